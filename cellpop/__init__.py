@@ -1,0 +1,36 @@
+"""Compare stochastic and continuum models of growing cell populations.
+
+The names in `__all__` are the whole public interface. They load on first use, because
+the Snakefile imports this package and must not pay for numba or xarray.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cellpop._errors import CellpopError
+from cellpop._version import __version__
+
+if TYPE_CHECKING:
+    from cellpop._model.study import load_study
+    from cellpop._solvers.simulate import simulate
+    from cellpop._solvers.wave import travelling_wave
+    from cellpop._storage.runs import open_runs
+
+__all__ = ["CellpopError", "__version__", "load_study", "open_runs", "simulate", "travelling_wave"]
+
+_HOMES = {
+    "load_study": "_model.study",
+    "simulate": "_solvers.simulate",
+    "travelling_wave": "_solvers.wave",
+    "open_runs": "_storage.runs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cellpop' has no attribute {name!r}")
+    return getattr(import_module(f"cellpop.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,136 @@
+"""Every table and array that a study writes: the one list behind the CSV and NetCDF files."""
+
+from typing import NamedTuple
+
+
+class Group(NamedTuple):
+    """Variables that share their dimensions, each with its long name."""
+
+    dimensions: tuple[str, ...]  # after `point`; "space" stands for the domain's axes
+    variables: dict[str, str]
+
+
+PROFILES = (
+    Group(
+        ("method", "time", "population", "space"),
+        {"density": "cell density", "density_sd": "standard deviation between realisations"},
+    ),
+    Group(("method", "time", "space"), {"pressure": "pressure"}),
+    Group(("method", "time", "field", "space"), {"concentration": "concentration"}),
+)
+
+# Each becomes <name>.csv, and is part of summary.nc.
+TABLES = {
+    "fronts": Group(
+        ("method", "realisation", "population", "time"),
+        {
+            "position": "front position at half height",
+            "edge": "last site with a whole cell",
+            "cells": "number of cells",
+            "roughness": "standard deviation of the front's position across the domain",
+            "front_status": "ok, extinct, absent or wall",
+        },
+    ),
+    "speeds": Group(
+        ("method", "population"),
+        {
+            "speed": "front speed",
+            "speed_low": "lower end of the 95% interval",
+            "speed_high": "upper end of the 95% interval",
+            "settled": "the speed is steady and no wall has been met",
+            "speed_note": "why the speed is missing or has not settled",
+        },
+    ),
+    "discrepancies": Group(
+        ("time", "population"),
+        {
+            "l1": "relative L1 distance of the IBM mean from the PDE",
+            "l2": "relative L2 distance",
+            "linf": "relative maximum distance",
+            "front_lag": "PDE front minus mean IBM front",
+            "l1_low": "lower end of the 95% jackknife interval",
+            "l1_high": "upper end of the 95% jackknife interval",
+        },
+    ),
+    "split": Group(
+        ("time", "population"),
+        {
+            "sampling_noise": "expected relative L1 error of the IBM mean",
+            "ibm_to_mean_field": "IBM mean against mean field, noise included",
+            "stochastic_bias": "IBM mean against mean field, noise removed",
+            "lattice_bias": "mean field against the refined PDE",
+            "start_bias": "refined PDE from whole cells against that from the formula",
+            "grid_error": "PDE against the refined PDE",
+            "main_cause": "the largest part",
+            "advice": "what would shrink it",
+        },
+    ),
+    "interfaces": Group(
+        ("method", "population", "time"),
+        {
+            "segregation": "1 minus the overlap with the other populations",
+            "overtaken": "share of the other cells behind this population's front",
+            "slope_behind": "pressure slope behind the interface",
+            "slope_ahead": "pressure slope ahead of the interface",
+            "kink": "slope ahead minus slope behind",
+            "kink_theory": "the kink of Theorem 2",
+        },
+    ),
+    "waves": Group(
+        (),
+        {
+            "theorem": "1 or 2",
+            "wave_speed": "speed that simulations should reach",
+            "wave_stable": "1 if stable, 0 if not",
+            "layer_width": "width of the resting layer",
+            "interface_pressure": "pressure at the interface",
+            "wave_slope_behind": "pressure slope behind the interface",
+            "wave_slope_ahead": "pressure slope ahead of the interface",
+            "wave_note": "remarks, or why no theorem applies",
+        },
+    ),
+    "misfits": Group(
+        ("method",),
+        {
+            "rmse": "root mean square of model minus observation",
+            "relative_misfit": "L2 norm of model minus observation over that of the observations",
+            "observations": "number of observations compared",
+        },
+    ),
+}
+
+# In summary.nc alone.
+ARRAYS = (
+    Group(
+        ("method", "population", "time"),
+        {
+            "mean_position": "front position, mean of the realisations",
+            "position_low": "lower end of the 95% interval",
+            "position_high": "upper end of the 95% interval",
+            "mean_roughness": "roughness, mean of the realisations",
+        },
+    ),
+    Group(
+        ("wave_node",),
+        {"wave_x": "the wave, placed on the last simulated front", "wave_pressure": "its pressure"},
+    ),
+    Group(("population", "wave_node"), {"wave_density": "its density"}),
+    Group(
+        ("method", "observation"),
+        {
+            "predicted": "model density at each observation",
+            "predicted_low": "lower end of the 95% predictive interval",
+            "predicted_high": "upper end of the 95% predictive interval",
+        },
+    ),
+)
+
+TEXT = frozenset({"front_status", "speed_note", "main_cause", "advice", "wave_note"})
+CAUSES = ("sampling_noise", "stochastic_bias", "lattice_bias", "start_bias", "grid_error")
+
+# A swept parameter becomes a column and a coordinate, so it cannot take one of these names.
+RESERVED = frozenset(
+    name
+    for group in (*PROFILES, *TABLES.values(), *ARRAYS)
+    for name in (*group.dimensions, *group.variables)
+) - {"space"} | {"point", "parameter", "estimate", "low", "high", "run_folder", "model"}

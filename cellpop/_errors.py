@@ -1,0 +1,27 @@
+"""Errors that users are meant to read."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+Key = tuple[str | int, ...]
+
+
+class CellpopError(ValueError):
+    """Bad input or a run that cannot go on. The message names the place and the cause."""
+
+
+class EntryError(CellpopError):
+    """A fault at one key of a study, raised by code that knows neither file nor line."""
+
+    def __init__(self, key: Key, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, or all of them."""
+    names = list(choices)
+    folded = {name.casefold(): name for name in names}
+    if close := get_close_matches(word.casefold(), folded, n=1):
+        return f"; did you mean '{folded[close[0]]}'?"
+    return f"; known here: {', '.join(names)}" if names else ""

@@ -1,0 +1,34 @@
+"""The one way in for NetCDF files, ours or the user's."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from cellpop._errors import CellpopError
+
+FORMAT_VERSION = 1
+
+# Locks fail on some shared file systems, and no file of ours is ever read while it is written.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+
+def open_netcdf(path: Path) -> Any:
+    """Open lazily, refusing results of a later format."""
+    import xarray as xr
+
+    try:
+        dataset = xr.open_dataset(
+            path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
+        )
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise CellpopError(f"{path}: cannot be read as NetCDF: {cause}") from None
+    version = dataset.attrs.get("format_version", 0) if "cellpop_version" in dataset.attrs else 0
+    if version > FORMAT_VERSION:
+        dataset.close()
+        raise CellpopError(
+            f"{path}: written in the newer format {version} by cellpop "
+            f"{dataset.attrs['cellpop_version']}; this release reads up to format "
+            f"{FORMAT_VERSION}, so upgrade cellpop"
+        )
+    return dataset

@@ -1,0 +1,179 @@
+"""The keys of a study file. `config/study.schema.json` is generated from these classes."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    WithJsonSchema,
+)
+
+from cellpop import _limits
+from cellpop._input.formula import Formula, parse
+
+
+def _formula(value: Any) -> Formula:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError("expected a number or a formula")
+    if str(value).lower().lstrip("+-.") in ("nan", "inf"):
+        raise ValueError("not a finite number")
+    return parse(value)
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return value
+
+
+def _shape(value: Any) -> str:
+    return "<map>" if isinstance(value, dict) else "<other>"
+
+
+Value = Annotated[Formula, PlainValidator(_formula), WithJsonSchema({"type": ["number", "string"]})]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Pair = Annotated[list[Value], Field(min_length=2, max_length=2)]
+Values = Annotated[list[Value], Field(min_length=1)]
+Method = Literal["ibm", "mean_field", "pde"]
+Axis = Literal["x", "y", "z"]
+# Where a key takes a mapping or something else, errors speak only of the form that was written.
+MAP, OTHER, BY_SHAPE = Tag("<map>"), Tag("<other>"), Discriminator(_shape)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+
+class Domain(Section):
+    x: Pair = Field(description="The first and the last site.")
+    y: Pair | None = None
+    z: Pair | None = None
+    spacing: Value = Field(description="The distance between sites.")
+    periodic: list[Axis] = Field([], description="Axes that wrap around; the others have walls.")
+    cross_section: Value = Field(parse(1), description="The size of a site in unmodelled axes.")
+
+
+class Regular(Section):
+    every: Value
+    until: Value
+
+
+class Time(Section):
+    step: Value | None = Field(None, description="The lattice's step; chosen if left out.")
+    save: Annotated[Annotated[Regular, MAP] | Annotated[Values, OTHER], BY_SHAPE] | None = None
+
+
+class DataFile(Section):
+    file: str = Field(description="CSV or NetCDF, relative to the study file.")
+    time: float | None = Field(None, description="The time to read; the earliest if left out.")
+    population: str | None = Field(None, description="Its name in the file, if different.")
+    method: str | None = Field(None, description="The method to read from an earlier result.")
+    point: Whole | None = Field(None, description="The point to read from an earlier result.")
+    realisation: Whole | None = Field(None, description="The realisation to read from a run file.")
+
+
+class Population(Section):
+    mobility: Value | None = None
+    nu: Value | None = Field(None, description="The paper's ν, in place of mobility.")
+    growth: Value = Field(parse(0), description="The net growth rate, a formula of p.")
+    initial: Annotated[Annotated[DataFile, MAP] | Annotated[Value, OTHER], BY_SHAPE]
+    diffusion: Value = Field(parse(0), description="The coefficient of random movement.")
+    taxis: dict[str, Value] = Field({}, description="The sensitivity to each field's gradient.")
+
+
+class Substance(Section):
+    initial: Value
+    diffusion: Value = parse(0)
+    production: Value = parse(0)
+    consumption: Value = parse(0)
+    boundary: Annotated[Annotated[dict[Axis, Pair], MAP] | Annotated[Value, OTHER], BY_SHAPE] = (
+        Field(parse("no_flux"), description="no_flux, a fixed value, or two of them for each axis.")
+    )
+
+
+class Interval(Section):
+    start: Value = Field(alias="from")
+    to: Value
+    scale: Literal["linear", "log"] = "linear"
+
+
+class Range(Interval):
+    count: Whole = Field(ge=1, le=_limits.POINTS)
+
+
+class Sample(Section):
+    method: Literal["sobol", "latin_hypercube"]
+    count: Whole = Field(ge=1, le=_limits.POINTS)
+    ranges: dict[str, Interval] = Field(min_length=1)
+
+
+class Pde(Section):
+    refine: Value = Field(parse(1), description="Boxes per site and axis.")
+    start: Literal["cells", "exact"] = "cells"
+    tolerance: Value = Field(parse(1e-5), description="Relative error per step, at refine 1.")
+    reference: Whole | None = Field(
+        None, ge=1, description="How much finer the run is that estimates grid error; 1 for none."
+    )
+
+
+class Plots(Section):
+    times: list[float] | None = Field(None, min_length=1, description="Saved times to draw.")
+    insets: bool = Field(False, description="Magnify the leading edge.")
+    movie: bool = Field(False, description="A movie with one frame for each saved time.")
+    convergence: bool = Field(False, description="Fit and draw orders along the swept parameter.")
+
+
+class Units(Section):
+    length: str = ""
+    time: str = ""
+    density: str = ""
+    pressure: str = ""
+
+
+PointList = Annotated[
+    Annotated[Annotated[list[dict[str, Value]], Field(min_length=1)], Tag("<list>")]
+    | Annotated[str, OTHER],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<other>"),
+]
+
+
+class StudyFile(Section):
+    """A cellpop study."""
+
+    title: str = ""
+    description: str = ""
+    parameters: dict[str, Value] = {}
+    domain: Domain
+    time: Time = Time()
+    pressure: Value = Field(description="A formula of the total density rho.")
+    populations: dict[str, Population] = Field(min_length=1, max_length=_limits.POPULATIONS)
+    fields: dict[str, Substance] = Field({}, max_length=_limits.POPULATIONS)
+    sweep: dict[str, Annotated[Annotated[Range, MAP] | Annotated[Values, OTHER], BY_SHAPE]] = {}
+    points: PointList | None = Field(None, description="Sweep points, listed or in a CSV file.")
+    sample: Sample | None = None
+    realisations: Whole = Field(1, ge=1, le=_limits.RUNS)
+    seed: Whole = Field(0, ge=0, lt=2**63)
+    methods: list[Method] = Field(["ibm", "mean_field", "pde"], min_length=1)
+    pde: Pde = Pde()
+    front: Literal["auto", "x", "y", "z", "-x", "-y", "-z", "radius"] = "auto"
+    observations: str | None = Field(None, description="A CSV file of measured densities.")
+    fit: dict[str, Pair] = Field({}, description="The bounds of each parameter to fit.")
+    units: Units = Units()
+    plots: Plots = Plots()
+
+
+def json_schema() -> dict[str, Any]:
+    """The schema for editors. Formulas have no JSON form, so their defaults are left out."""
+    from pydantic.json_schema import GenerateJsonSchema
+
+    class Generator(GenerateJsonSchema):
+        def default_schema(self, schema: Any) -> Any:
+            return self.generate_inner(schema["schema"])
+
+    dialect = {"$schema": Generator.schema_dialect}
+    return dialect | StudyFile.model_json_schema(schema_generator=Generator)

@@ -1,0 +1,66 @@
+"""Bytes to text, however the file was saved."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from cellpop._errors import CellpopError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPACES = str.maketrans("\u00a0\u2009\u202f", "   ", "\u200b\ufeff\x1a")
+_SIGNS = str.maketrans(
+    {"−": "-", "–": "-", "‐": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/"}
+    | {"≤": "<=", "≥": ">=", "≠": "!="}
+)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise CellpopError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > limit:
+        raise CellpopError(f"{path}: larger than the limit of {limit:,} bytes")
+    return data
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text with plain newlines and spaces."""
+    data = read_bytes(path, limit)
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)).translate(_SPACES)
+    raise CellpopError(f"{path}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    if b"\0" in data:
+        return ("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be",)
+    return ("utf-8", "cp1252")
+
+
+def plain_maths(text: str) -> str:
+    """Typeset signs and exponents as they are typed."""
+    text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: f"**({m[0].translate(_RAISED)})", text)
+    return plain_name(text.translate(_SIGNS))
+
+
+def plain_name(name: str) -> str:
+    """One spelling for letters that look alike, such as the micro sign and mu."""
+    return unicodedata.normalize("NFKC", name)

@@ -1,0 +1,64 @@
+"""A document checked against the schema, with faults put in the user's terms."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from cellpop._errors import CellpopError, Key, suggestion
+from cellpop._input.document import Document
+from cellpop._input.schema import StudyFile
+
+_MOST_SHOWN = 5
+
+
+def validate(document: Document) -> StudyFile:
+    if not isinstance(document.data, dict):
+        raise document.error((), "a study is a mapping with keys such as domain and populations")
+    try:
+        return StudyFile.model_validate(document.data)
+    except ValidationError as failure:
+        # A misspelt key also leaves one missing; the misspelling is the cause.
+        faults = [f for f in failure.errors() if f["type"] == "extra_forbidden"] or failure.errors()
+        lines = [str(_explain(document, fault)) for fault in faults[:_MOST_SHOWN]]
+        raise CellpopError("\n".join(lines)) from None
+
+
+def _explain(document: Document, fault: Any) -> CellpopError:
+    key = tuple(p for p in fault["loc"] if p not in ("<map>", "<list>", "<other>", "[key]"))
+    match fault["type"]:
+        case "extra_forbidden":
+            cause = f"unknown key '{key[-1]}'{suggestion(key[-1], _keys_at(key[:-1]))}"
+            if fault["input"] is None:
+                cause += " (inside {...}, quote a formula that holds commas)"
+        case "missing":
+            key, cause = key[:-1], f"the key '{key[-1]}' is missing"
+        case "literal_error":
+            choices = fault["ctx"]["expected"].replace(" or", ",").replace("'", "").split(", ")
+            cause = f"'{fault['input']}' is not a choice{suggestion(str(fault['input']), choices)}"
+        case "value_error":
+            cause = str(fault["ctx"]["error"])
+        case "model_type" | "dict_type":
+            cause = "expected a mapping of keys to values"
+        case _:
+            cause = fault["msg"].replace("Input should", "should").replace(" after validation", "")
+    return document.error(key, cause)
+
+
+def _keys_at(key: Key) -> list[str]:
+    """The keys allowed in the section at `key`."""
+    section: type[BaseModel] = StudyFile
+    parts = iter(key)
+    for part in parts:
+        annotation = section.model_fields[str(part)].annotation
+        if getattr(annotation, "__origin__", None) is dict:
+            next(parts, None)
+        section = next(_sections(annotation))
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _sections(inner)

@@ -1,0 +1,1 @@
+"""Fronts, speeds, discrepancies and fits, and the tables that hold them."""

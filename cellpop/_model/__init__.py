@@ -1,0 +1,1 @@
+"""A study resolved into numbers: one model for each sweep point."""

@@ -1,0 +1,142 @@
+"""What the laws do over the densities that a run can reach."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._errors import EntryError
+from cellpop._input.formula import Formula
+from cellpop._model.model import Model, Population
+
+_UNIT = np.linspace(0, 1, 257)
+_DECADES = np.concatenate([[0], np.geomspace(1e-24, 1, 256)])
+
+
+def first_where(test: Callable[[np.ndarray], np.ndarray], highest: float) -> float | None:
+    """The lowest density up to `highest` at which `test` holds, to rounding error."""
+    nodes = highest * _DECADES
+    for _ in range(7):
+        holds = test(nodes)
+        first = int(holds.argmax())
+        if not holds[first]:
+            return None
+        if first == 0:
+            break
+        low, high = nodes[first - 1 : first + 1]
+        found, nodes = high, low + (high - low) * _UNIT
+        nodes[-1] = found
+    else:
+        return float(found)
+    return float(nodes[0])
+
+
+@dataclass
+class Laws:
+    """A model's laws as functions of the total density.
+
+    Where they also read fields or coordinates, those take a sample of their values at the start
+    and on the boundary. A run checks for itself that it stays valid beyond them.
+    """
+
+    model: Model
+
+    @cached_property
+    def surroundings(self) -> dict[str, np.ndarray]:
+        """Sampled values of the fields and coordinates, as columns."""
+        model = self.model
+        if all(one.growth.names <= {"p", "rho"} for one in model.populations) and not model.fields:
+            return {}
+        values = dict(zip(model.field_names, model.initial_fields(), strict=True))
+        values |= {a: np.broadcast_to(c, model.grid.shape) for a, c in model.grid.mesh().items()}
+        sites = list(np.linspace(0, model.grid.size - 1, 15).astype(int))
+        sites += [pick(v) for v in values.values() for pick in (np.argmin, np.argmax)]
+        columns = {name: np.tile(v.flat[sites], 2)[:, None] for name, v in values.items()}
+        for one in model.fields:
+            if fixed := [value for pair in one.boundary for value in pair if value is not None]:
+                columns[one.name][len(sites) :] = max(fixed)
+        return columns
+
+    def variables(self, density: np.ndarray) -> dict[str, np.ndarray]:
+        """Formula variables, with each population in turn taken to make up the whole density."""
+        own = {"rho": density, "p": self.pressure(density)}
+        return dict.fromkeys(self.model.names, density) | self.surroundings | own
+
+    def pressure(self, density: np.ndarray) -> np.ndarray:
+        return self.model.pressure({"rho": density})
+
+    def rate(self, law: Formula, density: np.ndarray) -> np.ndarray:
+        """(sample, density)"""
+        return np.atleast_2d(law(self.variables(density)))
+
+    def homeostatic_density(self, population: Population) -> float | None:
+        """Where growth stops, after being positive at some lower density."""
+        if not population.growth.names:
+            return None
+        highest = _limits.CELLS_PER_SITE / self.model.grid.volume
+        nodes = highest * _DECADES
+        grows = self.rate(population.growth, nodes).max(axis=0) > 0
+        if not grows.any():
+            return None
+        lowest = nodes[grows.argmax()]
+
+        def stopped(density: np.ndarray) -> np.ndarray:
+            # A law such as rho / (1 - rho) turns negative past its pole.
+            broken = ~(self.pressure(density) >= 0)
+            grows = (self.rate(population.growth, density) > 0).any(axis=0)
+            return (density > lowest) & (broken | ~grows)
+
+        return first_where(stopped, highest)
+
+    @cached_property
+    def homeostasis(self) -> float | None:
+        """The highest homeostatic density of any population."""
+        found = [self.homeostatic_density(one) for one in self.model.populations]
+        return max((density for density in found if density), default=None)
+
+    @cached_property
+    def initial_peak(self) -> float:
+        return float(self.model.initial_cells().sum(axis=0).max()) / self.model.grid.volume
+
+    @cached_property
+    def highest_density(self) -> float:
+        """The density of the paper's p̄: the larger of the start and homeostasis."""
+        return max(self.initial_peak, self.homeostasis or 0) or 1 / self.model.grid.volume
+
+    @cached_property
+    def highest_pressure(self) -> float:
+        return float(self.pressure(np.array(self.highest_density)))
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        return self.highest_density * _UNIT
+
+    @cached_property
+    def growth_rates(self) -> list[np.ndarray]:
+        return [self.rate(one.growth, self.nodes) for one in self.model.populations]
+
+    def check(self) -> None:
+        nodes, pressure = self.nodes, self.pressure(self.nodes)
+        for cause, bad in (
+            ("is not finite", ~np.isfinite(pressure)),
+            ("decreases", np.diff(pressure, prepend=pressure[0]) < -1e-12 * np.abs(pressure).max()),
+            ("is negative", pressure < 0),
+        ):
+            if bad.any():
+                where = f"at rho = {nodes[bad.argmax()]:.6g}"
+                rule = "it must be finite and non-negative, and never decrease with density"
+                raise EntryError(("pressure",), f"the pressure law {cause} {where}; {rule}")
+        for one, rates in zip(self.model.populations, self.growth_rates, strict=True):
+            if (bad := ~np.isfinite(rates).all(axis=0)).any():
+                where = f"p = {pressure[bad.argmax()]:.6g}"
+                raise EntryError(("populations", one.name, "growth"), f"not finite at {where}")
+        for substance in self.model.fields:
+            key = ("fields", substance.name)
+            if not np.isfinite(self.rate(substance.reaction, nodes)).all():
+                raise EntryError(key, "its production or consumption is not finite")
+            if (substance.reaction(self.variables(nodes) | {substance.name: 0.0}) < 0).any():
+                name = substance.name
+                cause = f"must vanish where {name} is 0, as k * {name} * rho does"
+                raise EntryError((*key, "consumption"), cause)

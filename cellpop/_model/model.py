@@ -1,0 +1,148 @@
+"""One point of a study, with every parameter replaced by its number."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from cellpop._input.formula import Formula
+from cellpop._model.grid import Grid
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Initial densities that came from a file, one for each site."""
+
+    values: np.ndarray = field(compare=False, repr=False)
+    checksum: str
+
+    def __str__(self) -> str:
+        return f"data with checksum {self.checksum}"
+
+
+@dataclass(frozen=True)
+class Population:
+    name: str
+    mobility: float
+    growth: Formula
+    initial: Formula | Sampled
+    diffusion: float
+    taxis: tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Substance:
+    """A named field. `boundary` holds, for each axis, two fixed values or None for no flux."""
+
+    name: str
+    initial: Formula
+    diffusion: float
+    production: Formula
+    consumption: Formula
+    boundary: tuple[tuple[float | None, ...], ...]
+
+    @property
+    def reaction(self) -> Formula:
+        return Formula(("-", self.production.tree, self.consumption.tree))
+
+
+@dataclass(frozen=True)
+class PdeSettings:
+    refine: int
+    start: str
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Model:
+    """What every solver starts from. Get one from `Study.model`; its attributes are private."""
+
+    grid: Grid
+    times: tuple[float, ...]
+    step: float
+    pressure: Formula
+    populations: tuple[Population, ...]
+    fields: tuple[Substance, ...]
+    pde: PdeSettings
+    seed: int = 0
+    parameters: dict[str, float] = field(default_factory=dict, compare=False)
+    units: dict[str, str] = field(default_factory=dict, compare=False)
+    label: str = field(default="", compare=False)
+
+    @property
+    def names(self) -> list[str]:
+        return [population.name for population in self.populations]
+
+    @property
+    def field_names(self) -> list[str]:
+        return [substance.name for substance in self.fields]
+
+    @property
+    def pressure_only(self) -> bool:
+        """Whether cells move and grow by the total density alone, as in the paper."""
+        return not self.fields and all(
+            not one.diffusion and one.growth.names <= {"p", "rho"} for one in self.populations
+        )
+
+    def canonical(self) -> "Model":
+        """Populations and fields in name order, so that no result depends on key order."""
+        return replace(
+            self,
+            populations=tuple(sorted(self.populations, key=lambda one: one.name)),
+            fields=tuple(sorted(self.fields, key=lambda one: one.name)),
+        )
+
+    def initial_cells(self) -> np.ndarray:
+        """Whole cells on each site: (population, *space)."""
+        return np.stack([whole_cells(one.initial, self.grid) for one in self.populations])
+
+    def initial_fields(self, refine: int = 1) -> np.ndarray:
+        values = [initial_values(one.initial, self.grid, refine) for one in self.fields]
+        return np.reshape(values, (len(values), *(n * refine for n in self.grid.shape)))
+
+    @cached_property
+    def physics(self) -> dict[str, Any]:
+        """The equations and their start, as plain data."""
+
+        def plain(member: Population | Substance) -> dict[str, Any]:
+            items = vars(member).items()
+            return {k: str(v) if isinstance(v, Formula | Sampled) else v for k, v in items}
+
+        return {
+            "domain": vars(self.grid),
+            "pressure": str(self.pressure),
+            "populations": {one.name: plain(one) for one in self.populations},
+            "fields": {one.name: plain(one) for one in self.fields},
+        }
+
+    def description(self, method: str) -> dict[str, Any]:
+        """All that the result of `method` depends on, apart from the seed."""
+        numerics = {"pde": asdict(self.pde)} if method == "pde" else {"step": self.step}
+        return self.physics | numerics | {"times": self.times}
+
+
+def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> np.ndarray:
+    if isinstance(initial, Sampled):
+        return subdivide(initial.values, refine)
+    return initial(grid.mesh(refine))
+
+
+@lru_cache(maxsize=4)
+def whole_cells(initial: Formula | Sampled, grid: Grid) -> np.ndarray:
+    """Counts rounded to the nearest cell, halves upwards."""
+    cells = np.floor(initial_values(initial, grid) * grid.volume * (1 + 1e-14) + 0.5)
+    cells.flags.writeable = False
+    return cells
+
+
+def subdivide(values: np.ndarray, refine: int) -> np.ndarray:
+    for axis in range(values.ndim):
+        values = values.repeat(refine, axis)
+    return values

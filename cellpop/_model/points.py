@@ -1,0 +1,105 @@
+"""The points of a sweep: the product of its axes, its list and its sample."""
+
+import itertools
+import math
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._errors import CellpopError, EntryError, Key, suggestion
+from cellpop._input.formula import Formula, tidy
+from cellpop._input.schema import Interval, Range, Sample, StudyFile
+from cellpop._input.table import read_table
+from cellpop._input.text import plain_name
+from cellpop._model.names import parameter_name
+
+Point = dict[str, float]
+
+
+def number(formula: Formula, key: Key, parameters: Point | None = None) -> float:
+    value = formula.bind(parameters or {}).tree
+    if not isinstance(value, float) or not math.isfinite(value):
+        raise EntryError(key, "does not come to a finite number")
+    return value
+
+
+def sweep_points(spec: StudyFile, folder: Path) -> list[Point]:
+    factors: dict[Key, list[Point]] = {}
+    if spec.points is not None:
+        factors["points",] = _listed(spec, folder)
+    if spec.sample is not None:
+        factors["sample",] = _sampled(spec, spec.sample)
+    for written, axis in spec.sweep.items():
+        key = ("sweep", written)
+        name = parameter_name(written, spec, key)
+        if isinstance(axis, Range):
+            values = _spread(axis, np.linspace(0, 1, axis.count), key)
+        else:
+            values = [number(value, (*key, i)) for i, value in enumerate(axis)]
+        factors[key] = [{name: value} for value in values]
+        _check_size(math.prod(map(len, factors.values())), spec, key)
+    varied: set[str] = set()
+    for place, factor in factors.items():
+        _check_size(math.prod(map(len, factors.values())), spec, place)
+        if twice := varied & set(factor[0]):
+            raise EntryError(place, f"'{twice.pop()}' is already varied elsewhere in the study")
+        varied |= set(factor[0])
+        if len({tuple(sorted(point.items())) for point in factor}) < len(factor):
+            raise EntryError(place, "the same value is given twice; use 'realisations' for repeats")
+    return [
+        {name: value for part in parts for name, value in part.items()}
+        for parts in itertools.product(*factors.values())
+    ]
+
+
+def _check_size(points: int, spec: StudyFile, key: Key) -> None:
+    if points > _limits.POINTS:
+        raise EntryError(key, f"{points:,} points are over the limit of {_limits.POINTS:,}")
+    if (runs := points * spec.realisations) > _limits.RUNS:
+        raise EntryError(key, f"{runs:,} runs are over the limit of {_limits.RUNS:,}")
+
+
+def _spread(interval: Interval, fractions: np.ndarray, key: Key) -> list[float]:
+    low, high = number(interval.start, (*key, "from")), number(interval.to, (*key, "to"))
+    if interval.scale == "linear":
+        values = low * (1 - fractions) + high * fractions
+        values[np.abs(values) < 1e-14 * abs(high - low)] = 0
+    elif min(low, high) > 0:
+        values = low * (high / low) ** fractions
+    else:
+        raise EntryError(key, "a log scale needs positive ends")
+    # Twelve digits, so that a value keeps its stored runs when the count changes.
+    return [float(f"{value:.12g}") for value in values]
+
+
+def _listed(spec: StudyFile, folder: Path) -> list[Point]:
+    if isinstance(spec.points, str):
+        known = [plain_name(name) for name in spec.parameters]
+        table = read_table(folder / spec.points, known)
+        for name in table.other_columns:
+            raise CellpopError(f"{table.path}: unknown column '{name}'{suggestion(name, known)}")
+        columns = {name: table.numbers(name) for name in table.columns}
+        return [{k: tidy(v[i]) for k, v in columns.items()} for i in range(len(table.lines))]
+    points: list[Point] = []
+    for i, row in enumerate(spec.points or []):
+        key = ("points", i)
+        points.append({parameter_name(k, spec, (*key, k)): number(v, (*key, k)) for k, v in row.items()})
+        if points[i].keys() != points[0].keys():
+            raise EntryError(key, f"every point must set the same parameters: {', '.join(points[0])}")
+    return [{name: point[name] for name in points[0]} for point in points]
+
+
+def _sampled(spec: StudyFile, sample: Sample) -> list[Point]:
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol if sample.method == "sobol" else qmc.LatinHypercube
+    ordered = sorted(sample.ranges)
+    with warnings.catch_warnings(action="ignore"):  # the study warns of an unbalanced count itself
+        unit = engine(len(ordered), rng=np.random.default_rng(spec.seed)).random(sample.count)
+    columns = {}
+    for name, interval in sample.ranges.items():
+        key = ("sample", "ranges", name)
+        columns[parameter_name(name, spec, key)] = _spread(interval, unit[:, ordered.index(name)], key)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

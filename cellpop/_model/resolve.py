@@ -1,0 +1,216 @@
+"""From a study's formulas and one set of parameter values to a checked model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._errors import EntryError, Key
+from cellpop._input import schema
+from cellpop._input.formula import Formula, tidy
+from cellpop._input.text import plain_name
+from cellpop._model.grid import Grid
+from cellpop._model.laws import Laws
+from cellpop._model.model import Model, PdeSettings, Population, Sampled, Substance
+from cellpop._model.names import axes_of
+from cellpop._model.points import Point, number
+from cellpop._model.step import StepLimits
+
+
+@dataclass
+class Resolver:
+    spec: schema.StudyFile
+    parameters: Point
+    observed_times: tuple[float, ...]
+    sampled: Callable[[str, Grid], Sampled]
+
+    def laws(self, label: str) -> Laws:
+        """The finished model, inside the object that already knows its ranges."""
+        spec, grid = self.spec, self._grid()
+        step = None if spec.time.step is None else self._positive(spec.time.step, ("time", "step"))
+        pde, times = self._pde(grid), self._times()
+        values = grid.size * len(times) * (len(spec.populations) + len(spec.fields))
+        if values > _limits.SAVED_VALUES:
+            cause = f"a run would save {values:,} values, over the limit of {_limits.SAVED_VALUES:,}"
+            raise EntryError(("time", "save"), cause)
+        model = Model(
+            grid=grid,
+            times=times,
+            step=step or 0.0,
+            pressure=spec.pressure.bind(self.parameters),
+            populations=tuple(self._population(name, grid, pde) for name in spec.populations),
+            fields=tuple(self._substance(name, grid, pde) for name in spec.fields),
+            pde=pde,
+            seed=spec.seed,
+            parameters=self.parameters,
+            units={name: unit for name, unit in spec.units if unit},
+            label=label,
+        )
+        laws = Laws(model)
+        laws.check()
+        laws.model = replace(model, populations=tuple(self._with_nu(o, laws) for o in model.populations))
+        on_lattice = spec.methods != ["pde"]
+        if step is None:
+            laws.model = replace(laws.model, step=StepLimits(laws).automatic())
+        elif on_lattice and (objection := StepLimits(laws).objection(step)):
+            if any(one.nu for one in spec.populations.values()):
+                objection += " at these mobilities (nu ties the mobility to the step: lower nu)"
+            raise EntryError(("time", "step"), objection)
+        if on_lattice and (steps := times[-1] / laws.model.step) > _limits.STEPS:
+            cause = f"a run needs {steps:.3g} steps, over the limit of {_limits.STEPS:.0e}"
+            raise EntryError(("time",), cause)
+        return laws
+
+    def _non_negative(self, formula: Formula, key: Key) -> float:
+        if (value := number(formula, key, self.parameters)) < 0:
+            raise EntryError(key, f"must not be negative, and is {value:g}")
+        return value
+
+    def _positive(self, formula: Formula, key: Key) -> float:
+        if not 1e-100 < (value := number(formula, key, self.parameters)) < 1e100:
+            raise EntryError(key, f"must be positive, between 1e-100 and 1e100, and is {value:g}")
+        return value
+
+    def _grid(self) -> Grid:
+        domain, axes = self.spec.domain, axes_of(self.spec)
+        if axes == ["x", "z"]:
+            raise EntryError(("domain", "z"), "the second axis is y; z needs x and y")
+        if unknown := {*domain.periodic, self.spec.front.lstrip("-")} - {*axes, "auto", "radius"}:
+            key = ("domain", "periodic") if unknown & set(domain.periodic) else ("front",)
+            raise EntryError(key, f"the domain has no axis {unknown.pop()}")
+        spacing = self._positive(domain.spacing, ("domain", "spacing"))
+        origin, shape = [], []
+        for axis in axes:
+            key = ("domain", axis)
+            low, high = (number(end, key, self.parameters) for end in getattr(domain, axis))
+            gaps = (high - low) / spacing
+            if gaps < 1 - 1e-6:
+                raise EntryError(key, "the last site must lie at least one spacing above the first")
+            if (gaps + 1) * math.prod(shape) > _limits.BOXES:
+                raise EntryError(key, f"more sites than the limit of {_limits.BOXES:,}")
+            if abs(gaps - round(gaps)) > 1e-6:
+                near = f"{low + round(gaps) * spacing:.10g}"
+                cause = f"its length is not a whole number of spacings ({spacing:g}); end it at {near}"
+                raise EntryError(key, cause)
+            origin.append(low)
+            shape.append(round(gaps) + 1)
+        section = self._positive(domain.cross_section, ("domain", "cross_section"))
+        periodic = tuple(axis in domain.periodic for axis in axes)
+        return Grid(tuple(origin), tuple(shape), spacing, periodic, section)
+
+    def _times(self) -> tuple[float, ...]:
+        save, key = self.spec.time.save, ("time", "save")
+        if isinstance(save, schema.Regular):
+            every = self._positive(save.every, (*key, "every"))
+            until = self._positive(save.until, (*key, "until"))
+            if until / every > _limits.SAVED_TIMES:
+                raise EntryError(key, f"more saved times than the limit of {_limits.SAVED_TIMES:,}")
+            times = [tidy(every * i) for i in range(math.ceil(until / every - 1e-9))] + [until]
+        else:
+            times = [self._non_negative(time, (*key, i)) for i, time in enumerate(save or [])]
+        if not any(times := sorted({0.0, *times, *self.observed_times})):
+            raise EntryError(key, "give at least one time after 0 at which to save")
+        return tuple(times)
+
+    def _pde(self, grid: Grid) -> PdeSettings:
+        pde, key = self.spec.pde, ("pde", "refine")
+        refine = self._positive(pde.refine, key)
+        if refine != round(refine):
+            raise EntryError(key, f"must be a whole number, and is {refine:g}")
+        finest = round(refine) * reference_factor(self.spec)
+        if "pde" in self.spec.methods and grid.size * finest ** len(grid.shape) > _limits.BOXES:
+            cause = f"more boxes than the limit of {_limits.BOXES:,}, the reference run's included"
+            raise EntryError(key, cause)
+        tolerance = self._positive(pde.tolerance, ("pde", "tolerance"))
+        if not 1e-10 <= tolerance <= 1e-2:
+            raise EntryError(("pde", "tolerance"), "must lie between 1e-10 and 1e-2")
+        return PdeSettings(round(refine), pde.start, tolerance)
+
+    def _initial(self, formula: Formula, key: Key, grid: Grid, refine: int) -> Formula:
+        bound = formula.bind(self.parameters)
+        for boxes in {1, refine}:
+            if cause := _fault_in_start(bound, grid, boxes):
+                raise EntryError((*key, "initial"), cause)
+        return bound
+
+    def _population(self, name: str, grid: Grid, pde: PdeSettings) -> Population:
+        one, key = self.spec.populations[name], ("populations", name)
+        if one.mobility and one.nu:
+            raise EntryError(key, "give mobility or nu, not both")
+        if not {"mobility", "nu", "diffusion", "taxis"} & one.model_fields_set:
+            raise EntryError(key, "give mobility or nu (mobility: 0 for cells that stay put)")
+        refine = pde.refine if pde.start == "exact" else 1
+        return Population(
+            name=name,
+            mobility=self._non_negative(one.mobility, (*key, "mobility")) if one.mobility else 0.0,
+            growth=one.growth.bind(self.parameters),
+            initial=self._initial(one.initial, key, grid, refine)
+            if isinstance(one.initial, Formula)
+            else self.sampled(name, grid),
+            diffusion=self._non_negative(one.diffusion, (*key, "diffusion")),
+            taxis=tuple(
+                (plain_name(field), number(one.taxis[field], (*key, "taxis", field), self.parameters))
+                for field in sorted(one.taxis)
+            ),
+        )
+
+    def _with_nu(self, population: Population, laws: Laws) -> Population:
+        """μ = ν χ² / (2 d p̄ τ)"""
+        nu, key = self.spec.populations[population.name].nu, ("populations", population.name, "nu")
+        if nu is None:
+            return population
+        grid, step = laws.model.grid, laws.model.step
+        if not step:
+            raise EntryError(key, "nu needs a stated time.step; or give mobility")
+        if laws.highest_pressure <= 0:
+            raise EntryError(key, "nu needs a positive initial or homeostatic pressure")
+        scale = grid.spacing**2 / (2 * len(grid.shape) * laws.highest_pressure * step)
+        return replace(population, mobility=float(f"{self._non_negative(nu, key) * scale:.12g}"))
+
+    def _substance(self, name: str, grid: Grid, pde: PdeSettings) -> Substance:
+        one, key = self.spec.fields[name], ("fields", name)
+        if isinstance(one.boundary, Formula):
+            given = {a: [one.boundary] * 2 for a in grid.axes if a not in self.spec.domain.periodic}
+        else:
+            given = {str(axis): pair for axis, pair in one.boundary.items()}
+        for axis in given:
+            if axis not in grid.axes or axis in self.spec.domain.periodic:
+                raise EntryError((*key, "boundary", axis), f"the domain has no walls along {axis}")
+
+        def side(value: Formula) -> float | None:
+            return None if value.tree == "no_flux" else self._non_negative(value, (*key, "boundary"))
+
+        return Substance(
+            name=plain_name(name),
+            initial=self._initial(one.initial, key, grid, pde.refine),
+            diffusion=self._non_negative(one.diffusion, (*key, "diffusion")),
+            production=one.production.bind(self.parameters),
+            consumption=one.consumption.bind(self.parameters),
+            boundary=tuple(tuple(map(side, given[a])) if a in given else (None, None) for a in grid.axes),
+        )
+
+
+def reference_factor(spec: schema.StudyFile) -> int:
+    """How much finer than the study's own PDE the run is that stands for the converged one."""
+    if spec.pde.reference:
+        return spec.pde.reference
+    return 1 if set(spec.methods) == {"pde"} else 4 if spec.domain.y is None else 2
+
+
+@lru_cache(maxsize=64)
+def _fault_in_start(formula: Formula, grid: Grid, refine: int) -> str | None:
+    values = formula(grid.mesh(refine))
+    for cause, bad in (
+        ("not finite", ~np.isfinite(values)),
+        ("negative", values < 0),
+        (f"over {_limits.CELLS_PER_SITE:.0e} per site", values > _limits.CELLS_PER_SITE / grid.volume),
+    ):
+        if bad.any():
+            site = np.unravel_index(bad.argmax(), bad.shape)
+            places = zip(grid.coordinates(refine).items(), site, strict=True)
+            where = ", ".join(f"{axis} = {centres[i]:g}" for (axis, centres), i in places)
+            return f"the initial value is {cause} at {where} ({values[site]:g})"
+    return None

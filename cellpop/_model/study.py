@@ -1,0 +1,173 @@
+"""A study file, checked, and the models at its points."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from cellpop import _limits
+from cellpop._errors import CellpopError, EntryError, Key
+from cellpop._input.densities import Densities, read_densities
+from cellpop._input.document import parse_document
+from cellpop._input.formula import parse
+from cellpop._input.schema import DataFile
+from cellpop._input.text import plain_name, read_text
+from cellpop._input.validate import validate
+from cellpop._model import names
+from cellpop._model.cautions import cautions
+from cellpop._model.grid import Grid
+from cellpop._model.laws import Laws
+from cellpop._model.model import Model, Sampled
+from cellpop._model.observations import Observations, observe
+from cellpop._model.points import Point, number, sweep_points
+from cellpop._model.remap import remap, start_time
+from cellpop._model.resolve import Resolver
+
+
+def load_study(path: str | os.PathLike[str]) -> "Study":
+    """Read and check a study file. Raises `CellpopError` with the file, line and cause."""
+    return Study(Path(path), read_text(Path(path), _limits.STUDY_BYTES))
+
+
+def describe(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
+
+
+class Study:
+    """`name`, `points` and `model` are public; the other attributes serve the workflow."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.path, self.text, self.name = path, text, path.stem
+        self.document = parse_document(text, path)
+        self.spec = validate(self.document)
+        self.warnings: dict[tuple[Key, str], str] = {}
+        self._sampled: dict[tuple[str, Grid], Sampled] = {}
+        with self._located():
+            names.check_names(self.spec)
+            self._parameters = {plain_name(k): v for k, v in self.spec.parameters.items()}
+            self._order = names.parameter_order(self._parameters)
+            self.points = sweep_points(self.spec, path.parent)
+            self.bounds = self._bounds()
+        for name in names.unused(self.spec, [*self.points[0], *self.bounds]):
+            self._warn(("parameters", name), "it is varied, but no formula of the model reads it")
+        sample = self.spec.sample
+        if sample and sample.method == "sobol" and sample.count.bit_count() > 1:
+            self._warn(("sample", "count"), "a Sobol sample is balanced only at a power of two")
+
+    def model(self, /, **overrides: float) -> Model:
+        """The model at the study's `parameters`, with any of them overridden."""
+        return self.laws(overrides).model
+
+    def laws(self, overrides: Mapping[str, float]) -> Laws:
+        with self._located():
+            point = {}
+            for name, value in overrides.items():
+                key = ("parameters", name)
+                try:
+                    point[names.parameter_name(name, self.spec, key)] = number(parse(value), key)
+                except (CellpopError, TypeError) as error:
+                    raise EntryError(key, str(error)) from None
+        at = f" (at {describe(point)})" if point else ""
+        seen = self.observations
+        times = tuple(set(seen.time.tolist())) if seen else ()
+        with self._located(at):
+            laws = Resolver(self.spec, self.values(point), times, self._remap).laws(f"{self.path}{at}")
+        if seen:
+            seen.check_inside(laws.model.grid)
+        return laws
+
+    def values(self, point: Point) -> Point:
+        """Every parameter's value at a point."""
+        values = dict(point)
+        for name in self._order:
+            if name not in values:
+                values[name] = number(self._parameters[name], ("parameters", name), values)
+        return {name: values[name] for name in self._parameters}
+
+    def checked(self, points: list[Point]) -> Iterator[Laws]:
+        """Resolve each point, collecting warnings on the way."""
+        for point in points:
+            laws = self.laws(point)
+            for key, caution in cautions(laws):
+                self._warn(key, caution, f" (first at {describe(point)})" if point else "")
+            for time in set(self.spec.plots.times or ()) - set(laws.model.times):
+                raise self.document.error(("plots", "times"), f"{time:g} is not a saved time")
+            if self.spec.plots.movie and len(laws.model.times) < 10:
+                self._warn(("plots", "movie"), "a movie has one frame for each saved time; save more")
+            yield laws
+
+    @cached_property
+    def starts(self) -> dict[str, tuple[Densities, DataFile]]:
+        """The data of the populations that start from a file."""
+        found = {}
+        for name, population in self.spec.populations.items():
+            if isinstance(source := population.initial, DataFile):
+                with self._reading(("populations", name, "initial")):
+                    found[name] = read_densities(self.path.parent, source), source
+        return found
+
+    @cached_property
+    def observations(self) -> Observations | None:
+        if self.spec.observations is None:
+            return None
+        starts = {start_time(*start) for start in self.starts.values()}
+        with self._reading(("observations",)):
+            if len(starts) > 1:
+                raise CellpopError("the populations start from data of different times")
+            if start := max(starts, default=None):
+                self._warn(("observations",), f"times are counted from the initial data's, {start:g}")
+            data = read_densities(self.path.parent, DataFile(file=self.spec.observations))
+            return observe(data, list(self.spec.populations), start)
+
+    @property
+    def data_files(self) -> list[Path]:
+        initials = [one.initial for one in self.spec.populations.values()]
+        files = [initial.file for initial in initials if isinstance(initial, DataFile)]
+        files += [name for name in (self.spec.points, self.spec.observations) if isinstance(name, str)]
+        return [self.path.parent / name for name in files]
+
+    def _remap(self, name: str, grid: Grid) -> Sampled:
+        if (name, grid) not in self._sampled:
+            key, (data, source) = ("populations", name, "initial"), self.starts[name]
+            with self._reading(key):
+                self._sampled[name, grid], gaps = remap(data, source, name, grid)
+            if gaps:
+                self._warn(key, f"{gaps} missing value(s) in {source.file} were interpolated")
+        return self._sampled[name, grid]
+
+    def _bounds(self) -> dict[str, tuple[float, float]]:
+        if self.spec.fit and self.spec.observations is None:
+            raise EntryError(("fit",), "a fit needs 'observations'")
+        bounds = {}
+        for written, pair in self.spec.fit.items():
+            key = ("fit", written)
+            name = names.parameter_name(written, self.spec, key)
+            low, high = (number(end, key) for end in pair)
+            if name in self.points[0]:
+                raise EntryError(key, "a parameter is either swept or fitted")
+            if low >= high:
+                raise EntryError(key, "give the lower bound, then a higher one")
+            for start in {self.values(point)[name] for point in self.points}:
+                if not low <= start <= high:
+                    raise EntryError(key, f"the start, {name} = {start:g}, is outside these bounds")
+            bounds[name] = low, high
+        return bounds
+
+    def _warn(self, key: Key, text: str, at: str = "") -> None:
+        kind = "".join(filter(str.isalpha, text))
+        self.warnings.setdefault((key, kind), f"{self.document.place(key)}: {text}{at}")
+
+    @contextmanager
+    def _located(self, at: str = "") -> Iterator[None]:
+        try:
+            yield
+        except EntryError as error:
+            raise self.document.error(error.key, f"{error}{at}") from None
+
+    @contextmanager
+    def _reading(self, key: Key) -> Iterator[None]:
+        try:
+            yield
+        except CellpopError as error:
+            raise self.document.error(key, str(error)) from None

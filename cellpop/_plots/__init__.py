@@ -1,0 +1,1 @@
+"""Figures, movies and the report. They draw stored numbers and measure nothing."""

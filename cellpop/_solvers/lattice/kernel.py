@@ -1,0 +1,272 @@
+"""Steps of the branching random walk, or of its mean.
+
+In a step τ, with p the pressure at its start, each cell of population h
+  1. divides with probability τ G_h₊ or dies with probability τ G_h₋;
+  2. then jumps from i to neighbour j with probability τ (drift(i, j)₊ + D_h / χ²).
+The multinomial draw over neighbours is a chain of binomials. Fields take an Euler step.
+
+Only blocks that hold cells or lie next to some are "awake", so empty space costs nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellpop._solvers.equations import (
+    NEGLIGIBLE,
+    Equations,
+    add_wall_flux,
+    drift,
+    fill_ghosts,
+    spreading,
+)
+from cellpop._solvers.jit import entry, helper, inline
+from cellpop._solvers.lattice.binomial import binomial
+from cellpop._solvers.lattice.random import random_bits
+from cellpop._solvers.machine import evaluate
+from cellpop._solvers.program import Program
+from cellpop._solvers.simd import (
+    LANES,
+    Lanes,
+    absolute,
+    any_of,
+    fma,
+    gather,
+    invert,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
+from cellpop._solvers.team import CHUNK, meet, share
+
+# Why a run paused, as places in `Walk.alarms`.
+CROWDED, GROWTH, JUMP, FIELD = range(4)
+
+_AWAKE, _WOKE_NEIGHBOURS = 1, 2
+_ONE = 1 + 1e-9  # a probability of exactly 1 may be rounded up
+
+
+class Walk(NamedTuple):
+    state: np.ndarray  # (population counts then fields, site)
+    laws: np.ndarray  # (pressure then growth rates then reactions, site)
+    table: np.ndarray  # (count on a site, row of laws), where the laws depend on nothing else
+    leaving: np.ndarray  # (population, direction, site)
+    grows: np.ndarray  # (population)
+    neighbours: np.ndarray
+    awake: np.ndarray  # (population then any, slot): offsets of blocks
+    awake_count: np.ndarray
+    status: np.ndarray  # (population then any, block)
+    alarms: np.ndarray
+    key: np.ndarray
+    random: bool
+    density_per_cell: float
+    safe_cells: float
+
+
+@entry
+def advance(
+    team: np.ndarray, thread: int, e: Equations, w: Walk, tau: float, first: int, last: int
+) -> int:
+    """Take steps `first` up to `last`. Gives the next step's number, early if an alarm is raised."""
+    populations = len(e.mobility)
+    if thread == 0:
+        _reset_awake(e, w)
+    meet(team)
+    for step in range(first, last):
+        occupied = w.awake[populations, : w.awake_count[populations]]
+        for start in share(team, thread, len(occupied)):
+            blocks = occupied[start : start + CHUNK]
+            if not _look_up(w, blocks):
+                evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
+        meet(team)
+        if thread == 0:
+            fill_ghosts(e, w.laws[:1])
+            fill_ghosts(e, w.state[populations:])
+            add_wall_flux(e, w.state, w.laws[1:])
+        meet(team)
+        for start in share(team, thread, len(occupied)):
+            _send(e, w, tau, step, start)
+        meet(team)
+        if thread == 0:
+            _cross_boundaries(e, w)
+        meet(team)
+        for start in share(team, thread, len(occupied)):
+            _receive(e, w, tau, start)
+        meet(team)
+        alarmed = w.alarms[CROWDED] | w.alarms[GROWTH] | w.alarms[JUMP] | w.alarms[FIELD]
+        if thread == 0:
+            _wake(w)
+        meet(team)
+        if alarmed:
+            return step + 1
+    return last
+
+
+@inline
+def _look_up(w: Walk, blocks: np.ndarray) -> bool:
+    """Fill the laws from the table, with the very numbers that evaluating them would give."""
+    populations, _, size = w.leaving.shape
+    counts, rows = w.table.shape
+    for at in blocks:
+        total = load(w.state, at)
+        for h in range(1, populations):
+            total += load(w.state, h * size + at)
+        if any_of(total >= counts):
+            return False
+        store(w.laws, at, gather(w.table, 0, total * rows))
+        for h in range(populations):
+            if w.grows[h] and w.status[h, at // LANES]:
+                store(w.laws, (h + 1) * size + at, gather(w.table, h + 1, total * rows))
+    return True
+
+
+@entry
+def tabulate(program: Program, counts: np.ndarray, scale: float, laws: np.ndarray, blocks: np.ndarray) -> None:
+    evaluate(program, np.int64(0), counts, scale, laws, blocks)
+
+
+@inline
+def _chunk(w: Walk, row: int, start: int) -> slice:
+    return slice(start, min(start + CHUNK, w.awake_count[row]))
+
+
+@inline
+def _draw(w: Walk, n: Lanes, p: Lanes, counter: int) -> Lanes:
+    return binomial(n, p, random_bits(w.key, counter)) if w.random else n * p
+
+
+@inline
+def _send(e: Equations, w: Walk, tau: float, step: int, start: int) -> None:
+    """Births and deaths, then the cells that leave each site; and the fields' rates of change."""
+    populations, directions, size = w.leaving.shape
+    for h in range(populations):
+        blocks, counter = w.awake[h, _chunk(w, h, start)], (step * populations + h) * (directions + 1) * size
+        if w.grows[h]:
+            _grow(w, h, tau, counter + directions * size, blocks)
+        _jump(e, w, h, tau, counter, blocks)
+    for row in range(populations, len(w.state)):
+        for at in w.awake[populations, _chunk(w, populations, start)]:
+            i = (row + 1) * size + at
+            store(w.laws, i, load(w.laws, i) + spreading(e, row, w.state, at))
+
+
+@inline
+def _grow(w: Walk, h: int, tau: float, counter: int, blocks: np.ndarray) -> None:
+    size = w.state.shape[1]
+    for at in blocks:
+        n = load(w.state, h * size + at)
+        if not any_of(n > 0.0):
+            continue
+        rate = where(n > 0.0, tau * load(w.laws, (h + 1) * size + at), 0.0)
+        p = absolute(rate)
+        if any_of(invert(p <= _ONE)):
+            w.alarms[GROWTH] = True
+            continue
+        events = _draw(w, n, minimum(p, 1.0), counter + at)
+        store(w.state, h * size + at, where(rate < 0.0, n - events, n + events))
+
+
+@inline
+def _jump(e: Equations, w: Walk, h: int, tau: float, counter: int, blocks: np.ndarray) -> None:
+    _, directions, size = w.leaving.shape
+    wander = tau * e.diffusion[h]
+    for at in blocks:
+        n = load(w.state, h * size + at)
+        present, unspent, split = n > 0.0, splat(1.0), False
+        for direction in range(directions):
+            stride = e.strides[direction >> 1]
+            rate = drift(e, h, w.state, w.laws, at, at + stride if direction & 1 else at - stride)
+            p = where(present, fma(tau, maximum(0.0, rate), wander), 0.0)
+            gone = splat(0.0)
+            if any_of(p != 0.0):
+                if any_of(invert(p <= unspent + (_ONE - 1))):
+                    w.alarms[JUMP] = True
+                else:
+                    given_still_here = p / maximum(unspent, 1e-300) if split else p
+                    gone = _draw(w, n, minimum(given_still_here, 1.0), counter + direction * size + at)
+                    split = True
+                    n -= gone
+                    unspent -= p
+            store(w.leaving, (h * directions + direction) * size + at, gone)
+        store(w.state, h * size + at, n)
+
+
+@inline
+def _cross_boundaries(e: Equations, w: Walk) -> None:
+    for h in range(len(w.leaving)):
+        for k in range(len(e.ghosts)):
+            ghost, site, inward, outward = e.ghosts[k, 0], e.ghosts[k, 1], e.ghosts[k, 2], e.ghosts[k, 3]
+            w.leaving[h, inward, ghost] = w.leaving[h, outward, site]
+
+
+@inline
+def _receive(e: Equations, w: Walk, tau: float, start: int) -> None:
+    populations, directions, size = w.leaving.shape
+    for h in range(populations):
+        for at in w.awake[h, _chunk(w, h, start)]:
+            n = load(w.state, h * size + at)
+            for axis in range(len(e.strides)):
+                down, stride = (h * directions + 2 * axis) * size + at, e.strides[axis]
+                n += load(w.leaving, down + stride) + load(w.leaving, down + size - stride)
+            n *= load(e.inside, at)
+            store(w.state, h * size + at, where(n < NEGLIGIBLE, 0.0, n))
+    for row in range(populations, len(w.state)):
+        for at in w.awake[populations, _chunk(w, populations, start)]:
+            old = load(w.state, row * size + at)
+            new = fma(tau, load(w.laws, (row + 1) * size + at), old)
+            new = where(load(e.inside, at) > 0.0, new, 0.0)
+            if any_of(invert((new >= -1e-9 * old) & (new < np.inf))):
+                w.alarms[FIELD] = True
+            store(w.state, row * size + at, where(new < NEGLIGIBLE, 0.0, new))
+
+
+@inline
+def _wake(w: Walk) -> None:
+    """Wake the neighbours of newly occupied blocks, and watch for crowding."""
+    populations, _, size = w.leaving.shape
+    for at in w.awake[populations, : w.awake_count[populations]]:
+        total = splat(0.0)
+        for h in range(populations):
+            n = load(w.state, h * size + at)
+            total += n
+            if w.status[h, at // LANES] != _WOKE_NEIGHBOURS and any_of(n > 0.0):
+                _wake_around(w.neighbours[at // LANES], w.status, w.awake, w.awake_count, h)
+        if any_of(total > w.safe_cells):
+            w.alarms[CROWDED] = True
+
+
+@helper
+def _wake_around(
+    around: np.ndarray, status: np.ndarray, awake: np.ndarray, count: np.ndarray, h: int
+) -> None:
+    for at in around:
+        for row in (np.int64(h), len(count) - 1):
+            if not status[row, at // LANES]:
+                status[row, at // LANES] = _AWAKE
+                awake[row, count[row]] = at
+                count[row] += 1
+    status[h, around[-1] // LANES] = _WOKE_NEIGHBOURS
+
+
+@helper
+def _reset_awake(e: Equations, w: Walk) -> None:
+    """Put to sleep what has emptied since the last call. Fields keep every block awake."""
+    populations, directions, size = w.leaving.shape
+    for h in range(populations):
+        for at in w.awake[h, : w.awake_count[h]]:
+            w.status[h, at // LANES] = 0
+            for direction in range(directions):
+                store(w.leaving, (h * directions + direction) * size + at, 0.0)
+        w.awake_count[h] = 0
+    candidates = w.awake_count[populations]
+    if len(w.state) == populations:
+        for at in w.awake[populations, :candidates]:
+            w.status[populations, at // LANES] = 0
+        w.awake_count[populations] = 0
+    for at in e.blocks:
+        for h in range(populations):
+            if any_of(load(w.state, h * size + at) > 0.0):
+                _wake_around(w.neighbours[at // LANES], w.status, w.awake, w.awake_count, h)

@@ -1,0 +1,37 @@
+"""Counter-based uniforms: a draw depends on its key and its number, never on what came before."""
+
+import numpy as np
+
+from cellpop._solvers.jit import inline
+from cellpop._solvers.simd import Lanes, as_reals, lane_numbers
+
+# The increment and multipliers of SplitMix64 (Steele, Lea and Flood, 2014).
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
+_ONE = 0x3FF0000000000000
+
+
+@inline
+def _mix(z: Lanes, salt: int) -> Lanes:
+    z = (z ^ (z >> 30)) * _FIRST
+    z = (z ^ salt ^ (z >> 27)) * _SECOND
+    return z ^ (z >> 31)
+
+
+@inline
+def random_bits(key: np.ndarray, counter: int) -> Lanes:
+    """64 bits for each of LANES counters. The key's second word makes it another permutation."""
+    return _mix(lane_numbers() * _GOLDEN + (np.uint64(counter) * _GOLDEN + key[0]), key[1])
+
+
+@inline
+def further_bits(bits: Lanes, number: int) -> Lanes:
+    """Word `number` of the stream that `bits` seeds, for draws that need more than one."""
+    return _mix(bits + np.uint64(number) * _GOLDEN, 0)
+
+
+@inline
+def uniform(bits: Lanes) -> Lanes:
+    """In the open interval (0, 1), in steps of 2⁻⁵²."""
+    return as_reals((bits >> 12) | _ONE) - (1.0 - 2.0**-53)

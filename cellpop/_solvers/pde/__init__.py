@@ -1,0 +1,1 @@
+"""The continuum model, by finite volumes."""

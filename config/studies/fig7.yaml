@@ -1,0 +1,18 @@
+# Figure 7 of Chaplain, Lorenzi and Macfarlane (arXiv 1812.05872).
+title: "Figure 7: segregation under a threshold pressure law (reconstruction)"
+description: A reconstruction. The printed amplitudes start at 25 P; these are a hundred times lower.
+parameters: {beta: 4e-5, P: 1e5, A1: 12.5e2, A2: 25e2}
+domain: {x: [0, 100], spacing: 0.1}
+time: {step: 2e-3, save: {every: 10, until: 600}}
+pressure: 10 * max(rho - 100, 0)
+populations:
+  growing:
+    mobility: 2.5e-7
+    growth: atan(beta * (P - p)) / (2 * pi)
+    initial: A1 * exp(-0.06 * x**2)
+  resting:
+    mobility: 1.25e-5
+    initial: where(13 < x < 29, A2 * exp(-6e-3 * (x - 14)**2), 0)
+realisations: 1
+seed: 1
+plots: {times: [300, 450, 600], movie: true}
