@@ -17,6 +17,7 @@ NEGLIGIBLE = 1e-200
 class Equations(NamedTuple):
     """Rows of the state are the populations, then the fields. Coefficients are over spacing²."""
 
+    blocks: np.ndarray
     program: Program
     mobility: np.ndarray  # (population)
     diffusion: np.ndarray  # (row)
@@ -24,7 +25,6 @@ class Equations(NamedTuple):
     fixed_at: np.ndarray  # rows of (state row, site) beside a wall with a fixed value
     fixed_value: np.ndarray
     strides: np.ndarray
-    blocks: np.ndarray
     inside: np.ndarray
     ghosts: np.ndarray
 

@@ -227,6 +227,34 @@ def _gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
 
 
 @intrinsic
+def _store_indices(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = builder.fptosi(values[2], ir.VectorType(_I32, LANES))
+        address = _address(context, builder, signature, values)
+        builder.store(whole, builder.bitcast(address, whole.type.as_pointer()), align=8)
+
+    return types.none(array, index, value), lower
+
+
+@intrinsic
+def _copy_indexed(typing: Any, table: Any, indices: Any, target: Any, at: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        table, indices, target = (
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in zip(signature.args[:3], values, strict=False)
+        )
+        word = ir.IntType(64).as_pointer()
+        table = builder.bitcast(table, word)
+        target = builder.bitcast(builder.gep(target, [values[3]]), word)
+        indices = builder.bitcast(builder.gep(indices, [values[3]]), _I32.as_pointer())
+        for lane in map(_I32, range(LANES)):
+            value = builder.load(builder.gep(table, [builder.load(builder.gep(indices, [lane]))]))
+            builder.store(value, builder.gep(target, [lane]))
+
+    return types.none(table, indices, target, types.intp), lower
+
+
+@intrinsic
 def _lane_numbers(typing: Any) -> Any:
     return WORDS(), lambda *_: ir.Constant(WORDS.llvm, list(range(LANES)))
 
@@ -240,3 +268,5 @@ lane_numbers: Callable[[], Lanes] = _lane_numbers
 load: Callable[[Any, int], Lanes] = _load
 store: Callable[[Any, int, Lanes], None] = _store
 gather: Callable[[Any, int, Lanes], Lanes] = _gather
+store_indices: Callable[[Any, int, Lanes], None] = _store_indices
+copy_indexed: Callable[[Any, Any, Any, int], None] = _copy_indexed

@@ -1,139 +1,117 @@
-"""Exact binomial draws on vectors: inversion for small means, rejection for large ones."""
+"""Exact binomial draws on vectors: inversion for small means, rejection for large ones.
 
-import math
+Draws are queued and then made together, in short loops with few branches, so that the processor
+can overlap one block's arithmetic with the next one's.
+"""
 
 import numpy as np
 
 from cellpop._solvers.elementary import exp_in_range, log_ratio, polynomial
 from cellpop._solvers.jit import helper, inline
-from cellpop._solvers.lattice.random import further_bits, uniform
-from cellpop._solvers.simd import (
-    Lanes,
-    absolute,
-    any_of,
-    floor,
-    fma,
-    gather,
-    invert,
-    minimum,
-    splat,
-    sqrt,
-    where,
-)
+from cellpop._solvers.lattice.random import uniform
+from cellpop._solvers.lattice.rejection import rejection
+from cellpop._solvers.simd import LANES, Lanes, any_of, as_reals, as_words, fma, invert, load, minimum, splat, store, where
 
 LARGE_MEAN = 40.0  # the rejection sampler is valid from 10, and the faster from about here
 _MOST_TERMS = 160  # the chance of more, at a mean below LARGE_MEAN, is under 1e-40
-_INVERSES = 1 / np.arange(1, _MOST_TERMS + 5)
-_SMALL_P = 2.0**-7
-_LOG1P = tuple(1 / k for k in range(1, 9))
+_FIRST_TERMS, _TERMS_PER_ROUND = 4, 8
+_INVERSES = 1 / np.arange(1, _MOST_TERMS + 2 * _TERMS_PER_ROUND)
+_SMALL_P = 2.0**-6
+_LOG1P = tuple(1 / k for k in range(1, 11))
 
-# log(j!) − (j + ½) log j + j − ½ log 2π: tabulated up to 15, and from its series beyond.
-_STIRLING = np.array(
-    [0.0] + [math.lgamma(j + 1) - (j + 0.5) * math.log(j) + j - math.log(2 * math.pi) / 2 for j in range(1, 16)]
-)
-_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
+# A slot of the queue holds these vectors.
+_N, _P, _BITS, _TERM, _ODDS, _REST, _K = range(0, 7 * LANES, LANES)
+SLOT = 7 * LANES
 
 
 @inline
-def binomial(n: Lanes, p: Lanes, bits: Lanes) -> Lanes:
-    """One draw in each lane, for whole n ≥ 0 and 0 ≤ p ≤ 1."""
-    u = uniform(bits)
+def enqueue(queue: np.ndarray, slot: int, n: Lanes, p: Lanes, bits: Lanes) -> bool:
+    """Ask for a draw in each lane, for whole n ≥ 0 and 0 ≤ p ≤ 1. False if all are surely zero."""
+    store(queue, slot * SLOT + _N, n)
+    store(queue, slot * SLOT + _P, p)
+    store(queue, slot * SLOT + _BITS, as_reals(bits))
     # P(0) ≥ 1 − np, which settles most draws on a plateau.
-    if not any_of(u > fma(n, 0.0 - p, 1.0)):
-        return splat(0.0)
-    if any_of((p > _SMALL_P) | (n * p >= LARGE_MEAN)):
-        return _any_binomial(n, p, bits)
-    return _inversion(n, p, (0.0 - p) * polynomial(p, _LOG1P), u)
+    return any_of(uniform(bits) > fma(n, 0.0 - p, 1.0))
+
+
+@inline
+def result(queue: np.ndarray, slot: int) -> Lanes:
+    return minimum(load(queue, slot * SLOT + _K), load(queue, slot * SLOT + _N))
 
 
 @helper
-def _any_binomial(n: Lanes, p: Lanes, bits: Lanes) -> Lanes:
+def draw(queue: np.ndarray, slots: int, unfinished: np.ndarray) -> None:
+    """Make the queued draws. `unfinished` is workspace."""
+    waiting = 0
+    for at in range(0, slots * SLOT, SLOT):
+        n, p = load(queue, at + _N), load(queue, at + _P)
+        if any_of((p > _SMALL_P) | (n * p >= LARGE_MEAN)):
+            _draw_any(queue, at)
+        else:
+            unfinished[waiting] = at
+            waiting += _first_terms(queue, at, n, p, exp_in_range(n * _small_log1m(p)))
+    done = _FIRST_TERMS
+    while waiting:
+        listed, waiting = waiting, 0
+        for index in range(listed):
+            unfinished[waiting] = at = unfinished[index]
+            waiting += _more_terms(queue, at, load(queue, at + _N), done)
+        done += _TERMS_PER_ROUND
+
+
+@inline
+def _small_log1m(p: Lanes) -> Lanes:
+    return (0.0 - p) * polynomial(p, _LOG1P)
+
+
+@inline
+def _first_terms(queue: np.ndarray, at: int, n: Lanes, p: Lanes, term: Lanes) -> bool:
+    """Start an inversion from `term`, the chance of 0. True if it is unfinished."""
+    odds, rest = p / (1.0 - p), uniform(as_words(load(queue, at + _BITS))) - term
+    store(queue, at + _ODDS, odds)
+    return _terms(queue, at, n, odds, term, rest, splat(0.0), 0, _FIRST_TERMS)
+
+
+@inline
+def _more_terms(queue: np.ndarray, at: int, n: Lanes, done: int) -> bool:
+    term, odds, k = load(queue, at + _TERM), load(queue, at + _ODDS), load(queue, at + _K)
+    # Rounding can leave the sum of all the terms a few 1e-16 short of the uniform.
+    rest = where(term > 1e-30, load(queue, at + _REST), -1.0)
+    return _terms(queue, at, n, odds, term, rest, k, done, _TERMS_PER_ROUND) & (done < _MOST_TERMS)
+
+
+@inline
+def _terms(
+    queue: np.ndarray, at: int, n: Lanes, odds: Lanes, term: Lanes, rest: Lanes, k: Lanes, done: int, count: int
+) -> bool:
+    """Count in k the terms of the distribution that fit under the uniform."""
+    top = fma(n, odds, odds)
+    for j in range(count):
+        k = where(rest > 0.0, k + 1.0, k)
+        term *= fma(top, _INVERSES[done + j], 0.0 - odds)
+        rest -= term
+    store(queue, at + _TERM, term)
+    store(queue, at + _REST, rest)
+    store(queue, at + _K, k)
+    return any_of(rest > 0.0)
+
+
+@helper
+def _draw_any(queue: np.ndarray, at: int) -> None:
+    """One slot, with any mixture of regimes in its lanes."""
+    n, p = load(queue, at + _N), load(queue, at + _P)
     flipped = p > 0.5
     p = where(flipped, 1.0 - p, p)
     large = n * p >= LARGE_MEAN
-    k = splat(0.0)
     if any_of(invert(large)):
-        log_q = where(p > _SMALL_P, log_ratio(1.0 - p, splat(1.0)), (0.0 - p) * polynomial(p, _LOG1P))
-        k = _inversion(where(large, 0.0, n), p, log_q, uniform(bits))
+        few, done = where(large, 0.0, n), _FIRST_TERMS
+        log_q = where(p > _SMALL_P, log_ratio(1.0 - p, splat(1.0)), _small_log1m(p))
+        unfinished = _first_terms(queue, at, few, p, exp_in_range(few * log_q))
+        while unfinished:
+            unfinished = _more_terms(queue, at, few, done)
+            done += _TERMS_PER_ROUND
+    k = result(queue, at // SLOT)
     if any_of(large):
-        k = where(large, _rejection(where(large, n, 1e3), where(large, p, 0.5), bits, large), k)
-    return where(flipped, n - k, k)
-
-
-@inline
-def _inversion(n: Lanes, p: Lanes, log_q: Lanes, u: Lanes) -> Lanes:
-    """Count the terms of the distribution that fit under u, four at a time."""
-    term = exp_in_range(n * log_q)
-    odds = p / (1.0 - p)
-    top, k = (n + 1.0) * odds, splat(0.0)
-    u -= term
-    for first in range(0, _MOST_TERMS, 4):
-        for j in range(4):
-            k = where(u > 0.0, k + 1.0, k)
-            term *= fma(top, _INVERSES[first + j], 0.0 - odds)
-            u -= term
-        if not any_of(u > 0.0):
-            break
-        # Rounding can leave the sum of all the terms a few 1e-16 short of u.
-        u = where(term > 1e-30, u, -1.0)
-    return minimum(k, n)
-
-
-@inline
-def _stirling(j: Lanes) -> Lanes:
-    inverse = 1.0 / j
-    tail = inverse * polynomial(inverse * inverse, _STIRLING_SERIES)
-    if any_of(j < 16.0):
-        return where(j < 16.0, gather(_STIRLING, 0, minimum(j, 15.0)), tail)
-    return tail
-
-
-@inline
-def _rejection(n: Lanes, p: Lanes, bits: Lanes, pending: Lanes) -> Lanes:
-    """Hörmann's BTRS (1993), for p ≤ ½ and np ≥ 10: transformed rejection with a squeeze."""
-    variance, mode = n * p * (1.0 - p), floor((n + 1.0) * p)
-    deviation, inverse_variance = sqrt(variance), 1.0 / variance
-    b = fma(2.53, deviation, 1.15)
-    a = fma(0.0248, b, fma(0.01, p, -0.0873))
-    centre, inverse_b = fma(n, p, 0.5), 1.0 / b
-    squeeze, alpha = fma(-4.2, inverse_b, 0.92), fma(5.1, inverse_b, 2.83) * deviation
-    result, word = splat(0.0), 1
-    while any_of(pending):
-        u, v = uniform(further_bits(bits, word)) - 0.5, uniform(further_bits(bits, word + 1))
-        word += 2
-        edge = 0.5 - absolute(u)
-        steep = a / edge
-        k = floor(fma(steep + steep + b, u, centre))
-        accepted = (edge >= 0.07) & (v <= squeeze)
-        doubtful = pending & invert(accepted) & (k >= 0.0) & (k <= n)
-        if any_of(doubtful):
-            height = log_ratio(v * alpha * edge, fma(b, edge, steep))
-            guess, margin = log_odds_bounds(absolute(k - mode), inverse_variance)
-            accepted |= doubtful & (height < guess - margin)
-            doubtful &= invert(accepted | (height > guess + margin))
-            if any_of(doubtful):
-                accepted |= doubtful & (height <= log_odds(n, p, where(doubtful, k, 0.0), mode))
-        result = where(pending & accepted, k, result)
-        pending &= invert(accepted)
-    return result
-
-
-@inline
-def log_odds_bounds(distance: Lanes, inverse_variance: Lanes) -> tuple[Lanes, Lanes]:
-    """log_odds lies within the margin of its normal limit (Kachitvichyanukul and Schmeiser, 1988)."""
-    scaled = distance * inverse_variance
-    cubic = fma(fma(distance, 1 / 3, 0.625), distance, 1 / 6)
-    holds = (distance + 1.0) * inverse_variance < 0.5
-    return -0.5 * distance * scaled, where(holds, scaled * fma(cubic, inverse_variance, 0.5), np.inf)
-
-
-@helper
-def log_odds(n: Lanes, p: Lanes, k: Lanes, mode: Lanes) -> Lanes:
-    """log(P(k) / P(mode)), arranged so that no large terms cancel."""
-    k1, m1, nk, nm = k + 1.0, mode + 1.0, n - k + 1.0, n - mode + 1.0
-    return (
-        (k + 0.5) * log_ratio(m1, k1)
-        + (n - k + 0.5) * log_ratio(nm, nk)
-        + (k - mode) * log_ratio(p * nm, (1.0 - p) * m1)
-        + (_stirling(m1) + _stirling(nm) - _stirling(k1) - _stirling(nk))
-    )
+        bits = as_words(load(queue, at + _BITS))
+        k = where(large, rejection(where(large, n, 1e3), where(large, p, 0.5), bits, large), k)
+    store(queue, at + _K, where(flipped, n - k, k))

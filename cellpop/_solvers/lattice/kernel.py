@@ -21,7 +21,7 @@ from cellpop._solvers.equations import (
     spreading,
 )
 from cellpop._solvers.jit import entry, helper, inline
-from cellpop._solvers.lattice.binomial import binomial
+from cellpop._solvers.lattice.binomial import draw, enqueue, result
 from cellpop._solvers.lattice.random import random_bits
 from cellpop._solvers.machine import evaluate
 from cellpop._solvers.program import Program
@@ -31,7 +31,8 @@ from cellpop._solvers.simd import (
     absolute,
     any_of,
     fma,
-    gather,
+    copy_indexed,
+    store_indices,
     invert,
     load,
     maximum,
@@ -52,8 +53,11 @@ _ONE = 1 + 1e-9  # a probability of exactly 1 may be rounded up
 class Walk(NamedTuple):
     state: np.ndarray  # (population counts then fields, site)
     laws: np.ndarray  # (pressure then growth rates then reactions, site)
-    table: np.ndarray  # (count on a site, row of laws), where the laws depend on nothing else
+    table: np.ndarray  # (row of laws, count on a site), where the laws depend on nothing else
     leaving: np.ndarray  # (population, direction, site)
+    unspent: np.ndarray  # 1 minus the chances of the directions drawn so far; infinite if empty
+    queue: np.ndarray  # (thread, ...): the sampler's workspace
+    places: np.ndarray  # (thread, 2, slot): the block of each queued draw, and more workspace
     grows: np.ndarray  # (population)
     neighbours: np.ndarray
     awake: np.ndarray  # (population then any, slot): offsets of blocks
@@ -88,7 +92,7 @@ def advance(
             add_wall_flux(e, w.state, w.laws[1:])
         meet(team)
         for start in share(team, thread, len(occupied)):
-            _send(e, w, tau, step, start)
+            _send(e, w, thread, tau, step, start)
         meet(team)
         if thread == 0:
             _cross_boundaries(e, w)
@@ -109,17 +113,19 @@ def advance(
 def _look_up(w: Walk, blocks: np.ndarray) -> bool:
     """Fill the laws from the table, with the very numbers that evaluating them would give."""
     populations, _, size = w.leaving.shape
-    counts, rows = w.table.shape
+    rows, counts = w.table.shape
     for at in blocks:
         total = load(w.state, at)
         for h in range(1, populations):
             total += load(w.state, h * size + at)
         if any_of(total >= counts):
             return False
-        store(w.laws, at, gather(w.table, 0, total * rows))
-        for h in range(populations):
-            if w.grows[h] and w.status[h, at // LANES]:
-                store(w.laws, (h + 1) * size + at, gather(w.table, h + 1, total * rows))
+        store_indices(w.unspent, at, total)
+    for row in range(rows):
+        if row == 0 or w.grows[row - 1]:
+            for at in blocks:
+                if row == 0 or w.status[row - 1, at // LANES]:
+                    copy_indexed(w.table[row], w.unspent, w.laws[row], at)
     return True
 
 
@@ -134,19 +140,16 @@ def _chunk(w: Walk, row: int, start: int) -> slice:
 
 
 @inline
-def _draw(w: Walk, n: Lanes, p: Lanes, counter: int) -> Lanes:
-    return binomial(n, p, random_bits(w.key, counter)) if w.random else n * p
-
-
-@inline
-def _send(e: Equations, w: Walk, tau: float, step: int, start: int) -> None:
+def _send(e: Equations, w: Walk, thread: int, tau: float, step: int, start: int) -> None:
     """Births and deaths, then the cells that leave each site; and the fields' rates of change."""
     populations, directions, size = w.leaving.shape
+    queue, places = w.queue[thread], w.places[thread]
     for h in range(populations):
         blocks, counter = w.awake[h, _chunk(w, h, start)], (step * populations + h) * (directions + 1) * size
         if w.grows[h]:
-            _grow(w, h, tau, counter + directions * size, blocks)
-        _jump(e, w, h, tau, counter, blocks)
+            _grow(w, queue, places, h, tau, counter + directions * size, blocks)
+        for direction in range(directions):
+            _jump(e, w, queue, places, h, direction, tau, counter + direction * size, blocks)
     for row in range(populations, len(w.state)):
         for at in w.awake[populations, _chunk(w, populations, start)]:
             i = (row + 1) * size + at
@@ -154,44 +157,56 @@ def _send(e: Equations, w: Walk, tau: float, step: int, start: int) -> None:
 
 
 @inline
-def _grow(w: Walk, h: int, tau: float, counter: int, blocks: np.ndarray) -> None:
-    size = w.state.shape[1]
+def _grow(w: Walk, queue: np.ndarray, places: np.ndarray, h: int, tau: float, counter: int, blocks: np.ndarray) -> None:
+    counts, rates, queued = w.state[h], w.laws[h + 1], 0
     for at in blocks:
-        n = load(w.state, h * size + at)
-        if not any_of(n > 0.0):
-            continue
-        rate = where(n > 0.0, tau * load(w.laws, (h + 1) * size + at), 0.0)
+        n = load(counts, at)
+        rate = where(n > 0.0, tau * load(rates, at), 0.0)
         p = absolute(rate)
         if any_of(invert(p <= _ONE)):
             w.alarms[GROWTH] = True
-            continue
-        events = _draw(w, n, minimum(p, 1.0), counter + at)
-        store(w.state, h * size + at, where(rate < 0.0, n - events, n + events))
+        elif w.random:
+            places[0, queued] = at
+            queued += enqueue(queue, queued, n, minimum(p, 1.0), random_bits(w.key, counter + at))
+        else:
+            store(counts, at, fma(n, maximum(rate, -1.0), n))
+    draw(queue, queued, places[1])
+    for slot in range(queued):
+        at, events = places[0, slot], result(queue, slot)
+        store(counts, at, load(counts, at) + where(load(rates, at) < 0.0, 0.0 - events, events))
 
 
 @inline
-def _jump(e: Equations, w: Walk, h: int, tau: float, counter: int, blocks: np.ndarray) -> None:
-    _, directions, size = w.leaving.shape
+def _jump(
+    e: Equations, w: Walk, queue: np.ndarray, places: np.ndarray, h: int, direction: int, tau: float, counter: int, blocks: np.ndarray
+) -> None:
+    """One link of the chain: of the cells that took no earlier direction, those that take this."""
+    counts, leaving, queued = w.state[h], w.leaving[h, direction], 0
+    offset = e.strides[direction >> 1] * (1 if direction & 1 else -1)
     wander = tau * e.diffusion[h]
     for at in blocks:
-        n = load(w.state, h * size + at)
-        present, unspent, split = n > 0.0, splat(1.0), False
-        for direction in range(directions):
-            stride = e.strides[direction >> 1]
-            rate = drift(e, h, w.state, w.laws, at, at + stride if direction & 1 else at - stride)
-            p = where(present, fma(tau, maximum(0.0, rate), wander), 0.0)
-            gone = splat(0.0)
-            if any_of(p != 0.0):
-                if any_of(invert(p <= unspent + (_ONE - 1))):
-                    w.alarms[JUMP] = True
-                else:
-                    given_still_here = p / maximum(unspent, 1e-300) if split else p
-                    gone = _draw(w, n, minimum(given_still_here, 1.0), counter + direction * size + at)
-                    split = True
-                    n -= gone
-                    unspent -= p
-            store(w.leaving, (h * directions + direction) * size + at, gone)
-        store(w.state, h * size + at, n)
+        n = load(counts, at)
+        p = fma(tau, maximum(0.0, drift(e, h, w.state, w.laws, at, at + offset)), wander)
+        unspent = load(w.unspent, at) if direction else where(n > 0.0, 1.0, np.inf)
+        store(w.unspent, at, unspent - p)
+        store(leaving, at, 0.0)
+        if not any_of((p != 0.0) & (unspent < np.inf)):
+            continue
+        if any_of(invert(p <= unspent + (_ONE - 1)) & (unspent < np.inf)):
+            w.alarms[JUMP] = True
+            continue
+        p = where(n > 0.0, minimum(p / maximum(unspent, 1e-300) if direction else p, 1.0), 0.0)
+        if w.random:
+            places[0, queued] = at
+            queued += enqueue(queue, queued, n, p, random_bits(w.key, counter + at))
+        else:
+            store(leaving, at, n * p)
+            store(counts, at, n - n * p)
+    draw(queue, queued, places[1])
+    for slot in range(queued):
+        at, gone = places[0, slot], result(queue, slot)
+        store(leaving, at, gone)
+        store(counts, at, load(counts, at) - gone)
 
 
 @inline

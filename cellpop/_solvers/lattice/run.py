@@ -13,9 +13,10 @@ from cellpop._model.model import Model, digest
 from cellpop._model.step import SLACK, StepLimits, round_down
 from cellpop._solvers.equations import discretise
 from cellpop._solvers.lattice import kernel
+from cellpop._solvers.lattice.binomial import SLOT
 from cellpop._solvers.layout import Layout, aligned_zeros
 from cellpop._solvers.simd import LANES
-from cellpop._solvers.team import SIZE, form_team, run_together
+from cellpop._solvers.team import CHUNK, SIZE, form_team, run_together
 
 # Between calls Python reports progress and hears Ctrl-C, and emptied blocks fall asleep.
 _SITE_STEPS_PER_CALL = 50_000_000
@@ -55,12 +56,12 @@ class Lattice:
         cells = 1.25 * self.limits.laws.highest_density * model.grid.volume + 64
         reads = {name for one in model.populations for name in one.growth.names}
         if model.fields or not reads <= {"p", "rho"} or cells * rows > _TABLE_ENTRIES:
-            return np.empty((0, rows))
+            return np.empty((0, 0))
         blocks = np.arange(0, int(cells), LANES)
         counts, laws = (np.zeros((n, len(blocks) * LANES)) for n in (rows - 1, rows))
         counts[0] = np.arange(counts.shape[1])
         kernel.tabulate(self.equations.program, counts, 1 / model.grid.volume, laws, blocks)
-        return laws.T.copy()
+        return laws
 
     def run(self, key: np.ndarray | None, progress: Callable[[float], None] | None = None) -> np.ndarray:
         """Counts, then fields: (time, row, *space). With no key, the mean field."""
@@ -93,6 +94,9 @@ class Lattice:
             laws=aligned_zeros(1 + len(self.start), layout.size),
             table=np.empty((0, 0)) if key is None else self.table,
             leaving=aligned_zeros(populations, 2 * len(layout.shape), layout.size),
+            unspent=aligned_zeros(layout.size),
+            queue=aligned_zeros(self.team[SIZE], CHUNK * SLOT),
+            places=np.zeros((self.team[SIZE], 2, CHUNK), dtype=np.int64),
             grows=np.array([one.growth.tree != 0 for one in self.model.populations]),
             neighbours=layout.neighbours,
             awake=awake,

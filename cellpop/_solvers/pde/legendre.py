@@ -1,0 +1,55 @@
+"""A stabilised explicit step for any dimension and any model.
+
+Second-order Runge–Kutta–Legendre (Meyer, Balsara and Aslam, 2014): s stages are stable for
+(s² + s − 2) / 4 explicit steps. Every stage is a sum of flux differences, so it conserves mass.
+"""
+
+import math
+
+import numpy as np
+
+from cellpop._solvers.equations import Equations
+from cellpop._solvers.jit import helper, inline
+from cellpop._solvers.pde.space import derivative
+from cellpop._solvers.pde.work import Work
+from cellpop._solvers.simd import fma, load, store
+from cellpop._solvers.team import CHUNK, share
+
+MOST_STAGES = 250
+
+
+@inline
+def _b(j: int) -> float:
+    return 1 / 3 if j < 2 else (j * j + j - 2) / (2 * j * (j + 1))
+
+
+@helper
+def legendre_step(team: np.ndarray, thread: int, e: Equations, w: Work, dt: float, explicit_steps: float) -> None:
+    """Stages hold the change from the state, which keeps rounding errors to the change's size."""
+    s = max(2, math.ceil((math.sqrt(9 + 16 * explicit_steps) - 1) / 2))
+    unit = 4 * dt / (s * s + s - 2)
+    rows, size = w.state.shape
+    for j in range(1, s + 1):
+        mu = (2 * j - 1) / j * _b(j) / _b(j - 1)
+        nu = -(j - 1) / j * _b(j) / _b(j - 2)
+        last, new = w.stages[(j - 1) % 2], w.stages[j % 2]
+        for start in share(team, thread, len(e.blocks)):
+            for row in range(rows):
+                for at in e.blocks[start : start + CHUNK]:
+                    i = row * size + at
+                    if j == 1:
+                        change = (unit / 3) * load(w.rates, i)
+                        store(last, i, 0.0)
+                    else:
+                        rate = fma(_b(j - 1) - 1, load(w.rates, i), load(w.error, i))
+                        change = fma(mu, fma(unit, rate, load(last, i)), nu * load(new, i))
+                    store(new, i, change)
+                    store(w.trial, i, load(w.state, i) + change)
+        derivative(team, thread, e, w.trial, w.stage_laws, w.error)
+    # The distance from the trapezoidal rule, as in RKC (Sommeijer, Shampine and Verwer, 1998).
+    for start in share(team, thread, len(e.blocks)):
+        for row in range(rows):
+            for at in e.blocks[start : start + CHUNK]:
+                i = row * size + at
+                trapezoid = (dt / 2) * (load(w.rates, i) + load(w.error, i))
+                store(w.error, i, 0.8 * (trapezoid - load(w.stages[s % 2], i)))

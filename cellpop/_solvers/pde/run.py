@@ -1,0 +1,96 @@
+"""Drive the PDE kernel through a model's saved times."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._errors import CellpopError
+from cellpop._model.model import Model, initial_values, subdivide
+from cellpop._solvers.equations import discretise
+from cellpop._solvers.layout import Layout, aligned_zeros
+from cellpop._solvers.pde import control
+from cellpop._solvers.pde.work import Work
+from cellpop._solvers.simd import LANES
+from cellpop._solvers.team import CHUNK, SIZE, form_team, run_together
+
+_BOX_STEPS_PER_CALL = 2_000_000
+
+
+class Continuum:
+    """Set up once for a model in canonical order."""
+
+    def __init__(self, model: Model, threads: int = 1) -> None:
+        self.model = model
+        grid, refine = model.grid, model.pde.refine
+        self.layout = Layout(tuple(n * refine for n in grid.shape), grid.periodic)
+        self.implicit = model.pressure_only and grid.periodic == (False,)
+        self.team = form_team(1 if self.implicit else threads, len(self.layout.blocks))
+        self.equations = discretise(model, self.layout, refine, 2, self.team[SIZE])
+        if model.pde.start == "exact":
+            densities = [initial_values(one.initial, grid, refine) for one in model.populations]
+        else:
+            densities = [subdivide(cells / grid.volume, refine) for cells in model.initial_cells()]
+        self.start = np.concatenate([densities, model.initial_fields(refine)])
+
+    def work(self) -> Work:
+        rows, size, populations = len(self.start), self.layout.size, len(self.model.populations)
+        linear = size if self.implicit else 0
+        # A field may start at zero, where no error is small relative to the field itself.
+        scales = [1e-9 * row.sum() or 1e-100 for row in self.start]
+        return Work(
+            state=self.layout.pad(self.start),
+            rates=aligned_zeros(rows, size),
+            laws=aligned_zeros(rows + 1, size),
+            slopes=aligned_zeros(rows + 1, size),
+            trial=aligned_zeros(rows, size),
+            error=aligned_zeros(rows, size),
+            stages=aligned_zeros(4 if self.implicit else 2, rows, size),
+            stage_laws=aligned_zeros(rows + 1, size),
+            totals=np.zeros((-(-len(self.layout.blocks) // CHUNK), rows + 1, 3)),
+            bands=aligned_zeros(3, 2, populations, linear),
+            factors=aligned_zeros(linear, 3, populations, populations),
+            scales=np.array([*scales, 1e-100]),
+            clock=np.array([0, 1e-3 * self.model.times[1], 0, 0]),
+            span=self._span(),
+            # The error of space falls with refine, and that of time must follow.
+            tolerance=max(1e-11, self.model.pde.tolerance / self.model.pde.refine),
+            implicit=self.implicit,
+        )
+
+    def _span(self) -> np.ndarray:
+        occupied = np.flatnonzero(self.start.any(axis=0)) // LANES
+        if self.implicit and occupied.size:
+            return np.array([occupied[0], occupied[-1] + 1])
+        return np.array([0, len(self.layout.blocks)])
+
+    def run(self, progress: Callable[[float], None] | None = None) -> np.ndarray:
+        """Densities, then fields, averaged over each site: (time, row, *space)."""
+        model, work = self.model, self.work()
+        saved = np.empty((len(model.times), len(self.start), *model.grid.shape))
+        tries = max(5, _BOX_STEPS_PER_CALL // self.start.size)
+        for index, end in enumerate(model.times):
+            while work.clock[control.TIME] < end:
+                moving = run_together(self.team, control.integrate, self.equations, work, end, tries)
+                self._check(work, moving)
+                if progress:
+                    progress(work.clock[control.TIME] / model.times[-1])
+            saved[index] = self.on_sites(work.state)
+        self.steps = int(work.clock[control.TRIED])
+        return saved
+
+    def on_sites(self, state: np.ndarray) -> np.ndarray:
+        split = [n for sites in self.model.grid.shape for n in (sites, self.model.pde.refine)]
+        boxes = self.layout.unpad(state).reshape(len(state), *split)
+        return boxes.mean(axis=tuple(range(2, boxes.ndim, 2)))
+
+    def _check(self, work: Work, moving: bool) -> None:
+        model, time = self.model, work.clock[control.TIME]
+        stopped = f"the run stopped at t = {time:.6g}"
+        peak = work.state[: len(model.populations)].max()
+        if peak * model.grid.volume > 1e15 * _limits.CELLS_PER_SITE:
+            raise CellpopError(f"{stopped}: the density grows without bound, and is {peak:.3g}")
+        hopeless = work.clock[control.TRIED] > 1e5 + 1e9 * time / model.times[-1]
+        if not moving or hopeless:
+            cause = "a law is not finite, falls or blows up"
+            raise CellpopError(f"{stopped}: no step meets the tolerance; {cause} near rho = {peak:.6g}")

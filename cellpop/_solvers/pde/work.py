@@ -1,0 +1,24 @@
+"""The arrays that the time steppers share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Work(NamedTuple):
+    state: np.ndarray  # (row, box)
+    rates: np.ndarray  # its derivative
+    laws: np.ndarray  # its pressure, growth rates and reactions
+    slopes: np.ndarray  # the laws' derivatives in the total density
+    trial: np.ndarray  # the state after the step being tried
+    error: np.ndarray  # an estimate of that step's error
+    stages: np.ndarray  # (stage, row, box)
+    stage_laws: np.ndarray
+    totals: np.ndarray  # (chunk, row then pressure, 3): sums and maxima, kept apart so their order is fixed
+    bands: np.ndarray  # the implicit stepper's matrix
+    factors: np.ndarray  # and its factors
+    scales: np.ndarray  # (row): the size below which a row's error does not matter
+    clock: np.ndarray  # the time, the next step's length, the steps tried, the explicit limit
+    span: np.ndarray  # in one dimension, the first block in use and the one after the last
+    tolerance: float
+    implicit: bool

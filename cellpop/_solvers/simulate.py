@@ -1,0 +1,58 @@
+"""One way to run any method, and its result as a labelled Dataset."""
+
+import operator
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from cellpop._errors import CellpopError, suggestion
+from cellpop._model.labels import labelled, with_pressure, with_units
+from cellpop._model.model import Model
+from cellpop._solvers.lattice.run import Lattice, random_key
+from cellpop._solvers.pde.run import Continuum
+
+METHODS = ("ibm", "mean_field", "pde")
+
+
+class Solver:
+    """A method set up for a model. Its rows are in the order of `self.model`, which is canonical."""
+
+    def __init__(self, model: Model, method: str, threads: int = 1) -> None:
+        if method not in METHODS:
+            raise CellpopError(f"unknown method '{method}'{suggestion(str(method), METHODS)}")
+        self.model, self.method = model.canonical(), method
+        self._solver = (Continuum if method == "pde" else Lattice)(self.model, threads)
+
+    def run(self, seed: int, realisation: int, progress: Callable[[float], None] | None = None) -> np.ndarray:
+        """Densities, then fields: (time, row, *space)."""
+        if isinstance(self._solver, Continuum):
+            return self._solver.run(progress)
+        key = random_key(self.model, seed, realisation) if self.method == "ibm" else None
+        saved = self._solver.run(key, progress)
+        saved[:, : len(self.model.populations)] *= 1 / self.model.grid.volume
+        return saved
+
+
+def simulate(
+    model: Model, method: str = "ibm", *, seed: int | None = None, realisation: int = 0, threads: int = 1
+) -> xr.Dataset:
+    """Run `model` by the method "ibm", "mean_field" or "pde".
+
+    Gives density(time, population, x) and pressure(time, x), with y and z where the domain has
+    them, and concentration(time, field, x) where the model has fields. `seed` defaults to the
+    study's. The result is the workflow's for the same seed and realisation, at any `threads`.
+    """
+    if not isinstance(model, Model):
+        raise CellpopError("simulate needs a model, such as load_study(path).model()")
+    seed = model.seed if seed is None else seed
+    if min(operator.index(seed), operator.index(realisation)) < 0:
+        raise CellpopError("the seed and the realisation must not be negative")
+    try:
+        solver = Solver(model, method, threads)
+        saved = solver.run(int(seed), int(realisation))
+    except CellpopError as error:
+        raise CellpopError(f"{model.label}: {method}: {error}") from None
+    run = labelled(solver.model, method, saved[None], seed, realisation).isel(realisation=0, drop=True)
+    run = with_pressure(run.sel(population=model.names), model.pressure)
+    return with_units(run.sel(field=model.field_names) if model.fields else run, model.units)
