@@ -28,7 +28,7 @@ TABLES = {
             "edge": "last site with a whole cell",
             "cells": "number of cells",
             "roughness": "standard deviation of the front's position across the domain",
-            "front_status": "ok, extinct, absent or wall",
+            "front_status": "why there is no position",
         },
     ),
     "speeds": Group(
@@ -112,7 +112,7 @@ ARRAYS = (
     ),
     Group(
         ("wave_node",),
-        {"wave_x": "the wave, placed on the last simulated front", "wave_pressure": "its pressure"},
+        {"wave_z": "distance ahead of the wave's half height", "wave_pressure": "its pressure"},
     ),
     Group(("population", "wave_node"), {"wave_density": "its density"}),
     Group(
@@ -125,7 +125,10 @@ ARRAYS = (
     ),
 )
 
-TEXT = frozenset({"front_status", "speed_note", "main_cause", "advice", "wave_note"})
+TEXT = frozenset({"speed_note", "main_cause", "advice", "wave_note"})
+FRONT_STATUS = ("ok", "extinct", "absent", "wall", "failed")
+# Tables that only some studies have.
+OPTIONAL = ("misfits", "fit", "orders")
 CAUSES = ("sampling_noise", "stochastic_bias", "lattice_bias", "start_bias", "grid_error")
 
 # A swept parameter becomes a column and a coordinate, so it cannot take one of these names.
@@ -133,4 +136,8 @@ RESERVED = frozenset(
     name
     for group in (*PROFILES, *TABLES.values(), *ARRAYS)
     for name in (*group.dimensions, *group.variables)
-) - {"space"} | {"point", "parameter", "estimate", "low", "high", "run_folder", "model"}
+) - {"space"} | {
+    *("point", "parameter", "estimate", "low", "high", "run_folder", "realisations", "model"),
+    *("quantity", "fitted_order", "order_low", "order_high", "order_prefactor", "observed"),
+    *("observed_time", "observed_population", "observed_x", "observed_y", "observed_z"),
+}

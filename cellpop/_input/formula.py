@@ -95,6 +95,11 @@ def parse(source: str | float) -> Formula:
         return Formula(tidy(source))
     if len(source) > _limits.FORMULA_CHARACTERS:
         raise CellpopError(f"longer than the limit of {_limits.FORMULA_CHARACTERS:,} characters")
+    return restore(source)
+
+
+def restore(source: str) -> Formula:
+    """Parse with no limit on length: a stored formula is longer for its numbers and brackets."""
     code, leaves = _disguise(plain_maths(source))
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -14,8 +14,11 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 def open_netcdf(path: Path) -> Any:
     """Open lazily, refusing results of a later format."""
+    import netCDF4
     import xarray as xr
 
+    # Every chunk is read or written once, so a cache would only hold memory.
+    netCDF4.set_chunk_cache(2**20)
     try:
         dataset = xr.open_dataset(
             path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False

@@ -115,7 +115,7 @@ class Sample(Section):
 class Pde(Section):
     refine: Value = Field(parse(1), description="Boxes per site and axis.")
     start: Literal["cells", "exact"] = "cells"
-    tolerance: Value = Field(parse(1e-5), description="Relative error per step, at refine 1.")
+    tolerance: Value = Field(parse(2e-5), description="Relative error per step, at refine 1.")
     reference: Whole | None = Field(
         None, ge=1, description="How much finer the run is that estimates grid error; 1 for none."
     )
@@ -125,7 +125,6 @@ class Plots(Section):
     times: list[float] | None = Field(None, min_length=1, description="Saved times to draw.")
     insets: bool = Field(False, description="Magnify the leading edge.")
     movie: bool = Field(False, description="A movie with one frame for each saved time.")
-    convergence: bool = Field(False, description="Fit and draw orders along the swept parameter.")
 
 
 class Units(Section):
@@ -163,6 +162,7 @@ class StudyFile(Section):
     front: Literal["auto", "x", "y", "z", "-x", "-y", "-z", "radius"] = "auto"
     observations: str | None = Field(None, description="A CSV file of measured densities.")
     fit: dict[str, Pair] = Field({}, description="The bounds of each parameter to fit.")
+    convergence: bool = Field(False, description="Fit orders along the one swept parameter.")
     units: Units = Units()
     plots: Plots = Plots()
 

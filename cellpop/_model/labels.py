@@ -14,7 +14,7 @@ from cellpop._version import __version__
 
 _QUANTITIES = {
     "{length}": "x y z position edge roughness front_lag layer_width mean_position position_low "
-    "position_high mean_roughness wave_x observed_x observed_y observed_z",
+    "position_high mean_roughness wave_z observed_x observed_y observed_z",
     "{time}": "time observed_time",
     "{density}": "density density_sd rmse wave_density predicted predicted_low predicted_high observed",
     "{pressure}": "pressure interface_pressure wave_pressure",

@@ -27,7 +27,7 @@ class Resolver:
     observed_times: tuple[float, ...]
     sampled: Callable[[str, Grid], Sampled]
 
-    def laws(self, label: str) -> Laws:
+    def laws(self, label: str, on_lattice: bool) -> Laws:
         """The finished model, inside the object that already knows its ranges."""
         spec, grid = self.spec, self._grid()
         step = None if spec.time.step is None else self._positive(spec.time.step, ("time", "step"))
@@ -52,7 +52,6 @@ class Resolver:
         laws = Laws(model)
         laws.check()
         laws.model = replace(model, populations=tuple(self._with_nu(o, laws) for o in model.populations))
-        on_lattice = spec.methods != ["pde"]
         if step is None:
             laws.model = replace(laws.model, step=StepLimits(laws).automatic())
         elif on_lattice and (objection := StepLimits(laws).objection(step)):

@@ -27,7 +27,9 @@ from cellpop._model.resolve import Resolver
 
 def load_study(path: str | os.PathLike[str]) -> "Study":
     """Read and check a study file. Raises `CellpopError` with the file, line and cause."""
-    return Study(Path(path), read_text(Path(path), _limits.STUDY_BYTES))
+    study = Study(Path(path), read_text(Path(path), _limits.STUDY_BYTES))
+    study.check_sweep()
+    return study
 
 
 def describe(point: Mapping[str, float]) -> str:
@@ -47,19 +49,30 @@ class Study:
             names.check_names(self.spec)
             self._parameters = {plain_name(k): v for k, v in self.spec.parameters.items()}
             self._order = names.parameter_order(self._parameters)
-            self.points = sweep_points(self.spec, path.parent)
-            self.bounds = self._bounds()
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """The swept parameters' values at each point; `[{}]` if nothing is swept."""
+        with self._located():
+            return sweep_points(self.spec, self.path.parent)
+
+    def check_sweep(self) -> None:
         for name in names.unused(self.spec, [*self.points[0], *self.bounds]):
             self._warn(("parameters", name), "it is varied, but no formula of the model reads it")
         sample = self.spec.sample
         if sample and sample.method == "sobol" and sample.count.bit_count() > 1:
             self._warn(("sample", "count"), "a Sobol sample is balanced only at a power of two")
+        values = [value for point in self.points for value in point.values()]
+        if self.spec.convergence and (len(self.points[0]) != 1 or len(values) < 3 or min(values) <= 0):
+            cause = "needs one swept parameter, with three or more positive values"
+            raise self.document.error(("convergence",), cause)
 
     def model(self, /, **overrides: float) -> Model:
         """The model at the study's `parameters`, with any of them overridden."""
         return self.laws(overrides).model
 
-    def laws(self, overrides: Mapping[str, float]) -> Laws:
+    def laws(self, overrides: Mapping[str, float], on_lattice: bool = True) -> Laws:
+        """The model and its ranges. Off the lattice, the step is not checked."""
         with self._located():
             point = {}
             for name, value in overrides.items():
@@ -72,7 +85,8 @@ class Study:
         seen = self.observations
         times = tuple(set(seen.time.tolist())) if seen else ()
         with self._located(at):
-            laws = Resolver(self.spec, self.values(point), times, self._remap).laws(f"{self.path}{at}")
+            resolver = Resolver(self.spec, self.values(point), times, self._remap)
+            laws = resolver.laws(f"{self.path}{at}", on_lattice and self.spec.methods != ["pde"])
         if seen:
             seen.check_inside(laws.model.grid)
         return laws
@@ -135,6 +149,12 @@ class Study:
             if gaps:
                 self._warn(key, f"{gaps} missing value(s) in {source.file} were interpolated")
         return self._sampled[name, grid]
+
+    @cached_property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """Of the parameters to fit."""
+        with self._located():
+            return self._bounds()
 
     def _bounds(self) -> dict[str, tuple[float, float]]:
         if self.spec.fit and self.spec.observations is None:

@@ -1,0 +1,86 @@
+"""How far the IBM is from the PDE, how sure that is, and why.
+
+Profiles here are (time, populations then their total, site).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cellpop._columns import CAUSES
+from cellpop._measure.intervals import student
+
+GROUPS = 8  # of realisations, for the jackknife
+
+_ADVICE = {
+    "sampling_noise": "sampling noise dominates: run more realisations",
+    "stochastic_bias": "whole-cell randomness dominates: use more cells per site",
+    "lattice_bias": "the lattice dominates: use a finer lattice (smaller spacing and step)",
+    "start_bias": "the PDE's different start dominates: use start: cells or more cells per site",
+    "grid_error": "the PDE's grid dominates: use a finer PDE grid (raise pde.refine)",
+    "noise_or_bias": "noise or whole-cell randomness dominates: run more realisations to tell which",
+    "none": "the methods agree exactly",
+    "unknown": "the split needs cells, all three methods and pde.reference above 1",
+}
+
+
+def _relative(size: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    return np.where(scale > 0, size / scale, np.nan)
+
+
+def _l1(difference: np.ndarray, pde: np.ndarray) -> np.ndarray:
+    return _relative(np.abs(difference).sum(axis=-1), pde.sum(axis=-1))
+
+
+def distances(ibm: np.ndarray, pde: np.ndarray, group_sums: list[np.ndarray], realisations: int) -> dict[str, np.ndarray]:
+    """Group g holds the realisations g, g + GROUPS, and so on."""
+    l1, groups = _l1(ibm - pde, pde), len(group_sums)
+    margin = np.nan
+    if groups > 1:
+        sizes = [len(range(g, realisations, GROUPS)) for g in range(groups)]
+        without = [
+            _l1((ibm * realisations - total) / (realisations - size) - pde, pde)
+            for total, size in zip(group_sums, sizes, strict=True)
+        ]
+        margin = student(groups - 1) * np.std(without, axis=0) * math.sqrt(groups - 1)
+    return {
+        "l1": l1,
+        "l2": _relative(np.linalg.norm(ibm - pde, axis=-1), np.linalg.norm(pde, axis=-1)),
+        "linf": _relative(np.abs(ibm - pde).max(axis=-1), pde.max(axis=-1)),
+        "l1_low": np.maximum(l1 - margin, 0),
+        "l1_high": l1 + margin,
+    }
+
+
+def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int) -> dict[str, Any]:
+    """The lengths of the legs from the IBM's mean, by the mean field and the refined PDE, to the PDE."""
+    pde = means["pde"]
+
+    def leg(one: str, other: str) -> np.ndarray:
+        return _l1(means.get(one, np.nan * pde) - means.get(other, np.nan), pde)
+
+    # E|mean − truth| for a normal mean. The gammas undo the bias of a sample's standard deviation.
+    freedom, noise = realisations - 1, np.nan * pde[..., 0]
+    if freedom:
+        unbiased = math.sqrt(freedom / 2) * math.exp(math.lgamma(freedom / 2) - math.lgamma(realisations / 2))
+        noise = _l1(deviation, pde) * unbiased * math.sqrt(2 / math.pi / realisations)
+    raw = leg("ibm", "mean_field")
+    from_cells = "pde_reference_cells" if "pde_reference_cells" in means else "pde_reference"
+    parts = {
+        "sampling_noise": noise,
+        "ibm_to_mean_field": raw,
+        "stochastic_bias": np.sqrt(np.maximum(raw**2 - noise**2, 0)),
+        "lattice_bias": leg("mean_field", from_cells),
+        "start_bias": leg(from_cells, "pde_reference"),
+        "grid_error": leg("pde_reference", "pde"),
+    }
+    # Noise mostly shifts the front as a whole, so it is given the spread of a single variable.
+    resolved = raw > student(freedom) * noise * math.sqrt(math.pi / 2)
+    random = np.where(resolved, "stochastic_bias", "sampling_noise" if freedom else "noise_or_bias")
+    sizes = np.stack([raw, *(parts[name] for name in CAUSES[2:])])
+    largest = np.nan_to_num(sizes).argmax(axis=0)
+    cause = np.where(largest == 0, random, np.array(CAUSES[1:])[largest])
+    cause = np.where(sizes.max(axis=0) < 1e-12, "none", cause)
+    cause = np.where(np.isnan(sizes).any(axis=0), "unknown", cause)
+    return parts | {"main_cause": cause, "advice": np.vectorize(_ADVICE.get)(cause)}

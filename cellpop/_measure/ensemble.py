@@ -1,0 +1,104 @@
+"""One method's realisations at one point, measured as they stream past."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cellpop._measure.discrepancy import GROUPS
+from cellpop._measure.fronts import Fronts, find_fronts
+from cellpop._measure.interfaces import measure_interfaces
+from cellpop._measure.intervals import Moments, student
+from cellpop._measure.lines import Lines
+from cellpop._measure.misfit import Probe, with_total
+from cellpop._measure.speeds import Speeds
+from cellpop._model.model import Model
+from cellpop._storage.arrays import REALISATIONS_PER_PIECE
+from cellpop._storage.parts import Piece
+
+
+def in_study_order(run: xr.Dataset, name: str, order: list[str]) -> np.ndarray:
+    stored = run[run[name].dims[2]].to_numpy().tolist()
+    values = run[name].to_numpy()
+    return values if stored == order else values.take([stored.index(one) for one in order], axis=2)
+
+
+class Ensemble:
+    def __init__(self, model: Model, method: str, lines: Lines, probe: Probe | None) -> None:
+        self.model, self.method, self.lines, self.probe = model, method, lines, probe
+        self.random = method == "ibm"
+        self.realisations = 0
+        self.moments: dict[str, Moments] = defaultdict(Moments)
+        self.speeds = Speeds(model.times, self.random)
+        self.group_sums: list[np.ndarray] = []
+        self.labels = {"method": method, "population": model.names, "time": model.times}
+
+    def absorb(self, runs: Iterable[xr.Dataset]) -> Iterator[Piece]:
+        """Take in every realisation, giving the rows of the fronts table on the way."""
+        waiting: list[Fronts] = []
+        for run in runs:
+            waiting.append(self._add(run))
+            if sum(len(fronts.cells) for fronts in waiting) >= REALISATIONS_PER_PIECE:
+                yield self._front_rows(waiting)
+                waiting = []
+        if waiting:
+            yield self._front_rows(waiting)
+
+    def _add(self, run: xr.Dataset) -> Fronts:
+        model = self.model
+        density = in_study_order(run, "density", model.names)
+        both = with_total(density)
+        pressure = model.pressure({"rho": both[:, :, -1]})
+        fronts = find_fronts(density, self.lines, model.grid.volume, self.random)
+        values = {"density": both, "pressure": pressure, "distance": fronts.distance, "roughness": fronts.roughness}
+        if model.fields:
+            values["concentration"] = in_study_order(run, "concentration", model.field_names)
+        if len(model.names) > 1:
+            values |= measure_interfaces(density, pressure, fronts.distance, self.lines)
+        if self.probe:
+            values["predicted"] = self.probe(both)
+        for name, array in values.items():
+            self.moments[name].add(array)
+        self.speeds.add(fronts)
+        for one in both.reshape(*both.shape[:3], -1):
+            if self.realisations < GROUPS:
+                self.group_sums.append(one.copy())
+            else:
+                self.group_sums[self.realisations % GROUPS] += one
+            self.realisations += 1
+        return fronts
+
+    def _front_rows(self, waiting: list[Fronts]) -> Piece:
+        fronts, sign = Fronts(*map(np.concatenate, zip(*waiting, strict=True))), self.lines.sign
+        first = self.realisations - len(fronts.cells)
+        labels: dict[str, Any] = {"method": self.method, "realisation": np.arange(first, self.realisations)}
+        values = {"position": sign * fronts.distance, "edge": sign * fronts.edge, "cells": fronts.cells}
+        return Piece("fronts", labels | self.labels, values | {"roughness": fronts.roughness, "front_status": fronts.status})
+
+    def pieces(self, kink_theory: np.ndarray) -> Iterator[Piece]:
+        """All that is known of this method alone, once every realisation is in."""
+        model, moments, sign = self.model, self.moments, self.lines.sign
+        when: dict[str, Any] = {"method": self.method, "time": model.times}
+        space, density = model.grid.coordinates(), moments["density"]
+        mean = np.maximum(density.mean[:, :-1], 0)
+        spread = density.deviation[:, :-1] if self.random else np.zeros_like(mean)
+        yield Piece(None, when | {"population": model.names} | space, {"density": mean, "density_sd": spread})
+        yield Piece(None, when | space, {"pressure": np.maximum(moments["pressure"].mean, 0)})
+        if model.fields:
+            yield Piece(None, when | {"field": model.field_names} | space, {"concentration": moments["concentration"].mean})
+        yield Piece("speeds", {"method": self.method, "population": model.names}, self.speeds.values())
+        position, margin = sign * moments["distance"].mean, moments["distance"].margin
+        track = {"mean_position": position, "position_low": position - margin, "position_high": position + margin}
+        yield Piece(None, self.labels, track | {"mean_roughness": moments["roughness"].mean})
+        if len(model.names) > 1:
+            names = ("segregation", "overtaken", "slope_behind", "slope_ahead", "kink")
+            values = {name: moments[name].mean for name in names}
+            yield Piece("interfaces", self.labels, values | {"kink_theory": kink_theory.repeat(len(model.times))})
+        if self.probe:
+            mean, count = moments["predicted"].mean, self.realisations
+            margin = student(count - 1) * moments["predicted"].deviation * np.sqrt(1 + 1 / count)
+            band = {"predicted": mean, "predicted_low": np.maximum(mean - margin, 0), "predicted_high": mean + margin}
+            yield Piece(None, {"method": self.method, "observation": np.arange(len(mean))}, band)
+            yield Piece("misfits", {"method": self.method}, self.probe.misfit(mean))

@@ -1,0 +1,75 @@
+"""Where each population's front is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellpop._columns import FRONT_STATUS
+from cellpop._measure.lines import Lines
+
+OK, EXTINCT, ABSENT, WALL, FAILED = range(len(FRONT_STATUS))
+_TRACE = 1e-3  # of a population's peak: below this and one cell, it is not there
+_BATCH_VALUES = 1_000_000
+
+
+class Fronts(NamedTuple):
+    """Each is (realisation, population, time). Distances rise in the direction of travel."""
+
+    distance: np.ndarray
+    edge: np.ndarray
+    cells: np.ndarray
+    roughness: np.ndarray
+    status: np.ndarray
+    touching: np.ndarray  # some cells are at the far wall
+
+
+def find_fronts(density: np.ndarray, lines: Lines, volume: float, whole: bool) -> Fronts:
+    """`density` is (realisation, time, population, *space); `whole` says that it counts cells."""
+    profiles = density.reshape(-1, *density.shape[3:])
+    batch = max(1, _BATCH_VALUES // max(profiles[0].size, lines.distance.size * lines.last.size))
+    found = [_locate(profiles[i : i + batch], lines, volume) for i in range(0, len(profiles), batch)]
+    distance, edge, cells, roughness, blocked, touching = (
+        np.concatenate(parts).reshape(density.shape[:3]).swapaxes(1, 2) for parts in zip(*found, strict=True)
+    )
+    cells = np.rint(cells) if whole else cells
+    peak = np.maximum.accumulate(cells, axis=-1)
+    status = np.select(
+        [peak == 0, cells < np.minimum(0.5, np.inf if whole else _TRACE * peak), blocked],
+        [ABSENT, EXTINCT, np.where(blocked[..., :1], ABSENT, WALL)],
+        OK,
+    ).astype(np.int8)
+    distance, roughness = (np.where(status == OK, values, np.nan) for values in (distance, roughness))
+    return Fronts(distance, edge, cells, roughness, status, touching & (status != EXTINCT))
+
+
+def _locate(profiles: np.ndarray, lines: Lines, volume: float) -> tuple[np.ndarray, ...]:
+    values, distance = lines.sample(profiles), lines.distance
+    # The peak of the mean line: in a large lattice the highest single site is mostly noise.
+    peak = values.mean(axis=1).max(axis=1)[:, None]
+    above = values >= peak[..., None] / 2
+    index = len(distance) - 1 - above[..., ::-1].argmax(axis=-1)
+    crosses = above.any(axis=-1)
+    blocked = (crosses & (index >= lines.last)).any(axis=1)
+    index = np.minimum(index, len(distance) - 2)
+    inner, outer, at_wall = (
+        np.take_along_axis(values, np.broadcast_to(i, index.shape)[..., None], -1)[..., 0]
+        for i in (index, index + 1, lines.last)
+    )
+    crossing = distance[index] + (inner - peak / 2) / (inner - outer) * (distance[1] - distance[0])
+    lines_crossed = crosses.sum(axis=1)
+
+    def over_lines(quantity: np.ndarray) -> np.ndarray:
+        return np.where(crosses, quantity, 0).sum(axis=1) / lines_crossed
+
+    position = over_lines(crossing**lines.power) ** (1 / lines.power)
+    roughness = np.sqrt(over_lines((crossing - over_lines(crossing)[:, None]) ** 2))
+    one_cell, space = (1 - 1e-9) / volume, tuple(range(1, profiles.ndim))
+    edge = np.where(profiles >= one_cell, lines.site_distance, -np.inf).max(axis=space)
+    return (
+        position,
+        np.where(np.isfinite(edge), edge, np.nan),
+        profiles.sum(axis=space) * volume,
+        roughness if profiles.ndim > 2 else np.full(len(profiles), np.nan),
+        blocked,
+        (at_wall > np.minimum(one_cell, 10 * _TRACE * peak)).any(axis=1),
+    )

@@ -1,0 +1,47 @@
+"""Means of independent realisations, with Student's 95% intervals."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+
+def student(freedom: np.ndarray | int) -> np.ndarray:
+    """The 97.5% point of t; NaN with no degrees of freedom."""
+    return np.where(freedom > 0, stdtrit(np.maximum(freedom, 1), 0.975), np.nan)
+
+
+class Moments:
+    """A running mean and spread that skip NaN.
+
+    Realisations are added one by one, so the sums do not depend on how they were batched.
+    """
+
+    def __init__(self) -> None:
+        self._origin: np.ndarray | None = None
+
+    def add(self, realisations: np.ndarray) -> None:
+        if self._origin is None:
+            # Sums of differences from the first value lose no digits to a large mean.
+            self._origin = np.nan_to_num(realisations[0])
+            self.count, self._sum, self._squares = np.zeros((3, *self._origin.shape))
+        for values in realisations:
+            difference = values - self._origin
+            if np.isnan(difference.sum()):
+                self.count -= np.isnan(difference)
+                difference = np.nan_to_num(difference)
+            self.count += 1
+            self._sum += difference
+            self._squares += np.square(difference, out=difference)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._origin + self._sum / self.count
+
+    @property
+    def deviation(self) -> np.ndarray:
+        variance = np.maximum(self._squares - self._sum**2 / self.count, 0) / (self.count - 1)
+        return np.where(self.count > 1, np.sqrt(np.abs(variance)), np.nan)
+
+    @property
+    def margin(self) -> np.ndarray:
+        """Half the width of the mean's interval."""
+        return student(self.count - 1) * self.deviation / np.sqrt(self.count)

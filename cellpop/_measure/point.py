@@ -1,0 +1,66 @@
+"""Everything that is measured at one sweep point."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cellpop._columns import TABLES
+from cellpop._measure.discrepancy import distances, split
+from cellpop._measure.ensemble import Ensemble, in_study_order
+from cellpop._measure.fronts import FAILED
+from cellpop._measure.lines import choose_lines
+from cellpop._measure.misfit import Probe, with_total
+from cellpop._measure.theory import Theory
+from cellpop._model.model import Model
+from cellpop._model.study import Study
+from cellpop._storage.parts import Piece
+from cellpop._storage.runs import stream
+from cellpop._storage.store import RunFolder
+
+
+def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> Iterator[Piece]:
+    """`folders` holds the study's methods, and any refined PDE runs."""
+    lines = choose_lines(model, study.spec.front)
+    probe = Probe(model, study.observations) if study.observations else None
+    theory = Theory(model, lines)
+    ensembles, means = {}, {}
+    for role, folder in folders.items():
+        count = study.spec.realisations if role == "ibm" else 1
+        if failure := folder.failure(count):
+            # Nothing is reported of a method with a failed run: the others would be a biased sample.
+            yield from _failed(model, role, failure) if role in study.spec.methods else ()
+        elif role in study.spec.methods:
+            ensembles[role] = ensemble = Ensemble(model, role, lines, probe)
+            yield from ensemble.absorb(stream(folder, count))
+            yield from ensemble.pieces(theory.kinks)
+            means[role] = ensemble.moments["density"].mean
+        else:
+            (run,) = stream(folder, 1)
+            means[role] = with_total(in_study_order(run, "density", model.names))[0]
+    yield from theory.pieces()
+    if "ibm" in ensembles and "pde" in ensembles:
+        flat = {role: mean.reshape(*mean.shape[:2], -1) for role, mean in means.items()}
+        if "pde_reference_cells" in folders and "pde_reference_cells" not in flat:
+            flat.pop("pde_reference", None)
+        yield from _compare(model, ensembles["ibm"], ensembles["pde"], flat)
+
+
+def _compare(model: Model, ibm: Ensemble, pde: Ensemble, means: dict[str, np.ndarray]) -> Iterator[Piece]:
+    labels = {"time": model.times, "population": [*model.names, "total"]}
+    fronts = [one.moments["distance"].mean for one in (pde, ibm)]
+    # The total's front is the foremost of the populations'.
+    ahead, behind = (np.vstack([front, np.fmax.reduce(front)]).T for front in fronts)
+    gaps = distances(means["ibm"], means["pde"], ibm.group_sums, ibm.realisations)
+    yield Piece("discrepancies", labels, gaps | {"front_lag": ahead - behind})
+    deviation = ibm.moments["density"].deviation.reshape(means["ibm"].shape)
+    yield Piece("split", labels, split(means, deviation, ibm.realisations))
+
+
+def _failed(model: Model, method: str, cause: str) -> Iterator[Piece]:
+    special: dict[str, Any] = {"front_status": FAILED, "settled": False, "speed_note": f"failed: {cause}"}
+    labels: dict[str, Any] = {"method": [method], "realisation": [0], "population": model.names, "time": model.times}
+    for table in ("fronts", "speeds"):
+        own = {dim: labels[dim] for dim in TABLES[table].dimensions}
+        shape = tuple(map(len, own.values()))
+        yield Piece(table, own, {name: np.full(shape, special.get(name, np.nan)) for name in TABLES[table].variables})

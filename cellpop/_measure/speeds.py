@@ -1,0 +1,74 @@
+"""Front speeds, their intervals, and whether they have settled."""
+
+from typing import Any
+
+import numpy as np
+
+from cellpop._measure.fronts import ABSENT, EXTINCT, WALL, Fronts
+from cellpop._measure.intervals import Moments
+
+# The change between the two windows that still counts as settled, as a share of the speed.
+_STEADY = 0.005
+_STEADY_IN_ONE_RUN = 0.02
+_NEVER_STEADY = 0.05
+
+
+class Speeds:
+    """Each realisation's slope over the last quarter of the run, and over the quarter before."""
+
+    def __init__(self, times: tuple[float, ...], random: bool) -> None:
+        self.times, self.random = np.array(times), random
+        last = len(times) - 1
+        middle = int(np.abs(self.times[:last] - 0.75 * times[-1]).argmin())
+        self.late = slice(middle, None)
+        self.early = None
+        if middle:
+            self.early = slice(int(np.abs(self.times[:middle] - 0.5 * times[-1]).argmin()), middle + 1)
+        self.speed, self.change = Moments(), Moments()
+        self.realisations = 0
+        self.faults: Any = 0
+
+    def _slope(self, distance: np.ndarray, window: slice) -> np.ndarray:
+        centred = self.times[window] - self.times[window].mean()
+        moved = distance[..., window] - distance[..., window][..., :1]
+        return (moved * centred).sum(axis=-1) / (centred**2).sum()
+
+    def add(self, fronts: Fronts) -> None:
+        speed = self._slope(fronts.distance, self.late)
+        self.speed.add(speed)
+        self.change.add(speed - (self._slope(fronts.distance, self.early) if self.early else np.nan))
+        status, touching = fronts.status[..., self.late], fronts.touching
+        # Another population that arrives at the wall pushes back on this one.
+        arrived = (touching & ~touching[..., :1]).any(axis=(1, 2))[:, None]
+        wall = touching[..., (self.early or self.late).start :].any(-1) | (status == WALL).any(-1) | arrived
+        faults = [(status == EXTINCT).any(-1), (status == ABSENT).any(-1), wall]
+        self.faults += np.sum(faults, axis=1)
+        self.realisations += len(speed)
+
+    def values(self) -> dict[str, Any]:
+        speed, margin = self.speed.mean, self.speed.margin
+        notes = [self._objection(population) for population in range(len(speed))]
+        return {
+            "speed": speed,
+            "speed_low": speed - margin,
+            "speed_high": speed + margin,
+            "settled": [not note for note in notes],
+            "speed_note": notes,
+        }
+
+    def _objection(self, population: int) -> str:
+        for fault, count in zip(("extinct", "no front", "met a wall"), self.faults[:, population], strict=True):
+            if count:
+                return fault + (f" in {count} of {self.realisations} realisations" if self.realisations > 1 else "")
+        if self.early is None:
+            return "too few saved times to tell"
+        speed, change = abs(self.speed.mean[population]), self.change.mean[population]
+        if self.change.count[population] < self.realisations:
+            return "the front formed too late to tell"
+        allowed = _STEADY * speed
+        if self.random:
+            noise = self.change.margin[population]
+            allowed = _STEADY_IN_ONE_RUN * speed if np.isnan(noise) else allowed + noise
+        if abs(change) > allowed:
+            return f"still changing, by {change:+.3g} between the last two quarters"
+        return "too noisy to tell" if abs(change) > _NEVER_STEADY * speed else ""

@@ -1,0 +1,60 @@
+"""The travelling wave's rows of the tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cellpop._columns import TABLES
+from cellpop._errors import CellpopError
+from cellpop._measure.lines import Lines, Rays
+from cellpop._model.model import Model
+from cellpop._solvers.wave import TravellingWave, planar_wave
+from cellpop._storage.parts import Piece
+
+
+class Theory:
+    def __init__(self, model: Model, lines: Lines) -> None:
+        self.model = model
+        self.wave: TravellingWave | None = None
+        self.grows = np.array([one.growth.tree != 0 for one in model.populations])
+        curved = isinstance(lines, Rays) and len(model.grid.shape) > 1
+        try:
+            if isinstance(lines, Rays) and len(model.names) > 1:
+                raise CellpopError("no theorem applies: Theorem 2 is for a planar front")
+            self.wave = planar_wave(model, getattr(lines, "axis", 0), lines.sign)
+            self.note = "the planar wave; a curved front is slower" if curved else self.wave.note
+        except CellpopError as error:
+            self.note = str(error)
+
+    @property
+    def kinks(self) -> np.ndarray:
+        """By population: the kink lies at the growing cells' front."""
+        kink = self.wave.slope_ahead - self.wave.slope_behind if self.wave else np.nan
+        return np.where(self.grows, kink, np.nan)
+
+    def pieces(self) -> Iterator[Piece]:
+        wave, names = self.wave, self.model.names
+        moves = (self.grows | (wave.stable and wave.theorem == 2)) if wave else np.zeros(len(names), bool)
+        unknown = np.full(len(names), np.nan)
+        notes = [self.note if moving or not wave else "not carried by the wave" for moving in moves]
+        speeds = {"speed": np.where(moves, wave.speed if wave else 0, np.nan), "speed_low": unknown, "speed_high": unknown}
+        yield Piece("speeds", {"method": "theory", "population": names}, speeds | {"settled": moves, "speed_note": notes})
+        row: dict[str, Any] = dict.fromkeys(TABLES["waves"].variables, np.nan)
+        if wave:
+            row |= {
+                "theorem": wave.theorem,
+                "wave_speed": wave.speed,
+                "wave_stable": int(wave.stable),
+                "layer_width": wave.layer_width,
+                "interface_pressure": wave.interface_pressure,
+                "wave_slope_behind": wave.slope_behind,
+                "wave_slope_ahead": wave.slope_ahead,
+            }
+            z, density = wave.profile["z"].to_numpy(), wave.profile["density"].to_numpy()
+            growing = density[self.grows.argmax()]
+            half = np.interp(-growing[0] / 2, -growing, z)
+            nodes = {"wave_node": np.arange(len(z))}
+            yield Piece(None, nodes, {"wave_z": z - half, "wave_pressure": wave.profile["pressure"].to_numpy()})
+            yield Piece(None, {"population": names} | nodes, {"wave_density": density})
+        yield Piece("waves", {}, row | {"wave_note": self.note})

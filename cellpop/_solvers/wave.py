@@ -1,0 +1,206 @@
+"""The travelling waves of Theorems 1 and 2, by shooting from the saddle at p = P.
+
+With w = −μ ρ p' the flux of cells, the wave equation is w dw = c w dρ − μ G ρ² dp. It is
+integrated down in ρ by the trapezoidal rule, whose steps solve in closed form and which needs no
+derivative or inverse of the pressure law. The speed c is the one at which the foremost cells move
+with the wave: w = c ρ.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import brentq
+
+from cellpop._errors import CellpopError
+from cellpop._model.laws import Laws, first_where
+from cellpop._model.model import Model, Population
+
+_NODES = 3000
+PROFILE_NODES = 400
+
+
+@dataclass(frozen=True)
+class TravellingWave:
+    """`speed` is what simulations reach, and `profile` the wave that they approach.
+
+    An unstable wave of Theorem 2 (μ₁ > μ₂) is not reached: `speed` and `profile` are then those
+    of the growing population alone, and `segregated_speed` and the interface's values still
+    describe the theorem's wave. Under Theorem 1 those are NaN.
+    """
+
+    theorem: int
+    speed: float
+    stable: bool
+    profile: xr.Dataset  # density(population, z) and pressure(z); the growing cells end at z = 0
+    note: str = ""
+    segregated_speed: float = math.nan
+    layer_width: float = math.nan
+    interface_pressure: float = math.nan
+    slope_behind: float = math.nan
+    slope_ahead: float = math.nan
+
+
+def travelling_wave(model: Model) -> TravellingWave:
+    """The planar wave along x. Raises `CellpopError`, with the reason, where no theorem applies."""
+    return planar_wave(model, 0, 1)
+
+
+def _refuse(reason: str) -> CellpopError:
+    return CellpopError(f"no theorem applies: {reason}")
+
+
+def planar_wave(model: Model, axis: int, sign: int) -> TravellingWave:
+    growing, resting = roles(model)
+    shooter = _Shooter(Laws(model), growing)
+    cells = dict(zip(model.names, model.initial_cells(), strict=True))
+    if resting is None or not cells[resting.name].any():
+        speed, behind = shooter.alone()
+        return TravellingWave(1, speed, True, _profile(model, growing, behind))
+    if not resting.mobility:
+        raise _refuse(f"{resting.name} cannot move")
+    # The resting cells in a column of unit cross-section.
+    grid = model.grid
+    mass = cells[resting.name].sum() / grid.volume * grid.spacing * grid.shape[axis] / grid.size
+    speed, behind, ahead = shooter.pushing(resting.mobility, mass)
+    theorem = {
+        "segregated_speed": speed,
+        "layer_width": float(ahead[0, -1]),
+        "interface_pressure": float(ahead[2, 0]),
+        "slope_behind": -speed / growing.mobility,
+        "slope_ahead": -speed / resting.mobility,
+    }
+    if growing.mobility > resting.mobility:
+        note = "unstable, as the growing cells are the more mobile; the speed is theirs alone"
+        speed, behind = shooter.alone()
+        return TravellingWave(2, speed, False, _profile(model, growing, behind), note, **theorem)
+    columns = [np.moveaxis(cells[o.name], axis, 0).reshape(grid.shape[axis], -1).sum(1)[::sign] for o in (growing, resting)]
+    last = np.flatnonzero(columns[0]).max(initial=-1)
+    if columns[1][: last + 1].sum() > 0.5 * columns[1].sum():
+        raise _refuse(f"most of {resting.name} does not start ahead of {growing.name}")
+    note = ""
+    if columns[1][: last + 1].sum() > 0.01 * columns[1].sum():
+        note = "some resting cells start among the growing ones; the theorem has them all ahead"
+    elif growing.mobility == resting.mobility:
+        note = "equal mobilities: the interface is neutral, so noise or a lattice erodes it"
+    return TravellingWave(2, speed, True, _profile(model, growing, behind, ahead), note, **theorem)
+
+
+def roles(model: Model) -> tuple[Population, Population | None]:
+    """The growing population, and the resting one if there is one."""
+    if not model.pressure_only:
+        raise _refuse("they cover no random movement, fields, or growth that reads more than p")
+    growing = [one for one in model.populations if one.growth.tree != 0]
+    resting = [one for one in model.populations if one.growth.tree == 0]
+    if len(growing) != 1 or len(resting) > 1:
+        counts = f"{len(growing)} growing and {len(resting)} resting"
+        raise _refuse(f"they need one growing population and at most one resting; here are {counts}")
+    return growing[0], next(iter(resting), None)
+
+
+class _Shooter:
+    def __init__(self, laws: Laws, growing: Population) -> None:
+        self.laws, self.growing = laws, growing
+        top = laws.homeostatic_density(growing)
+        if not growing.mobility:
+            raise _refuse(f"{growing.name} cannot move")
+        if top is None:
+            raise _refuse("growth does not fall from positive to zero at any pressure")
+        onset = first_where(lambda density: laws.pressure(density) > 0, top)
+        if laws.pressure(np.zeros(1))[0] != 0 or onset is None or onset > top * (1 - 1e-9):
+            raise _refuse("the pressure must be 0 without cells, and positive at homeostasis")
+        self.top, self.bottom = top, onset
+        # A table of arc length in (ρ, p, G), to put nodes wherever any of them changes fast.
+        ends = np.geomspace(1e-10, 0.5, 4000)
+        fractions = np.unique(np.concatenate([ends, 1 - ends, np.linspace(0, 1, 4001)]))
+        self.density = self.bottom + (top - self.bottom) * fractions
+        pressure, growth = laws.pressure(self.density), self._growth(self.density)
+        if not (np.diff(growth) <= 1e-12 * growth.max()).all():
+            raise _refuse("growth must fall as the pressure rises")
+        if not pressure[-1] > 0 or np.diff(pressure).max() > 0.1 * pressure[-1]:
+            raise _refuse("the pressure law must be continuous up to homeostasis")
+        self.arc = fractions + pressure / pressure[-1] + (growth[0] - growth) / growth[0]
+        self.speed_scale = math.sqrt(growing.mobility * pressure[-1] * growth[0])
+
+    def _growth(self, density: np.ndarray) -> np.ndarray:
+        return np.maximum(self.laws.rate(self.growing.growth, density)[0], 0)
+
+    def _nodes(self, high: float, low: float) -> np.ndarray:
+        """Descending, and denser towards both ends."""
+        start, end = np.interp([high, low], self.density, self.arc)
+        along = (1 - np.cos(np.linspace(0, math.pi, _NODES))) / 2
+        return np.interp(start + (end - start) * along, self.arc, self.density)
+
+    def _sources(self, density: np.ndarray) -> tuple[list[float], list[float]]:
+        """Half of each step in ρ, and twice its −μ ∫ G ρ² dp."""
+        middle = (density[1:] + density[:-1]) / 2
+        drop = -np.diff(self.laws.pressure(density))
+        source = 2 * self.growing.mobility * self._growth(middle) * middle**2 * drop
+        return (np.diff(density) / 2).tolist(), np.maximum(source, 0).tolist()
+
+    @staticmethod
+    def _fluxes(speed: float, halves: list[float], sources: list[float]) -> list[float]:
+        flux, fluxes = 0.0, [0.0]
+        for half, source in zip(halves, sources, strict=True):
+            shift = speed * half
+            flux = shift + math.sqrt((flux + shift) ** 2 + source)
+            fluxes.append(flux)
+        return fluxes
+
+    def alone(self) -> tuple[float, np.ndarray]:
+        # The shot stops short of zero density, where steps would be large beside the density.
+        density = self._nodes(self.top, max(self.bottom, 2e-5 * self.top))
+        steps = self._sources(density)
+
+        def excess(speed: float) -> float:
+            return self._fluxes(speed, *steps)[-1] - speed * density[-1]
+
+        speed = brentq(excess, 0, 2 * self.speed_scale, xtol=1e-9 * self.speed_scale)
+        return speed, self._behind(speed, density)
+
+    def pushing(self, mobility: float, mass: float) -> tuple[float, np.ndarray, np.ndarray]:
+        """In the resting layer p' = −c / μ₂, so its mass is (μ₂ / c) ∫ ρ dp up to the interface."""
+
+        def speed_for(interface: float) -> float:
+            density = self._nodes(interface, self.bottom)
+            return -mobility / mass * float(np.trapezoid(density, self.laws.pressure(density)))
+
+        def excess(interface: float) -> float:
+            speed = speed_for(interface)
+            return self._fluxes(speed, *self._sources(self._nodes(self.top, interface)))[-1] - speed * interface
+
+        interface = brentq(excess, self.bottom, self.top, xtol=1e-12 * self.top)
+        speed, density = speed_for(interface), self._nodes(interface, self.bottom)
+        pressure = self.laws.pressure(density)
+        ahead = np.stack([(pressure[0] - pressure) * mobility / speed, density, pressure])
+        return speed, self._behind(speed, self._nodes(self.top, interface)), ahead
+
+    def _behind(self, speed: float, density: np.ndarray) -> np.ndarray:
+        """Rows z, ρ and p for the growing cells, from dz = −μ dp / velocity."""
+        velocity = np.array(self._fluxes(speed, *self._sources(density))) / density
+        # Shooting loses the velocity in the last traces of density, where it tends to c.
+        velocity = np.where(density < 1e-3 * self.top, speed, velocity)
+        pressure = self.laws.pressure(density)
+        widths = -self.growing.mobility * np.diff(pressure) * 2 / (velocity[1:] + velocity[:-1] + 1e-300)
+        z = np.append(-np.cumsum(widths[::-1])[::-1], 0)
+        return np.stack([z, density, pressure])[:, 5:]
+
+
+def _profile(model: Model, growing: Population, behind: np.ndarray, ahead: np.ndarray | None = None) -> xr.Dataset:
+    """Both sides of a jump are nodes, a billionth of the wave's width apart."""
+    parts = [behind] if ahead is None else [behind, ahead]
+    count = (PROFILE_NODES - 2) // len(parts)
+    parts = [part[:, np.linspace(0, part.shape[1] - 1, count).astype(int)] for part in parts]
+    start, end = behind[0, 0], parts[-1][0, -1]
+    z, total, pressure = np.hstack([*parts, [[end, 2 * end - start], [0, 0], [0, 0]]])
+    z[count:] += 1e-9 * (end - start)
+    z[-2] += 1e-9 * (end - start)
+    for i in np.flatnonzero(np.diff(z) <= 0):
+        z[i + 1] = np.nextafter(z[i], np.inf)
+    is_behind = np.arange(len(z)) < count
+    density = [total * (is_behind == (one is growing)) for one in model.populations]
+    return xr.Dataset(
+        {"density": (("population", "z"), density), "pressure": ("z", pressure)},
+        coords={"population": model.names, "z": z},
+    )

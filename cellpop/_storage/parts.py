@@ -1,0 +1,91 @@
+"""Measurements on their way from the jobs that make them to the study's files.
+
+A part is a zip archive of pieces. A piece is a block of some variables at one sweep point, with
+the labels of its dimensions and, if it belongs to a table, its rows of CSV.
+"""
+
+import json
+import zipfile
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from cellpop._columns import FRONT_STATUS, TABLES
+from cellpop._storage.atomic import atomically
+
+
+@dataclass
+class Piece:
+    """Every value has the dimensions of `labels`, in that order. A plain label is of length one."""
+
+    table: str | None
+    labels: dict[str, Any]
+    values: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        self.labels = {name: np.atleast_1d(labels).tolist() for name, labels in self.labels.items()}
+        shape = tuple(map(len, self.labels.values()))
+        self.values = {name: np.reshape(value, shape) for name, value in self.values.items()}
+
+
+def as_text(label: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from running a name as a formula."""
+    return f"'{label}" if isinstance(label, str) and label.startswith(("=", "+", "-", "@")) else label
+
+
+def write_csv(frame: pd.DataFrame, file: Any = None, header: bool = True) -> Any:
+    return frame.to_csv(file, index=False, header=header, lineterminator="\n")
+
+
+def _rows(point: int, swept: dict[str, float], piece: Piece) -> str:
+    size = next(iter(piece.values.values())).size
+    columns: dict[str, Any] = {"point": np.full(size, point), **{k: repr(v) for k, v in swept.items()}}
+    labels = [np.array([str(as_text(one)) for one in labels], object) for labels in piece.labels.values()]
+    columns |= {k: v.ravel() for k, v in zip(piece.labels, np.meshgrid(*labels, indexing="ij"), strict=True)}
+    for name in TABLES[str(piece.table)].variables:
+        values = piece.values[name].ravel()
+        columns[name] = np.array(FRONT_STATUS)[values] if name == "front_status" else values
+    return write_csv(pd.DataFrame(columns), header=False)
+
+
+def write_part(path: Path, pieces: Iterable[tuple[int, dict[str, float], Piece]]) -> None:
+    with (
+        atomically(path) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for number, (point, swept, piece) in enumerate(pieces):
+            heading = [point, piece.labels, {k: v.dtype.str for k, v in piece.values.items()}]
+            archive.writestr(f"{number}.json", json.dumps(heading))
+            for name, values in piece.values.items():
+                # Profiles hardly compress unshuffled, and are compressed in their final file.
+                archive.writestr(f"{number}.{name}", values.tobytes(), None if piece.table else zipfile.ZIP_STORED)
+            if piece.table:
+                archive.writestr(f"{number}.{piece.table}.csv", _rows(point, swept, piece))
+
+
+def read_pieces(paths: Iterable[Path], wanted: Collection[str]) -> Iterator[tuple[int, Piece]]:
+    """The pieces that hold any of the `wanted` variables, with their points."""
+    for path in paths:
+        with zipfile.ZipFile(path) as archive:
+            for member in archive.namelist():
+                if member.endswith(".json"):
+                    point, labels, kinds = json.loads(archive.read(member))
+                    values = {
+                        name: np.frombuffer(archive.read(member.replace("json", name)), kind)
+                        for name, kind in kinds.items()
+                        if name in wanted
+                    }
+                    if values:
+                        yield point, Piece(None, labels, values)
+
+
+def copy_rows(paths: Iterable[Path], table: str, file: IO[bytes]) -> None:
+    for path in paths:
+        with zipfile.ZipFile(path) as archive:
+            for member in archive.namelist():
+                if member.endswith(f".{table}.csv"):
+                    file.write(archive.read(member))
