@@ -19,7 +19,9 @@ def run_numpy(model: Model, cells: np.ndarray, steps: int, seed: int) -> np.ndar
         for axis in range(counts.ndim - 1)
     ]
     pressure_law = _function(str(model.pressure), "rho")
-    growth_laws = [_function(str(o.growth), "p") if o.growth.tree else None for o in model.populations]
+    growth_laws = [
+        _function(str(o.growth), "p") if o.growth.tree else None for o in model.populations
+    ]
     for _ in range(steps):
         pressure = pressure_law(counts.sum(axis=0) / model.grid.volume)
         moves = []

@@ -102,6 +102,10 @@ TABLES = {
 # In summary.nc alone.
 ARRAYS = (
     Group(
+        (),
+        {"front_direction": "the axis along which, or the centre about which, fronts are measured"},
+    ),
+    Group(
         ("method", "population", "time"),
         {
             "mean_position": "front position, mean of the realisations",
@@ -125,7 +129,7 @@ ARRAYS = (
     ),
 )
 
-TEXT = frozenset({"speed_note", "main_cause", "advice", "wave_note"})
+TEXT = frozenset({"model", "front_direction", "speed_note", "main_cause", "advice", "wave_note"})
 FRONT_STATUS = ("ok", "extinct", "absent", "wall", "failed")
 # Tables that only some studies have.
 OPTIONAL = ("misfits", "fit", "orders")
@@ -138,6 +142,14 @@ RESERVED = frozenset(
     for name in (*group.dimensions, *group.variables)
 ) - {"space"} | {
     *("point", "parameter", "estimate", "low", "high", "run_folder", "realisations", "model"),
-    *("quantity", "fitted_order", "order_low", "order_high", "order_prefactor", "observed"),
+    *(
+        "quantity",
+        "fitted_order",
+        "order_low",
+        "order_high",
+        "order_prefactor",
+        "observed",
+        "last_saved_time",
+    ),
     *("observed_time", "observed_population", "observed_x", "observed_y", "observed_z"),
 }

@@ -45,7 +45,10 @@ def kernel_folder() -> Path:
     """Where this version of the kernels is kept compiled: never inside the package."""
     version = _hash(list((_PACKAGE / "_solvers").rglob("*.py")))
     chosen = os.environ.get("CELLPOP_CACHE_DIR")
-    for root in (Path(chosen) if chosen else user_cache_path("cellpop"), Path(".snakemake/kernels")):
+    for root in (
+        Path(chosen) if chosen else user_cache_path("cellpop"),
+        Path(".snakemake/kernels"),
+    ):
         folder = root.absolute() / version
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -63,7 +63,9 @@ def _from_csv(path: Path, source: DataFile) -> Densities:
     time = table.numbers("time") if "time" in table.columns else np.zeros(len(table.lines))
     labels = [table.columns[name] for name in _LABELS if name in table.columns]
     seen: dict[tuple[Any, ...], int] = {}
-    for line, key in zip(table.lines, zip(time, *places.values(), *labels, strict=True), strict=True):
+    for line, key in zip(
+        table.lines, zip(time, *places.values(), *labels, strict=True), strict=True
+    ):
         if seen.setdefault(key, line) != line:
             cause = f"the same time and place as line {seen[key]}"
             raise CellpopError(f"{path}:{line}: {cause}; tell them apart by a 'replicate' column")

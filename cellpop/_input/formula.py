@@ -132,7 +132,9 @@ def _disguise(text: str) -> tuple[str, list[Node]]:
         if word == "," and depth == 0:
             raise CellpopError(f"a comma in '{text}'; write decimals with a point")
         if is_value:
-            leaves.append(parse(float(word)).tree if token["number"] else _SPELLINGS.get(word, word))
+            leaves.append(
+                parse(float(word)).tree if token["number"] else _SPELLINGS.get(word, word)
+            )
             word = f"_{len(leaves) - 1}"
         code.append("**" if word == "^" else word)
     return " ".join(code), leaves

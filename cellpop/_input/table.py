@@ -119,6 +119,8 @@ def _find_header(
         if name not in names:
             raise CellpopError(f"{path}:{-line}: no column '{name}' among {', '.join(header)}")
     if not found:
-        raise CellpopError(f"{path}:{-line}: unknown column '{names[0]}'{suggestion(names[0], known)}")
+        raise CellpopError(
+            f"{path}:{-line}: unknown column '{names[0]}'{suggestion(names[0], known)}"
+        )
     # A single column has no delimiter, so a comma in it belongs to a number.
     return (delimiter if len(header) > 1 else "\t"), -line, header

@@ -33,7 +33,9 @@ def _l1(difference: np.ndarray, pde: np.ndarray) -> np.ndarray:
     return _relative(np.abs(difference).sum(axis=-1), pde.sum(axis=-1))
 
 
-def distances(ibm: np.ndarray, pde: np.ndarray, group_sums: list[np.ndarray], realisations: int) -> dict[str, np.ndarray]:
+def distances(
+    ibm: np.ndarray, pde: np.ndarray, group_sums: list[np.ndarray], realisations: int
+) -> dict[str, np.ndarray]:
     """Group g holds the realisations g, g + GROUPS, and so on."""
     l1, groups = _l1(ibm - pde, pde), len(group_sums)
     margin = np.nan
@@ -63,7 +65,9 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
     # E|mean − truth| for a normal mean. The gammas undo the bias of a sample's standard deviation.
     freedom, noise = realisations - 1, np.nan * pde[..., 0]
     if freedom:
-        unbiased = math.sqrt(freedom / 2) * math.exp(math.lgamma(freedom / 2) - math.lgamma(realisations / 2))
+        unbiased = math.sqrt(freedom / 2) * math.exp(
+            math.lgamma(freedom / 2) - math.lgamma(realisations / 2)
+        )
         noise = _l1(deviation, pde) * unbiased * math.sqrt(2 / math.pi / realisations)
     raw = leg("ibm", "mean_field")
     from_cells = "pde_reference_cells" if "pde_reference_cells" in means else "pde_reference"

@@ -52,7 +52,12 @@ class Ensemble:
         both = with_total(density)
         pressure = model.pressure({"rho": both[:, :, -1]})
         fronts = find_fronts(density, self.lines, model.grid.volume, self.random)
-        values = {"density": both, "pressure": pressure, "distance": fronts.distance, "roughness": fronts.roughness}
+        values = {
+            "density": both,
+            "pressure": pressure,
+            "distance": fronts.distance,
+            "roughness": fronts.roughness,
+        }
         if model.fields:
             values["concentration"] = in_study_order(run, "concentration", model.field_names)
         if len(model.names) > 1:
@@ -73,9 +78,20 @@ class Ensemble:
     def _front_rows(self, waiting: list[Fronts]) -> Piece:
         fronts, sign = Fronts(*map(np.concatenate, zip(*waiting, strict=True))), self.lines.sign
         first = self.realisations - len(fronts.cells)
-        labels: dict[str, Any] = {"method": self.method, "realisation": np.arange(first, self.realisations)}
-        values = {"position": sign * fronts.distance, "edge": sign * fronts.edge, "cells": fronts.cells}
-        return Piece("fronts", labels | self.labels, values | {"roughness": fronts.roughness, "front_status": fronts.status})
+        labels: dict[str, Any] = {
+            "method": self.method,
+            "realisation": np.arange(first, self.realisations),
+        }
+        values = {
+            "position": sign * fronts.distance,
+            "edge": sign * fronts.edge,
+            "cells": fronts.cells,
+        }
+        return Piece(
+            "fronts",
+            labels | self.labels,
+            values | {"roughness": fronts.roughness, "front_status": fronts.status},
+        )
 
     def pieces(self, kink_theory: np.ndarray) -> Iterator[Piece]:
         """All that is known of this method alone, once every realisation is in."""
@@ -84,21 +100,43 @@ class Ensemble:
         space, density = model.grid.coordinates(), moments["density"]
         mean = np.maximum(density.mean[:, :-1], 0)
         spread = density.deviation[:, :-1] if self.random else np.zeros_like(mean)
-        yield Piece(None, when | {"population": model.names} | space, {"density": mean, "density_sd": spread})
+        yield Piece(
+            None,
+            when | {"population": model.names} | space,
+            {"density": mean, "density_sd": spread},
+        )
         yield Piece(None, when | space, {"pressure": np.maximum(moments["pressure"].mean, 0)})
         if model.fields:
-            yield Piece(None, when | {"field": model.field_names} | space, {"concentration": moments["concentration"].mean})
-        yield Piece("speeds", {"method": self.method, "population": model.names}, self.speeds.values())
+            yield Piece(
+                None,
+                when | {"field": model.field_names} | space,
+                {"concentration": moments["concentration"].mean},
+            )
+        yield Piece(
+            "speeds", {"method": self.method, "population": model.names}, self.speeds.values()
+        )
         position, margin = sign * moments["distance"].mean, moments["distance"].margin
-        track = {"mean_position": position, "position_low": position - margin, "position_high": position + margin}
+        track = {
+            "mean_position": position,
+            "position_low": position - margin,
+            "position_high": position + margin,
+        }
         yield Piece(None, self.labels, track | {"mean_roughness": moments["roughness"].mean})
         if len(model.names) > 1:
             names = ("segregation", "overtaken", "slope_behind", "slope_ahead", "kink")
             values = {name: moments[name].mean for name in names}
-            yield Piece("interfaces", self.labels, values | {"kink_theory": kink_theory.repeat(len(model.times))})
+            yield Piece(
+                "interfaces",
+                self.labels,
+                values | {"kink_theory": kink_theory.repeat(len(model.times))},
+            )
         if self.probe:
             mean, count = moments["predicted"].mean, self.realisations
             margin = student(count - 1) * moments["predicted"].deviation * np.sqrt(1 + 1 / count)
-            band = {"predicted": mean, "predicted_low": np.maximum(mean - margin, 0), "predicted_high": mean + margin}
+            band = {
+                "predicted": mean,
+                "predicted_low": np.maximum(mean - margin, 0),
+                "predicted_high": mean + margin,
+            }
             yield Piece(None, {"method": self.method, "observation": np.arange(len(mean))}, band)
             yield Piece("misfits", {"method": self.method}, self.probe.misfit(mean))

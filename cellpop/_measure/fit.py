@@ -25,7 +25,12 @@ class _Problem:
     """Each parameter runs from 0 to 1 between its bounds, in its logarithm if both are positive."""
 
     def __init__(self, study: Study, point: Point, progress: Callable[[str], None]) -> None:
-        self.study, self.point, self.progress, self.names = study, point, progress, sorted(study.bounds)
+        self.study, self.point, self.progress, self.names = (
+            study,
+            point,
+            progress,
+            sorted(study.bounds),
+        )
         bounds = np.array([study.bounds[name] for name in self.names])
         self.logarithmic = bounds[:, 0] > 0
         self.low, self.high = (self._warp(ends) for ends in bounds.T)
@@ -38,24 +43,40 @@ class _Problem:
     def values(self, unit: np.ndarray) -> Point:
         warped = self.low + unit * (self.high - self.low)
         with np.errstate(over="ignore"):
-            return dict(zip(self.names, np.where(self.logarithmic, np.exp(warped), warped).tolist(), strict=True))
+            return dict(
+                zip(
+                    self.names,
+                    np.where(self.logarithmic, np.exp(warped), warped).tolist(),
+                    strict=True,
+                )
+            )
 
     def residuals(self, unit: np.ndarray, finer: int = 1) -> np.ndarray:
         model = self.study.laws(self.point | self.values(unit), on_lattice=False).model
-        pde = replace(model.pde, refine=model.pde.refine * finer, tolerance=min(model.pde.tolerance, _TOLERANCE))
+        pde = replace(
+            model.pde,
+            refine=model.pde.refine * finer,
+            tolerance=min(model.pde.tolerance, _TOLERANCE),
+        )
         solver = Solver(replace(model, pde=pde), "pde")
         try:
             density = solver.run(0, 0)[None, :, : len(model.populations)]
         except CellpopError as error:
-            raise CellpopError(f"{model.label}: while fitting, {error}; narrow the bounds") from None
+            raise CellpopError(
+                f"{model.label}: while fitting, {error}; narrow the bounds"
+            ) from None
         assert self.study.observations
         probe = Probe(solver.model, self.study.observations)
         self.progress(f"fitting, now at {describe(self.values(unit))}")
-        return probe.residuals(probe(with_total(density))[0]) / (np.abs(probe.seen.density).max() or 1)
+        return probe.residuals(probe(with_total(density))[0]) / (
+            np.abs(probe.seen.density).max() or 1
+        )
 
     def jacobian(self, unit: np.ndarray) -> np.ndarray:
         span = self.high - self.low
-        size = np.where(self.logarithmic, 1, np.maximum(np.abs(self.low + unit * span), 0.01 * span))
+        size = np.where(
+            self.logarithmic, 1, np.maximum(np.abs(self.low + unit * span), 0.01 * span)
+        )
         columns = []
         for step in np.diag(np.minimum(_DIFFERENCE * size / span, 0.1)):
             up, down = np.minimum(unit + step, 1), np.maximum(unit - step, 0)
@@ -63,7 +84,9 @@ class _Problem:
         return np.column_stack(columns)
 
 
-def fit_point(study: Study, point: Point, progress: Callable[[str], None] = lambda text: None) -> dict[str, Any]:
+def fit_point(
+    study: Study, point: Point, progress: Callable[[str], None] = lambda text: None
+) -> dict[str, Any]:
     """{"estimates": {name: [estimate, low, high]}, "warnings": [...]}, with 95% intervals."""
     problem = _Problem(study, point, progress)
     freedom = len(problem.residuals(problem.start)) - len(problem.names)
@@ -93,13 +116,22 @@ def fit_point(study: Study, point: Point, progress: Callable[[str], None] = lamb
         moved = -inverse @ result.jac.T @ (problem.residuals(best, finer=2) - result.fun)
         for name in np.array(problem.names)[np.abs(moved) > np.maximum(margin / 2, 1e-3)]:
             finer = problem.values(best + moved)[name]
-            warnings.append(f"{name} depends on the grid (about {finer:.4g} on one twice as fine); raise pde.refine")
-    estimates = {name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names}
+            warnings.append(
+                f"{name} depends on the grid (about {finer:.4g} on one twice as fine); raise pde.refine"
+            )
+    estimates = {
+        name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
+    }
     return {"estimates": estimates, "warnings": warnings}
 
 
 def _doubts(
-    problem: _Problem, best: np.ndarray, inverse: np.ndarray, margin: np.ndarray, at_bound: np.ndarray, flat: np.ndarray
+    problem: _Problem,
+    best: np.ndarray,
+    inverse: np.ndarray,
+    margin: np.ndarray,
+    at_bound: np.ndarray,
+    flat: np.ndarray,
 ) -> Iterator[str]:
     correlation = inverse / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))
     for i, name in enumerate(problem.names):

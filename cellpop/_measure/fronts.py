@@ -27,9 +27,12 @@ def find_fronts(density: np.ndarray, lines: Lines, volume: float, whole: bool) -
     """`density` is (realisation, time, population, *space); `whole` says that it counts cells."""
     profiles = density.reshape(-1, *density.shape[3:])
     batch = max(1, _BATCH_VALUES // max(profiles[0].size, lines.distance.size * lines.last.size))
-    found = [_locate(profiles[i : i + batch], lines, volume) for i in range(0, len(profiles), batch)]
+    found = [
+        _locate(profiles[i : i + batch], lines, volume) for i in range(0, len(profiles), batch)
+    ]
     distance, edge, cells, roughness, blocked, touching = (
-        np.concatenate(parts).reshape(density.shape[:3]).swapaxes(1, 2) for parts in zip(*found, strict=True)
+        np.concatenate(parts).reshape(density.shape[:3]).swapaxes(1, 2)
+        for parts in zip(*found, strict=True)
     )
     cells = np.rint(cells) if whole else cells
     peak = np.maximum.accumulate(cells, axis=-1)
@@ -38,7 +41,9 @@ def find_fronts(density: np.ndarray, lines: Lines, volume: float, whole: bool) -
         [ABSENT, EXTINCT, np.where(blocked[..., :1], ABSENT, WALL)],
         OK,
     ).astype(np.int8)
-    distance, roughness = (np.where(status == OK, values, np.nan) for values in (distance, roughness))
+    distance, roughness = (
+        np.where(status == OK, values, np.nan) for values in (distance, roughness)
+    )
     return Fronts(distance, edge, cells, roughness, status, touching & (status != EXTINCT))
 
 

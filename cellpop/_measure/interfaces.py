@@ -18,8 +18,11 @@ def measure_interfaces(
     own_mass, other_mass = density.sum(axis=space), others.sum(axis=space)
     behind = lines.site_distance < np.expand_dims(front, space)
     values = {
-        "segregation": 1 - np.minimum(density, others).sum(axis=space) / np.minimum(own_mass, other_mass),
-        "overtaken": np.where(np.isnan(front), np.nan, (others * behind).sum(axis=space) / other_mass),
+        "segregation": 1
+        - np.minimum(density, others).sum(axis=space) / np.minimum(own_mass, other_mass),
+        "overtaken": np.where(
+            np.isnan(front), np.nan, (others * behind).sum(axis=space) / other_mass
+        ),
     }
     slopes = np.full((2, *front.shape), np.nan)
     if isinstance(lines, Rows):
@@ -34,10 +37,14 @@ def measure_interfaces(
     return {name: array.swapaxes(1, 2) for name, array in values.items()}
 
 
-def _slopes(pressure: np.ndarray, outnumbered: np.ndarray, front: np.ndarray, distance: np.ndarray) -> np.ndarray:
+def _slopes(
+    pressure: np.ndarray, outnumbered: np.ndarray, front: np.ndarray, distance: np.ndarray
+) -> np.ndarray:
     """The steepest slope just behind each front, and the slope in the other population ahead."""
     spacing = distance[1] - distance[0]
-    sites = np.searchsorted(distance, front)[..., None] + np.arange(-_SMEARED - 1, _SMEARED + _SPAN + 1)
+    sites = np.searchsorted(distance, front)[..., None] + np.arange(
+        -_SMEARED - 1, _SMEARED + _SPAN + 1
+    )
     inside = (sites[..., 0] >= 0) & (sites[..., -1] < len(distance))
     sites = sites.clip(0, len(distance) - 1)
     near = np.take_along_axis(pressure, sites, -1)

@@ -47,13 +47,17 @@ class Rays:
         self.distance = steps * grid.spacing
         self._points = centre[:, None, None] + directions.T[:, :, None] * steps
         self._beyond = np.arange(len(steps)) > self.last[:, None]
-        offsets = np.meshgrid(*(np.arange(n) - c for n, c in zip(grid.shape, centre, strict=True)), indexing="ij")
+        offsets = np.meshgrid(
+            *(np.arange(n) - c for n, c in zip(grid.shape, centre, strict=True)), indexing="ij"
+        )
         self.site_distance = grid.spacing * np.sqrt(sum(offset**2 for offset in offsets))
         where = ", ".join(f"{value:.6g}" for value in grid.origin + centre * grid.spacing)
         self.description = f"radius about ({where})"
 
     def sample(self, values: np.ndarray) -> np.ndarray:
-        lines = np.stack([map_coordinates(one, self._points, order=1, mode="nearest") for one in values])
+        lines = np.stack(
+            [map_coordinates(one, self._points, order=1, mode="nearest") for one in values]
+        )
         lines[:, self._beyond] = 0
         return lines
 
@@ -77,9 +81,14 @@ def choose_lines(model: Model, front: str) -> Lines:
     if front not in ("auto", "radius"):
         return Rows(model, model.grid.axes.index(front[-1]), -1 if front[0] == "-" else 1)
     growing = [one for one in model.populations if one.growth.tree != 0] or model.populations
-    start = sum(initial_values(one.initial, model.grid) for one in growing) + np.zeros(model.grid.shape)
+    start = sum(initial_values(one.initial, model.grid) for one in growing) + np.zeros(
+        model.grid.shape
+    )
     sites = np.nonzero(start >= start.max() / 2)
-    touches = [(along.min() == 0, along.max() == n - 1) for along, n in zip(sites, start.shape, strict=True)]
+    touches = [
+        (along.min() == 0, along.max() == n - 1)
+        for along, n in zip(sites, start.shape, strict=True)
+    ]
     bounded = [axis for axis, ends in enumerate(touches) if not all(ends)] or [0]
     if front == "auto" and len(bounded) == 1:
         return Rows(model, bounded[0], -1 if touches[bounded[0]] == (False, True) else 1)

@@ -23,7 +23,10 @@ class Probe:
     def __call__(self, density: np.ndarray) -> np.ndarray:
         """(realisation, time, populations then their total, *space) to (realisation, observation)"""
         result = np.zeros((len(density), len(self.time)))
-        lows = [np.minimum(s.astype(int), n - 2) for s, n in zip(self.sites, self.grid.shape, strict=True)]
+        lows = [
+            np.minimum(s.astype(int), n - 2)
+            for s, n in zip(self.sites, self.grid.shape, strict=True)
+        ]
         for corner in itertools.product((0, 1), repeat=len(lows)):
             index = np.add(lows, np.array(corner)[:, None])
             weight = np.prod(1 - np.abs(index - self.sites), axis=0)
@@ -37,7 +40,9 @@ class Probe:
         residuals = self.residuals(predicted)
         return {
             "rmse": float(np.sqrt(np.mean(residuals**2))),
-            "relative_misfit": float(np.linalg.norm(residuals) / np.linalg.norm(self.seen.density[self.seen.compared])),
+            "relative_misfit": float(
+                np.linalg.norm(residuals) / np.linalg.norm(self.seen.density[self.seen.compared])
+            ),
             "observations": len(residuals),
         }
 

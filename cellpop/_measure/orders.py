@@ -25,5 +25,7 @@ def fit_orders(summary: xr.Dataset, parameter: str) -> xr.Dataset:
         margin = student(len(x) - 2) * np.sqrt(covariance[0, 0] * variance)
         rows.append([order, order - margin, order + margin, np.exp(constant)])
     names = ("fitted_order", "order_low", "order_high", "order_prefactor")
-    columns = {name: ("quantity", column) for name, column in zip(names, np.transpose(rows), strict=True)}
+    columns = {
+        name: ("quantity", column) for name, column in zip(names, np.transpose(rows), strict=True)
+    }
     return xr.Dataset(columns, coords={"quantity": list(QUANTITIES)})

@@ -24,6 +24,7 @@ def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> 
     lines = choose_lines(model, study.spec.front)
     probe = Probe(model, study.observations) if study.observations else None
     theory = Theory(model, lines)
+    yield Piece(None, {}, {"front_direction": lines.description})
     ensembles, means = {}, {}
     for role, folder in folders.items():
         count = study.spec.realisations if role == "ibm" else 1
@@ -46,7 +47,9 @@ def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> 
         yield from _compare(model, ensembles["ibm"], ensembles["pde"], flat)
 
 
-def _compare(model: Model, ibm: Ensemble, pde: Ensemble, means: dict[str, np.ndarray]) -> Iterator[Piece]:
+def _compare(
+    model: Model, ibm: Ensemble, pde: Ensemble, means: dict[str, np.ndarray]
+) -> Iterator[Piece]:
     labels = {"time": model.times, "population": [*model.names, "total"]}
     fronts = [one.moments["distance"].mean for one in (pde, ibm)]
     # The total's front is the foremost of the populations'.
@@ -58,9 +61,22 @@ def _compare(model: Model, ibm: Ensemble, pde: Ensemble, means: dict[str, np.nda
 
 
 def _failed(model: Model, method: str, cause: str) -> Iterator[Piece]:
-    special: dict[str, Any] = {"front_status": FAILED, "settled": False, "speed_note": f"failed: {cause}"}
-    labels: dict[str, Any] = {"method": [method], "realisation": [0], "population": model.names, "time": model.times}
+    special: dict[str, Any] = {
+        "front_status": FAILED,
+        "settled": False,
+        "speed_note": f"failed: {cause}",
+    }
+    labels: dict[str, Any] = {
+        "method": [method],
+        "realisation": [0],
+        "population": model.names,
+        "time": model.times,
+    }
     for table in ("fronts", "speeds"):
         own = {dim: labels[dim] for dim in TABLES[table].dimensions}
         shape = tuple(map(len, own.values()))
-        yield Piece(table, own, {name: np.full(shape, special.get(name, np.nan)) for name in TABLES[table].variables})
+        yield Piece(
+            table,
+            own,
+            {name: np.full(shape, special.get(name, np.nan)) for name in TABLES[table].variables},
+        )

@@ -23,7 +23,9 @@ class Speeds:
         self.late = slice(middle, None)
         self.early = None
         if middle:
-            self.early = slice(int(np.abs(self.times[:middle] - 0.5 * times[-1]).argmin()), middle + 1)
+            self.early = slice(
+                int(np.abs(self.times[:middle] - 0.5 * times[-1]).argmin()), middle + 1
+            )
         self.speed, self.change = Moments(), Moments()
         self.realisations = 0
         self.faults: Any = 0
@@ -36,11 +38,17 @@ class Speeds:
     def add(self, fronts: Fronts) -> None:
         speed = self._slope(fronts.distance, self.late)
         self.speed.add(speed)
-        self.change.add(speed - (self._slope(fronts.distance, self.early) if self.early else np.nan))
+        self.change.add(
+            speed - (self._slope(fronts.distance, self.early) if self.early else np.nan)
+        )
         status, touching = fronts.status[..., self.late], fronts.touching
         # Another population that arrives at the wall pushes back on this one.
         arrived = (touching & ~touching[..., :1]).any(axis=(1, 2))[:, None]
-        wall = touching[..., (self.early or self.late).start :].any(-1) | (status == WALL).any(-1) | arrived
+        wall = (
+            touching[..., (self.early or self.late).start :].any(-1)
+            | (status == WALL).any(-1)
+            | arrived
+        )
         faults = [(status == EXTINCT).any(-1), (status == ABSENT).any(-1), wall]
         self.faults += np.sum(faults, axis=1)
         self.realisations += len(speed)
@@ -57,9 +65,15 @@ class Speeds:
         }
 
     def _objection(self, population: int) -> str:
-        for fault, count in zip(("extinct", "no front", "met a wall"), self.faults[:, population], strict=True):
+        for fault, count in zip(
+            ("extinct", "no front", "met a wall"), self.faults[:, population], strict=True
+        ):
             if count:
-                return fault + (f" in {count} of {self.realisations} realisations" if self.realisations > 1 else "")
+                return fault + (
+                    f" in {count} of {self.realisations} realisations"
+                    if self.realisations > 1
+                    else ""
+                )
         if self.early is None:
             return "too few saved times to tell"
         speed, change = abs(self.speed.mean[population]), self.change.mean[population]

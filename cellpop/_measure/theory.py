@@ -35,11 +35,23 @@ class Theory:
 
     def pieces(self) -> Iterator[Piece]:
         wave, names = self.wave, self.model.names
-        moves = (self.grows | (wave.stable and wave.theorem == 2)) if wave else np.zeros(len(names), bool)
+        moves = (
+            (self.grows | (wave.stable and wave.theorem == 2))
+            if wave
+            else np.zeros(len(names), bool)
+        )
         unknown = np.full(len(names), np.nan)
         notes = [self.note if moving or not wave else "not carried by the wave" for moving in moves]
-        speeds = {"speed": np.where(moves, wave.speed if wave else 0, np.nan), "speed_low": unknown, "speed_high": unknown}
-        yield Piece("speeds", {"method": "theory", "population": names}, speeds | {"settled": moves, "speed_note": notes})
+        speeds = {
+            "speed": np.where(moves, wave.speed if wave else 0, np.nan),
+            "speed_low": unknown,
+            "speed_high": unknown,
+        }
+        yield Piece(
+            "speeds",
+            {"method": "theory", "population": names},
+            speeds | {"settled": moves, "speed_note": notes},
+        )
         row: dict[str, Any] = dict.fromkeys(TABLES["waves"].variables, np.nan)
         if wave:
             row |= {
@@ -55,6 +67,10 @@ class Theory:
             growing = density[self.grows.argmax()]
             half = np.interp(-growing[0] / 2, -growing, z)
             nodes = {"wave_node": np.arange(len(z))}
-            yield Piece(None, nodes, {"wave_z": z - half, "wave_pressure": wave.profile["pressure"].to_numpy()})
+            yield Piece(
+                None,
+                nodes,
+                {"wave_z": z - half, "wave_pressure": wave.profile["pressure"].to_numpy()},
+            )
             yield Piece(None, {"population": names} | nodes, {"wave_density": density})
         yield Piece("waves", {}, row | {"wave_note": self.note})

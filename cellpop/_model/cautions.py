@@ -18,7 +18,10 @@ def cautions(laws: Laws) -> Iterator[tuple[Key, str]]:
         start, steady = laws.pressure(np.array([laws.initial_peak, laws.homeostasis]))
         if start > _FAR_ABOVE * steady > 0:
             ratio = f"{start / steady:.3g} times the homeostatic pressure"
-            yield ("populations",), f"the start is at {ratio}, so cells will first die back and spread"
+            yield (
+                ("populations",),
+                f"the start is at {ratio}, so cells will first die back and spread",
+            )
     for one in model.populations:
         key = ("populations", one.name, "initial")
         cells = whole_cells(one.initial, model.grid).sum()

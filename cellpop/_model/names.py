@@ -98,7 +98,9 @@ def parameter_order(parameters: dict[str, Formula]) -> list[str]:
         return list(TopologicalSorter({k: v.names for k, v in parameters.items()}).static_order())
     except CycleError as error:
         cycle = error.args[1]
-        raise EntryError(("parameters", cycle[0]), f"defined in a circle: {' → '.join(cycle)}") from None
+        raise EntryError(
+            ("parameters", cycle[0]), f"defined in a circle: {' → '.join(cycle)}"
+        ) from None
 
 
 def unused(spec: StudyFile, varied: Collection[str]) -> list[str]:

@@ -35,7 +35,9 @@ class Observations:
             if (outside := (places < sites[0] - reach) | (places > sites[-1] + reach)).any():
                 row = self.rows[outside.argmax()]
                 where = f"{axis} = {self.data.places[axis][row]:g}"
-                raise self.data.error(row, f"{where} is outside the domain, {sites[0]:g} to {sites[-1]:g}")
+                raise self.data.error(
+                    row, f"{where} is outside the domain, {sites[0]:g} to {sites[-1]:g}"
+                )
 
 
 def observe(data: Densities, names: list[str], start: float | None) -> Observations:
@@ -55,6 +57,8 @@ def observe(data: Densities, names: list[str], start: float | None) -> Observati
     order = np.lexsort((data.density, *reversed(data.places.values()), time, population))
     rows = order[(time[order] >= 0) & ~np.isnan(data.density[order])]
     if not (time[rows] > 0).any():
-        raise CellpopError(f"{data.path}: no observation is later than the start; see its 'time' column")
+        raise CellpopError(
+            f"{data.path}: no observation is later than the start; see its 'time' column"
+        )
     compared = (time[rows] > 0) | (start is None)
     return Observations(data, rows, time[rows], population[rows], compared)

@@ -85,9 +85,13 @@ def _listed(spec: StudyFile, folder: Path) -> list[Point]:
     points: list[Point] = []
     for i, row in enumerate(spec.points or []):
         key = ("points", i)
-        points.append({parameter_name(k, spec, (*key, k)): number(v, (*key, k)) for k, v in row.items()})
+        points.append(
+            {parameter_name(k, spec, (*key, k)): number(v, (*key, k)) for k, v in row.items()}
+        )
         if points[i].keys() != points[0].keys():
-            raise EntryError(key, f"every point must set the same parameters: {', '.join(points[0])}")
+            raise EntryError(
+                key, f"every point must set the same parameters: {', '.join(points[0])}"
+            )
     return [{name: point[name] for name in points[0]} for point in points]
 
 
@@ -101,5 +105,7 @@ def _sampled(spec: StudyFile, sample: Sample) -> list[Point]:
     columns = {}
     for name, interval in sample.ranges.items():
         key = ("sample", "ranges", name)
-        columns[parameter_name(name, spec, key)] = _spread(interval, unit[:, ordered.index(name)], key)
+        columns[parameter_name(name, spec, key)] = _spread(
+            interval, unit[:, ordered.index(name)], key
+        )
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -31,7 +31,9 @@ def remap(data: Densities, source: DataFile, name: str, grid: Grid) -> tuple[Sam
     if np.prod(shape, dtype=float) > _limits.BOXES:
         raise CellpopError(f"{data.path}: the positions do not lie on a rectangular grid")
     rows &= ~np.isnan(data.density)
-    index = tuple(np.searchsorted(c, p[rows]) for c, p in zip(centres, data.places.values(), strict=True))
+    index = tuple(
+        np.searchsorted(c, p[rows]) for c, p in zip(centres, data.places.values(), strict=True)
+    )
     total, replicates = np.zeros(shape), np.zeros(shape)
     np.add.at(total, index, data.density[rows])
     np.add.at(replicates, index, 1)
@@ -47,11 +49,15 @@ def remap(data: Densities, source: DataFile, name: str, grid: Grid) -> tuple[Sam
                 f"{data.path}: the data covers {label} from {edges[0]:g} to {edges[-1]:g}, "
                 f"which does not cover the domain, {sites[0]:g} to {sites[-1]:g}"
             )
-        if len(sites) != shape[axis] or not np.allclose(sites, centres[axis], 0, 1e-9 * grid.spacing):
+        if len(sites) != shape[axis] or not np.allclose(
+            sites, centres[axis], 0, 1e-9 * grid.spacing
+        ):
             values = np.apply_along_axis(_average, axis, values, edges, _edges(sites))
     if np.isnan(values).any():
         site = np.argwhere(np.isnan(values))[0]
-        where = ", ".join(f"{a} = {c[i]:g}" for (a, c), i in zip(grid.coordinates().items(), site, strict=True))
+        where = ", ".join(
+            f"{a} = {c[i]:g}" for (a, c), i in zip(grid.coordinates().items(), site, strict=True)
+        )
         cause = f"the density is missing at {where}, at the end of the data"
         raise CellpopError(f"{data.path}: {cause}, so it does not cover the domain")
     values = np.ascontiguousarray(values)
@@ -92,4 +98,6 @@ def _average(values: np.ndarray, edges: np.ndarray, new_edges: np.ndarray) -> np
     real = widths > 1e-9 * widths.max()
     old, new = (np.searchsorted(e, middles[real]) - 1 for e in (edges, new_edges))
     boxes = len(new_edges) - 1
-    return np.bincount(new, widths[real] * values[old], boxes) / np.bincount(new, widths[real], boxes)
+    return np.bincount(new, widths[real] * values[old], boxes) / np.bincount(
+        new, widths[real], boxes
+    )

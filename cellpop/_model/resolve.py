@@ -34,7 +34,9 @@ class Resolver:
         pde, times = self._pde(grid), self._times()
         values = grid.size * len(times) * (len(spec.populations) + len(spec.fields))
         if values > _limits.SAVED_VALUES:
-            cause = f"a run would save {values:,} values, over the limit of {_limits.SAVED_VALUES:,}"
+            cause = (
+                f"a run would save {values:,} values, over the limit of {_limits.SAVED_VALUES:,}"
+            )
             raise EntryError(("time", "save"), cause)
         model = Model(
             grid=grid,
@@ -51,7 +53,9 @@ class Resolver:
         )
         laws = Laws(model)
         laws.check()
-        laws.model = replace(model, populations=tuple(self._with_nu(o, laws) for o in model.populations))
+        laws.model = replace(
+            model, populations=tuple(self._with_nu(o, laws) for o in model.populations)
+        )
         if step is None:
             laws.model = replace(laws.model, step=StepLimits(laws).automatic())
         elif on_lattice and (objection := StepLimits(laws).objection(step)):
@@ -92,7 +96,9 @@ class Resolver:
                 raise EntryError(key, f"more sites than the limit of {_limits.BOXES:,}")
             if abs(gaps - round(gaps)) > 1e-6:
                 near = f"{low + round(gaps) * spacing:.10g}"
-                cause = f"its length is not a whole number of spacings ({spacing:g}); end it at {near}"
+                cause = (
+                    f"its length is not a whole number of spacings ({spacing:g}); end it at {near}"
+                )
                 raise EntryError(key, cause)
             origin.append(low)
             shape.append(round(gaps) + 1)
@@ -151,7 +157,10 @@ class Resolver:
             else self.sampled(name, grid),
             diffusion=self._non_negative(one.diffusion, (*key, "diffusion")),
             taxis=tuple(
-                (plain_name(field), number(one.taxis[field], (*key, "taxis", field), self.parameters))
+                (
+                    plain_name(field),
+                    number(one.taxis[field], (*key, "taxis", field), self.parameters),
+                )
                 for field in sorted(one.taxis)
             ),
         )
@@ -180,7 +189,9 @@ class Resolver:
                 raise EntryError((*key, "boundary", axis), f"the domain has no walls along {axis}")
 
         def side(value: Formula) -> float | None:
-            return None if value.tree == "no_flux" else self._non_negative(value, (*key, "boundary"))
+            return (
+                None if value.tree == "no_flux" else self._non_negative(value, (*key, "boundary"))
+            )
 
         return Substance(
             name=plain_name(name),
@@ -188,7 +199,9 @@ class Resolver:
             diffusion=self._non_negative(one.diffusion, (*key, "diffusion")),
             production=one.production.bind(self.parameters),
             consumption=one.consumption.bind(self.parameters),
-            boundary=tuple(tuple(map(side, given[a])) if a in given else (None, None) for a in grid.axes),
+            boundary=tuple(
+                tuple(map(side, given[a])) if a in given else (None, None) for a in grid.axes
+            ),
         )
 
 
@@ -205,7 +218,10 @@ def _fault_in_start(formula: Formula, grid: Grid, refine: int) -> str | None:
     for cause, bad in (
         ("not finite", ~np.isfinite(values)),
         ("negative", values < 0),
-        (f"over {_limits.CELLS_PER_SITE:.0e} per site", values > _limits.CELLS_PER_SITE / grid.volume),
+        (
+            f"over {_limits.CELLS_PER_SITE:.0e} per site",
+            values > _limits.CELLS_PER_SITE / grid.volume,
+        ),
     ):
         if bad.any():
             site = np.unravel_index(bad.argmax(), bad.shape)

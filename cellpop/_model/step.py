@@ -66,7 +66,9 @@ class StepLimits:
         steepest = {}
         for name, values in zip(model.field_names, model.initial_fields(), strict=True):
             steepest[name] = max(
-                np.abs(np.diff(values, axis=axis, append=values.take([0 if wraps else -1], axis))).max()
+                np.abs(
+                    np.diff(values, axis=axis, append=values.take([0 if wraps else -1], axis))
+                ).max()
                 for axis, wraps in enumerate(model.grid.periodic)
             )
         pulls = (sum(abs(s) * steepest[name] for name, s in one.taxis) for one in model.populations)
@@ -77,7 +79,8 @@ class StepLimits:
         variables = self.laws.variables(self.laws.nodes[::16])
         nudge = _NUDGE * (float(variables[name].max()) or 1.0)
         slopes = [
-            reaction(variables | {name: level + 2 * nudge}) - reaction(variables | {name: level + nudge})
+            reaction(variables | {name: level + 2 * nudge})
+            - reaction(variables | {name: level + nudge})
             for level in (variables[name], variables[name] / 8, 0 * variables[name])
         ]
         return float(np.nanmax(np.abs(slopes))) / nudge

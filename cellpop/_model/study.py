@@ -63,7 +63,9 @@ class Study:
         if sample and sample.method == "sobol" and sample.count.bit_count() > 1:
             self._warn(("sample", "count"), "a Sobol sample is balanced only at a power of two")
         values = [value for point in self.points for value in point.values()]
-        if self.spec.convergence and (len(self.points[0]) != 1 or len(values) < 3 or min(values) <= 0):
+        if self.spec.convergence and (
+            len(self.points[0]) != 1 or len(values) < 3 or min(values) <= 0
+        ):
             cause = "needs one swept parameter, with three or more positive values"
             raise self.document.error(("convergence",), cause)
 
@@ -108,7 +110,9 @@ class Study:
             for time in set(self.spec.plots.times or ()) - set(laws.model.times):
                 raise self.document.error(("plots", "times"), f"{time:g} is not a saved time")
             if self.spec.plots.movie and len(laws.model.times) < 10:
-                self._warn(("plots", "movie"), "a movie has one frame for each saved time; save more")
+                self._warn(
+                    ("plots", "movie"), "a movie has one frame for each saved time; save more"
+                )
             yield laws
 
     @cached_property
@@ -130,7 +134,9 @@ class Study:
             if len(starts) > 1:
                 raise CellpopError("the populations start from data of different times")
             if start := max(starts, default=None):
-                self._warn(("observations",), f"times are counted from the initial data's, {start:g}")
+                self._warn(
+                    ("observations",), f"times are counted from the initial data's, {start:g}"
+                )
             data = read_densities(self.path.parent, DataFile(file=self.spec.observations))
             return observe(data, list(self.spec.populations), start)
 
@@ -138,7 +144,9 @@ class Study:
     def data_files(self) -> list[Path]:
         initials = [one.initial for one in self.spec.populations.values()]
         files = [initial.file for initial in initials if isinstance(initial, DataFile)]
-        files += [name for name in (self.spec.points, self.spec.observations) if isinstance(name, str)]
+        files += [
+            name for name in (self.spec.points, self.spec.observations) if isinstance(name, str)
+        ]
         return [self.path.parent / name for name in files]
 
     def _remap(self, name: str, grid: Grid) -> Sampled:

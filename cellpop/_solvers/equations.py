@@ -32,7 +32,9 @@ class Equations(NamedTuple):
 def discretise(model: Model, layout: Layout, refine: int, ghosts: int, threads: int) -> Equations:
     area = (model.grid.spacing / refine) ** 2
     mesh = model.grid.mesh(refine).values() if reads_coordinates(model) else ()
-    places = np.reshape([np.broadcast_to(c, layout.shape) for c in mesh], (len(mesh), *layout.shape))
+    places = np.reshape(
+        [np.broadcast_to(c, layout.shape) for c in mesh], (len(mesh), *layout.shape)
+    )
     fixed = [
         (len(model.populations) + row, site, value)
         for row, one in enumerate(model.fields)
@@ -72,7 +74,9 @@ def spreading(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
     """D ∇² of one row of the state, with no flux through walls."""
     i, total = row * state.shape[1] + at, splat(0.0)
     for stride in e.strides:
-        total += (load(state, i + stride) - load(state, i)) + (load(state, i - stride) - load(state, i))
+        total += (load(state, i + stride) - load(state, i)) + (
+            load(state, i - stride) - load(state, i)
+        )
     return e.diffusion[row] * total
 
 

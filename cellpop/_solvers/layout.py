@@ -62,7 +62,12 @@ class Layout:
                 other = 1 - side if wraps else side
                 for layer in range(depth):
                     ghost = self.layer(axis, side) + (2 * side - 1) * (layer + 1) * stride
-                    columns = ghost, self.layer(axis, other, layer), 2 * axis + 1 - side, 2 * axis + other
+                    columns = (
+                        ghost,
+                        self.layer(axis, other, layer),
+                        2 * axis + 1 - side,
+                        2 * axis + other,
+                    )
                     rows.append(np.column_stack(np.broadcast_arrays(*columns)))
         return np.concatenate(rows)
 

@@ -35,13 +35,17 @@ def evaluate(
                     value *= scale
                 store(registers, row * WIDTH + lane, value)
             for axis in range(len(program.places)):
-                store(registers, (rows + axis) * WIDTH + lane, load(program.places, axis * size + at))
+                store(
+                    registers, (rows + axis) * WIDTH + lane, load(program.places, axis * size + at)
+                )
             store(registers, total_at + lane, total * scale)
         _run(program.code, registers, count * LANES)
         for row in range(len(program.outputs)):
             source = program.outputs[row]
             for slot in range(count):
-                store(laws, row * size + blocks[first + slot], load(registers, source + slot * LANES))
+                store(
+                    laws, row * size + blocks[first + slot], load(registers, source + slot * LANES)
+                )
 
 
 @inline

@@ -26,7 +26,9 @@ class Op(IntEnum):
     POWER, EXP, LOG = range(8, 11)
     LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, ABS, SQRT = range(11, 19)
     # One number at a time.
-    LOG10, LOG2, SIGN, FLOOR, CEIL, SIN, COS, TAN, ASIN, ACOS, SINH, COSH, TANH, ATAN2 = range(19, 33)
+    LOG10, LOG2, SIGN, FLOOR, CEIL, SIN, COS, TAN, ASIN, ACOS, SINH, COSH, TANH, ATAN2 = range(
+        19, 33
+    )
 
 
 class Program(NamedTuple):

@@ -115,7 +115,9 @@ def _unary(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
 
 
 def _rounded(name: str) -> Any:
-    return _unary(REALS, lambda b, value: _llvm(b, f"llvm.{name}.{REALS.suffix}", REALS.llvm, value))
+    return _unary(
+        REALS, lambda b, value: _llvm(b, f"llvm.{name}.{REALS.suffix}", REALS.llvm, value)
+    )
 
 
 absolute, floor, sqrt = _rounded("fabs"), _rounded("floor"), _rounded("sqrt")
@@ -190,7 +192,9 @@ max_of = _across(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(array.data, [context.cast(builder, values[1], signature.args[1], types.intp)])
+    return builder.gep(
+        array.data, [context.cast(builder, values[1], signature.args[1], types.intp)]
+    )
 
 
 @intrinsic

@@ -24,7 +24,9 @@ class Solver:
         self.model, self.method = model.canonical(), method
         self._solver = (Continuum if method == "pde" else Lattice)(self.model, threads)
 
-    def run(self, seed: int, realisation: int, progress: Callable[[float], None] | None = None) -> np.ndarray:
+    def run(
+        self, seed: int, realisation: int, progress: Callable[[float], None] | None = None
+    ) -> np.ndarray:
         """Densities, then fields: (time, row, *space)."""
         if isinstance(self._solver, Continuum):
             return self._solver.run(progress)
@@ -35,7 +37,12 @@ class Solver:
 
 
 def simulate(
-    model: Model, method: str = "ibm", *, seed: int | None = None, realisation: int = 0, threads: int = 1
+    model: Model,
+    method: str = "ibm",
+    *,
+    seed: int | None = None,
+    realisation: int = 0,
+    threads: int = 1,
 ) -> xr.Dataset:
     """Run `model` by the method "ibm", "mean_field" or "pde".
 
@@ -53,6 +60,8 @@ def simulate(
         saved = solver.run(int(seed), int(realisation))
     except CellpopError as error:
         raise CellpopError(f"{model.label}: {method}: {error}") from None
-    run = labelled(solver.model, method, saved[None], seed, realisation).isel(realisation=0, drop=True)
+    run = labelled(solver.model, method, saved[None], seed, realisation).isel(
+        realisation=0, drop=True
+    )
     run = with_pressure(run.sel(population=model.names), model.pressure)
     return with_units(run.sel(field=model.field_names) if model.fields else run, model.units)

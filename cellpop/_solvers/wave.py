@@ -75,7 +75,10 @@ def planar_wave(model: Model, axis: int, sign: int) -> TravellingWave:
         note = "unstable, as the growing cells are the more mobile; the speed is theirs alone"
         speed, behind = shooter.alone()
         return TravellingWave(2, speed, False, _profile(model, growing, behind), note, **theorem)
-    columns = [np.moveaxis(cells[o.name], axis, 0).reshape(grid.shape[axis], -1).sum(1)[::sign] for o in (growing, resting)]
+    columns = [
+        np.moveaxis(cells[o.name], axis, 0).reshape(grid.shape[axis], -1).sum(1)[::sign]
+        for o in (growing, resting)
+    ]
     last = np.flatnonzero(columns[0]).max(initial=-1)
     if columns[1][: last + 1].sum() > 0.5 * columns[1].sum():
         raise _refuse(f"most of {resting.name} does not start ahead of {growing.name}")
@@ -95,7 +98,9 @@ def roles(model: Model) -> tuple[Population, Population | None]:
     resting = [one for one in model.populations if one.growth.tree == 0]
     if len(growing) != 1 or len(resting) > 1:
         counts = f"{len(growing)} growing and {len(resting)} resting"
-        raise _refuse(f"they need one growing population and at most one resting; here are {counts}")
+        raise _refuse(
+            f"they need one growing population and at most one resting; here are {counts}"
+        )
     return growing[0], next(iter(resting), None)
 
 
@@ -168,7 +173,10 @@ class _Shooter:
 
         def excess(interface: float) -> float:
             speed = speed_for(interface)
-            return self._fluxes(speed, *self._sources(self._nodes(self.top, interface)))[-1] - speed * interface
+            return (
+                self._fluxes(speed, *self._sources(self._nodes(self.top, interface)))[-1]
+                - speed * interface
+            )
 
         interface = brentq(excess, self.bottom, self.top, xtol=1e-12 * self.top)
         speed, density = speed_for(interface), self._nodes(interface, self.bottom)
@@ -182,12 +190,16 @@ class _Shooter:
         # Shooting loses the velocity in the last traces of density, where it tends to c.
         velocity = np.where(density < 1e-3 * self.top, speed, velocity)
         pressure = self.laws.pressure(density)
-        widths = -self.growing.mobility * np.diff(pressure) * 2 / (velocity[1:] + velocity[:-1] + 1e-300)
+        widths = (
+            -self.growing.mobility * np.diff(pressure) * 2 / (velocity[1:] + velocity[:-1] + 1e-300)
+        )
         z = np.append(-np.cumsum(widths[::-1])[::-1], 0)
         return np.stack([z, density, pressure])[:, 5:]
 
 
-def _profile(model: Model, growing: Population, behind: np.ndarray, ahead: np.ndarray | None = None) -> xr.Dataset:
+def _profile(
+    model: Model, growing: Population, behind: np.ndarray, ahead: np.ndarray | None = None
+) -> xr.Dataset:
     """Both sides of a jump are nodes, a billionth of the wave's width apart."""
     parts = [behind] if ahead is None else [behind, ahead]
     count = (PROFILE_NODES - 2) // len(parts)

@@ -19,23 +19,38 @@ _CHUNK_VALUES = 100_000
 
 
 def write_arrays(
-    path: Path, frame: xr.Dataset, groups: Iterable[Group], units: Mapping[str, str], pieces: Iterable[tuple[int, Piece]]
+    path: Path,
+    frame: xr.Dataset,
+    groups: Iterable[Group],
+    units: Mapping[str, str],
+    pieces: Iterable[tuple[int, Piece]],
 ) -> None:
     """Write `frame`, which has the coordinates, then the groups whose dimensions it has."""
     frame.to_netcdf(path, engine="netcdf4")
     space = [axis for axis in "xyz" if axis in frame.dims]
-    swept = " ".join(str(name) for name, c in frame.coords.items() if c.dims == ("point",) and name != "point")
-    places = {dim: {label: i for i, label in enumerate(frame[dim].to_numpy().tolist())} for dim in frame.dims}
+    swept = " ".join(
+        str(name) for name, c in frame.coords.items() if c.dims == ("point",) and name != "point"
+    )
+    places = {
+        dim: {label: i for i, label in enumerate(frame[dim].to_numpy().tolist())}
+        for dim in frame.dims
+    }
     with netCDF4.Dataset(path, "a") as file:
         for group in groups:
-            dims = ["point", *(d for dim in group.dimensions for d in (space if dim == "space" else [dim]))]
+            dims = [
+                "point",
+                *(d for dim in group.dimensions for d in (space if dim == "space" else [dim])),
+            ]
             for name, meaning in group.variables.items() if set(dims) <= set(frame.dims) else ():
                 variable = _create(file, name, dims)
                 variable.setncatts({"long_name": meaning, **unit_of(name, units)})
                 if swept:
                     variable.coordinates = swept
         for point, piece in pieces:
-            indices = [np.array([places[dim][label] for label in labels]) for dim, labels in piece.labels.items()]
+            indices = [
+                np.array([places[dim][label] for label in labels])
+                for dim, labels in piece.labels.items()
+            ]
             for name, values in piece.values.items():
                 _put(file[name], point, indices, values)
 
@@ -44,7 +59,9 @@ def _create(file: Any, name: str, dims: list[str]) -> Any:
     if name in TEXT:
         return file.createVariable(name, str, dims)
     sizes = [len(file.dimensions[dim]) for dim in dims]
-    chunks = [1 if dim in ("point", "method") else size for dim, size in zip(dims, sizes, strict=True)]
+    chunks = [
+        1 if dim in ("point", "method") else size for dim, size in zip(dims, sizes, strict=True)
+    ]
     if "realisation" in dims:
         chunks[2] = min(chunks[2], REALISATIONS_PER_PIECE)
     for axis in range(len(dims)):

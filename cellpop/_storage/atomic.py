@@ -23,7 +23,9 @@ def atomically(path: Path) -> Iterator[Path]:
         temporary.replace(path)
     except (OSError, RuntimeError) as error:  # netCDF4 reports a full disk as a RuntimeError
         cause = getattr(error, "strerror", None) or error
-        raise CellpopError(f"{path}: cannot be written: {cause}; is the disk full or read-only?") from None
+        raise CellpopError(
+            f"{path}: cannot be written: {cause}; is the disk full or read-only?"
+        ) from None
     finally:
         if temporary.exists():
             temporary.unlink()

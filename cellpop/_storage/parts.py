@@ -34,7 +34,9 @@ class Piece:
 
 def as_text(label: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running a name as a formula."""
-    return f"'{label}" if isinstance(label, str) and label.startswith(("=", "+", "-", "@")) else label
+    return (
+        f"'{label}" if isinstance(label, str) and label.startswith(("=", "+", "-", "@")) else label
+    )
 
 
 def write_csv(frame: pd.DataFrame, file: Any = None, header: bool = True) -> Any:
@@ -43,9 +45,16 @@ def write_csv(frame: pd.DataFrame, file: Any = None, header: bool = True) -> Any
 
 def _rows(point: int, swept: dict[str, float], piece: Piece) -> str:
     size = next(iter(piece.values.values())).size
-    columns: dict[str, Any] = {"point": np.full(size, point), **{k: repr(v) for k, v in swept.items()}}
-    labels = [np.array([str(as_text(one)) for one in labels], object) for labels in piece.labels.values()]
-    columns |= {k: v.ravel() for k, v in zip(piece.labels, np.meshgrid(*labels, indexing="ij"), strict=True)}
+    columns: dict[str, Any] = {
+        "point": np.full(size, point),
+        **{k: repr(v) for k, v in swept.items()},
+    }
+    labels = [
+        np.array([str(as_text(one)) for one in labels], object) for labels in piece.labels.values()
+    ]
+    columns |= {
+        k: v.ravel() for k, v in zip(piece.labels, np.meshgrid(*labels, indexing="ij"), strict=True)
+    }
     for name in TABLES[str(piece.table)].variables:
         values = piece.values[name].ravel()
         columns[name] = np.array(FRONT_STATUS)[values] if name == "front_status" else values
@@ -62,7 +71,11 @@ def write_part(path: Path, pieces: Iterable[tuple[int, dict[str, float], Piece]]
             archive.writestr(f"{number}.json", json.dumps(heading))
             for name, values in piece.values.items():
                 # Profiles hardly compress unshuffled, and are compressed in their final file.
-                archive.writestr(f"{number}.{name}", values.tobytes(), None if piece.table else zipfile.ZIP_STORED)
+                archive.writestr(
+                    f"{number}.{name}",
+                    values.tobytes(),
+                    None if piece.table else zipfile.ZIP_STORED,
+                )
             if piece.table:
                 archive.writestr(f"{number}.{piece.table}.csv", _rows(point, swept, piece))
 

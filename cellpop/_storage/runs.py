@@ -30,9 +30,15 @@ def write_run(folder: RunFolder, model: Model, method: str, saved: np.ndarray, f
         counts = run["density"].to_numpy() * model.grid.volume
         np.rint(counts, out=counts)
         kind = next(k for k in (np.int16, np.int32, np.int64) if counts.max() <= np.iinfo(k).max)
-        run["density"] = run["density"].dims, counts.astype(kind), {"scale_factor": 1 / model.grid.volume}
+        run["density"] = (
+            run["density"].dims,
+            counts.astype(kind),
+            {"scale_factor": 1 / model.grid.volume},
+        )
     times = max(1, min(len(model.times), _READ_BYTES // saved[0, 0].nbytes))
-    encoding = {name: COMPRESSION | {"chunksizes": (1, times, *run[name].shape[2:])} for name in run}
+    encoding = {
+        name: COMPRESSION | {"chunksizes": (1, times, *run[name].shape[2:])} for name in run
+    }
     with atomically(folder.file((first, first + len(saved)))) as temporary:
         run.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
 
@@ -51,7 +57,9 @@ def stream(folder: RunFolder, realisations: int, only: int | None = None) -> Ite
                 try:
                     yield run.isel(realisation=slice(reached - first, until - first)).load()
                 except (OSError, RuntimeError) as error:
-                    raise CellpopError(f"{path}: damaged ({error}); delete it and run again") from None
+                    raise CellpopError(
+                        f"{path}: damaged ({error}); delete it and run again"
+                    ) from None
                 reached = until
     if reached < end:
         cause = folder.failure(end) or f"realisation {reached} is missing; run the workflow again"
@@ -59,7 +67,11 @@ def stream(folder: RunFolder, realisations: int, only: int | None = None) -> Ite
 
 
 def open_runs(
-    results: str | os.PathLike[str], point: int = 0, method: str = "ibm", *, realisation: int | None = None
+    results: str | os.PathLike[str],
+    point: int = 0,
+    method: str = "ibm",
+    *,
+    realisation: int | None = None,
 ) -> xr.Dataset:
     """The stored realisations of one sweep point, from a study's folder such as `results/fig5`.
 
@@ -72,7 +84,9 @@ def open_runs(
         units = json.loads(summary.attrs["study_units"])
     try:
         with (results / "runs.csv").open(encoding="utf-8", newline="") as file:
-            rows = {row["method"]: row for row in csv.DictReader(file) if row["point"] == str(point)}
+            rows = {
+                row["method"]: row for row in csv.DictReader(file) if row["point"] == str(point)
+            }
     except OSError as error:
         raise CellpopError(f"{results / 'runs.csv'}: cannot be read: {error.strerror}") from None
     if method not in rows:
@@ -80,7 +94,9 @@ def open_runs(
         raise CellpopError(f"{results / 'runs.csv'}: {cause}")
     count = int(rows[method]["realisations"])
     if realisation is not None and not 0 <= realisation < count:
-        raise CellpopError(f"{results}: {method} has realisations 0 to {count - 1}, not {realisation}")
+        raise CellpopError(
+            f"{results}: {method} has realisations 0 to {count - 1}, not {realisation}"
+        )
     parts = list(stream(RunFolder(results / rows[method]["run_folder"]), count, realisation))
     run = xr.concat(parts, "realisation").sel(population=populations).drop_encoding()
     run.attrs["first_realisation"] = realisation or 0

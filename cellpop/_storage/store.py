@@ -51,7 +51,9 @@ class RunFolder:
     def failure(self, realisations: int) -> str | None:
         matches = (re.fullmatch(r"failed-(\d+)\.txt", name) for name in self._names())
         first = min((int(match[1]) for match in matches if match), default=realisations)
-        return (self.path / f"failed-{first}.txt").read_text("utf-8") if first < realisations else None
+        return (
+            (self.path / f"failed-{first}.txt").read_text("utf-8") if first < realisations else None
+        )
 
     def record_failure(self, realisation: int, cause: str) -> None:
         write_text(self.path / f"failed-{realisation}.txt", cause)

@@ -10,7 +10,20 @@ from cellpop._solvers.elementary import exp_in_range, log_ratio, polynomial
 from cellpop._solvers.jit import helper, inline
 from cellpop._solvers.lattice.random import uniform
 from cellpop._solvers.lattice.rejection import rejection
-from cellpop._solvers.simd import LANES, Lanes, any_of, as_reals, as_words, fma, invert, load, minimum, splat, store, where
+from cellpop._solvers.simd import (
+    LANES,
+    Lanes,
+    any_of,
+    as_reals,
+    as_words,
+    fma,
+    invert,
+    load,
+    minimum,
+    splat,
+    store,
+    where,
+)
 
 LARGE_MEAN = 40.0  # the rejection sampler is valid from 10, and the faster from about here
 _MOST_TERMS = 160  # the chance of more, at a mean below LARGE_MEAN, is under 1e-40
@@ -82,7 +95,15 @@ def _more_terms(queue: np.ndarray, at: int, n: Lanes, done: int) -> bool:
 
 @inline
 def _terms(
-    queue: np.ndarray, at: int, n: Lanes, odds: Lanes, term: Lanes, rest: Lanes, k: Lanes, done: int, count: int
+    queue: np.ndarray,
+    at: int,
+    n: Lanes,
+    odds: Lanes,
+    term: Lanes,
+    rest: Lanes,
+    k: Lanes,
+    done: int,
+    count: int,
 ) -> bool:
     """Count in k the terms of the distribution that fit under the uniform."""
     top = fma(n, odds, odds)

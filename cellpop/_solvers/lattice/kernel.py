@@ -27,7 +27,6 @@ from cellpop._solvers.machine import evaluate
 from cellpop._solvers.program import Program
 from cellpop._solvers.simd import (
     LANES,
-    Lanes,
     absolute,
     any_of,
     fma,
@@ -130,7 +129,9 @@ def _look_up(w: Walk, blocks: np.ndarray) -> bool:
 
 
 @entry
-def tabulate(program: Program, counts: np.ndarray, scale: float, laws: np.ndarray, blocks: np.ndarray) -> None:
+def tabulate(
+    program: Program, counts: np.ndarray, scale: float, laws: np.ndarray, blocks: np.ndarray
+) -> None:
     evaluate(program, np.int64(0), counts, scale, laws, blocks)
 
 
@@ -145,7 +146,10 @@ def _send(e: Equations, w: Walk, thread: int, tau: float, step: int, start: int)
     populations, directions, size = w.leaving.shape
     queue, places = w.queue[thread], w.places[thread]
     for h in range(populations):
-        blocks, counter = w.awake[h, _chunk(w, h, start)], (step * populations + h) * (directions + 1) * size
+        blocks, counter = (
+            w.awake[h, _chunk(w, h, start)],
+            (step * populations + h) * (directions + 1) * size,
+        )
         if w.grows[h]:
             _grow(w, queue, places, h, tau, counter + directions * size, blocks)
         for direction in range(directions):
@@ -157,7 +161,15 @@ def _send(e: Equations, w: Walk, thread: int, tau: float, step: int, start: int)
 
 
 @inline
-def _grow(w: Walk, queue: np.ndarray, places: np.ndarray, h: int, tau: float, counter: int, blocks: np.ndarray) -> None:
+def _grow(
+    w: Walk,
+    queue: np.ndarray,
+    places: np.ndarray,
+    h: int,
+    tau: float,
+    counter: int,
+    blocks: np.ndarray,
+) -> None:
     counts, rates, queued = w.state[h], w.laws[h + 1], 0
     for at in blocks:
         n = load(counts, at)
@@ -178,7 +190,15 @@ def _grow(w: Walk, queue: np.ndarray, places: np.ndarray, h: int, tau: float, co
 
 @inline
 def _jump(
-    e: Equations, w: Walk, queue: np.ndarray, places: np.ndarray, h: int, direction: int, tau: float, counter: int, blocks: np.ndarray
+    e: Equations,
+    w: Walk,
+    queue: np.ndarray,
+    places: np.ndarray,
+    h: int,
+    direction: int,
+    tau: float,
+    counter: int,
+    blocks: np.ndarray,
 ) -> None:
     """One link of the chain: of the cells that took no earlier direction, those that take this."""
     counts, leaving, queued = w.state[h], w.leaving[h, direction], 0
@@ -213,7 +233,12 @@ def _jump(
 def _cross_boundaries(e: Equations, w: Walk) -> None:
     for h in range(len(w.leaving)):
         for k in range(len(e.ghosts)):
-            ghost, site, inward, outward = e.ghosts[k, 0], e.ghosts[k, 1], e.ghosts[k, 2], e.ghosts[k, 3]
+            ghost, site, inward, outward = (
+                e.ghosts[k, 0],
+                e.ghosts[k, 1],
+                e.ghosts[k, 2],
+                e.ghosts[k, 3],
+            )
             w.leaving[h, inward, ghost] = w.leaving[h, outward, site]
 
 

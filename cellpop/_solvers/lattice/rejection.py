@@ -7,11 +7,27 @@ import numpy as np
 from cellpop._solvers.elementary import log_ratio, polynomial
 from cellpop._solvers.jit import helper, inline
 from cellpop._solvers.lattice.random import further_bits, uniform
-from cellpop._solvers.simd import Lanes, absolute, any_of, floor, fma, gather, invert, minimum, splat, sqrt, where
+from cellpop._solvers.simd import (
+    Lanes,
+    absolute,
+    any_of,
+    floor,
+    fma,
+    gather,
+    invert,
+    minimum,
+    splat,
+    sqrt,
+    where,
+)
 
 # log(j!) − (j + ½) log j + j − ½ log 2π: tabulated up to 15, and from its series beyond.
 _STIRLING = np.array(
-    [0.0] + [math.lgamma(j + 1) - (j + 0.5) * math.log(j) + j - math.log(2 * math.pi) / 2 for j in range(1, 16)]
+    [0.0]
+    + [
+        math.lgamma(j + 1) - (j + 0.5) * math.log(j) + j - math.log(2 * math.pi) / 2
+        for j in range(1, 16)
+    ]
 )
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
@@ -61,7 +77,9 @@ def log_odds_bounds(distance: Lanes, inverse_variance: Lanes) -> tuple[Lanes, La
     scaled = distance * inverse_variance
     cubic = fma(fma(distance, 1 / 3, 0.625), distance, 1 / 6)
     holds = (distance + 1.0) * inverse_variance < 0.5
-    return -0.5 * distance * scaled, where(holds, scaled * fma(cubic, inverse_variance, 0.5), np.inf)
+    return -0.5 * distance * scaled, where(
+        holds, scaled * fma(cubic, inverse_variance, 0.5), np.inf
+    )
 
 
 @helper

@@ -63,7 +63,9 @@ class Lattice:
         kernel.tabulate(self.equations.program, counts, 1 / model.grid.volume, laws, blocks)
         return laws
 
-    def run(self, key: np.ndarray | None, progress: Callable[[float], None] | None = None) -> np.ndarray:
+    def run(
+        self, key: np.ndarray | None, progress: Callable[[float], None] | None = None
+    ) -> np.ndarray:
         """Counts, then fields: (time, row, *space). With no key, the mean field."""
         model, walk = self.model, self._walk(key)
         saved = np.empty((len(model.times), *self.start.shape))
@@ -76,7 +78,9 @@ class Lattice:
                 last = step + count
                 while step < last:
                     until = min(last, step + per_call)
-                    reached = run_together(self.team, kernel.advance, self.equations, walk, tau, step, until)
+                    reached = run_together(
+                        self.team, kernel.advance, self.equations, walk, tau, step, until
+                    )
                     time += (reached - step) * tau
                     step = reached
                     if walk.alarms.any():
@@ -115,7 +119,9 @@ class Lattice:
         stopped = f"the run stopped at t = {time:.6g}"
         for alarm, fault in _FAULTS.items():
             if walk.alarms[alarm]:
-                raise CellpopError(f"{stopped}: {fault}; check the laws, or use a time.step below {model.step:g}")
+                raise CellpopError(
+                    f"{stopped}: {fault}; check the laws, or use a time.step below {model.step:g}"
+                )
         counts = walk.state[: len(model.populations)]
         counts = counts[:, counts.sum(axis=0) > walk.safe_cells]
         cells = counts.sum(axis=0)
@@ -123,11 +129,17 @@ class Lattice:
         if cells.max() > _limits.CELLS_PER_SITE:
             raise CellpopError(f"{stopped}: a site holds over {_limits.CELLS_PER_SITE:.0e} cells")
         if not self.limits.rising(density).all():
-            raise CellpopError(f"{stopped}: the pressure law falls or fails at rho = {density.max():.6g}")
+            raise CellpopError(
+                f"{stopped}: the pressure law falls or fails at rho = {density.max():.6g}"
+            )
         mobility = np.array([one.mobility for one in model.populations]) @ counts / cells
         rate = self.limits.stiffness(density, mobility).max()
         if not model.step * rate <= SLACK:
-            advice = f"; there the largest safe step is {round_down(1 / rate):g}" if rate < np.inf else ""
+            advice = (
+                f"; there the largest safe step is {round_down(1 / rate):g}"
+                if rate < np.inf
+                else ""
+            )
             cause = f"the step {model.step:g} became unstable as rho reached {density.max():.6g}"
             raise CellpopError(f"{stopped}: {cause}{advice}")
         walk.alarms[:] = False

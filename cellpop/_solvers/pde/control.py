@@ -12,7 +12,18 @@ from cellpop._solvers.pde.legendre import MOST_STAGES, legendre_step
 from cellpop._solvers.pde.rosenbrock import rosenbrock_step
 from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.work import Work
-from cellpop._solvers.simd import absolute, any_of, load, max_of, maximum, minimum, splat, store, sum_of, where
+from cellpop._solvers.simd import (
+    absolute,
+    any_of,
+    load,
+    max_of,
+    maximum,
+    minimum,
+    splat,
+    store,
+    sum_of,
+    where,
+)
 from cellpop._solvers.team import CHUNK, meet, share
 
 TIME, STEP, TRIED, EXPLICIT_LIMIT = range(4)
@@ -21,7 +32,9 @@ _MARGIN = 1.2  # the stiffness may grow during a step
 
 
 @entry
-def integrate(team: np.ndarray, thread: int, whole: Equations, w: Work, end: float, most_tries: int) -> bool:
+def integrate(
+    team: np.ndarray, thread: int, whole: Equations, w: Work, end: float, most_tries: int
+) -> bool:
     """Advance towards the time `end`. False if the step has shrunk to nothing."""
     time, step, tries = w.clock[TIME], w.clock[STEP], 0
     order = 3 if w.implicit else 2
@@ -68,7 +81,9 @@ def in_use(e: Equations, w: Work) -> Equations:
     for h in range(populations if w.implicit else 0):
         if w.span[0] > 0 and any_of(load(w.state, h * size + e.blocks[w.span[0]]) > 0.0):
             w.span[0] -= 1
-        if w.span[1] < len(e.blocks) and any_of(load(w.state, h * size + e.blocks[w.span[1] - 1]) > 0.0):
+        if w.span[1] < len(e.blocks) and any_of(
+            load(w.state, h * size + e.blocks[w.span[1] - 1]) > 0.0
+        ):
             w.span[1] += 1
     return Equations(e.blocks[w.span[0] : w.span[1]], *e[1:])
 
@@ -91,7 +106,9 @@ def _survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float
                 density, leaving = load(w.state, h * size + at), splat(0.0)
                 for stride in e.strides:
                     for beside in (at - stride, at + stride):
-                        conductance += e.mobility[h] * maximum(density, load(w.state, h * size + beside))
+                        conductance += e.mobility[h] * maximum(
+                            density, load(w.state, h * size + beside)
+                        )
                         leaving += maximum(0.0, drift(e, h, w.state, w.laws, at, beside))
                 feedback += density * absolute(load(w.slopes, (h + 1) * size + at))
                 fastest = maximum(fastest, where(inside & (density > 0.0), leaving, 0.0))
@@ -100,7 +117,10 @@ def _survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float
             for row in range(populations, rows):
                 feedback += absolute(load(w.slopes, (row + 1) * size + at))
             here = conductance * absolute(load(w.slopes, at)) + 0.5 * feedback + fastest
-            stiffness, transport = maximum(where(inside, here, 0.0), stiffness), maximum(fastest, transport)
+            stiffness, transport = (
+                maximum(where(inside, here, 0.0), stiffness),
+                maximum(fastest, transport),
+            )
         totals = w.totals[start // CHUNK, 0]
         totals[0], totals[1], totals[2] = max_of(stiffness), max_of(growth), max_of(transport)
     meet(team)
@@ -116,7 +136,9 @@ def _survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float
 
 
 @inline
-def _differentiate(e: Equations, w: Work, thread: int, blocks: np.ndarray, first: int, last: int) -> None:
+def _differentiate(
+    e: Equations, w: Work, thread: int, blocks: np.ndarray, first: int, last: int
+) -> None:
     """The slopes of the laws of rows `first` up to `last`, when those rows rise together."""
     rows, size = w.state.shape
     for at in blocks:
@@ -130,7 +152,9 @@ def _differentiate(e: Equations, w: Work, thread: int, blocks: np.ndarray, first
     evaluate(e.program, thread, w.trial, 1.0, w.stage_laws, blocks)
     for row in range(first + 1 if first else 0, last + 1):
         for at in blocks:
-            slope = (load(w.stage_laws, row * size + at) - load(w.laws, row * size + at)) / load(w.error, at)
+            slope = (load(w.stage_laws, row * size + at) - load(w.laws, row * size + at)) / load(
+                w.error, at
+            )
             store(w.slopes, row * size + at, where(absolute(slope) < np.inf, slope, 0.0))
 
 
@@ -148,7 +172,11 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
                 wrong += where(inside, absolute(load(w.error, row * size + at)), 0.0)
                 positive += maximum(0.0, value)
                 negative -= minimum(0.0, value)
-            totals[row, 0], totals[row, 1], totals[row, 2] = sum_of(wrong), sum_of(positive), sum_of(negative)
+            totals[row, 0], totals[row, 1], totals[row, 2] = (
+                sum_of(wrong),
+                sum_of(positive),
+                sum_of(negative),
+            )
         wrong, positive = splat(0.0), splat(0.0)
         for at in blocks:
             inside, error = load(e.inside, at) > 0.0, splat(0.0)

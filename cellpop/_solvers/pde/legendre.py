@@ -24,7 +24,9 @@ def _b(j: int) -> float:
 
 
 @helper
-def legendre_step(team: np.ndarray, thread: int, e: Equations, w: Work, dt: float, explicit_steps: float) -> None:
+def legendre_step(
+    team: np.ndarray, thread: int, e: Equations, w: Work, dt: float, explicit_steps: float
+) -> None:
     """Stages hold the change from the state, which keeps rounding errors to the change's size."""
     s = max(2, math.ceil((math.sqrt(9 + 16 * explicit_steps) - 1) / 2))
     unit = 4 * dt / (s * s + s - 2)

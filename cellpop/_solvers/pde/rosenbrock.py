@@ -56,7 +56,13 @@ def rosenbrock_step(team: np.ndarray, thread: int, e: Equations, w: Work, dt: fl
 
 @inline
 def _combine(
-    e: Equations, w: Work, out: np.ndarray, base: np.ndarray, weight: float, weights: np.ndarray, stages: int
+    e: Equations,
+    w: Work,
+    out: np.ndarray,
+    base: np.ndarray,
+    weight: float,
+    weights: np.ndarray,
+    stages: int,
 ) -> None:
     for row in range(0, out.size, out.shape[1]):
         for i in range(row + e.blocks[0], row + e.blocks[-1] + LANES, LANES):

@@ -71,7 +71,9 @@ class Continuum:
         tries = max(5, _BOX_STEPS_PER_CALL // self.start.size)
         for index, end in enumerate(model.times):
             while work.clock[control.TIME] < end:
-                moving = run_together(self.team, control.integrate, self.equations, work, end, tries)
+                moving = run_together(
+                    self.team, control.integrate, self.equations, work, end, tries
+                )
                 self._check(work, moving)
                 if progress:
                     progress(work.clock[control.TIME] / model.times[-1])
@@ -93,4 +95,6 @@ class Continuum:
         hopeless = work.clock[control.TRIED] > 1e5 + 1e9 * time / model.times[-1]
         if not moving or hopeless:
             cause = "a law is not finite, falls or blows up"
-            raise CellpopError(f"{stopped}: no step meets the tolerance; {cause} near rho = {peak:.6g}")
+            raise CellpopError(
+                f"{stopped}: no step meets the tolerance; {cause} near rho = {peak:.6g}"
+            )

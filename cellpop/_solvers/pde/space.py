@@ -19,7 +19,9 @@ def face_density(state: np.ndarray, i: int, stride: int, forwards: Lanes) -> tup
     """The density on the face between i and i + stride, and that of the box upwind of it."""
     left, right = load(state, i), load(state, i + stride)
     upwind = maximum(0.0, where(forwards, left, right))
-    behind = upwind - maximum(0.0, where(forwards, load(state, i - stride), load(state, i + 2 * stride)))
+    behind = upwind - maximum(
+        0.0, where(forwards, load(state, i - stride), load(state, i + 2 * stride))
+    )
     ahead = maximum(0.0, where(forwards, right, left)) - upwind
     third_order = fma(ahead, 1 / 3, behind * (1 / 6))
     rising = minimum(minimum(behind, ahead), third_order)
@@ -35,7 +37,12 @@ def _flux(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, at: int, st
 
 @helper
 def derivative(
-    team: np.ndarray, thread: int, e: Equations, state: np.ndarray, laws: np.ndarray, rates: np.ndarray
+    team: np.ndarray,
+    thread: int,
+    e: Equations,
+    state: np.ndarray,
+    laws: np.ndarray,
+    rates: np.ndarray,
 ) -> None:
     """Fill `laws` and `rates` for `state`, which each thread has written on its own share."""
     rows, size = state.shape
@@ -54,7 +61,9 @@ def derivative(
                 if row < len(e.mobility):
                     rate *= maximum(0.0, load(state, row * size + at))
                     for stride in e.strides:
-                        rate += _flux(e, row, state, laws, at - stride, stride) - _flux(e, row, state, laws, at, stride)
+                        rate += _flux(e, row, state, laws, at - stride, stride) - _flux(
+                            e, row, state, laws, at, stride
+                        )
                 if e.diffusion[row]:
                     rate += spreading(e, row, state, at)
                 store(rates, row * size + at, where(load(e.inside, at) > 0.0, rate, 0.0))

@@ -137,6 +137,8 @@ def _solve(factors: Any, x: Any, size: int, first: int, last: int, m: int) -> No
             x[h * size + box] = carried[h] = new[h]
     for box in range(last - 2, first - 1, -1):
         for h in range(m):
-            new[h] = x[h * size + box] - _dot(factors, (3 * box + 2) * area + h * m, carried, 0, 1, m)
+            new[h] = x[h * size + box] - _dot(
+                factors, (3 * box + 2) * area + h * m, carried, 0, 1, m
+            )
         for h in range(m):
             x[h * size + box] = carried[h] = new[h]

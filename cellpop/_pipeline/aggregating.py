@@ -1,0 +1,191 @@
+"""The jobs that turn stored runs into a study's tables and arrays."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cellpop._columns import ARRAYS, OPTIONAL, PROFILES, TABLES, Group
+from cellpop._errors import CellpopError
+from cellpop._input.netcdf import open_netcdf
+from cellpop._input.text import plain_name
+from cellpop._measure.orders import fit_orders
+from cellpop._model.labels import provenance, with_units
+from cellpop._model.study import describe
+from cellpop._pipeline.plan import Plan, data_digest
+from cellpop._pipeline.progress import Progress
+from cellpop._pipeline.survey import METHOD_ORDER
+from cellpop._pipeline.verdict import failures
+from cellpop._solvers.wave import PROFILE_NODES
+from cellpop._storage.arrays import write_arrays
+from cellpop._storage.atomic import atomically
+from cellpop._storage.parts import Piece, copy_rows, read_pieces, write_csv, write_part
+from cellpop._storage.store import RunFolder
+
+
+def measure(study: str, job: str) -> None:
+    from cellpop._measure.point import measure_point
+
+    plan, progress = Plan.load(study), Progress(f"{study} {job}")
+    if data_digest(plan.study) != plan.data:
+        raise CellpopError(f"{plan.path}: a data file changed during the run; run again")
+
+    def pieces() -> Iterator[tuple[int, dict[str, float], Piece]]:
+        points = plan.jobs[job]["tasks"]
+        for number, point in enumerate(points):
+            model = plan.study.model(**plan.values(point))
+            folders = {
+                role: RunFolder(plan.results / name) for role, name in plan.folders[point].items()
+            }
+            described = {"model": json.dumps(model.description("ibm") | model.description("pde"))}
+            yield point, {}, Piece(None, {}, described)
+            for piece in measure_point(plan.study, model, folders):
+                yield point, plan.points[point], piece
+                progress(number / len(points))
+
+    # Absent fronts, single realisations and empty populations are NaN by design.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        write_part(plan.output(job), pieces())
+
+
+def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
+    """What profiles.nc and summary.nc share: the points, the times and where they came from."""
+    spec = plan.study.spec
+    swept = {name: ("point", [point[name] for point in plan.points]) for name in plan.points[0]}
+    return xr.Dataset(
+        {"last_saved_time": ("point", plan.ends)},
+        coords={
+            "point": np.arange(len(plan.points)),
+            **swept,
+            "time": plan.coordinates["time"],
+            **coordinates,
+        },
+        attrs=provenance(spec.seed)
+        | {
+            "title": spec.title or plan.study.name,
+            "study": plan.text,
+            "swept": json.dumps(list(swept)),
+            "realisations": plan.realisations,
+            "study_units": json.dumps(_units(plan)),
+        },
+    )
+
+
+def _units(plan: Plan) -> dict[str, str]:
+    return {name: unit for name, unit in plan.study.spec.units if unit}
+
+
+def _methods(plan: Plan) -> list[str]:
+    return [method for method in METHOD_ORDER if method in plan.folders[0]]
+
+
+def _write(plan: Plan, path: Any, frame: xr.Dataset, groups: list[Group]) -> None:
+    groups = [Group((), {"model": "the resolved model, as JSON"}), *groups]
+    names = {name for group in groups for name in group.variables}
+    write_arrays(
+        path, with_units(frame, _units(plan)), groups, _units(plan), read_pieces(plan.parts, names)
+    )
+
+
+def profiles(study: str) -> None:
+    plan = Plan.load(study)
+    spec = plan.study.spec
+    space = {axis: values for axis, values in plan.coordinates.items() if axis != "time"}
+    fields = {"field": [plain_name(name) for name in spec.fields]} if spec.fields else {}
+    frame = _frame(
+        plan, method=_methods(plan), population=list(spec.populations), **space, **fields
+    )
+    with atomically(plan.results / "profiles.nc") as temporary:
+        _write(plan, temporary, frame, list(PROFILES))
+
+
+def tables(study: str) -> None:
+    plan = Plan.load(study)
+    spec = plan.study.spec
+    for name in OPTIONAL:
+        (plan.results / f"{name}.csv").unlink(missing_ok=True)
+    if not spec.plots.movie:
+        (plan.results / "movie.mp4").unlink(missing_ok=True)
+    for name in TABLES:
+        if name not in OPTIONAL:
+            _copy_table(plan, name)
+    runs = [
+        {
+            "point": point,
+            **plan.points[point],
+            "method": role,
+            "realisations": plan.count(role),
+            "run_folder": folder,
+        }
+        for point, folders in enumerate(plan.folders)
+        for role, folder in folders.items()
+    ]
+    with atomically(plan.results / "runs.csv") as temporary:
+        write_csv(pd.DataFrame(runs), temporary)
+    groups = [group for name, group in TABLES.items() if name != "misfits" or spec.observations]
+    with atomically(plan.results / "summary.nc") as temporary:
+        _write(plan, temporary, _summary_frame(plan), [*groups, *ARRAYS])
+        if spec.convergence:
+            with open_netcdf(temporary) as summary:
+                orders = fit_orders(summary, next(iter(plan.points[0])))
+            orders.to_netcdf(temporary, mode="a", engine="netcdf4")
+
+
+def _copy_table(plan: Plan, name: str) -> None:
+    header = ["point", *plan.points[0], *TABLES[name].dimensions, *TABLES[name].variables]
+    with atomically(plan.results / f"{name}.csv") as temporary, temporary.open("wb") as file:
+        file.write((",".join(header) + "\n").encode())
+        copy_rows(plan.parts, name, file)
+
+
+def _summary_frame(plan: Plan) -> xr.Dataset:
+    study = plan.study
+    frame = _frame(
+        plan,
+        method=[*_methods(plan), "theory"],
+        realisation=np.arange(plan.realisations if "ibm" in plan.folders[0] else 1),
+        population=[*study.spec.populations, "total"],
+        wave_node=np.arange(PROFILE_NODES),
+    )
+    warnings = [*plan.warnings, *failures(plan)]
+    if seen := study.observations:
+        columns = {"time": seen.time, "population": seen.population, **seen.places}
+        frame = frame.assign(
+            {f"observed_{name}": ("observation", values) for name, values in columns.items()}
+        )
+        frame = frame.assign(observed=("observation", seen.density)).assign_coords(
+            observation=np.arange(len(seen.time))
+        )
+    if plan.fits:
+        rows = np.array([[fit["estimates"][name] for name in study.bounds] for fit in plan.fits])
+        for column, name in enumerate(("estimate", "low", "high")):
+            frame[name] = ("point", "parameter"), rows[..., column]
+        frame = frame.assign_coords(parameter=list(study.bounds))
+        for point, fit in zip(plan.points, plan.fits, strict=True):
+            warnings += [
+                f"fit: {text}" + (f" (at {describe(point)})" if point else "")
+                for text in fit["warnings"]
+            ]
+    parameters = {k: v for k, v in study.values(plan.values(0)).items() if k not in plan.points[0]}
+    return frame.assign_attrs(warnings=json.dumps(warnings), parameters=json.dumps(parameters))
+
+
+def optional_table(study: str, name: str) -> None:
+    plan = Plan.load(study)
+    if name == "misfits":
+        _copy_table(plan, name)
+        return
+    columns = (
+        ["estimate", "low", "high"]
+        if name == "fit"
+        else ["fitted_order", "order_low", "order_high", "order_prefactor"]
+    )
+    with open_netcdf(plan.results / "summary.nc") as summary:
+        order = ["point", "parameter"] if name == "fit" else ["quantity"]
+        table = summary[columns].to_dataframe(dim_order=order).reset_index()
+    leading = ["point", *plan.points[0], "parameter"] if name == "fit" else order
+    with atomically(plan.results / f"{name}.csv") as temporary:
+        write_csv(table[[*leading, *columns]], temporary)

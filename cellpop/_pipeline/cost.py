@@ -1,0 +1,127 @@
+"""Rough costs of runs, from the model alone: for batching, resources and `cellpop check`.
+
+The constants are seconds on the machine of docs/performance.md.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cellpop._model.laws import Laws
+from cellpop._model.step import StepLimits
+
+JOB_SECONDS = 1.2  # starting Python and loading the kernels
+FILE_SECONDS = 0.03  # writing one run file, or measuring one
+VALUE_SECONDS = 4e-8  # writing one saved value, or measuring one
+FILE_BYTES = 18_000
+BASE_MEGABYTES = 500
+_SITES_PER_THREAD = 16_384
+_MOST_THREADS = 16
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float  # of one realisation, on one core
+    values: int  # that it saves
+    stored_bytes: float
+    megabytes: float  # of workspace
+    threads: int
+
+
+@dataclass
+class Estimator:
+    laws: Laws
+
+    @cached_property
+    def growth(self) -> float:
+        return max(0.0, *(float(rates.max()) for rates in self.laws.growth_rates))
+
+    @cached_property
+    def travel(self) -> float:
+        """How many sites a front crosses in the whole run."""
+        model, pressure, duration = (
+            self.laws.model,
+            self.laws.highest_pressure,
+            self.laws.model.times[-1],
+        )
+        spread = [0.5 * one.mobility * pressure + 4 * one.diffusion for one in model.populations]
+        growing = [
+            d for d, one in zip(spread, model.populations, strict=True) if one.growth.tree != 0
+        ]
+        distance = max(
+            math.sqrt(max(growing, default=0) * self.growth) * duration,
+            math.sqrt(max(spread) * duration),
+        )
+        return min(distance / model.grid.spacing, max(model.grid.shape))
+
+    @cached_property
+    def occupied(self) -> float:
+        """The share of the sites that hold cells, on average over the run."""
+        model = self.laws.model
+        start = model.initial_cells().any(axis=0)
+        axes = set(range(start.ndim))
+        extents = [start.any(axis=tuple(axes - {axis})).sum() for axis in sorted(axes)]
+        return math.prod(
+            min(1, (e + self.travel / 2 + 16) / n)
+            for e, n in zip(extents, start.shape, strict=True)
+        )
+
+    def cost(self, method: str, refine: int) -> Cost:
+        model = self.laws.model
+        dimensions, rows = len(model.grid.shape), len(model.populations) + len(model.fields)
+        boxes = model.grid.size * (refine**dimensions if method == "pde" else 1)
+        values = len(model.times) * rows * model.grid.size
+        filled = self.occupied * model.grid.size * len(model.times)
+        stored = filled * (1.1 if method == "ibm" else 5.5 * math.sqrt(len(model.populations)))
+        stored += 5.5 * len(model.fields) * model.grid.size * len(model.times)
+        return Cost(
+            seconds=self._pde(refine, boxes) if method == "pde" else self._lattice(method),
+            values=values,
+            stored_bytes=stored + 0.02 * values,
+            megabytes=8e-6 * boxes * (14 + 22 * rows + 3 * rows**2 * (dimensions == 1)),
+            threads=min(_MOST_THREADS, max(1, boxes // _SITES_PER_THREAD)) if dimensions > 1 else 1,
+        )
+
+    def _lattice(self, method: str) -> float:
+        model = self.laws.model
+        dimensions = len(model.grid.shape)
+        per_site = 3.7e-9 * (0.4 + 0.6 * dimensions)
+        if method == "ibm":
+            # Draws with large means take the slower sampler.
+            rate = (
+                self.growth
+                + 2 * max(one.diffusion for one in model.populations) / model.grid.spacing**2
+            )
+            mean = self.laws.highest_density * model.grid.volume * rate * model.step
+            per_site *= 1 + 3 * mean / (mean + 20)
+        per_step = 1e-7 + model.grid.size * (per_site * self.occupied + 3e-9 * len(model.fields))
+        return model.times[-1] / model.step * per_step
+
+    def _pde(self, refine: int, boxes: int) -> float:
+        model, laws = self.laws.model, self.laws
+        populations, duration = len(model.populations), model.times[-1]
+        # A front takes more steps to cross a box if it is stiff, or pushes more mobile cells.
+        half = float(laws.pressure(np.array(laws.highest_density / 2)))
+        exponent = (
+            math.log2(laws.highest_pressure / half) if 0 < half < laws.highest_pressure else 1
+        )
+        moving = [one.mobility for one in model.populations if one.growth.tree != 0]
+        pushes = max(one.mobility for one in model.populations) > max(moving, default=math.inf)
+        steps = (
+            60
+            + len(model.times)
+            + self.travel * refine * (8 if pushes else 1.2) * (1 + exponent / 10)
+        )
+        if model.pressure_only and model.grid.periodic == (False,):
+            return steps * boxes * self.occupied * 4.5e-8 * populations
+        steps += 20 * self.growth * duration
+        rate = max(r for cause, r in StepLimits(laws).rates.items() if "unstable" in cause)
+        stages = 3 + 2 * math.sqrt(rate * refine**2 * duration / steps)
+        return (
+            steps
+            * stages
+            * boxes
+            * (2.5e-9 + 1.2e-9 * len(model.grid.shape) * (populations + len(model.fields)))
+        )

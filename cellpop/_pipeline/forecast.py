@@ -1,0 +1,63 @@
+"""What `cellpop check` says of a study."""
+
+from collections.abc import Iterator
+
+from cellpop._model.study import Study
+from cellpop._pipeline.batching import job_length, measurement_jobs, simulation_jobs
+from cellpop._pipeline.cost import FILE_BYTES, JOB_SECONDS
+from cellpop._pipeline.kernels import pace
+from cellpop._pipeline.plan import RESULTS, missing_runs
+from cellpop._pipeline.survey import METHOD_ORDER, Survey, survey
+
+_FIXED_SECONDS = 14.0  # Snakemake, the tables, the figures and the report
+_FIXED_BYTES = 1.1e6
+_FRAME_SECONDS = 0.05
+_ROW_BYTES = 110  # of fronts.csv, in all the files that hold it
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def _stored_bytes(study: Study, found: Survey, files: int) -> float:
+    rows = len(found.coordinates["time"]) * len(study.spec.populations)
+    total = _FIXED_BYTES + files * FILE_BYTES
+    for run in found.runs:
+        total += run.realisations * run.cost.stored_bytes
+        if run.role in METHOD_ORDER:
+            # Its density, spread and pressure, in profiles.nc and in the measurements behind it.
+            total += (run.realisations + 8) * rows * _ROW_BYTES + 3 * 8 * run.cost.values
+            total += run.cost.stored_bytes * (10 if run.role == "ibm" else 2)
+    return total
+
+
+def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
+    found = survey(study, study.points)
+    length = job_length(found.runs) if job_seconds is None else job_seconds
+    missing = missing_runs(RESULTS / study.name, found.runs)
+    simulations = simulation_jobs(missing, length)
+    jobs = simulations | measurement_jobs(found.runs, simulations, length)
+    seconds = _FIXED_SECONDS + sum(JOB_SECONDS + pace() * job["seconds"] for job in jobs.values())
+    seconds += study.spec.plots.movie * (3 + _FRAME_SECONDS * len(found.coordinates["time"]))
+    everything = simulation_jobs([(run, (0, run.realisations)) for run in found.runs], length)
+    stored = _stored_bytes(study, found, sum(len(job["tasks"]) for job in everything.values()))
+    counts: dict[str, int] = {}
+    for run in found.runs:
+        counts[run.role] = counts.get(run.role, 0) + run.realisations
+    to_do = sum(stop - first for _, (first, stop) in missing)
+    low, high = min(found.steps), max(found.steps)
+    yield f"{study.path}: ok"
+    yield f"  points: {len(study.points):,}"
+    if study.spec.methods != ["pde"]:
+        chosen = " (chosen)" if study.spec.time.step is None else ""
+        yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
+    yield f"  runs:   {sum(counts.values()):,} ({', '.join(f'{n:,} {role}' for role, n in counts.items())})"
+    yield f"  jobs:   {len(simulations):,} to simulate the {to_do:,} runs not yet stored, {len(jobs) - len(simulations):,} to measure"
+    yield f"  time:   about {_duration(seconds)} on one core" + (
+        ", plus the fit" if study.bounds else ""
+    )
+    yield f"  disk:   about {stored / 1e6:,.1f} MB"
+    yield from (f"warning: {warning}" for warning in found.warnings)

@@ -1,0 +1,175 @@
+"""A study's plan: the snapshot of the study, and the jobs that remain to be done for it.
+
+The main Snakemake process writes it, and every job reads it. So a study file can be edited while
+its sweep runs, and a cluster node never checks all the points again.
+"""
+
+import hashlib
+import json
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from cellpop._fingerprint import package_code
+from cellpop._model.model import digest
+from cellpop._model.points import Point
+from cellpop._model.study import Study
+from cellpop._pipeline.batching import Job, job_length, measurement_jobs, simulation_jobs
+from cellpop._pipeline.survey import Run, survey
+from cellpop._storage.atomic import UNFINISHED, write_text
+from cellpop._storage.store import RunFolder, Span
+
+RESULTS = Path("results")
+
+
+@dataclass
+class Plan:
+    signature: str  # of all that the plan was made from, apart from the stored runs
+    name: str  # of the folder for its receipts and parts
+    path: str
+    text: str
+    data: str
+    points: list[Point]
+    fits: list[dict[str, Any]]
+    folders: list[dict[str, str]]  # for each point, by role
+    realisations: int
+    coordinates: dict[str, list[float]]
+    ends: list[float]
+    steps: list[float]
+    warnings: list[str]
+    jobs: dict[str, Job]
+
+    @classmethod
+    def load(cls, study: str) -> "Plan":
+        return cls(**json.loads(plan_file(study).read_text("utf-8")))
+
+    @cached_property
+    def study(self) -> Study:
+        return Study(Path(self.path), self.text)
+
+    @property
+    def results(self) -> Path:
+        return RESULTS / Path(self.path).stem
+
+    def output(self, job: str) -> Path:
+        return (
+            self.results
+            / "work"
+            / self.name
+            / f"{job}.{'zip' if job.startswith('measure') else 'done'}"
+        )
+
+    @property
+    def parts(self) -> list[Path]:
+        return [self.output(job) for job in self.jobs if job.startswith("measure")]
+
+    def values(self, point: int) -> Point:
+        """The swept and the fitted parameters."""
+        return self.points[point] | fitted(self.fits, point)
+
+    def count(self, role: str) -> int:
+        return self.realisations if role == "ibm" else 1
+
+    def is_sound(self) -> bool:
+        """Whether every run is stored, or still due from one of the jobs."""
+        due: dict[str, list[Span]] = {}
+        for name, job in self.jobs.items():
+            if not name.startswith("measure") and not self.output(name).exists():
+                for _, _, folder, first, stop in job["tasks"]:
+                    due.setdefault(folder, []).append((first, stop))
+        return not any(
+            _gaps(self.results, folder, self.count(role), due.get(folder, []))
+            for folders in self.folders
+            for role, folder in folders.items()
+        )
+
+
+def plan_file(study: str) -> Path:
+    return RESULTS / study / "work" / "plan.json"
+
+
+def fitted(fits: list[dict[str, Any]], point: int) -> Point:
+    return {name: row[0] for name, row in fits[point]["estimates"].items()} if fits else {}
+
+
+def data_digest(study: Study) -> str:
+    """A file that cannot be read counts as empty here; checking the study reports it."""
+    sums = []
+    for path in study.data_files:
+        try:
+            with path.open("rb") as file:
+                sums.append(
+                    hashlib.file_digest(file, "sha256").hexdigest() if path.is_file() else ""
+                )
+        except OSError:
+            sums.append("")
+    return digest(sums)
+
+
+def _gaps(results: Path, name: str, count: int, due: list[Span]) -> list[Span]:
+    folder = RunFolder(results / name)
+    gaps = folder.missing((0, count), due)
+    return [] if gaps and folder.failure(count) else gaps
+
+
+def missing_runs(results: Path, runs: list[Run]) -> list[tuple[Run, Span]]:
+    """Points with the same model share their runs."""
+    distinct = {run.folder: run for run in reversed(runs)}
+    return [
+        (run, gap)
+        for run in runs
+        if distinct[run.folder] is run
+        for gap in _gaps(results, run.folder, run.realisations, [])
+    ]
+
+
+def make_plan(study: Study, fits: list[dict[str, Any]], job_seconds: float | None) -> Plan:
+    """The saved plan if it still holds, so that a finished study has nothing to be done."""
+    data = data_digest(study)
+    code = package_code("_input", "_model", "_solvers", "_storage", "_measure", "_pipeline")
+    signature = digest([str(study.path), study.text, data, code, fits, job_seconds])
+    try:
+        saved = Plan.load(study.name)
+        if saved.signature == signature and saved.is_sound():
+            return saved
+    except (OSError, ValueError, TypeError):
+        pass  # none yet, or another release's
+    found = survey(study, [point | fitted(fits, i) for i, point in enumerate(study.points)])
+    length = job_length(found.runs) if job_seconds is None else job_seconds
+    jobs = simulation_jobs(missing_runs(RESULTS / study.name, found.runs), length)
+    folders: list[dict[str, str]] = [{} for _ in study.points]
+    for run in found.runs:
+        folders[run.point][run.role] = run.folder
+    return Plan(
+        signature=signature,
+        name=f"plan-{digest([signature, jobs])[:8]}",
+        path=str(study.path),
+        text=study.text,
+        data=data,
+        points=study.points,
+        fits=fits,
+        folders=folders,
+        realisations=study.spec.realisations,
+        coordinates=found.coordinates,
+        ends=found.ends,
+        steps=found.steps,
+        warnings=found.warnings,
+        jobs=jobs | measurement_jobs(found.runs, jobs, length),
+    )
+
+
+def save_plan(plan: Plan) -> None:
+    """A plan that has not changed keeps its file's date. A new one clears away the old one's work."""
+    path = plan_file(plan.results.name)
+    text = json.dumps({name: getattr(plan, name) for name in plan.__dataclass_fields__})
+    if not (path.exists() and path.read_text("utf-8") == text and plan.is_sound()):
+        for folder in path.parent.glob("plan-*"):
+            shutil.rmtree(folder, ignore_errors=True)
+        write_text(path, text)
+
+
+def clear_unfinished(results: Path) -> None:
+    for leftover in results.rglob(UNFINISHED):
+        leftover.unlink(missing_ok=True)

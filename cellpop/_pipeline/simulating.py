@@ -1,0 +1,99 @@
+"""The jobs that simulate and fit."""
+
+import json
+from collections.abc import Callable
+
+import numpy as np
+
+from cellpop._errors import CellpopError
+from cellpop._model.model import Model
+from cellpop._model.study import describe
+from cellpop._pipeline.fitting import fit_file, requested_study
+from cellpop._pipeline.kernels import measure_pace, warm_up
+from cellpop._pipeline.plan import Plan
+from cellpop._pipeline.progress import Progress, log
+from cellpop._pipeline.survey import method_of, model_for
+from cellpop._solvers.simulate import Solver
+from cellpop._storage.atomic import write_text
+from cellpop._storage.runs import write_run
+from cellpop._storage.store import RunFolder, Span, folder_name
+
+
+def compile_kernels() -> None:
+    warm_up(("ibm", "pde"))
+    measure_pace()
+
+
+def simulate(study: str, job: str, threads: str) -> None:
+    """Store whichever of the job's runs are not stored yet. A run that the model stops is recorded."""
+    plan, progress = Plan.load(study), Progress(f"{study} {job}")
+    tasks = plan.jobs[job]["tasks"]
+    warm_up((method_of(tasks[0][1]),))
+    for number, (point, role, name, first, stop) in enumerate(tasks):
+        model = model_for(role, plan.study.model(**plan.values(point)), plan.study)
+        if folder_name(model, method_of(role)) != name:
+            raise CellpopError(
+                f"{plan.path}: a data file or cellpop changed during the run; run again"
+            )
+        folder = RunFolder(plan.results / name)
+        for span in [] if folder.failure(stop) else folder.missing((first, stop)):
+
+            def report(fraction: float, done: int = number) -> None:
+                progress((done + fraction) / len(tasks))
+
+            if cause := _store(folder, model, method_of(role), span, int(threads), report):
+                log.error(
+                    "%s: %s failed at %s: %s",
+                    plan.path,
+                    role,
+                    describe(plan.values(point)) or "its one point",
+                    cause,
+                )
+                break
+    write_text(plan.output(job), "".join(f"{task[2]} {task[3]}-{task[4] - 1}\n" for task in tasks))
+
+
+def _store(
+    folder: RunFolder,
+    model: Model,
+    method: str,
+    span: Span,
+    threads: int,
+    report: Callable[[float], None],
+) -> str:
+    """Run and write one file's realisations, up to any that fails. Gives the cause of that."""
+    first, count = span[0], span[1] - span[0]
+    rows = len(model.populations) + len(model.fields)
+    saved = np.empty((count, len(model.times), rows, *model.grid.shape))
+    done, cause = 0, ""
+    try:
+        solver = Solver(model, method, threads)
+        while done < count:
+            saved[done] = solver.run(
+                model.seed, first + done, lambda part: report((done + part) / count)
+            )  # noqa: B023
+            done += 1
+    except CellpopError as error:
+        cause = f"in realisation {first + done}, {error}" if method == "ibm" else str(error)
+    if done:
+        write_run(folder, model.canonical(), method, saved[:done], first)
+    if cause:
+        folder.record_failure(first + done, cause)
+    return cause
+
+
+def fit(study: str, key: str) -> None:
+    from cellpop._measure.fit import fit_point
+
+    warm_up(("pde",))
+    requested, progress = requested_study(study, key), Progress(study)
+    fits = [fit_point(requested, point, progress.say) for point in requested.points]
+    for point, result in zip(requested.points, fits, strict=True):
+        for warning in result["warnings"]:
+            log.warning(
+                "warning: %s: %s%s",
+                requested.document.place(("fit",)),
+                warning,
+                f" (at {describe(point)})" if point else "",
+            )
+    write_text(fit_file(study, key), json.dumps(fits))

@@ -1,0 +1,23 @@
+"""Runs that the model stopped. They fail the workflow, once everything else has been made."""
+
+from cellpop._errors import CellpopError
+from cellpop._model.study import describe
+from cellpop._pipeline.plan import Plan
+from cellpop._storage.store import RunFolder
+
+_MOST_SHOWN = 20
+
+
+def failures(plan: Plan) -> list[str]:
+    return [
+        f"{plan.path}: {role} failed at point {point} ({describe(plan.values(point)) or 'no sweep'}): {cause}"
+        for point, folders in enumerate(plan.folders)
+        for role, name in folders.items()
+        if (cause := RunFolder(plan.results / name).failure(plan.count(role)))
+    ]
+
+
+def verdict(*studies: str) -> None:
+    if failed := [line for study in studies for line in failures(Plan.load(study))]:
+        heading = f"{len(failed)} run(s) failed. All others are kept, and are in the tables."
+        raise CellpopError("\n".join([heading, *failed[:_MOST_SHOWN]]))

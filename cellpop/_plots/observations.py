@@ -1,0 +1,91 @@
+"""The data, with the PDE and the IBM's predictive band."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from cellpop._plots import style
+from cellpop._plots.profiles import line_style
+from cellpop._plots.results import Results, spread
+
+
+def observations(results: Results) -> Figure | None:
+    """The point that fits best. In 1D, profiles; beyond, predicted against observed."""
+    if not results.has("rmse"):
+        return None
+    point = int(np.nanargmin(results.summary["rmse"].min("method").to_numpy()))
+    data = results.summary.isel(point=point)
+    names = np.unique(data["observed_population"]).tolist()[:4]
+    times = spread(np.unique(data["observed_time"]), 6)
+    colours = style.ramp(len(times))
+    figure, axes = style.panels(results, len(names), 1, height=4, width=6.5)
+    for (ax,), name in zip(axes, names, strict=True):
+        for time, colour in zip(times, colours, strict=True):
+            rows = data.isel(
+                observation=(
+                    (data["observed_population"] == name) & (data["observed_time"] == time)
+                ).to_numpy()
+            )
+            (_profile if len(results.axes) == 1 else _parity)(ax, rows, results.compared, colour)
+        words = style.axis_label(
+            "density" if name == "total" else f"density, {name}", data["observed"]
+        )
+        if len(results.axes) == 1:
+            ax.set(xlabel=style.axis_label("x", data["observed_x"]), ylabel=words, ylim=(0, None))
+        else:
+            ax.axline((0, 0), slope=1, color="0.5", linewidth=0.7)
+            ax.set(
+                xlabel=f"observed {words}",
+                ylabel=f"predicted by the {style.NAMES[results.compared[0]]}",
+            )
+    fitted = [f"{one['parameter'].item()} = {one.item():.4g}" for one in data.get("estimate", [])]
+    heading = [f"best point: {results.describe(point)}"] * bool(results.swept) + [
+        f"fitted: {', '.join(fitted)}"
+    ] * bool(fitted)
+    axes[0, 0].set_title(style.literal("; ".join(heading)))
+    keys: dict[str, Any] = {"observed": style.key(dashes="", marker="o", markersize=3)}
+    keys = keys | style.method_keys(results.compared) if len(results.axes) == 1 else {}
+    if results.has("predicted_low"):
+        keys["IBM, 95% of single runs"] = Patch(color="0.5", alpha=0.3)
+    style.legend(
+        figure,
+        keys,
+        {f"t = {t:g}": style.key(c, linewidth=3) for t, c in zip(times, colours, strict=True)},
+    )
+    return figure
+
+
+def _profile(ax: Any, rows: xr.Dataset, methods: list[str], colour: Any) -> None:
+    x = rows["observed_x"]
+    for method in methods:
+        own = rows.sel(method=method)
+        ax.fill_between(
+            x, own["predicted_low"], own["predicted_high"], color=colour, alpha=0.2, linewidth=0
+        )
+        ax.plot(x, own["predicted"], **line_style(method, colour) | {"linewidth": 1.1})
+    ax.plot(
+        x,
+        rows["observed"],
+        "o",
+        color=colour,
+        markersize=3.5,
+        markeredgecolor="white",
+        markeredgewidth=0.3,
+        zorder=5,
+    )
+
+
+def _parity(ax: Any, rows: xr.Dataset, methods: list[str], colour: Any) -> None:
+    own = rows.sel(method=methods[0])
+    ax.vlines(
+        rows["observed"],
+        own["predicted_low"],
+        own["predicted_high"],
+        color=colour,
+        alpha=0.15,
+        rasterized=True,
+    )
+    ax.plot(rows["observed"], own["predicted"], ".", color=colour, rasterized=True)

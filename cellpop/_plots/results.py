@@ -1,0 +1,78 @@
+"""A study's stored results, as the plots and the report read them."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cellpop._input.netcdf import open_netcdf
+from cellpop._model.study import Study
+
+
+def spread(items: Any, most: int) -> list[Any]:
+    """At most `most` of the items, evenly spaced, with both ends."""
+    items = list(items)
+    return (
+        [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
+        if items
+        else []
+    )
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with open_netcdf(folder / "summary.nc") as summary:
+            large = [name for name, array in summary.items() if "realisation" in array.dims]
+            self.summary: xr.Dataset = summary.drop_vars([*large, "model"]).load()
+        attributes = self.summary.attrs
+        self.title: str = attributes["title"]
+        self.swept: list[str] = json.loads(attributes["swept"])
+        self.spec = Study(folder, attributes["study"]).spec
+        self.methods: list[str] = self.summary["method"].to_numpy().tolist()[:-1]
+        self.populations: list[str] = self.summary["population"].to_numpy().tolist()[:-1]
+        self.points = list(range(self.summary.sizes["point"]))
+        if self.swept:
+            self.points = np.lexsort([self.summary[name] for name in reversed(self.swept)]).tolist()
+        self.axes = [axis for axis in "xyz" if getattr(self.spec.domain, axis)]
+
+    @cached_property
+    def profiles(self) -> xr.Dataset:
+        return open_netcdf(self.folder / "profiles.nc")
+
+    @cached_property
+    def final(self) -> xr.Dataset:
+        """The summary at each point's last time."""
+        return self.summary.sel(time=self.summary["last_saved_time"])
+
+    @property
+    def compared(self) -> list[str]:
+        """The methods to draw as profiles: the mean field only in place of a missing one."""
+        return [m for m in self.methods if m != "mean_field" or len(self.methods) < 3]
+
+    def has(self, name: str) -> bool:
+        return name in self.summary and bool(self.summary[name].notnull().any())
+
+    def describe(self, point: int) -> str:
+        return ", ".join(f"{name} = {self.summary[name][point].item():.4g}" for name in self.swept)
+
+    def saved_times(self, point: int) -> list[float]:
+        """A sweep over times leaves each point with some of them only."""
+        times: list[float] = json.loads(self.profiles["model"][point].item())["times"]
+        return times
+
+    def shown_times(self, point: int, most: int) -> list[float]:
+        if self.spec.plots.times:
+            return sorted(self.spec.plots.times)
+        times = self.saved_times(point)
+        return spread(times, most + 1)[1:] if len(times) > most + 1 else times[1:]
+
+    def profile(self, name: str, point: int, **labels: Any) -> xr.DataArray:
+        """On the point's own sites."""
+        array = self.profiles[name].isel(point=point).sel(labels).load()
+        for axis in self.axes:
+            array = array.dropna(axis, how="all")
+        return array

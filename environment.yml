@@ -1,0 +1,27 @@
+# Create it from the repository's root: conda env create -f environment.yml
+name: cellpop
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - imageio-ffmpeg>=0.5
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - platformdirs>=4
+  - pydantic>=2.9
+  - ruamel.yaml>=0.18
+  - scipy>=1.15
+  - seaborn>=0.13
+  - snakemake>=9.27
+  - snakemake-executor-plugin-cluster-generic>=1.0
+  - snakemake-executor-plugin-slurm>=2.8
+  - typer>=0.15
+  - xarray>=2025.1
+  - pip
+  - pip:
+      - --editable .

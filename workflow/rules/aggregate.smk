@@ -1,0 +1,101 @@
+rule measure:
+    """Stream the runs of some sweep points through every measurement."""
+    input:
+        sweeps.receipts,
+    output:
+        "results/{study}/work/{plan}/{job}.zip",
+    log:
+        "logs/{study}/{plan}/{job}.log",
+    wildcard_constraints:
+        job=r"measure-\d+",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+    shell:
+        "{params.cellpop:q} {log:q} measure {wildcards.study:q} {wildcards.job}"
+
+
+rule profiles:
+    """Mean densities and pressures of all points."""
+    input:
+        sweeps.parts,
+    output:
+        "results/{study}/profiles.nc",
+    log:
+        "logs/{study}/profiles.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+    shell:
+        "{params.cellpop:q} {log:q} profiles {wildcards.study:q}"
+
+
+rule tables:
+    """The tables that every study has."""
+    input:
+        sweeps.parts,
+    output:
+        "results/{study}/summary.nc",
+        multiext("results/{study}/", "fronts.csv", "speeds.csv", "discrepancies.csv", "split.csv", "interfaces.csv", "waves.csv", "runs.csv"),
+    log:
+        "logs/{study}/tables.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+    shell:
+        "{params.cellpop:q} {log:q} tables {wildcards.study:q}"
+
+
+rule optional_table:
+    """A table that comes with observations, a fit or a convergence study."""
+    input:
+        "results/{study}/summary.nc",
+    output:
+        "results/{study}/{table}.csv",
+    log:
+        "logs/{study}/{table}.log",
+    wildcard_constraints:
+        table="misfits|fit|orders",
+    localrule: True
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+    shell:
+        "{params.cellpop:q} {log:q} optional_table {wildcards.study:q} {wildcards.table}"
+
+
+rule verdict:
+    """Fail, naming each point and cause, if the model stopped any run."""
+    input:
+        "results/index.html",
+    output:
+        touch("results/.work/verdict.done"),
+    log:
+        "logs/verdict.log",
+    localrule: True
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+        studies=list(sweeps.studies),
+    shell:
+        "{params.cellpop:q} {log:q} verdict {params.studies:q}"

@@ -1,0 +1,62 @@
+rule figures:
+    """Every figure that suits the study, as PNG and PDF."""
+    input:
+        "results/{study}/summary.nc",
+        "results/{study}/profiles.nc",
+    output:
+        report(directory("results/{study}/figures"), patterns=["{figure}.png"], category="{study}", labels={"figure": "{figure}"}),
+    log:
+        "logs/{study}/figures.log",
+    conda:
+        "../../environment.yml"
+    threads: 2
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+        code=sweeps.plot_code,
+    shell:
+        "{params.cellpop:q} {log:q} figures {output:q} {threads}"
+
+
+rule movie:
+    """One frame for each saved time."""
+    input:
+        "results/{study}/summary.nc",
+        "results/{study}/profiles.nc",
+    output:
+        "results/{study}/movie.mp4",
+    log:
+        "logs/{study}/movie.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+        code=sweeps.plot_code,
+    shell:
+        "{params.cellpop:q} {log:q} movie {output:q}"
+
+
+rule index:
+    """The report: one offline page for all the studies."""
+    input:
+        sweeps.targets,
+    output:
+        "results/index.html",
+    log:
+        "logs/index.log",
+    localrule: True
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+        studies=list(sweeps.studies),
+    shell:
+        "{params.cellpop:q} {log:q} report {output:q} {params.studies:q}"

@@ -1,0 +1,71 @@
+rule compile:
+    """Compile the kernels once, before the fan-out."""
+    output:
+        touch(sweeps.kernels),
+    log:
+        "logs/compile.log",
+    conda:
+        "../../environment.yml"
+    priority: 2
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+    shell:
+        "{params.cellpop:q} {log:q} compile_kernels"
+
+
+rule ibm:
+    """A batch of realisations. Each file of them goes to runs/ as soon as it is whole.
+
+    The output is only a receipt, so that Snakemake deletes no finished run when a job dies.
+    """
+    input:
+        ancient(sweeps.kernels),
+    output:
+        "results/{study}/work/{plan}/{job}.done",
+    log:
+        "logs/{study}/{plan}/{job}.log",
+    wildcard_constraints:
+        job=r"ibm-\d+",
+    conda:
+        "../../environment.yml"
+    threads: sweeps.threads
+    priority: 1
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+    shell:
+        "{params.cellpop:q} {log:q} simulate {wildcards.study:q} {wildcards.job} {threads}"
+
+
+use rule ibm as mean_field with:
+    wildcard_constraints:
+        job=r"mean_field-\d+",
+
+
+use rule ibm as pde with:
+    wildcard_constraints:
+        job=r"pde-\d+",
+
+
+checkpoint fit:
+    """Fit the PDE to the observations. The study's runs are planned once the estimates are known."""
+    input:
+        ancient(sweeps.kernels),
+    output:
+        "results/{study}/work/fit-{key}.json",
+    log:
+        "logs/{study}/fit-{key}.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        mem_mb=sweeps.memory,
+        runtime=sweeps.minutes,
+    params:
+        cellpop=sweeps.command,
+    shell:
+        "{params.cellpop:q} {log:q} fit {wildcards.study:q} {wildcards.key}"
