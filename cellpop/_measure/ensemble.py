@@ -31,7 +31,7 @@ class Ensemble:
         self.random = method == "ibm"
         self.realisations = 0
         self.moments: dict[str, Moments] = defaultdict(Moments)
-        self.speeds = Speeds(model.times, self.random)
+        self.speeds = Speeds(model.times, model.grid.spacing, self.random)
         self.group_sums: list[np.ndarray] = []
         self.labels = {"method": method, "population": model.names, "time": model.times}
 

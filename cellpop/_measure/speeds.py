@@ -16,8 +16,9 @@ _NEVER_STEADY = 0.05
 class Speeds:
     """Each realisation's slope over the last quarter of the run, and over the quarter before."""
 
-    def __init__(self, times: tuple[float, ...], random: bool) -> None:
+    def __init__(self, times: tuple[float, ...], spacing: float, random: bool) -> None:
         self.times, self.random = np.array(times), random
+        self.standstill = _STEADY * spacing / times[-1]
         last = len(times) - 1
         middle = int(np.abs(self.times[:last] - 0.75 * times[-1]).argmin())
         self.late = slice(middle, None)
@@ -79,10 +80,10 @@ class Speeds:
         speed, change = abs(self.speed.mean[population]), self.change.mean[population]
         if self.change.count[population] < self.realisations:
             return "the front formed too late to tell"
-        allowed = _STEADY * speed
+        allowed = _STEADY * speed + self.standstill
         if self.random:
             noise = self.change.margin[population]
             allowed = _STEADY_IN_ONE_RUN * speed if np.isnan(noise) else allowed + noise
         if abs(change) > allowed:
             return f"still changing, by {change:+.3g} between the last two quarters"
-        return "too noisy to tell" if abs(change) > _NEVER_STEADY * speed else ""
+        return "too noisy to tell" if abs(change) > _NEVER_STEADY * speed + self.standstill else ""

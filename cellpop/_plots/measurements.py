@@ -155,7 +155,7 @@ def interfaces(results: Results) -> Figure | None:
     name = (growing or results.populations)[0]
     data = _at_end_or_over_time(results).sel(population=name)
     kinks = by_method(results, data, "kink")
-    theorem = data["kink_theory"].sel(method=results.methods[0])
+    theorem = data["kink_theory"].sel({"method": results.methods[0]})
     if kinks and theorem.notnull().any():
         kinks.append(
             Series("theory", theorem, style.METHOD_COLOURS["theory"], style.DASHES["theory"], "")

@@ -61,7 +61,7 @@ def observations(results: Results) -> Figure | None:
 def _profile(ax: Any, rows: xr.Dataset, methods: list[str], colour: Any) -> None:
     x = rows["observed_x"]
     for method in methods:
-        own = rows.sel(method=method)
+        own = rows.sel({"method": method})
         ax.fill_between(
             x, own["predicted_low"], own["predicted_high"], color=colour, alpha=0.2, linewidth=0
         )
@@ -79,7 +79,7 @@ def _profile(ax: Any, rows: xr.Dataset, methods: list[str], colour: Any) -> None
 
 
 def _parity(ax: Any, rows: xr.Dataset, methods: list[str], colour: Any) -> None:
-    own = rows.sel(method=methods[0])
+    own = rows.sel({"method": methods[0]})
     ax.vlines(
         rows["observed"],
         own["predicted_low"],

@@ -93,7 +93,7 @@ def _section(results: Results) -> dict[str, Any]:
         _table(results, "Travelling wave", summary, [], list(TABLES["waves"].variables)),
     ]
     warnings = json.loads(summary.attrs["warnings"])
-    simulated = speeds.sel(method=results.methods)
+    simulated = speeds.sel({"method": results.methods})
     growing = [name for name, one in results.spec.populations.items() if one.growth.tree != 0]
     if unsettled := int((~simulated["settled"].sel(population=growing)).sum()):
         warnings.append(

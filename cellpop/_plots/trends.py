@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FormatStrFormatter, NullFormatter
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from cellpop._plots import style
 from cellpop._plots.results import Results, spread
@@ -41,7 +41,7 @@ def by_method(
 ) -> list[Series]:
     series = []
     for method in [*results.methods, "theory"]:
-        own = data.sel(method=method)
+        own = data.sel({"method": method})
         if own[name].notnull().any():
             extras = [own[extra] if extra else None for extra in (low, high, filled)]
             look = style.METHOD_COLOURS[method], style.DASHES[method], style.MARKERS[method]
@@ -160,9 +160,10 @@ def against_parameters(results: Results, rows: list[Panel]) -> Figure:
             or (x.max() > 8 * x.min() and np.median(levels[name]) < 0.4 * x.max())
         ):
             ax.set_xscale("log")
-            if len(levels[name]) < 13 and 1e-3 < x.min() and x.max() < 100:
-                ax.set_xticks(spread(levels[name], 7) if len(levels[name]) > 9 else levels[name])
-                ax.xaxis.set_major_formatter(FormatStrFormatter("%.3g"))
+            if x.min() > 1e-3 and x.max() < 100 * x.min():
+                # Powers of ten would be too few to read such an axis by.
+                ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
             ax.xaxis.set_minor_formatter(NullFormatter())
     for ax in axes.flat[len(rows) * len(swept) :]:
         ax.remove()

@@ -15,5 +15,5 @@ populations:
     initial: K * max(1 - (x / 5)**2, 0)
 sweep:
   beta: [5e-7, 1e-6, 1.5e-6, 4e-6, 1e-5, 2e-5, 4e-5]
-realisations: 16
+realisations: 8
 seed: 1

@@ -13,5 +13,5 @@ populations:
     initial: K * max(1 - (x / 5)**2, 0)
 sweep:
   gamma: [1, 1.2, 1.5, 2, 3, 4, 6]
-realisations: 12
+realisations: 8
 seed: 1

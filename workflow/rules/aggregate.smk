@@ -44,7 +44,16 @@ rule tables:
         sweeps.parts,
     output:
         "results/{study}/summary.nc",
-        multiext("results/{study}/", "fronts.csv", "speeds.csv", "discrepancies.csv", "split.csv", "interfaces.csv", "waves.csv", "runs.csv"),
+        multiext(
+            "results/{study}/",
+            "fronts.csv",
+            "speeds.csv",
+            "discrepancies.csv",
+            "split.csv",
+            "interfaces.csv",
+            "waves.csv",
+            "runs.csv",
+        ),
     log:
         "logs/{study}/tables.log",
     conda:

@@ -4,7 +4,12 @@ rule figures:
         "results/{study}/summary.nc",
         "results/{study}/profiles.nc",
     output:
-        report(directory("results/{study}/figures"), patterns=["{figure}.png"], category="{study}", labels={"figure": "{figure}"}),
+        report(
+            directory("results/{study}/figures"),
+            patterns=["{figure}.png"],
+            category="{study}",
+            labels={"figure": "{figure}"},
+        ),
     log:
         "logs/{study}/figures.log",
     conda:

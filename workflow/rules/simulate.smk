@@ -4,9 +4,9 @@ rule compile:
         touch(sweeps.kernels),
     log:
         "logs/compile.log",
+    priority: 2
     conda:
         "../../environment.yml"
-    priority: 2
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
@@ -29,10 +29,10 @@ rule ibm:
         "logs/{study}/{plan}/{job}.log",
     wildcard_constraints:
         job=r"ibm-\d+",
+    priority: 1
     conda:
         "../../environment.yml"
     threads: sweeps.threads
-    priority: 1
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
