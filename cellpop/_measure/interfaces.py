@@ -43,4 +43,6 @@ def _slopes(pressure: np.ndarray, lead: np.ndarray) -> np.ndarray:
     sites = sites.clip(0, count - 1)
     faces_others = (np.take_along_axis(lead, sites, -1)[..., 2:] < 0).all(axis=-1)
     steps = np.diff(np.take_along_axis(pressure, sites, -1))
-    return np.where(inside & faces_others, [steps[..., 0] / _BEHIND, steps[..., 2] / _AHEAD], np.nan)
+    return np.where(
+        inside & faces_others, [steps[..., 0] / _BEHIND, steps[..., 2] / _AHEAD], np.nan
+    )

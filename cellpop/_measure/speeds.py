@@ -7,10 +7,9 @@ import numpy as np
 from cellpop._measure.fronts import ABSENT, EXTINCT, WALL, Fronts
 from cellpop._measure.intervals import Moments
 
-# The change between the two windows that still counts as settled, as a share of the speed.
-_STEADY = 0.005
-_STEADY_IN_ONE_RUN = 0.02
-_NEVER_STEADY = 0.05
+# Changes between the two windows, as shares of the speed: one that counts as none, and the most
+# that the IBM's noise can excuse.
+_STEADY, _EXCUSABLE = 0.005, 0.02
 
 
 class Speeds:
@@ -77,13 +76,12 @@ class Speeds:
                 )
         if self.early is None:
             return "too few saved times to tell"
-        speed, change = abs(self.speed.mean[population]), self.change.mean[population]
+        speed, signed = abs(self.speed.mean[population]), self.change.mean[population]
         if self.change.count[population] < self.realisations:
             return "the front formed too late to tell"
-        allowed = _STEADY * speed + self.standstill
-        if self.random:
-            noise = self.change.margin[population]
-            allowed = _STEADY_IN_ONE_RUN * speed if np.isnan(noise) else allowed + noise
-        if abs(change) > allowed:
-            return f"still changing, by {change:+.3g} between the last two quarters"
-        return "too noisy to tell" if abs(change) > _NEVER_STEADY * speed + self.standstill else ""
+        change = abs(signed) - self.standstill
+        noise = self.change.margin[population] if self.random else 0.0
+        if change > _STEADY * speed + noise:
+            return f"still changing, by {signed:+.3g} between the last two quarters"
+        # The noise of a single realisation is NaN, which leaves this test alone.
+        return "still changing, or too noisy to tell" if change > _EXCUSABLE * speed else ""

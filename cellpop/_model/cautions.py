@@ -12,7 +12,7 @@ _FAR_ABOVE = 3
 _ROUNDING = 0.05
 
 
-def cautions(laws: Laws) -> Iterator[tuple[Key, str]]:
+def cautions(laws: Laws, uses_cells: bool) -> Iterator[tuple[Key, str]]:
     model = laws.model
     if laws.homeostasis and laws.initial_peak > laws.homeostasis:
         start, steady = laws.pressure(np.array([laws.initial_peak, laws.homeostasis]))
@@ -22,7 +22,7 @@ def cautions(laws: Laws) -> Iterator[tuple[Key, str]]:
                 ("populations",),
                 f"the start is at {ratio}, so cells will first die back and spread",
             )
-    for one in model.populations:
+    for one in model.populations if uses_cells else ():
         key = ("populations", one.name, "initial")
         cells = whole_cells(one.initial, model.grid).sum()
         exact = initial_values(one.initial, model.grid).sum() * model.grid.volume

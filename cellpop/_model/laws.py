@@ -9,7 +9,7 @@ import numpy as np
 from cellpop import _limits
 from cellpop._errors import EntryError
 from cellpop._input.formula import Formula
-from cellpop._model.model import Model, Population
+from cellpop._model.model import Model, Population, initial_values
 
 _UNIT = np.linspace(0, 1, 257)
 _DECADES = np.concatenate([[0], np.geomspace(1e-24, 1, 256)])
@@ -103,7 +103,10 @@ class Laws:
     @cached_property
     def highest_density(self) -> float:
         """The density of the paper's p̄: the larger of the start and homeostasis."""
-        return max(self.initial_peak, self.homeostasis or 0) or 1 / self.model.grid.volume
+        if highest := max(self.initial_peak, self.homeostasis or 0):
+            return highest
+        unrounded = sum(initial_values(o.initial, self.model.grid) for o in self.model.populations)
+        return float(np.max(unrounded)) or 1 / self.model.grid.volume
 
     @cached_property
     def highest_pressure(self) -> float:

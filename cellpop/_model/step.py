@@ -118,9 +118,11 @@ class StepLimits:
         cells = laws.highest_density * model.grid.volume
         wander = any(one.diffusion or one.taxis for one in model.populations)
         crowded = np.array([cells + 6 + 6 * wander * math.sqrt(cells)]) / model.grid.volume
+        limit = max(self.rates.values())
         rate = max(
-            2 * max(self.rates.values()),
-            float(np.nan_to_num(self.stiffness(crowded, self._fastest)[0], posinf=0)),
+            2 * limit,
+            # Capped, since with a stiff law and few cells no affordable step is safe from crowds.
+            float(np.fmin(self.stiffness(crowded, self._fastest)[0], 50 * limit)),
             1000 * self._growth,
             1000 / model.times[-1],
             10 * self._taxis,

@@ -103,9 +103,10 @@ class Study:
 
     def checked(self, points: list[Point]) -> Iterator[Laws]:
         """Resolve each point, collecting warnings on the way."""
+        uses_cells = self.spec.methods != ["pde"] or self.spec.pde.start == "cells"
         for point in points:
             laws = self.laws(point)
-            for key, caution in cautions(laws):
+            for key, caution in cautions(laws, uses_cells):
                 self._warn(key, caution, f" (first at {describe(point)})" if point else "")
             for time in set(self.spec.plots.times or ()) - set(laws.model.times):
                 raise self.document.error(("plots", "times"), f"{time:g} is not a saved time")

@@ -55,7 +55,9 @@ def draw_maps(results: Results, moving: bool = False) -> tuple[Figure, list[Upda
             heading.append(f"{cut} = {array[cut].item():g}")
         top = float(array.max()) or 1.0
         for ax, method in zip(row, methods, strict=False):
-            image = _show(ax, array.sel({"method": method}), updates, cmap="rocket_r", vmin=0, vmax=top)
+            image = _show(
+                ax, array.sel({"method": method}), updates, cmap="rocket_r", vmin=0, vmax=top
+            )
             ax.set_title(style.NAMES[method])
         figure.colorbar(
             image, ax=row[len(methods) - 1], label=style.axis_label(words, array), shrink=0.85

@@ -13,22 +13,22 @@ _ONE = 0x3FF0000000000000
 
 
 @inline
-def _mix(z: Lanes, salt: int) -> Lanes:
+def _mix(z: Lanes) -> Lanes:
     z = (z ^ (z >> 30)) * _FIRST
-    z = (z ^ salt ^ (z >> 27)) * _SECOND
+    z = (z ^ (z >> 27)) * _SECOND
     return z ^ (z >> 31)
 
 
 @inline
 def random_bits(key: np.ndarray, counter: int) -> Lanes:
     """64 bits for each of LANES counters. The key's second word makes it another permutation."""
-    return _mix(lane_numbers() * _GOLDEN + (np.uint64(counter) * _GOLDEN + key[0]), key[1])
+    return _mix((lane_numbers() * _GOLDEN + (np.uint64(counter) * _GOLDEN + key[0])) ^ key[1])
 
 
 @inline
 def further_bits(bits: Lanes, number: int) -> Lanes:
     """Word `number` of the stream that `bits` seeds, for draws that need more than one."""
-    return _mix(bits + np.uint64(number) * _GOLDEN, 0)
+    return _mix(bits + np.uint64(number) * _GOLDEN)
 
 
 @inline

@@ -52,7 +52,6 @@ def derivative(
     if thread == 0:
         fill_ghosts(e, state)
         fill_ghosts(e, laws[:1])
-        add_wall_flux(e, state, laws[1:])
     meet(team)
     for start in share(team, thread, len(e.blocks)):
         for row in range(rows):
@@ -68,3 +67,7 @@ def derivative(
                     rate += spreading(e, row, state, at)
                 store(rates, row * size + at, where(load(e.inside, at) > 0.0, rate, 0.0))
     meet(team)
+    if len(e.fixed_value):
+        if thread == 0:
+            add_wall_flux(e, state, rates)
+        meet(team)

@@ -15,4 +15,5 @@ sweep:
   chi: [0.2, 0.1, 0.05, 0.025, 0.0125]
 realisations: 16
 seed: 1
+pde: {tolerance: 2e-7} # so that the finest grids are not limited by the time step
 convergence: true

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+import xarray as xr
+from support import CELLS
+
+import cellpop
+
+CLEAN = "time,x,density\n0,0,1.5\n0,1,2.25\n0,2,4\n5,0,9\n5,1,9\n5,2,9\n"
+
+
+@pytest.fixture
+def start(tmp_path, study):
+    def read(content, x=(0, 2), spacing=1, **source):
+        if content is not None:
+            (tmp_path / "data.csv").write_bytes(
+                content.encode() if isinstance(content, str) else content
+            )
+        loaded = study(
+            domain={"x": list(x), "spacing": spacing, "cross_section": 1e6},
+            populations={"tissue": CELLS | {"initial": {"file": "data.csv"} | source}},
+        )
+        read.model, read.study = loaded.model(), loaded
+        return read.model.populations[0].initial.values
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").encode("utf-16"),
+        CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n"),
+        CLEAN.replace("1.5", '"1,5"').replace("2.25", '"2,25"'),
+        "Assay of 3 May, well B2\n\n" + CLEAN.replace("\n0,1", "\n,,\n\n0,1"),
+        CLEAN.replace("time,x,density", "Time (h), X (µm), DENSITY").encode("cp1252"),
+        "density,notes,x\n4,ok,2\n1.5,,0\n2.25,,1\n",
+        "x,density,replicate\n0,1,a\n0,2,b\n1,2.25,a\n1,,b\n2,NA,a\n2,4,b\n",
+    ],
+)
+def test_the_same_densities_however_they_were_saved(start, content):
+    assert start(content).tolist() == [1.5, 2.25, 4]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("2.25", "-1"), r"data.csv:3: the density -1 is negative"),
+        (CLEAN.replace("2.25", "inf"), r"data.csv:3: column density: 'inf' is not a finite"),
+        (CLEAN.replace("2.25", "2,25"), r"data.csv:3: 4 values under 3 headings; decimal commas"),
+        (CLEAN.replace("2.25", '"2,250"'), r"data.csv:3: .*could be thousands or a decimal"),
+        ("x;density\n0;1.250\n1;2\n2;3\n", r"data.csv:2: .*could be thousands or a decimal"),
+        (CLEAN.replace("density", "dens"), r"data.csv:1: no column 'density'"),
+        (CLEAN.replace("time", "times"), r"did you mean 'time'"),
+        (CLEAN.replace("0,1,", "0,0,"), r"data.csv:3: the same time and place as line 2"),
+        (CLEAN.replace("0,2,4\n", ""), r"covers x from -0.5 to 1.5, which does not cover"),
+        (CLEAN.replace("0,2,4", "0,2,"), r"missing at x = 2"),
+        ("x,y,density\n0,0,1\n", r"the data has axes x, y, and the domain x"),
+    ],
+)
+def test_faults(start, content, message):
+    with pytest.raises(
+        cellpop.CellpopError, match=r"study.yaml:\d+: populations.tissue.initial: .*" + message
+    ):
+        start(content)
+
+
+def test_a_gap_is_bridged_with_a_warning_and_is_never_zero(start):
+    assert start(CLEAN.replace("2.25", "")).tolist() == [1.5, 2.75, 4]
+    assert "1 missing value" in "".join(start.study.warnings.values())
+
+
+@pytest.mark.parametrize("sites", [3, 7, 12, 50])
+def test_remapping_conserves_mass(start, sites):
+    values = np.random.default_rng(0).random(12)
+    content = "x,density\n" + "".join(f"{i + 0.5},{value}\n" for i, value in enumerate(values))
+    spacing = 12 / sites
+    remapped = start(content, (spacing / 2, 12 - spacing / 2), spacing)
+    assert remapped.sum() * spacing == pytest.approx(
+        values.sum(), rel=1e-10
+    )  # sites have 12 digits
+    assert values.min() - 1e-12 <= remapped.min() <= remapped.max() <= values.max() + 1e-12
+
+
+def test_an_earlier_result_as_the_start(tmp_path, model):
+    earlier = cellpop.simulate(model(), "ibm")
+    earlier.to_netcdf(tmp_path / "earlier.nc")
+    for source, time in (({}, 0), ({"time": 2}, 2)):
+        later = model(populations={"tissue": CELLS | {"initial": {"file": "earlier.nc"} | source}})
+        xr.testing.assert_equal(
+            cellpop.simulate(later, "ibm")["density"].sel(time=0, drop=True),
+            earlier["density"].sel(time=time, drop=True),
+        )
+
+
+def test_two_dimensional_data_keeps_its_axes(tmp_path, model):
+    values = np.arange(6.0).reshape(2, 3)
+    data = xr.DataArray(values, {"y": [0, 1], "x": [0, 1, 2]}, name="density")
+    data.to_netcdf(tmp_path / "map.nc")
+    data.to_dataframe().to_csv(tmp_path / "map.csv")
+    for file in ("map.nc", "map.csv"):
+        loaded = model(
+            domain={"x": [0, 2], "y": [0, 1], "spacing": 1},
+            populations={"tissue": CELLS | {"initial": {"file": file}}},
+        )
+        assert loaded.initial_cells()[0].tolist() == values.T.tolist()
+
+
+def test_observations_are_timed_from_the_initial_data_and_skip_gaps(tmp_path, study):
+    (tmp_path / "data.csv").write_text("time,x,density\n24,0,1\n24,10,1\n36,0,1\n36,10,\n")
+    loaded = study(
+        observations="data.csv",
+        time={},
+        populations={"tissue": CELLS | {"initial": {"file": "data.csv"}}},
+    )
+    assert loaded.model().times == (0, 12)
+    assert loaded.observations.compared.tolist() == [False, False, True]

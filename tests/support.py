@@ -1,0 +1,30 @@
+"""Small studies for the tests to vary."""
+
+import json
+from pathlib import Path
+
+import cellpop
+
+ROOT = Path(__file__).parents[1]
+CELLS = {"mobility": 1, "growth": "1 - p", "initial": "x < 2"}
+BASE = {
+    "domain": {"x": [0, 10], "spacing": 0.25, "cross_section": 400},
+    "time": {"save": [1, 2]},
+    "pressure": "rho",
+    "populations": {"tissue": CELLS},
+}
+
+
+def write_study(folder, name="study", **changes):
+    """JSON is YAML, and with one key to a line errors have lines to name."""
+    path = Path(folder, f"{name}.yaml")
+    path.write_text(json.dumps(BASE | changes, indent=1, ensure_ascii=False), encoding="utf-8")
+    return path
+
+
+def shipped(name):
+    return cellpop.load_study(next((ROOT / "config/studies").rglob(f"{name}.yaml")))
+
+
+def relative_l1(one, other):
+    return float(abs(one - other).sum() / abs(other).sum())

@@ -1,0 +1,76 @@
+"""The project's files agree with one another."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from ruamel.yaml import YAML
+from support import ROOT
+
+import cellpop
+from cellpop._columns import ARRAYS, PROFILES, TABLES
+from cellpop._input.schema import json_schema
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+LAYERS = ["_input", "_model", "_solvers", "_storage", "_measure", "_plots", "_pipeline"]
+
+
+def test_the_conda_environment_agrees_with_pyproject():
+    entries = YAML(typ="safe").load(ROOT / "environment.yml")["dependencies"]
+    expected = [
+        "python" + PROJECT["requires-python"],
+        *PROJECT["dependencies"],
+        "pip",
+        {"pip": ["--editable ."]},
+    ]
+    assert entries == expected
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = {
+        canonicalize_name(m[1]): m[2] for line in lines if (m := re.match(r"(\S+)==(\S+)", line))
+    }
+    for requirement in map(Requirement, PROJECT["dependencies"]):
+        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_citation_has_this_version():
+    assert YAML(typ="safe").load(ROOT / "CITATION.cff")["version"] == cellpop.__version__
+
+
+def test_imports_point_only_backwards():
+    for rank, layer in enumerate(LAYERS):
+        for file in (ROOT / "cellpop" / layer).rglob("*.py"):
+            modules = [
+                n.module
+                for n in ast.walk(ast.parse(file.read_text()))
+                if isinstance(n, ast.ImportFrom)
+            ]
+            assert not [m for m in modules if set(m.split(".")) & set(LAYERS[rank + 1 :])], file
+
+
+def test_planning_and_simulating_stay_light():
+    for module, heavy in (
+        ("workflow", {"numba", "xarray", "scipy"}),
+        ("simulating", {"matplotlib"}),
+    ):
+        code = f"import sys, cellpop._pipeline.{module}; print(*sys.modules)"
+        assert not heavy & set(
+            subprocess.check_output([sys.executable, "-c", code], text=True).split()
+        )
+
+
+def test_the_docs_name_every_key_and_every_column():
+    schema = json_schema()
+    keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
+    columns = {name for group in (*PROFILES, *TABLES.values(), *ARRAYS) for name in group.variables}
+    for page, names in (("study-file.md", keys), ("outputs.md", columns)):
+        code = " ".join(
+            re.findall(r"`([^`]+)`", (ROOT / "docs" / page).read_text("utf-8").replace("```", "`"))
+        )
+        assert not names - set(re.findall(r"\w+", code))

@@ -1,0 +1,48 @@
+"""Results of every released format keep opening. Never regenerate what is in tests/stored."""
+
+import shutil
+
+import netCDF4
+import pandas as pd
+import pytest
+import xarray as xr
+from support import CELLS, ROOT
+
+import cellpop
+
+STORED = ROOT / "tests/stored/format_1"
+
+
+def test_format_1_opens_whole():
+    fronts, profiles = pd.read_csv(STORED / "fronts.csv"), xr.load_dataset(STORED / "profiles.nc")
+    for method in ("ibm", "mean_field", "pde"):
+        runs = cellpop.open_runs(STORED, 0, method)
+        assert runs.attrs["format_version"] == 1
+        cells = runs["density"].sum("x").transpose("realisation", "population", "time") * 100
+        assert cells.to_numpy().ravel() == pytest.approx(
+            fronts[fronts["method"] == method]["cells"].to_numpy()
+        )
+        for name in ("density", "pressure", "concentration"):
+            mean = profiles[name].sel({"point": 0, "method": method}, drop=True)
+            xr.testing.assert_allclose(runs[name].mean("realisation"), mean)
+    assert cellpop.open_runs(STORED, realisation=1)["density"].dims == ("time", "population", "x")
+
+
+def test_format_1_can_start_a_new_study(model):
+    source = {"file": str(STORED / "profiles.nc"), "method": "pde", "time": 2}
+    start = model(
+        domain={"x": [0, 5], "spacing": 0.25, "cross_section": 400},
+        populations={"tissue": CELLS | {"initial": source}},
+    )
+    stored = cellpop.open_runs(STORED, 0, "pde")["density"].sel(time=2, population="tissue")[0]
+    assert start.populations[0].initial.values.tolist() == stored.to_numpy().tolist()
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    shutil.copytree(STORED, tmp_path / "future")
+    with netCDF4.Dataset(next(tmp_path.glob("future/runs/ibm-*/*.nc")), "a") as file:
+        file.format_version = 2
+    with pytest.raises(
+        cellpop.CellpopError, match=r"0-1\.nc: written in the newer format 2.*upgrade"
+    ):
+        cellpop.open_runs(tmp_path / "future")
