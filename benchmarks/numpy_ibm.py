@@ -4,6 +4,8 @@ Every operation is on whole arrays, the draws are `Generator.binomial`, and a po
 not grow skips the growth draw. Both versions take the same steps from the same cells.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cellpop._model.model import Model
@@ -18,9 +20,9 @@ def run_numpy(model: Model, cells: np.ndarray, steps: int, seed: int) -> np.ndar
         ((slice(None),) * axis + (slice(None, -1),), (slice(None),) * axis + (slice(1, None),))
         for axis in range(counts.ndim - 1)
     ]
-    pressure_law = _function(str(model.pressure), "rho")
+    pressure_law = as_function(str(model.pressure), "rho")
     growth_laws = [
-        _function(str(o.growth), "p") if o.growth.tree else None for o in model.populations
+        as_function(str(o.growth), "p") if o.growth.tree else None for o in model.populations
     ]
     for _ in range(steps):
         pressure = pressure_law(counts.sum(axis=0) / model.grid.volume)
@@ -45,6 +47,6 @@ def run_numpy(model: Model, cells: np.ndarray, steps: int, seed: int) -> np.ndar
     return counts
 
 
-def _function(formula: str, variable: str):  # type: ignore[no-untyped-def]
+def as_function(formula: str, variable: str) -> Any:
     """The benchmark's own law as plain NumPy, so that the baseline pays for no interpreter."""
     return eval(f"lambda {variable}: {formula}", {"atan": np.arctan, "max": np.maximum})

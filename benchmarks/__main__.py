@@ -1,0 +1,23 @@
+"""python -m benchmarks [ibm] [pde] [stiff] [plane] [sweeps]: all of them if none is named."""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+NAMES = ("ibm", "pde", "stiff", "plane", "sweeps")
+
+
+def main(names: list[str]) -> None:
+    if set(names) - set(NAMES):
+        sys.exit(__doc__)
+    os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+    from llvmlite.binding import get_host_cpu_name
+
+    print(f"{get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in names or NAMES:
+        print(f"\n== {name}", flush=True)
+        import_module(f"benchmarks.{name}").main()
+
+
+main(sys.argv[1:])

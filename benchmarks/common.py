@@ -1,0 +1,39 @@
+"""Timing, set-ups and reporting."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cellpop._model.model import Model
+from cellpop._model.study import Study, load_study
+
+ROOT = Path(__file__).parents[1]
+
+
+def seconds(work: Callable[..., Any], *arguments: Any) -> float:
+    start = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - start
+
+
+def fastest(work: Callable[..., Any], *arguments: Any) -> float:
+    """The best of three, or the one time of a run long enough to average out noise."""
+    first = seconds(work, *arguments)
+    return first if first > 2 else min(first, seconds(work, *arguments), seconds(work, *arguments))
+
+
+def figure(number: int) -> Model:
+    return load_study(ROOT / f"config/studies/fig{number}.yaml").model().canonical()
+
+
+def model_of(text: str) -> Model:
+    return Study(Path("benchmark.yaml"), text).model().canonical()
+
+
+def verdict(
+    what: str, ratio: float, *, least: float | None = None, most: float | None = None
+) -> None:
+    met = (least is None or ratio >= least) and (most is None or ratio <= most)
+    target = f"at least {least:g}" if most is None else f"at most {most:g}"
+    print(f"{what}: {ratio:.3g}  [{target}: {'met' if met else 'MISSED'}]", flush=True)

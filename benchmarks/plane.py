@@ -1,0 +1,70 @@
+"""Two dimensions: the IBM against NumPy and on two threads, memory, and the PDE against py-pde."""
+
+import tracemalloc
+
+import numpy as np
+
+from benchmarks.common import model_of, seconds, verdict
+from benchmarks.numpy_ibm import run_numpy
+from benchmarks.pde import FIGURE_2, compare
+from benchmarks.rivals import Problem, by_py_pde
+from cellpop._model.model import Model
+from cellpop._solvers.lattice.run import Lattice, random_key
+from cellpop._solvers.simulate import Solver
+
+_STEPS = 400
+
+
+def _colony(side: int, steps: int = _STEPS) -> Model:
+    """Figure 2's laws and cells per site, with every site occupied."""
+    end = (side - 1) / 10
+    return model_of(f"""
+domain: {{x: [0, {end}], y: [0, {end}], spacing: 0.1, cross_section: 10}}
+time: {{step: 2e-3, save: [{steps} * 2e-3]}}
+pressure: 2.2 / 1.2 * rho**1.2
+populations:
+  cells:
+    mobility: 4.166e-7
+    growth: atan(4e-6 * (120e4 - p)) / (2 * pi)
+    initial: 7e4 * exp(-2 * (x**2 + y**2) / {end}**2)
+""")
+
+
+def _bytes_per_site(method: str, side: int) -> float:
+    model = _colony(side, 2)
+    tracemalloc.start()
+    Solver(model, method).run(0, 0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / side**2
+
+
+def main() -> None:
+    model = _colony(512)
+    one, two, key = Lattice(model), Lattice(model, threads=2), random_key(model, 0, 0)
+    assert np.array_equal(one.run(key), two.run(key))
+    rounds = [
+        (
+            seconds(one.run, key),
+            seconds(two.run, key),
+            10 * seconds(run_numpy, model, one.start, _STEPS // 10, 0),
+        )
+        for _ in range(5)
+    ]
+    single, double, numpy = np.median(rounds, axis=0)
+    print(f"IBM on 512² sites: {1e9 * single / _STEPS / 512**2:.2f} ns per site and step")
+    verdict("NumPy over kernel", numpy / single, least=20)
+    verdict("one thread over two", single / double, least=1.6)
+    for method in ("ibm", "pde"):
+        _, small, large = (_bytes_per_site(method, side) for side in (16, 512, 2048))
+        print(f"{method}: {small:.0f} bytes per site on 512², {large:.0f} on 2048²")
+        verdict("  their ratio", large / small, most=1.1)
+    colony = Problem(
+        "Figure 2 in the plane",
+        64,
+        20,
+        *FIGURE_2,
+        lambda x, y: 2e4 * np.exp(-4e-3 * (x**2 + y**2)),
+        axes="xy",
+    )
+    compare(colony, [64, 128, 256], (1e-3, 2e-4), {"py-pde": (by_py_pde, 5.0)})
