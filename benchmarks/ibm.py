@@ -14,7 +14,7 @@ from benchmarks.common import ROOT, fastest, figure, seconds, verdict
 from benchmarks.numpy_ibm import run_numpy
 from cellpop._model.model import Model
 from cellpop._solvers.lattice import kernel
-from cellpop._solvers.lattice.random import random_bits, uniform
+from cellpop._solvers.lattice.random import uniforms
 from cellpop._solvers.lattice.run import Lattice, random_key
 from cellpop._solvers.simd import LANES, splat, sum_of
 
@@ -30,7 +30,7 @@ _AVX2 = {
 def _uniforms(key: np.ndarray, count: int) -> float:
     total = splat(0.0)
     for counter in range(0, count, LANES):
-        total += uniform(random_bits(key, counter))
+        total += uniforms(key, counter)
     return sum_of(total)
 
 
@@ -65,6 +65,7 @@ def _race(number: int) -> float:
     for i, cells in enumerate(states[:-1]):
         key, (n, p) = random_key(model, 0, i), _draws(model, cells)
         reach = np.flatnonzero(states[i + 1].any(axis=0))[-1] + 10
+        _numba_binomials(np.random.default_rng(), n, p, 1)  # compiled before it is timed
         times += [
             seconds(lattice.run, key) / _SEGMENTS,
             seconds(run_numpy, model, cells, steps, i),

@@ -115,7 +115,7 @@ class Sample(Section):
 class Pde(Section):
     refine: Value = Field(parse(1), description="Boxes per site and axis.")
     start: Literal["cells", "exact"] = "cells"
-    tolerance: Value = Field(parse(2e-5), description="Relative error per step, at refine 1.")
+    tolerance: Value = Field(parse(3e-5), description="Relative error per step, at refine 1.")
     reference: Whole | None = Field(
         None, ge=1, description="How much finer the run is that estimates grid error; 1 for none."
     )

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from cellpop._solvers.lattice.binomial import SLOT, draw, enqueue, result
-from cellpop._solvers.lattice.random import random_bits, uniform
+from cellpop._solvers.lattice.random import uniforms
 from cellpop._solvers.lattice.rejection import log_odds, log_odds_bounds
 from cellpop._solvers.simd import LANES, absolute, floor, load, store
 
@@ -39,7 +39,7 @@ def sample(n, p, key):
         places, queued = np.zeros(64, np.int64), 0
         for at in range(start, min(n.size, start + 64 * LANES), LANES):
             places[queued] = at
-            queued += enqueue(queue, queued, load(n, at), load(p, at), random_bits(key, at))
+            queued += enqueue(queue, queued, load(n, at), load(p, at), uniforms(key, at))
         draw(queue, queued, spare)
         for slot in range(queued):
             store(out, places[slot], result(queue, slot))
@@ -109,13 +109,13 @@ def test_the_acceptance_test_is_exact_and_its_shortcut_is_a_true_bound():
 
 def test_uniforms_are_uniform_and_uncorrelated_across_counters_and_keys():
     @numba.njit
-    def uniforms(key):
+    def stream(key):
         out = np.empty(2**20)
         for at in range(0, out.size, LANES):
-            store(out, at, uniform(random_bits(key, at)))
+            store(out, at, uniforms(key, at))
         return out
 
-    u, other = uniforms(KEY), uniforms(KEY + np.uint64([0, 1]))
+    u, other = stream(KEY), stream(KEY + np.uint64([0, 1]))
     assert stats.kstest(u, "uniform").pvalue > 1e-3
     for partner in (other, *(np.roll(u, lag) for lag in (1, 2, 16, 1040))):
         assert stats.chisquare(np.histogram2d(u, partner, 32)[0].ravel()).pvalue > 1e-3

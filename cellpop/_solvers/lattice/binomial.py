@@ -8,14 +8,11 @@ import numpy as np
 
 from cellpop._solvers.elementary import exp_in_range, log_ratio, polynomial
 from cellpop._solvers.jit import helper, inline
-from cellpop._solvers.lattice.random import uniform
 from cellpop._solvers.lattice.rejection import rejection
 from cellpop._solvers.simd import (
     LANES,
     Lanes,
     any_of,
-    as_reals,
-    as_words,
     fma,
     invert,
     load,
@@ -33,18 +30,18 @@ _SMALL_P = 2.0**-6
 _LOG1P = tuple(1 / k for k in range(1, 11))
 
 # A slot of the queue holds these vectors.
-_N, _P, _BITS, _TERM, _ODDS, _REST, _K = range(0, 7 * LANES, LANES)
+_N, _P, _UNIFORM, _TERM, _ODDS, _REST, _K = range(0, 7 * LANES, LANES)
 SLOT = 7 * LANES
 
 
 @inline
-def enqueue(queue: np.ndarray, slot: int, n: Lanes, p: Lanes, bits: Lanes) -> bool:
-    """Ask for a draw in each lane, for whole n ≥ 0 and 0 ≤ p ≤ 1. False if all are surely zero."""
+def enqueue(queue: np.ndarray, slot: int, n: Lanes, p: Lanes, u: Lanes) -> bool:
+    """Ask for a draw in each lane, for whole n ≥ 0, 0 ≤ p ≤ 1 and uniform u. False if all are 0."""
     store(queue, slot * SLOT + _N, n)
     store(queue, slot * SLOT + _P, p)
-    store(queue, slot * SLOT + _BITS, as_reals(bits))
+    store(queue, slot * SLOT + _UNIFORM, u)
     # P(0) ≥ 1 − np, which settles most draws on a plateau.
-    return any_of(uniform(bits) > fma(n, 0.0 - p, 1.0))
+    return any_of(u > fma(n, 0.0 - p, 1.0))
 
 
 @inline
@@ -80,7 +77,7 @@ def _small_log1m(p: Lanes) -> Lanes:
 @inline
 def _first_terms(queue: np.ndarray, at: int, n: Lanes, p: Lanes, term: Lanes) -> bool:
     """Start an inversion from `term`, the chance of 0. True if it is unfinished."""
-    odds, rest = p / (1.0 - p), uniform(as_words(load(queue, at + _BITS))) - term
+    odds, rest = p / (1.0 - p), load(queue, at + _UNIFORM) - term
     store(queue, at + _ODDS, odds)
     return _terms(queue, at, n, odds, term, rest, splat(0.0), 0, _FIRST_TERMS)
 
@@ -133,6 +130,6 @@ def _draw_any(queue: np.ndarray, at: int) -> None:
             done += _TERMS_PER_ROUND
     k = result(queue, at // SLOT)
     if any_of(large):
-        bits = as_words(load(queue, at + _BITS))
-        k = where(large, rejection(where(large, n, 1e3), where(large, p, 0.5), bits, large), k)
+        seed = load(queue, at + _UNIFORM)
+        k = where(large, rejection(where(large, n, 1e3), where(large, p, 0.5), seed, large), k)
     store(queue, at + _K, where(flipped, n - k, k))

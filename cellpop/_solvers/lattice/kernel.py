@@ -22,22 +22,22 @@ from cellpop._solvers.equations import (
 )
 from cellpop._solvers.jit import entry, helper, inline
 from cellpop._solvers.lattice.binomial import draw, enqueue, result
-from cellpop._solvers.lattice.random import random_bits
+from cellpop._solvers.lattice.random import uniforms
 from cellpop._solvers.machine import evaluate
 from cellpop._solvers.program import Program
 from cellpop._solvers.simd import (
     LANES,
     absolute,
     any_of,
-    fma,
     copy_indexed,
-    store_indices,
+    fma,
     invert,
     load,
     maximum,
     minimum,
     splat,
     store,
+    store_indices,
     where,
 )
 from cellpop._solvers.team import CHUNK, meet, share
@@ -99,11 +99,10 @@ def advance(
         for start in share(team, thread, len(occupied)):
             _receive(e, w, tau, start)
         meet(team)
-        alarmed = w.alarms[CROWDED] | w.alarms[GROWTH] | w.alarms[JUMP] | w.alarms[FIELD]
         if thread == 0:
             _wake(w)
         meet(team)
-        if alarmed:
+        if w.alarms[CROWDED] | w.alarms[GROWTH] | w.alarms[JUMP] | w.alarms[FIELD]:
             return step + 1
     return last
 
@@ -179,7 +178,7 @@ def _grow(
             w.alarms[GROWTH] = True
         elif w.random:
             places[0, queued] = at
-            queued += enqueue(queue, queued, n, minimum(p, 1.0), random_bits(w.key, counter + at))
+            queued += enqueue(queue, queued, n, minimum(p, 1.0), uniforms(w.key, counter + at))
         else:
             store(counts, at, fma(n, maximum(rate, -1.0), n))
     draw(queue, queued, places[1])
@@ -218,7 +217,7 @@ def _jump(
         p = where(n > 0.0, minimum(p / maximum(unspent, 1e-300) if direction else p, 1.0), 0.0)
         if w.random:
             places[0, queued] = at
-            queued += enqueue(queue, queued, n, p, random_bits(w.key, counter + at))
+            queued += enqueue(queue, queued, n, p, uniforms(w.key, counter + at))
         else:
             store(leaving, at, n * p)
             store(counts, at, n - n * p)

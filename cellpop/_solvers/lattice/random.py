@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellpop._solvers.jit import inline
-from cellpop._solvers.simd import Lanes, as_reals, lane_numbers
+from cellpop._solvers.simd import Lanes, as_reals, as_words, lane_numbers
 
 # The increment and multipliers of SplitMix64 (Steele, Lea and Flood, 2014).
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -20,18 +20,19 @@ def _mix(z: Lanes) -> Lanes:
 
 
 @inline
-def random_bits(key: np.ndarray, counter: int) -> Lanes:
-    """64 bits for each of LANES counters. The key's second word makes it another permutation."""
-    return _mix((lane_numbers() * _GOLDEN + (np.uint64(counter) * _GOLDEN + key[0])) ^ key[1])
-
-
-@inline
-def further_bits(bits: Lanes, number: int) -> Lanes:
-    """Word `number` of the stream that `bits` seeds, for draws that need more than one."""
-    return _mix(bits + np.uint64(number) * _GOLDEN)
-
-
-@inline
-def uniform(bits: Lanes) -> Lanes:
+def _uniform(bits: Lanes) -> Lanes:
     """In the open interval (0, 1), in steps of 2⁻⁵²."""
     return as_reals((bits >> 12) | _ONE) - (1.0 - 2.0**-53)
+
+
+@inline
+def uniforms(key: np.ndarray, counter: int) -> Lanes:
+    """One for each of LANES counters. The key's second word makes the hash another permutation."""
+    counters = lane_numbers() * _GOLDEN + (np.uint64(counter) * _GOLDEN + key[0])
+    return _uniform(_mix(counters ^ key[1]))
+
+
+@inline
+def further_uniforms(seed: Lanes, number: int) -> Lanes:
+    """Member `number` of the stream that a uniform seeds, for draws that need more than one."""
+    return _uniform(_mix(as_words(seed) + np.uint64(number) * _GOLDEN))

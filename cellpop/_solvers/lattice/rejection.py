@@ -6,7 +6,7 @@ import numpy as np
 
 from cellpop._solvers.elementary import log_ratio, polynomial
 from cellpop._solvers.jit import helper, inline
-from cellpop._solvers.lattice.random import further_bits, uniform
+from cellpop._solvers.lattice.random import further_uniforms
 from cellpop._solvers.simd import (
     Lanes,
     absolute,
@@ -42,7 +42,7 @@ def _stirling(j: Lanes) -> Lanes:
 
 
 @inline
-def rejection(n: Lanes, p: Lanes, bits: Lanes, pending: Lanes) -> Lanes:
+def rejection(n: Lanes, p: Lanes, seed: Lanes, pending: Lanes) -> Lanes:
     """Hörmann's BTRS (1993), for p ≤ ½ and np ≥ 10: transformed rejection with a squeeze."""
     variance, mode = n * p * (1.0 - p), floor((n + 1.0) * p)
     deviation, inverse_variance = sqrt(variance), 1.0 / variance
@@ -52,7 +52,7 @@ def rejection(n: Lanes, p: Lanes, bits: Lanes, pending: Lanes) -> Lanes:
     squeeze, alpha = fma(-4.2, inverse_b, 0.92), fma(5.1, inverse_b, 2.83) * deviation
     result, word = splat(0.0), 1
     while any_of(pending):
-        u, v = uniform(further_bits(bits, word)) - 0.5, uniform(further_bits(bits, word + 1))
+        u, v = further_uniforms(seed, word) - 0.5, further_uniforms(seed, word + 1)
         word += 2
         edge = 0.5 - absolute(u)
         steep = a / edge

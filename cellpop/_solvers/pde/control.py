@@ -5,18 +5,17 @@ Every thread takes the same decisions from the same totals.
 
 import numpy as np
 
-from cellpop._solvers.equations import NEGLIGIBLE, Equations, drift
+from cellpop._solvers.equations import NEGLIGIBLE, Equations
 from cellpop._solvers.jit import entry, helper, inline
-from cellpop._solvers.machine import evaluate
 from cellpop._solvers.pde.legendre import MOST_STAGES, legendre_step
 from cellpop._solvers.pde.rosenbrock import rosenbrock_step
 from cellpop._solvers.pde.space import derivative
+from cellpop._solvers.pde.stiffness import survey
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.simd import (
     absolute,
     any_of,
     load,
-    max_of,
     maximum,
     minimum,
     splat,
@@ -26,8 +25,7 @@ from cellpop._solvers.simd import (
 )
 from cellpop._solvers.team import CHUNK, meet, share
 
-TIME, STEP, TRIED, EXPLICIT_LIMIT = range(4)
-_NUDGE = 1e-7
+TIME, STEP, TRIED = range(3)
 _MARGIN = 1.2  # the stiffness may grow during a step
 
 
@@ -45,7 +43,7 @@ def integrate(
         e = in_use(whole, w)
         if fresh:
             derivative(team, thread, e, w.state, w.laws, w.rates)
-            stiffness, growth, transport = _survey(team, thread, e, w)
+            stiffness, growth, transport = survey(team, thread, e, w)
         rate = growth / growth_limit
         if not w.implicit:
             rate = max(rate, transport, _MARGIN * stiffness * 4 / MOST_STAGES**2)
@@ -57,18 +55,28 @@ def integrate(
         else:
             legendre_step(team, thread, e, w, dt, _MARGIN * stiffness * dt)
         error = _error(team, thread, e, w) / w.tolerance
-        most, fresh, tries = 2.0 if fresh else 1.0, error <= 1, tries + 1
+        retried, fresh, tries = not fresh, error <= 1, tries + 1
         if fresh:
             _accept(team, thread, e, w)
             time = end if lands else time + dt
         if not (fresh and lands):
-            step = dt * (min(most, max(0.2, 0.85 / error ** (1 / 3))) if error < np.inf else 0.2)
+            step = dt * _step_factor(error, retried)
         stuck = time + 1e-3 * step == time or step < 1e-100
         meet(team)
     if thread == 0:
-        w.clock[TIME], w.clock[STEP], w.clock[EXPLICIT_LIMIT] = time, step, 1 / stiffness
+        w.clock[TIME], w.clock[STEP] = time, step
         w.clock[TRIED] += tries
     return not stuck
+
+
+@inline
+def _step_factor(error: float, retried: bool) -> float:
+    """Growth is timid unless the error is tiny, since it swings as a front crosses each box."""
+    if not error <= 1:
+        return max(0.2, 0.8 / error ** (1 / 3)) if error < np.inf else 0.2
+    if error < 1e-3 and not retried:
+        return 3.0
+    return min(1.0 if retried else 1.3, 0.92 / error ** (1 / 6))
 
 
 @inline
@@ -86,76 +94,6 @@ def in_use(e: Equations, w: Work) -> Equations:
         ):
             w.span[1] += 1
     return Equations(e.blocks[w.span[0] : w.span[1]], *e[1:])
-
-
-@helper
-def _survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float, float, float]:
-    """Fill the laws' slopes, and give the largest of three rates: one over the explicit step limit,
-    the growth rate, and the rate at which drift empties a box."""
-    populations, (rows, size) = len(e.mobility), w.state.shape
-    for start in share(team, thread, len(e.blocks)):
-        blocks = e.blocks[start : start + CHUNK]
-        _differentiate(e, w, thread, blocks, np.int64(0), populations)
-        for row in range(populations, rows):
-            _differentiate(e, w, thread, blocks, row, row + 1)
-        stiffness, growth, transport = splat(0.0), splat(0.0), splat(0.0)
-        for at in blocks:
-            inside = load(e.inside, at) > 0.0
-            conductance, feedback, fastest = splat(0.0), splat(0.0), splat(0.0)
-            for h in range(populations):
-                density, leaving = load(w.state, h * size + at), splat(0.0)
-                for stride in e.strides:
-                    for beside in (at - stride, at + stride):
-                        conductance += e.mobility[h] * maximum(
-                            density, load(w.state, h * size + beside)
-                        )
-                        leaving += maximum(0.0, drift(e, h, w.state, w.laws, at, beside))
-                feedback += density * absolute(load(w.slopes, (h + 1) * size + at))
-                fastest = maximum(fastest, where(inside & (density > 0.0), leaving, 0.0))
-                own = absolute(load(w.laws, (h + 1) * size + at))
-                growth = maximum(where(inside & (density > 0.0), own, 0.0), growth)
-            for row in range(populations, rows):
-                feedback += absolute(load(w.slopes, (row + 1) * size + at))
-            here = conductance * absolute(load(w.slopes, at)) + 0.5 * feedback + fastest
-            stiffness, transport = (
-                maximum(where(inside, here, 0.0), stiffness),
-                maximum(fastest, transport),
-            )
-        totals = w.totals[start // CHUNK, 0]
-        totals[0], totals[1], totals[2] = max_of(stiffness), max_of(growth), max_of(transport)
-    meet(team)
-    most_stiffness, most_growth, most_transport, spread = 0.0, 0.0, 0.0, 0.0
-    for chunk in range(len(w.totals)):
-        most_stiffness = max(most_stiffness, w.totals[chunk, 0, 0])
-        most_growth = max(most_growth, w.totals[chunk, 0, 1])
-        most_transport = max(most_transport, w.totals[chunk, 0, 2])
-    for diffusion in e.diffusion:
-        spread = max(spread, 2 * len(e.strides) * diffusion)
-    meet(team)
-    return most_stiffness + spread, most_growth, most_transport
-
-
-@inline
-def _differentiate(
-    e: Equations, w: Work, thread: int, blocks: np.ndarray, first: int, last: int
-) -> None:
-    """The slopes of the laws of rows `first` up to `last`, when those rows rise together."""
-    rows, size = w.state.shape
-    for at in blocks:
-        total = splat(1e-12 * w.scales[first])
-        for row in range(first, last):
-            total += load(w.state, row * size + at)
-        store(w.error, at, _NUDGE * total)
-        for row in range(rows):
-            share_of_rise = _NUDGE / (last - first) if first <= row < last else 0.0
-            store(w.trial, row * size + at, load(w.state, row * size + at) + share_of_rise * total)
-    evaluate(e.program, thread, w.trial, 1.0, w.stage_laws, blocks)
-    for row in range(first + 1 if first else 0, last + 1):
-        for at in blocks:
-            slope = (load(w.stage_laws, row * size + at) - load(w.laws, row * size + at)) / load(
-                w.error, at
-            )
-            store(w.slopes, row * size + at, where(absolute(slope) < np.inf, slope, 0.0))
 
 
 @helper

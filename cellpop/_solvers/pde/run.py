@@ -36,6 +36,8 @@ class Continuum:
     def work(self) -> Work:
         rows, size, populations = len(self.start), self.layout.size, len(self.model.populations)
         linear = size if self.implicit else 0
+        # The bands are dead once factorised, so the stages reuse their memory, and their cache.
+        shared = aligned_zeros(6 if self.implicit else 2, rows, size)
         # A field may start at zero, where no error is small relative to the field itself.
         scales = [1e-9 * row.sum() or 1e-100 for row in self.start]
         return Work(
@@ -45,13 +47,13 @@ class Continuum:
             slopes=aligned_zeros(rows + 1, size),
             trial=aligned_zeros(rows, size),
             error=aligned_zeros(rows, size),
-            stages=aligned_zeros(4 if self.implicit else 2, rows, size),
+            stages=shared[:4],
             stage_laws=aligned_zeros(rows + 1, size),
             totals=np.zeros((-(-len(self.layout.blocks) // CHUNK), rows + 1, 3)),
-            bands=aligned_zeros(3, 2, populations, linear),
+            bands=shared.reshape(-1, 2, rows, size),
             factors=aligned_zeros(linear, 3, populations, populations),
             scales=np.array([*scales, 1e-100]),
-            clock=np.array([0, 1e-3 * self.model.times[1], 0, 0]),
+            clock=np.array([0, 1e-3 * self.model.times[1], 0]),
             span=self._span(),
             # The error of space falls with refine, and that of time must follow.
             tolerance=max(1e-11, self.model.pde.tolerance / self.model.pde.refine),

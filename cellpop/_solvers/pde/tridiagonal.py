@@ -1,7 +1,8 @@
 """Block-tridiagonal systems with small dense blocks.
 
-Each routine is compiled three times over, for blocks of size 1, of size 2 and of any size. In the
-first two the inner loops unroll and what is carried from box to box stays in registers.
+Elimination sweeps in from both ends at once, which halves its chain of dependent operations.
+It is compiled three times over, for blocks of size 1, of size 2 and of any size. In the first two
+the inner loops unroll, and what is carried from box to box stays in registers.
 """
 
 from collections.abc import Callable
@@ -15,17 +16,17 @@ from numba.extending import intrinsic
 from cellpop import _limits
 from cellpop._solvers.jit import helper, inline
 
-_POINTER = types.CPointer(types.float64)
+_BELOW, _ABOVE = 0, 2
+_DOUBLE, _POINTER = ir.DoubleType(), types.CPointer(types.float64)
 
 
-@intrinsic
-def _stack_block(typing: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _stack_block(values: int) -> Callable[[], Any]:
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
         with builder.goto_entry_block():
-            block = builder.alloca(ir.ArrayType(ir.DoubleType(), _limits.POPULATIONS**2))
+            block = builder.alloca(ir.ArrayType(_DOUBLE, values))
         return cgutils.gep_inbounds(builder, block, 0, 0)
 
-    return _POINTER(), lower
+    return intrinsic(lambda typing: (_POINTER(), lower))
 
 
 @intrinsic
@@ -36,109 +37,177 @@ def _data(typing: Any, array: Any) -> Any:
     return _POINTER(array), lower
 
 
-_local: Callable[[], Any] = _stack_block
+@intrinsic
+def _fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fma", [_DOUBLE], kind), values)
+
+    return a(a, a, a), lower
+
+
 _flat: Callable[[np.ndarray], Any] = _data
+_fma: Callable[[float, float, float], float] = _fused
 
 
-@helper
+def _routines(fixed: int) -> tuple[Any, Any]:
+    """For blocks of size `fixed`, or with 0 for the size given at run time as `rows`."""
+    local = _stack_block((fixed or _limits.POPULATIONS) ** 2)
+
+    @inline
+    def add_dot(
+        total: float, sign: float, row: Any, at: int, column: Any, to: int, stride: int, rows: int
+    ) -> float:
+        for j in range(fixed or rows):
+            total = _fma(sign * row[at + j], column[to + j * stride], total)
+        return total
+
+    @inline
+    def expand(bands: Any, block: Any, at: int, size: int, rows: int) -> None:
+        m = fixed or rows
+        for h in range(m):
+            for k in range(m):
+                block[h * m + k] = bands[at + (m + h) * size]
+            block[h * m + h] += bands[at + h * size]
+
+    @inline
+    def invert(block: Any, rows: int) -> None:
+        """With no pivoting. Should a pivot vanish, the step fails its error test and shrinks."""
+        m = fixed or rows
+        if fixed == 2:
+            scale = 1 / (block[0] * block[3] - block[1] * block[2])
+            block[0], block[3] = scale * block[3], scale * block[0]
+            block[1], block[2] = -scale * block[1], -scale * block[2]
+            return
+        for j in range(m):
+            inverse = 1 / block[j * m + j]
+            block[j * m + j] = 1.0
+            for k in range(m):
+                block[j * m + k] *= inverse
+            for h in range(m):
+                if h != j:
+                    factor, block[h * m + j] = block[h * m + j], 0.0
+                    for k in range(m):
+                        block[h * m + k] = _fma(-factor, block[j * m + k], block[h * m + k])
+
+    @inline
+    def eliminate(
+        bands: Any,
+        factors: Any,
+        size: int,
+        box: int,
+        side: int,
+        carried: Any,
+        other: Any,
+        meets: bool,
+        rows: int,
+    ) -> None:
+        """One box of a sweep that comes from `side`. Where the two meet, `other` is the second's."""
+        behind, pivot, ahead, m = local(), local(), local(), fixed or rows
+        expand(bands, behind, 2 * side * m * size + box, size, m)
+        expand(bands, pivot, 2 * m * size + box, size, m)
+        expand(bands, ahead, 2 * (_ABOVE - side) * m * size + box, size, m)
+        for h in range(0, m * m, m):
+            for k in range(m):
+                pivot[h + k] = add_dot(pivot[h + k], -1.0, behind, h, carried, k, m, m)
+                if meets:
+                    pivot[h + k] = add_dot(pivot[h + k], -1.0, ahead, h, other, k, m, m)
+        invert(pivot, m)
+        for h in range(0, m * m, m):
+            for k in range(m):
+                at = 3 * m * m * box + h + k
+                factors[at] = add_dot(0.0, 1.0, pivot, h, behind, k, m, m)
+                factors[at + m * m] = pivot[h + k]
+                factors[at + 2 * m * m] = carried[h + k] = add_dot(
+                    0.0, 1.0, pivot, h, ahead, k, m, m
+                )
+
+    @helper
+    def factorise(bands: Any, factors: Any, size: int, first: int, last: int, rows: int) -> None:
+        low, high, middle, m = local(), local(), (first + last) // 2, fixed or rows
+        for k in range(m * m):
+            low[k] = high[k] = 0.0
+        for i in range(middle - first):
+            eliminate(bands, factors, size, first + i, _BELOW, low, low, False, m)
+            if last - 1 - i > middle:
+                eliminate(bands, factors, size, last - 1 - i, _ABOVE, high, high, False, m)
+        eliminate(bands, factors, size, middle, _BELOW, low, high, True, m)
+
+    @inline
+    def substitute(
+        factors: Any,
+        x: Any,
+        size: int,
+        box: int,
+        previous: Any,
+        result: Any,
+        inwards: bool,
+        rows: int,
+    ) -> None:
+        new, m = local(), fixed or rows
+        for h in range(m):
+            at = 3 * m * m * box + h * m
+            own = (
+                add_dot(0.0, 1.0, factors, at + m * m, x, box, size, m)
+                if inwards
+                else x[h * size + box]
+            )
+            new[h] = add_dot(
+                own, -1.0, factors, at if inwards else at + 2 * m * m, previous, 0, 1, m
+            )
+        for h in range(m):
+            x[h * size + box] = result[h] = new[h]
+
+    @helper
+    def solve(factors: Any, x: Any, size: int, first: int, last: int, rows: int) -> None:
+        low, high, middle, m = local(), local(), (first + last) // 2, fixed or rows
+        for h in range(m):
+            low[h] = high[h] = 0.0
+        for i in range(middle - first):
+            substitute(factors, x, size, first + i, low, low, True, m)
+            if last - 1 - i > middle:
+                substitute(factors, x, size, last - 1 - i, high, high, True, m)
+        substitute(factors, x, size, middle, low, low, True, m)
+        substitute(factors, x, size, middle, high, low, False, m)
+        for h in range(m):
+            high[h] = low[h]
+        for i in range(1, middle - first + 1):
+            substitute(factors, x, size, middle - i, low, low, False, m)
+            if middle + i < last:
+                substitute(factors, x, size, middle + i, high, high, False, m)
+
+    return factorise, solve
+
+
+(_factorise_any, _solve_any), (_factorise_1, _solve_1), (_factorise_2, _solve_2) = map(
+    _routines, range(3)
+)
+
+
+@inline
 def factorise(bands: np.ndarray, factors: np.ndarray, first: int, last: int) -> None:
     """Block LU on boxes `first` up to `last`.
 
     `bands` is (below, on and above the diagonal; part; row; box). A block is the diagonal matrix
     of part 0 plus the matrix whose every column is part 1. `factors` gets, for each box, the
-    pivot's inverse times the block below, that inverse, and the inverse times the block above.
+    pivot's inverse times the block behind its sweep, that inverse, and it times the block ahead.
     """
-    m = bands.shape[2]
-    if m == 1:
-        _factorise(_flat(bands), _flat(factors), bands.shape[3], first, last, np.int64(1))
-    elif m == 2:
-        _factorise(_flat(bands), _flat(factors), bands.shape[3], first, last, np.int64(2))
+    rows, size = bands.shape[2:]
+    if rows == 1:
+        _factorise_1(_flat(bands), _flat(factors), size, first, last, rows)
+    elif rows == 2:
+        _factorise_2(_flat(bands), _flat(factors), size, first, last, rows)
     else:
-        _factorise(_flat(bands), _flat(factors), bands.shape[3], first, last, m)
+        _factorise_any(_flat(bands), _flat(factors), size, first, last, rows)
 
 
-@helper
+@inline
 def solve(factors: np.ndarray, values: np.ndarray, first: int, last: int) -> None:
     """Overwrite `values` (row, box) with the solution."""
-    m, size = values.shape
-    if m == 1:
-        _solve(_flat(factors), _flat(values), size, first, last, np.int64(1))
-    elif m == 2:
-        _solve(_flat(factors), _flat(values), size, first, last, np.int64(2))
+    rows, size = values.shape
+    if rows == 1:
+        _solve_1(_flat(factors), _flat(values), size, first, last, rows)
+    elif rows == 2:
+        _solve_2(_flat(factors), _flat(values), size, first, last, rows)
     else:
-        _solve(_flat(factors), _flat(values), size, first, last, m)
-
-
-@inline
-def _factorise(bands: Any, factors: Any, size: int, first: int, last: int, m: int) -> None:
-    below, pivot, above, carried = _local(), _local(), _local(), _local()
-    area = m * m
-    for k in range(area):
-        carried[k] = 0.0
-    for box in range(first, last):
-        _expand(bands, below, box, size, m)
-        _expand(bands, pivot, 2 * m * size + box, size, m)
-        _expand(bands, above, 4 * m * size + box, size, m)
-        for h in range(m):
-            for k in range(m):
-                pivot[h * m + k] -= _dot(below, h * m, carried, k, m, m)
-        _invert(pivot, m)
-        for h in range(m):
-            for k in range(m):
-                at = 3 * area * box + h * m + k
-                carried[h * m + k] = _dot(pivot, h * m, above, k, m, m)
-                factors[at] = _dot(pivot, h * m, below, k, m, m)
-                factors[at + area] = pivot[h * m + k]
-                factors[at + 2 * area] = carried[h * m + k]
-
-
-@inline
-def _expand(bands: Any, block: Any, at: int, size: int, m: int) -> None:
-    for h in range(m):
-        for k in range(m):
-            block[h * m + k] = bands[at + (m + h) * size]
-        block[h * m + h] += bands[at + h * size]
-
-
-@inline
-def _dot(row: Any, row_at: int, column: Any, column_at: int, stride: int, m: int) -> float:
-    total = row[row_at] * column[column_at]
-    for j in range(1, m):
-        total += row[row_at + j] * column[column_at + j * stride]
-    return total
-
-
-@inline
-def _invert(block: Any, m: int) -> None:
-    """Gauss–Jordan in place. Should a pivot vanish, the step fails its error test and shrinks."""
-    for j in range(m):
-        inverse = 1 / block[j * m + j]
-        block[j * m + j] = 1.0
-        for k in range(m):
-            block[j * m + k] *= inverse
-        for h in range(m):
-            if h != j:
-                factor, block[h * m + j] = block[h * m + j], 0.0
-                for k in range(m):
-                    block[h * m + k] -= factor * block[j * m + k]
-
-
-@inline
-def _solve(factors: Any, x: Any, size: int, first: int, last: int, m: int) -> None:
-    carried, new = _local(), _local()
-    area = m * m
-    for h in range(m):
-        carried[h] = 0.0
-    for box in range(first, last):
-        for h in range(m):
-            at = 3 * area * box + h * m
-            new[h] = _dot(factors, at + area, x, box, size, m) - _dot(factors, at, carried, 0, 1, m)
-        for h in range(m):
-            x[h * size + box] = carried[h] = new[h]
-    for box in range(last - 2, first - 1, -1):
-        for h in range(m):
-            new[h] = x[h * size + box] - _dot(
-                factors, (3 * box + 2) * area + h * m, carried, 0, 1, m
-            )
-        for h in range(m):
-            x[h * size + box] = carried[h] = new[h]
+        _solve_any(_flat(factors), _flat(values), size, first, last, rows)

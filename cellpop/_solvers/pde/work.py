@@ -20,7 +20,7 @@ class Work(NamedTuple):
     bands: np.ndarray  # the implicit stepper's matrix
     factors: np.ndarray  # and its factors
     scales: np.ndarray  # (row): the size below which a row's error does not matter
-    clock: np.ndarray  # the time, the next step's length, the steps tried, the explicit limit
+    clock: np.ndarray  # the time, the next step's length, the steps tried
     span: np.ndarray  # in one dimension, the first block in use and the one after the last
     tolerance: float
     implicit: bool

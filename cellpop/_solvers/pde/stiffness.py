@@ -1,0 +1,91 @@
+"""The slopes of the laws at the start of a step, and the rates that limit its length."""
+
+import numpy as np
+
+from cellpop._solvers.equations import Equations, drift
+from cellpop._solvers.jit import helper, inline
+from cellpop._solvers.machine import evaluate
+from cellpop._solvers.pde.work import Work
+from cellpop._solvers.simd import (
+    absolute,
+    load,
+    max_of,
+    maximum,
+    splat,
+    store,
+    where,
+)
+from cellpop._solvers.team import CHUNK, meet, share
+
+_NUDGE = 1e-7
+
+
+@helper
+def survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float, float, float]:
+    """Fill the laws' slopes, and give the largest of three rates: one over the explicit step limit,
+    the growth rate, and the rate at which drift empties a box."""
+    populations, (rows, size) = len(e.mobility), w.state.shape
+    for start in share(team, thread, len(e.blocks)):
+        blocks = e.blocks[start : start + CHUNK]
+        _differentiate(e, w, thread, blocks, np.int64(0), populations)
+        for row in range(populations, rows):
+            _differentiate(e, w, thread, blocks, row, row + 1)
+        stiffness, growth, transport = splat(0.0), splat(0.0), splat(0.0)
+        for at in blocks:
+            inside = load(e.inside, at) > 0.0
+            conductance, feedback, fastest = splat(0.0), splat(0.0), splat(0.0)
+            for h in range(populations):
+                density, leaving = load(w.state, h * size + at), splat(0.0)
+                # Only the explicit stepper is limited by what crosses faces.
+                for stride in e.strides[: 0 if w.implicit else len(e.strides)]:
+                    for beside in (at - stride, at + stride):
+                        conductance += e.mobility[h] * maximum(
+                            density, load(w.state, h * size + beside)
+                        )
+                        leaving += maximum(0.0, drift(e, h, w.state, w.laws, at, beside))
+                feedback += density * absolute(load(w.slopes, (h + 1) * size + at))
+                fastest = maximum(fastest, where(inside & (density > 0.0), leaving, 0.0))
+                own = absolute(load(w.laws, (h + 1) * size + at))
+                growth = maximum(where(inside & (density > 0.0), own, 0.0), growth)
+            for row in range(populations, rows):
+                feedback += absolute(load(w.slopes, (row + 1) * size + at))
+            here = conductance * absolute(load(w.slopes, at)) + 0.5 * feedback + fastest
+            stiffness, transport = (
+                maximum(where(inside, here, 0.0), stiffness),
+                maximum(fastest, transport),
+            )
+        totals = w.totals[start // CHUNK, 0]
+        totals[0], totals[1], totals[2] = max_of(stiffness), max_of(growth), max_of(transport)
+    meet(team)
+    most_stiffness, most_growth, most_transport, spread = 0.0, 0.0, 0.0, 0.0
+    for chunk in range(len(w.totals)):
+        most_stiffness = max(most_stiffness, w.totals[chunk, 0, 0])
+        most_growth = max(most_growth, w.totals[chunk, 0, 1])
+        most_transport = max(most_transport, w.totals[chunk, 0, 2])
+    for diffusion in e.diffusion:
+        spread = max(spread, 2 * len(e.strides) * diffusion)
+    meet(team)
+    return most_stiffness + spread, most_growth, most_transport
+
+
+@inline
+def _differentiate(
+    e: Equations, w: Work, thread: int, blocks: np.ndarray, first: int, last: int
+) -> None:
+    """The slopes of the laws of rows `first` up to `last`, when those rows rise together."""
+    rows, size = w.state.shape
+    for at in blocks:
+        total = splat(1e-12 * w.scales[first])
+        for row in range(first, last):
+            total += load(w.state, row * size + at)
+        store(w.error, at, _NUDGE * total)
+        for row in range(rows):
+            share_of_rise = _NUDGE / (last - first) if first <= row < last else 0.0
+            store(w.trial, row * size + at, load(w.state, row * size + at) + share_of_rise * total)
+    evaluate(e.program, thread, w.trial, 1.0, w.stage_laws, blocks)
+    for row in range(first + 1 if first else 0, last + 1):
+        for at in blocks:
+            slope = (load(w.stage_laws, row * size + at) - load(w.laws, row * size + at)) / load(
+                w.error, at
+            )
+            store(w.slopes, row * size + at, where(absolute(slope) < np.inf, slope, 0.0))
