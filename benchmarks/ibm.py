@@ -56,7 +56,7 @@ def _draws(model: Model, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _race(number: int) -> float:
-    """Whole runs of the kernel alternate with tenths of one NumPy run, so both meet the same noise."""
+    """Whole runs of the kernel alternate with tenths of one NumPy run, to share the noise."""
     model = figure(number)
     model = replace(model, times=tuple(np.linspace(0, model.times[-1], _SEGMENTS + 1)))
     lattice, steps = Lattice(model), round(model.times[1] / model.step)

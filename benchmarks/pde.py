@@ -35,7 +35,8 @@ def compare(
         for error in errors:
             (own, own_way), (other, way) = time_to(error, ours), time_to(error, theirs)
             print(
-                f"{problem.name}, error {error:g}: cellpop {1e3 * own:.3g} ms ({own_way}), {name} {1e3 * other:.3g} ms ({way})"
+                f"{problem.name}, error {error:g}: cellpop {1e3 * own:.3g} ms ({own_way}), "
+                f"{name} {1e3 * other:.3g} ms ({way})"
             )
             verdict(f"  {name} over cellpop", other / own, least=target)
 

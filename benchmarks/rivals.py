@@ -145,7 +145,7 @@ def by_scipy(problem: Problem, boxes: int) -> Iterator[Attempt]:
 def work_and_precision(
     problem: Problem, solver: Callable[..., Iterator[Attempt]], grids: list[int], truth: np.ndarray
 ) -> list[tuple[float, float, str]]:
-    """(error, seconds, how) of the attempts that no other beats in both. The first run is not timed."""
+    """(error, seconds, how) of the attempts that no other beats in both, after a warm-up."""
     found = []
     for boxes in grids:
         expected = coarsen(truth, boxes)

@@ -1,6 +1,7 @@
 """Stiff problems: the implicit stepper against Euler steps at the explicit limit."""
 
 from dataclasses import replace
+from typing import Any
 
 import numba
 import numpy as np
@@ -14,6 +15,7 @@ from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.simd import LANES, fma, load, store
 
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}  # as the product's kernels
 _SAMPLES, _EULER_STEPS = 10, 20_000
 _GAMMA_80 = """
 domain: {x: [0.005, 19.995], spacing: 0.01}
@@ -26,7 +28,7 @@ pde: {start: exact}
 """
 
 
-@numba.njit(_nrt=False, error_model="numpy")
+@numba.njit(**_OPTIONS)
 def _euler(team: np.ndarray, whole: Equations, w: Work, dt: float, steps: int) -> None:
     """The same spatial scheme and the same skipping of empty space, with no error control."""
     for _ in range(steps):
@@ -50,7 +52,7 @@ def _explicit_limit(model: Model, density: np.ndarray) -> float:
 
 
 def _race(name: str, model: Model) -> None:
-    """The explicit run would take minutes, so it is timed on a stretch from each tenth of the way."""
+    """The explicit run would take minutes, so a stretch of each tenth of it is timed."""
     solver, end = Continuum(model), model.times[-1]
     Continuum(replace(model, times=(0.0, 1e-6))).run()
     implicit, saved = fastest(solver.run), solver.run()
@@ -80,8 +82,9 @@ def _race(name: str, model: Model) -> None:
         )
         resting = Continuum(still).run()[:, 0].sum(axis=-1)
     print(
-        f"{name}: {solver.steps:,} steps in {implicit:.2f} s, against {steps:,.0f} in {explicit:.0f} s; "
-        f"lowest density {saved.min():g}; mass of cells that do not grow kept to {np.ptp(resting) / resting[0]:.0e}"
+        f"{name}: {solver.steps:,} steps in {implicit:.2f} s, against {steps:,.0f} in "
+        f"{explicit:.0f} s; lowest density {saved.min():g}; mass of cells that do not grow "
+        f"kept to {np.ptp(resting) / resting[0]:.0e}"
     )
     verdict("  explicit over implicit", explicit / implicit, least=20)
 

@@ -22,7 +22,8 @@ def _project(parent: str, points: int, realisations: int) -> Path:
     text = re.sub(
         r"time: .*", "time: {step: 2e-3, save: [10, 15, 20]}", text[: text.index("realisations:")]
     )
-    text += f"realisations: {realisations}\nsweep: {{beta: {{from: 2e-6, to: 8e-6, count: {points}}}}}\n"
+    text += f"realisations: {realisations}\n"
+    text += f"sweep: {{beta: {{from: 2e-6, to: 8e-6, count: {points}}}}}\n"
     folder = Path(tempfile.mkdtemp(dir=parent))
     (folder / "study.yaml").write_text(text)
     return folder
@@ -46,10 +47,11 @@ def _simulate_bare(folder: Path) -> None:
 
 
 def _aggregate(folder: Path) -> tuple[float, float]:
-    """The seconds of the aggregation jobs, run again by themselves, and the largest's peak memory."""
+    """The seconds of the aggregation jobs, run by themselves, and their highest memory."""
     parts = [["measure", "study", part.stem] for part in folder.glob("results/study/work/*/*.zip")]
     # Linux's own high-water mark: getrusage would also count this process's memory before the exec.
-    code = "import sys; from cellpop._pipeline.__main__ import main; main(*sys.argv[1:]); print(open('/proc/self/status').read())"
+    code = "import sys; from cellpop._pipeline.__main__ import main; main(*sys.argv[1:]); "
+    code += "print(open('/proc/self/status').read())"
     start, peak = time.perf_counter(), 0.0
     for job in [*parts, ["tables", "study"], ["profiles", "study"]]:
         status = subprocess.check_output(
@@ -68,7 +70,8 @@ def _overhead(parent: str) -> None:
     files = [file for file in (one / "results").rglob("*") if file.is_file()]
     megabytes = sum(file.stat().st_size for file in files) / 1e6
     print(
-        f"100 points × 100 realisations: bare {bare:.0f} s, one core {single:.0f} s, two {double:.0f} s; {len(files)} files, {megabytes:.0f} MB"
+        f"100 points × 100 realisations: bare {bare:.0f} s, one core {single:.0f} s, "
+        f"two {double:.0f} s; {len(files)} files, {megabytes:.0f} MB"
     )
     verdict("workflow over bare time per core, one core", single / bare, most=1.5)
     verdict("workflow over bare time per core, two cores", double / (bare / 2), most=1.5)
@@ -101,9 +104,7 @@ def _streaming(parent: str) -> None:
         folder = _project(parent, 1, realisations)
         _snakemake(folder, "results/study/summary.nc", "--cores", "2")
         costs.append(_aggregate(folder))
-        print(
-            f"aggregating {realisations:,} realisations: {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB"
-        )
+        print(f"aggregating {realisations:,} runs: {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB")
     verdict("growth of its time", costs[1][0] / costs[0][0], most=10)
     verdict("growth of its peak memory", costs[1][1] / costs[0][1], most=1.2)
 

@@ -68,9 +68,7 @@ def init(
             (folder / name).write_bytes(files[name])
         except OSError as error:
             raise CellpopError(f"{folder / name}: cannot be written: {error.strerror}") from None
-    print(
-        f"Wrote {len(new)} files in {folder.absolute()}, and kept {len(files) - len(new)} that were there."
-    )
+    print(f"Wrote {len(new)} files in {folder.absolute()}; kept {len(files) - len(new)}.")
     print("Edit study.yaml, then: cellpop check, cellpop run")
 
 

@@ -1,5 +1,6 @@
 """The keys of a study file. `config/study.schema.json` is generated from these classes."""
 
+import json
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -12,6 +13,7 @@ from pydantic import (
     Tag,
     WithJsonSchema,
 )
+from pydantic.json_schema import GenerateJsonSchema
 
 from cellpop import _limits
 from cellpop._input.formula import Formula, parse
@@ -54,8 +56,12 @@ class Domain(Section):
     y: Pair | None = None
     z: Pair | None = None
     spacing: Value = Field(description="The distance between sites.")
-    periodic: list[Axis] = Field([], description="Axes that wrap around; the others have walls.")
-    cross_section: Value = Field(parse(1), description="The size of a site in unmodelled axes.")
+    periodic: list[Axis] = Field(
+        default=[], description="Axes that wrap around; the others have walls."
+    )
+    cross_section: Value = Field(
+        default=parse(1), description="The size of a site in unmodelled axes."
+    )
 
 
 class Regular(Section):
@@ -64,26 +70,36 @@ class Regular(Section):
 
 
 class Time(Section):
-    step: Value | None = Field(None, description="The lattice's step; chosen if left out.")
+    step: Value | None = Field(default=None, description="The lattice's step; chosen if left out.")
     save: Annotated[Annotated[Regular, MAP] | Annotated[Values, OTHER], BY_SHAPE] | None = None
 
 
 class DataFile(Section):
     file: str = Field(description="CSV or NetCDF, relative to the study file.")
-    time: float | None = Field(None, description="The time to read; the earliest if left out.")
-    population: str | None = Field(None, description="Its name in the file, if different.")
-    method: str | None = Field(None, description="The method to read from an earlier result.")
-    point: Whole | None = Field(None, description="The point to read from an earlier result.")
-    realisation: Whole | None = Field(None, description="The realisation to read from a run file.")
+    time: float | None = Field(
+        default=None, description="The time to read; the earliest if left out."
+    )
+    population: str | None = Field(default=None, description="Its name in the file, if different.")
+    method: str | None = Field(
+        default=None, description="The method to read from an earlier result."
+    )
+    point: Whole | None = Field(
+        default=None, description="The point to read from an earlier result."
+    )
+    realisation: Whole | None = Field(
+        default=None, description="The realisation to read from a run file."
+    )
 
 
 class Population(Section):
     mobility: Value | None = None
-    nu: Value | None = Field(None, description="The paper's ν, in place of mobility.")
-    growth: Value = Field(parse(0), description="The net growth rate, a formula of p.")
+    nu: Value | None = Field(default=None, description="The paper's ν, in place of mobility.")
+    growth: Value = Field(default=parse(0), description="The net growth rate, a formula of p.")
     initial: Annotated[Annotated[DataFile, MAP] | Annotated[Value, OTHER], BY_SHAPE]
-    diffusion: Value = Field(parse(0), description="The coefficient of random movement.")
-    taxis: dict[str, Value] = Field({}, description="The sensitivity to each field's gradient.")
+    diffusion: Value = Field(default=parse(0), description="The coefficient of random movement.")
+    taxis: dict[str, Value] = Field(
+        default={}, description="The sensitivity to each field's gradient."
+    )
 
 
 class Substance(Section):
@@ -92,7 +108,10 @@ class Substance(Section):
     production: Value = parse(0)
     consumption: Value = parse(0)
     boundary: Annotated[Annotated[dict[Axis, Pair], MAP] | Annotated[Value, OTHER], BY_SHAPE] = (
-        Field(parse("no_flux"), description="no_flux, a fixed value, or two of them for each axis.")
+        Field(
+            default=parse("no_flux"),
+            description="no_flux, a fixed value, or two of them for each axis.",
+        )
     )
 
 
@@ -113,18 +132,24 @@ class Sample(Section):
 
 
 class Pde(Section):
-    refine: Value = Field(parse(1), description="Boxes per site and axis.")
+    refine: Value = Field(default=parse(1), description="Boxes per site and axis.")
     start: Literal["cells", "exact"] = "cells"
-    tolerance: Value = Field(parse(3e-5), description="Relative error per step, at refine 1.")
+    tolerance: Value = Field(
+        default=parse(3e-5), description="Relative error per step, at refine 1."
+    )
     reference: Whole | None = Field(
-        None, ge=1, description="How much finer the run is that estimates grid error; 1 for none."
+        default=None,
+        ge=1,
+        description="How much finer the run is that estimates grid error; 1 for none.",
     )
 
 
 class Plots(Section):
-    times: list[float] | None = Field(None, min_length=1, description="Saved times to draw.")
-    insets: bool = Field(False, description="Magnify the leading edge.")
-    movie: bool = Field(False, description="A movie with one frame for each saved time.")
+    times: list[float] | None = Field(
+        default=None, min_length=1, description="Saved times to draw."
+    )
+    insets: bool = Field(default=False, description="Magnify the leading edge.")
+    movie: bool = Field(default=False, description="A movie with one frame for each saved time.")
 
 
 class Units(Section):
@@ -151,25 +176,28 @@ class StudyFile(Section):
     time: Time = Time()
     pressure: Value = Field(description="A formula of the total density rho.")
     populations: dict[str, Population] = Field(min_length=1, max_length=_limits.POPULATIONS)
-    fields: dict[str, Substance] = Field({}, max_length=_limits.POPULATIONS)
+    fields: dict[str, Substance] = Field(default={}, max_length=_limits.POPULATIONS)
     sweep: dict[str, Annotated[Annotated[Range, MAP] | Annotated[Values, OTHER], BY_SHAPE]] = {}
-    points: PointList | None = Field(None, description="Sweep points, listed or in a CSV file.")
+    points: PointList | None = Field(
+        default=None, description="Sweep points, listed or in a CSV file."
+    )
     sample: Sample | None = None
-    realisations: Whole = Field(1, ge=1, le=_limits.RUNS)
-    seed: Whole = Field(0, ge=0, lt=2**63)
-    methods: list[Method] = Field(["ibm", "mean_field", "pde"], min_length=1)
+    realisations: Whole = Field(default=1, ge=1, le=_limits.RUNS)
+    seed: Whole = Field(default=0, ge=0, lt=2**63)
+    methods: list[Method] = Field(default=["ibm", "mean_field", "pde"], min_length=1)
     pde: Pde = Pde()
     front: Literal["auto", "x", "y", "z", "-x", "-y", "-z", "radius"] = "auto"
-    observations: str | None = Field(None, description="A CSV file of measured densities.")
-    fit: dict[str, Pair] = Field({}, description="The bounds of each parameter to fit.")
-    convergence: bool = Field(False, description="Fit orders along the one swept parameter.")
+    observations: str | None = Field(default=None, description="A CSV file of measured densities.")
+    fit: dict[str, Pair] = Field(default={}, description="The bounds of each parameter to fit.")
+    convergence: bool = Field(
+        default=False, description="Fit orders along the one swept parameter."
+    )
     units: Units = Units()
     plots: Plots = Plots()
 
 
 def json_schema() -> dict[str, Any]:
     """The schema for editors. Formulas have no JSON form, so their defaults are left out."""
-    from pydantic.json_schema import GenerateJsonSchema
 
     class Generator(GenerateJsonSchema):
         def default_schema(self, schema: Any) -> Any:
@@ -177,3 +205,7 @@ def json_schema() -> dict[str, Any]:
 
     dialect = {"$schema": Generator.schema_dialect}
     return dialect | StudyFile.model_json_schema(schema_generator=Generator)
+
+
+if __name__ == "__main__":
+    print(json.dumps(json_schema(), indent=2, ensure_ascii=False))

@@ -19,7 +19,7 @@ _ADVICE = {
     "lattice_bias": "the lattice dominates: use a finer lattice (smaller spacing and step)",
     "start_bias": "the PDE's different start dominates: use start: cells or more cells per site",
     "grid_error": "the PDE's grid dominates: use a finer PDE grid (raise pde.refine)",
-    "noise_or_bias": "noise or whole-cell randomness dominates: run more realisations to tell which",
+    "noise_or_bias": "noise or whole-cell randomness dominates: more realisations tell which",
     "none": "the methods agree exactly",
     "unknown": "the split needs cells, all three methods and pde.reference above 1",
 }
@@ -56,7 +56,7 @@ def distances(
 
 
 def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int) -> dict[str, Any]:
-    """The lengths of the legs from the IBM's mean, by the mean field and the refined PDE, to the PDE."""
+    """The legs of the way from the IBM's mean, by the mean field and refined PDE, to the PDE."""
     pde = means["pde"]
 
     def leg(one: str, other: str) -> np.ndarray:

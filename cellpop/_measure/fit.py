@@ -117,7 +117,7 @@ def fit_point(
         for name in np.array(problem.names)[np.abs(moved) > np.maximum(margin / 2, 1e-3)]:
             finer = problem.values(best + moved)[name]
             warnings.append(
-                f"{name} depends on the grid (about {finer:.4g} on one twice as fine); raise pde.refine"
+                f"{name} depends on the grid ({finer:.4g} on one twice as fine); raise pde.refine"
             )
     estimates = {
         name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
@@ -136,9 +136,11 @@ def _doubts(
     correlation = inverse / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))
     for i, name in enumerate(problem.names):
         if at_bound[i]:
-            yield f"{name} is at its {'upper' if best[i] > 0.5 else 'lower'} bound, so it has no interval"
+            side = "upper" if best[i] > 0.5 else "lower"
+            yield f"{name} is at its {side} bound, so it has no interval"
         partners = [j for j in range(len(best)) if j != i and abs(correlation[i, j]) > _CORRELATED]
         for j in (j for j in partners if j > i):
-            yield f"the data cannot tell {name} and {problem.names[j]} apart (correlation {correlation[i, j]:+.3f})"
+            pair = f"{name} and {problem.names[j]}"
+            yield f"the data cannot tell {pair} apart (correlation {correlation[i, j]:+.3f})"
         if (flat[i] and not partners) or margin[i] > 0.5:
             yield f"the data hardly constrain {name}"

@@ -77,7 +77,7 @@ def _directions(dimensions: int) -> np.ndarray:
 
 
 def choose_lines(model: Model, front: str) -> Lines:
-    """`auto` looks at the growing cells' start: a slab is followed along its axis, all else radially."""
+    """`auto` follows growing cells that start as a slab along its axis, and others radially."""
     if front not in ("auto", "radius"):
         return Rows(model, model.grid.axes.index(front[-1]), -1 if front[0] == "-" else 1)
     growing = [one for one in model.populations if one.growth.tree != 0] or model.populations

@@ -21,7 +21,7 @@ class Probe:
         ]
 
     def __call__(self, density: np.ndarray) -> np.ndarray:
-        """(realisation, time, populations then their total, *space) to (realisation, observation)"""
+        """(realisation, time, populations then total, *space) to (realisation, observation)"""
         result = np.zeros((len(density), len(self.time)))
         lows = [
             np.minimum(s.astype(int), n - 2)
@@ -30,7 +30,7 @@ class Probe:
         for corner in itertools.product((0, 1), repeat=len(lows)):
             index = np.add(lows, np.array(corner)[:, None])
             weight = np.prod(1 - np.abs(index - self.sites), axis=0)
-            result += weight * density[:, self.time, self.row, *index]
+            result += weight * np.moveaxis(density, 0, -1)[self.time, self.row, *index].T
         return result
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:

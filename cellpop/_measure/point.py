@@ -25,11 +25,12 @@ def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> 
     probe = Probe(model, study.observations) if study.observations else None
     theory = Theory(model, lines)
     yield Piece(None, {}, {"front_direction": lines.description})
-    ensembles, means = {}, {}
+    ensembles: dict[str, Ensemble] = {}
+    means: dict[str, np.ndarray] = {}
     for role, folder in folders.items():
         count = study.spec.realisations if role == "ibm" else 1
         if failure := folder.failure(count):
-            # Nothing is reported of a method with a failed run: the others would be a biased sample.
+            # A method with a failed run reports nothing: the rest would be a biased sample.
             yield from _failed(model, role, failure) if role in study.spec.methods else ()
         elif role in study.spec.methods:
             ensembles[role] = ensemble = Ensemble(model, role, lines, probe)

@@ -16,10 +16,12 @@ _QUANTITIES = {
     "{length}": "x y z position edge roughness front_lag layer_width mean_position position_low "
     "position_high mean_roughness wave_z observed_x observed_y observed_z",
     "{time}": "time observed_time",
-    "{density}": "density density_sd rmse wave_density predicted predicted_low predicted_high observed",
+    "{density}": "density density_sd rmse wave_density predicted "
+    "predicted_low predicted_high observed",
     "{pressure}": "pressure interface_pressure wave_pressure",
     "{length}/{time}": "speed speed_low speed_high wave_speed",
-    "{pressure}/{length}": "slope_behind slope_ahead kink kink_theory wave_slope_behind wave_slope_ahead",
+    "{pressure}/{length}": "slope_behind slope_ahead kink kink_theory "
+    "wave_slope_behind wave_slope_ahead",
 }
 _UNITS = {name: pattern for pattern, names in _QUANTITIES.items() for name in names.split()}
 

@@ -28,8 +28,8 @@ def formulas(node: Any, key: Key = ()) -> Iterator[tuple[Key, Formula]]:
         for name, field in type(node).model_fields.items():
             yield from formulas(getattr(node, name), (*key, field.alias or name))
     elif isinstance(node, dict | list):
-        for name, child in node.items() if isinstance(node, dict) else enumerate(node):
-            yield from formulas(child, (*key, name))
+        for part, child in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from formulas(child, (*key, part))
 
 
 def parameter_name(name: str, spec: StudyFile, key: Key) -> str:

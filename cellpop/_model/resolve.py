@@ -85,7 +85,8 @@ class Resolver:
             key = ("domain", "periodic") if unknown & set(domain.periodic) else ("front",)
             raise EntryError(key, f"the domain has no axis {unknown.pop()}")
         spacing = self._positive(domain.spacing, ("domain", "spacing"))
-        origin, shape = [], []
+        origin: list[float] = []
+        shape: list[int] = []
         for axis in axes:
             key = ("domain", axis)
             low, high = (number(end, key, self.parameters) for end in getattr(domain, axis))

@@ -60,7 +60,7 @@ class Estimator:
     def occupied(self) -> float:
         """The share of the sites that hold cells, on average over the run."""
         model = self.laws.model
-        start = model.initial_cells().any(axis=0)
+        start = np.asarray(model.initial_cells().any(axis=0))
         axes = set(range(start.ndim))
         extents = [start.any(axis=tuple(axes - {axis})).sum() for axis in sorted(axes)]
         return math.prod(

@@ -54,8 +54,9 @@ def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
     if study.spec.methods != ["pde"]:
         chosen = " (chosen)" if study.spec.time.step is None else ""
         yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
-    yield f"  runs:   {sum(counts.values()):,} ({', '.join(f'{n:,} {role}' for role, n in counts.items())})"
-    yield f"  jobs:   {len(simulations):,} to simulate the {to_do:,} runs not yet stored, {len(jobs) - len(simulations):,} to measure"
+    kinds = ", ".join(f"{count:,} {role}" for role, count in counts.items())
+    yield f"  runs:   {sum(counts.values()):,} ({kinds}), of which {to_do:,} are still to do"
+    yield f"  jobs:   {len(simulations):,} to simulate, {len(jobs) - len(simulations):,} to measure"
     yield f"  time:   about {_duration(seconds)} on one core" + (
         ", plus the fit" if study.bounds else ""
     )

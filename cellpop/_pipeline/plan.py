@@ -161,7 +161,7 @@ def make_plan(study: Study, fits: list[dict[str, Any]], job_seconds: float | Non
 
 
 def save_plan(plan: Plan) -> None:
-    """A plan that has not changed keeps its file's date. A new one clears away the old one's work."""
+    """An unchanged plan keeps its file's date. A new one clears away the old one's work."""
     path = plan_file(plan.results.name)
     text = json.dumps({name: getattr(plan, name) for name in plan.__dataclass_fields__})
     if not (path.exists() and path.read_text("utf-8") == text and plan.is_sound()):

@@ -25,7 +25,7 @@ def compile_kernels() -> None:
 
 
 def simulate(study: str, job: str, threads: str) -> None:
-    """Store whichever of the job's runs are not stored yet. A run that the model stops is recorded."""
+    """Store those of the job's runs that are missing, and record any that the model stops."""
     plan, progress = Plan.load(study), Progress(f"{study} {job}")
     tasks = plan.jobs[job]["tasks"]
     warm_up((method_of(tasks[0][1]),))
@@ -66,12 +66,14 @@ def _store(
     rows = len(model.populations) + len(model.fields)
     saved = np.empty((count, len(model.times), rows, *model.grid.shape))
     done, cause = 0, ""
+
+    def report_part(part: float) -> None:
+        report((done + part) / count)
+
     try:
         solver = Solver(model, method, threads)
         while done < count:
-            saved[done] = solver.run(
-                model.seed, first + done, lambda part: report((done + part) / count)
-            )  # noqa: B023
+            saved[done] = solver.run(model.seed, first + done, report_part)
             done += 1
     except CellpopError as error:
         cause = f"in realisation {first + done}, {error}" if method == "ibm" else str(error)

@@ -39,7 +39,7 @@ class Survey:
 def roles(study: Study) -> list[str]:
     """The study's methods, then the refined PDE runs that the split of the discrepancy needs."""
     spec = study.spec
-    chosen = [method for method in METHOD_ORDER if method in spec.methods]
+    chosen: list[str] = [method for method in METHOD_ORDER if method in spec.methods]
     if {"ibm", "pde"} <= set(chosen) and reference_factor(spec) > 1:
         chosen += ["pde_reference", *["pde_reference_cells"] * (spec.pde.start == "exact")]
     return chosen
@@ -89,7 +89,7 @@ def survey(study: Study, points: list[Point]) -> Survey:
     }
     if (size := math.prod(map(len, coordinates.values()))) > _limits.SAVED_VALUES:
         raise CellpopError(
-            f"{study.path}: together the points' grids and times make {size:,} values in a profile, "
+            f"{study.path}: the points' grids and times make {size:,} values in a profile, "
             f"over the limit of {_limits.SAVED_VALUES:,}; sweep grids that share their sites"
         )
     return Survey(runs, coordinates, ends, steps, list(study.warnings.values()))

@@ -10,7 +10,8 @@ _MOST_SHOWN = 20
 
 def failures(plan: Plan) -> list[str]:
     return [
-        f"{plan.path}: {role} failed at point {point} ({describe(plan.values(point)) or 'nothing is swept'}): {cause}"
+        f"{plan.path}: {role} failed at point {point} "
+        f"({describe(plan.values(point)) or 'nothing is swept'}): {cause}"
         for point, folders in enumerate(plan.folders)
         for role, name in folders.items()
         if (cause := RunFolder(plan.results / name).failure(plan.count(role)))

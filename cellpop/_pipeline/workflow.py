@@ -50,7 +50,7 @@ def _lock(study: str) -> None:
 
 
 class Sweeps:
-    """In the main process it checks and plans every study. On a cluster node it only reads plans."""
+    """The main process checks and plans every study. A cluster node only reads the plans."""
 
     command = (sys.executable, "-P", "-m", "cellpop._pipeline")
 
@@ -131,7 +131,7 @@ class Sweeps:
         return self._job(wildcards)["threads"]
 
     def memory(self, wildcards: Any, attempt: int) -> int:
-        """Megabytes, doubled at each retry. Work on a whole study holds about one point at a time."""
+        """Megabytes, doubled at each retry. Work on a whole study holds one point at a time."""
         if hasattr(wildcards, "job"):
             megabytes = self._job(wildcards)["megabytes"]
         elif hasattr(wildcards, "study") and not hasattr(wildcards, "key"):

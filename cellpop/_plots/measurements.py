@@ -1,4 +1,4 @@
-"""The figures of fronts, speeds, discrepancies and interfaces. Each is None where it does not apply."""
+"""Figures of fronts, speeds, discrepancies and interfaces; None where one does not apply."""
 
 import numpy as np
 import seaborn as sns

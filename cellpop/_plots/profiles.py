@@ -38,7 +38,7 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
             if moving
             else results.shown_times(point, 1 if several else 4)
         )
-        curves = [(row[0], "pressure", {}, neutral, "pressure")]
+        curves: list[Any] = [(row[0], "pressure", {}, neutral, "pressure")]
         curves += [
             (row[1], "density", {"population": n}, c, "density")
             for n, c in zip(results.populations, colours, strict=True)

@@ -8,20 +8,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 
 from cellpop._fingerprint import kernel_folder
 
+# numba's own annotations know neither these options nor that callers omit an intrinsic's first
+# argument.
+_njit: Any = numba.njit
+intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is merged into its callers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """A helper that only compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:
@@ -29,6 +34,6 @@ def entry(function: Callable[..., Any]) -> Any:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder())
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        return _njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = users_folder

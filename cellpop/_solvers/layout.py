@@ -73,7 +73,7 @@ class Layout:
 
     @cached_property
     def neighbours(self) -> np.ndarray:
-        """For each block, by its number, the offsets of itself and of those it can send cells to."""
+        """By block number, the offsets of those it can send cells to, then its own."""
         blocks = self.index[..., ::LANES]
         table = np.zeros((self.size // LANES, 2 * blocks.ndim + 1), dtype=np.int64)
         table[blocks // LANES, -1] = blocks

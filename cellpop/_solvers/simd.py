@@ -11,7 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from cellpop._solvers.jit import intrinsic
 
 LANES = 16
 
@@ -131,7 +133,7 @@ any_of = _unary(
 
 
 @intrinsic
-def _splat(typing: Any, value: Any) -> Any:
+def splat(typing: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _operands(context, builder, signature, values, REALS)[0]
 
@@ -139,7 +141,9 @@ def _splat(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, rounded once."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = _operands(context, builder, signature, values, REALS)
         return _llvm(builder, f"llvm.fma.{REALS.suffix}", REALS.llvm, *operands)
@@ -148,7 +152,7 @@ def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
-def _where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
+def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(*_operands(context, builder, signature, values, REALS))
 
@@ -191,6 +195,7 @@ max_of = _across(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", 
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Arrays are indexed as flat memory, whatever their shape, and no bounds are checked."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     return builder.gep(
         array.data, [context.cast(builder, values[1], signature.args[1], types.intp)]
@@ -198,7 +203,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 @intrinsic
-def _load(typing: Any, array: Any, index: Any) -> Any:
+def load(typing: Any, array: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
         return builder.load(builder.bitcast(address, REALS.llvm.as_pointer()), align=8)
@@ -207,7 +212,7 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
         vector = _widen(context, builder, values[2], signature.args[2], REALS)
@@ -217,7 +222,9 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
+def gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
+    """array[index + offsets], for whole offsets."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start = _address(context, builder, signature, values)
         whole = builder.fptosi(values[2], ir.VectorType(_I32, LANES))
@@ -231,7 +238,9 @@ def _gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
 
 
 @intrinsic
-def _store_indices(typing: Any, array: Any, index: Any, value: Any) -> Any:
+def store_indices(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Pack whole numbers into a block of `array`, for `copy_indexed` alone to read."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         whole = builder.fptosi(values[2], ir.VectorType(_I32, LANES))
         address = _address(context, builder, signature, values)
@@ -241,7 +250,9 @@ def _store_indices(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _copy_indexed(typing: Any, table: Any, indices: Any, target: Any, at: Any) -> Any:
+def copy_indexed(typing: Any, table: Any, indices: Any, target: Any, at: Any) -> Any:
+    """Fill a block of `target` from `table`. Plain integer moves outrun a vector gather."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         table, indices, target = (
             context.make_array(kind)(context, builder, value).data
@@ -259,18 +270,5 @@ def _copy_indexed(typing: Any, table: Any, indices: Any, target: Any, at: Any) -
 
 
 @intrinsic
-def _lane_numbers(typing: Any) -> Any:
+def lane_numbers(typing: Any) -> Any:
     return WORDS(), lambda *_: ir.Constant(WORDS.llvm, list(range(LANES)))
-
-
-# Named again without the typing context, which callers do not pass.
-splat: Callable[[float], Lanes] = _splat
-fma: Callable[[Lanes, Lanes, Lanes], Lanes] = _fma  # a * b + c, rounded once
-where: Callable[[Lanes, Lanes, Lanes], Lanes] = _where
-lane_numbers: Callable[[], Lanes] = _lane_numbers
-# These three index the array's memory as flat, whatever its shape, and check no bounds.
-load: Callable[[Any, int], Lanes] = _load
-store: Callable[[Any, int, Lanes], None] = _store
-gather: Callable[[Any, int, Lanes], Lanes] = _gather
-store_indices: Callable[[Any, int, Lanes], None] = _store_indices
-copy_indexed: Callable[[Any, Any, Any, int], None] = _copy_indexed

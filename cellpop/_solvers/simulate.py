@@ -16,7 +16,7 @@ METHODS = ("ibm", "mean_field", "pde")
 
 
 class Solver:
-    """A method set up for a model. Its rows are in the order of `self.model`, which is canonical."""
+    """A method set up for a model. Its rows are in the canonical order, that of `self.model`."""
 
     def __init__(self, model: Model, method: str, threads: int = 1) -> None:
         if method not in METHODS:

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
-from cellpop._solvers.jit import helper, inline
+from cellpop._solvers.jit import helper, inline, intrinsic
 
 CHUNK = 256  # blocks
 
@@ -43,7 +42,9 @@ def run_together(team: np.ndarray, kernel: Callable[..., Any], *arguments: Any) 
 
 
 @intrinsic
-def _fetch_and_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+def _add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Atomically; gives the value from before."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
         return builder.atomic_rmw("add", builder.gep(data, [values[1]]), values[2], "seq_cst")
@@ -52,16 +53,12 @@ def _fetch_and_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def _yield_processor(typing: Any) -> Any:
+def _yield(typing: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(ir.IntType(32), [])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
 
     return types.int32(), lower
-
-
-_add: Callable[[np.ndarray, int, int], int] = _fetch_and_add
-_yield: Callable[[], int] = _yield_processor
 
 
 @helper

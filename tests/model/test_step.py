@@ -89,7 +89,7 @@ def test_nu_is_the_papers(model):
         "populations": {"tissue": {"nu": 0.5, "growth": "atan(4e-5 * (1e5 - p))", "initial": 100}},
     }
     assert model(**paper, time={"step": 2e-3, "save": [1]}).populations[0].mobility == 1.25e-5
-    with pytest.raises(cellpop.CellpopError, match="nu needs a stated time.step"):
+    with pytest.raises(cellpop.CellpopError, match=r"nu needs a stated time\.step"):
         model(**paper)
 
 

@@ -28,19 +28,22 @@ def test_without_growth_mass_is_kept_and_nothing_is_negative(
 ):
     axes = "xyz"[: len(shape)]
     domain = {axis: [0, n - 1] for axis, n in zip(axes, shape, strict=True)}
+    slant = " + 2 * ".join(axes)
     populations = {
         f"n{i}": {
             "mobility": mobility,
             "diffusion": diffusion,
-            "initial": f"0.5 * (sin({i + 1} * ({' + 2 * '.join(axes)}) + 1) > 0)",
+            "initial": f"0.5 * (sin({i + 1} * ({slant}) + 1) > 0)",
         }
         for i, mobility in enumerate(mobilities)
     }
     with tempfile.TemporaryDirectory() as folder:
         path = write_study(
-            folder, domain=domain | {"spacing": 1, "cross_section": 512, "periodic": list(axes) * periodic},
-            pressure=f"max(rho - {threshold}, 0)**{gamma}", populations=populations,
-        )  # fmt: skip
+            folder,
+            domain=domain | {"spacing": 1, "cross_section": 512, "periodic": list(axes) * periodic},
+            pressure=f"max(rho - {threshold}, 0)**{gamma}",
+            populations=populations,
+        )
         setup = cellpop.load_study(path).model()
     for method in METHODS:
         density = cellpop.simulate(setup, method)["density"]

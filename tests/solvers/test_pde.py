@@ -62,9 +62,12 @@ def test_order_on_the_exact_wave(model, gamma, lowest):
     for h in spacings:
         cells = CELLS | {"initial": f"max(1 - exp({c} * x), 0)**(1 / {gamma})"}
         setup = model(
-            domain={"x": [-20, 6], "spacing": h}, pressure=f"rho**{gamma}", populations={"a": cells},
-            pde=EXACT, time={"save": {"every": 0.37, "until": 4}},
-        )  # fmt: skip
+            domain={"x": [-20, 6], "spacing": h},
+            pressure=f"rho**{gamma}",
+            populations={"a": cells},
+            pde=EXACT,
+            time={"save": {"every": 0.37, "until": 4}},
+        )
         run = cellpop.simulate(setup, "pde")["density"]
         errors.append(
             relative_l1(run, (1 - np.exp(c * (run["x"] - c * run["time"]))).clip(0) ** (1 / gamma))

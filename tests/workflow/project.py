@@ -39,9 +39,15 @@ class Project:
     def run(self, *arguments, fails=False, cores=2, config=(), **options):
         """Snakemake's output."""
         done = subprocess.run(
-            self.command(*arguments, cores=cores, config=config), cwd=self.folder, env=self.environment,
-            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False, **options,
-        )  # fmt: skip
+            self.command(*arguments, cores=cores, config=config),
+            cwd=self.folder,
+            env=self.environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            check=False,
+            **options,
+        )
         assert bool(done.returncode) == fails, done.stdout
         assert "Traceback" not in done.stdout, done.stdout
         return done.stdout

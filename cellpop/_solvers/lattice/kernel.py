@@ -73,7 +73,7 @@ class Walk(NamedTuple):
 def advance(
     team: np.ndarray, thread: int, e: Equations, w: Walk, tau: float, first: int, last: int
 ) -> int:
-    """Take steps `first` up to `last`. Gives the next step's number, early if an alarm is raised."""
+    """Take steps `first` up to `last`. Gives the next step's number, early after an alarm."""
     populations = len(e.mobility)
     if thread == 0:
         _reset_awake(e, w)

@@ -73,7 +73,7 @@ def rejection(n: Lanes, p: Lanes, seed: Lanes, pending: Lanes) -> Lanes:
 
 @inline
 def log_odds_bounds(distance: Lanes, inverse_variance: Lanes) -> tuple[Lanes, Lanes]:
-    """log_odds lies within the margin of its normal limit (Kachitvichyanukul and Schmeiser, 1988)."""
+    """The normal limit of log_odds, and its error bound (Kachitvichyanukul and Schmeiser, 1988)."""
     scaled = distance * inverse_variance
     cubic = fma(fma(distance, 1 / 3, 0.625), distance, 1 / 6)
     holds = (distance + 1.0) * inverse_variance < 0.5

@@ -51,7 +51,7 @@ class Lattice:
 
     @cached_property
     def table(self) -> np.ndarray:
-        """The laws for each whole count, where that is all they depend on and the counts are few."""
+        """The laws for each whole count, if that is all they depend on and counts are few."""
         model, rows = self.model, 1 + len(self.start)
         cells = 1.25 * self.limits.laws.highest_density * model.grid.volume + 64
         reads = {name for one in model.populations for name in one.growth.names}
@@ -105,7 +105,9 @@ class Lattice:
             neighbours=layout.neighbours,
             awake=awake,
             awake_count=np.array([0] * populations + [len(layout.blocks)]),
-            status=np.repeat(np.uint8([[0]] * populations + [[1]]), layout.size // LANES, axis=1),
+            status=np.repeat(
+                np.array([[0]] * populations + [[1]], np.uint8), layout.size // LANES, axis=1
+            ),
             alarms=np.zeros(4, dtype=bool),
             key=np.zeros(2, np.uint64) if key is None else key,
             random=key is not None,
@@ -114,7 +116,7 @@ class Lattice:
         )
 
     def _investigate(self, walk: kernel.Walk, time: float) -> None:
-        """Stop the run, unless the alarm was a crowded site that is stable with its real mixture."""
+        """Stop the run, unless the alarm was a crowd that is stable with its real mixture."""
         model = self.model
         stopped = f"the run stopped at t = {time:.6g}"
         for alarm, fault in _FAULTS.items():

@@ -98,7 +98,7 @@ def in_use(e: Equations, w: Work) -> Equations:
 
 @helper
 def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
-    """The largest relative L1 error of any row or of the pressure; negative values count as error."""
+    """The largest relative L1 error of any row or the pressure. Negative values count too."""
     populations, (rows, size) = len(e.mobility), w.state.shape
     for start in share(team, thread, len(e.blocks)):
         blocks, totals = e.blocks[start : start + CHUNK], w.totals[start // CHUNK]

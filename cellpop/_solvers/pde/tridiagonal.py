@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 from cellpop import _limits
-from cellpop._solvers.jit import helper, inline
+from cellpop._solvers.jit import helper, inline, intrinsic
 
 _BELOW, _ABOVE = 0, 2
 _DOUBLE, _POINTER = ir.DoubleType(), types.CPointer(types.float64)
@@ -30,7 +29,7 @@ def _stack_block(values: int) -> Callable[[], Any]:
 
 
 @intrinsic
-def _data(typing: Any, array: Any) -> Any:
+def _flat(typing: Any, array: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
 
@@ -38,16 +37,12 @@ def _data(typing: Any, array: Any) -> Any:
 
 
 @intrinsic
-def _fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
         return builder.call(builder.module.declare_intrinsic("llvm.fma", [_DOUBLE], kind), values)
 
     return a(a, a, a), lower
-
-
-_flat: Callable[[np.ndarray], Any] = _data
-_fma: Callable[[float, float, float], float] = _fused
 
 
 def _routines(fixed: int) -> tuple[Any, Any]:
@@ -102,7 +97,7 @@ def _routines(fixed: int) -> tuple[Any, Any]:
         meets: bool,
         rows: int,
     ) -> None:
-        """One box of a sweep that comes from `side`. Where the two meet, `other` is the second's."""
+        """One box of a sweep that comes from `side`. Where two meet, `other` is the second's."""
         behind, pivot, ahead, m = local(), local(), local(), fixed or rows
         expand(bands, behind, 2 * side * m * size + box, size, m)
         expand(bands, pivot, 2 * m * size + box, size, m)
