@@ -1,5 +1,6 @@
 """The `cellpop` command."""
 
+import io
 import json
 import os
 import sys
@@ -118,6 +119,8 @@ def run(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # β in an ASCII terminal
     try:
         app()
     except CellpopError as error:

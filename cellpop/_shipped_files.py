@@ -1,4 +1,7 @@
-"""The workflow and the studies that come with the package."""
+"""The workflow and the studies that come with the package.
+
+The Snakefiles that `cellpop init` has written import WORKFLOW from here, so it must stay.
+"""
 
 from pathlib import Path
 

@@ -18,6 +18,7 @@ from cellpop._input.text import plain_maths, plain_name, read_text
 _GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "—", "?"})
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _HEADER_WITHIN = 50
 
 
@@ -92,7 +93,7 @@ def read_table(path: Path, known: Collection[str], required: Collection[str] = (
 def _rows(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
-    return [row for row in rows if any(row[1]) and not re.match("#(?!N/A)", row[1][0])]
+    return [row for row in rows if any(row[1]) and not _COMMENT.match(row[1][0])]
 
 
 def _column_name(heading: str, known: Collection[str]) -> str:

@@ -14,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A piece of UTF-8, or a whole word of accented letters: either would be misread as Windows-1252.
+_NOT_WESTERN = re.compile(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}|[\x80-\xff]{4}")
 _SPACES = str.maketrans("\u00a0\u2009\u202f", "   ", "\u200b\ufeff\x1a")
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/"}
@@ -41,6 +43,9 @@ def read_text(path: Path, limit: int) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
+            line = data.count(b"\n", 0, odd.start()) + 1
+            raise CellpopError(f"{path}:{line}: in mixed or unknown encodings; save it as UTF-8")
         if "\0" not in text:
             return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)).translate(_SPACES)
     raise CellpopError(f"{path}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")

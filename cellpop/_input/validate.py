@@ -15,8 +15,12 @@ _MOST_SHOWN = 5
 def validate(document: Document) -> StudyFile:
     if not isinstance(document.data, dict):
         raise document.error((), "a study is a mapping with keys such as domain and populations")
+    # A section whose entries are all commented out is as good as absent.
+    given = {
+        k: v for k, v in document.data.items() if v is not None or k not in StudyFile.model_fields
+    }
     try:
-        return StudyFile.model_validate(document.data)
+        return StudyFile.model_validate(given)
     except ValidationError as failure:
         # A misspelt key also leaves one missing; the misspelling is the cause.
         faults = [f for f in failure.errors() if f["type"] == "extra_forbidden"] or failure.errors()
@@ -29,7 +33,7 @@ def _explain(document: Document, fault: Any) -> CellpopError:
     match fault["type"]:
         case "extra_forbidden":
             cause = f"unknown key '{key[-1]}'{suggestion(key[-1], _keys_at(key[:-1]))}"
-            if fault["input"] is None:
+            if fault["input"] is None and len(key) > 1:
                 cause += " (inside {...}, quote a formula that holds commas)"
         case "missing":
             key, cause = key[:-1], f"the key '{key[-1]}' is missing"

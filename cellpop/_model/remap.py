@@ -73,7 +73,7 @@ def _rows_of(data: Densities, name: str) -> np.ndarray | bool:
         rows = np.char.lower(data.population) == name.lower()
     if not rows.any():
         hint = suggestion(name, np.unique(data.population).tolist())
-        raise CellpopError(f"{data.path}: no population '{name}'{hint}")
+        raise CellpopError(f"{data.path}: no population '{name}'{hint} (see the key 'population')")
     return rows
 
 

@@ -15,6 +15,7 @@ from numba.core import cgutils, types
 from cellpop._solvers.jit import helper, inline, intrinsic
 
 CHUNK = 256  # blocks
+_SPINS = 100_000  # about half a millisecond
 
 # Places in a team's shared array; the two counters have cache lines of their own.
 SIZE, _ARRIVED, _ROUND = 0, 16, 32
@@ -67,8 +68,12 @@ def _wait(team: np.ndarray) -> None:
     if _add(team, _ARRIVED, 1) == team[SIZE] - 1:
         _add(team, _ARRIVED, -team[SIZE])
         _add(team, _ROUND, 1)
+    spins = 0
     while _add(team, _ROUND, 0) == current:
-        _yield()
+        # On a busy machine each yield costs a whole time slice, so it is the last resort.
+        spins += 1
+        if spins > _SPINS:
+            _yield()
 
 
 @inline

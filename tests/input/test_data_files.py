@@ -51,6 +51,7 @@ def test_the_same_densities_however_they_were_saved(start, content):
         (CLEAN.replace("2.25", "2,25"), r"data.csv:3: 4 values under 3 headings; decimal commas"),
         (CLEAN.replace("2.25", '"2,250"'), r"data.csv:3: .*could be thousands or a decimal"),
         ("x;density\n0;1.250\n1;2\n2;3\n", r"data.csv:2: .*could be thousands or a decimal"),
+        (CLEAN.replace("0,1,", "#DIV/0!,1,"), r"data.csv:3: column time: '#DIV/0!' is not a"),
         (CLEAN.replace("density", "dens"), r"data.csv:1: no column 'density'"),
         (CLEAN.replace("time", "times"), r"did you mean 'time'"),
         (CLEAN.replace("0,1,", "0,0,"), r"data.csv:3: the same time and place as line 2"),

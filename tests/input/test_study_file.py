@@ -37,6 +37,7 @@ def load(tmp_path, content):
         CLEAN.replace("2 * rho", "2\u00a0×\u00a0rho"),
         CLEAN.replace("2 * rho", "2 × rho").encode("cp1252"),
         CLEAN.replace("[1]", "[1.0]").replace("1e5", "100000"),
+        CLEAN + "sweep:\n#  beta: [1, 2]\n",
         PASTED,
     ],
 )
@@ -95,10 +96,11 @@ HUGE = "{from: 1, to: 2, count: 100000}"
         ("#" * 1_000_001, "larger than the limit"),
         (CLEAN + f"sweep: {{P: {HUGE}, beta: {HUGE}}}", "points are over the limit"),
         (CLEAN + f"sweep: {{P: {HUGE}}}\nrealisations: 1000", "runs are over the limit"),
+        (PASTED.encode() + b"# caf\xe9", ":1: in mixed or unknown encodings"),
         ("", "a study is a mapping"),
         (b"\x89PNG\0\0\0\0\x81", "not text"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_limits(tmp_path, content, message):
     with pytest.raises(cellpop.CellpopError, match=message):

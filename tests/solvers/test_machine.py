@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cellpop._input.formula import UNARY, parse
-from cellpop._solvers.lattice.kernel import tabulate
+from cellpop._solvers.lattice.table import tabulate
 from cellpop._solvers.program import assemble
 from cellpop._solvers.simd import LANES
 

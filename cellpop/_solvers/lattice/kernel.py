@@ -4,11 +4,7 @@ In a step τ, with p the pressure at its start, each cell of population h
   1. divides with probability τ G_h₊ or dies with probability τ G_h₋;
   2. then jumps from i to neighbour j with probability τ (drift(i, j)₊ + D_h / χ²).
 The multinomial draw over neighbours is a chain of binomials. Fields take an Euler step.
-
-Only blocks that hold cells or lie next to some are "awake", so empty space costs nothing.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,53 +16,27 @@ from cellpop._solvers.equations import (
     fill_ghosts,
     spreading,
 )
-from cellpop._solvers.jit import entry, helper, inline
+from cellpop._solvers.jit import entry, inline
+from cellpop._solvers.lattice.awake import reset_awake, wake
 from cellpop._solvers.lattice.binomial import draw, enqueue, result
 from cellpop._solvers.lattice.random import uniforms
+from cellpop._solvers.lattice.table import look_up
+from cellpop._solvers.lattice.walk import CROWDED, FIELD, GROWTH, JUMP, Walk
 from cellpop._solvers.machine import evaluate
-from cellpop._solvers.program import Program
 from cellpop._solvers.simd import (
-    LANES,
     absolute,
     any_of,
-    copy_indexed,
     fma,
     invert,
     load,
     maximum,
     minimum,
-    splat,
     store,
-    store_indices,
     where,
 )
 from cellpop._solvers.team import CHUNK, meet, share
 
-# Why a run paused, as places in `Walk.alarms`.
-CROWDED, GROWTH, JUMP, FIELD = range(4)
-
-_AWAKE, _WOKE_NEIGHBOURS = 1, 2
 _ONE = 1 + 1e-9  # a probability of exactly 1 may be rounded up
-
-
-class Walk(NamedTuple):
-    state: np.ndarray  # (population counts then fields, site)
-    laws: np.ndarray  # (pressure then growth rates then reactions, site)
-    table: np.ndarray  # (row of laws, count on a site), where the laws depend on nothing else
-    leaving: np.ndarray  # (population, direction, site)
-    unspent: np.ndarray  # 1 minus the chances of the directions drawn so far; infinite if empty
-    queue: np.ndarray  # (thread, ...): the sampler's workspace
-    places: np.ndarray  # (thread, 2, slot): the block of each queued draw, and more workspace
-    grows: np.ndarray  # (population)
-    neighbours: np.ndarray
-    awake: np.ndarray  # (population then any, slot): offsets of blocks
-    awake_count: np.ndarray
-    status: np.ndarray  # (population then any, block)
-    alarms: np.ndarray
-    key: np.ndarray
-    random: bool
-    density_per_cell: float
-    safe_cells: float
 
 
 @entry
@@ -76,13 +46,13 @@ def advance(
     """Take steps `first` up to `last`. Gives the next step's number, early after an alarm."""
     populations = len(e.mobility)
     if thread == 0:
-        _reset_awake(e, w)
+        reset_awake(e, w)
     meet(team)
     for step in range(first, last):
         occupied = w.awake[populations, : w.awake_count[populations]]
         for start in share(team, thread, len(occupied)):
             blocks = occupied[start : start + CHUNK]
-            if not _look_up(w, blocks):
+            if not look_up(w, blocks):
                 evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
         meet(team)
         if thread == 0:
@@ -100,38 +70,11 @@ def advance(
             _receive(e, w, tau, start)
         meet(team)
         if thread == 0:
-            _wake(w)
+            wake(w)
         meet(team)
         if w.alarms[CROWDED] | w.alarms[GROWTH] | w.alarms[JUMP] | w.alarms[FIELD]:
             return step + 1
     return last
-
-
-@inline
-def _look_up(w: Walk, blocks: np.ndarray) -> bool:
-    """Fill the laws from the table, with the very numbers that evaluating them would give."""
-    populations, _, size = w.leaving.shape
-    rows, counts = w.table.shape
-    for at in blocks:
-        total = load(w.state, at)
-        for h in range(1, populations):
-            total += load(w.state, h * size + at)
-        if any_of(total >= counts):
-            return False
-        store_indices(w.unspent, at, total)
-    for row in range(rows):
-        if row == 0 or w.grows[row - 1]:
-            for at in blocks:
-                if row == 0 or w.status[row - 1, at // LANES]:
-                    copy_indexed(w.table[row], w.unspent, w.laws[row], at)
-    return True
-
-
-@entry
-def tabulate(
-    program: Program, counts: np.ndarray, scale: float, laws: np.ndarray, blocks: np.ndarray
-) -> None:
-    evaluate(program, np.int64(0), counts, scale, laws, blocks)
 
 
 @inline
@@ -145,10 +88,8 @@ def _send(e: Equations, w: Walk, thread: int, tau: float, step: int, start: int)
     populations, directions, size = w.leaving.shape
     queue, places = w.queue[thread], w.places[thread]
     for h in range(populations):
-        blocks, counter = (
-            w.awake[h, _chunk(w, h, start)],
-            (step * populations + h) * (directions + 1) * size,
-        )
+        blocks = w.awake[h, _chunk(w, h, start)]
+        counter = (step * populations + h) * (directions + 1) * size
         if w.grows[h]:
             _grow(w, queue, places, h, tau, counter + directions * size, blocks)
         for direction in range(directions):
@@ -260,52 +201,3 @@ def _receive(e: Equations, w: Walk, tau: float, start: int) -> None:
             if any_of(invert((new >= -1e-9 * old) & (new < np.inf))):
                 w.alarms[FIELD] = True
             store(w.state, row * size + at, where(new < NEGLIGIBLE, 0.0, new))
-
-
-@inline
-def _wake(w: Walk) -> None:
-    """Wake the neighbours of newly occupied blocks, and watch for crowding."""
-    populations, _, size = w.leaving.shape
-    for at in w.awake[populations, : w.awake_count[populations]]:
-        total = splat(0.0)
-        for h in range(populations):
-            n = load(w.state, h * size + at)
-            total += n
-            if w.status[h, at // LANES] != _WOKE_NEIGHBOURS and any_of(n > 0.0):
-                _wake_around(w.neighbours[at // LANES], w.status, w.awake, w.awake_count, h)
-        if any_of(total > w.safe_cells):
-            w.alarms[CROWDED] = True
-
-
-@helper
-def _wake_around(
-    around: np.ndarray, status: np.ndarray, awake: np.ndarray, count: np.ndarray, h: int
-) -> None:
-    for at in around:
-        for row in (np.int64(h), len(count) - 1):
-            if not status[row, at // LANES]:
-                status[row, at // LANES] = _AWAKE
-                awake[row, count[row]] = at
-                count[row] += 1
-    status[h, around[-1] // LANES] = _WOKE_NEIGHBOURS
-
-
-@helper
-def _reset_awake(e: Equations, w: Walk) -> None:
-    """Put to sleep what has emptied since the last call. Fields keep every block awake."""
-    populations, directions, size = w.leaving.shape
-    for h in range(populations):
-        for at in w.awake[h, : w.awake_count[h]]:
-            w.status[h, at // LANES] = 0
-            for direction in range(directions):
-                store(w.leaving, (h * directions + direction) * size + at, 0.0)
-        w.awake_count[h] = 0
-    candidates = w.awake_count[populations]
-    if len(w.state) == populations:
-        for at in w.awake[populations, :candidates]:
-            w.status[populations, at // LANES] = 0
-        w.awake_count[populations] = 0
-    for at in e.blocks:
-        for h in range(populations):
-            if any_of(load(w.state, h * size + at) > 0.0):
-                _wake_around(w.neighbours[at // LANES], w.status, w.awake, w.awake_count, h)

@@ -14,6 +14,8 @@ from cellpop._model.step import SLACK, StepLimits, round_down
 from cellpop._solvers.equations import discretise
 from cellpop._solvers.lattice import kernel
 from cellpop._solvers.lattice.binomial import SLOT
+from cellpop._solvers.lattice.table import tabulate
+from cellpop._solvers.lattice.walk import FIELD, GROWTH, JUMP, Walk
 from cellpop._solvers.layout import Layout, aligned_zeros
 from cellpop._solvers.simd import LANES
 from cellpop._solvers.team import CHUNK, SIZE, form_team, run_together
@@ -23,9 +25,9 @@ _SITE_STEPS_PER_CALL = 50_000_000
 _FEWEST_STEPS_PER_CALL = 200
 _TABLE_ENTRIES = 2**19
 _FAULTS = {
-    kernel.GROWTH: "a division or death probability exceeded 1 or was not a number",
-    kernel.JUMP: "a jump probability exceeded 1 or was not a number",
-    kernel.FIELD: "a field became negative or not finite",
+    GROWTH: "a division or death probability exceeded 1 or was not a number",
+    JUMP: "a jump probability exceeded 1 or was not a number",
+    FIELD: "a field became negative or not finite",
 }
 
 
@@ -60,7 +62,7 @@ class Lattice:
         blocks = np.arange(0, int(cells), LANES)
         counts, laws = (np.zeros((n, len(blocks) * LANES)) for n in (rows - 1, rows))
         counts[0] = np.arange(counts.shape[1])
-        kernel.tabulate(self.equations.program, counts, 1 / model.grid.volume, laws, blocks)
+        tabulate(self.equations.program, counts, 1 / model.grid.volume, laws, blocks)
         return laws
 
     def run(
@@ -90,10 +92,10 @@ class Lattice:
             saved[index] = self.layout.unpad(walk.state)
         return saved
 
-    def _walk(self, key: np.ndarray | None) -> kernel.Walk:
+    def _walk(self, key: np.ndarray | None) -> Walk:
         layout, populations = self.layout, len(self.model.populations)
         awake = np.tile(layout.blocks, (populations + 1, 1))
-        return kernel.Walk(
+        return Walk(
             state=layout.pad(self.start),
             laws=aligned_zeros(1 + len(self.start), layout.size),
             table=np.empty((0, 0)) if key is None else self.table,
@@ -115,7 +117,7 @@ class Lattice:
             safe_cells=self.safe_cells,
         )
 
-    def _investigate(self, walk: kernel.Walk, time: float) -> None:
+    def _investigate(self, walk: Walk, time: float) -> None:
         """Stop the run, unless the alarm was a crowd that is stable with its real mixture."""
         model = self.model
         stopped = f"the run stopped at t = {time:.6g}"

@@ -1,0 +1,67 @@
+"""Only blocks that hold cells or lie next to some are awake, so empty space costs nothing."""
+
+import numpy as np
+
+from cellpop._solvers.equations import (
+    Equations,
+)
+from cellpop._solvers.jit import helper, inline
+from cellpop._solvers.lattice.walk import CROWDED, Walk
+from cellpop._solvers.simd import (
+    LANES,
+    any_of,
+    load,
+    splat,
+    store,
+)
+
+_AWAKE, _WOKE_NEIGHBOURS = 1, 2
+
+
+@inline
+def wake(w: Walk) -> None:
+    """Wake the neighbours of newly occupied blocks, and watch for crowding."""
+    populations, _, size = w.leaving.shape
+    for at in w.awake[populations, : w.awake_count[populations]]:
+        total = splat(0.0)
+        for h in range(populations):
+            n = load(w.state, h * size + at)
+            total += n
+            if w.status[h, at // LANES] != _WOKE_NEIGHBOURS and any_of(n > 0.0):
+                _wake_around(w.neighbours[at // LANES], w.status, w.awake, w.awake_count, h)
+        if any_of(total > w.safe_cells):
+            w.alarms[CROWDED] = True
+
+
+@helper
+def _wake_around(
+    around: np.ndarray, status: np.ndarray, awake: np.ndarray, count: np.ndarray, h: int
+) -> None:
+    for at in around:
+        for row in (np.int64(h), len(count) - 1):
+            if not status[row, at // LANES]:
+                status[row, at // LANES] = _AWAKE
+                awake[row, count[row]] = at
+                count[row] += 1
+    status[h, around[-1] // LANES] = _WOKE_NEIGHBOURS
+
+
+@helper
+def reset_awake(e: Equations, w: Walk) -> None:
+    """Put to sleep what has emptied since the last call. Fields keep every block awake."""
+    populations, directions, size = w.leaving.shape
+    for h in range(populations):
+        for at in w.awake[h, : w.awake_count[h]]:
+            w.status[h, at // LANES] = 0
+            for direction in range(directions):
+                store(w.leaving, (h * directions + direction) * size + at, 0.0)
+        w.awake_count[h] = 0
+    candidates = w.awake_count[populations]
+    if len(w.state) == populations:
+        for at in w.awake[populations, :candidates]:
+            w.status[populations, at // LANES] = 0
+        w.awake_count[populations] = 0
+    for at in e.blocks:
+        for h in range(populations):
+            if any_of(load(w.state, h * size + at) > 0.0):
+                _wake_around(w.neighbours[at // LANES], w.status, w.awake, w.awake_count, h)
