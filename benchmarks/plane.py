@@ -1,6 +1,7 @@
 """Two dimensions: the IBM against NumPy and on two threads, memory, and the PDE against py-pde."""
 
 import tracemalloc
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from cellpop._solvers.lattice.run import Lattice, random_key
 from cellpop._solvers.simulate import Solver
 
 _STEPS = 400
+_FULL, _DISC = "7e4 * exp(-2 * r2)", "7e4 * max(1 - 2 * r2, 0)"
 
 
-def _colony(side: int, steps: int = _STEPS) -> Model:
-    """Figure 2's laws and cells per site, with every site occupied."""
+def _colony(side: int, steps: int = _STEPS, start: str = _FULL) -> Model:
+    """Figure 2's laws and cells per site. r2 is the squared distance from a corner, in sides."""
     end = (side - 1) / 10
     return model_of(f"""
 domain: {{x: [0, {end}], y: [0, {end}], spacing: 0.1, cross_section: 10}}
@@ -26,7 +28,7 @@ populations:
   cells:
     mobility: 4.166e-7
     growth: atan(4e-6 * (120e4 - p)) / (2 * pi)
-    initial: 7e4 * exp(-2 * (x**2 + y**2) / {end}**2)
+    initial: {start.replace("r2", f"(x**2 + y**2) / {end}**2")}
 """)
 
 
@@ -39,8 +41,7 @@ def _bytes_per_site(method: str, side: int) -> float:
     return peak / side**2
 
 
-def main() -> None:
-    model = _colony(512)
+def _race(name: str, model: Model) -> None:
     one, two, key = Lattice(model), Lattice(model, threads=2), random_key(model, 0, 0)
     assert np.array_equal(one.run(key), two.run(key))
     rounds = [
@@ -52,9 +53,19 @@ def main() -> None:
         for _ in range(5)
     ]
     single, double, numpy = np.median(rounds, axis=0)
-    print(f"IBM on 512² sites: {1e9 * single / _STEPS / 512**2:.2f} ns per site and step")
+    print(f"IBM on 512² sites, {name}: {1e9 * single / _STEPS / 512**2:.2f} ns per site and step")
     verdict("NumPy over kernel", numpy / single, least=20)
     verdict("one thread over two", single / double, least=1.6)
+
+
+def _barenblatt(time: float) -> Callable[..., np.ndarray]:
+    """For γ = 2."""
+    return lambda x, y: np.sqrt(np.maximum(time ** (-2 / 3) - (x**2 + y**2) / (12 * time), 0))
+
+
+def main() -> None:
+    _race("all occupied", _colony(512))
+    _race("a colony on 39% of them", _colony(512, start=_DISC))
     for method in ("ibm", "pde"):
         _, small, large = (_bytes_per_site(method, side) for side in (16, 512, 2048))
         print(f"{method}: {small:.0f} bytes per site on 512², {large:.0f} on 2048²")
@@ -68,3 +79,5 @@ def main() -> None:
         axes="xy",
     )
     compare(colony, [64, 128, 256], (1e-3, 2e-4), {"py-pde": (by_py_pde, 5.0)})
+    spreading = Problem("Barenblatt", 6, 9, 1, 2, 1, "0", 1, _barenblatt(1), _barenblatt(10), "xy")
+    compare(spreading, [32, 64, 128, 256], (3e-3, 1e-3), {"py-pde": (by_py_pde, 5.0)})

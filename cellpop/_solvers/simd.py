@@ -250,23 +250,23 @@ def store_indices(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def copy_indexed(typing: Any, table: Any, indices: Any, target: Any, at: Any) -> Any:
+def copy_indexed(typing: Any, table: Any, indices: Any, start: Any, target: Any, at: Any) -> Any:
     """Fill a block of `target` from `table`. Plain integer moves outrun a vector gather."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         table, indices, target = (
             context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(signature.args[:3], values, strict=False)
+            for kind, value in ((signature.args[i], values[i]) for i in (0, 1, 3))
         )
         word = ir.IntType(64).as_pointer()
         table = builder.bitcast(table, word)
-        target = builder.bitcast(builder.gep(target, [values[3]]), word)
-        indices = builder.bitcast(builder.gep(indices, [values[3]]), _I32.as_pointer())
+        target = builder.bitcast(builder.gep(target, [values[4]]), word)
+        indices = builder.bitcast(builder.gep(indices, [values[2]]), _I32.as_pointer())
         for lane in map(_I32, range(LANES)):
             value = builder.load(builder.gep(table, [builder.load(builder.gep(indices, [lane]))]))
             builder.store(value, builder.gep(target, [lane]))
 
-    return types.none(table, indices, target, types.intp), lower
+    return types.none(table, indices, types.intp, target, types.intp), lower
 
 
 @intrinsic

@@ -24,6 +24,7 @@ from cellpop._solvers.lattice.table import look_up
 from cellpop._solvers.lattice.walk import CROWDED, FIELD, GROWTH, JUMP, Walk
 from cellpop._solvers.machine import evaluate
 from cellpop._solvers.simd import (
+    LANES,
     absolute,
     any_of,
     fma,
@@ -36,6 +37,7 @@ from cellpop._solvers.simd import (
 )
 from cellpop._solvers.team import CHUNK, meet, share
 
+QUEUED = 32  # blocks drawn together: few enough for the first-level cache
 _ONE = 1 + 1e-9  # a probability of exactly 1 may be rounded up
 
 
@@ -52,7 +54,7 @@ def advance(
         occupied = w.awake[populations, : w.awake_count[populations]]
         for start in share(team, thread, len(occupied)):
             blocks = occupied[start : start + CHUNK]
-            if not look_up(w, blocks):
+            if not look_up(w, w.spare[thread], blocks):
                 evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
         meet(team)
         if thread == 0:
@@ -86,14 +88,15 @@ def _chunk(w: Walk, row: int, start: int) -> slice:
 def _send(e: Equations, w: Walk, thread: int, tau: float, step: int, start: int) -> None:
     """Births and deaths, then the cells that leave each site; and the fields' rates of change."""
     populations, directions, size = w.leaving.shape
-    queue, places = w.queue[thread], w.places[thread]
     for h in range(populations):
-        blocks = w.awake[h, _chunk(w, h, start)]
+        chunk = w.awake[h, _chunk(w, h, start)]
         counter = (step * populations + h) * (directions + 1) * size
-        if w.grows[h]:
-            _grow(w, queue, places, h, tau, counter + directions * size, blocks)
-        for direction in range(directions):
-            _jump(e, w, queue, places, h, direction, tau, counter + direction * size, blocks)
+        for first in range(0, len(chunk), QUEUED):
+            blocks = chunk[first : first + QUEUED]
+            if w.grows[h]:
+                _grow(w, thread, h, tau, counter + directions * size, blocks)
+            for direction in range(directions):
+                _jump(e, w, thread, h, direction, tau, counter + direction * size, blocks)
     for row in range(populations, len(w.state)):
         for at in w.awake[populations, _chunk(w, populations, start)]:
             i = (row + 1) * size + at
@@ -103,13 +106,13 @@ def _send(e: Equations, w: Walk, thread: int, tau: float, step: int, start: int)
 @inline
 def _grow(
     w: Walk,
-    queue: np.ndarray,
-    places: np.ndarray,
+    thread: int,
     h: int,
     tau: float,
     counter: int,
     blocks: np.ndarray,
 ) -> None:
+    queue, places = w.queue[thread], w.places[thread]
     counts, rates, queued = w.state[h], w.laws[h + 1], 0
     for at in blocks:
         n = load(counts, at)
@@ -132,8 +135,7 @@ def _grow(
 def _jump(
     e: Equations,
     w: Walk,
-    queue: np.ndarray,
-    places: np.ndarray,
+    thread: int,
     h: int,
     direction: int,
     tau: float,
@@ -141,14 +143,16 @@ def _jump(
     blocks: np.ndarray,
 ) -> None:
     """One link of the chain: of the cells that took no earlier direction, those that take this."""
+    queue, places, spare = w.queue[thread], w.places[thread], w.spare[thread]
     counts, leaving, queued = w.state[h], w.leaving[h, direction], 0
     offset = e.strides[direction >> 1] * (1 if direction & 1 else -1)
     wander = tau * e.diffusion[h]
-    for at in blocks:
+    for index, at in enumerate(blocks):
         n = load(counts, at)
         p = fma(tau, maximum(0.0, drift(e, h, w.state, w.laws, at, at + offset)), wander)
-        unspent = load(w.unspent, at) if direction else where(n > 0.0, 1.0, np.inf)
-        store(w.unspent, at, unspent - p)
+        # 1 minus the chances of the directions drawn so far; infinite on an empty site.
+        unspent = load(spare, index * LANES) if direction else where(n > 0.0, 1.0, np.inf)
+        store(spare, index * LANES, unspent - p)
         store(leaving, at, 0.0)
         if not any_of((p != 0.0) & (unspent < np.inf)):
             continue

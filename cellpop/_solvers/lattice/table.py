@@ -16,22 +16,22 @@ from cellpop._solvers.simd import (
 
 
 @inline
-def look_up(w: Walk, blocks: np.ndarray) -> bool:
+def look_up(w: Walk, indices: np.ndarray, blocks: np.ndarray) -> bool:
     """Fill the laws from the table, with the very numbers that evaluating them would give."""
     populations, _, size = w.leaving.shape
     rows, counts = w.table.shape
-    for at in blocks:
+    for index, at in enumerate(blocks):
         total = load(w.state, at)
         for h in range(1, populations):
             total += load(w.state, h * size + at)
         if any_of(total >= counts):
             return False
-        store_indices(w.unspent, at, total)  # free until the jumps
+        store_indices(indices, index * LANES, total)
     for row in range(rows):
         if row == 0 or w.grows[row - 1]:
-            for at in blocks:
+            for index, at in enumerate(blocks):
                 if row == 0 or w.status[row - 1, at // LANES]:
-                    copy_indexed(w.table[row], w.unspent, w.laws[row], at)
+                    copy_indexed(w.table[row], indices, index * LANES, w.laws[row], at)
     return True
 
 

@@ -13,7 +13,7 @@ class Walk(NamedTuple):
     laws: np.ndarray  # (pressure then growth rates then reactions, site)
     table: np.ndarray  # (row of laws, count on a site), where the laws depend on nothing else
     leaving: np.ndarray  # (population, direction, site)
-    unspent: np.ndarray  # 1 minus the chances of the directions drawn so far; infinite if empty
+    spare: np.ndarray  # (thread, site of a chunk): workspace
     queue: np.ndarray  # (thread, ...): the sampler's workspace
     places: np.ndarray  # (thread, 2, slot): the block of each queued draw, and more workspace
     grows: np.ndarray  # (population)
