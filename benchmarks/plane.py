@@ -50,7 +50,7 @@ def _race(name: str, model: Model) -> None:
             seconds(two.run, key),
             10 * seconds(run_numpy, model, one.start, _STEPS // 10, 0),
         )
-        for _ in range(5)
+        for _ in range(9)
     ]
     single, double, numpy = np.median(rounds, axis=0)
     print(f"IBM on 512² sites, {name}: {1e9 * single / _STEPS / 512**2:.2f} ns per site and step")

@@ -3,7 +3,8 @@
 # compare the numbers with a local run's.
 #
 # Needs root, cellpop on PATH, and Debian's slurmctld slurmd slurm-client munge iproute2. The
-# daemons live in a temporary folder and in a network namespace that has only loopback.
+# daemons live in a temporary folder and in namespaces of their own, with only loopback for a
+# network. Nothing is written to the machine's /etc/slurm.
 set -euo pipefail
 
 refuse() { echo "refusing to start: $*" >&2; exit 1; }
@@ -12,12 +13,12 @@ refuse() { echo "refusing to start: $*" >&2; exit 1; }
 for file in /etc/slurm/slurm.conf /etc/slurm-llnl/slurm.conf /usr/local/etc/slurm.conf /run/slurm/conf/slurm.conf; do
     [[ ! -e $file ]] || refuse "$file belongs to an existing SLURM set-up"
 done
-! pgrep -x 'slurmctld|slurmd|slurmdbd' >/dev/null || refuse "SLURM daemons are already running"
+! pgrep -x 'slurmctld' >/dev/null && ! pgrep -x 'slurmd(bd)?' >/dev/null || refuse "SLURM daemons are already running"
 for tool in slurmctld slurmd sbatch munged mungekey ip unshare cellpop python; do
     command -v "$tool" >/dev/null || refuse "$tool is not on PATH"
 done
 ((EUID == 0)) || refuse "the daemons need root"
-[[ ${1:-} == --inside ]] || exec unshare --net bash "$0" --inside
+[[ ${1:-} == --inside ]] || exec unshare --net --mount bash "$0" --inside
 [[ $(ip -o link show up | wc -l) == 0 ]] || refuse "this is not a new network namespace"
 
 ip link set lo up
@@ -32,11 +33,12 @@ stop() {
     wait
     if ((status)); then echo "failed; the logs are in $work" >&2; else rm -rf "$work"; fi
 }
-export SLURM_CONF=$work/slurm.conf
 trap stop EXIT
 
-mkdir "$work"/{state,spool}
-cat >"$SLURM_CONF" <<CONF
+# Snakemake's plugin drops SLURM_CONF from jobs, so the file must seem to be in its usual place.
+mkdir "$work"/{etc,state,spool}
+mount --bind "$work/etc" /etc/slurm
+cat >/etc/slurm/slurm.conf <<CONF
 ClusterName=check
 SlurmctldHost=localhost(127.0.0.1)
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
@@ -82,7 +84,9 @@ chmod +x "$work/bin/qsub"
 (cd "$work/local" && cellpop run study.yaml scratch_assay --cores 2 &>run.log)
 for profile in slurm cluster-generic; do
     cd "$work/$profile"
+    [[ $profile != slurm ]] || echo "slurm-init-seconds-before-status-checks: 2" >>workflow/profiles/slurm/config.yaml
     PATH=$work/bin:$PATH timeout 1500 python -m snakemake --profile "workflow/profiles/$profile" \
+        --seconds-between-status-checks 2 \
         --config 'studies=[study.yaml, scratch_assay]' &>run.log
     for table in "$work"/local/results/*/*.csv; do
         cmp "$table" "results/${table#*/results/}"

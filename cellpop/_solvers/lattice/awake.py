@@ -6,12 +6,11 @@ from cellpop._solvers.equations import (
     Equations,
 )
 from cellpop._solvers.jit import helper, inline
-from cellpop._solvers.lattice.walk import CROWDED, Walk
+from cellpop._solvers.lattice.walk import Walk
 from cellpop._solvers.simd import (
     LANES,
     any_of,
     load,
-    splat,
     store,
 )
 
@@ -20,17 +19,12 @@ _AWAKE, _WOKE_NEIGHBOURS = 1, 2
 
 @inline
 def wake(w: Walk) -> None:
-    """Wake the neighbours of newly occupied blocks, and watch for crowding."""
+    """Wake the neighbours of newly occupied blocks."""
     populations, _, size = w.leaving.shape
-    for at in w.awake[populations, : w.awake_count[populations]]:
-        total = splat(0.0)
-        for h in range(populations):
-            n = load(w.state, h * size + at)
-            total += n
-            if w.status[h, at // LANES] != _WOKE_NEIGHBOURS and any_of(n > 0.0):
+    for h in range(populations):
+        for at in w.awake[h, : w.awake_count[h]]:
+            if w.status[h, at // LANES] == _AWAKE and any_of(load(w.state, h * size + at) > 0.0):
                 _wake_around(w.neighbours[at // LANES], w.status, w.awake, w.awake_count, h)
-        if any_of(total > w.safe_cells):
-            w.alarms[CROWDED] = True
 
 
 @helper

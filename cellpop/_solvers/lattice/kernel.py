@@ -71,6 +71,8 @@ def advance(
         for start in share(team, thread, len(occupied)):
             _receive(e, w, tau, start)
         meet(team)
+        for start in share(team, thread, len(occupied)):
+            _watch_crowding(w, occupied[start : start + CHUNK])
         if thread == 0:
             wake(w)
         meet(team)
@@ -205,3 +207,14 @@ def _receive(e: Equations, w: Walk, tau: float, start: int) -> None:
             if any_of(invert((new >= -1e-9 * old) & (new < np.inf))):
                 w.alarms[FIELD] = True
             store(w.state, row * size + at, where(new < NEGLIGIBLE, 0.0, new))
+
+
+@inline
+def _watch_crowding(w: Walk, blocks: np.ndarray) -> None:
+    populations, _, size = w.leaving.shape
+    for at in blocks:
+        total = load(w.state, at)
+        for h in range(1, populations):
+            total += load(w.state, h * size + at)
+        if any_of(total > w.safe_cells):
+            w.alarms[CROWDED] = True
