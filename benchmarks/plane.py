@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.common import model_of, seconds, verdict
+from benchmarks.common import fastest, model_of, seconds, verdict
 from benchmarks.numpy_ibm import run_numpy
 from benchmarks.pde import FIGURE_2, compare
 from benchmarks.rivals import Problem, by_py_pde
@@ -54,6 +54,7 @@ def _race(name: str, model: Model) -> None:
     ]
     single, double, numpy = np.median(rounds, axis=0)
     print(f"IBM on 512² sites, {name}: {1e9 * single / _STEPS / 512**2:.2f} ns per site and step")
+    print(f"  the same steps without any draws take {fastest(one.run, None) / single:.0%} of that")
     verdict("NumPy over kernel", numpy / single, least=20)
     verdict("one thread over two", single / double, least=1.6)
 
