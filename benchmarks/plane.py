@@ -81,4 +81,4 @@ def main() -> None:
     )
     compare(colony, [64, 128, 256], (1e-3, 2e-4), {"py-pde": (by_py_pde, 5.0)})
     spreading = Problem("Barenblatt", 6, 9, 1, 2, 1, "0", 1, _barenblatt(1), _barenblatt(10), "xy")
-    compare(spreading, [32, 64, 128, 256], (3e-3, 1e-3, 2e-4), {"py-pde": (by_py_pde, 5.0)})
+    compare(spreading, [32, 64, 128, 256], (3e-3, 1e-3), {"py-pde": (by_py_pde, 5.0)})
