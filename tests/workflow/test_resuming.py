@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -54,7 +55,8 @@ def test_kill_9_then_the_same_command(undisturbed, tmp_path):
             assert snakemake.poll() is None
             time.sleep(0.01)
         for process in [snakemake, *psutil.Process(snakemake.pid).children(recursive=True)]:
-            os.kill(process.pid, signal.SIGKILL)
+            with suppress(ProcessLookupError):
+                os.kill(process.pid, signal.SIGKILL)
     kept = project.stored()
     assert len(kept) < len(undisturbed.stored())
     torn = project.results / "runs" / next(iter(kept)).split("/")[0] / ".0-399.nc.dead.unfinished"
