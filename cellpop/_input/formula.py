@@ -84,9 +84,6 @@ class Formula:
         return _show(self.tree)
 
 
-ZERO = Formula(0.0)
-
-
 @lru_cache(maxsize=4096)
 def parse(source: str | float) -> Formula:
     if not isinstance(source, str):

@@ -1,7 +1,7 @@
 """The keys of a study file. `config/study.schema.json` is generated from these classes."""
 
 import json
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     BaseModel,
@@ -42,6 +42,7 @@ Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Pair = Annotated[list[Value], Field(min_length=2, max_length=2)]
 Values = Annotated[list[Value], Field(min_length=1)]
 Method = Literal["ibm", "mean_field", "pde"]
+METHODS: tuple[Method, ...] = get_args(Method)
 Axis = Literal["x", "y", "z"]
 # Where a key takes a mapping or something else, errors speak only of the form that was written.
 MAP, OTHER, BY_SHAPE = Tag("<map>"), Tag("<other>"), Discriminator(_shape)
@@ -184,7 +185,7 @@ class StudyFile(Section):
     sample: Sample | None = None
     realisations: Whole = Field(default=1, ge=1, le=_limits.RUNS)
     seed: Whole = Field(default=0, ge=0, lt=2**63)
-    methods: list[Method] = Field(default=["ibm", "mean_field", "pde"], min_length=1)
+    methods: list[Method] = Field(default=list(METHODS), min_length=1)
     pde: Pde = Pde()
     front: Literal["auto", "x", "y", "z", "-x", "-y", "-z", "radius"] = "auto"
     observations: str | None = Field(default=None, description="A CSV file of measured densities.")

@@ -80,7 +80,7 @@ def choose_lines(model: Model, front: str) -> Lines:
     """`auto` follows growing cells that start as a slab along its axis, and others radially."""
     if front not in ("auto", "radius"):
         return Rows(model, model.grid.axes.index(front[-1]), -1 if front[0] == "-" else 1)
-    growing = [one for one in model.populations if one.growth.tree != 0] or model.populations
+    growing = [one for one in model.populations if one.grows] or model.populations
     start = sum(initial_values(one.initial, model.grid) for one in growing) + np.zeros(
         model.grid.shape
     )

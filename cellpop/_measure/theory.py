@@ -17,7 +17,7 @@ class Theory:
     def __init__(self, model: Model, lines: Lines) -> None:
         self.model = model
         self.wave: TravellingWave | None = None
-        self.grows = np.array([one.growth.tree != 0 for one in model.populations])
+        self.grows = np.array([one.grows for one in model.populations])
         curved = isinstance(lines, Rays) and len(model.grid.shape) > 1
         try:
             if isinstance(lines, Rays) and len(model.names) > 1:

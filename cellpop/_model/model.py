@@ -36,6 +36,11 @@ class Population:
     diffusion: float
     taxis: tuple[tuple[str, float], ...]
 
+    @property
+    def grows(self) -> bool:
+        """False for resting cells, which neither divide nor die."""
+        return self.growth.tree != 0
+
 
 @dataclass(frozen=True)
 class Substance:

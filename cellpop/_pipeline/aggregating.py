@@ -11,13 +11,13 @@ import xarray as xr
 from cellpop._columns import ARRAYS, OPTIONAL, PROFILES, TABLES, Group
 from cellpop._errors import CellpopError
 from cellpop._input.netcdf import open_netcdf
+from cellpop._input.schema import METHODS
 from cellpop._input.text import plain_name
 from cellpop._measure.orders import fit_orders
 from cellpop._model.labels import provenance, with_units
 from cellpop._model.study import describe
 from cellpop._pipeline.plan import Plan, data_digest
 from cellpop._pipeline.progress import Progress
-from cellpop._pipeline.survey import METHOD_ORDER
 from cellpop._pipeline.verdict import failures
 from cellpop._solvers.wave import PROFILE_NODES
 from cellpop._storage.arrays import write_arrays
@@ -79,7 +79,7 @@ def _units(plan: Plan) -> dict[str, str]:
 
 
 def _methods(plan: Plan) -> list[str]:
-    return [method for method in METHOD_ORDER if method in plan.folders[0]]
+    return [method for method in METHODS if method in plan.folders[0]]
 
 
 def _write(plan: Plan, path: Any, frame: xr.Dataset, groups: list[Group]) -> None:

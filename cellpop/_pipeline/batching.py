@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, TypedDict
 
+from cellpop._input.schema import METHODS
 from cellpop._pipeline.cost import BASE_MEGABYTES, FILE_SECONDS, VALUE_SECONDS
-from cellpop._pipeline.survey import METHOD_ORDER, Run, method_of
+from cellpop._pipeline.survey import Run, method_of
 from cellpop._storage.store import Span
 
 _FILE_VALUES = 8_000_000  # held in memory before they are written
@@ -50,7 +51,7 @@ def _pack(items: list[tuple[Any, float, float, int]], length: float) -> Iterator
 
 
 def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str, Job]:
-    items: dict[str, list[Any]] = {method: [] for method in METHOD_ORDER}
+    items: dict[str, list[Any]] = {method: [] for method in METHODS}
     for run, (first, stop) in missing:
         most = max(1, min(int(length / _each(run)), _FILE_VALUES // run.cost.values))
         files = math.ceil((stop - first) / most)

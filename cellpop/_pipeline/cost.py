@@ -47,9 +47,7 @@ class Estimator:
             self.laws.model.times[-1],
         )
         spread = [0.5 * one.mobility * pressure + 4 * one.diffusion for one in model.populations]
-        growing = [
-            d for d, one in zip(spread, model.populations, strict=True) if one.growth.tree != 0
-        ]
+        growing = [d for d, one in zip(spread, model.populations, strict=True) if one.grows]
         distance = max(
             math.sqrt(max(growing, default=0) * self.growth) * duration,
             math.sqrt(max(spread) * duration),
@@ -107,7 +105,7 @@ class Estimator:
         exponent = (
             math.log2(laws.highest_pressure / half) if 0 < half < laws.highest_pressure else 1
         )
-        moving = [one.mobility for one in model.populations if one.growth.tree != 0]
+        moving = [one.mobility for one in model.populations if one.grows]
         pushes = max(one.mobility for one in model.populations) > max(moving, default=math.inf)
         steps = (
             60

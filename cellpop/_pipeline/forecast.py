@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+from cellpop._input.schema import METHODS
 from cellpop._model.study import Study
 from cellpop._pipeline.batching import job_length, measurement_jobs, simulation_jobs
 from cellpop._pipeline.cost import FILE_BYTES, JOB_SECONDS
 from cellpop._pipeline.kernels import pace
 from cellpop._pipeline.plan import RESULTS, missing_runs
-from cellpop._pipeline.survey import METHOD_ORDER, Survey, survey
+from cellpop._pipeline.survey import Survey, survey
 
 _FIXED_SECONDS = 14.0  # Snakemake, the tables, the figures and the report
 _FIXED_BYTES = 1.1e6
@@ -27,7 +28,7 @@ def _stored_bytes(study: Study, found: Survey, files: int) -> float:
     total = _FIXED_BYTES + files * FILE_BYTES
     for run in found.runs:
         total += run.realisations * run.cost.stored_bytes
-        if run.role in METHOD_ORDER:
+        if run.role in METHODS:
             # Its density, spread and pressure, in profiles.nc and in the measurements behind it.
             total += (run.realisations + 8) * rows * _ROW_BYTES + 3 * 8 * run.cost.values
             total += run.cost.stored_bytes * (10 if run.role == "ibm" else 2)

@@ -37,7 +37,6 @@ class Plan:
     realisations: int
     coordinates: dict[str, list[float]]
     ends: list[float]
-    steps: list[float]
     warnings: list[str]
     jobs: dict[str, Job]
 
@@ -154,7 +153,6 @@ def make_plan(study: Study, fits: list[dict[str, Any]], job_seconds: float | Non
         realisations=study.spec.realisations,
         coordinates=found.coordinates,
         ends=found.ends,
-        steps=found.steps,
         warnings=found.warnings,
         jobs=jobs | measurement_jobs(found.runs, jobs, length),
     )

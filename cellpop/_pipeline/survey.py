@@ -8,14 +8,13 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import CellpopError
+from cellpop._input.schema import METHODS
 from cellpop._model.model import Model
 from cellpop._model.points import Point
 from cellpop._model.resolve import reference_factor
 from cellpop._model.study import Study
 from cellpop._pipeline.cost import Cost, Estimator
 from cellpop._storage.store import folder_name
-
-METHOD_ORDER = ("ibm", "mean_field", "pde")
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Survey:
 def roles(study: Study) -> list[str]:
     """The study's methods, then the refined PDE runs that the split of the discrepancy needs."""
     spec = study.spec
-    chosen: list[str] = [method for method in METHOD_ORDER if method in spec.methods]
+    chosen: list[str] = [method for method in METHODS if method in spec.methods]
     if {"ibm", "pde"} <= set(chosen) and reference_factor(spec) > 1:
         chosen += ["pde_reference", *["pde_reference_cells"] * (spec.pde.start == "exact")]
     return chosen
@@ -50,7 +49,7 @@ def method_of(role: str) -> str:
 
 
 def model_for(role: str, model: Model, study: Study) -> Model:
-    if role in METHOD_ORDER:
+    if role in METHODS:
         return model
     start = "cells" if role == "pde_reference_cells" else model.pde.start
     return replace(

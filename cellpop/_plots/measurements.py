@@ -151,8 +151,7 @@ def convergence(results: Results) -> Figure | None:
 def interfaces(results: Results) -> Figure | None:
     if len(results.populations) < 2:
         return None
-    growing = [name for name, one in results.spec.populations.items() if one.growth.tree != 0]
-    name = (growing or results.populations)[0]
+    name = (results.growing or results.populations)[0]
     data = _at_end_or_over_time(results).sel(population=name)
     kinks = by_method(results, data, "kink")
     theorem = data["kink_theory"].sel({"method": results.methods[0]})

@@ -94,8 +94,7 @@ def _section(results: Results) -> dict[str, Any]:
     ]
     warnings = json.loads(summary.attrs["warnings"])
     simulated = speeds.sel({"method": results.methods})
-    growing = [name for name, one in results.spec.populations.items() if one.growth.tree != 0]
-    if unsettled := int((~simulated["settled"].sel(population=growing)).sum()):
+    if unsettled := int((~simulated["settled"].sel(population=results.growing)).sum()):
         warnings.append(
             f"{unsettled} speed(s) of growing cells have not settled; the table of speeds says why."
         )

@@ -34,6 +34,7 @@ class Results:
         self.spec = Study(folder, attributes["study"]).spec
         self.methods: list[str] = self.summary["method"].to_numpy().tolist()[:-1]
         self.populations: list[str] = self.summary["population"].to_numpy().tolist()[:-1]
+        self.growing = [k for k, one in self.spec.populations.items() if one.growth.tree != 0]
         self.points = list(range(self.summary.sizes["point"]))
         if self.swept:
             self.points = np.lexsort([self.summary[name] for name in reversed(self.swept)]).tolist()

@@ -9,11 +9,12 @@ from cellpop._plots.results import Results, spread
 
 
 def wave(results: Results) -> Figure | None:
-    growing = [name for name, one in results.spec.populations.items() if one.growth.tree != 0]
     if len(results.axes) > 1 or not results.has("wave_speed"):
         return None
     summary = results.summary
-    tracks = summary["mean_position"].sel({"population": growing[0], "method": results.compared})
+    tracks = summary["mean_position"].sel(
+        {"population": results.growing[0], "method": results.compared}
+    )
     usable = (
         summary["wave_speed"].notnull()
         & summary["front_direction"].str.startswith("along")
@@ -55,7 +56,9 @@ def wave(results: Results) -> Figure | None:
                 ylabel=style.axis_label(str(array.name), array),
             )
         left.set_title(f"t = {time:g}")
-        settled = own["settled"].sel({"population": growing[0], "method": results.compared[-1]})
+        settled = own["settled"].sel(
+            {"population": results.growing[0], "method": results.compared[-1]}
+        )
         right.set_title(
             style.literal(
                 ", ".join(filter(None, [results.describe(point), "" if settled else "not settled"]))

@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 
 from cellpop._errors import CellpopError, suggestion
+from cellpop._input.schema import METHODS
 from cellpop._model.labels import labelled, with_pressure, with_units
 from cellpop._model.model import Model
 from cellpop._solvers.lattice.run import Lattice, random_key
 from cellpop._solvers.pde.run import Continuum
-
-METHODS = ("ibm", "mean_field", "pde")
 
 
 class Solver:

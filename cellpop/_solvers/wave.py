@@ -94,8 +94,8 @@ def roles(model: Model) -> tuple[Population, Population | None]:
     """The growing population, and the resting one if there is one."""
     if not model.pressure_only:
         raise _refuse("they cover no random movement, fields, or growth that reads more than p")
-    growing = [one for one in model.populations if one.growth.tree != 0]
-    resting = [one for one in model.populations if one.growth.tree == 0]
+    growing = [one for one in model.populations if one.grows]
+    resting = [one for one in model.populations if not one.grows]
     if len(growing) != 1 or len(resting) > 1:
         counts = f"{len(growing)} growing and {len(resting)} resting"
         raise _refuse(

@@ -103,7 +103,7 @@ class Lattice:
             spare=aligned_zeros(self.team[SIZE], CHUNK * LANES),
             queue=aligned_zeros(self.team[SIZE], kernel.QUEUED * SLOT),
             places=np.zeros((self.team[SIZE], 2, kernel.QUEUED), dtype=np.int64),
-            grows=np.array([one.growth.tree != 0 for one in self.model.populations]),
+            grows=np.array([one.grows for one in self.model.populations]),
             neighbours=layout.neighbours,
             awake=awake,
             awake_count=np.array([0] * populations + [len(layout.blocks)]),
