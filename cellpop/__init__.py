@@ -7,7 +7,7 @@ the Snakefile imports this package and must not pay for numba or xarray.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cellpop._errors import CellpopError
+from cellpop._errors import CellpopError, CellpopWarning
 from cellpop._version import __version__
 
 if TYPE_CHECKING:
@@ -16,7 +16,15 @@ if TYPE_CHECKING:
     from cellpop._solvers.wave import travelling_wave
     from cellpop._storage.runs import open_runs
 
-__all__ = ["CellpopError", "__version__", "load_study", "open_runs", "simulate", "travelling_wave"]
+__all__ = [
+    "CellpopError",
+    "CellpopWarning",
+    "__version__",
+    "load_study",
+    "open_runs",
+    "simulate",
+    "travelling_wave",
+]
 
 _HOMES = {
     "load_study": "_model.study",

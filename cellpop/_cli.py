@@ -76,7 +76,7 @@ def init(
 @app.command()
 def check(studies: Studies = None) -> None:
     """Check every point of each study, and estimate its runs, jobs, time and disk."""
-    from cellpop._model.study import load_study
+    from cellpop._model.study import read_study
     from cellpop._pipeline.finder import read_settings
     from cellpop._pipeline.forecast import forecast
 
@@ -84,7 +84,7 @@ def check(studies: Studies = None) -> None:
     errors = []
     for path in paths:
         try:
-            print("\n".join(forecast(load_study(path), job_seconds)))
+            print("\n".join(forecast(read_study(path), job_seconds)))
         except CellpopError as error:
             errors.append(str(error))
     if errors:

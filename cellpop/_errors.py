@@ -1,5 +1,6 @@
-"""Errors that users are meant to read."""
+"""Errors and warnings that users are meant to read."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -8,6 +9,16 @@ Key = tuple[str | int, ...]
 
 class CellpopError(ValueError):
     """Bad input or a run that cannot go on. The message names the place and the cause."""
+
+
+class CellpopWarning(UserWarning):
+    """Doubtful input, or a result that is less accurate than it should be."""
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Pass warnings on to the caller of the public function that calls this."""
+    for text in texts:
+        warnings.warn(text, CellpopWarning, stacklevel=3)
 
 
 class EntryError(CellpopError):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cellpop._errors import Key
+from cellpop._input.schema import StudyFile
 from cellpop._model.laws import Laws
 from cellpop._model.model import initial_values, whole_cells
 
@@ -12,8 +13,9 @@ _FAR_ABOVE = 3
 _ROUNDING = 0.05
 
 
-def cautions(laws: Laws, uses_cells: bool) -> Iterator[tuple[Key, str]]:
+def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
     model = laws.model
+    uses_cells = spec.methods != ["pde"] or spec.pde.start == "cells"
     if laws.homeostasis and laws.initial_peak > laws.homeostasis:
         start, steady = laws.pressure(np.array([laws.initial_peak, laws.homeostasis]))
         if start > _FAR_ABOVE * steady > 0:

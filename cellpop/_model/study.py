@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from cellpop import _limits
-from cellpop._errors import CellpopError, EntryError, Key
+from cellpop._errors import CellpopError, EntryError, Key, warn
 from cellpop._input.densities import Densities, read_densities
 from cellpop._input.document import parse_document
 from cellpop._input.formula import parse
@@ -27,7 +27,14 @@ from cellpop._model.resolve import Resolver
 
 def load_study(path: str | os.PathLike[str]) -> "Study":
     """Read and check a study file. Raises `CellpopError` with the file, line and cause."""
-    study = Study(Path(path), read_text(Path(path), _limits.STUDY_BYTES))
+    study = read_study(Path(path))
+    warn(study.warnings.values())
+    return study
+
+
+def read_study(path: Path) -> "Study":
+    """As `load_study`, for the workflow, which prints `Study.warnings` itself."""
+    study = Study(path, read_text(path, _limits.STUDY_BYTES))
     study.check_sweep()
     return study
 
@@ -71,7 +78,13 @@ class Study:
 
     def model(self, /, **overrides: float) -> Model:
         """The model at the study's `parameters`, with any of them overridden."""
-        return self.laws(overrides).model
+        known = set(self.warnings)
+        laws = self.laws(overrides)
+        point = {name: laws.model.parameters[plain_name(name)] for name in overrides}
+        at = f" (at {describe(point)})" if point else ""
+        warn(text for kind, text in self.warnings.items() if kind not in known)
+        warn(f"{self.document.place(key)}: {text}{at}" for key, text in cautions(laws, self.spec))
+        return laws.model
 
     def laws(self, overrides: Mapping[str, float], on_lattice: bool = True) -> Laws:
         """The model and its ranges. Off the lattice, the step is not checked."""
@@ -103,10 +116,9 @@ class Study:
 
     def checked(self, points: list[Point]) -> Iterator[Laws]:
         """Resolve each point, collecting warnings on the way."""
-        uses_cells = self.spec.methods != ["pde"] or self.spec.pde.start == "cells"
         for point in points:
             laws = self.laws(point)
-            for key, caution in cautions(laws, uses_cells):
+            for key, caution in cautions(laws, self.spec):
                 self._warn(key, caution, f" (first at {describe(point)})" if point else "")
             for time in set(self.spec.plots.times or ()) - set(laws.model.times):
                 raise self.document.error(("plots", "times"), f"{time:g} is not a saved time")

@@ -36,7 +36,7 @@ def measure(study: str, job: str) -> None:
     def pieces() -> Iterator[tuple[int, dict[str, float], Piece]]:
         points = plan.jobs[job]["tasks"]
         for number, point in enumerate(points):
-            model = plan.study.model(**plan.values(point))
+            model = plan.study.laws(plan.values(point)).model
             folders = {
                 role: RunFolder(plan.results / name) for role, name in plan.folders[point].items()
             }

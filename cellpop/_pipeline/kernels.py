@@ -23,7 +23,7 @@ def warm_up(methods: tuple[str, ...]) -> None:
     """Where the cache is empty after all, as on another kind of node, one job fills it."""
     from cellpop._solvers.simulate import Solver
 
-    model = Study(Path("reference"), _REFERENCE).model()
+    model = Study(Path("reference"), _REFERENCE).laws({}).model
     with (kernel_folder() / "lock").open("w") as lock:
         with suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
@@ -34,7 +34,7 @@ def warm_up(methods: tuple[str, ...]) -> None:
 def measure_pace() -> None:
     from cellpop._solvers.simulate import Solver
 
-    solver = Solver(Study(Path("reference"), _REFERENCE).model(), "ibm")
+    solver = Solver(Study(Path("reference"), _REFERENCE).laws({}).model, "ibm")
     seconds = []
     for realisation in range(5):
         start = time.process_time()

@@ -30,7 +30,7 @@ def simulate(study: str, job: str, threads: str) -> None:
     tasks = plan.jobs[job]["tasks"]
     warm_up((method_of(tasks[0][1]),))
     for number, (point, role, name, first, stop) in enumerate(tasks):
-        model = model_for(role, plan.study.model(**plan.values(point)), plan.study)
+        model = model_for(role, plan.study.laws(plan.values(point)).model, plan.study)
         if folder_name(model, method_of(role)) != name:
             raise CellpopError(
                 f"{plan.path}: a data file or cellpop changed during the run; run again"

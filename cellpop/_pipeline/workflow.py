@@ -12,7 +12,7 @@ from typing import IO, Any
 from cellpop._columns import OPTIONAL
 from cellpop._errors import CellpopError
 from cellpop._fingerprint import package_code
-from cellpop._model.study import Study, load_study
+from cellpop._model.study import Study, read_study
 from cellpop._pipeline.batching import Job
 from cellpop._pipeline.cost import BASE_MEGABYTES
 from cellpop._pipeline.finder import read_settings
@@ -68,7 +68,7 @@ class Sweeps:
 
     def _prepare(self, config: Mapping[str, Any]) -> None:
         paths, self._job_seconds = read_settings(config)
-        self.studies = {path.stem: load_study(path) for path in paths}
+        self.studies = {path.stem: read_study(path) for path in paths}
         for name, study in self.studies.items():
             if (RESULTS / name).exists():
                 _lock(name)
