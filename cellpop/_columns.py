@@ -1,5 +1,6 @@
 """Every table and array that a study writes: the one list behind the CSV and NetCDF files."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 
@@ -29,6 +30,7 @@ TABLES = {
             "cells": "number of cells",
             "roughness": "standard deviation of the front's position across the domain",
             "front_status": "why there is no position",
+            "gap": "width, area or volume of the gap that is still open",
         },
     ),
     "speeds": Group(
@@ -58,11 +60,13 @@ TABLES = {
             "sampling_noise": "expected relative L1 error of the IBM mean",
             "ibm_to_mean_field": "IBM mean against mean field, noise included",
             "stochastic_bias": "IBM mean against mean field, noise removed",
-            "lattice_bias": "mean field against the refined PDE",
+            "lattice_bias": "mean field at a vanishing step against the refined PDE",
             "start_bias": "refined PDE from whole cells against that from the formula",
-            "grid_error": "PDE against the refined PDE",
+            "grid_error": "PDE at a tight tolerance against the refined PDE",
             "main_cause": "the largest part",
             "advice": "what would shrink it",
+            "step_error": "error of the time steps, the lattice's plus the PDE's",
+            "pde_step_error": "the PDE's part of that",
         },
     ),
     "interfaces": Group(
@@ -112,6 +116,7 @@ ARRAYS = (
             "position_low": "lower end of the 95% interval",
             "position_high": "upper end of the 95% interval",
             "mean_roughness": "roughness, mean of the realisations",
+            "mean_gap": "size of the gap, mean of the realisations",
         },
     ),
     Group(
@@ -133,14 +138,24 @@ TEXT = frozenset({"model", "front_direction", "speed_note", "main_cause", "advic
 FRONT_STATUS = ("ok", "extinct", "absent", "wall", "failed")
 # Tables that only some studies have.
 OPTIONAL = ("misfits", "fit", "orders")
-CAUSES = ("sampling_noise", "stochastic_bias", "lattice_bias", "start_bias", "grid_error")
+CAUSES = (
+    "sampling_noise",
+    "stochastic_bias",
+    "lattice_bias",
+    "start_bias",
+    "grid_error",
+    "step_error",
+)
+
+# Added since the first release, in which a parameter could take these names. It still can.
+LATER = frozenset({"gap", "mean_gap", "step_error", "pde_step_error"})
 
 # A swept parameter becomes a column and a coordinate, so it cannot take one of these names.
 RESERVED = frozenset(
     name
     for group in (*PROFILES, *TABLES.values(), *ARRAYS)
     for name in (*group.dimensions, *group.variables)
-) - {"space"} | {
+) - {"space", *LATER} | {
     *("point", "parameter", "estimate", "low", "high", "run_folder", "realisations", "model"),
     *(
         "quantity",
@@ -153,3 +168,10 @@ RESERVED = frozenset(
     ),
     *("observed_time", "observed_population", "observed_x", "observed_y", "observed_z"),
 }
+
+
+def column_name(variable: str, swept: Collection[str]) -> str:
+    """A variable's name in the files: a swept parameter of the same name comes first."""
+    while variable in swept:
+        variable += "_"
+    return variable

@@ -1,16 +1,28 @@
 """Hashes of the package's own source, since neither Snakemake nor numba notices edits to it."""
 
+import ast
 import hashlib
+import json
 import os
 import tempfile
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_path
 
 _PACKAGE = Path(__file__).parent
-# Solver files that only some methods use. Any other solver file counts for every method.
-_ONLY_FOR = {"lattice": ("ibm", "mean_field"), "pde": ("pde",), "wave": ()}
+# For each kind of run: the hash of its source as released, and the edition of its numbers.
+EDITIONS = _PACKAGE / "_editions.json"
+# Solver files that only some kinds of run use. Any other solver file counts for every kind.
+_ONLY_FOR = {
+    "verify": ("step_check",),
+    "lattice": ("ibm", "mean_field", "step_check"),
+    "pde": ("pde",),
+    "wave": (),
+}
+_SHARED = ("enclosure", "grid", "laws", "model", "singular", "step", "surprises")
+_NOT_CODE = ("annotation", "returns", "type_comment", "kind", "ctx")
 
 
 def _hash(files: list[Path]) -> str:
@@ -20,17 +32,53 @@ def _hash(files: list[Path]) -> str:
     return total.hexdigest()[:20]
 
 
+def _meaning(node: Any) -> Any:
+    """A syntax tree without docstrings and annotations, the same in every version of Python."""
+    if isinstance(node, list):
+        return [
+            _meaning(one)
+            for one in node
+            if not (isinstance(one, ast.Expr) and isinstance(one.value, ast.Constant))
+        ]
+    if not isinstance(node, ast.AST):
+        return node
+    parts = [(k, v) for k, v in ast.iter_fields(node) if k not in _NOT_CODE and v not in (None, [])]
+    return type(node).__name__, [(name, _meaning(part)) for name, part in parts]
+
+
 @cache
-def solver_code(method: str) -> str:
-    """Changes with any code that turns a resolved model into this method's numbers."""
+def _code_in(file: Path) -> bytes:
+    return ascii(_meaning(ast.parse(file.read_bytes()))).encode()
+
+
+@cache
+def solver_source(kind: str) -> str:
+    """Changes with any code behind this kind of run, but not with comments or layout."""
     solvers = _PACKAGE / "_solvers"
     files = [
         file
-        for file in solvers.rglob("*.py")
-        if method in _ONLY_FOR.get(file.relative_to(solvers).parts[0].removesuffix(".py"), method)
+        for file in sorted(solvers.rglob("*.py"))
+        if all(
+            kind in _ONLY_FOR.get(part, [kind])
+            for part in file.relative_to(solvers).with_suffix("").parts
+        )
     ]
-    shared = ("_input/formula.py", "_model/grid.py", "_model/model.py")
-    return _hash(files + [_PACKAGE / name for name in shared])
+    files += [_PACKAGE / "_input/formula.py", *(_PACKAGE / f"_model/{n}.py" for n in _SHARED)]
+    return hashlib.sha256(b"".join(map(_code_in, files))).hexdigest()[:20]
+
+
+@cache
+def solver_code(kind: str) -> str:
+    """Goes into the names of runs. Releases share it for as long as their numbers are the same.
+
+    Source that no release has vouched for, such as a user's own edit, goes by its own hash.
+    """
+    released = json.loads(EDITIONS.read_text("utf-8"))[kind]
+    return (
+        str(released["edition"])
+        if released["source"] == solver_source(kind)
+        else solver_source(kind)
+    )
 
 
 @cache

@@ -4,7 +4,7 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from typing import Any
@@ -37,6 +37,12 @@ _INFIX: dict[str, Callable[..., Any]] = {
 _OPERATIONS = UNARY | _INFIX
 _OPERATIONS |= {"min": np.minimum, "max": np.maximum, "atan2": np.arctan2, "where": np.where}
 _ARITY = dict.fromkeys(UNARY, 1) | {"min": 2, "max": 2, "atan2": 2, "where": 3}
+_JUMPS = frozenset({"<", "<=", "==", "!=", "and", "or", "sign", "floor", "ceil"})
+# NumPy's versions of these differ in their last digit between processors. Constants name runs, so
+# they are worked out by the C library.
+_SCALAR: dict[str, Callable[..., float]] = {"**": math.pow, "atan2": math.atan2} | {
+    name: getattr(math, name) for name in UNARY.keys() - _JUMPS - {"abs"}
+}
 _SYNONYMS = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
 _SPELLINGS = {"π": "pi", "ρ": "rho"}
 _KEYWORDS = ("and", "or", "not")
@@ -65,6 +71,12 @@ class Formula:
     @cached_property
     def names(self) -> frozenset[str]:
         return frozenset(_names(self.tree))
+
+    def jumps_with(self, names: Set[str]) -> bool:
+        """Whether it compares or rounds anything that depends on one of `names`."""
+        if not isinstance(self.tree, tuple) or self.names.isdisjoint(names):
+            return False
+        return self.tree[0] in _JUMPS or any(Formula(a).jumps_with(names) for a in self.tree[1:])
 
     def bind(self, values: Mapping[str, float]) -> "Formula":
         """Put numbers for names, and work out every part that is then constant."""
@@ -212,8 +224,15 @@ def _fold(node: Node, values: Mapping[str, float]) -> Node:
     if operation == "where" and isinstance(operands[0], float):
         return operands[1 if operands[0] else 2]
     if all(isinstance(operand, float) for operand in operands):
-        return tidy(float(_OPERATIONS[operation](*operands)))
+        return tidy(_constant(operation, *operands))
     return (operation, *operands)
+
+
+def _constant(operation: str, *operands: Any) -> float:
+    try:
+        return float(_SCALAR.get(operation, _OPERATIONS[operation])(*operands))
+    except (ValueError, OverflowError):
+        return float(_OPERATIONS[operation](*operands))  # infinite or NaN, on any processor
 
 
 def _evaluate(node: Node, values: Mapping[str, Any]) -> Any:

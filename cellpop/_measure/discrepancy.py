@@ -19,10 +19,12 @@ _ADVICE = {
     "lattice_bias": "the lattice dominates: use a finer lattice (smaller spacing and step)",
     "start_bias": "the PDE's different start dominates: use start: cells or more cells per site",
     "grid_error": "the PDE's grid dominates: use a finer PDE grid (raise pde.refine)",
+    "step_error": "the lattice's time step dominates: state a shorter time.step",
     "noise_or_bias": "noise or whole-cell randomness dominates: more realisations tell which",
     "none": "the methods agree exactly",
     "unknown": "the split needs cells, all three methods and pde.reference above 1",
 }
+_LOOSE_PDE = "the PDE's time steps dominate: lower pde.tolerance"
 
 
 def _relative(size: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -56,7 +58,8 @@ def distances(
 
 
 def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int) -> dict[str, Any]:
-    """The legs of the way from the IBM's mean, by the mean field and refined PDE, to the PDE."""
+    """The legs of the way from the IBM's mean to the PDE: by the mean field, its limit for short
+    steps, the refined PDE and the PDE with short steps."""
     pde = means["pde"]
 
     def leg(one: str, other: str) -> np.ndarray:
@@ -75,9 +78,11 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
         "sampling_noise": noise,
         "ibm_to_mean_field": raw,
         "stochastic_bias": np.sqrt(np.maximum(raw**2 - noise**2, 0)),
-        "lattice_bias": leg("mean_field", from_cells),
+        "lattice_bias": leg("step_check", from_cells),
         "start_bias": leg(from_cells, "pde_reference"),
-        "grid_error": leg("pde_reference", "pde"),
+        "grid_error": leg("pde_reference", "pde_check"),
+        "step_error": leg("mean_field", "step_check") + leg("pde_check", "pde"),
+        "pde_step_error": leg("pde_check", "pde"),
     }
     # Noise mostly shifts the front as a whole, so it is given the spread of a single variable.
     resolved = raw > student(freedom) * noise * math.sqrt(math.pi / 2)
@@ -87,4 +92,6 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
     cause = np.where(largest == 0, random, np.array(CAUSES[1:])[largest])
     cause = np.where(sizes.max(axis=0) < 1e-12, "none", cause)
     cause = np.where(np.isnan(sizes).any(axis=0), "unknown", cause)
-    return parts | {"main_cause": cause, "advice": np.vectorize(_ADVICE.get)(cause)}
+    loose = (cause == "step_error") & (2 * parts["pde_step_error"] > parts["step_error"])
+    advice = np.where(loose, _LOOSE_PDE, np.vectorize(_ADVICE.get)(cause))
+    return parts | {"main_cause": cause, "advice": advice}

@@ -31,7 +31,7 @@ class Ensemble:
         self.random = method == "ibm"
         self.realisations = 0
         self.moments: dict[str, Moments] = defaultdict(Moments)
-        self.speeds = Speeds(model.times, model.grid.spacing, self.random)
+        self.speeds = Speeds(model.times, model.grid.spacing, self.random, lines.gap is not None)
         self.group_sums: list[np.ndarray] = []
         self.labels = {"method": method, "population": model.names, "time": model.times}
 
@@ -57,6 +57,7 @@ class Ensemble:
             "pressure": pressure,
             "distance": fronts.distance,
             "roughness": fronts.roughness,
+            "gap": fronts.gap,
         }
         if model.fields:
             values["concentration"] = in_study_order(run, "concentration", model.field_names)
@@ -90,7 +91,8 @@ class Ensemble:
         return Piece(
             "fronts",
             labels | self.labels,
-            values | {"roughness": fronts.roughness, "front_status": fronts.status},
+            values
+            | {"roughness": fronts.roughness, "front_status": fronts.status, "gap": fronts.gap},
         )
 
     def pieces(self, kink_theory: np.ndarray) -> Iterator[Piece]:
@@ -121,7 +123,11 @@ class Ensemble:
             "position_low": position - margin,
             "position_high": position + margin,
         }
-        yield Piece(None, self.labels, track | {"mean_roughness": moments["roughness"].mean})
+        yield Piece(
+            None,
+            self.labels,
+            track | {f"mean_{name}": moments[name].mean for name in ("roughness", "gap")},
+        )
         if len(model.names) > 1:
             names = ("segregation", "overtaken", "slope_behind", "slope_ahead", "kink")
             values = {name: moments[name].mean for name in names}

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import generate_binary_structure, label
 
 from cellpop._columns import FRONT_STATUS
 from cellpop._measure.lines import Lines
@@ -21,16 +22,18 @@ class Fronts(NamedTuple):
     roughness: np.ndarray
     status: np.ndarray
     touching: np.ndarray  # some cells are at the far wall
+    gap: np.ndarray  # the width, area or volume that the population has yet to cover
 
 
 def find_fronts(density: np.ndarray, lines: Lines, volume: float, whole: bool) -> Fronts:
     """`density` is (realisation, time, population, *space); `whole` says that it counts cells."""
+    density, moved = lines.follow(lines.framed(density))
     profiles = density.reshape(-1, *density.shape[3:])
     batch = max(1, _BATCH_VALUES // max(profiles[0].size, lines.distance.size * lines.last.size))
     found = [
         _locate(profiles[i : i + batch], lines, volume) for i in range(0, len(profiles), batch)
     ]
-    distance, edge, cells, roughness, blocked, touching = (
+    distance, edge, cells, roughness, blocked, touching, gap = (
         np.concatenate(parts).reshape(density.shape[:3]).swapaxes(1, 2)
         for parts in zip(*found, strict=True)
     )
@@ -44,7 +47,9 @@ def find_fronts(density: np.ndarray, lines: Lines, volume: float, whole: bool) -
     distance, roughness = (
         np.where(status == OK, values, np.nan) for values in (distance, roughness)
     )
-    return Fronts(distance, edge, cells, roughness, status, touching & (status != EXTINCT))
+    distance, edge = distance + moved.swapaxes(1, 2), edge + moved.swapaxes(1, 2)
+    gap = np.where((status == OK) | (status == WALL), gap, np.nan)
+    return Fronts(distance, edge, cells, roughness, status, touching & (status != EXTINCT), gap)
 
 
 def _locate(profiles: np.ndarray, lines: Lines, volume: float) -> tuple[np.ndarray, ...]:
@@ -66,7 +71,9 @@ def _locate(profiles: np.ndarray, lines: Lines, volume: float) -> tuple[np.ndarr
     def over_lines(quantity: np.ndarray) -> np.ndarray:
         return np.where(crosses, quantity, 0).sum(axis=1) / lines_crossed
 
-    position = over_lines(crossing**lines.power) ** (1 / lines.power)
+    position = over_lines(crossing)
+    if lines.power > 1:
+        position = lines.sign * over_lines(np.abs(crossing) ** lines.power) ** (1 / lines.power)
     roughness = np.sqrt(over_lines((crossing - over_lines(crossing)[:, None]) ** 2))
     one_cell, space = (1 - 1e-9) / volume, tuple(range(1, profiles.ndim))
     edge = np.where(profiles >= one_cell, lines.site_distance, -np.inf).max(axis=space)
@@ -77,4 +84,27 @@ def _locate(profiles: np.ndarray, lines: Lines, volume: float) -> tuple[np.ndarr
         roughness if profiles.ndim > 2 else np.full(len(profiles), np.nan),
         blocked,
         (at_wall > np.minimum(one_cell, 10 * _TRACE * peak)).any(axis=1),
+        _gap(profiles, peak[:, 0] / 2, lines),
     )
+
+
+def _gap(profiles: np.ndarray, level: np.ndarray, lines: Lines) -> np.ndarray:
+    """The size of what is left below `level` of the gap, with its rim interpolated linearly."""
+    if lines.gap is None:
+        return np.full(len(profiles), np.nan)
+    depth = np.expand_dims(level, tuple(range(1, profiles.ndim))) - profiles
+    within_a_profile = generate_binary_structure(profiles.ndim, 1)
+    within_a_profile[[0, 2]] = False
+    patches, _ = label(depth > 0, within_a_profile)
+    depth[(depth > 0) & ~np.isin(patches, patches[:, lines.gap])] = 0
+    sizes = []
+    for axis in range(lines.gap.ndim) if lines.axis is None else [lines.axis]:
+        rows = np.moveaxis(depth, 1 + axis, -1).reshape(len(depth), -1, lines.gap.shape[axis])
+        one, other = rows[..., :-1], rows[..., 1:]
+        bare = (np.maximum(one, 0) + np.maximum(other, 0)) / (np.abs(one) + np.abs(other) + 1e-300)
+        widths = (
+            bare.sum(axis=-1) + (rows[..., [0, -1]] > 0).sum(axis=-1) / 2
+        ) * lines.grid.spacing
+        across = lines.grid.spacing ** (lines.gap.ndim - 1)
+        sizes.append(widths.sum(axis=1) * across if lines.axis is None else widths.mean(axis=1))
+    return np.mean(sizes, axis=0)

@@ -12,13 +12,15 @@ def measure_interfaces(
     density: np.ndarray, pressure: np.ndarray, distance: np.ndarray, lines: Lines
 ) -> dict[str, np.ndarray]:
     """From density (realisation, time, population, *space), as (realisation, population, time)."""
+    density, pressure = lines.framed(density), lines.framed(pressure)
     space = tuple(range(3, density.ndim))
     front = distance.swapaxes(1, 2)
     others = density.sum(axis=2, keepdims=True) - density
     own_mass, other_mass = density.sum(axis=space), others.sum(axis=space)
     overlap = np.minimum(density, others).sum(axis=space) / np.minimum(own_mass, other_mass)
     passed = (others * (lines.site_distance < np.expand_dims(front, space))).sum(axis=space)
-    overtaken = np.where(np.isnan(front), np.nan, passed / other_mass)
+    # On a ring, "behind" means nothing once a front has gone more than half way round.
+    overtaken = np.where(front <= lines.distance[-1], passed / other_mass, np.nan)
     behind, ahead = np.full((2, *front.shape), np.nan)
     if isinstance(lines, Rows):
 

@@ -1,99 +1,200 @@
-"""The lines along which a front is sought: lattice rows along an axis, or rays from a centre."""
+"""The lines along which a front is sought: lattice rows along an axis, or rays about a centre."""
 
+import itertools
 import math
 
 import numpy as np
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import label, map_coordinates
 
-from cellpop._model.model import Model, initial_values
+from cellpop._model.colony import Region, colony_of, dense_sites, in_frame, leaders, runs_of
+from cellpop._model.model import Model
 
-_RAYS = {1: 2, 2: 720, 3: 2000}
+_RAYS_IN_A_PLANE, _RAYS_IN_AN_OCTANT = 720, 250
 
 
-class Rows:
-    """`distance` rises in the direction of travel; `sign` times it is the coordinate."""
+class Lines:
+    """Lines work in the frame of `cuts`, into which `framed` puts an array of the lattice's."""
 
-    power = 1
+    distance: np.ndarray  # along each line, rising in the direction of travel
+    site_distance: np.ndarray  # the same for each site
+    last: np.ndarray  # the index at which each line ends
+    description: str
+    sign = 1  # times the distance, the coordinate or radius that is reported
+    power = 1  # the lines' crossings are averaged in this power
+    axis: int | None = None  # across which the front is planar
+    gap: np.ndarray | None = None  # the sites of the gap that the front closes
 
-    def __init__(self, model: Model, axis: int, sign: int) -> None:
-        self.axis, self.sign = axis, sign
-        self.distance = sign * model.grid.coordinates()[model.grid.axes[axis]][::sign]
-        self.last = np.array([len(self.distance) - 1])
-        shape = [-1 if other == axis else 1 for other in range(len(model.grid.shape))]
-        self.site_distance = self.distance[::sign].reshape(shape)
-        self.description = f"along {'-' * (sign < 0)}{model.grid.axes[axis]}"
+    def __init__(self, model: Model, region: Region) -> None:
+        self.grid, self.cuts = model.grid, region.cuts
+
+    def framed(self, values: np.ndarray) -> np.ndarray:
+        return in_frame(values, self.cuts)
 
     def sample(self, values: np.ndarray) -> np.ndarray:
         """(profile, *space) to (profile, line, distance)"""
-        lines = np.moveaxis(values, 1 + self.axis, -1)[..., :: self.sign]
-        return lines.reshape(len(values), -1, len(self.distance))
+        raise NotImplementedError
+
+    def follow(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A framed (realisation, time, population, *space) as the lines should see it, and the
+        distance by which each of its profiles was moved back for that."""
+        return density, np.zeros(density.shape[:3])
+
+    def _place(self, axis: int, site: float | np.ndarray) -> np.ndarray:
+        return self.grid.origin[axis] + (site + np.array(self.cuts[axis])) * self.grid.spacing
+
+    def _rows(self, values: np.ndarray) -> np.ndarray:
+        assert self.axis is not None
+        rows = np.moveaxis(values, 1 + self.axis, -1)
+        return rows.reshape(len(values), -1, rows.shape[-1])
+
+    def _along_axis(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape([-1 if a == self.axis else 1 for a in range(len(self.cuts))])
 
 
-class Rays:
-    """Evenly spread directions, less those that point into a wall on which the centre lies."""
+class Rows(Lines):
+    """The lattice's rows in one direction: to the wall, or to the middle of a gap."""
 
-    sign = 1
+    axis: int
 
-    def __init__(self, model: Model, centre: np.ndarray) -> None:
-        """`centre` is in sites from the first."""
-        grid, top = model.grid, np.array(model.grid.shape) - 1
-        self.power = len(top)
+    def __init__(self, model: Model, region: Region, axis: int, sign: int, closes: bool) -> None:
+        super().__init__(model, region)
+        self.axis, self.sign, name = axis, sign, model.grid.axes[axis]
+        places = model.grid.coordinates()[name] + region.cuts[axis] * model.grid.spacing
+        self.site_distance = self._along_axis(sign * places)
+        self.distance = sign * places[::sign]
+        if closes:
+            self.gap, middle = region.sites, region.centre[axis]
+            reach = middle if sign > 0 else len(places) - 1 - middle
+            self.distance = self.distance[: max(2, math.floor(reach) + 1)]
+        elif model.grid.periodic[axis] and axis in region.bounded:
+            self.gap = np.ones(model.grid.shape, bool)
+        self.last = np.array([len(self.distance) - 1])
+        self.description = f"along {'-' * (sign < 0)}{name}"
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        return self._rows(values)[..., :: self.sign][..., : len(self.distance)]
+
+    def follow(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """On a ring, the frame goes round with each population, ending in the gap ahead of it."""
+        moved = np.zeros(density.shape[:3], int)
+        if not self.grid.periodic[self.axis] or len(self.distance) < self.grid.shape[self.axis]:
+            return density, moved
+        density = density.copy()
+        for run, population in np.ndindex(len(density), density.shape[2]):
+            profiles, ahead = density[run, :, population], 0
+            for time, row in enumerate(self.sample(profiles).mean(axis=1)):
+                moved[run, time, population] = ahead = ahead + _to_gap(np.roll(row, -ahead))
+                profiles[time] = np.roll(profiles[time], -self.sign * ahead, self.axis)
+        return density, moved * self.grid.spacing
+
+
+def _to_gap(ring: np.ndarray) -> int:
+    """The sites from a ring's start to the middle of the gap that holds it, or else of the next."""
+    empty = ring < ring.max() / 2
+    if not empty.any():
+        return 0
+    firsts, lengths = runs_of(empty)
+    if firsts[-1] + lengths[-1] >= len(ring):
+        return int(firsts[-1] + lengths[-1] // 2 - len(ring))
+    return int(firsts[0] + lengths[0] // 2)
+
+
+class Sides(Lines):
+    """The rows on both sides of a straight gap, inwards. The position is its half-width."""
+
+    axis: int
+    sign = -1
+
+    def __init__(self, model: Model, gap: Region, axis: int) -> None:
+        super().__init__(model, gap)
+        self.axis, self.gap = axis, gap.sites
+        count, middle = model.grid.shape[axis], round(2 * gap.centre[axis]) / 2
+        radii = np.arange(max(middle, count - 1 - middle), -0.25, -1)
+        self._sites = np.clip([middle - radii, middle + radii], 0, count - 1).astype(int)
+        self.distance = -radii * model.grid.spacing
+        self.last = np.array([len(radii) - 1])
+        self.site_distance = self._along_axis(-abs(np.arange(count) - middle) * model.grid.spacing)
+        where = f"{model.grid.axes[axis]} = {self._place(axis, middle):.6g}"
+        self.description = f"half-width of the gap about {where}"
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        return self._rows(values)[..., self._sites].reshape(len(values), -1, len(self.distance))
+
+
+class Rays(Lines):
+    """Evenly spread directions from a region's centre, or towards it if the region is a gap."""
+
+    def __init__(self, model: Model, region: Region, closes: bool) -> None:
+        super().__init__(model, region)
+        grid, centre, top = model.grid, region.centre, np.array(model.grid.shape) - 1
+        self.power, self.sign = len(top), -1 if closes else 1
         directions = _directions(len(top))
-        directions = np.where(centre == 0, np.abs(directions), directions)
-        directions = np.where(centre == top, -np.abs(directions), directions)
+        directions = np.where(centre < 0, np.abs(directions), directions)
+        directions = np.where(centre > top, -np.abs(directions), directions)
         room = np.where(directions > 0, top - centre, centre)
         self.last = np.floor(2 * (room / np.abs(directions)).min(axis=1) + 1e-9).astype(int)
-        steps = np.arange(self.last.max() + 1) / 2
-        self.distance = steps * grid.spacing
+        steps = np.arange(max(1, self.last.max()) + 1)[:: self.sign] / 2
+        self.distance = self.sign * steps * grid.spacing
+        self._beyond = steps > self.last[:, None] / 2
+        # Inwards, a ray has the density at its wall until it enters the domain.
+        steps = np.minimum(steps, self.last[:, None] / 2)
         self._points = centre[:, None, None] + directions.T[:, :, None] * steps
-        self._beyond = np.arange(len(steps)) > self.last[:, None]
+        if closes:
+            self.gap, self.last = region.sites, np.full_like(self.last, len(self.distance) - 1)
         offsets = np.meshgrid(
             *(np.arange(n) - c for n, c in zip(grid.shape, centre, strict=True)), indexing="ij"
         )
-        self.site_distance = grid.spacing * np.sqrt(sum(offset**2 for offset in offsets))
-        where = ", ".join(f"{value:.6g}" for value in grid.origin + centre * grid.spacing)
-        self.description = f"radius about ({where})"
+        self.site_distance = self.sign * grid.spacing * np.sqrt(sum(o**2 for o in offsets))
+        where = ", ".join(f"{self._place(*one).round(12) + 0:.6g}" for one in enumerate(centre))
+        self.description = f"radius {'of the gap ' * closes}about ({where})"
 
     def sample(self, values: np.ndarray) -> np.ndarray:
         lines = np.stack(
             [map_coordinates(one, self._points, order=1, mode="nearest") for one in values]
         )
-        lines[:, self._beyond] = 0
+        if self.gap is None:
+            lines[:, self._beyond] = 0
         return lines
 
 
-Lines = Rows | Rays
-
-
 def _directions(dimensions: int) -> np.ndarray:
-    middles = (np.arange(_RAYS[dimensions]) + 0.5) / _RAYS[dimensions]
+    """Every mirror of the lattice maps them onto themselves."""
     if dimensions == 1:
         return np.array([[-1.0], [1.0]])
     if dimensions == 2:
-        return np.column_stack([np.cos(2 * math.pi * middles), np.sin(2 * math.pi * middles)])
-    height, turn = 1 - 2 * middles, len(middles) * middles * math.pi * (3 - math.sqrt(5))
+        angles = math.tau * (np.arange(_RAYS_IN_A_PLANE) + 0.5) / _RAYS_IN_A_PLANE
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    middles = np.arange(_RAYS_IN_AN_OCTANT) + 0.5
+    height, turn = middles / len(middles), math.pi / 2 * (middles * (math.sqrt(5) - 1) / 2 % 1)
     ring = np.sqrt(1 - height**2)
-    return np.column_stack([ring * np.cos(turn), ring * np.sin(turn), height])
+    octant = np.column_stack([ring * np.cos(turn), ring * np.sin(turn), height])
+    return np.concatenate([octant * signs for signs in itertools.product((1, -1), repeat=3)])
+
+
+def _gap_in(model: Model) -> Region | None:
+    """The largest bare patch, if each leading population starts by spanning the whole domain."""
+    dense = [dense_sites(model, [one]) for one in leaders(model)]
+    if any(Region.of(sites, model.grid).bounded for sites in dense):
+        return None
+    bare = Region.of(~dense_sites(model, leaders(model)), model.grid)
+    patches, count = label(bare.sites)
+    if not count:
+        return None
+    return Region(patches == np.bincount(patches[bare.sites]).argmax(), bare.cuts)
 
 
 def choose_lines(model: Model, front: str) -> Lines:
-    """`auto` follows growing cells that start as a slab along its axis, and others radially."""
+    """`auto` follows a slab of growing cells along its axis, and any other colony radially. Where
+    the cells surround a gap, it follows them into that."""
+    gap = _gap_in(model)
+    region = gap or colony_of(model)
     if front not in ("auto", "radius"):
-        return Rows(model, model.grid.axes.index(front[-1]), -1 if front[0] == "-" else 1)
-    growing = [one for one in model.populations if one.grows] or model.populations
-    start = sum(initial_values(one.initial, model.grid) for one in growing) + np.zeros(
-        model.grid.shape
-    )
-    sites = np.nonzero(start >= start.max() / 2)
-    touches = [
-        (along.min() == 0, along.max() == n - 1)
-        for along, n in zip(sites, start.shape, strict=True)
-    ]
-    bounded = [axis for axis, ends in enumerate(touches) if not all(ends)] or [0]
-    if front == "auto" and len(bounded) == 1:
-        return Rows(model, bounded[0], -1 if touches[bounded[0]] == (False, True) else 1)
-    centre = [
-        along.mean() if low == high else 0 if low else n - 1
-        for along, (low, high), n in zip(sites, touches, start.shape, strict=True)
-    ]
-    return Rays(model, np.array(centre, dtype=float))
+        axis = model.grid.axes.index(front[-1])
+        closes = gap is not None and axis in gap.bounded
+        return Rows(model, region, axis, -1 if front[0] == "-" else 1, closes)
+    bounded = region.bounded or [0]
+    if front == "radius" or len(bounded) > 1:
+        return Rays(model, region, closes=gap is not None)
+    if gap:
+        return Sides(model, gap, bounded[0])
+    return Rows(model, region, bounded[0], region.heading(bounded[0]), closes=False)

@@ -15,7 +15,10 @@ _STEADY, _EXCUSABLE = 0.005, 0.02
 class Speeds:
     """Each realisation's slope over the last quarter of the run, and over the quarter before."""
 
-    def __init__(self, times: tuple[float, ...], spacing: float, random: bool) -> None:
+    def __init__(
+        self, times: tuple[float, ...], spacing: float, random: bool, closes: bool = False
+    ) -> None:
+        self.end = "closed the gap" if closes else "met a wall"
         self.times, self.random = np.array(times), random
         self.standstill = _STEADY * spacing / times[-1]
         last = len(times) - 1
@@ -66,7 +69,7 @@ class Speeds:
 
     def _objection(self, population: int) -> str:
         for fault, count in zip(
-            ("extinct", "no front", "met a wall"), self.faults[:, population], strict=True
+            ("extinct", "no front", self.end), self.faults[:, population], strict=True
         ):
             if count:
                 return fault + (

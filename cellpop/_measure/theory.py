@@ -7,7 +7,7 @@ import numpy as np
 
 from cellpop._columns import TABLES
 from cellpop._errors import CellpopError
-from cellpop._measure.lines import Lines, Rays
+from cellpop._measure.lines import Lines, Rays, Rows
 from cellpop._model.model import Model
 from cellpop._solvers.wave import TravellingWave, planar_wave
 from cellpop._storage.parts import Piece
@@ -20,10 +20,11 @@ class Theory:
         self.grows = np.array([one.grows for one in model.populations])
         curved = isinstance(lines, Rays) and len(model.grid.shape) > 1
         try:
-            if isinstance(lines, Rays) and len(model.names) > 1:
-                raise CellpopError("no theorem applies: Theorem 2 is for a planar front")
-            self.wave = planar_wave(model, getattr(lines, "axis", 0), lines.sign)
-            self.note = "the planar wave; a curved front is slower" if curved else self.wave.note
+            if not isinstance(lines, Rows) and len(model.names) > 1:
+                raise CellpopError("no theorem applies: Theorem 2 is for one planar front")
+            self.wave = planar_wave(model, lines.axis or 0, lines.sign)
+            pace = "slower" if lines.gap is None else "faster as it closes a gap"
+            self.note = f"the planar wave; a curved front is {pace}" if curved else self.wave.note
         except CellpopError as error:
             self.note = str(error)
 

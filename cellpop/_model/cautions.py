@@ -1,5 +1,6 @@
 """Set-ups that are valid, and probably not what was meant."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,15 +8,16 @@ import numpy as np
 from cellpop._errors import Key
 from cellpop._input.schema import StudyFile
 from cellpop._model.laws import Laws
-from cellpop._model.model import initial_values, whole_cells
+from cellpop._model.model import Population, initial_values, whole_cells
+from cellpop._model.step import StepLimits
 
 _FAR_ABOVE = 3
-_ROUNDING = 0.05
+_MASS, _PATTERN = 0.05, 1 / 3  # the changes that rounding may make to each
+_FEW_CELLS, _MANY_CELLS = 10, 1000
 
 
 def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
-    model = laws.model
-    uses_cells = spec.methods != ["pde"] or spec.pde.start == "cells"
+    model, on_lattice = laws.model, spec.methods != ["pde"]
     if laws.homeostasis and laws.initial_peak > laws.homeostasis:
         start, steady = laws.pressure(np.array([laws.initial_peak, laws.homeostasis]))
         if start > _FAR_ABOVE * steady > 0:
@@ -24,13 +26,52 @@ def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
                 ("populations",),
                 f"the start is at {ratio}, so cells will first die back and spread",
             )
-    for one in model.populations if uses_cells else ():
-        key = ("populations", one.name, "initial")
-        cells = whole_cells(one.initial, model.grid).sum()
-        exact = initial_values(one.initial, model.grid).sum() * model.grid.volume
-        remedy = "a site holds density × spacing^d × cross_section cells"
-        if not cells:
-            yield key, f"the start rounds to no cells; {remedy}"
-        elif abs(cells - exact) > _ROUNDING * exact:
-            change = f"{cells / exact - 1:+.0%}"
-            yield key, f"rounding to whole cells changes the start's mass by {change}; {remedy}"
+    for one in model.populations if on_lattice or spec.pde.start == "cells" else ():
+        if caution := _rounding(laws, one):
+            yield ("populations", one.name, "initial"), caution
+    if "ibm" in spec.methods and laws.homeostasis:
+        cells = laws.homeostasis * model.grid.volume
+        if cells < _FEW_CELLS * (1 - 1e-6):
+            effect = "the IBM may hardly grow or move, and will be far from the PDE"
+            remedy = _more_cells(laws, laws.homeostasis, "on a full site")
+            yield ("domain",), f"a full site holds {cells:.3g} cell(s), so {effect}; {remedy}"
+        elif not StepLimits(laws).rising(np.array([math.ceil(cells) / model.grid.volume]))[0]:
+            cause = "one division on a full site passes the pole of the pressure law"
+            remedy = "raise domain.cross_section"
+            yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
+
+
+def _more_cells(laws: Laws, density: float, where: str) -> str:
+    grid = laws.model.grid
+    section = float(f"{grid.cross_section * _MANY_CELLS / (density * grid.volume):.2g}")
+    return f"domain.cross_section: {section:g} would put about {_MANY_CELLS:,} cells {where}"
+
+
+def _rounding(laws: Laws, population: Population) -> str | None:
+    """What is lost when a population's start becomes whole cells."""
+    grid = laws.model.grid
+    cells = whole_cells(population.initial, grid)
+    exact = initial_values(population.initial, grid) * grid.volume
+    if not exact.any():
+        return "the start is 0 everywhere, so it rounds to no cells"
+    if abs(cells.sum() - exact.sum()) > _MASS * exact.sum():
+        change = f"changes the start's mass by {cells.sum() / exact.sum() - 1:+.0%}"
+        loss = (
+            f"rounding to whole cells {change}" if cells.any() else "the start rounds to no cells"
+        )
+        rule = "a site holds density × spacing^d × cross_section cells"
+        return f"{loss}; {rule}, and {_more_cells(laws, exact.max() / grid.volume, 'at its peak')}"
+    occupied = cells > 0
+    pattern = exact[occupied] - exact[occupied].mean()
+    size = np.abs(pattern).max()
+    if size > 1e-12 * exact.max() and size < 2 and cells.max() >= _FEW_CELLS:
+        kept = (cells[occupied] - cells.max()) @ pattern / (pattern @ pattern)
+        if abs(kept - 1) > _PATTERN:
+            effect = "erases" if np.ptp(cells[occupied]) == 0 else "distorts"
+            return (
+                f"rounding to whole cells {effect} the start's variation, which is only {size:.2g} "
+                f"of a cell on a site; raise domain.cross_section to "
+                f"{float(f'{grid.cross_section * 10 / size:.1g}'):g} or more, enlarge the "
+                "variation, or keep it for the PDE with pde: {start: exact}"
+            )
+    return None

@@ -13,7 +13,7 @@ class Grid:
     shape: tuple[int, ...]
     spacing: float
     periodic: tuple[bool, ...]
-    cross_section: float = 1.0
+    cross_section: float
 
     @property
     def axes(self) -> tuple[str, ...]:

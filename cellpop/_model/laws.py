@@ -118,7 +118,9 @@ class Laws:
 
     @cached_property
     def growth_rates(self) -> list[np.ndarray]:
-        return [self.rate(one.growth, self.nodes) for one in self.model.populations]
+        """At the nodes. A rate per cell need not be finite where there are no cells."""
+        rates = [self.rate(one.growth, self.nodes) for one in self.model.populations]
+        return [np.where((self.nodes > 0) | np.isfinite(rate), rate, 0) for rate in rates]
 
     def check(self) -> None:
         nodes, pressure = self.nodes, self.pressure(self.nodes)
@@ -141,5 +143,6 @@ class Laws:
                 raise EntryError(key, "its production or consumption is not finite")
             if (substance.reaction(self.variables(nodes) | {substance.name: 0.0}) < 0).any():
                 name = substance.name
-                cause = f"must vanish where {name} is 0, as k * {name} * rho does"
+                forms = f"k * {name} * rho and k * rho * ({name} > 0)"
+                cause = f"must vanish where {name} is 0, as {forms} do"
                 raise EntryError((*key, "consumption"), cause)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -14,6 +14,21 @@ from cellpop._model.grid import Grid
 
 def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _plain(part: Any) -> dict[str, Any]:
+    """A part of a model as the data that names its runs and seeds their random numbers.
+
+    An attribute that is at its default is left out. So give each new attribute a default, and the
+    studies that do not use it keep their runs.
+    """
+    used = [
+        one
+        for one in fields(part)
+        if one.default is MISSING or one.default != getattr(part, one.name)
+    ]
+    values = {one.name: getattr(part, one.name) for one in used}
+    return {k: str(v) if isinstance(v, Formula | Sampled) else v for k, v in values.items()}
 
 
 @dataclass(frozen=True)
@@ -77,6 +92,7 @@ class Model:
     fields: tuple[Substance, ...]
     pde: PdeSettings
     seed: int = 0
+    chosen: bool = False  # the study states no step, so cellpop may shorten this one
     parameters: dict[str, float] = field(default_factory=dict, compare=False)
     units: dict[str, str] = field(default_factory=dict, compare=False)
     label: str = field(default="", compare=False)
@@ -95,6 +111,18 @@ class Model:
         return not self.fields and all(
             not one.diffusion and one.growth.names <= {"p", "rho"} for one in self.populations
         )
+
+    @property
+    def rate_laws(self) -> list[Formula]:
+        """Each population's growth rate, then each field's reaction."""
+        return [one.growth for one in self.populations] + [one.reaction for one in self.fields]
+
+    def variables(self, state: np.ndarray) -> dict[str, np.ndarray]:
+        """What the rate laws may read, in a state of (densities then fields, *boxes)."""
+        total = state[: len(self.populations)].sum(axis=0)
+        rows = dict(zip([*self.names, *self.field_names], state, strict=True))
+        places = self.grid.mesh(state.shape[1] // self.grid.shape[0])
+        return rows | places | {"rho": total, "p": self.pressure({"rho": total})}
 
     def canonical(self) -> "Model":
         """Populations and fields in name order, so that no result depends on key order."""
@@ -115,21 +143,16 @@ class Model:
     @cached_property
     def physics(self) -> dict[str, Any]:
         """The equations and their start, as plain data."""
-
-        def plain(member: Population | Substance) -> dict[str, Any]:
-            items = vars(member).items()
-            return {k: str(v) if isinstance(v, Formula | Sampled) else v for k, v in items}
-
         return {
-            "domain": vars(self.grid),
+            "domain": _plain(self.grid),
             "pressure": str(self.pressure),
-            "populations": {one.name: plain(one) for one in self.populations},
-            "fields": {one.name: plain(one) for one in self.fields},
+            "populations": {one.name: _plain(one) for one in self.populations},
+            "fields": {one.name: _plain(one) for one in self.fields},
         }
 
     def description(self, method: str) -> dict[str, Any]:
         """All that the result of `method` depends on, apart from the seed."""
-        numerics = {"pde": asdict(self.pde)} if method == "pde" else {"step": self.step}
+        numerics = {"pde": _plain(self.pde)} if method == "pde" else {"step": self.step}
         return self.physics | numerics | {"times": self.times}
 
 

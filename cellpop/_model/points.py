@@ -67,7 +67,8 @@ def _spread(interval: Interval, fractions: np.ndarray, key: Key) -> list[float]:
         values = low * (1 - fractions) + high * fractions
         values[np.abs(values) < 1e-14 * abs(high - low)] = 0
     elif min(low, high) > 0:
-        values = low * (high / low) ** fractions
+        # One at a time, since NumPy's powers of arrays depend on the processor.
+        values = np.array([low * math.pow(high / low, fraction) for fraction in fractions])
     else:
         raise EntryError(key, "a log scale needs positive ends")
     # Twelve digits, so that a value keeps its stored runs when the count changes.

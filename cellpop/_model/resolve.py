@@ -47,6 +47,7 @@ class Resolver:
             fields=tuple(self._substance(name, grid, pde) for name in spec.fields),
             pde=pde,
             seed=spec.seed,
+            chosen=step is None,
             parameters=self.parameters,
             units={name: unit for name, unit in spec.units if unit},
             label=label,

@@ -7,19 +7,27 @@ from functools import cached_property
 import numpy as np
 
 from cellpop import _limits
-from cellpop._input.formula import Formula
 from cellpop._model.laws import Laws, first_where
 
 _NUDGE = 1e-6
 _ROUND_STEPS = (1, 1.25, 2, 2.5, 4, 5, 8)
 # A step may sit on its limit, as ν = 1 does, whatever rounding does to either.
 SLACK = 1 + 1e-5
+# How many times its first guess a chosen step may come to cost.
+MOST_COST = 100
 
 
 def round_down(value: float) -> float:
     """Three significant digits, so that a step named in a message is itself accepted."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return float(f"{math.floor(value * (1 + 1e-6) / unit) * unit:.3g}")
+
+
+def _round_step(rate: float) -> float:
+    """The longest round step that is at most 1 / rate."""
+    decade = 10.0 ** math.floor(math.log10(SLACK / rate))
+    fits = [step for step in _ROUND_STEPS if step * decade * rate <= SLACK]
+    return float(f"{max(fits, default=1) * decade:.3g}")
 
 
 @dataclass
@@ -74,20 +82,25 @@ class StepLimits:
         pulls = (sum(abs(s) * steepest[name] for name, s in one.taxis) for one in model.populations)
         return self._neighbours * max(pulls)
 
-    def _turnover(self, name: str, reaction: Formula) -> float:
-        """The steepest slope of a field's reaction in the field itself, between 0 and its start."""
-        variables = self.laws.variables(self.laws.nodes[::16])
-        nudge = _NUDGE * (float(variables[name].max()) or 1.0)
-        slopes = [
-            reaction(variables | {name: level + 2 * nudge})
-            - reaction(variables | {name: level + nudge})
-            for level in (variables[name], variables[name] / 8, 0 * variables[name])
-        ]
-        return float(np.nanmax(np.abs(slopes))) / nudge
+    @cached_property
+    def _reaction_slopes(self) -> list[np.ndarray]:
+        """Of each field's reaction in the field itself, between 0 and its start."""
+        found = []
+        for one in self.laws.model.fields:
+            variables = self.laws.variables(self.laws.nodes[::16])
+            name, start = one.name, variables[one.name]
+            nudge = _NUDGE * (float(start.max()) or 1.0)
+            rises = [
+                one.reaction(variables | {name: level + 2 * nudge})
+                - one.reaction(variables | {name: level + nudge})
+                for level in (start, start / 8, 0 * start)
+            ]
+            found.append(np.array(rises) / nudge)
+        return found
 
     @cached_property
     def _turnovers(self) -> list[float]:
-        return [self._turnover(one.name, one.reaction) for one in self.laws.model.fields]
+        return [float(np.nanmax(np.abs(slopes))) for slopes in self._reaction_slopes]
 
     @cached_property
     def rates(self) -> dict[str, float]:
@@ -113,7 +126,7 @@ class StepLimits:
         return f"the step {step:g} {cause}; the largest safe step is {round_down(1 / rate):g}"
 
     def automatic(self) -> float:
-        """A round step with room for fluctuations, and a time error near a thousandth."""
+        """A round step with room for fluctuations, from the laws alone. Runs verify it."""
         laws, model = self.laws, self.laws.model
         cells = laws.highest_density * model.grid.volume
         wander = any(one.diffusion or one.taxis for one in model.populations)
@@ -128,9 +141,21 @@ class StepLimits:
             10 * self._taxis,
             20 * max(self._turnovers, default=0),
         )
-        decade = 10.0 ** math.floor(math.log10(SLACK / rate))
-        fits = [step for step in _ROUND_STEPS if step * decade * rate <= SLACK]
-        return float(f"{max(fits, default=1) * decade:.3g}")
+        return _round_step(rate)
+
+    def informed(self) -> float:
+        """The model's step, or a shorter one if its real start holds faster growth than the laws
+        alone showed: that of unequal populations, or of a field that multiplies itself."""
+        model = self.laws.model
+        density = model.initial_cells() / model.grid.volume
+        variables = model.variables(np.concatenate([density, model.initial_fields()]))
+        rates = [
+            np.abs(one.growth(variables)[own > 0])
+            for one, own in zip(model.populations, density, strict=True)
+        ]
+        rates += self._reaction_slopes
+        fastest = max(float(rate[np.isfinite(rate)].max(initial=0)) for rate in rates)
+        return min(model.step, _round_step(1000 * fastest)) if fastest else model.step
 
     def safe_cells(self, step: float) -> float:
         """The count on a site up to which `step` is stable for any mixture of populations."""
@@ -147,3 +172,13 @@ class StepLimits:
         """Where the pressure law is still valid."""
         pressure = self.laws.pressure(density)
         return (pressure >= 0) & (self.laws.pressure(density * (1 + _NUDGE)) >= pressure)
+
+    @cached_property
+    def one_cell_can_break_law(self) -> bool:
+        """Whether single events, however short the step, can take a site past a pressure's pole."""
+        model, volume = self.laws.model, self.laws.model.grid.volume
+        if any(one.diffusion or one.taxis for one in model.populations):
+            return True
+        if self.laws.homeostasis is None:
+            return any(rates.max() > 0 for rates in self.laws.growth_rates)
+        return not self.rising(np.array([math.ceil(self.laws.homeostasis * volume) / volume]))[0]

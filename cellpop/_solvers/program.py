@@ -42,8 +42,7 @@ class Program(NamedTuple):
 
 
 def reads_coordinates(model: Model) -> bool:
-    laws = [one.growth for one in model.populations] + [one.reaction for one in model.fields]
-    return any(law.names & set(model.grid.axes) for law in laws)
+    return any(law.names & set(model.grid.axes) for law in model.rate_laws)
 
 
 def assemble(model: Model, places: np.ndarray, threads: int) -> Program:
@@ -65,8 +64,7 @@ def assemble(model: Model, places: np.ndarray, threads: int) -> Program:
         return known[node]
 
     known["p"] = register(model.pressure.tree)
-    laws = [one.growth for one in model.populations] + [one.reaction for one in model.fields]
-    outputs = [known["p"], *(register(law.tree) for law in laws)]
+    outputs = [known["p"], *(register(law.tree) for law in model.rate_laws)]
     registers = aligned_zeros(threads, len(contents) * WIDTH)
     registers[:] = np.repeat(contents, WIDTH)
     instructions = np.array(code, dtype=np.int64).reshape(-1, 5)

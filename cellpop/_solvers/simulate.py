@@ -2,16 +2,21 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from cellpop._errors import CellpopError, suggestion
+from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._input.schema import METHODS
 from cellpop._model.labels import labelled, with_pressure, with_units
 from cellpop._model.model import Model
 from cellpop._solvers.lattice.run import Lattice, random_key
+from cellpop._solvers.lattice.verify import verify_step
 from cellpop._solvers.pde.run import Continuum
+
+_MOST_REMEMBERED = 1024
+_verified: dict[Model, tuple[float, str]] = {}
 
 
 class Solver:
@@ -30,9 +35,27 @@ class Solver:
         if isinstance(self._solver, Continuum):
             return self._solver.run(progress)
         key = random_key(self.model, seed, realisation) if self.method == "ibm" else None
-        saved = self._solver.run(key, progress)
-        saved[:, : len(self.model.populations)] *= 1 / self.model.grid.volume
-        return saved
+        return as_densities(self._solver.run(key, progress), self.model)
+
+
+def as_densities(saved: np.ndarray, model: Model) -> np.ndarray:
+    """Turn the counts of a lattice's (time, row, *space) into densities, in place."""
+    saved[:, : len(model.populations)] *= 1 / model.grid.volume
+    return saved
+
+
+def with_verified_step(model: Model, threads: int = 1) -> tuple[Model, str]:
+    """The model at the step that the workflow would choose, and any warning about that step."""
+    if not model.chosen:
+        return model, ""
+    key = model.canonical()
+    if key not in _verified:
+        if len(_verified) >= _MOST_REMEMBERED:
+            _verified.clear()
+        verdict = verify_step(key, threads)
+        _verified[key] = verdict.trial.step, verdict.warning
+    step, warning = _verified[key]
+    return replace(model, step=step), warning
 
 
 def simulate(
@@ -48,6 +71,8 @@ def simulate(
     Gives density(time, population, x) and pressure(time, x), with y and z where the domain has
     them, and concentration(time, field, x) where the model has fields. `seed` defaults to the
     study's. The result is the workflow's for the same seed and realisation, at any `threads`.
+
+    Where the study states no step, the first call for a model verifies one on the mean field.
     """
     if not isinstance(model, Model):
         raise CellpopError("simulate needs a model, such as load_study(path).model()")
@@ -55,6 +80,9 @@ def simulate(
     if min(operator.index(seed), operator.index(realisation)) < 0:
         raise CellpopError("the seed and the realisation must not be negative")
     try:
+        if method in ("ibm", "mean_field"):
+            model, warning = with_verified_step(model, threads)
+            warn([f"{model.label}: {warning}"] if warning else [])
         solver = Solver(model, method, threads)
         saved = solver.run(int(seed), int(realisation))
     except CellpopError as error:

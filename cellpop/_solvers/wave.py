@@ -14,6 +14,7 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from cellpop._errors import CellpopError
+from cellpop._model.colony import colony_of, in_frame
 from cellpop._model.laws import Laws, first_where
 from cellpop._model.model import Model, Population
 
@@ -44,7 +45,7 @@ class TravellingWave:
 
 def travelling_wave(model: Model) -> TravellingWave:
     """The planar wave along x. Raises `CellpopError`, with the reason, where no theorem applies."""
-    return planar_wave(model, 0, 1)
+    return planar_wave(model, 0, colony_of(model).heading(0))
 
 
 def _refuse(reason: str) -> CellpopError:
@@ -54,15 +55,19 @@ def _refuse(reason: str) -> CellpopError:
 def planar_wave(model: Model, axis: int, sign: int) -> TravellingWave:
     growing, resting = roles(model)
     shooter = _Shooter(Laws(model), growing)
-    cells = dict(zip(model.names, model.initial_cells(), strict=True))
-    if resting is None or not cells[resting.name].any():
+    colony, layer = _columns(model, growing, resting, axis, sign)
+    if resting is None or not layer.any():
         speed, behind = shooter.alone()
         return TravellingWave(1, speed, True, _profile(model, growing, behind))
     if not resting.mobility:
         raise _refuse(f"{resting.name} cannot move")
+    if layer[-1]:
+        raise _refuse(
+            f"{resting.name} reaches the far wall, so it is squeezed and not carried along"
+        )
     # The resting cells in a column of unit cross-section.
     grid = model.grid
-    mass = cells[resting.name].sum() / grid.volume * grid.spacing * grid.shape[axis] / grid.size
+    mass = layer.sum() / grid.volume * grid.spacing * grid.shape[axis] / grid.size
     speed, behind, ahead = shooter.pushing(resting.mobility, mass)
     theorem = {
         "segregated_speed": speed,
@@ -75,19 +80,33 @@ def planar_wave(model: Model, axis: int, sign: int) -> TravellingWave:
         note = "unstable, as the growing cells are the more mobile; the speed is theirs alone"
         speed, behind = shooter.alone()
         return TravellingWave(2, speed, False, _profile(model, growing, behind), note, **theorem)
-    columns = [
-        np.moveaxis(cells[o.name], axis, 0).reshape(grid.shape[axis], -1).sum(1)[::sign]
-        for o in (growing, resting)
-    ]
-    last = np.flatnonzero(columns[0]).max(initial=-1)
-    if columns[1][: last + 1].sum() > 0.5 * columns[1].sum():
+    among = layer[: np.flatnonzero(colony).max(initial=-1) + 1].sum() / layer.sum()
+    if among > 0.5:
         raise _refuse(f"most of {resting.name} does not start ahead of {growing.name}")
     note = ""
-    if columns[1][: last + 1].sum() > 0.01 * columns[1].sum():
+    if among > 0.01:
         note = "some resting cells start among the growing ones; the theorem has them all ahead"
     elif growing.mobility == resting.mobility:
         note = "equal mobilities: the interface is neutral, so noise or a lattice erodes it"
     return TravellingWave(2, speed, True, _profile(model, growing, behind, ahead), note, **theorem)
+
+
+def _columns(
+    model: Model, growing: Population, resting: Population | None, axis: int, sign: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The growing and the resting cells in each cross-section, in the direction of travel.
+
+    A colony that is clear of the wall behind it has two fronts, and the resting cells behind its
+    centre are the other one's.
+    """
+    region, count = colony_of(model), model.grid.shape[axis]
+    cells = in_frame(model.initial_cells(), region.cuts)
+    sums = np.moveaxis(cells, 1 + axis, 1).reshape(len(cells), count, -1).sum(axis=2)
+    colony = sums[model.names.index(growing.name)]
+    layer = sums[model.names.index(resting.name)] if resting else 0 * colony
+    if not any(region.touches[axis]):
+        layer = layer * np.clip(0.5 + sign * (np.arange(count) - region.centre[axis]), 0, 1)
+    return colony[::sign], layer[::sign]
 
 
 def roles(model: Model) -> tuple[Population, Population | None]:

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from cellpop._columns import FRONT_STATUS, TEXT, Group
+from cellpop._columns import FRONT_STATUS, TEXT, Group, column_name
 from cellpop._model.labels import unit_of
 from cellpop._storage.parts import Piece
 from cellpop._storage.runs import COMPRESSION
@@ -28,9 +28,9 @@ def write_arrays(
     """Write `frame`, which has the coordinates, then the groups whose dimensions it has."""
     frame.to_netcdf(path, engine="netcdf4")
     space = [axis for axis in "xyz" if axis in frame.dims]
-    swept = " ".join(
+    swept = [
         str(name) for name, c in frame.coords.items() if c.dims == ("point",) and name != "point"
-    )
+    ]
     places = {
         dim: {label: i for i, label in enumerate(frame[dim].to_numpy().tolist())}
         for dim in frame.dims
@@ -42,17 +42,17 @@ def write_arrays(
                 *(d for dim in group.dimensions for d in (space if dim == "space" else [dim])),
             ]
             for name, meaning in group.variables.items() if set(dims) <= set(frame.dims) else ():
-                variable = _create(file, name, dims)
+                variable = _create(file, column_name(name, swept), dims)
                 variable.setncatts({"long_name": meaning, **unit_of(name, units)})
                 if swept:
-                    variable.coordinates = swept
+                    variable.coordinates = " ".join(swept)
         for point, piece in pieces:
             indices = [
                 np.array([places[dim][label] for label in labels])
                 for dim, labels in piece.labels.items()
             ]
             for name, values in piece.values.items():
-                _put(file[name], point, indices, values)
+                _put(file[column_name(name, swept)], point, indices, values)
 
 
 def _create(file: Any, name: str, dims: list[str]) -> Any:

@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from cellpop._columns import FRONT_STATUS, TABLES
+from cellpop._columns import FRONT_STATUS, TABLES, column_name
 from cellpop._storage.atomic import atomically
 
 
@@ -57,7 +57,9 @@ def _rows(point: int, swept: dict[str, float], piece: Piece) -> str:
     }
     for name in TABLES[str(piece.table)].variables:
         values = piece.values[name].ravel()
-        columns[name] = np.array(FRONT_STATUS)[values] if name == "front_status" else values
+        columns[column_name(name, swept)] = (
+            np.array(FRONT_STATUS)[values] if name == "front_status" else values
+        )
     return write_csv(pd.DataFrame(columns), header=False)
 
 

@@ -40,8 +40,9 @@ def enqueue(queue: np.ndarray, slot: int, n: Lanes, p: Lanes, u: Lanes) -> bool:
     store(queue, slot * SLOT + _N, n)
     store(queue, slot * SLOT + _P, p)
     store(queue, slot * SLOT + _UNIFORM, u)
-    # P(0) ≥ 1 − np, which settles most draws on a plateau.
-    return any_of(u > fma(n, 0.0 - p, 1.0))
+    # P(0) ≥ 1 − np, which settles most draws on a plateau. But above p = ½ it is the failures that
+    # are counted, so there a small uniform means that every trial succeeds.
+    return any_of((u > fma(n, 0.0 - p, 1.0)) | ((p > 0.5) & (n > 0.0)))
 
 
 @inline

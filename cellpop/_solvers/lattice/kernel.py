@@ -204,6 +204,9 @@ def _receive(e: Equations, w: Walk, tau: float, start: int) -> None:
             old = load(w.state, row * size + at)
             new = fma(tau, load(w.laws, (row + 1) * size + at), old)
             new = where(load(e.inside, at) > 0.0, new, 0.0)
+            # Uptake takes no more than is there; any other negative value is a fault.
+            if w.can_run_out[row - populations]:
+                new = maximum(0.0, new)
             if any_of(invert((new >= -1e-9 * old) & (new < np.inf))):
                 w.alarms[FIELD] = True
             store(w.state, row * size + at, where(new < NEGLIGIBLE, 0.0, new))

@@ -3,32 +3,30 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from cellpop import _limits
 from cellpop._errors import CellpopError
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model, digest
-from cellpop._model.step import SLACK, StepLimits, round_down
-from cellpop._solvers.equations import discretise
+from cellpop._model.singular import can_run_out, with_bounded_traces
+from cellpop._model.step import MOST_COST, StepLimits
+from cellpop._solvers.equations import Equations, discretise
 from cellpop._solvers.lattice import kernel
 from cellpop._solvers.lattice.binomial import SLOT
+from cellpop._solvers.lattice.stepper import Guard, Stepper
 from cellpop._solvers.lattice.table import tabulate
-from cellpop._solvers.lattice.walk import FIELD, GROWTH, JUMP, Walk
+from cellpop._solvers.lattice.walk import Walk
 from cellpop._solvers.layout import Layout, aligned_zeros
 from cellpop._solvers.simd import LANES
-from cellpop._solvers.team import CHUNK, SIZE, form_team, run_together
+from cellpop._solvers.team import CHUNK, SIZE, form_team
 
 # Between calls Python reports progress and hears Ctrl-C, and emptied blocks fall asleep.
 _SITE_STEPS_PER_CALL = 50_000_000
 _FEWEST_STEPS_PER_CALL = 200
 _TABLE_ENTRIES = 2**19
-_FAULTS = {
-    GROWTH: "a division or death probability exceeded 1 or was not a number",
-    JUMP: "a jump probability exceeded 1 or was not a number",
-    FIELD: "a field became negative or not finite",
-}
+_WATCHES = 32
 
 
 def random_key(model: Model, seed: int, realisation: int) -> np.ndarray:
@@ -42,20 +40,29 @@ class Lattice:
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.model = model
-        self.layout = layout = Layout(model.grid.shape, model.grid.periodic)
-        self.team = form_team(threads, len(layout.blocks))
-        self.equations = discretise(model, layout, 1, 1, self.team[SIZE])
-        self.limits = StepLimits(Laws(model))
-        if objection := self.limits.objection(model.step):
+        self.layout = Layout(model.grid.shape, model.grid.periodic)
+        self.team = form_team(threads, len(self.layout.blocks))
+        self.laws = Laws(model)
+        self.guard = Guard(StepLimits(self.laws))
+        if objection := self.guard.limits.objection(model.step):
             raise CellpopError(objection)
-        self.safe_cells = float(self.limits.safe_cells(model.step))
         self.start = np.concatenate([model.initial_cells(), model.initial_fields()])
+        self._can_run_out = np.array([can_run_out(self.laws, f) for f in model.fields], dtype=bool)
+
+    @cached_property
+    def equations(self) -> Equations:
+        return discretise(self.model, self.layout, 1, 1, self.team[SIZE])
+
+    @cached_property
+    def _mean_equations(self) -> Equations:
+        model = with_bounded_traces(self.laws, 1 / self.model.step)
+        return discretise(model, self.layout, 1, 1, self.team[SIZE])
 
     @cached_property
     def table(self) -> np.ndarray:
         """The laws for each whole count, if that is all they depend on and counts are few."""
         model, rows = self.model, 1 + len(self.start)
-        cells = 1.25 * self.limits.laws.highest_density * model.grid.volume + 64
+        cells = 1.25 * self.laws.highest_density * model.grid.volume + 64
         reads = {name for one in model.populations for name in one.growth.names}
         if model.fields or not reads <= {"p", "rho"} or cells * rows > _TABLE_ENTRIES:
             return np.empty((0, 0))
@@ -66,29 +73,42 @@ class Lattice:
         return laws
 
     def run(
-        self, key: np.ndarray | None, progress: Callable[[float], None] | None = None
+        self,
+        key: np.ndarray | None,
+        progress: Callable[[float], None] | None = None,
+        watch: Callable[[float, np.ndarray], None] | None = None,
     ) -> np.ndarray:
-        """Counts, then fields: (time, row, *space). With no key, the mean field."""
+        """Counts, then fields: (time, row, *space). With no key, the mean field.
+
+        `watch` is shown the time and the state, at least `_WATCHES` times in the run.
+        """
         model, walk = self.model, self._walk(key)
-        saved = np.empty((len(model.times), *self.start.shape))
-        saved[0] = self.start
+        steps = model.times[-1] / model.step + len(model.times)
         per_call = max(_FEWEST_STEPS_PER_CALL, _SITE_STEPS_PER_CALL // model.grid.size)
-        step = 0
-        for index, end in enumerate(model.times[1:], 1):
-            time = model.times[index - 1]
-            for tau, count in _steps(end - time, model.step):
-                last = step + count
-                while step < last:
-                    until = min(last, step + per_call)
-                    reached = run_together(
-                        self.team, kernel.advance, self.equations, walk, tau, step, until
-                    )
-                    time += (reached - step) * tau
-                    step = reached
-                    if walk.alarms.any():
-                        self._investigate(walk, time)
-                    if progress:
-                        progress(time / model.times[-1])
+
+        def pause(time: float) -> None:
+            if progress:
+                progress(time / model.times[-1])
+            if watch:
+                watch(time, self.layout.unpad(walk.state))
+
+        stepper = Stepper(
+            team=self.team,
+            equations=self.equations if walk.random else self._mean_equations,
+            walk=walk,
+            guard=self.guard,
+            per_call=min(per_call, math.ceil(steps / _WATCHES)) if watch else per_call,
+            pause=pause,
+            # The mean field's step was verified on its own trajectory, and so needs no mending.
+            spare_steps=MOST_COST * steps if model.chosen and walk.random else 0,
+        )
+        saved = np.empty((len(model.times), *self.start.shape))
+        saved[0], done = self.start, 0
+        for index, (start, end) in enumerate(pairwise(model.times), 1):
+            stepper.time = start
+            for tau, count in steps_over(end - start, model.step):
+                stepper.take(tau, done, done + count)
+                done += count
             saved[index] = self.layout.unpad(walk.state)
         return saved
 
@@ -104,6 +124,7 @@ class Lattice:
             queue=aligned_zeros(self.team[SIZE], kernel.QUEUED * SLOT),
             places=np.zeros((self.team[SIZE], 2, kernel.QUEUED), dtype=np.int64),
             grows=np.array([one.grows for one in self.model.populations]),
+            can_run_out=self._can_run_out,
             neighbours=layout.neighbours,
             awake=awake,
             awake_count=np.array([0] * populations + [len(layout.blocks)]),
@@ -114,42 +135,11 @@ class Lattice:
             key=np.zeros(2, np.uint64) if key is None else key,
             random=key is not None,
             density_per_cell=1 / self.model.grid.volume,
-            safe_cells=self.safe_cells,
+            safe_cells=self.guard.safe_cells(self.model.step),
         )
 
-    def _investigate(self, walk: Walk, time: float) -> None:
-        """Stop the run, unless the alarm was a crowd that is stable with its real mixture."""
-        model = self.model
-        stopped = f"the run stopped at t = {time:.6g}"
-        for alarm, fault in _FAULTS.items():
-            if walk.alarms[alarm]:
-                raise CellpopError(
-                    f"{stopped}: {fault}; check the laws, or use a time.step below {model.step:g}"
-                )
-        counts = walk.state[: len(model.populations)]
-        counts = counts[:, counts.sum(axis=0) > walk.safe_cells]
-        cells = counts.sum(axis=0)
-        density = cells / model.grid.volume
-        if cells.max() > _limits.CELLS_PER_SITE:
-            raise CellpopError(f"{stopped}: a site holds over {_limits.CELLS_PER_SITE:.0e} cells")
-        if not self.limits.rising(density).all():
-            raise CellpopError(
-                f"{stopped}: the pressure law falls or fails at rho = {density.max():.6g}"
-            )
-        mobility = np.array([one.mobility for one in model.populations]) @ counts / cells
-        rate = self.limits.stiffness(density, mobility).max()
-        if not model.step * rate <= SLACK:
-            advice = (
-                f"; there the largest safe step is {round_down(1 / rate):g}"
-                if rate < np.inf
-                else ""
-            )
-            cause = f"the step {model.step:g} became unstable as rho reached {density.max():.6g}"
-            raise CellpopError(f"{stopped}: {cause}{advice}")
-        walk.alarms[:] = False
 
-
-def _steps(duration: float, step: float) -> list[tuple[float, int]]:
+def steps_over(duration: float, step: float) -> list[tuple[float, int]]:
     """Whole steps, and one shorter step if that is needed to land on the saved time."""
     whole = math.floor(duration / step + 1e-6)
     rest = duration - whole * step

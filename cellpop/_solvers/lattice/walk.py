@@ -17,6 +17,7 @@ class Walk(NamedTuple):
     queue: np.ndarray  # (thread, ...): the sampler's workspace
     places: np.ndarray  # (thread, 2, slot): the block of each queued draw, and more workspace
     grows: np.ndarray  # (population)
+    can_run_out: np.ndarray  # (field)
     neighbours: np.ndarray
     awake: np.ndarray  # (population then any, slot): offsets of blocks
     awake_count: np.ndarray

@@ -25,7 +25,7 @@ from cellpop._solvers.simd import (
 )
 from cellpop._solvers.team import CHUNK, meet, share
 
-TIME, STEP, TRIED = range(3)
+TIME, STEP, TRIED, LONGEST = range(4)
 _MARGIN = 1.2  # the stiffness may grow during a step
 
 
@@ -34,7 +34,7 @@ def integrate(
     team: np.ndarray, thread: int, whole: Equations, w: Work, end: float, most_tries: int
 ) -> bool:
     """Advance towards the time `end`. False if the step has shrunk to nothing."""
-    time, step, tries = w.clock[TIME], w.clock[STEP], 0
+    time, step, tries, longest = w.clock[TIME], w.clock[STEP], 0, 0.0
     order = 3 if w.implicit else 2
     # The largest G × step at which a growing tail, too small to count in a norm, is still accurate.
     growth_limit = (w.tolerance * (24 if w.implicit else 6)) ** (1 / (order + 1))
@@ -44,7 +44,7 @@ def integrate(
         if fresh:
             derivative(team, thread, e, w.state, w.laws, w.rates)
             stiffness, growth, transport = survey(team, thread, e, w)
-        rate = growth / growth_limit
+        rate = max(growth, w.unseen[0] * w.coupled) / growth_limit
         if not w.implicit:
             rate = max(rate, transport, _MARGIN * stiffness * 4 / MOST_STAGES**2)
         step = min(step, 1 / rate)
@@ -58,13 +58,13 @@ def integrate(
         retried, fresh, tries = not fresh, error <= 1, tries + 1
         if fresh:
             _accept(team, thread, e, w)
-            time = end if lands else time + dt
+            time, longest = end if lands else time + dt, max(longest, dt)
         if not (fresh and lands):
             step = dt * _step_factor(error, retried)
         stuck = time + 1e-3 * step == time or step < 1e-100
         meet(team)
     if thread == 0:
-        w.clock[TIME], w.clock[STEP] = time, step
+        w.clock[TIME], w.clock[STEP], w.clock[LONGEST] = time, step, longest
         w.clock[TRIED] += tries
     return not stuck
 

@@ -6,7 +6,10 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import CellpopError
+from cellpop._model.laws import Laws
 from cellpop._model.model import Model, initial_values, subdivide
+from cellpop._model.singular import with_bounded_traces, with_fading_uptake
+from cellpop._model.surprises import Lookout
 from cellpop._solvers.equations import discretise
 from cellpop._solvers.layout import Layout, aligned_zeros
 from cellpop._solvers.pde import control
@@ -15,6 +18,11 @@ from cellpop._solvers.simd import LANES
 from cellpop._solvers.team import CHUNK, SIZE, form_team, run_together
 
 _BOX_STEPS_PER_CALL = 2_000_000
+_MOST_STEPS_UNWATCHED = 32
+_MISSABLE = 30.0  # times the tolerance: the effect of the largest dose that may be stepped over
+# A mode that grows from rounding error all through a run, or from a small seed up to one saved
+# time, does so by about this many factors of e.
+_FOLDS_IN_A_RUN, _FOLDS_TO_A_TIME = 30.0, 6.0
 
 
 class Continuum:
@@ -26,7 +34,12 @@ class Continuum:
         self.layout = Layout(tuple(n * refine for n in grid.shape), grid.periodic)
         self.implicit = model.pressure_only and grid.periodic == (False,)
         self.team = form_team(1 if self.implicit else threads, len(self.layout.blocks))
-        self.equations = discretise(model, self.layout, refine, 2, self.team[SIZE])
+        # The error of space falls with refine, and that of time must follow.
+        self.tolerance = max(1e-11, model.pde.tolerance / refine)
+        regular, self._fading = with_fading_uptake(Laws(model), self.tolerance)
+        regular = with_bounded_traces(Laws(regular))
+        self.equations = discretise(regular, self.layout, refine, 2, self.team[SIZE])
+        self._lookout = Lookout(model)
         if model.pde.start == "exact":
             densities = [initial_values(one.initial, grid, refine) for one in model.populations]
         else:
@@ -53,11 +66,14 @@ class Continuum:
             bands=shared.reshape(-1, 2, rows, size),
             factors=aligned_zeros(linear, 3, populations, populations),
             scales=np.array([*scales, 1e-100]),
-            clock=np.array([0, 1e-3 * self.model.times[1], 0]),
+            clock=np.array([0, 1e-3 * self.model.times[1], 0, 0]),
             span=self._span(),
-            # The error of space falls with refine, and that of time must follow.
-            tolerance=max(1e-11, self.model.pde.tolerance / self.model.pde.refine),
+            unseen=np.zeros(1),
+            tolerance=self.tolerance,
             implicit=self.implicit,
+            coupled=bool(self.model.fields)
+            or any(law.names & set(self.model.names) for law in self.model.rate_laws),
+            least_stiffness=self._fading,
         )
 
     def _span(self) -> np.ndarray:
@@ -70,18 +86,45 @@ class Continuum:
         """Densities, then fields, averaged over each site: (time, row, *space)."""
         model, work = self.model, self.work()
         saved = np.empty((len(model.times), len(self.start), *model.grid.shape))
-        tries = max(5, _BOX_STEPS_PER_CALL // self.start.size)
+        self._tries = _MOST_STEPS_UNWATCHED
         for index, end in enumerate(model.times):
             while work.clock[control.TIME] < end:
-                moving = run_together(
-                    self.team, control.integrate, self.equations, work, end, tries
-                )
-                self._check(work, moving)
+                work.unseen[0] = max(_FOLDS_IN_A_RUN / model.times[-1], _FOLDS_TO_A_TIME / end)
+                if self._lookout:
+                    self._advance_watchfully(work, end)
+                else:
+                    self._advance(work, end, max(5, _BOX_STEPS_PER_CALL // self.start.size))
                 if progress:
                     progress(work.clock[control.TIME] / model.times[-1])
             saved[index] = self.on_sites(work.state)
         self.steps = int(work.clock[control.TRIED])
         return saved
+
+    def _advance(self, work: Work, end: float, tries: int) -> None:
+        moving = run_together(self.team, control.integrate, self.equations, work, end, tries)
+        self._check(work, moving)
+
+    def _advance_watchfully(self, work: Work, end: float) -> None:
+        """A few steps. If a law peaked between two of them, go back and land on the peak."""
+        state, clock, tries = work.state.copy(), work.clock.copy(), self._tries
+        self._tries, start = min(2 * tries, _MOST_STEPS_UNWATCHED), clock[control.TIME]
+        while True:
+            self._advance(work, end, tries)
+            duration = work.clock[control.TIME] - start
+            if duration <= 1e-9 * end:
+                return
+            peak = self._lookout.search(
+                (self.layout.unpad(state), self.layout.unpad(work.state)),
+                duration,
+                work.clock[control.LONGEST],
+                _MISSABLE * max(self.tolerance, 1e-6),
+                peaks_only=True,
+            )
+            if not peak:
+                return
+            clock[control.TRIED] = work.clock[control.TRIED]
+            work.state[:], work.clock[:] = state, clock
+            end, self._tries = start + max(peak.fraction, 1e-3) * duration, 4
 
     def on_sites(self, state: np.ndarray) -> np.ndarray:
         split = [n for sites in self.model.grid.shape for n in (sites, self.model.pde.refine)]

@@ -58,7 +58,8 @@ def derivative(
             for at in e.blocks[start : start + CHUNK]:
                 rate = load(laws, (row + 1) * size + at)
                 if row < len(e.mobility):
-                    rate *= maximum(0.0, load(state, row * size + at))
+                    density = load(state, row * size + at)
+                    rate = where(density > 0.0, rate * density, 0.0)
                     for stride in e.strides:
                         rate += _flux(e, row, state, laws, at - stride, stride) - _flux(
                             e, row, state, laws, at, stride

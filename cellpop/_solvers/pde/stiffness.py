@@ -11,6 +11,7 @@ from cellpop._solvers.simd import (
     load,
     max_of,
     maximum,
+    minimum,
     splat,
     store,
     where,
@@ -18,13 +19,16 @@ from cellpop._solvers.simd import (
 from cellpop._solvers.team import CHUNK, meet, share
 
 _NUDGE = 1e-7
+_STEEPEST = 10.0  # times the unseen rate: a slope above this is taken for a jump in a law
 
 
 @helper
 def survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float, float, float]:
     """Fill the laws' slopes, and give the largest of three rates: one over the explicit step limit,
-    the growth rate, and the rate at which drift empties a box."""
+    the growth rate of anything small (a tail, or a departure from a steady state), and the rate at
+    which drift empties a box."""
     populations, (rows, size) = len(e.mobility), w.state.shape
+    steepest = _STEEPEST * w.unseen[0]
     for start in share(team, thread, len(e.blocks)):
         blocks = e.blocks[start : start + CHUNK]
         _differentiate(e, w, thread, blocks, np.int64(0), populations)
@@ -43,12 +47,16 @@ def survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float,
                             density, load(w.state, h * size + beside)
                         )
                         leaving += maximum(0.0, drift(e, h, w.state, w.laws, at, beside))
-                feedback += density * absolute(load(w.slopes, (h + 1) * size + at))
+                slope = density * load(w.slopes, (h + 1) * size + at)
+                feedback += absolute(slope)
                 fastest = maximum(fastest, where(inside & (density > 0.0), leaving, 0.0))
-                own = absolute(load(w.laws, (h + 1) * size + at))
+                own = maximum(absolute(load(w.laws, (h + 1) * size + at)), minimum(slope, steepest))
                 growth = maximum(where(inside & (density > 0.0), own, 0.0), growth)
             for row in range(populations, rows):
-                feedback += absolute(load(w.slopes, (row + 1) * size + at))
+                level, slope = load(w.state, row * size + at), load(w.slopes, (row + 1) * size + at)
+                feedback += absolute(slope)
+                own = minimum(slope, maximum(load(w.laws, (row + 1) * size + at) / level, steepest))
+                growth = maximum(where(inside & (level > 0.0), own, 0.0), growth)
             here = conductance * absolute(load(w.slopes, at)) + 0.5 * feedback + fastest
             stiffness, transport = (
                 maximum(where(inside, here, 0.0), stiffness),
@@ -65,7 +73,7 @@ def survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float,
     for diffusion in e.diffusion:
         spread = max(spread, 2 * len(e.strides) * diffusion)
     meet(team)
-    return most_stiffness + spread, most_growth, most_transport
+    return max(most_stiffness, w.least_stiffness / 2) + spread, most_growth, most_transport
 
 
 @inline

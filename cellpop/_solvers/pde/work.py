@@ -20,7 +20,10 @@ class Work(NamedTuple):
     bands: np.ndarray  # the implicit stepper's matrix
     factors: np.ndarray  # and its factors
     scales: np.ndarray  # (row): the size below which a row's error does not matter
-    clock: np.ndarray  # the time, the next step's length, the steps tried
+    clock: np.ndarray  # the time, the next step's length, the steps tried, the longest taken
+    unseen: np.ndarray  # (1): the rate of the fastest growth that could be too small to see so far
     span: np.ndarray  # in one dimension, the first block in use and the one after the last
     tolerance: float
     implicit: bool
+    coupled: bool  # rows act on one another by more than their sum, so no slope shows every growth
+    least_stiffness: float

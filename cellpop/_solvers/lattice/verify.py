@@ -1,0 +1,175 @@
+"""Measures the error of the lattice's step on the mean field, and settles a chosen step."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from cellpop._errors import CellpopError
+from cellpop._model.laws import Laws
+from cellpop._model.model import Model
+from cellpop._model.step import MOST_COST, StepLimits
+from cellpop._model.surprises import Lookout
+from cellpop._solvers.lattice.run import Lattice, steps_over
+
+TOLERANCE = 0.005
+_EXTRAPOLABLE = 0.05  # from an error this small, the limit is known to about its square
+_NO_CELLS = 1e-12  # a population below this has no relative error to speak of
+_CHEAP = 2e9  # site-steps: a few seconds
+_PROGRESS = 1.5  # the factor by which two halvings must cut the error, where they are not cheap
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The mean field at one step, compared with that at a shorter one."""
+
+    step: float
+    saved: np.ndarray | None = None  # counts, then fields: (time, row, *space)
+    limit: np.ndarray | None = None  # the same, extrapolated to a step of 0
+    error: float = math.inf  # the largest relative L1 error of any row at any saved time
+    place: str = ""  # where that is, or why the mean field stopped
+
+
+@dataclass(frozen=True)
+class Verdict:
+    trial: Trial  # at the step to use
+    limit: np.ndarray | None  # the best estimate of the mean field at a step of 0
+    warning: str = ""
+
+
+def verify_step(
+    model: Model, threads: int = 1, progress: Callable[[float], None] | None = None
+) -> Verdict:
+    """For a model in canonical order. A stated step is kept; a chosen one may be shortened."""
+    return _Ladder(model, threads, progress).climb()
+
+
+class _Ladder:
+    def __init__(
+        self, model: Model, threads: int, progress: Callable[[float], None] | None
+    ) -> None:
+        self.model, self.threads, self.progress = model, threads, progress
+        self.lookout = Lookout(model)
+        # Steps that nest can err alike at every jump of a law, and so agree while both are wrong.
+        self.ratio = math.e if self.lookout else 2.0
+        self._last: tuple[float, np.ndarray] | None = None
+
+    def climb(self) -> Verdict:
+        model = self.model
+        enough = TOLERANCE if model.chosen else _EXTRAPOLABLE
+        trials = [self._try(model.step)]
+        if trials[0].saved is None and not model.chosen:
+            return Verdict(trials[0], None)
+        steps, futile = self._shorter_steps(), False
+        while trials[-1].error > enough and (step := next(steps, None)):
+            if futile := self._is_futile([trial.error for trial in trials], step):
+                break
+            trials.append(self._try(step))
+            del trials[1:-3]
+        last = trials[-1]
+        if not model.chosen:
+            return Verdict(trials[0], last.limit)
+        if last.error <= enough:
+            return Verdict(last, last.limit)
+        if last.limit is None:
+            # No step will do, so the first guess stays.
+            return Verdict(trials[0], None, _unverified(trials[0]))
+        # Where the last two halvings bought nothing, the cheaper step stays.
+        kept = trials[-3] if futile and trials[-3].limit is not None else last
+        return Verdict(kept, last.limit, _inaccurate(kept, futile))
+
+    def _shorter_steps(self) -> Iterator[float]:
+        model = self.model
+        shortest = float(f"{model.step / MOST_COST:.12g}")
+        step = StepLimits(Laws(model)).informed() if model.chosen else model.step
+        step = min(step, model.step / 2)
+        while step > shortest:
+            yield step
+            step /= 2
+        yield shortest
+
+    def _is_futile(self, errors: list[float], step: float) -> bool:
+        model = self.model
+        work = model.times[-1] / step * (model.grid.size + 64) * len(model.rate_laws)
+        stalled = len(errors) > 2 and not errors[-1] * _PROGRESS < errors[-3]
+        return stalled and work > _CHEAP
+
+    def _run(self, step: float, watch: "_Watch | None" = None) -> np.ndarray:
+        if watch or not self._last or self._last[0] != step:
+            lattice = Lattice(replace(self.model, step=step), self.threads)
+            self._last = step, lattice.run(None, self.progress, watch)
+        return self._last[1]
+
+    def _try(self, step: float) -> Trial:
+        model, saved = self.model, None
+        shorter = min(step, float(np.diff(model.times).max())) / self.ratio
+        watch = _Watch(self.lookout, step) if self.lookout else None
+        try:
+            saved = self._run(step)
+            finer = self._run(shorter, watch)
+        except CellpopError as error:
+            return Trial(step, saved, place=str(error))
+        # The error is of first order: each step adds a part in proportion to its square.
+        left = _squares(model, shorter) / _squares(model, step)
+        limit = finer + (finer - saved) * (left / (1 - left))
+        errors = _relative_errors(saved - limit, finer, len(model.populations))
+        time, row = np.unravel_index(errors.argmax(), errors.shape)
+        if watch and watch.effect > errors.max():
+            place = f"where a law changes within one step, near t = {watch.when:.6g}"
+            return Trial(step, saved, limit, watch.effect, place)
+        place = f"in {[*model.names, *model.field_names][row]} at t = {model.times[time]:g}"
+        return Trial(step, saved, limit, float(errors.max()), place)
+
+
+class _Watch:
+    """Follows a run, for the largest error that the timing of one step could make."""
+
+    def __init__(self, lookout: Lookout, step: float) -> None:
+        self.lookout, self.step, model = lookout, step, lookout.model
+        self.time = self.effect = self.when = 0.0
+        self.state = np.concatenate(
+            [model.initial_cells() / model.grid.volume, model.initial_fields()]
+        )
+
+    def __call__(self, time: float, state: np.ndarray) -> None:
+        model, duration = self.lookout.model, time - self.time
+        state[: len(model.populations)] /= model.grid.volume
+        least = max(TOLERANCE, self.effect)
+        found = self.lookout.search(
+            (self.state, state), duration, self.step, least, peaks_only=False
+        )
+        if found:
+            self.effect, self.when = found.effect, self.time + found.fraction * duration
+        self.time, self.state = time, state
+
+
+def _squares(model: Model, step: float) -> float:
+    stretches = (steps_over(end - start, step) for start, end in pairwise(model.times))
+    return sum(count * tau**2 for stretch in stretches for tau, count in stretch)
+
+
+def _relative_errors(difference: np.ndarray, values: np.ndarray, populations: int) -> np.ndarray:
+    """(time, row). A field that fades is judged against the most that there has been of it."""
+    wrong, size = (np.abs(a).reshape(*a.shape[:2], -1).sum(axis=2) for a in (difference, values))
+    size[:, :populations] = np.maximum(size[:, :populations], _NO_CELLS)
+    size[:, populations:] = np.maximum.accumulate(size[:, populations:], axis=0)
+    return wrong / np.maximum(size, 1e-100)
+
+
+def _unverified(trial: Trial) -> str:
+    cause = trial.place if trial.limit is None else "the run stops at shorter steps"
+    return f"the step {trial.step:g} could not be verified, as in the mean field {cause}"
+
+
+def _inaccurate(trial: Trial, futile: bool) -> str:
+    size = f"{trial.error:.1%}" if trial.error < 1 else "100% or more"
+    said = f"the chosen step {trial.step:g} leaves a time error of {size} {trial.place}"
+    if futile:
+        return f"{said}; shorter steps do not reduce it, so the dynamics are probably unstable"
+    needed = trial.step * TOLERANCE / min(trial.error, 2)
+    return (
+        f"{said}, and is already 1/{MOST_COST} of the first guess; unless the dynamics are "
+        f"unstable, a time.step of {needed:.0e} or less would bring it near {TOLERANCE:.1%}"
+    )
