@@ -3,13 +3,19 @@ CORES ?= all
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint benchmark schema
+.PHONY: run test lint benchmark schema editions thorough
 
 run: .venv/.test
 	$(BIN)/snakemake --cores $(CORES)
 
 test: .venv/.test
 	$(BIN)/pytest
+
+thorough: .venv/.test
+	CELLPOP_THOROUGH=1 $(BIN)/pytest
+
+editions: .venv/.test
+	$(BIN)/python tests/editions.py
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -28,3 +28,8 @@ def shipped(name):
 
 def relative_l1(one, other):
     return float(abs(one - other).sum() / abs(other).sum())
+
+
+def case(name):
+    """One of the studies that cellpop 0.1.0 got wrong."""
+    return cellpop.load_study(ROOT / f"tests/cases/models/{name}.yaml")

@@ -82,6 +82,9 @@ def test_a_tail_of_less_than_one_cell_moves_figure_5s_interface():
 def test_the_lattice_is_the_main_cause_in_figure_6():
     runs = {method: run("fig6", method) for method in ("ibm", "mean_field", "pde")}
     runs["pde_reference"] = run("fig6", "pde", refine=4)
+    runs["pde_check"] = run("fig6", "pde", tolerance=1e-6)
+    half = cellpop.simulate(replace(shipped("fig6").model(), step=1e-3), "mean_field")
+    runs["step_check"] = 2 * half - runs["mean_field"]
     means = {
         role: one["density"].sum("population").sel(time=[100, 150, 190]).to_numpy()
         for role, one in runs.items()

@@ -96,6 +96,17 @@ class Formula:
         return _show(self.tree)
 
 
+class PortableFormula(Formula):
+    """Slow, but with the same last digit on any processor."""
+
+    def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
+        def at(*numbers: float) -> Any:
+            return _fold(self.tree, dict(zip(values, map(float, numbers), strict=True)))
+
+        with np.errstate(all="ignore"):
+            return np.asarray(np.vectorize(at, otypes=[float])(*values.values()))
+
+
 @lru_cache(maxsize=4096)
 def parse(source: str | float) -> Formula:
     if not isinstance(source, str):

@@ -12,6 +12,7 @@ from cellpop._columns import CAUSES
 from cellpop._measure.intervals import student
 
 GROUPS = 8  # of realisations, for the jackknife
+_HIDDEN = 2  # times the total's gap
 
 _ADVICE = {
     "sampling_noise": "sampling noise dominates: run more realisations",
@@ -95,3 +96,13 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
     loose = (cause == "step_error") & (2 * parts["pde_step_error"] > parts["step_error"])
     advice = np.where(loose, _LOOSE_PDE, np.vectorize(_ADVICE.get)(cause))
     return parts | {"main_cause": cause, "advice": advice}
+
+
+def for_the_worst(advice: np.ndarray, l1: np.ndarray, names: list[str]) -> np.ndarray:
+    """Errors of populations can cancel in their total, so its advice then speaks of the worst."""
+    advice = advice.astype(object)
+    for time, row in enumerate(np.nan_to_num(l1)):
+        if row[worst := row[:-1].argmax()] > max(_HIDDEN * row[-1], 1e-12):
+            hidden = f"the total hides a gap of {row[worst]:.1%} in {names[worst]}"
+            advice[time, -1] = f"{hidden}, where {advice[time, worst]}"
+    return advice.astype(str)

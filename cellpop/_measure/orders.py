@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from cellpop._columns import CAUSES
+from cellpop._columns import CAUSES, column_name
 from cellpop._measure.intervals import student
 
 QUANTITIES = ("l1", "ibm_to_mean_field", *CAUSES)
@@ -11,10 +11,10 @@ QUANTITIES = ("l1", "ibm_to_mean_field", *CAUSES)
 
 def fit_orders(summary: xr.Dataset, parameter: str) -> xr.Dataset:
     """Least squares in log–log, for the total density at each point's last time."""
-    last = summary[list(QUANTITIES)].sel(population="total")
+    last = summary.sel(population="total")[[column_name(name, [parameter]) for name in QUANTITIES]]
     last = last.isel(time=last["l1"].notnull().cumsum("time").argmax("time"))
     rows = []
-    for name in QUANTITIES:
+    for name in last:
         usable = (last[name] > 0).to_numpy()
         x, y = (np.log(values.to_numpy()[usable]) for values in (summary[parameter], last[name]))
         if len(x) < 3:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellpop._columns import TABLES
-from cellpop._measure.discrepancy import distances, split
+from cellpop._measure.discrepancy import distances, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble, in_study_order
 from cellpop._measure.fronts import FAILED
 from cellpop._measure.lines import choose_lines
@@ -58,7 +58,9 @@ def _compare(
     gaps = distances(means["ibm"], means["pde"], ibm.group_sums, ibm.realisations)
     yield Piece("discrepancies", labels, gaps | {"front_lag": ahead - behind})
     deviation = ibm.moments["density"].deviation.reshape(means["ibm"].shape)
-    yield Piece("split", labels, split(means, deviation, ibm.realisations))
+    parts = split(means, deviation, ibm.realisations)
+    parts["advice"] = for_the_worst(parts["advice"], gaps["l1"], model.names)
+    yield Piece("split", labels, parts)
 
 
 def _failed(model: Model, method: str, cause: str) -> Iterator[Piece]:

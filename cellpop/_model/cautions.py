@@ -35,7 +35,10 @@ def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
             effect = "the IBM may hardly grow or move, and will be far from the PDE"
             remedy = _more_cells(laws, laws.homeostasis, "on a full site")
             yield ("domain",), f"a full site holds {cells:.3g} cell(s), so {effect}; {remedy}"
-        elif not StepLimits(laws).rising(np.array([math.ceil(cells) / model.grid.volume]))[0]:
+        if (
+            cells > 1
+            and not StepLimits(laws).rising(np.array([math.ceil(cells) / model.grid.volume]))[0]
+        ):
             cause = "one division on a full site passes the pole of the pressure law"
             remedy = "raise domain.cross_section"
             yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"

@@ -10,7 +10,7 @@ import numpy as np
 from cellpop import _limits
 from cellpop._errors import EntryError, Key
 from cellpop._input import schema
-from cellpop._input.formula import Formula, tidy
+from cellpop._input.formula import Formula, PortableFormula, tidy
 from cellpop._input.text import plain_name
 from cellpop._model.grid import Grid
 from cellpop._model.laws import Laws
@@ -177,8 +177,12 @@ class Resolver:
             raise EntryError(key, "nu needs a stated time.step; or give mobility")
         if laws.highest_pressure <= 0:
             raise EntryError(key, "nu needs a positive initial or homeostatic pressure")
-        scale = grid.spacing**2 / (2 * len(grid.shape) * laws.highest_pressure * step)
-        return replace(population, mobility=float(f"{self._non_negative(nu, key) * scale:.12g}"))
+        scale = self._non_negative(nu, key) * grid.spacing**2 / (2 * len(grid.shape) * step)
+        # The mobility names runs, so NumPy's last digits must not decide how it rounds.
+        roundings = {f"{scale / laws.highest_pressure * (1 + e):.12g}" for e in (-1e-14, 1e-14)}
+        if len(roundings) > 1:
+            roundings = {f"{scale / _portable(laws.model).highest_pressure:.12g}"}
+        return replace(population, mobility=float(roundings.pop()))
 
     def _substance(self, name: str, grid: Grid, pde: PdeSettings) -> Substance:
         one, key = self.spec.fields[name], ("fields", name)
@@ -205,6 +209,12 @@ class Resolver:
                 tuple(map(side, given[a])) if a in given else (None, None) for a in grid.axes
             ),
         )
+
+
+def _portable(model: Model) -> Laws:
+    growing = [replace(one, growth=PortableFormula(one.growth.tree)) for one in model.populations]
+    pressure = PortableFormula(model.pressure.tree)
+    return Laws(replace(model, pressure=pressure, populations=tuple(growing)))
 
 
 def reference_factor(spec: schema.StudyFile) -> int:

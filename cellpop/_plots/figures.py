@@ -25,6 +25,7 @@ def densities(results: Results, moving: bool = False) -> tuple[Figure, list[Upda
 _FIGURES: dict[str, Callable[[Results], Figure | None]] = {
     "profiles": lambda results: densities(results)[0],
     "fronts": measurements.fronts,
+    "gap": measurements.gap,
     "wave": wave,
     "speeds": measurements.speeds,
     "discrepancy": measurements.discrepancy,

@@ -14,7 +14,7 @@ _MOST_POPULATIONS = 6
 _COLOURS = dict(
     zip(
         ("l1", *CAUSES, "ibm_to_mean_field"),
-        ["0.15", *sns.color_palette("colorblind", 6)],
+        ["0.15", *sns.color_palette("colorblind", 7)],
         strict=True,
     )
 )
@@ -33,8 +33,13 @@ def _trend(results: Results, rows: list[Panel]) -> Figure | None:
     )
 
 
-def _at_end_or_over_time(results: Results) -> xr.Dataset:
-    return results.final if _varied(results) else results.summary
+def _at_end_or_over_time(results: Results, data: xr.Dataset) -> xr.Dataset:
+    return results.at_end(data) if _varied(results) else data
+
+
+def _name_of_worst(results: Results) -> str:
+    names = set(results.worst["population"].to_numpy().tolist())
+    return f"{names.pop()}, the worst population" if len(names) == 1 else "the worst population"
 
 
 def _per_population(results: Results, words: str, name: str, *extras: str) -> list[Panel]:
@@ -60,6 +65,10 @@ def roughness(results: Results) -> Figure | None:
     return _trend(results, _per_population(results, "roughness", "mean_roughness"))
 
 
+def gap(results: Results) -> Figure | None:
+    return _trend(results, _per_population(results, "size of the gap", "mean_gap"))
+
+
 def speeds(results: Results) -> Figure | None:
     if not _varied(results):
         return None
@@ -70,17 +79,18 @@ def speeds(results: Results) -> Figure | None:
 
 
 def discrepancy(results: Results) -> Figure | None:
-    total = _at_end_or_over_time(results).sel(population="total")
+    worst, total = (
+        _at_end_or_over_time(results, data)
+        for data in (results.worst, results.summary.sel(population="total"))
+    )
+    several = len(results.populations) > 1
+    colour, whose = style.METHOD_COLOURS["ibm"], f", {_name_of_worst(results)}" * several
     norms = [
-        Series(
-            "L1",
-            total["l1"],
-            style.METHOD_COLOURS["ibm"],
-            low=total["l1_low"],
-            high=total["l1_high"],
-        ),
-        Series("L2", total["l2"], "0.45", "--", "s"),
+        Series(f"L1{whose}", worst["l1"], colour, low=worst["l1_low"], high=worst["l1_high"]),
+        Series(f"L2{whose}", worst["l2"], "0.45", "--", "s"),
     ]
+    if several:
+        norms.append(Series("L1, total density", total["l1"], "0.15", "-.", "D"))
     lag = [
         Series("PDE front − IBM front", total["front_lag"], style.METHOD_COLOURS["pde"], ":", "^")
     ]
@@ -98,7 +108,7 @@ def discrepancy(results: Results) -> Figure | None:
 
 def _parts(data: xr.Dataset, names: tuple[str, ...]) -> list[Series]:
     words = {"l1": "IBM mean to PDE", "ibm_to_mean_field": "IBM mean to mean field"}
-    dashes = ["-", ":", "-.", "--", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1))]
+    dashes = ["-", ":", "-.", "--", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2))]
     return [
         Series(
             words.get(name, name.replace("_", " ")),
@@ -107,20 +117,22 @@ def _parts(data: xr.Dataset, names: tuple[str, ...]) -> list[Series]:
             dash,
             marker,
         )
-        for name, dash, marker in zip(names, dashes, "os^vDP", strict=True)
+        for name, dash, marker in zip(names, dashes, "os^vDPX", strict=True)
         if (data[name] > 1e-14).any()
     ]
 
 
 def split(results: Results) -> Figure | None:
-    total = _at_end_or_over_time(results).sel(population="total")
+    worst = _at_end_or_over_time(results, results.worst)
     # One realisation cannot tell noise from bias, so the two are shown together.
     random = "stochastic_bias" if results.has("sampling_noise") else "ibm_to_mean_field"
     figure = _trend(
-        results, [("relative L1 distance", _parts(total, ("l1", CAUSES[0], random, *CAUSES[2:])))]
+        results, [("relative L1 distance", _parts(worst, ("l1", CAUSES[0], random, *CAUSES[2:])))]
     )
     for ax in figure.axes if figure else ():
         ax.set_yscale("log")
+        if len(results.populations) > 1:
+            ax.set_title(style.literal(_name_of_worst(results)))
     return figure
 
 
@@ -129,7 +141,7 @@ def convergence(results: Results) -> Figure | None:
         return None
     total, x = (
         results.final.sel(population="total"),
-        np.sort(results.summary[results.swept[0]].to_numpy()),
+        np.sort(results.values(results.swept[0])),
     )
     series = _parts(total, ("l1", CAUSES[0], "ibm_to_mean_field", *CAUSES[2:]))
     fits = [results.summary.sel(quantity=one.values.name) for one in series]
@@ -152,7 +164,7 @@ def interfaces(results: Results) -> Figure | None:
     if len(results.populations) < 2:
         return None
     name = (results.growing or results.populations)[0]
-    data = _at_end_or_over_time(results).sel(population=name)
+    data = _at_end_or_over_time(results, results.summary).sel(population=name)
     kinks = by_method(results, data, "kink")
     theorem = data["kink_theory"].sel({"method": results.methods[0]})
     if kinks and theorem.notnull().any():

@@ -21,7 +21,8 @@ _CAPTIONS = {
     "convergence": "The parts of the discrepancy at the last time, with fitted power laws.",
     "speeds": "Front speed over the last quarter of each run.",
     "fronts": "Front position at half height.",
-    "discrepancy": "Distance between the IBM's mean and the PDE, in total density.",
+    "gap": "The width, area or volume that is still below half height.",
+    "discrepancy": "Distance between the IBM's mean and the PDE.",
     "split": "Where that distance comes from.",
     "wave": "The simulations in the moving frame, over the travelling wave.",
     "interfaces": "Segregation (1 is complete), overtaking, and the kink in the pressure.",
@@ -49,13 +50,16 @@ def _cell(value: Any) -> str:
 def _table(
     results: Results, title: str, data: Any, labels: list[str], columns: list[str]
 ) -> dict[str, Any] | None:
-    swept = results.swept if "point" in data[columns].dims else []
-    if "point" in data[columns].dims:
+    by_point = "point" in data[columns].dims
+    swept = results.swept if by_point else []
+    if by_point:
         data = data.isel(point=spread(results.points, _MOST_POINTS))
         if len(results.points) > _MOST_POINTS:
             title += f" ({_MOST_POINTS} of {len(results.points):,} points)"
-    order = ["point"] * ("point" in data[columns].dims) + labels
-    frame = data[columns].to_dataframe(dim_order=order).reset_index()[[*swept, *labels, *columns]]
+    order = ["point"] * by_point + [label for label in labels if label in data.dims]
+    whole = data[columns].to_dataframe(dim_order=order).reset_index()
+    parameters = pd.DataFrame({name: results.values(name)[whole["point"]] for name in swept})
+    frame = pd.concat([parameters, whole[[*labels, *columns]]], axis=1)
     rows = [[_cell(value) for value in row] for row in frame.to_numpy(object).tolist()]
     rows = [row for row in rows if set(row[len(swept) + len(labels) :]) - {"", "no"}]
     used = [i for i in range(frame.shape[1]) if any(row[i] for row in rows)]
@@ -69,7 +73,7 @@ def _table(
 
 def _section(results: Results) -> dict[str, Any]:
     summary, folder = results.summary, results.folder
-    total = results.final.sel(population="total", drop=True)
+    worst = results.at_end(results.worst)
     speeds = summary.sel(population=results.populations)
     tables = [
         "estimate" in summary
@@ -82,9 +86,9 @@ def _section(results: Results) -> dict[str, Any]:
         ),
         _table(
             results,
-            "Discrepancy at the last time (relative L1)",
-            total,
-            [],
+            "Discrepancy of the worst population at the last time (relative L1)",
+            worst,
+            ["population"],
             ["l1", "ibm_to_mean_field", *CAUSES, "main_cause"],
         ),
         _table(
@@ -98,12 +102,18 @@ def _section(results: Results) -> dict[str, Any]:
         warnings.append(
             f"{unsettled} speed(s) of growing cells have not settled; the table of speeds says why."
         )
-    advice = Counter(filter(None, total["advice"].to_numpy().tolist()))
+    advice = Counter(
+        f"in {name}, the worst population, {text}" if len(results.populations) > 1 else text
+        for name, text in zip(
+            worst["population"].to_numpy(), worst["advice"].to_numpy(), strict=True
+        )
+        if text
+    )
     parameters = {
         name: f"{value:.6g}" for name, value in json.loads(summary.attrs["parameters"]).items()
     }
     for name in results.swept:
-        values = sorted(set(summary[name].to_numpy().tolist()))
+        values = sorted(set(results.values(name).tolist()))
         few = ", ".join(f"{value:.4g}" for value in values)
         parameters[name] = (
             few

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cellpop._columns import LATER, column_name
 from cellpop._input.netcdf import open_netcdf
 from cellpop._model.study import Study
 
@@ -31,13 +32,17 @@ class Results:
         attributes = self.summary.attrs
         self.title: str = attributes["title"]
         self.swept: list[str] = json.loads(attributes["swept"])
+        # Plots know each variable by its usual name, even if a swept parameter has taken that.
+        self._parameters = {name: self.summary[name].to_numpy() for name in self.swept}
+        taken = {column_name(name, self.swept): name for name in LATER & set(self.swept)}
+        self.summary = self.summary.drop_vars(self.swept).rename(taken)
         self.spec = Study(folder, attributes["study"]).spec
         self.methods: list[str] = self.summary["method"].to_numpy().tolist()[:-1]
         self.populations: list[str] = self.summary["population"].to_numpy().tolist()[:-1]
         self.growing = [k for k, one in self.spec.populations.items() if one.growth.tree != 0]
         self.points = list(range(self.summary.sizes["point"]))
         if self.swept:
-            self.points = np.lexsort([self.summary[name] for name in reversed(self.swept)]).tolist()
+            self.points = np.lexsort([self.values(name) for name in reversed(self.swept)]).tolist()
         self.axes = [axis for axis in "xyz" if getattr(self.spec.domain, axis)]
 
     @cached_property
@@ -47,18 +52,31 @@ class Results:
     @cached_property
     def final(self) -> xr.Dataset:
         """The summary at each point's last time."""
-        return self.summary.sel(time=self.summary["last_saved_time"])
+        return self.at_end(self.summary)
 
     @property
     def compared(self) -> list[str]:
         """The methods to draw as profiles: the mean field only in place of a missing one."""
         return [m for m in self.methods if m != "mean_field" or len(self.methods) < 3]
 
+    @cached_property
+    def worst(self) -> xr.Dataset:
+        """The summary for each point's population that ends furthest from the PDE."""
+        gaps = self.final["l1"].sel(population=self.populations).fillna(-1)
+        return self.summary.isel(population=gaps.argmax("population").drop_vars("time"))
+
+    def at_end(self, data: xr.Dataset) -> xr.Dataset:
+        return data.sel(time=self.summary["last_saved_time"])
+
+    def values(self, parameter: str) -> np.ndarray:
+        """Of a swept parameter, at each point."""
+        return self._parameters[parameter]
+
     def has(self, name: str) -> bool:
         return name in self.summary and bool(self.summary[name].notnull().any())
 
     def describe(self, point: int) -> str:
-        return ", ".join(f"{name} = {self.summary[name][point].item():.4g}" for name in self.swept)
+        return ", ".join(f"{name} = {self.values(name)[point]:.4g}" for name in self.swept)
 
     def saved_times(self, point: int) -> list[float]:
         """A sweep over times leaves each point with some of them only."""

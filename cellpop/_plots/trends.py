@@ -120,7 +120,7 @@ def against_parameters(results: Results, rows: list[Panel]) -> Figure:
     single = len(swept) == 1
     columns = min(len(rows), 3) if single else len(swept)
     figure, axes = style.panels(results, -(-len(rows) // columns) if single else len(rows), columns)
-    values = {name: results.summary[name].to_numpy() for name in results.swept}
+    values = {name: results.values(name) for name in results.swept}
     levels = {name: np.unique(column) for name, column in values.items()}
     is_grid = len(values) == 2 and np.prod([len(v) for v in levels.values()]) == len(results.points)
     for ax, (name, (words, series)) in zip(

@@ -38,10 +38,10 @@ def test_missing_fronts_are_named_and_never_zero(model):
     assert track(model(), [0 * X]).status.tolist() == [ABSENT]
 
 
-@pytest.mark.parametrize(("axes", "low"), [("xy", -6), ("xy", 0), ("xyz", 0)])
+@pytest.mark.parametrize(("axes", "low"), [("xy", -6), ("xy", 0.05), ("xyz", 0.05)])
 def test_the_radius_of_a_ball_or_its_sector(model, axes, low):
     square = " + ".join(f"{axis}**2" for axis in axes)
-    domain = {axis: [low, 6] for axis in axes} | {"spacing": 0.1}
+    domain = {axis: [low, 6.05 if low > 0 else 6] for axis in axes} | {"spacing": 0.1}
     setup = model(domain=domain, populations={"a": CELLS | {"initial": f"{square} < 1"}})
     radius = np.sqrt(sum(c**2 for c in setup.grid.mesh().values()))
     fronts = track(setup, [np.clip(4.5 - radius, 0, 1)])

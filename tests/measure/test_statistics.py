@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cellpop._columns import CAUSES
 from cellpop._measure.discrepancy import GROUPS, distances, split
 from cellpop._measure.fronts import EXTINCT, Fronts, find_fronts
 from cellpop._measure.intervals import Moments
@@ -28,7 +29,7 @@ def tracks(distance, status=0, touching=False):
     status, touching = (
         np.broadcast_to(v, distance[:, 0].shape)[:, None] for v in (status, touching)
     )
-    return Fronts(distance, distance, distance, distance, status, touching)
+    return Fronts(distance, distance, distance, distance, status, touching, distance)
 
 
 def test_speed_intervals_cover_as_often_as_they_claim(model):
@@ -92,19 +93,18 @@ def test_the_interval_of_the_discrepancy_covers_its_true_value():
     assert 0.92 < np.mean((found["l1_low"] < 0.1) & (found["l1_high"] > 0.1)) < 0.98
 
 
-@pytest.mark.parametrize(
-    "cause", ["sampling_noise", "stochastic_bias", "lattice_bias", "start_bias", "grid_error"]
-)
+@pytest.mark.parametrize("cause", [*CAUSES, "pde_step_error"])
 def test_the_split_finds_a_planted_cause(cause):
-    size = dict.fromkeys(
-        ["sampling_noise", "stochastic_bias", "lattice_bias", "start_bias", "grid_error"], 1e-4
-    ) | {cause: 0.05}
+    size = dict.fromkeys([*CAUSES, "pde_step_error"], 1e-4) | {cause: 0.05}
     means = {"pde": np.ones((1, 1, 5000))}
-    means["pde_reference"] = means["pde"] + size["grid_error"]
+    means["pde_check"] = means["pde"] + size["pde_step_error"]
+    means["pde_reference"] = means["pde_check"] + size["grid_error"]
     means["pde_reference_cells"] = means["pde_reference"] + size["start_bias"]
-    means["mean_field"] = means["pde_reference_cells"] + size["lattice_bias"]
+    means["step_check"] = means["pde_reference_cells"] + size["lattice_bias"]
+    means["mean_field"] = means["step_check"] + size["step_error"]
     noise = np.random.default_rng(0).normal(size=(4, 1, 1, 5000)) * 2 * np.sqrt(np.pi / 2)
     runs = means["mean_field"] + size["stochastic_bias"] + size["sampling_noise"] * noise
     parts = split(means | {"ibm": runs.mean(axis=0)}, runs.std(axis=0, ddof=1), 4)
-    assert parts["main_cause"].item() == cause
+    assert parts["main_cause"].item() == cause.removeprefix("pde_")
+    assert ("pde.tolerance" in parts["advice"].item()) == (cause == "pde_step_error")
     assert parts[cause].item() == pytest.approx(0.05, rel=0.03)

@@ -73,6 +73,13 @@ def test_a_lane_is_not_disturbed_by_its_neighbours(regimes):
     assert min(agreement(draws[which == i], *regime) for i, regime in enumerate(regimes)) > 1e-4
 
 
+@pytest.mark.parametrize(("n", "p"), [(1, 0.54), (1, 0.9), (2, 0.6), (1, 0.4), (3, 0.01)])
+def test_a_draw_alone_in_its_block(n, p):
+    counts = np.zeros(2**20)
+    counts[::LANES] = n
+    assert agreement(sample(counts, np.full(2**20, p), KEY)[::LANES], n, p) > 1e-4
+
+
 def test_certain_outcomes():
     n, p = np.resize([0, 0, 9, 9, 1e9, 1e9], 96), np.resize([0.0, 1.0], 96)
     assert (sample(n, p, KEY) == n * p).all()

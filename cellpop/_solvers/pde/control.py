@@ -115,6 +115,12 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
                 sum_of(positive),
                 sum_of(negative),
             )
+            # A field that is switched on from nothing has no size yet but that of its source.
+            made = splat(0.0)
+            for at in blocks[: len(blocks) * (row >= populations)]:
+                source = absolute(load(w.stage_laws, (row + 1) * size + at))
+                made += where(load(e.inside, at) > 0.0, source, 0.0)
+            totals[row, 3] = sum_of(made) * max(1e-5, 1e-10 / w.tolerance) / w.unseen[0]
         wrong, positive = splat(0.0), splat(0.0)
         for at in blocks:
             inside, error = load(e.inside, at) > 0.0, splat(0.0)
@@ -128,7 +134,8 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
     meet(team)
     worst = 0.0
     for row in range(rows + 1):
-        error = (_sum(w, row, 0) + _sum(w, row, 2)) / (_sum(w, row, 1) + w.scales[row])
+        scale = _sum(w, row, 1) + w.scales[row] + _sum(w, row, 3)
+        error = (_sum(w, row, 0) + _sum(w, row, 2)) / scale
         worst = max(worst, error) if error < np.inf else np.inf
     return worst
 

@@ -14,9 +14,7 @@ class Work(NamedTuple):
     error: np.ndarray  # an estimate of that step's error
     stages: np.ndarray  # (stage, row, box)
     stage_laws: np.ndarray
-    totals: (
-        np.ndarray
-    )  # (chunk, row then pressure, 3): sums and maxima, kept apart so their order is fixed
+    totals: np.ndarray  # (chunk, row then pressure, 4): kept apart, so that sums have a fixed order
     bands: np.ndarray  # the implicit stepper's matrix
     factors: np.ndarray  # and its factors
     scales: np.ndarray  # (row): the size below which a row's error does not matter

@@ -1,0 +1,74 @@
+"""Keeps each kind of run tied to its numbers. `make editions` runs this after a solver's edit.
+
+The probes are the studies in tests/probes. Their results are stored there under the edition that
+cellpop/_editions.json names, and users' runs are recomputed exactly when that edition changes.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import cellpop
+from cellpop._fingerprint import EDITIONS, solver_source
+from cellpop._solvers.lattice.verify import verify_step
+from cellpop._solvers.simulate import Solver
+
+PROBES = Path(__file__).with_name("probes")
+# The PDE's steps follow from powers, whose last digit is the C library's.
+ROUNDING = {"ibm": 1e-13, "mean_field": 1e-12, "pde": 1e-9, "step_check": 1e-11}
+
+
+def editions():
+    return json.loads(EDITIONS.read_text())
+
+
+def stored_file(kind, edition):
+    return PROBES / f"{kind}-{edition}.npz"
+
+
+def run_probes(kind):
+    found = {}
+    for path in sorted(PROBES.glob("*.yaml")):
+        model = cellpop.load_study(path).model().canonical()
+        if kind == "step_check":
+            verdict = verify_step(model)
+            found[path.stem] = np.append(verdict.limit, verdict.trial.step)
+        else:
+            found[path.stem] = Solver(model, kind).run(model.seed, 3)
+    return found
+
+
+def changed(kind, found):
+    """The stored probes that now come out differently."""
+    with np.load(stored_file(kind, editions()[kind]["edition"])) as stored:
+        return [
+            name
+            for name, old in stored.items()
+            if old.shape != found[name].shape
+            or np.abs(found[name] - old).max() > ROUNDING[kind] * np.abs(old).max()
+        ]
+
+
+def vouch():
+    released = editions()
+    for kind, entry in released.items():
+        found = run_probes(kind)
+        old = stored_file(kind, entry["edition"])
+        if moved := changed(kind, found):
+            old.unlink()
+            entry["edition"] = str(int(entry["edition"]) + 1 if entry["edition"].isdigit() else 2)
+            print(f"{kind}: new numbers ({', '.join(moved)}), so all its runs will be recomputed;")
+            print("  say in CHANGELOG.md whose results were affected")
+        else:
+            with np.load(old) as stored:
+                found |= stored
+        path = stored_file(kind, entry["edition"])
+        if moved or set(found) != set(np.load(path).files):
+            np.savez_compressed(path, **found)
+        entry["source"] = solver_source(kind)
+    EDITIONS.write_text(json.dumps(released, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    vouch()

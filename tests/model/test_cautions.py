@@ -1,0 +1,35 @@
+import re
+
+import pytest
+from support import case
+
+import cellpop
+
+
+@pytest.mark.parametrize("name", ["onepersite", "unitdens"])
+def test_too_few_cells_get_a_cross_section_that_works(study, name):
+    with pytest.warns(cellpop.CellpopWarning, match=rf"{name}\.yaml:\d+: ") as caught:
+        case(name).model()
+    section = float(re.search(r"cross_section: (\S+)", str(caught[0].message))[1])
+    data = case(name).document.data
+    mended = study(**data | {"domain": data["domain"] | {"cross_section": section}})
+    list(mended.checked(mended.points))
+    assert not mended.warnings
+    assert mended.model().initial_cells().max() == 1000
+
+
+def test_rounding_that_erases_a_perturbation_is_named_with_the_ways_out():
+    with pytest.warns(
+        cellpop.CellpopWarning, match="rounding .* erases.*cross_section.*start: exact"
+    ):
+        case("ks").model()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_perturbation_that_survives_rounding_gets_no_warning():
+    case("ks").model(eps=0.1)
+
+
+def test_a_warning_about_the_sweep_reaches_the_caller_of_load_study(study):
+    with pytest.warns(cellpop.CellpopWarning, match="no formula of the model reads it"):
+        study(parameters={"a": 1}, sweep={"a": [1, 2]})
