@@ -12,8 +12,8 @@ FORMAT_VERSION = 1
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
-def open_netcdf(path: Path) -> Any:
-    """Open lazily, refusing results of a later format."""
+def open_netcdf(path: Path, *, raw: bool = False) -> Any:
+    """Open lazily, refusing results of a later format. `raw` leaves the numbers as stored."""
     import netCDF4
     import xarray as xr
 
@@ -21,7 +21,12 @@ def open_netcdf(path: Path) -> Any:
     netCDF4.set_chunk_cache(2**20)
     try:
         dataset = xr.open_dataset(
-            path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
+            path,
+            engine="netcdf4",
+            decode_times=False,
+            decode_timedelta=False,
+            cache=False,
+            mask_and_scale=not raw,
         )
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error

@@ -69,3 +69,14 @@ def plain_maths(text: str) -> str:
 def plain_name(name: str) -> str:
     """One spelling for letters that look alike, such as the micro sign and mu."""
     return unicodedata.normalize("NFKC", name)
+
+
+def plain_label(label: object) -> str:
+    """A label of a NetCDF file as text, though it be stored as padded bytes or as a number."""
+    if isinstance(label, bytes):
+        stored = label
+        try:
+            label = stored.decode()
+        except UnicodeDecodeError:
+            label = stored.decode("cp1252", errors="replace")
+    return unicodedata.normalize("NFC", str(label)).strip("\0 ")

@@ -1,5 +1,6 @@
 """Measured densities to compare a model with."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from cellpop._errors import CellpopError, suggestion
 from cellpop._input.densities import Densities
 from cellpop._input.formula import tidy
 from cellpop._model.grid import Grid
+from cellpop._model.spelling import meanings
+from cellpop._model.start import Start
 
 
 @dataclass(frozen=True)
@@ -40,25 +43,37 @@ class Observations:
                 )
 
 
-def observe(data: Densities, names: list[str], start: float | None) -> Observations:
-    """`start` is the time of the data that the model starts from, if it starts from data."""
+def observe(data: Densities, names: list[str], starts: Mapping[str, Start]) -> Observations:
+    """`starts` holds the populations that start from data, which set the clock."""
     labels = np.full(data.density.size, "total") if data.population is None else data.population
-    known = {name.lower(): name for name in (*names, "total")} | {name: name for name in names}
     spelling = {}
     for label in np.unique(labels).tolist():
-        spelling[label] = known.get(label) or known.get(label.lower())
-        if not spelling[label]:
+        if not (found := meanings(label, [*names, "total"])):
             cause = f"unknown population '{label}'{suggestion(label, names)}"
             raise data.error(int((labels == label).argmax()), cause)
+        spelling[label] = found[-1]
     population = np.array([spelling[label] for label in labels.tolist()])
-    if start is None and (data.time < 0).any():
+    if not starts and (data.time < 0).any():
         raise data.error(int(data.time.argmin()), "the time is before the start, 0")
-    time = np.array([tidy(round(t, 10)) for t in data.time - (start or 0)])
+    time = np.array([tidy(round(t, 10)) for t in data.time - _origins(data, population, starts)])
     order = np.lexsort((data.density, *reversed(data.places.values()), time, population))
     rows = order[(time[order] >= 0) & ~np.isnan(data.density[order])]
     if not (time[rows] > 0).any():
         raise CellpopError(
             f"{data.path}: no observation is later than the start; see its 'time' column"
         )
-    compared = (time[rows] > 0) | (start is None)
+    compared = (time[rows] > 0) | (not starts)
     return Observations(data, rows, time[rows], population[rows], compared)
+
+
+def _origins(data: Densities, population: np.ndarray, starts: Mapping[str, Start]) -> np.ndarray:
+    """The time that each row is counted from: that of its own replicate's starting profile."""
+    common = min((start.time for start in starts.values()), default=0.0)
+
+    def origin(name: str, well: str) -> float:
+        own = [starts[name]] if name in starts else starts.values()
+        return max((one.origins[well] for one in own if well in one.origins), default=common)
+
+    keys = list(zip(population.tolist(), data.wells.tolist(), strict=True))
+    origins = {key: origin(*key) for key in set(keys)}
+    return np.array([origins[key] for key in keys])

@@ -5,32 +5,23 @@ import hashlib
 import numpy as np
 
 from cellpop import _limits
-from cellpop._errors import CellpopError, suggestion
-from cellpop._input.densities import Densities
-from cellpop._input.schema import DataFile
+from cellpop._errors import CellpopError
 from cellpop._model.grid import Grid
 from cellpop._model.model import Sampled
+from cellpop._model.start import Start
 
 
-def start_time(data: Densities, source: DataFile) -> float:
-    return float(data.time.min()) if source.time is None else source.time
-
-
-def remap(data: Densities, source: DataFile, name: str, grid: Grid) -> tuple[Sampled, int]:
-    """The start of population `name`, and how many gaps were bridged to get it."""
+def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
+    """A population's start on the sites, and how many gaps were bridged to get it."""
+    data, rows, time = start.data, start.rows, start.time
     data.require_axes(grid.axes)
-    time = start_time(data, source)
-    if time not in data.time:
-        times = ", ".join(f"{t:g}" for t in np.unique(data.time)[:12])
-        raise CellpopError(f"{data.path}: no data at time {time:g}; it has {times}")
-    rows = (data.time == time) & _rows_of(data, source.population or name)
     centres = [np.unique(place[rows]) for place in data.places.values()]
     shape = tuple(map(len, centres))
     if min(shape) < 2:
         raise CellpopError(f"{data.path}: at time {time:g} the data does not cover the domain")
     if np.prod(shape, dtype=float) > _limits.BOXES:
         raise CellpopError(f"{data.path}: the positions do not lie on a rectangular grid")
-    rows &= ~np.isnan(data.density)
+    rows = rows & ~np.isnan(data.density)
     index = tuple(
         np.searchsorted(c, p[rows]) for c, p in zip(centres, data.places.values(), strict=True)
     )
@@ -38,20 +29,21 @@ def remap(data: Densities, source: DataFile, name: str, grid: Grid) -> tuple[Sam
     np.add.at(total, index, data.density[rows])
     np.add.at(replicates, index, 1)
     with np.errstate(invalid="ignore"):
-        values = total / replicates
+        values = np.maximum(total / replicates, 0)
     gaps = int(np.isnan(values).sum())
     for axis, along in enumerate(centres):
         values = np.apply_along_axis(_bridge, axis, values, along)
     for axis, (label, sites) in enumerate(grid.coordinates().items()):
         edges = _edges(centres[axis])
-        if max(edges[0] - sites[0], sites[-1] - edges[-1]) > 1e-9 * grid.spacing:
+        rounding = min(data.precision * np.abs(edges).max(), 0.01 * grid.spacing)
+        slack = max(rounding, 1e-9 * grid.spacing)
+        if max(edges[0] - sites[0], sites[-1] - edges[-1]) > slack:
             raise CellpopError(
                 f"{data.path}: the data covers {label} from {edges[0]:g} to {edges[-1]:g}, "
                 f"which does not cover the domain, {sites[0]:g} to {sites[-1]:g}"
             )
-        if len(sites) != shape[axis] or not np.allclose(
-            sites, centres[axis], 0, 1e-9 * grid.spacing
-        ):
+        if len(sites) != shape[axis] or not np.allclose(sites, centres[axis], 0, slack):
+            edges = _snapped(edges, _edges(sites), rounding)
             values = np.apply_along_axis(_average, axis, values, edges, _edges(sites))
     if np.isnan(values).any():
         site = np.argwhere(np.isnan(values))[0]
@@ -65,18 +57,6 @@ def remap(data: Densities, source: DataFile, name: str, grid: Grid) -> tuple[Sam
     return Sampled(values, hashlib.sha256(values.astype("<f4").tobytes()).hexdigest()[:20]), gaps
 
 
-def _rows_of(data: Densities, name: str) -> np.ndarray | bool:
-    if data.population is None:
-        return True
-    rows = data.population == name
-    if not rows.any():
-        rows = np.char.lower(data.population) == name.lower()
-    if not rows.any():
-        hint = suggestion(name, np.unique(data.population).tolist())
-        raise CellpopError(f"{data.path}: no population '{name}'{hint} (see the key 'population')")
-    return rows
-
-
 def _bridge(values: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """Fill gaps that have values on both sides."""
     known = ~np.isnan(values)
@@ -88,6 +68,14 @@ def _bridge(values: np.ndarray, centres: np.ndarray) -> np.ndarray:
 def _edges(centres: np.ndarray) -> np.ndarray:
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _snapped(edges: np.ndarray, new_edges: np.ndarray, rounding: float) -> np.ndarray:
+    """Join edges that only rounding parts, or a sliver of a full box would seed an empty site."""
+    nearest = new_edges[np.interp(edges, new_edges, np.arange(len(new_edges))).round().astype(int)]
+    return np.where(
+        np.abs(edges - nearest) <= min(rounding, np.diff(edges).min() / 4), nearest, edges
+    )
 
 
 def _average(values: np.ndarray, edges: np.ndarray, new_edges: np.ndarray) -> np.ndarray:

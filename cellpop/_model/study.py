@@ -1,7 +1,8 @@
 """A study file, checked, and the models at its points."""
 
+import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -11,18 +12,20 @@ from cellpop._errors import CellpopError, EntryError, Key, warn
 from cellpop._input.densities import Densities, read_densities
 from cellpop._input.document import parse_document
 from cellpop._input.formula import parse
-from cellpop._input.schema import DataFile
+from cellpop._input.schema import DataFile, Regular
 from cellpop._input.text import plain_name, read_text
 from cellpop._input.validate import validate
 from cellpop._model import names
 from cellpop._model.cautions import cautions
+from cellpop._model.data_units import unit_conflicts
 from cellpop._model.grid import Grid
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model, Sampled
 from cellpop._model.observations import Observations, observe
 from cellpop._model.points import Point, number, sweep_points
-from cellpop._model.remap import remap, start_time
+from cellpop._model.remap import remap
 from cellpop._model.resolve import Resolver
+from cellpop._model.start import Start, choose_start, shared_starts
 
 
 def load_study(path: str | os.PathLike[str]) -> "Study":
@@ -41,6 +44,11 @@ def read_study(path: Path) -> "Study":
 
 def describe(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
+
+
+def _known(point: Mapping[str, float]) -> Point:
+    """Without the NaN that a fit gives for no estimate, so that the study's own value holds."""
+    return {k: v for k, v in point.items() if not (isinstance(v, float) and math.isnan(v))}
 
 
 class Study:
@@ -78,6 +86,8 @@ class Study:
 
     def model(self, /, **overrides: float) -> Model:
         """The model at the study's `parameters`, with any of them overridden."""
+        for name in overrides.keys() - _known(overrides).keys():
+            raise self.document.error(("parameters", name), "not a finite number")
         known = set(self.warnings)
         laws = self.laws(overrides)
         point = {name: laws.model.parameters[plain_name(name)] for name in overrides}
@@ -90,7 +100,7 @@ class Study:
         """The model and its ranges. Off the lattice, the step is not checked."""
         with self._located():
             point = {}
-            for name, value in overrides.items():
+            for name, value in _known(overrides).items():
                 key = ("parameters", name)
                 try:
                     point[names.parameter_name(name, self.spec, key)] = number(parse(value), key)
@@ -108,11 +118,24 @@ class Study:
 
     def values(self, point: Point) -> Point:
         """Every parameter's value at a point."""
-        values = dict(point)
+        values = _known(point)
         for name in self._order:
             if name not in values:
                 values[name] = number(self._parameters[name], ("parameters", name), values)
         return {name: values[name] for name in self._parameters}
+
+    def starts_depend_on(self, parameters: Collection[str]) -> bool:
+        """Whether any of these shapes the cells at the start, be it through other parameters."""
+        read = {
+            name
+            for key, formula in names.formulas(self.spec)
+            if key[0] == "domain" or (key[0] == "populations" and key[2] == "initial")
+            for name in formula.names
+        }
+        for name in reversed(self._order):
+            if name in read and name not in self.points[0] and name not in self.bounds:
+                read |= self._parameters[name].names
+        return not read.isdisjoint(parameters)
 
     def checked(self, points: list[Point]) -> Iterator[Laws]:
         """Resolve each point, collecting warnings on the way."""
@@ -139,19 +162,61 @@ class Study:
         return found
 
     @cached_property
-    def observations(self) -> Observations | None:
+    def _measured(self) -> Densities | None:
         if self.spec.observations is None:
             return None
-        starts = {start_time(*start) for start in self.starts.values()}
         with self._reading(("observations",)):
-            if len(starts) > 1:
+            source = DataFile(file=self.spec.observations)
+            return read_densities(self.path.parent, source, all_times=True)
+
+    @cached_property
+    def _start_rows(self) -> dict[str, Start]:
+        """The rows that each of `starts` uses. Collects the warnings about all data files."""
+        labels = {name: source.population or name for name, (_, source) in self.starts.items()}
+        read = [labels.get(name, name) for name in self.spec.populations]
+        files: list[tuple[Key, Densities]] = []
+        found = {}
+        for name, (data, source) in self.starts.items():
+            key, duration = ("populations", name, "initial"), self._duration(data)
+            with self._reading(key):
+                found[name] = choose_start(data, source, name, read, duration)
+            files.append((key, data))
+        if self._measured:
+            files.append((("observations",), self._measured))
+        doubts = [(key, doubt) for key, data in files for doubt in data.doubts]
+        doubts += unit_conflicts(files, dict(self.spec.units))
+        own = [(name, doubt) for name, start in found.items() for doubt in start.doubts]
+        doubts += [(("populations", n, "initial"), d) for n, d in (*own, *shared_starts(found))]
+        places: dict[str, Key] = {}
+        for place, doubt in doubts:
+            # A file that serves twice is spoken of once.
+            self._warn(places.setdefault(doubt, place), doubt, kind=doubt)
+        return found
+
+    def _duration(self, start: Densities) -> float:
+        """Roughly how long the study runs, to judge whether its wells were imaged together."""
+        if self._measured:
+            return float(self._measured.time.max() - start.time.min())
+        save = self.spec.time.save
+        ends = [save.until] if isinstance(save, Regular) else save or []
+        with self._located():
+            values = self.values(self.points[0])
+            return max((number(end, ("time", "save"), values) for end in ends), default=0.0)
+
+    @cached_property
+    def observations(self) -> Observations | None:
+        starts = self._start_rows
+        if self._measured is None:
+            return None
+        times = {start.time for start in starts.values()}
+        with self._reading(("observations",)):
+            if len(times) > 1:
                 raise CellpopError("the populations start from data of different times")
-            if start := max(starts, default=None):
+            if start := max(times, default=None):
                 self._warn(
                     ("observations",), f"times are counted from the initial data's, {start:g}"
                 )
-            data = read_densities(self.path.parent, DataFile(file=self.spec.observations))
-            return observe(data, list(self.spec.populations), start)
+            return observe(self._measured, list(self.spec.populations), starts)
 
     @property
     def data_files(self) -> list[Path]:
@@ -164,9 +229,10 @@ class Study:
 
     def _remap(self, name: str, grid: Grid) -> Sampled:
         if (name, grid) not in self._sampled:
-            key, (data, source) = ("populations", name, "initial"), self.starts[name]
+            key, start = ("populations", name, "initial"), self._start_rows[name]
+            source = self.starts[name][1]
             with self._reading(key):
-                self._sampled[name, grid], gaps = remap(data, source, name, grid)
+                self._sampled[name, grid], gaps = remap(start, grid)
             if gaps:
                 self._warn(key, f"{gaps} missing value(s) in {source.file} were interpolated")
         return self._sampled[name, grid]
@@ -195,8 +261,9 @@ class Study:
             bounds[name] = low, high
         return bounds
 
-    def _warn(self, key: Key, text: str, at: str = "") -> None:
-        kind = "".join(filter(str.isalpha, text))
+    def _warn(self, key: Key, text: str, at: str = "", kind: str = "") -> None:
+        """Keep one warning of each `kind`; by default, of those that differ only in numbers."""
+        kind = kind or "".join(filter(str.isalpha, text))
         self.warnings.setdefault((key, kind), f"{self.document.place(key)}: {text}{at}")
 
     @contextmanager

@@ -1,0 +1,49 @@
+"""Densities as they were read, one row for each value."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cellpop._errors import CellpopError
+
+AXES = ("x", "y", "z")
+LABELS = ("population", "replicate")
+
+
+@dataclass(frozen=True)
+class Densities:
+    path: Path
+    density: np.ndarray  # NaN marks a gap
+    time: np.ndarray
+    places: dict[str, np.ndarray]
+    population: np.ndarray | None
+    lines: np.ndarray | None = None
+    replicate: np.ndarray | None = None
+    units: tuple[tuple[str, str], ...] = ()  # a column, and a unit that the file gives it
+    doubts: tuple[str, ...] = ()
+    precision: float = 0.0  # the relative rounding error of the places
+
+    @property
+    def wells(self) -> np.ndarray:
+        """The replicate of each row."""
+        return np.full(self.density.size, "") if self.replicate is None else self.replicate
+
+    def place(self, row: int) -> str:
+        return str(self.path) if self.lines is None else f"{self.path}:{self.lines[row]}"
+
+    def error(self, row: int, cause: str) -> CellpopError:
+        return CellpopError(f"{self.place(row)}: {cause}")
+
+    def require_axes(self, axes: tuple[str, ...]) -> None:
+        if tuple(self.places) != axes:
+            have, need = ", ".join(self.places), ", ".join(axes)
+            raise CellpopError(f"{self.path}: the data has axes {have}, and the domain {need}")
+
+
+def find_time(times: np.ndarray, wanted: float) -> float | None:
+    """The one of `times` that is `wanted`, but for rounding."""
+    times = np.unique(times)
+    distance = np.abs(times - wanted)
+    near = min(1e-6 * abs(wanted), 1e-2 * np.diff(times).min(initial=np.inf))
+    return float(times[distance.argmin()]) if distance.min() <= near else None
