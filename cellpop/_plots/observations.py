@@ -34,14 +34,21 @@ def observations(results: Results) -> Figure | None:
             "density" if name == "total" else f"density, {name}", data["observed"]
         )
         if len(results.axes) == 1:
-            ax.set(xlabel=style.axis_label("x", data["observed_x"]), ylabel=words, ylim=(0, None))
+            ax.set(xlabel=style.axis_label("x", data["observed_x"]), ylabel=words)
+            # Subtracting a background can leave an observation below zero.
+            if data["observed"].min() >= 0:
+                ax.set_ylim(0, None)
         else:
             ax.axline((0, 0), slope=1, color="0.5", linewidth=0.7)
             ax.set(
                 xlabel=f"observed {words}",
                 ylabel=f"predicted by the {style.NAMES[results.compared[0]]}",
             )
-    fitted = [f"{one['parameter'].item()} = {one.item():.4g}" for one in data.get("estimate", [])]
+    fitted = [
+        f"{one['parameter'].item()} = {one.item():.4g}"
+        for one in data.get("estimate", [])
+        if one.notnull()
+    ]
     heading = [f"best point: {results.describe(point)}"] * bool(results.swept) + [
         f"fitted: {', '.join(fitted)}"
     ] * bool(fitted)
