@@ -102,6 +102,9 @@ def run(
 ) -> None:
     """Run the workflow, writing to results/. Finished runs are never repeated."""
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
+    # Left to itself, Snakemake takes any folder named `default` for this profile.
+    own = Path("profiles/default")
+    command += ["--workflow-profile", str(own if own.is_dir() else WORKFLOW / own)]
     if profile:
         places = (
             Path(profile),

@@ -1,33 +1,35 @@
-"""Run one job of the workflow: LOG NAME ARGUMENT...
+"""Run one job of the workflow: RESULTS LOG NAME ARGUMENT...
 
+A job is a function of the folder of all results, which a module's prefix moves, and its arguments.
 Each job imports only its own module, so that a simulation never loads the plotting stack.
 """
 
 import logging
 import sys
 from importlib import import_module
+from pathlib import Path
 
 from cellpop._errors import CellpopError
+from cellpop._pipeline.plan import RESULTS
 from cellpop._pipeline.progress import log
 
 _JOBS = {
-    "_pipeline.simulating": ("compile_kernels", "simulate", "fit"),
-    "_pipeline.aggregating": ("measure", "profiles", "tables", "optional_table"),
-    "_pipeline.verdict": ("verdict",),
-    "_plots.figures": ("figures",),
-    "_plots.movie": ("movie",),
-    "_plots.report": ("report",),
+    "edition": ("withdraw",),
+    "simulating": ("compile_kernels", "simulate", "fit"),
+    "aggregating": ("measure", "profiles", "tables", "optional_table"),
+    "drawing": ("figures", "movie", "report"),
+    "verdict": ("verdict",),
 }
 
 
-def main(log_file: str, job: str, *arguments: str) -> int:
+def main(log_file: str, job: str, *arguments: str, results: Path = RESULTS) -> int:
     logging.raiseExceptions = False  # a full disk must not bury its own message
     log.setLevel(logging.INFO)
     log.addHandler(logging.StreamHandler())
     log.addHandler(logging.FileHandler(log_file, "w", "utf-8"))
     module = next(module for module, jobs in _JOBS.items() if job in jobs)
     try:
-        getattr(import_module(f"cellpop.{module}"), job)(*arguments)
+        getattr(import_module(f"cellpop._pipeline.{module}"), job)(results, *arguments)
     except CellpopError as error:
         log.error("error: %s", error)
     except MemoryError:
@@ -42,4 +44,4 @@ def main(log_file: str, job: str, *arguments: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main(*sys.argv[2:], results=Path(sys.argv[1])))

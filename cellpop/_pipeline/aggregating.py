@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from cellpop._columns import ARRAYS, OPTIONAL, PROFILES, TABLES, Group
-from cellpop._errors import CellpopError
 from cellpop._input.netcdf import open_netcdf
 from cellpop._input.schema import METHODS
 from cellpop._input.text import plain_name
 from cellpop._measure.orders import fit_orders
 from cellpop._model.labels import provenance, with_units
 from cellpop._model.study import describe
-from cellpop._pipeline.plan import Plan, data_digest
+from cellpop._pipeline.plan import Plan
 from cellpop._pipeline.progress import Progress
 from cellpop._pipeline.verdict import failures
 from cellpop._solvers.wave import PROFILE_NODES
@@ -26,12 +26,11 @@ from cellpop._storage.parts import Piece, copy_rows, read_pieces, write_csv, wri
 from cellpop._storage.store import RunFolder
 
 
-def measure(study: str, job: str) -> None:
+def measure(results: Path, study: str, job: str) -> None:
     from cellpop._measure.point import measure_point
 
-    plan, progress = Plan.load(study), Progress(f"{study} {job}")
-    if data_digest(plan.study) != plan.data:
-        raise CellpopError(f"{plan.path}: a data file changed during the run; run again")
+    plan, progress = Plan.load(results / study), Progress(f"{study} {job}")
+    plan.check_data()
 
     def pieces() -> Iterator[tuple[int, dict[str, float], Piece]]:
         points = plan.jobs[job]["tasks"]
@@ -90,8 +89,8 @@ def _write(plan: Plan, path: Any, frame: xr.Dataset, groups: list[Group]) -> Non
     )
 
 
-def profiles(study: str) -> None:
-    plan = Plan.load(study)
+def profiles(results: Path, study: str) -> None:
+    plan = Plan.load(results / study)
     spec = plan.study.spec
     space = {axis: values for axis, values in plan.coordinates.items() if axis != "time"}
     fields = {"field": [plain_name(name) for name in spec.fields]} if spec.fields else {}
@@ -102,13 +101,10 @@ def profiles(study: str) -> None:
         _write(plan, temporary, frame, list(PROFILES))
 
 
-def tables(study: str) -> None:
-    plan = Plan.load(study)
+def tables(results: Path, study: str) -> None:
+    plan = Plan.load(results / study)
+    plan.check_data()
     spec = plan.study.spec
-    for name in OPTIONAL:
-        (plan.results / f"{name}.csv").unlink(missing_ok=True)
-    if not spec.plots.movie:
-        (plan.results / "movie.mp4").unlink(missing_ok=True)
     for name in TABLES:
         if name not in OPTIONAL:
             _copy_table(plan, name)
@@ -173,8 +169,8 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
     return frame.assign_attrs(warnings=json.dumps(warnings), parameters=json.dumps(parameters))
 
 
-def optional_table(study: str, name: str) -> None:
-    plan = Plan.load(study)
+def optional_table(results: Path, study: str, name: str) -> None:
+    plan = Plan.load(results / study)
     if name == "misfits":
         _copy_table(plan, name)
         return

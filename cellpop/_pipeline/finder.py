@@ -13,10 +13,11 @@ from cellpop._input.text import read_text
 from cellpop._shipped_files import CONFIG
 
 SETTINGS = ("studies", "job_seconds")
+_CONFIG_FILE = Path("config/config.yaml")
+Settings = tuple[list[Path], float | None]  # the study files, and how long a job should be
 
 
-def _local_config() -> dict[str, Any]:
-    path = Path("config/config.yaml")
+def _read_config(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
     document = parse_document(read_text(path, _limits.STUDY_BYTES), path)
@@ -28,13 +29,23 @@ def _local_config() -> dict[str, Any]:
     return document.data
 
 
-def read_settings(overrides: Mapping[str, Any]) -> tuple[list[Path], float | None]:
-    """The study files, and how long a job should be."""
-    config = _local_config() | dict(overrides)
-    place = "config/config.yaml or --config"
+def read_settings(overrides: Mapping[str, Any], project: Path | None = None) -> Settings:
+    """What is not in the working directory is looked for in `project`."""
+    path = project / _CONFIG_FILE if project and not _CONFIG_FILE.exists() else _CONFIG_FILE
+    config = _read_config(path) | dict(overrides)
+    place = f"{_CONFIG_FILE} or --config"
     for key in config:
         if key not in SETTINGS:
             raise CellpopError(f"{place}: unknown key '{key}'{suggestion(key, SETTINGS)}")
+    return _settings(config, place, project)
+
+
+def module_settings(config: Mapping[str, Any], project: Path | None) -> Settings:
+    """A module knows only the config that it is given, in which other keys are its parent's."""
+    return _settings(config, "the module's `config:`", project)
+
+
+def _settings(config: Mapping[str, Any], place: str, project: Path | None) -> Settings:
     entries = config.get("studies")
     entries = [entries] if isinstance(entries, str) else entries
     if not entries or not isinstance(entries, list):
@@ -44,12 +55,13 @@ def read_settings(overrides: Mapping[str, Any]) -> tuple[list[Path], float | Non
     seconds = config.get("job_seconds")
     if seconds is not None and not re.fullmatch(r"\d+\.?\d*", str(seconds)):
         raise CellpopError(f"{place}: job_seconds must be a number of seconds, not '{seconds}'")
-    return find_studies(list(map(str, entries))), None if seconds is None else float(seconds)
+    paths = find_studies(list(map(str, entries)), project)
+    return paths, None if seconds is None else float(seconds)
 
 
-def find_studies(entries: list[str]) -> list[Path]:
+def find_studies(entries: list[str], project: Path | None = None) -> list[Path]:
     found: dict[str, Path] = {}
-    for path in (path for entry in entries for path in _expand(entry)):
+    for path in (path for entry in entries for path in _expand(entry, project)):
         if (
             not re.fullmatch(r"[^.{}*?\[\]\\][^{}*?\[\]\\]*", path.stem)
             or path.stem == "index.html"
@@ -64,15 +76,18 @@ def find_studies(entries: list[str]) -> list[Path]:
     return list(found.values())
 
 
-def _expand(entry: str) -> list[Path]:
+def _expand(entry: str, project: Path | None) -> list[Path]:
     """A file, a glob, or the bare name of a study under config/studies or in the package."""
-    if Path(entry).is_file():
-        return [Path(entry)]
-    if matches := sorted(filter(Path.is_file, map(Path, glob.glob(entry, recursive=True)))):
-        return matches
+    folders = [Path(), project] if project else [Path()]
+    for folder in folders:
+        if (folder / entry).is_file():
+            return [folder / entry]
+        matches = (folder / name for name in glob.glob(entry, root_dir=folder, recursive=True))
+        if files := sorted(filter(Path.is_file, matches)):
+            return files
     named = {
         path.stem: path
-        for root in (CONFIG, Path("config"))
+        for root in (CONFIG, *(folder / "config" for folder in reversed(folders)))
         for path in sorted(root.glob("studies/**/*.yaml"))
     }
     if entry in named:

@@ -1,48 +1,68 @@
 """The request for a study's fit, and its result. Both are named by all that the fit depends on."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from cellpop._fingerprint import package_code
+from cellpop._input.formula import Formula
 from cellpop._input.text import plain_name
 from cellpop._model.model import digest
-from cellpop._model.names import formulas
-from cellpop._model.study import Study
-from cellpop._pipeline.plan import RESULTS, data_digest
+from cellpop._model.study import Study, describe
+from cellpop._pipeline.plan import data_digest
 from cellpop._storage.atomic import write_text
+
+# Every other key counts, so that a new one cannot be forgotten. The sweep counts by its points.
+_IRRELEVANT = {
+    *("title", "description", "units", "plots"),
+    *("methods", "realisations", "seed", "front", "convergence"),
+    *("sweep", "points", "sample"),
+}
+
+
+def _plain(node: Any) -> Any:
+    """Part of a study as JSON, whatever its key order and the spelling of its formulas."""
+    if isinstance(node, Formula):
+        return str(node)
+    if isinstance(node, BaseModel | dict):
+        return sorted(([plain_name(k), _plain(v)] for k, v in dict(node).items()), key=str)
+    return list(map(_plain, node)) if isinstance(node, list) else node
 
 
 def fit_key(study: Study) -> str:
-    spec = study.spec
-    laws = sorted((plain_name(str(key)), str(formula)) for key, formula in formulas(spec))
-    sources = {name: source.model_dump() for name, (_, source) in study.starts.items()}
-    settings = [spec.domain.periodic, spec.pde.start, spec.pde.reference, sources, study.points]
-    return digest(
-        [
-            laws,
-            settings,
-            data_digest(study),
-            package_code("_input", "_model", "_solvers", "_measure"),
-        ]
-    )
+    settings = _plain({key: value for key, value in study.spec if key not in _IRRELEVANT})
+    code = package_code("_input", "_model", "_solvers", "_measure")
+    return digest([settings, study.points, data_digest(study), code])
 
 
-def fit_file(study: str, key: str) -> Path:
-    return RESULTS / study / "work" / f"fit-{key}.json"
+def fit_file(results: Path, key: str) -> Path:
+    return results / "work" / f"fit-{key}.json"
 
 
-def request_fit(study: Study, key: str) -> None:
+def request_fit(study: Study, results: Path, key: str) -> None:
     write_text(
-        fit_file(study.name, key).with_suffix(".request"), json.dumps([str(study.path), study.text])
+        fit_file(results, key).with_suffix(".request"), json.dumps([str(study.path), study.text])
     )
 
 
-def requested_study(study: str, key: str) -> Study:
-    path, text = json.loads(fit_file(study, key).with_suffix(".request").read_text("utf-8"))
+def requested_study(results: Path, key: str) -> Study:
+    path, text = json.loads(fit_file(results, key).with_suffix(".request").read_text("utf-8"))
     return Study(Path(path), text)
 
 
-def read_fits(study: str, key: str) -> list[dict[str, Any]]:
-    fits: list[dict[str, Any]] = json.loads(fit_file(study, key).read_text("utf-8"))
+def read_fits(results: Path, key: str) -> list[dict[str, Any]]:
+    """One for each point; none if the fit is still to be done."""
+    try:
+        fits: list[dict[str, Any]] = json.loads(fit_file(results, key).read_text("utf-8"))
+    except (OSError, ValueError):
+        return []
     return fits
+
+
+def fit_warnings(study: Study, fits: list[dict[str, Any]]) -> Iterator[str]:
+    for point, fit in zip(study.points, fits, strict=False):
+        at = f" (at {describe(point)})" if point else ""
+        yield from (f"{study.document.place(('fit',))}: {text}{at}" for text in fit["warnings"])

@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cellpop._errors import CellpopError
 from cellpop._fingerprint import package_code
 from cellpop._model.model import digest
 from cellpop._model.points import Point
@@ -26,6 +27,7 @@ RESULTS = Path("results")
 
 @dataclass
 class Plan:
+    results: Path  # the study's folder; not saved, so that it can be moved
     signature: str  # of all that the plan was made from, apart from the stored runs
     name: str  # of the folder for its receipts and parts
     path: str
@@ -41,16 +43,12 @@ class Plan:
     jobs: dict[str, Job]
 
     @classmethod
-    def load(cls, study: str) -> "Plan":
-        return cls(**json.loads(plan_file(study).read_text("utf-8")))
+    def load(cls, results: Path) -> "Plan":
+        return cls(results, **json.loads(plan_file(results).read_text("utf-8")))
 
     @cached_property
     def study(self) -> Study:
         return Study(Path(self.path), self.text)
-
-    @property
-    def results(self) -> Path:
-        return RESULTS / Path(self.path).stem
 
     def output(self, job: str) -> Path:
         return (
@@ -71,13 +69,24 @@ class Plan:
     def count(self, role: str) -> int:
         return self.realisations if role == "ibm" else 1
 
+    def check_data(self) -> None:
+        if data_digest(self.study) != self.data:
+            raise CellpopError(f"{self.path}: a data file changed during the run; run again")
+
     def is_sound(self) -> bool:
         """Whether every run is stored, or still due from one of the jobs."""
+        done = {name for name in self.jobs if self.output(name).exists()}
+        # Snakemake does not go back for a lost receipt once a job that needed it has finished.
+        done |= {need for name in done for need in self.jobs[name]["needs"]}
         due: dict[str, list[Span]] = {}
         for name, job in self.jobs.items():
-            if not name.startswith("measure") and not self.output(name).exists():
+            if not name.startswith("measure") and name not in done:
                 for _, _, folder, first, stop in job["tasks"]:
                     due.setdefault(folder, []).append((first, stop))
+        return self.has_runs(due)
+
+    def has_runs(self, due: dict[str, list[Span]]) -> bool:
+        """Whether every run is stored, apart from those that are `due`."""
         return not any(
             _gaps(self.results, folder, self.count(role), due.get(folder, []))
             for folders in self.folders
@@ -85,26 +94,32 @@ class Plan:
         )
 
 
-def plan_file(study: str) -> Path:
-    return RESULTS / study / "work" / "plan.json"
+def plan_file(results: Path) -> Path:
+    return results / "work" / "plan.json"
 
 
 def fitted(fits: list[dict[str, Any]], point: int) -> Point:
     return {name: row[0] for name, row in fits[point]["estimates"].items()} if fits else {}
 
 
-def data_digest(study: Study) -> str:
+def _checksum(path: Path) -> str:
     """A file that cannot be read counts as empty here; checking the study reports it."""
-    sums = []
-    for path in study.data_files:
-        try:
-            with path.open("rb") as file:
-                sums.append(
-                    hashlib.file_digest(file, "sha256").hexdigest() if path.is_file() else ""
-                )
-        except OSError:
-            sums.append("")
-    return digest(sums)
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() if path.is_file() else ""
+    except OSError:
+        return ""
+
+
+def data_digest(study: Study) -> str:
+    """Of each data file's name, as the study gives it, and content. Dates play no part."""
+    folder = study.path.parent
+    return digest(
+        {
+            str(path.relative_to(folder) if path.is_relative_to(folder) else path): _checksum(path)
+            for path in study.data_files
+        }
+    )
 
 
 def _gaps(results: Path, name: str, count: int, due: list[Span]) -> list[Span]:
@@ -124,24 +139,27 @@ def missing_runs(results: Path, runs: list[Run]) -> list[tuple[Run, Span]]:
     ]
 
 
-def make_plan(study: Study, fits: list[dict[str, Any]], job_seconds: float | None) -> Plan:
+def make_plan(
+    study: Study, results: Path, fits: list[dict[str, Any]], job_seconds: float | None
+) -> Plan:
     """The saved plan if it still holds, so that a finished study has nothing to be done."""
     data = data_digest(study)
     code = package_code("_input", "_model", "_solvers", "_storage", "_measure", "_pipeline")
     signature = digest([str(study.path), study.text, data, code, fits, job_seconds])
     try:
-        saved = Plan.load(study.name)
+        saved = Plan.load(results)
         if saved.signature == signature and saved.is_sound():
             return saved
     except (OSError, ValueError, TypeError):
         pass  # none yet, or another release's
     found = survey(study, [point | fitted(fits, i) for i, point in enumerate(study.points)])
     length = job_length(found.runs) if job_seconds is None else job_seconds
-    jobs = simulation_jobs(missing_runs(RESULTS / study.name, found.runs), length)
+    jobs = simulation_jobs(missing_runs(results, found.runs), length)
     folders: list[dict[str, str]] = [{} for _ in study.points]
     for run in found.runs:
         folders[run.point][run.role] = run.folder
     return Plan(
+        results=results,
         signature=signature,
         name=f"plan-{digest([signature, jobs])[:8]}",
         path=str(study.path),
@@ -160,9 +178,9 @@ def make_plan(study: Study, fits: list[dict[str, Any]], job_seconds: float | Non
 
 def save_plan(plan: Plan) -> None:
     """An unchanged plan keeps its file's date. A new one clears away the old one's work."""
-    path = plan_file(plan.results.name)
-    text = json.dumps({name: getattr(plan, name) for name in plan.__dataclass_fields__})
-    if not (path.exists() and path.read_text("utf-8") == text and plan.is_sound()):
+    path = plan_file(plan.results)
+    text = json.dumps({k: getattr(plan, k) for k in plan.__dataclass_fields__ if k != "results"})
+    if not (path.exists() and path.read_bytes() == text.encode() and plan.is_sound()):
         for folder in path.parent.glob("plan-*"):
             shutil.rmtree(folder, ignore_errors=True)
         write_text(path, text)

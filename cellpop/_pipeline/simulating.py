@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from cellpop._errors import CellpopError
 from cellpop._model.model import Model
 from cellpop._model.study import describe
-from cellpop._pipeline.fitting import fit_file, requested_study
+from cellpop._pipeline.fitting import fit_file, fit_key, requested_study
 from cellpop._pipeline.kernels import measure_pace, warm_up
 from cellpop._pipeline.plan import Plan
 from cellpop._pipeline.progress import Progress, log
@@ -19,14 +20,14 @@ from cellpop._storage.runs import write_run
 from cellpop._storage.store import RunFolder, Span, folder_name
 
 
-def compile_kernels() -> None:
+def compile_kernels(results: Path) -> None:
     warm_up(("ibm", "pde"))
     measure_pace()
 
 
-def simulate(study: str, job: str, threads: str) -> None:
+def simulate(results: Path, study: str, job: str, threads: str) -> None:
     """Store those of the job's runs that are missing, and record any that the model stops."""
-    plan, progress = Plan.load(study), Progress(f"{study} {job}")
+    plan, progress = Plan.load(results / study), Progress(f"{study} {job}")
     tasks = plan.jobs[job]["tasks"]
     warm_up((method_of(tasks[0][1]),))
     for number, (point, role, name, first, stop) in enumerate(tasks):
@@ -84,18 +85,14 @@ def _store(
     return cause
 
 
-def fit(study: str, key: str) -> None:
+def fit(results: Path, study: str, key: str) -> None:
     from cellpop._measure.fit import fit_point
 
     warm_up(("pde",))
-    requested, progress = requested_study(study, key), Progress(study)
+    requested, progress = requested_study(results / study, key), Progress(study)
     fits = [fit_point(requested, point, progress.say) for point in requested.points]
-    for point, result in zip(requested.points, fits, strict=True):
-        for warning in result["warnings"]:
-            log.warning(
-                "warning: %s: %s%s",
-                requested.document.place(("fit",)),
-                warning,
-                f" (at {describe(point)})" if point else "",
-            )
-    write_text(fit_file(study, key), json.dumps(fits))
+    if fit_key(requested) != key:
+        raise CellpopError(
+            f"{requested.path}: a data file or cellpop changed during the run; run again"
+        )
+    write_text(fit_file(results / study, key), json.dumps(fits))

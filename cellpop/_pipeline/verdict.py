@@ -1,8 +1,12 @@
 """Runs that the model stopped. They fail the workflow, once everything else has been made."""
 
+from pathlib import Path
+
 from cellpop._errors import CellpopError
 from cellpop._model.study import describe
+from cellpop._pipeline.edition import VERDICT
 from cellpop._pipeline.plan import Plan
+from cellpop._storage.atomic import write_text
 from cellpop._storage.store import RunFolder
 
 _MOST_SHOWN = 20
@@ -18,7 +22,8 @@ def failures(plan: Plan) -> list[str]:
     ]
 
 
-def verdict(*studies: str) -> None:
-    if failed := [line for study in studies for line in failures(Plan.load(study))]:
+def verdict(results: Path, *studies: str) -> None:
+    if failed := [line for study in studies for line in failures(Plan.load(results / study))]:
         heading = f"{len(failed)} run(s) failed. All others are kept, and are in the tables."
         raise CellpopError("\n".join([heading, *failed[:_MOST_SHOWN]]))
+    write_text(results / VERDICT, "")  # not left to Snakemake, whose --touch would pass any study

@@ -9,16 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from cellpop._columns import OPTIONAL
 from cellpop._errors import CellpopError
 from cellpop._fingerprint import package_code
 from cellpop._model.study import Study, read_study
+from cellpop._pipeline import edition
 from cellpop._pipeline.batching import Job
 from cellpop._pipeline.cost import BASE_MEGABYTES
-from cellpop._pipeline.finder import read_settings
-from cellpop._pipeline.fitting import fit_key, read_fits, request_fit
+from cellpop._pipeline.finder import module_settings, read_settings
+from cellpop._pipeline.fitting import fit_key, fit_warnings, read_fits, request_fit
 from cellpop._pipeline.plan import RESULTS, Plan, clear_unfinished, make_plan, plan_file, save_plan
-from cellpop._pipeline.survey import survey
 
 _SLOWER_NODE = 5  # how much slower than the estimate a job may run before its time is up
 _locks: dict[Path, IO[str]] = {}
@@ -33,9 +32,9 @@ def _without_traceback() -> Iterator[None]:
         raise SystemExit(1) from None
 
 
-def _lock(study: str) -> None:
+def _lock(results: Path) -> None:
     """Unlike Snakemake's own lock, this one dies with its process, so a killed run just resumes."""
-    path = (RESULTS / study / "work" / "lock").absolute()
+    path = (results / "work" / "lock").absolute()
     if path in _locks:
         return
     try:
@@ -43,86 +42,131 @@ def _lock(study: str) -> None:
         _locks[path] = path.open("w")
         fcntl.flock(_locks[path], fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        raise CellpopError(f"{RESULTS / study}: another run is working on this study") from None
+        raise CellpopError(f"{results}: another run is working on this study") from None
     except OSError as error:
         if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):  # no locks here
-            raise CellpopError(f"{RESULTS / study}: cannot be written: {error.strerror}") from None
+            raise CellpopError(f"{results}: cannot be written: {error.strerror}") from None
+
+
+def _project(workflow: Any) -> Path | None:
+    """Under --directory, the folder of the project that the Snakefile belongs to."""
+    if workflow.overwrite_workdir is None:
+        return None
+    folder = Path(str(workflow.basedir))
+    return folder.parent if folder.name == "workflow" else folder
 
 
 class Sweeps:
-    """The main process checks and plans every study. A cluster node only reads the plans."""
+    """The main process checks and plans every study. A cluster node only reads the plans.
 
-    command = (sys.executable, "-P", "-m", "cellpop._pipeline")
+    Rules name files under results/, and Snakemake adds a module's prefix to them. `results` is
+    where they then are.
+    """
 
-    def __init__(self, config: Mapping[str, Any], is_main: bool, fit: Callable[..., Any]) -> None:
+    def __init__(self, workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> None:
         """`fit(study=, key=)` waits for the checkpoint that fits a study."""
+        index = workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/{edition.INDEX}")
+        self.results = Path(index).parent
+        self.command = (sys.executable, "-P", "-m", "cellpop._pipeline", str(self.results))
+        self.kernels = f"{RESULTS}/.work/kernels-{package_code('_solvers')}.done"
         self.studies: dict[str, Study] = {}
         self._plans: dict[str, Plan] = {}
-        self._fit_keys: dict[str, str] = {}
-        self._fit, self._is_main = fit, is_main
-        self.kernels = f"{RESULTS}/.work/kernels-{package_code('_solvers')}.done"
-        self.plot_code = package_code("_plots")
-        if is_main:
+        # The keys of fits still to be done. Until then a plan is a draft, at the starting values.
+        self._pending: dict[str, str] = {}
+        self._workflow, self._fit = workflow, fit
+        self._said: set[str] = set()
+        if workflow.is_main_process:
             with _without_traceback():
-                self._prepare(config)
+                if workflow.modifier.is_main_snakefile():
+                    self._prepare(*read_settings(config, _project(workflow)))
+                else:
+                    self._prepare(*module_settings(config, _project(workflow)))
 
-    def _prepare(self, config: Mapping[str, Any]) -> None:
-        paths, self._job_seconds = read_settings(config)
+    def _prepare(self, paths: list[Path], job_seconds: float | None) -> None:
+        self._job_seconds = job_seconds
         self.studies = {path.stem: read_study(path) for path in paths}
         for name, study in self.studies.items():
-            if (RESULTS / name).exists():
-                _lock(name)
+            if (self.results / name).exists():
+                _lock(self.results / name)
+            self._plans[name] = make_plan(study, self.results / name, [], job_seconds)
             if study.bounds:
-                survey(study, study.points)
-                self._fit_keys[name] = fit_key(study)
-            else:
-                self._plans[name] = make_plan(study, [], self._job_seconds)
+                self._pending[name] = fit_key(study)
+                self._adopt_fit(name)
         # Nothing is written until every study has passed.
-        for name, study in self.studies.items():
-            _lock(name)
-            clear_unfinished(RESULTS / name)
-            if study.bounds:
-                request_fit(study, self._fit_keys[name])
+        for name, plan in self._plans.items():
+            _lock(plan.results)
+            clear_unfinished(plan.results)
+            if name in self._pending or not edition.is_intact(plan):
+                edition.request_edition(plan)
+            if name in self._pending:
+                request_fit(self.studies[name], plan.results, self._pending[name])
             else:
-                save_plan(self._plans[name])
-            for warning in study.warnings.values() if study.bounds else self._plans[name].warnings:
+                save_plan(plan)
+            self._warn(name)
+        edition.request_index(self.results, list(self.studies))
+
+    def _adopt_fit(self, name: str) -> bool:
+        """Plan the study at its estimates, if they are there."""
+        draft = self._plans[name]
+        if fits := read_fits(draft.results, self._pending[name]):
+            draft.check_data()
+            self._plans[name] = make_plan(
+                self.studies[name], draft.results, fits, self._job_seconds
+            )
+            del self._pending[name]
+        return bool(fits)
+
+    def _warn(self, name: str) -> None:
+        plan = self._plans[name]
+        for warning in (*plan.warnings, *fit_warnings(self.studies[name], plan.fits)):
+            if warning not in self._said:
+                self._said.add(warning)
                 print(f"warning: {warning}", file=sys.stderr)
 
     def plan(self, study: str) -> Plan:
         if study not in self._plans:
-            if not self._is_main:
-                self._plans[study] = Plan.load(study)
-            else:
-                key = self._fit_keys[study]
-                self._fit(study=study, key=key)
-                with _without_traceback():
-                    self._plans[study] = make_plan(
-                        self.studies[study], read_fits(study, key), self._job_seconds
-                    )
-                    save_plan(self._plans[study])
+            with _without_traceback():
+                if self.studies:
+                    raise CellpopError(f"{self.results / study}: not among the studies to run")
+                self._plans[study] = Plan.load(self.results / study)
         return self._plans[study]
 
-    def targets(self, _: Any) -> list[str]:
-        """Everything that the report links to."""
-        files = []
-        for name in self.studies if self._is_main else ():
-            spec = self.studies[name].spec
-            wanted = (spec.observations, spec.fit, spec.convergence)
-            own = ["summary.nc", "profiles.nc", "figures", *["movie.mp4"] * spec.plots.movie]
-            own += [
-                f"{table}.csv"
-                for table, is_wanted in zip(OPTIONAL, wanted, strict=True)
-                if is_wanted
-            ]
-            files += [str(RESULTS / name / file) for file in own]
+    def _named(self, path: Path) -> str:
+        """As a rule names it."""
+        return str(RESULTS / path.relative_to(self.results))
+
+    def _stamp(self, study: str) -> str:
+        return str(RESULTS / study / edition.stamp(edition.edition_of(self.plan(study))))
+
+    @property
+    def targets(self) -> list[str]:
+        """Every study's stamp, and all that the report links to."""
+        files = [self._stamp(name) for name in self.studies]
+        for name, study in self.studies.items():
+            files += [str(RESULTS / name / file) for file in edition.outputs(study)]
         return files
 
+    def stamp(self, wildcards: Any) -> list[str]:
+        """A cluster node gets a job only once that is there."""
+        return [self._stamp(wildcards.study)] if self.studies else []
+
     def parts(self, wildcards: Any) -> list[str]:
-        return [*map(str, self.plan(wildcards.study).parts), str(plan_file(wildcards.study))]
+        name = wildcards.study
+        if name in self._pending:
+            self._fit(study=name, key=self._pending[name])
+            with _without_traceback():
+                if not self._adopt_fit(name):
+                    if self._workflow.touch or self._workflow.dryrun:
+                        return []  # these pass the checkpoint without fitting
+                    raise CellpopError(f"{self.results / name}: the fit cannot be read; run again")
+                save_plan(self._plans[name])
+            self._warn(name)
+        plan = self.plan(name)
+        return [self._named(path) for path in (*plan.parts, plan_file(plan.results))]
 
     def receipts(self, wildcards: Any) -> list[str]:
         plan = self.plan(wildcards.study)
-        return [str(plan.output(job)) for job in self._job(wildcards)["needs"]]
+        return [self._named(plan.output(job)) for job in self._job(wildcards)["needs"]]
 
     def _job(self, wildcards: Any) -> Job:
         return self.plan(wildcards.study).jobs[wildcards.job]

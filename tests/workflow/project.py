@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 from support import CELLS, ROOT, write_study
+
+from cellpop._storage.store import RunFolder
 
 SWEEP = {
     "parameters": {"rate": 1},
@@ -18,7 +21,13 @@ SWEEP = {
     "realisations": 3,
     "seed": 7,
 }
-TABLES = ("fronts", "speeds", "discrepancies", "split", "interfaces", "waves", "runs")
+FIT = {
+    "populations": {"tissue": CELLS | {"growth": "rate * (1 - p)", "initial": "0.2 * (x < 2)"}},
+    "sweep": {},
+    "methods": ["pde"],
+    "observations": "seen.csv",
+    "fit": {"rate": [0.1, 3]},
+}
 
 
 class Project:
@@ -31,6 +40,18 @@ class Project:
 
     def write(self, **changes):
         self.study = write_study(self.folder, **SWEEP | changes)
+
+    def observe(self, level):
+        """The file keeps its size and an old date, as one from an archive might."""
+        rows = [f"{t},{x},{level * t / (2 + x):.4f}" for t in (1, 2) for x in range(4)]
+        (self.folder / "seen.csv").write_text("\n".join(["time,x,density", *rows, ""]))
+        os.utime(self.folder / "seen.csv", (1e9, 1e9))
+
+    def copy(self, folder):
+        shutil.copytree(self.folder, folder)
+        twin = Project(folder)
+        shutil.copy2(self.study, twin.study)
+        return twin
 
     def command(self, *arguments, cores=2, config=()):
         snakemake = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", *arguments]
@@ -56,8 +77,18 @@ class Project:
         """All but the figures, which take most of a small run's time."""
         return self.run("results/study/summary.nc", "results/study/profiles.nc", **options)
 
+    def planned(self, *arguments):
+        table = re.findall(r"^(\w+) +\d+$", self.run(*arguments, "--dry-run"), re.MULTILINE)
+        return set(table) - {"total", "all", "default"}
+
     def planned_solvers(self):
-        return set(re.findall(r"^(ibm|mean_field|pde) +\d+$", self.run("--dry-run"), re.MULTILINE))
+        return self.planned() & {"ibm", "mean_field", "pde"}
+
+    def outputs(self):
+        """Every file that a user would look at, from the folder of all results."""
+        files = [*self.results.glob("*.*"), *self.results.glob("figures/[!.]*")]
+        files += self.results.parent.glob("index.html")
+        return sorted(str(file.relative_to(self.results.parent)) for file in files)
 
     def stored(self):
         files = self.results.glob("runs/*/*.nc")
@@ -67,9 +98,15 @@ class Project:
         return pd.read_csv(self.results / f"{name}.csv")
 
     def assert_same_results(self, other):
-        for name in TABLES:
-            assert (self.results / f"{name}.csv").read_text() == (
-                other.results / f"{name}.csv"
-            ).read_text()
-        for name in ("profiles.nc", "summary.nc"):
-            xr.testing.assert_equal(*(xr.load_dataset(one.results / name) for one in (self, other)))
+        assert self.outputs() == other.outputs()
+        assert "study/summary.nc" in self.outputs()
+        for name in self.outputs():
+            mine, theirs = (one.results.parent / name for one in (self, other))
+            if name.endswith(".nc"):
+                xr.testing.assert_identical(xr.load_dataset(mine), xr.load_dataset(theirs))
+            elif name.endswith((".csv", ".html")):
+                assert mine.read_text("utf-8") == theirs.read_text("utf-8"), name
+            else:
+                assert mine.read_bytes() == theirs.read_bytes(), name
+        for run in self.table("runs").itertuples():
+            assert RunFolder(self.results / run.run_folder).missing((0, run.realisations)) == []

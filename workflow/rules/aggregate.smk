@@ -1,3 +1,21 @@
+rule withdraw:
+    """Delete the outputs of an earlier edition of the study, so that none can pass for current."""
+    input:
+        "results/{study}/work/edition.request",
+    output:
+        "results/{study}/work/edition-{edition}.done",
+    log:
+        "logs/{study}/withdraw-{edition}.log",
+    priority: 3
+    localrule: True
+    conda:
+        "../../environment.yml"
+    params:
+        cellpop=sweeps.command,
+    shell:
+        "{params.cellpop:q} {log:q} withdraw {wildcards.study:q} {wildcards.edition}"
+
+
 rule measure:
     """Stream the runs of some sweep points through every measurement."""
     input:
@@ -22,6 +40,7 @@ rule measure:
 rule profiles:
     """Mean densities and pressures of all points."""
     input:
+        sweeps.stamp,
         sweeps.parts,
     output:
         "results/{study}/profiles.nc",
@@ -41,6 +60,7 @@ rule profiles:
 rule tables:
     """The tables that every study has."""
     input:
+        sweeps.stamp,
         sweeps.parts,
     output:
         "results/{study}/summary.nc",
@@ -94,7 +114,7 @@ rule verdict:
     input:
         "results/index.html",
     output:
-        touch("results/.work/verdict.done"),
+        "results/.work/verdict.done",
     log:
         "logs/verdict.log",
     localrule: True

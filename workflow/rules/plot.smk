@@ -20,9 +20,8 @@ rule figures:
         runtime=sweeps.minutes,
     params:
         cellpop=sweeps.command,
-        code=sweeps.plot_code,
     shell:
-        "{params.cellpop:q} {log:q} figures {output:q} {threads}"
+        "{params.cellpop:q} {log:q} figures {wildcards.study:q} {threads}"
 
 
 rule movie:
@@ -41,15 +40,15 @@ rule movie:
         runtime=sweeps.minutes,
     params:
         cellpop=sweeps.command,
-        code=sweeps.plot_code,
     shell:
-        "{params.cellpop:q} {log:q} movie {output:q}"
+        "{params.cellpop:q} {log:q} movie {wildcards.study:q}"
 
 
 rule index:
     """The report: one offline page for all the studies."""
     input:
         sweeps.targets,
+        "results/.work/index.request",
     output:
         "results/index.html",
     log:
@@ -64,4 +63,4 @@ rule index:
         cellpop=sweeps.command,
         studies=list(sweeps.studies),
     shell:
-        "{params.cellpop:q} {log:q} report {output:q} {params.studies:q}"
+        "{params.cellpop:q} {log:q} report {params.studies:q}"

@@ -55,6 +55,7 @@ use rule ibm as pde with:
 checkpoint fit:
     """Fit the PDE to the observations. The study's runs are planned once the estimates are known."""
     input:
+        sweeps.stamp,
         ancient(sweeps.kernels),
     output:
         "results/{study}/work/fit-{key}.json",

@@ -1,0 +1,31 @@
+"""The jobs that draw. Where Snakemake cannot see what one has covered, the job lists it."""
+
+import json
+from pathlib import Path
+
+from cellpop._pipeline.edition import FIGURE_LIST, INDEX, INDEX_LIST, VERDICT
+from cellpop._storage.atomic import write_text
+
+
+def figures(results: Path, study: str, threads: str) -> None:
+    from cellpop._plots.figures import figures
+
+    folder, listing = results / study / "figures", results / study / FIGURE_LIST
+    listing.unlink(missing_ok=True)
+    figures(str(folder), threads)
+    write_text(listing, json.dumps(sorted(file.name for file in folder.glob("[!.]*"))))
+
+
+def movie(results: Path, study: str) -> None:
+    from cellpop._plots.movie import movie
+
+    movie(str(results / study / "movie.mp4"))
+
+
+def report(results: Path, *studies: str) -> None:
+    from cellpop._plots.report import report
+
+    for name in (VERDICT, INDEX_LIST):
+        (results / name).unlink(missing_ok=True)
+    report(str(results / INDEX), *studies)
+    write_text(results / INDEX_LIST, json.dumps(studies))

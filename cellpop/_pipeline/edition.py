@@ -1,0 +1,102 @@
+"""Keep all of a study's outputs to one edition of the study, its data and cellpop.
+
+Snakemake judges by dates and by its own records, which `--touch`, a copy or a checkpoint can
+mislead. So every output waits for a stamp that is named after the edition, and that only the job
+`withdraw` writes, once it has deleted the outputs of any other. Planning itself deletes no output,
+since it cannot tell a dry run from a real one.
+"""
+
+import json
+import secrets
+import shutil
+from pathlib import Path
+
+from cellpop._columns import OPTIONAL, TABLES
+from cellpop._errors import CellpopError
+from cellpop._fingerprint import package_code
+from cellpop._model.model import digest
+from cellpop._model.study import Study
+from cellpop._pipeline.plan import Plan
+from cellpop._storage.atomic import write_text
+
+# In a study's folder.
+REQUEST = "work/edition.request"
+FIGURE_LIST = "work/figures.json"
+_ALWAYS = [
+    *("summary.nc", "profiles.nc", "runs.csv", "figures"),
+    *(f"{table}.csv" for table in TABLES if table not in OPTIONAL),
+]
+_SOMETIMES = [*(f"{table}.csv" for table in OPTIONAL), "movie.mp4"]
+# In the folder of all results.
+INDEX = "index.html"
+INDEX_REQUEST = ".work/index.request"
+INDEX_LIST = ".work/index.json"
+VERDICT = ".work/verdict.done"
+
+
+def outputs(study: Study) -> list[str]:
+    spec = study.spec
+    wanted = (spec.observations, spec.fit, spec.convergence, spec.plots.movie)
+    return _ALWAYS + [name for name, is_wanted in zip(_SOMETIMES, wanted, strict=True) if is_wanted]
+
+
+def edition_of(plan: Plan) -> str:
+    """The same before and after the study's fit."""
+    code = package_code(
+        "_input", "_model", "_solvers", "_storage", "_measure", "_plots", "_pipeline"
+    )
+    return digest([plan.text, plan.path, plan.data, code])
+
+
+def stamp(edition: str) -> str:
+    return f"work/edition-{edition}.done"
+
+
+def _listed(path: Path) -> list[str] | None:
+    try:
+        names: list[str] = json.loads(path.read_text("utf-8"))
+    except (OSError, ValueError):
+        return None
+    return names
+
+
+def _renew(request: Path) -> None:
+    """Snakemake repeats a job whose input has both a later date and other content."""
+    write_text(request, secrets.token_hex(8))
+
+
+def is_intact(plan: Plan) -> bool:
+    """Whether nothing is amiss but whole outputs, which Snakemake misses by itself."""
+    folder = plan.results
+    if (folder / "figures").exists():
+        names = _listed(folder / FIGURE_LIST)
+        if names is None or not all((folder / "figures" / name).exists() for name in names):
+            return False
+    marks = (REQUEST, stamp(edition_of(plan)))
+    return all((folder / name).exists() for name in marks) and plan.has_runs({})
+
+
+def request_edition(plan: Plan) -> None:
+    _renew(plan.results / REQUEST)
+    (plan.results / stamp(edition_of(plan))).unlink(missing_ok=True)
+
+
+def request_index(results: Path, studies: list[str]) -> None:
+    """Unless it is already of these studies."""
+    if _listed(results / INDEX_LIST) != studies or not (results / INDEX_REQUEST).exists():
+        _renew(results / INDEX_REQUEST)
+
+
+def withdraw(results: Path, study: str, edition: str) -> None:
+    """Delete the study's outputs. Its runs and fits are named by their content, and stay."""
+    folder = results / study
+    old = [*folder.glob(stamp("*")), results / VERDICT, results / INDEX]
+    for path in (*old, *(folder / name for name in (*_ALWAYS, *_SOMETIMES))):
+        try:
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+        except OSError as error:
+            raise CellpopError(f"{path}: cannot be deleted: {error.strerror}") from None
+    write_text(folder / stamp(edition), "")
