@@ -1,12 +1,16 @@
 """A study's profiles or maps as an MP4, by the ffmpeg that comes with imageio-ffmpeg."""
 
-from contextlib import closing
+import subprocess
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import imageio_ffmpeg
 import numpy as np
 
+from cellpop._errors import CellpopError
 from cellpop._plots import style
 from cellpop._plots.figures import densities
 from cellpop._plots.results import Results, spread
@@ -35,21 +39,8 @@ def movie(output: str) -> None:
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
     height, width = (size // 2 * 2 for size in np.asarray(canvas.buffer_rgba()).shape[:2])
-    options = {
-        "fps": min(30, max(2, round(len(times) / _SECONDS))),
-        "macro_block_size": 2,
-        "quality": None,
-    }
-    flags = ["-crf", "20", "-threads", "1", "-movflags", "+faststart", "-f", "mp4"]
-    with (
-        atomically(Path(output)) as temporary,
-        closing(
-            imageio_ffmpeg.write_frames(
-                temporary, (width, height), "rgba", output_params=flags, **options
-            )
-        ) as film,
-    ):
-        film.send(None)
+
+    def frames() -> Iterator[bytes]:
         for time in times:
             for update in updates:
                 update(time)
@@ -58,4 +49,33 @@ def movie(output: str) -> None:
             for artist in changing:
                 artist.set_visible(True)
                 figure.draw_artist(artist)
-            film.send(np.asarray(canvas.buffer_rgba())[:height, :width].copy())
+            yield np.asarray(canvas.buffer_rgba())[:height, :width].tobytes()
+
+    encode(Path(output), frames(), (width, height), min(30, max(2, round(len(times) / _SECONDS))))
+
+
+def encode(path: Path, frames: Iterator[bytes], size: tuple[int, int], rate: int) -> None:
+    """Frames are RGBA. imageio-ffmpeg's own writer would not notice that ffmpeg had failed."""
+    try:
+        command = [imageio_ffmpeg.get_ffmpeg_exe(), "-y", "-v", "error"]
+    except RuntimeError as error:
+        raise CellpopError(f"{path}: {error}") from None
+    command += ["-f", "rawvideo", "-pix_fmt", "rgba", "-s", "{}x{}".format(*size), "-r", str(rate)]
+    command += ["-i", "-", "-an", "-vcodec", "libx264", "-pix_fmt", "yuv420p", "-crf", "20"]
+    command += ["-threads", "1", "-movflags", "+faststart", "-f", "mp4"]
+    with atomically(path) as temporary, ThreadPoolExecutor(1) as listener:
+        ffmpeg = subprocess.Popen(
+            [*command, temporary.absolute()], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+        )
+        assert ffmpeg.stdin
+        assert ffmpeg.stderr
+        complaints, fed = listener.submit(ffmpeg.stderr.read), False
+        with suppress(BrokenPipeError), ffmpeg.stdin:
+            ffmpeg.stdin.writelines(frames)
+            fed = True
+        with ffmpeg.stderr:
+            lines = complaints.result().decode(errors="replace").strip().splitlines()
+        # Some versions report a failure to finish the file, and still exit with 0.
+        if ffmpeg.wait() or lines or not fed:
+            cause = lines[0] if lines else f"status {ffmpeg.returncode}"
+            raise OSError(f"ffmpeg failed ({cause})")
