@@ -6,13 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import cellpop
 from benchmarks.common import ROOT, fastest, seconds, verdict
 from cellpop._pipeline.forecast import forecast
 from cellpop._pipeline.kernels import measure_pace, warm_up
-from cellpop._pipeline.survey import method_of, model_for, roles
+from cellpop._pipeline.roles import method_of, model_for, roles
 from cellpop._solvers.simulate import Solver
 
 
@@ -40,8 +41,12 @@ def _simulate_bare(folder: Path) -> None:
     """Every run of the study in one warm process, with nothing stored or measured."""
     study = cellpop.load_study(folder / "study.yaml")
     for point in study.points:
+        model = study.model(**point)
         for role in roles(study):
-            solver = Solver(model_for(role, study.model(**point), study), method_of(role))
+            own = model_for(role, model, model.step, study)
+            # The check of the step runs the mean field again, at half the step.
+            own = replace(own, step=own.step / 2) if role == "step_check" else own
+            solver = Solver(own, method_of(role))
             for realisation in range(study.spec.realisations if role == "ibm" else 1):
                 solver.run(0, realisation)
 

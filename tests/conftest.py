@@ -1,5 +1,6 @@
 import pytest
 from hypothesis import settings
+from measuring import tables as measure
 from support import write_study
 
 import cellpop
@@ -16,3 +17,8 @@ def study(tmp_path):
 @pytest.fixture
 def model(study):
     return lambda **changes: study(**changes).model()
+
+
+@pytest.fixture
+def tables(tmp_path):
+    return lambda study, **point: measure(study, tmp_path / "results", **point)

@@ -33,7 +33,7 @@ def run_probes(kind):
         model = cellpop.load_study(path).model().canonical()
         if kind == "step_check":
             verdict = verify_step(model)
-            found[path.stem] = np.append(verdict.limit, verdict.trial.step)
+            found[path.stem] = np.append(verdict.trial.limit, verdict.trial.step)
         else:
             found[path.stem] = Solver(model, kind).run(model.seed, 3)
     return found

@@ -43,6 +43,7 @@ Pair = Annotated[list[Value], Field(min_length=2, max_length=2)]
 Values = Annotated[list[Value], Field(min_length=1)]
 Method = Literal["ibm", "mean_field", "pde"]
 METHODS: tuple[Method, ...] = get_args(Method)
+TOLERANCE = 3e-5
 Axis = Literal["x", "y", "z"]
 # Where a key takes a mapping or something else, errors speak only of the form that was written.
 MAP, OTHER, BY_SHAPE = Tag("<map>"), Tag("<other>"), Discriminator(_shape)
@@ -136,7 +137,7 @@ class Pde(Section):
     refine: Value = Field(default=parse(1), description="Boxes per site and axis.")
     start: Literal["cells", "exact"] = "cells"
     tolerance: Value = Field(
-        default=parse(3e-5), description="Relative error per step, at refine 1."
+        default=parse(TOLERANCE), description="Relative error per step, at refine 1."
     )
     reference: Whole | None = Field(
         default=None,

@@ -81,7 +81,7 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
         "stochastic_bias": np.sqrt(np.maximum(raw**2 - noise**2, 0)),
         "lattice_bias": leg("step_check", from_cells),
         "start_bias": leg(from_cells, "pde_reference"),
-        "grid_error": leg("pde_reference", "pde_check"),
+        "grid_error": leg("pde_reference", "pde_check" if "pde_check" in means else "pde"),
         "step_error": leg("mean_field", "step_check") + leg("pde_check", "pde"),
         "pde_step_error": leg("pde_check", "pde"),
     }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellpop._columns import TABLES
+from cellpop._errors import CellpopError
 from cellpop._measure.discrepancy import distances, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble, in_study_order
 from cellpop._measure.fronts import FAILED
@@ -20,7 +21,7 @@ from cellpop._storage.store import RunFolder
 
 
 def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> Iterator[Piece]:
-    """`folders` holds the study's methods, and any refined PDE runs."""
+    """`folders` holds the study's methods, and the runs that measure their errors."""
     lines = choose_lines(model, study.spec.front)
     probe = Probe(model, study.observations) if study.observations else None
     theory = Theory(model, lines)
@@ -42,10 +43,24 @@ def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> 
             means[role] = with_total(in_study_order(run, "density", model.names))[0]
     yield from theory.pieces()
     if "ibm" in ensembles and "pde" in ensembles:
+        if "mean_field" in means and "step_check" not in means:
+            means |= _integrated_limit(model)
         flat = {role: mean.reshape(*mean.shape[:2], -1) for role, mean in means.items()}
         if "pde_reference_cells" in folders and "pde_reference_cells" not in flat:
             flat.pop("pde_reference", None)
         yield from _compare(model, ensembles["ibm"], ensembles["pde"], flat)
+
+
+def _integrated_limit(model: Model) -> dict[str, np.ndarray]:
+    """For the rare step whose error is too large to extrapolate from."""
+    from cellpop._solvers.pde.run import lattice_limit
+
+    ordered = model.canonical()
+    try:
+        density = lattice_limit(ordered)[:, [ordered.names.index(name) for name in model.names]]
+    except CellpopError:
+        return {}
+    return {"step_check": with_total(density[None])[0]}
 
 
 def _compare(

@@ -28,7 +28,7 @@ class Region:
         cuts = [0] * sites.ndim
         for axis in np.flatnonzero(grid.periodic):
             count = grid.shape[axis]
-            empty = ~np.moveaxis(sites, axis, 0).reshape(count, -1).any(axis=1)
+            empty = np.moveaxis(sites, axis, 0).reshape(count, -1).sum(axis=1) == 0
             if empty.any() and not empty.all():
                 firsts, lengths = runs_of(empty)
                 cut = int(firsts[lengths.argmax()] + lengths.max() // 2)

@@ -139,7 +139,7 @@ class Resolver:
     def _initial(self, formula: Formula, key: Key, grid: Grid, refine: int) -> Formula:
         bound = formula.bind(self.parameters)
         for boxes in {1, refine}:
-            if cause := _fault_in_start(bound, grid, boxes):
+            if cause := _fault_in_start(bound, grid, boxes, key[0] == "populations"):
                 raise EntryError((*key, "initial"), cause)
         return bound
 
@@ -225,14 +225,14 @@ def reference_factor(spec: schema.StudyFile) -> int:
 
 
 @lru_cache(maxsize=64)
-def _fault_in_start(formula: Formula, grid: Grid, refine: int) -> str | None:
+def _fault_in_start(formula: Formula, grid: Grid, refine: int, of_cells: bool) -> str | None:
     values = formula(grid.mesh(refine))
     for cause, bad in (
         ("not finite", ~np.isfinite(values)),
         ("negative", values < 0),
         (
             f"over {_limits.CELLS_PER_SITE:.0e} per site",
-            values > _limits.CELLS_PER_SITE / grid.volume,
+            of_cells & (values > _limits.CELLS_PER_SITE / grid.volume),
         ),
     ):
         if bad.any():

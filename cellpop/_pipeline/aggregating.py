@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cellpop._columns import ARRAYS, OPTIONAL, PROFILES, TABLES, Group
+from cellpop._columns import ARRAYS, OPTIONAL, PROFILES, TABLES, Group, column_name
 from cellpop._input.netcdf import open_netcdf
 from cellpop._input.schema import METHODS
 from cellpop._input.text import plain_name
@@ -18,6 +18,7 @@ from cellpop._model.labels import provenance, with_units
 from cellpop._model.study import describe
 from cellpop._pipeline.plan import Plan
 from cellpop._pipeline.progress import Progress
+from cellpop._pipeline.roles import CHECKS
 from cellpop._pipeline.verdict import failures
 from cellpop._solvers.wave import PROFILE_NODES
 from cellpop._storage.arrays import write_arrays
@@ -35,9 +36,10 @@ def measure(results: Path, study: str, job: str) -> None:
     def pieces() -> Iterator[tuple[int, dict[str, float], Piece]]:
         points = plan.jobs[job]["tasks"]
         for number, point in enumerate(points):
-            model = plan.study.laws(plan.values(point)).model
+            model = plan.model(point, "ibm")
             folders = {
-                role: RunFolder(plan.results / name) for role, name in plan.folders[point].items()
+                role: RunFolder(plan.results / name)
+                for role, name in plan.settled_folders(point).items()
             }
             described = {"model": json.dumps(model.description("ibm") | model.description("pde"))}
             yield point, {}, Piece(None, {}, described)
@@ -116,8 +118,9 @@ def tables(results: Path, study: str) -> None:
             "realisations": plan.count(role),
             "run_folder": folder,
         }
-        for point, folders in enumerate(plan.folders)
-        for role, folder in folders.items()
+        for point in range(len(plan.points))
+        for role, folder in plan.settled_folders(point).items()
+        if role not in CHECKS
     ]
     with atomically(plan.results / "runs.csv") as temporary:
         write_csv(pd.DataFrame(runs), temporary)
@@ -131,7 +134,8 @@ def tables(results: Path, study: str) -> None:
 
 
 def _copy_table(plan: Plan, name: str) -> None:
-    header = ["point", *plan.points[0], *TABLES[name].dimensions, *TABLES[name].variables]
+    columns = [column_name(variable, plan.points[0]) for variable in TABLES[name].variables]
+    header = ["point", *plan.points[0], *TABLES[name].dimensions, *columns]
     with atomically(plan.results / f"{name}.csv") as temporary, temporary.open("wb") as file:
         file.write((",".join(header) + "\n").encode())
         copy_rows(plan.parts, name, file)
@@ -146,7 +150,7 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         population=[*study.spec.populations, "total"],
         wave_node=np.arange(PROFILE_NODES),
     )
-    warnings = [*plan.warnings, *failures(plan)]
+    warnings = [*plan.warnings, *plan.step_warnings(), *failures(plan)]
     if seen := study.observations:
         columns = {"time": seen.time, "population": seen.population, **seen.places}
         frame = frame.assign(

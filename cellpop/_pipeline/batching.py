@@ -1,13 +1,14 @@
 """Pack runs into jobs that are long beside their start-up, and short enough to share out."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, TypedDict
 
 from cellpop._input.schema import METHODS
 from cellpop._pipeline.cost import BASE_MEGABYTES, FILE_SECONDS, VALUE_SECONDS
-from cellpop._pipeline.survey import Run, method_of
+from cellpop._pipeline.roles import method_of
+from cellpop._pipeline.survey import Run
 from cellpop._storage.store import Span
 
 _FILE_VALUES = 8_000_000  # held in memory before they are written
@@ -69,6 +70,26 @@ def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str,
     }
 
 
+def _link(jobs: Iterable[Job], simulations: dict[str, Job], runs: Iterable[Run]) -> None:
+    """Make each job wait for the simulations that make those of `runs` that are at its points."""
+    makers: dict[str, set[str]] = {}
+    for name, job in simulations.items():
+        for task in job["tasks"]:
+            makers.setdefault(task[2], set()).add(name)
+    needs: dict[int, set[str]] = {}
+    for run in runs:
+        needs.setdefault(run.point, set()).update(makers.get(run.folder, ()))
+    for job in jobs:
+        points = (task if isinstance(task, int) else task[0] for task in job["tasks"])
+        job["needs"] = sorted(set().union(*(needs.get(point, ()) for point in points)))
+
+
+def wait_for_steps(simulations: dict[str, Job], runs: list[Run]) -> None:
+    """The IBM runs at a chosen step only once that is verified."""
+    waiting = [job for name, job in simulations.items() if name.startswith("ibm")]
+    _link(waiting, simulations, (run for run in runs if run.role == "step_check"))
+
+
 def measurement_jobs(runs: list[Run], simulations: dict[str, Job], length: float) -> dict[str, Job]:
     seconds: dict[int, float] = {}
     megabytes = {run.point: 8e-6 * 60 * run.cost.values for run in runs}
@@ -78,16 +99,8 @@ def measurement_jobs(runs: list[Run], simulations: dict[str, Job], length: float
             + FILE_SECONDS
             + VALUE_SECONDS * run.cost.values * run.realisations
         )
-    makers: dict[str, set[str]] = {}
-    for name, job in simulations.items():
-        for task in job["tasks"]:
-            makers.setdefault(task[2], set()).add(name)
-    needs: dict[int, set[str]] = {point: set() for point in seconds}
-    for run in runs:
-        needs[run.point] |= makers.get(run.folder, set())
     jobs = list(
         _pack([(point, seconds[point], megabytes[point], 1) for point in seconds], length / 2)
     )
-    for job in jobs:
-        job["needs"] = sorted(set().union(*(needs[point] for point in job["tasks"])))
+    _link(jobs, simulations, runs)
     return {f"measure-{i}": job for i, job in enumerate(jobs)}

@@ -9,7 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cellpop._input.schema import TOLERANCE
 from cellpop._model.laws import Laws
+from cellpop._model.model import Model
 from cellpop._model.step import StepLimits
 
 JOB_SECONDS = 1.2  # starting Python and loading the kernels
@@ -66,8 +68,9 @@ class Estimator:
             for e, n in zip(extents, start.shape, strict=True)
         )
 
-    def cost(self, method: str, refine: int) -> Cost:
-        model = self.laws.model
+    def cost(self, method: str, model: Model) -> Cost:
+        """`model` may differ from that of the laws in its step and its PDE settings."""
+        refine = model.pde.refine
         dimensions, rows = len(model.grid.shape), len(model.populations) + len(model.fields)
         boxes = model.grid.size * (refine**dimensions if method == "pde" else 1)
         values = len(model.times) * rows * model.grid.size
@@ -75,15 +78,14 @@ class Estimator:
         stored = filled * (1.1 if method == "ibm" else 5.5 * math.sqrt(len(model.populations)))
         stored += 5.5 * len(model.fields) * model.grid.size * len(model.times)
         return Cost(
-            seconds=self._pde(refine, boxes) if method == "pde" else self._lattice(method),
+            seconds=self._pde(model, boxes) if method == "pde" else self._lattice(method, model),
             values=values,
             stored_bytes=stored + 0.02 * values,
             megabytes=8e-6 * boxes * (14 + 22 * rows + 3 * rows**2 * (dimensions == 1)),
             threads=min(_MOST_THREADS, max(1, boxes // _SITES_PER_THREAD)) if dimensions > 1 else 1,
         )
 
-    def _lattice(self, method: str) -> float:
-        model = self.laws.model
+    def _lattice(self, method: str, model: Model) -> float:
         dimensions = len(model.grid.shape)
         per_site = 3.7e-9 * (0.4 + 0.6 * dimensions)
         if method == "ibm":
@@ -97,8 +99,9 @@ class Estimator:
         per_step = 1e-7 + model.grid.size * (per_site * self.occupied + 3e-9 * len(model.fields))
         return model.times[-1] / model.step * per_step
 
-    def _pde(self, refine: int, boxes: int) -> float:
-        model, laws = self.laws.model, self.laws
+    def _pde(self, model: Model, boxes: int) -> float:
+        laws, refine = self.laws, model.pde.refine
+        care = (TOLERANCE / model.pde.tolerance) ** (1 / 3)
         populations, duration = len(model.populations), model.times[-1]
         # A front takes more steps to cross a box if it is stiff, or pushes more mobile cells.
         half = float(laws.pressure(np.array(laws.highest_density / 2)))
@@ -113,8 +116,8 @@ class Estimator:
             + self.travel * refine * (8 if pushes else 1.2) * (1 + exponent / 10)
         )
         if model.pressure_only and model.grid.periodic == (False,):
-            return steps * boxes * self.occupied * 4.5e-8 * populations
-        steps += 20 * self.growth * duration
+            return care * steps * boxes * self.occupied * 4.5e-8 * populations
+        steps = care * max(steps + 20 * self.growth * duration, 500 * bool(model.fields))
         rate = max(r for cause, r in StepLimits(laws).rates.items() if "unstable" in cause)
         stages = 3 + 2 * math.sqrt(rate * refine**2 * duration / steps)
         return (

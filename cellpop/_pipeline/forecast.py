@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator
 
+from cellpop._errors import CellpopError
 from cellpop._input.schema import METHODS
+from cellpop._model.model import Model
 from cellpop._model.study import Study
 from cellpop._pipeline.batching import job_length, measurement_jobs, simulation_jobs
 from cellpop._pipeline.cost import FILE_BYTES, JOB_SECONDS
 from cellpop._pipeline.kernels import pace
-from cellpop._pipeline.plan import RESULTS, missing_runs
-from cellpop._pipeline.survey import Survey, survey
+from cellpop._pipeline.plan import RESULTS, jobs_to_do, step_warning
+from cellpop._pipeline.roles import CHECKS
+from cellpop._pipeline.survey import Run, Survey, survey
+from cellpop._storage.store import RunFolder, Settled
 
 _FIXED_SECONDS = 14.0  # Snakemake, the tables, the figures and the report
 _FIXED_BYTES = 1.1e6
+_VERIFYING_SECONDS, _SET_UP_SECONDS = 2.0, 0.02
 _FRAME_SECONDS = 0.05
 _ROW_BYTES = 110  # of fronts.csv, in all the files that hold it
 
@@ -35,26 +40,56 @@ def _stored_bytes(study: Study, found: Survey, files: int) -> float:
     return total
 
 
+class _Verifier:
+    """Checks chosen steps there and then, for as long as that is quick."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.seconds = study, 0.0
+        self.found: list[Settled | None] = []
+
+    def __call__(self, check: Run, model: Model) -> Settled | None:
+        settled = RunFolder(RESULTS / self.study.name / check.folder).settled()
+        if not settled and self.seconds + check.cost.seconds + _SET_UP_SECONDS < _VERIFYING_SECONDS:
+            from cellpop._solvers.lattice.verify import verify_step
+
+            verdict = verify_step(model.canonical())
+            if verdict.trial.saved is None and "mean_field" in self.study.spec.methods:
+                cause = f"no affordable step finishes the mean field: {verdict.trial.place}"
+                raise CellpopError(f"{model.label}: {cause}")
+            settled = Settled(verdict.trial.step, verdict.warning)
+            self.seconds += check.cost.seconds * model.step / settled.step + _SET_UP_SECONDS
+        self.found.append(settled)
+        return settled
+
+
 def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
-    found = survey(study, study.points)
+    verifier = _Verifier(study)
+    found = survey(study, study.points, verifier)
     length = job_length(found.runs) if job_seconds is None else job_seconds
-    missing = missing_runs(RESULTS / study.name, found.runs)
-    simulations = simulation_jobs(missing, length)
+    simulations = jobs_to_do(study, RESULTS / study.name, found.runs, length)
     jobs = simulations | measurement_jobs(found.runs, simulations, length)
     seconds = _FIXED_SECONDS + sum(JOB_SECONDS + pace() * job["seconds"] for job in jobs.values())
     seconds += study.spec.plots.movie * (3 + _FRAME_SECONDS * len(found.coordinates["time"]))
     everything = simulation_jobs([(run, (0, run.realisations)) for run in found.runs], length)
     stored = _stored_bytes(study, found, sum(len(job["tasks"]) for job in everything.values()))
     counts: dict[str, int] = {}
-    for run in found.runs:
+    runs = [run for run in found.runs if run.role not in CHECKS]
+    for run in runs:
         counts[run.role] = counts.get(run.role, 0) + run.realisations
-    to_do = sum(stop - first for _, (first, stop) in missing)
+    folders = {run.folder: run.realisations for run in runs}
+    to_do = sum(
+        stop - first
+        for name, count in folders.items()
+        for first, stop in RunFolder(RESULTS / study.name / name).to_do(count)
+    )
     low, high = min(found.steps), max(found.steps)
     yield f"{study.path}: ok"
     yield f"  points: {len(study.points):,}"
     if study.spec.methods != ["pde"]:
         chosen = " (chosen)" if study.spec.time.step is None else ""
         yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
+        if unverified := verifier.found.count(None):
+            yield f"          the run will verify it at {unverified:,} point(s), and may shorten it"
     kinds = ", ".join(f"{count:,} {role}" for role, count in counts.items())
     yield f"  runs:   {sum(counts.values()):,} ({kinds}), of which {to_do:,} are still to do"
     yield f"  jobs:   {len(simulations):,} to simulate, {len(jobs) - len(simulations):,} to measure"
@@ -63,3 +98,6 @@ def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
     )
     yield f"  disk:   about {stored / 1e6:,.1f} MB"
     yield from (f"warning: {warning}" for warning in found.warnings)
+    for point, settled in zip(study.points, verifier.found, strict=False):
+        if settled and settled.warning:
+            yield f"warning: {step_warning(study, point, settled)}"

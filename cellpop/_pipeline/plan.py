@@ -14,13 +14,20 @@ from typing import Any
 
 from cellpop._errors import CellpopError
 from cellpop._fingerprint import package_code
-from cellpop._model.model import digest
+from cellpop._model.model import Model, digest
 from cellpop._model.points import Point
-from cellpop._model.study import Study
-from cellpop._pipeline.batching import Job, job_length, measurement_jobs, simulation_jobs
+from cellpop._model.study import Study, describe
+from cellpop._pipeline.batching import (
+    Job,
+    job_length,
+    measurement_jobs,
+    simulation_jobs,
+    wait_for_steps,
+)
+from cellpop._pipeline.roles import ON_LATTICE, folder_for, model_for
 from cellpop._pipeline.survey import Run, survey
 from cellpop._storage.atomic import UNFINISHED, write_text
-from cellpop._storage.store import RunFolder, Span
+from cellpop._storage.store import RunFolder, Settled, Span
 
 RESULTS = Path("results")
 
@@ -35,7 +42,8 @@ class Plan:
     data: str
     points: list[Point]
     fits: list[dict[str, Any]]
-    folders: list[dict[str, str]]  # for each point, by role
+    folders: list[dict[str, str]]  # for each point, by role; see `settled_folders`
+    steps: list[float]  # by which those are named: a first guess, if it was not yet verified
     realisations: int
     coordinates: dict[str, list[float]]
     ends: list[float]
@@ -66,6 +74,32 @@ class Plan:
         """The swept and the fitted parameters."""
         return self.points[point] | fitted(self.fits, point)
 
+    def settled(self, point: int) -> Settled | None:
+        name = self.folders[point].get("step_check")
+        return RunFolder(self.results / name).settled() if name else None
+
+    def step(self, point: int) -> float:
+        return (self.settled(point) or Settled(self.steps[point], "")).step
+
+    def model(self, point: int, role: str, step: float | None = None) -> Model:
+        """At the verified step, unless another is given."""
+        model = self.study.laws(self.values(point)).model
+        return model_for(role, model, step or self.step(point), self.study)
+
+    def settled_folders(self, point: int) -> dict[str, str]:
+        """A step that has been shortened since planning moves the runs on the lattice."""
+        folders = self.folders[point]
+        if self.step(point) == self.steps[point]:
+            return folders
+        moved = (role for role in ON_LATTICE if role in folders)
+        return folders | {role: folder_for(role, self.model(point, role)) for role in moved}
+
+    def step_warnings(self) -> list[str]:
+        if self.study.spec.time.step is not None:
+            return []
+        found = ((self.values(point), self.settled(point)) for point in range(len(self.points)))
+        return [step_warning(self.study, at, one) for at, one in found if one and one.warning]
+
     def count(self, role: str) -> int:
         return self.realisations if role == "ibm" else 1
 
@@ -81,16 +115,18 @@ class Plan:
         due: dict[str, list[Span]] = {}
         for name, job in self.jobs.items():
             if not name.startswith("measure") and name not in done:
-                for _, _, folder, first, stop in job["tasks"]:
+                for point, role, folder, first, stop in job["tasks"]:
                     due.setdefault(folder, []).append((first, stop))
+                    if role == "step_check" and "mean_field" in self.folders[point]:
+                        due[self.folders[point]["mean_field"]] = [(0, 1)]
         return self.has_runs(due)
 
     def has_runs(self, due: dict[str, list[Span]]) -> bool:
         """Whether every run is stored, apart from those that are `due`."""
         return not any(
-            _gaps(self.results, folder, self.count(role), due.get(folder, []))
-            for folders in self.folders
-            for role, folder in folders.items()
+            RunFolder(self.results / folder).to_do(self.count(role), due.get(planned[role], []))
+            for point, planned in enumerate(self.folders)
+            for role, folder in self.settled_folders(point).items()
         )
 
 
@@ -122,21 +158,31 @@ def data_digest(study: Study) -> str:
     )
 
 
-def _gaps(results: Path, name: str, count: int, due: list[Span]) -> list[Span]:
-    folder = RunFolder(results / name)
-    gaps = folder.missing((0, count), due)
-    return [] if gaps and folder.failure(count) else gaps
+def step_warning(study: Study, point: Point, settled: Settled) -> str:
+    at = f" (at {describe(point)})" if point else ""
+    return f"{study.document.place(('time',))}: {settled.warning}{at}"
 
 
-def missing_runs(results: Path, runs: list[Run]) -> list[tuple[Run, Span]]:
-    """Points with the same model share their runs."""
+def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> dict[str, Job]:
+    """The simulations of what is not stored. Points with the same model share their runs."""
     distinct = {run.folder: run for run in reversed(runs)}
-    return [
-        (run, gap)
-        for run in runs
-        if distinct[run.folder] is run
-        for gap in _gaps(results, run.folder, run.realisations, [])
-    ]
+    gaps = {
+        name: RunFolder(results / name).to_do(run.realisations) for name, run in distinct.items()
+    }
+    unchecked = {run.point for run in runs if run.role == "step_check" and gaps[run.folder]}
+    chosen = study.spec.time.step is None
+    missing = []
+    for run in (run for run in runs if distinct[run.folder] is run):
+        spans = gaps[run.folder]
+        if run.point in unchecked and run.role == "mean_field":
+            spans = []  # the check stores it on its way
+        elif run.point in unchecked and run.role == "ibm" and chosen:
+            spans = [(0, run.realisations)]  # what is stored may be at another step
+        missing += [(run, span) for span in spans]
+    jobs = simulation_jobs(missing, length)
+    if chosen:
+        wait_for_steps(jobs, runs)
+    return jobs
 
 
 def make_plan(
@@ -152,9 +198,10 @@ def make_plan(
             return saved
     except (OSError, ValueError, TypeError):
         pass  # none yet, or another release's
-    found = survey(study, [point | fitted(fits, i) for i, point in enumerate(study.points)])
+    points = [point | fitted(fits, i) for i, point in enumerate(study.points)]
+    found = survey(study, points, lambda check, _: RunFolder(results / check.folder).settled())
     length = job_length(found.runs) if job_seconds is None else job_seconds
-    jobs = simulation_jobs(missing_runs(results, found.runs), length)
+    jobs = jobs_to_do(study, results, found.runs, length)
     folders: list[dict[str, str]] = [{} for _ in study.points]
     for run in found.runs:
         folders[run.point][run.role] = run.folder
@@ -168,6 +215,7 @@ def make_plan(
         points=study.points,
         fits=fits,
         folders=folders,
+        steps=found.steps,
         realisations=study.spec.realisations,
         coordinates=found.coordinates,
         ends=found.ends,

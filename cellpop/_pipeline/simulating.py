@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,14 @@ from cellpop._model.model import Model
 from cellpop._model.study import describe
 from cellpop._pipeline.fitting import fit_file, fit_key, requested_study
 from cellpop._pipeline.kernels import measure_pace, warm_up
-from cellpop._pipeline.plan import Plan
+from cellpop._pipeline.plan import Plan, step_warning
 from cellpop._pipeline.progress import Progress, log
-from cellpop._pipeline.survey import method_of, model_for
-from cellpop._solvers.simulate import Solver
+from cellpop._pipeline.roles import ON_LATTICE, folder_for, method_of
+from cellpop._solvers.lattice.verify import verify_step
+from cellpop._solvers.simulate import Solver, as_densities
 from cellpop._storage.atomic import write_text
 from cellpop._storage.runs import write_run
-from cellpop._storage.store import RunFolder, Span, folder_name
+from cellpop._storage.store import RunFolder, Settled, Span
 
 
 def compile_kernels(results: Path) -> None:
@@ -31,27 +33,58 @@ def simulate(results: Path, study: str, job: str, threads: str) -> None:
     tasks = plan.jobs[job]["tasks"]
     warm_up((method_of(tasks[0][1]),))
     for number, (point, role, name, first, stop) in enumerate(tasks):
-        model = model_for(role, plan.study.laws(plan.values(point)).model, plan.study)
-        if folder_name(model, method_of(role)) != name:
+
+        def report(fraction: float, done: int = number) -> None:
+            progress((done + fraction) / len(tasks))
+
+        model, step = plan.model(point, role, plan.steps[point]), plan.step(point)
+        if folder_for(role, model) != name:
             raise CellpopError(
                 f"{plan.path}: a data file or cellpop changed during the run; run again"
             )
-        folder = RunFolder(plan.results / name)
+        if role in ON_LATTICE and model.chosen:
+            if not plan.settled(point):
+                raise CellpopError(f"{plan.path}: the check of the step is missing; run again")
+            model = replace(model, step=step)
+        folder = RunFolder(plan.results / folder_for(role, model))
+        if role == "step_check":
+            if not folder.settled():
+                _check_step(plan, point, folder, model.canonical(), int(threads), report)
+            role, model = "mean_field", replace(model, step=plan.step(point))
+            if role not in plan.folders[point]:
+                continue
+            folder = RunFolder(plan.results / folder_for(role, model))
         for span in [] if folder.failure(stop) else folder.missing((first, stop)):
-
-            def report(fraction: float, done: int = number) -> None:
-                progress((done + fraction) / len(tasks))
-
-            if cause := _store(folder, model, method_of(role), span, int(threads), report):
-                log.error(
-                    "%s: %s failed at %s: %s",
-                    plan.path,
-                    role,
-                    describe(plan.values(point)) or "its one point",
-                    cause,
-                )
+            cause = _store(folder, model, method_of(role), span, int(threads), report)
+            if cause:
+                at = describe(plan.values(point)) or "its one point"
+                log.error("%s: %s failed at %s: %s", plan.path, role, at, cause)
                 break
     write_text(plan.output(job), "".join(f"{task[2]} {task[3]}-{task[4] - 1}\n" for task in tasks))
+
+
+def _check_step(
+    plan: Plan,
+    point: int,
+    folder: RunFolder,
+    model: Model,
+    threads: int,
+    report: Callable[[float], None],
+) -> None:
+    """Store the step to use and the mean field's limit, and the mean field, as it is at hand."""
+    verdict = verify_step(model, threads, report)
+    settled = Settled(verdict.trial.step, verdict.warning)
+    model = replace(model, step=settled.step)
+    run = RunFolder(plan.results / folder_for("mean_field", model))
+    if "mean_field" in plan.folders[point] and verdict.trial.saved is not None and not run.spans():
+        write_run(run, model, "mean_field", as_densities(verdict.trial.saved, model)[None], 0)
+    folder.record_step(settled)
+    if verdict.limit is None:
+        folder.record_failure(0, "the step is too long to extrapolate from")
+    else:
+        write_run(folder, model, "mean_field", as_densities(verdict.limit, model)[None], 0)
+    if settled.warning:
+        log.warning("warning: %s", step_warning(plan.study, plan.values(point), settled))
 
 
 def _store(

@@ -1,6 +1,7 @@
 """Check every point of a study, and list the runs that it needs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,13 +9,12 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import CellpopError
-from cellpop._input.schema import METHODS
 from cellpop._model.model import Model
 from cellpop._model.points import Point
-from cellpop._model.resolve import reference_factor
 from cellpop._model.study import Study
 from cellpop._pipeline.cost import Cost, Estimator
-from cellpop._storage.store import folder_name
+from cellpop._pipeline.roles import folder_for, method_of, model_for, roles
+from cellpop._storage.store import Settled
 
 
 @dataclass(frozen=True)
@@ -35,51 +35,34 @@ class Survey:
     warnings: list[str]
 
 
-def roles(study: Study) -> list[str]:
-    """The study's methods, then the refined PDE runs that the split of the discrepancy needs."""
-    spec = study.spec
-    chosen: list[str] = [method for method in METHODS if method in spec.methods]
-    if {"ibm", "pde"} <= set(chosen) and reference_factor(spec) > 1:
-        chosen += ["pde_reference", *["pde_reference_cells"] * (spec.pde.start == "exact")]
-    return chosen
+def _run(study: Study, point: int, role: str, estimator: Estimator, step: float) -> Run:
+    model = model_for(role, estimator.laws.model, step, study)
+    count = study.spec.realisations if role == "ibm" else 1
+    cost = estimator.cost(method_of(role), model)
+    if role == "step_check":
+        cost = replace(
+            cost, seconds=3 * cost.seconds, megabytes=cost.megabytes + 8e-5 * cost.values
+        )
+    return Run(point, role, folder_for(role, model), count, cost)
 
 
-def method_of(role: str) -> str:
-    return "pde" if role.startswith("pde") else role
-
-
-def model_for(role: str, model: Model, study: Study) -> Model:
-    if role in METHODS:
-        return model
-    start = "cells" if role == "pde_reference_cells" else model.pde.start
-    return replace(
-        model,
-        pde=replace(model.pde, refine=model.pde.refine * reference_factor(study.spec), start=start),
-    )
-
-
-def survey(study: Study, points: list[Point]) -> Survey:
+def survey(
+    study: Study, points: list[Point], settle: Callable[[Run, Model], Settled | None]
+) -> Survey:
+    """`settle` gives the outcome of a chosen step's check, if that is known."""
     runs, ends, steps = [], [], []
     grids, times = set(), set()
     wanted = roles(study)
     for point, laws in enumerate(study.checked(points)):
-        estimator = Estimator(laws)
-        for role in wanted:
-            model, method = model_for(role, laws.model, study), method_of(role)
-            count = study.spec.realisations if role == "ibm" else 1
-            runs.append(
-                Run(
-                    point,
-                    role,
-                    folder_name(model, method),
-                    count,
-                    estimator.cost(method, model.pde.refine),
-                )
-            )
+        estimator, step = Estimator(laws), laws.model.step
+        if laws.model.chosen and "step_check" in wanted:
+            settled = settle(_run(study, point, "step_check", estimator, step), laws.model)
+            step = settled.step if settled else step
+        runs += [_run(study, point, role, estimator, step) for role in wanted]
         grids.add(laws.model.grid)
         times.add(laws.model.times)
         ends.append(laws.model.times[-1])
-        steps.append(laws.model.step)
+        steps.append(step)
     axes: dict[str, Any] = {"time": times} | {
         a: [g.coordinates()[a] for g in grids] for a in next(iter(grids)).axes
     }

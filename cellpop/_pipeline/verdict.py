@@ -6,6 +6,7 @@ from cellpop._errors import CellpopError
 from cellpop._model.study import describe
 from cellpop._pipeline.edition import VERDICT
 from cellpop._pipeline.plan import Plan
+from cellpop._pipeline.roles import CHECKS
 from cellpop._storage.atomic import write_text
 from cellpop._storage.store import RunFolder
 
@@ -16,8 +17,9 @@ def failures(plan: Plan) -> list[str]:
     return [
         f"{plan.path}: {role} failed at point {point} "
         f"({describe(plan.values(point)) or 'nothing is swept'}): {cause}"
-        for point, folders in enumerate(plan.folders)
-        for role, name in folders.items()
+        for point in range(len(plan.points))
+        for role, name in plan.settled_folders(point).items()
+        if role not in CHECKS
         if (cause := RunFolder(plan.results / name).failure(plan.count(role)))
     ]
 

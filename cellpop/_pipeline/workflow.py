@@ -20,6 +20,7 @@ from cellpop._pipeline.fitting import fit_key, fit_warnings, read_fits, request_
 from cellpop._pipeline.plan import RESULTS, Plan, clear_unfinished, make_plan, plan_file, save_plan
 
 _SLOWER_NODE = 5  # how much slower than the estimate a job may run before its time is up
+_LONGER_CHECK = 4  # with the usual doubling, two retries let a check reach its shortest step
 _locks: dict[Path, IO[str]] = {}
 
 
@@ -118,7 +119,11 @@ class Sweeps:
 
     def _warn(self, name: str) -> None:
         plan = self._plans[name]
-        for warning in (*plan.warnings, *fit_warnings(self.studies[name], plan.fits)):
+        for warning in (
+            *plan.warnings,
+            *fit_warnings(self.studies[name], plan.fits),
+            *plan.step_warnings(),
+        ):
             if warning not in self._said:
                 self._said.add(warning)
                 print(f"warning: {warning}", file=sys.stderr)
@@ -189,7 +194,13 @@ class Sweeps:
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
         if hasattr(wildcards, "job"):
-            seconds = self._job(wildcards)["seconds"]
+            plan, job = self.plan(wildcards.study), self._job(wildcards)
+            seconds = job["seconds"]
+            if wildcards.job.startswith("ibm") and job["needs"]:
+                # Snakemake asks again when the job is ready, and its steps are then known.
+                seconds *= max(plan.steps[task[0]] / plan.step(task[0]) for task in job["tasks"])
+            elif wildcards.job.startswith("mean_field"):
+                seconds *= _LONGER_CHECK ** (attempt - 1)
         elif hasattr(wildcards, "key"):
             seconds = 600
         elif hasattr(wildcards, "study"):

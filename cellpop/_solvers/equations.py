@@ -27,6 +27,9 @@ class Equations(NamedTuple):
     strides: np.ndarray
     inside: np.ndarray
     ghosts: np.ndarray
+    extrapolation: float = (
+        1.0  # with 0, the PDE's faces take the upwind density, as the lattice's do
+    )
 
 
 def discretise(model: Model, layout: Layout, refine: int, ghosts: int, threads: int) -> Equations:

@@ -88,7 +88,16 @@ def planar_wave(model: Model, axis: int, sign: int) -> TravellingWave:
         note = "some resting cells start among the growing ones; the theorem has them all ahead"
     elif growing.mobility == resting.mobility:
         note = "equal mobilities: the interface is neutral, so noise or a lattice erodes it"
+    elif _leaks(
+        growing.mobility / resting.mobility, shooter.growth(ahead[1, :1])[0] * grid.spacing / speed
+    ):
+        note = "on this lattice growing cells may leak through the layer; a finer one holds them"
     return TravellingWave(2, speed, True, _profile(model, growing, behind, ahead), note, **theorem)
+
+
+def _leaks(ratio: float, growth: float) -> bool:
+    """Whether cells that stray into the resting layer can outrun it. `growth` is G χ / c."""
+    return growth > ratio - 1 - math.log(ratio)
 
 
 def _columns(
@@ -139,7 +148,7 @@ class _Shooter:
         ends = np.geomspace(1e-10, 0.5, 4000)
         fractions = np.unique(np.concatenate([ends, 1 - ends, np.linspace(0, 1, 4001)]))
         self.density = self.bottom + (top - self.bottom) * fractions
-        pressure, growth = laws.pressure(self.density), self._growth(self.density)
+        pressure, growth = laws.pressure(self.density), self.growth(self.density)
         if not (np.diff(growth) <= 1e-12 * growth.max()).all():
             raise _refuse("growth must fall as the pressure rises")
         if not pressure[-1] > 0 or np.diff(pressure).max() > 0.1 * pressure[-1]:
@@ -147,7 +156,7 @@ class _Shooter:
         self.arc = fractions + pressure / pressure[-1] + (growth[0] - growth) / growth[0]
         self.speed_scale = math.sqrt(growing.mobility * pressure[-1] * growth[0])
 
-    def _growth(self, density: np.ndarray) -> np.ndarray:
+    def growth(self, density: np.ndarray) -> np.ndarray:
         return np.maximum(self.laws.rate(self.growing.growth, density)[0], 0)
 
     def _nodes(self, high: float, low: float) -> np.ndarray:
@@ -160,7 +169,7 @@ class _Shooter:
         """Half of each step in ρ, and twice its −μ ∫ G ρ² dp."""
         middle = (density[1:] + density[:-1]) / 2
         drop = -np.diff(self.laws.pressure(density))
-        source = 2 * self.growing.mobility * self._growth(middle) * middle**2 * drop
+        source = 2 * self.growing.mobility * self.growth(middle) * middle**2 * drop
         return (np.diff(density) / 2).tolist(), np.maximum(source, 0).tolist()
 
     @staticmethod

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cellpop._errors import CellpopError, suggestion
+from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._input.formula import restore
 from cellpop._input.netcdf import open_netcdf
 from cellpop._model.labels import labelled, with_pressure, with_units
@@ -62,7 +62,10 @@ def stream(folder: RunFolder, realisations: int, only: int | None = None) -> Ite
                     ) from None
                 reached = until
     if reached < end:
-        cause = folder.failure(end) or f"realisation {reached} is missing; run the workflow again"
+        cause = (
+            folder.failure(end, by_any_code=True)
+            or f"realisation {reached} is missing; run the workflow again"
+        )
         raise CellpopError(f"{folder.path}: {cause}")
 
 
@@ -76,12 +79,14 @@ def open_runs(
     """The stored realisations of one sweep point, from a study's folder such as `results/fig5`.
 
     Gives density(realisation, time, population, x) and pressure(realisation, time, x), in memory.
-    With `realisation`, it reads that one alone, and the result is that of `simulate`.
+    With `realisation`, it reads that one alone, and the result is that of `simulate`. The
+    study's warnings are given again.
     """
     results = Path(results)
     with open_netcdf(results / "summary.nc") as summary:
         populations = summary["population"].to_numpy().tolist()[:-1]
         units = json.loads(summary.attrs["study_units"])
+        warn(json.loads(summary.attrs["warnings"]))
     try:
         with (results / "runs.csv").open(encoding="utf-8", newline="") as file:
             rows = {

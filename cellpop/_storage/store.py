@@ -2,24 +2,39 @@
 
 A run's folder is named by a hash of all that its numbers depend on. It holds files of
 realisations, `<first>-<last>.nc`, and a `failed-<realisation>.txt` if the model stopped one.
+The folder of a step's check also holds the step that it settled on.
 """
 
+import json
 import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from cellpop._fingerprint import solver_code
+from cellpop._fingerprint import solver_code, solver_source
 from cellpop._model.model import Model, digest
 from cellpop._storage.atomic import write_text
 
 Span = tuple[int, int]  # the first realisation, and the one after the last
 
 
-def folder_name(model: Model, method: str) -> str:
-    seed = model.seed if method == "ibm" else None
-    return f"runs/{method}-{digest([model.description(method), seed, solver_code(method)])}"
+_STEP = "step.json"
+_BY = "\nsource: "
+
+
+def folder_name(model: Model, kind: str) -> str:
+    """`kind` is a method, or "step_check"."""
+    content = [model.description(kind), model.seed if kind == "ibm" else None, solver_code(kind)]
+    # Only these two treat a chosen step otherwise than the same step stated.
+    content += ["chosen"] * (model.chosen and kind in ("ibm", "step_check"))
+    return f"{kind}-{digest(content)}"
+
+
+class Settled(NamedTuple):
+    step: float
+    warning: str
 
 
 @dataclass
@@ -48,12 +63,37 @@ class RunFolder:
             reached = max(reached, stop)
         return gaps
 
-    def failure(self, realisations: int) -> str | None:
+    @property
+    def kind(self) -> str:
+        return self.path.name.rpartition("-")[0]
+
+    def failure(self, realisations: int, *, by_any_code: bool = False) -> str | None:
+        """The cause of the first. An upgrade may mend a failure without changing any number that
+        was stored, so one that other code recorded is tried again."""
         matches = (re.fullmatch(r"failed-(\d+)\.txt", name) for name in self._names())
-        first = min((int(match[1]) for match in matches if match), default=realisations)
-        return (
-            (self.path / f"failed-{first}.txt").read_text("utf-8") if first < realisations else None
-        )
+        for first in sorted(int(m[1]) for m in matches if m and int(m[1]) < realisations):
+            cause, _, source = (self.path / f"failed-{first}.txt").read_text("utf-8").partition(_BY)
+            if by_any_code or source == solver_source(self.kind):
+                return cause
+        return None
 
     def record_failure(self, realisation: int, cause: str) -> None:
-        write_text(self.path / f"failed-{realisation}.txt", cause)
+        write_text(self.path / f"failed-{realisation}.txt", cause + _BY + solver_source(self.kind))
+
+    def settled(self) -> Settled | None:
+        """None until the check is complete."""
+        try:
+            found = Settled(**json.loads((self.path / _STEP).read_text("utf-8")))
+        except (OSError, ValueError, TypeError):
+            return None
+        return found if self.spans() or self.failure(1) else None
+
+    def record_step(self, settled: Settled) -> None:
+        write_text(self.path / _STEP, json.dumps(settled._asdict()))
+
+    def to_do(self, realisations: int, due: Iterable[Span] = ()) -> list[Span]:
+        """What is missing and not `due`, unless the model has stopped a run."""
+        if self.kind == "step_check":
+            return [] if due or self.settled() else [(0, 1)]
+        gaps = self.missing((0, realisations), due)
+        return [] if gaps and self.failure(realisations) else gaps

@@ -16,6 +16,6 @@ populations:
     nu: nu
     initial: where(3 <= x < 4.5, P / 4 * (4.5 - x) / 1.5, 0)
 sweep:
-  nu_ratio: [0.1, 0.25, 0.5, 0.75, 4 / 3, 1.6, 2]
+  nu_ratio: [0.1, 0.25, 0.5, 0.75, 0.85, 1, 1.15, 4 / 3, 1.6, 2]
 realisations: 8
 seed: 1

@@ -12,6 +12,7 @@ import cellpop
 from cellpop._solvers.lattice import verify
 from cellpop._solvers.lattice.run import Lattice, random_key
 from cellpop._solvers.lattice.stepper import Stepper
+from cellpop._solvers.pde.run import lattice_limit
 
 METHODS = ["ibm", "mean_field", "pde"]
 WELL = {"x": [0, 1], "spacing": 1, "cross_section": 1e9}
@@ -127,14 +128,17 @@ def test_saving_more_often_than_the_step_does_not_hide_its_error(model):
     assert last(setup, "mean_field").mean() == pytest.approx(1e-6 * np.exp(20), rel=0.005)
 
 
-@pytest.mark.parametrize("step", [0.002, 0.05, 0.5])
-def test_the_limit_of_a_stated_step(model, step):
-    cells = {"a": {"mobility": 0, "growth": 1, "initial": 1}}
-    verdict = verify.verify_step(
-        model(domain=WELL, time={"step": step, "save": [4]}, populations=cells)
+@pytest.mark.parametrize("diffusion", [0, 0.1])
+def test_the_two_ways_to_the_limit_of_short_steps_agree(model, diffusion):
+    setup = model(
+        populations={"a": CELLS | {"diffusion": diffusion}}, time={"step": 0.004, "save": [2]}
     )
-    assert verdict.trial.step == step
-    assert verdict.limit[-1].mean() == pytest.approx(1e9 * np.exp(4), rel=1e-3)
+    verdict = verify.verify_step(setup)
+    assert verdict.trial.step == 0.004
+    integrated = lattice_limit(setup) * setup.grid.volume
+    assert relative_l1(verdict.limit, integrated) < 0.05 * relative_l1(
+        verdict.trial.saved, integrated
+    )
 
 
 @pytest.mark.parametrize("method", ["mean_field", "pde"])

@@ -179,6 +179,14 @@ def test_edited_solver_code_recomputes_its_method_with_new_kernels(project, fini
     assert not list((tmp_path / "edited").rglob("*.nbi")), "kernels are never cached in the package"
 
 
+def test_a_comment_in_a_solver_recomputes_nothing(project, tmp_path):
+    shutil.copytree(ROOT / "cellpop", tmp_path / "edited/cellpop")
+    for file in (tmp_path / "edited/cellpop/_solvers").rglob("*.py"):
+        file.write_text("# A remark.\n\n" + file.read_text().replace('"""', '"""Reworded. ', 1))
+    project.environment |= {"PYTHONPATH": str(tmp_path / "edited")}
+    assert not project.planned_solvers()
+
+
 def test_a_failing_point_is_named_and_the_others_are_kept(tmp_path):
     project = Project(
         tmp_path,

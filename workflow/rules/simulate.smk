@@ -23,6 +23,7 @@ rule ibm:
     """
     input:
         ancient(sweeps.kernels),
+        sweeps.receipts,
     output:
         "results/{study}/work/{plan}/{job}.done",
     log:
@@ -45,6 +46,7 @@ rule ibm:
 use rule ibm as mean_field with:
     wildcard_constraints:
         job=r"mean_field-\d+",
+    priority: 2  # it verifies the steps that the IBM waits for
 
 
 use rule ibm as pde with:

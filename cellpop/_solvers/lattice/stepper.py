@@ -24,6 +24,12 @@ _MOST_HALVINGS = 16
 _OTHER_NUMBERS = np.array([0xD1B54A32D192ED03, 0x8CB92BA72F3D8DD7], np.uint64)
 
 
+class Stopped(CellpopError):
+    def __init__(self, time: float, cause: str) -> None:
+        super().__init__(f"the run stopped at t = {time:.6g}: {cause}")
+        self.time = time
+
+
 class Fault(NamedTuple):
     cause: str
     spoilt: bool = False  # the last step is at fault, and not only those to come
@@ -104,8 +110,7 @@ class Stepper:
             if fault and not (
                 fault.mendable and halvings < _MOST_HALVINGS and self.spare_steps > 0
             ):
-                time = self.time + (reached - step) * tau
-                raise CellpopError(f"the run stopped at t = {time:.6g}: {fault.cause}")
+                raise Stopped(self.time + (reached - step) * tau, fault.cause)
             if fault and fault.spoilt:
                 # A draw depends only on its number, so the sound steps come out as they did.
                 walk.state[:] = before

@@ -7,15 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from cellpop._errors import CellpopError
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model
 from cellpop._model.step import MOST_COST, StepLimits
 from cellpop._model.surprises import Lookout
 from cellpop._solvers.lattice.run import Lattice, steps_over
+from cellpop._solvers.lattice.stepper import Stopped
 
 TOLERANCE = 0.005
-_EXTRAPOLABLE = 0.05  # from an error this small, the limit is known to about its square
+_EXTRAPOLABLE = 0.03  # from an error this small, the limit is known to about its square
 _NO_CELLS = 1e-12  # a population below this has no relative error to speak of
 _CHEAP = 2e9  # site-steps: a few seconds
 _PROGRESS = 1.5  # the factor by which two halvings must cut the error, where they are not cheap
@@ -30,13 +30,18 @@ class Trial:
     limit: np.ndarray | None = None  # the same, extrapolated to a step of 0
     error: float = math.inf  # the largest relative L1 error of any row at any saved time
     place: str = ""  # where that is, or why the mean field stopped
+    stopped: float = math.inf  # and when
 
 
 @dataclass(frozen=True)
 class Verdict:
     trial: Trial  # at the step to use
-    limit: np.ndarray | None  # the best estimate of the mean field at a step of 0
     warning: str = ""
+
+    @property
+    def limit(self) -> np.ndarray | None:
+        """The mean field at a step of 0, if this step is short enough to show it."""
+        return self.trial.limit if self.trial.error <= _EXTRAPOLABLE else None
 
 
 def verify_step(
@@ -57,44 +62,34 @@ class _Ladder:
         self._last: tuple[float, np.ndarray] | None = None
 
     def climb(self) -> Verdict:
-        model = self.model
-        enough = TOLERANCE if model.chosen else _EXTRAPOLABLE
-        trials = [self._try(model.step)]
-        if trials[0].saved is None and not model.chosen:
-            return Verdict(trials[0], None)
-        steps, futile = self._shorter_steps(), False
-        while trials[-1].error > enough and (step := next(steps, None)):
-            if futile := self._is_futile([trial.error for trial in trials], step):
-                break
+        trials = [self._try(self.model.step)]
+        if not self.model.chosen:
+            return Verdict(trials[0])
+        steps = self._shorter_steps()
+        while trials[-1].error > TOLERANCE and (step := next(steps, None)):
+            if len(trials) > 2 and self._is_futile(trials[-3], trials[-1], step):
+                # The last two halvings bought nothing, so the cheaper step stays.
+                return _doubtful(trials[-3], futile=True)
             trials.append(self._try(step))
             del trials[1:-3]
-        last = trials[-1]
-        if not model.chosen:
-            return Verdict(trials[0], last.limit)
-        if last.error <= enough:
-            return Verdict(last, last.limit)
-        if last.limit is None:
-            # No step will do, so the first guess stays.
-            return Verdict(trials[0], None, _unverified(trials[0]))
-        # Where the last two halvings bought nothing, the cheaper step stays.
-        kept = trials[-3] if futile and trials[-3].limit is not None else last
-        return Verdict(kept, last.limit, _inaccurate(kept, futile))
+        if trials[-1].error <= TOLERANCE:
+            return Verdict(trials[-1])
+        return _doubtful(trials[0 if trials[-1].saved is None else -1], futile=False)
 
     def _shorter_steps(self) -> Iterator[float]:
         model = self.model
         shortest = float(f"{model.step / MOST_COST:.12g}")
-        step = StepLimits(Laws(model)).informed() if model.chosen else model.step
-        step = min(step, model.step / 2)
+        step = min(StepLimits(Laws(model)).informed(), model.step / 2)
         while step > shortest:
             yield step
             step /= 2
         yield shortest
 
-    def _is_futile(self, errors: list[float], step: float) -> bool:
+    def _is_futile(self, earlier: Trial, later: Trial, step: float) -> bool:
         model = self.model
         work = model.times[-1] / step * (model.grid.size + 64) * len(model.rate_laws)
-        stalled = len(errors) > 2 and not errors[-1] * _PROGRESS < errors[-3]
-        return stalled and work > _CHEAP
+        better = later.error * _PROGRESS < earlier.error or later.stopped > 1.01 * earlier.stopped
+        return work > _CHEAP and not better
 
     def _run(self, step: float, watch: "_Watch | None" = None) -> np.ndarray:
         if watch or not self._last or self._last[0] != step:
@@ -109,8 +104,8 @@ class _Ladder:
         try:
             saved = self._run(step)
             finer = self._run(shorter, watch)
-        except CellpopError as error:
-            return Trial(step, saved, place=str(error))
+        except Stopped as error:
+            return Trial(step, saved, place=str(error), stopped=error.time)
         # The error is of first order: each step adds a part in proportion to its square.
         left = _squares(model, shorter) / _squares(model, step)
         limit = finer + (finer - saved) * (left / (1 - left))
@@ -158,18 +153,16 @@ def _relative_errors(difference: np.ndarray, values: np.ndarray, populations: in
     return wrong / np.maximum(size, 1e-100)
 
 
-def _unverified(trial: Trial) -> str:
-    cause = trial.place if trial.limit is None else "the run stops at shorter steps"
-    return f"the step {trial.step:g} could not be verified, as in the mean field {cause}"
-
-
-def _inaccurate(trial: Trial, futile: bool) -> str:
+def _doubtful(trial: Trial, *, futile: bool) -> Verdict:
+    if trial.limit is None:
+        cause = f"in the mean field {trial.place}"
+        return Verdict(trial, f"the chosen step {trial.step:g} could not be verified, as {cause}")
     size = f"{trial.error:.1%}" if trial.error < 1 else "100% or more"
     said = f"the chosen step {trial.step:g} leaves a time error of {size} {trial.place}"
     if futile:
-        return f"{said}; shorter steps do not reduce it, so the dynamics are probably unstable"
+        cause = "shorter steps do not reduce it, so the dynamics are probably unstable"
+        return Verdict(trial, f"{said}; {cause}")
     needed = trial.step * TOLERANCE / min(trial.error, 2)
-    return (
-        f"{said}, and is already 1/{MOST_COST} of the first guess; unless the dynamics are "
-        f"unstable, a time.step of {needed:.0e} or less would bring it near {TOLERANCE:.1%}"
-    )
+    remedy = f"a time.step of {needed:.0e} or less would bring it near {TOLERANCE:.1%}"
+    cap = f"is already 1/{MOST_COST} of the first guess"
+    return Verdict(trial, f"{said}, and {cap}; unless the dynamics are unstable, {remedy}")

@@ -77,7 +77,7 @@ def _flux_slopes(e: Equations, w: Work, h: int, at: int) -> tuple[Lanes, Lanes, 
     """For the face above each box: its flux's derivative in the density below it, in that above
     it, and in the pressure drop. The limiter is frozen as a multiple of the upwind density."""
     speed = drift(e, h, w.state, w.laws, at, at + 1)
-    face, upwind = face_density(w.state, h * w.state.shape[1] + at, 1, speed > 0.0)
+    face, upwind = face_density(e, w.state, h * w.state.shape[1] + at, 1, speed > 0.0)
     is_open = (load(e.inside, at) * load(e.inside, at + 1) > 0.0) & (upwind > 0.0)
     carried = where(is_open, speed * (face / upwind), 0.0)
     return maximum(carried, 0.0), minimum(carried, 0.0), where(is_open, e.mobility[h] * face, 0.0)

@@ -1,13 +1,14 @@
 """Drive the PDE kernel through a model's saved times."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import CellpopError
 from cellpop._model.laws import Laws
-from cellpop._model.model import Model, initial_values, subdivide
+from cellpop._model.model import Model, PdeSettings, initial_values, subdivide
 from cellpop._model.singular import with_bounded_traces, with_fading_uptake
 from cellpop._model.surprises import Lookout
 from cellpop._solvers.equations import discretise
@@ -19,10 +20,18 @@ from cellpop._solvers.team import CHUNK, SIZE, form_team, run_together
 
 _BOX_STEPS_PER_CALL = 2_000_000
 _MOST_STEPS_UNWATCHED = 32
+_LIMIT_TOLERANCE = 1e-7
 _MISSABLE = 30.0  # times the tolerance: the effect of the largest dose that may be stepped over
 # A mode that grows from rounding error all through a run, or from a small seed up to one saved
 # time, does so by about this many factors of e.
 _FOLDS_IN_A_RUN, _FOLDS_TO_A_TIME = 30.0, 6.0
+
+
+def lattice_limit(model: Model) -> np.ndarray:
+    """The mean field as its step tends to 0, which is a first-order scheme in continuous time."""
+    solver = Continuum(replace(model, pde=PdeSettings(1, "cells", _LIMIT_TOLERANCE)))
+    solver.equations = solver.equations._replace(extrapolation=0.0)
+    return solver.run()
 
 
 class Continuum:

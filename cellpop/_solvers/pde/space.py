@@ -15,7 +15,9 @@ from cellpop._solvers.team import CHUNK, meet, share
 
 
 @inline
-def face_density(state: np.ndarray, i: int, stride: int, forwards: Lanes) -> tuple[Lanes, Lanes]:
+def face_density(
+    e: Equations, state: np.ndarray, i: int, stride: int, forwards: Lanes
+) -> tuple[Lanes, Lanes]:
     """The density on the face between i and i + stride, and that of the box upwind of it."""
     left, right = load(state, i), load(state, i + stride)
     upwind = maximum(0.0, where(forwards, left, right))
@@ -26,13 +28,13 @@ def face_density(state: np.ndarray, i: int, stride: int, forwards: Lanes) -> tup
     third_order = fma(ahead, 1 / 3, behind * (1 / 6))
     rising = minimum(minimum(behind, ahead), third_order)
     falling = maximum(maximum(behind, ahead), third_order)
-    return upwind + maximum(rising, minimum(falling, 0.0)), upwind
+    return fma(e.extrapolation, maximum(rising, minimum(falling, 0.0)), upwind), upwind
 
 
 @inline
 def _flux(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, at: int, stride: int) -> Lanes:
     speed = drift(e, h, state, laws, at, at + stride)
-    return speed * face_density(state, h * state.shape[1] + at, stride, speed > 0.0)[0]
+    return speed * face_density(e, state, h * state.shape[1] + at, stride, speed > 0.0)[0]
 
 
 @helper

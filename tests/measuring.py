@@ -1,0 +1,42 @@
+"""The tables of a study, without the cost of starting Snakemake."""
+
+import itertools
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cellpop._measure.point import measure_point
+from cellpop._pipeline.roles import folder_for, method_of, model_for, roles
+from cellpop._solvers.lattice.verify import verify_step
+from cellpop._solvers.simulate import Solver, as_densities, with_verified_step
+from cellpop._storage.runs import write_run
+from cellpop._storage.store import RunFolder
+
+
+def tables(study, folder, **point):
+    """One point's tables, by the workflow's own measurements but in this process."""
+    model, folders = study.laws(point).model, {}
+    step = with_verified_step(model)[0].step
+    for role in roles(study):
+        own = model_for(role, model, step, study).canonical()
+        folders[role] = store = RunFolder(Path(folder, folder_for(role, own)))
+        if role != "step_check":
+            solver, count = Solver(own, method_of(role)), study.spec.realisations
+            runs = [solver.run(own.seed, i) for i in range(count if role == "ibm" else 1)]
+            write_run(store, own, method_of(role), np.array(runs), 0)
+        elif (limit := verify_step(own).limit) is not None:
+            write_run(store, own, "mean_field", as_densities(limit, own)[None], 0)
+        else:
+            store.record_failure(0, "no limit")
+    found = defaultdict(list)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for piece in measure_point(study, model, folders):
+            rows = list(itertools.product(*piece.labels.values()))
+            columns = {name: values.ravel() for name, values in piece.values.items()}
+            if piece.table:
+                found[piece.table].append(
+                    pd.DataFrame(rows, columns=list(piece.labels)).assign(**columns)
+                )
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in found.items()}
