@@ -8,20 +8,20 @@ dependencies:
   - imageio-ffmpeg>=0.5
   - jinja2>=3.1
   - matplotlib>=3.9
-  - netcdf4>=1.7
-  - numba>=0.61
-  - numpy>=2.0
-  - pandas>=2.2
+  - netcdf4>=1.7.2
+  - numba>=0.64
+  - numpy>=2.4.5
+  - pandas>=2.3.3
   - platformdirs>=4
-  - pydantic>=2.9
+  - pydantic>=2.11
   - ruamel.yaml>=0.18
   - scipy>=1.15
   - seaborn>=0.13
   - snakemake>=9.27
-  - snakemake-executor-plugin-cluster-generic>=1.0
+  - snakemake-executor-plugin-cluster-generic>=1.0.9
   - snakemake-executor-plugin-slurm>=2.8
-  - typer>=0.15
-  - xarray>=2025.1
+  - typer>=0.16
+  - xarray>=2026.4
   - pip
   - pip:
       - --editable .
