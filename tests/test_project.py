@@ -6,9 +6,11 @@ import subprocess
 import sys
 import tomllib
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from ruamel.yaml import YAML
+from snakemake.profiles import ProfileConfigFileParser
 from support import ROOT
 
 import cellpop
@@ -28,6 +30,25 @@ def test_the_conda_environment_agrees_with_pyproject():
         {"pip": ["--editable ."]},
     ]
     assert entries == expected
+
+
+def test_the_rules_conda_environments_can_be_built_from_a_copy():
+    rules = ROOT / "workflow/rules"
+    text = "".join(file.read_text() for file in rules.glob("*.smk"))
+    (name,) = set(re.findall(r'conda:\s+"(.+)"', text))
+    assert all(isinstance(entry, str) for entry in YAML().load(rules / name)["dependencies"])
+
+
+@pytest.mark.parametrize(("storage", "command"), [("slurmdbd", "sacct"), ("none", "squeue")])
+def test_the_slurm_profile_asks_sacct_only_with_accounting(tmp_path, monkeypatch, storage, command):
+    scontrol = tmp_path / "scontrol"
+    scontrol.write_text(f"#!/bin/sh\necho 'AccountingStorageType = accounting_storage/{storage}'\n")
+    scontrol.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with (ROOT / "workflow/profiles/slurm/config.yaml").open() as file:
+        settings = ProfileConfigFileParser().parse(file)
+    assert settings["slurm-status-command"] == command
+    assert not [key for key in settings if key.startswith("_")]
 
 
 def test_every_dependency_is_pinned_within_its_range():

@@ -9,7 +9,7 @@ rule withdraw:
     priority: 3
     localrule: True
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     params:
         cellpop=sweeps.command,
     shell:
@@ -27,7 +27,7 @@ rule measure:
     wildcard_constraints:
         job=r"measure-\d+",
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
@@ -47,7 +47,7 @@ rule profiles:
     log:
         "logs/{study}/profiles.log",
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
@@ -77,7 +77,7 @@ rule tables:
     log:
         "logs/{study}/tables.log",
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
@@ -99,7 +99,7 @@ rule optional_table:
         table="misfits|fit|orders",
     localrule: True
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
@@ -119,7 +119,7 @@ rule verdict:
         "logs/verdict.log",
     localrule: True
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,

@@ -13,7 +13,7 @@ rule figures:
     log:
         "logs/{study}/figures.log",
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     threads: 2
     resources:
         mem_mb=sweeps.memory,
@@ -34,7 +34,7 @@ rule movie:
     log:
         "logs/{study}/movie.log",
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
@@ -55,7 +55,7 @@ rule index:
         "logs/index.log",
     localrule: True
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,

@@ -6,7 +6,7 @@ rule compile:
         "logs/compile.log",
     priority: 2
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
@@ -31,7 +31,7 @@ rule ibm:
         job=r"ibm-\d+",
     priority: 1
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     threads: sweeps.threads
     resources:
         mem_mb=sweeps.memory,
@@ -62,7 +62,7 @@ checkpoint fit:
     log:
         "logs/{study}/fit-{key}.log",
     conda:
-        "../../environment.yml"
+        "../envs/shell.yaml"
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,

@@ -4,8 +4,13 @@ jobs: 200
 retries: 2
 latency-wait: 60
 local-cores: 2
-# Works with or without accounting; with sacct and no accounting Snakemake would wait for ever.
-slurm-status-command: squeue
+# Snakemake waits for ever on a job that its status command does not list. sacct lists none without
+# accounting, and squeue forgets a job minutes after its end, so use sacct wherever it works.
+__use_yte__: true
+__definitions__:
+  - from subprocess import getoutput
+slurm-status-command: >-
+  ?"sacct" if "accounting_storage/slurmdbd" in getoutput("scontrol show config") else "squeue"
 # Many sites also need:
 # default-resources:
 #   slurm_account: my_account
