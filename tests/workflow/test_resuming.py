@@ -165,7 +165,8 @@ def test_edited_solver_code_recomputes_its_method_with_new_kernels(project, fini
         )
     )
     project.environment |= {
-        "PYTHONPATH": str(tmp_path / "edited"),
+        # Snakemake would put the Snakefile's folder first, were it not on the path.
+        "PYTHONPATH": os.pathsep.join([str(tmp_path / "edited"), str(ROOT)]),
         "CELLPOP_CACHE_DIR": str(tmp_path / "cache"),
     }
     assert project.planned_solvers() == {"pde"}
