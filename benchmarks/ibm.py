@@ -16,7 +16,7 @@ from cellpop._model.model import Model
 from cellpop._solvers.lattice import kernel
 from cellpop._solvers.lattice.random import uniforms
 from cellpop._solvers.lattice.run import Lattice, random_key
-from cellpop._solvers.simd import LANES, splat, sum_of
+from cellpop._vector.simd import LANES, splat, sum_of
 
 _SEGMENTS = 10
 _AVX2 = {

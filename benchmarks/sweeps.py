@@ -11,9 +11,10 @@ from pathlib import Path
 
 import cellpop
 from benchmarks.common import ROOT, fastest, seconds, verdict
-from cellpop._pipeline.forecast import forecast
-from cellpop._pipeline.kernels import measure_pace, warm_up
-from cellpop._pipeline.roles import method_of, model_for, roles
+from cellpop._jobs.kernels import measure_pace, warm_up
+from cellpop._methods import method_of
+from cellpop._planning.check import forecast
+from cellpop._planning.roles import model_for, roles
 from cellpop._solvers.simulate import Solver
 
 
@@ -46,7 +47,7 @@ def _simulate_bare(folder: Path) -> None:
             own = model_for(role, model, model.step, study)
             # The check of the step runs the mean field again, at half the step.
             own = replace(own, step=own.step / 2) if role == "step_check" else own
-            solver = Solver(own, method_of(role))
+            solver = Solver(own, method_of(role).name)
             for realisation in range(study.spec.realisations if role == "ibm" else 1):
                 solver.run(0, realisation)
 
@@ -55,7 +56,7 @@ def _aggregate(folder: Path) -> tuple[float, float]:
     """The seconds of the aggregation jobs, run by themselves, and their highest memory."""
     parts = [["measure", "study", part.stem] for part in folder.glob("results/study/work/*/*.zip")]
     # Linux's own high-water mark: getrusage would also count this process's memory before the exec.
-    code = "import sys; from cellpop._pipeline.__main__ import main; main(*sys.argv[1:]); "
+    code = "import sys; from cellpop._jobs.__main__ import main; main(*sys.argv[1:]); "
     code += "print(open('/proc/self/status').read())"
     start, peak = time.perf_counter(), 0.0
     for job in [*parts, ["tables", "study"], ["profiles", "study"]]:

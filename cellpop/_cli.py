@@ -77,8 +77,8 @@ def init(
 def check(studies: Studies = None) -> None:
     """Check every point of each study, and estimate its runs, jobs, time and disk."""
     from cellpop._model.study import read_study
-    from cellpop._pipeline.finder import read_settings
-    from cellpop._pipeline.forecast import forecast
+    from cellpop._planning.check import forecast
+    from cellpop._planning.settings import read_settings
 
     paths, job_seconds = read_settings({"studies": studies} if studies else {})
     errors = []

@@ -21,7 +21,19 @@ _ONLY_FOR = {
     "pde": ("pde",),
     "wave": (),
 }
-_SHARED = ("enclosure", "grid", "laws", "model", "singular", "step", "surprises")
+_SHARED = ("enclosure", "grid", "laws", "model", "singular", "step", "surprises", "terms")
+# The packages behind a study's tables.
+NUMERICS = (
+    "_input",
+    "_model",
+    "_vector",
+    "_solvers",
+    "_storage",
+    "_measure",
+    "_fitting",
+    "_planning",
+    "_jobs",
+)
 _NOT_CODE = ("annotation", "returns", "type_comment", "kind", "ctx")
 
 
@@ -63,6 +75,7 @@ def solver_source(kind: str) -> str:
             for part in file.relative_to(solvers).with_suffix("").parts
         )
     ]
+    files += sorted((_PACKAGE / "_vector").glob("*.py"))
     files += [_PACKAGE / "_input/formula.py", *(_PACKAGE / f"_model/{n}.py" for n in _SHARED)]
     return hashlib.sha256(b"".join(map(_code_in, files))).hexdigest()[:20]
 
@@ -91,7 +104,9 @@ def package_code(*folders: str) -> str:
 @cache
 def kernel_folder() -> Path:
     """Where this version of the kernels is kept compiled: never inside the package."""
-    version = _hash(list((_PACKAGE / "_solvers").rglob("*.py")))
+    version = _hash(
+        [f for part in ("_vector", "_solvers") for f in (_PACKAGE / part).rglob("*.py")]
+    )
     chosen = os.environ.get("CELLPOP_CACHE_DIR")
     for root in (
         Path(chosen) if chosen else user_cache_path("cellpop"),

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from cellpop._measure.point import measure_point
-from cellpop._pipeline.roles import folder_for, method_of, model_for, roles
+from cellpop._methods import method_of
+from cellpop._planning.roles import folder_for, model_for, roles
+from cellpop._solvers.lattice.run import as_densities
 from cellpop._solvers.lattice.verify import verify_step
-from cellpop._solvers.simulate import Solver, as_densities, with_verified_step
+from cellpop._solvers.simulate import Solver, with_verified_step
 from cellpop._storage.runs import write_run
 from cellpop._storage.store import RunFolder
 
@@ -23,9 +25,9 @@ def tables(study, folder, **point):
         own = model_for(role, model, step, study).canonical()
         folders[role] = store = RunFolder(Path(folder, folder_for(role, own)))
         if role != "step_check":
-            solver, count = Solver(own, method_of(role)), study.spec.realisations
+            solver, count = Solver(own, method_of(role).name), study.spec.realisations
             runs = [solver.run(own.seed, i) for i in range(count if role == "ibm" else 1)]
-            write_run(store, own, method_of(role), np.array(runs), 0)
+            write_run(store, own, method_of(role).name, np.array(runs), 0)
         elif (limit := verify_step(own).limit) is not None:
             write_run(store, own, "mean_field", as_densities(limit, own)[None], 0)
         else:

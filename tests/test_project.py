@@ -18,7 +18,18 @@ from cellpop._columns import ARRAYS, PROFILES, TABLES
 from cellpop._input.schema import json_schema
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-LAYERS = ["_input", "_model", "_solvers", "_storage", "_measure", "_plots", "_pipeline"]
+LAYERS = [
+    "_input",
+    "_vector",
+    "_model",
+    "_solvers",
+    "_storage",
+    "_measure",
+    "_fitting",
+    "_plots",
+    "_planning",
+    "_jobs",
+]
 
 
 def test_the_conda_environment_agrees_with_pyproject():
@@ -77,10 +88,10 @@ def test_imports_point_only_backwards():
 
 def test_planning_and_simulating_stay_light():
     for module, heavy in (
-        ("workflow", {"numba", "xarray", "scipy"}),
-        ("simulating", {"matplotlib"}),
+        ("_planning.workflow", {"numba", "xarray", "scipy"}),
+        ("_jobs.simulate", {"matplotlib"}),
     ):
-        code = f"import sys, cellpop._pipeline.{module}; print(*sys.modules)"
+        code = f"import sys, cellpop.{module}; print(*sys.modules)"
         assert not heavy & set(
             subprocess.check_output([sys.executable, "-c", code], text=True).split()
         )

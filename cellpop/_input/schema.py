@@ -1,7 +1,7 @@
 """The keys of a study file. `config/study.schema.json` is generated from these classes."""
 
 import json
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
@@ -17,6 +17,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from cellpop import _limits
 from cellpop._input.formula import Formula, parse
+from cellpop._methods import METHODS
 
 
 def _formula(value: Any) -> Formula:
@@ -41,8 +42,7 @@ Value = Annotated[Formula, PlainValidator(_formula), WithJsonSchema({"type": ["n
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Pair = Annotated[list[Value], Field(min_length=2, max_length=2)]
 Values = Annotated[list[Value], Field(min_length=1)]
-Method = Literal["ibm", "mean_field", "pde"]
-METHODS: tuple[Method, ...] = get_args(Method)
+Method = Literal[*METHODS]  # type: ignore[valid-type]
 TOLERANCE = 3e-5
 Axis = Literal["x", "y", "z"]
 # Where a key takes a mapping or something else, errors speak only of the form that was written.

@@ -14,6 +14,7 @@ from cellpop._measure.intervals import Moments, student
 from cellpop._measure.lines import Lines
 from cellpop._measure.misfit import Probe, with_total
 from cellpop._measure.speeds import Speeds
+from cellpop._methods import METHODS
 from cellpop._model.model import Model
 from cellpop._storage.arrays import REALISATIONS_PER_PIECE
 from cellpop._storage.parts import Piece
@@ -28,7 +29,7 @@ def in_study_order(run: xr.Dataset, name: str, order: list[str]) -> np.ndarray:
 class Ensemble:
     def __init__(self, model: Model, method: str, lines: Lines, probe: Probe | None) -> None:
         self.model, self.method, self.lines, self.probe = model, method, lines, probe
-        self.random = method == "ibm"
+        self.random = METHODS[method].random
         self.realisations = 0
         self.moments: dict[str, Moments] = defaultdict(Moments)
         self.speeds = Speeds(model.times, model.grid.spacing, self.random, lines.gap is not None)

@@ -13,6 +13,7 @@ from cellpop._measure.fronts import FAILED
 from cellpop._measure.lines import choose_lines
 from cellpop._measure.misfit import Probe, with_total
 from cellpop._measure.theory import Theory
+from cellpop._methods import realisations_of
 from cellpop._model.model import Model
 from cellpop._model.study import Study
 from cellpop._storage.parts import Piece
@@ -29,7 +30,7 @@ def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> 
     ensembles: dict[str, Ensemble] = {}
     means: dict[str, np.ndarray] = {}
     for role, folder in folders.items():
-        count = study.spec.realisations if role == "ibm" else 1
+        count = realisations_of(role, study.spec.realisations)
         if failure := folder.failure(count):
             # A method with a failed run reports nothing: the rest would be a biased sample.
             yield from _failed(model, role, failure) if role in study.spec.methods else ()

@@ -7,6 +7,7 @@ import numpy as np
 
 from cellpop._errors import Key
 from cellpop._input.schema import StudyFile
+from cellpop._methods import METHODS, any_on_lattice
 from cellpop._model.laws import Laws
 from cellpop._model.model import Population, initial_values, whole_cells
 from cellpop._model.step import StepLimits
@@ -17,7 +18,7 @@ _FEW_CELLS, _MANY_CELLS = 10, 1000
 
 
 def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
-    model, on_lattice = laws.model, spec.methods != ["pde"]
+    model, on_lattice = laws.model, any_on_lattice(spec.methods)
     if laws.homeostasis and laws.initial_peak > laws.homeostasis:
         start, steady = laws.pressure(np.array([laws.initial_peak, laws.homeostasis]))
         if start > _FAR_ABOVE * steady > 0:
@@ -29,7 +30,7 @@ def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
     for one in model.populations if on_lattice or spec.pde.start == "cells" else ():
         if caution := _rounding(laws, one):
             yield ("populations", one.name, "initial"), caution
-    if "ibm" in spec.methods and laws.homeostasis:
+    if any(METHODS[name].random for name in spec.methods) and laws.homeostasis:
         cells = laws.homeostasis * model.grid.volume
         if cells < _FEW_CELLS * (1 - 1e-6):
             effect = "the IBM may hardly grow or move, and will be far from the PDE"

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from cellpop._input.formula import Formula
+from cellpop._methods import method_of
 from cellpop._model.grid import Grid
+from cellpop._model.terms import Transport, local_rate
 
 
 def digest(content: Any) -> str:
@@ -70,7 +72,7 @@ class Substance:
 
     @property
     def reaction(self) -> Formula:
-        return Formula(("-", self.production.tree, self.consumption.tree))
+        return local_rate(self)
 
 
 @dataclass(frozen=True)
@@ -108,14 +110,17 @@ class Model:
     @property
     def pressure_only(self) -> bool:
         """Whether cells move and grow by the total density alone, as in the paper."""
-        return not self.fields and all(
-            not one.diffusion and one.growth.names <= {"p", "rho"} for one in self.populations
-        )
+        reads_more = any(law.names - {"p", "rho"} for law in self.rate_laws)
+        return not (self.fields or reads_more or self.transport.diffusion.any())
 
-    @property
+    @cached_property
+    def transport(self) -> Transport:
+        return Transport.of(self.populations, self.fields)
+
+    @cached_property
     def rate_laws(self) -> list[Formula]:
         """Each population's growth rate, then each field's reaction."""
-        return [one.growth for one in self.populations] + [one.reaction for one in self.fields]
+        return [local_rate(one) for one in (*self.populations, *self.fields)]
 
     def variables(self, state: np.ndarray) -> dict[str, np.ndarray]:
         """What the rate laws may read, in a state of (densities then fields, *boxes)."""
@@ -152,7 +157,9 @@ class Model:
 
     def description(self, method: str) -> dict[str, Any]:
         """All that the result of `method` depends on, apart from the seed."""
-        numerics = {"pde": _plain(self.pde)} if method == "pde" else {"step": self.step}
+        numerics = (
+            {"step": self.step} if method_of(method).on_lattice else {"pde": _plain(self.pde)}
+        )
         return self.physics | numerics | {"times": self.times}
 
 

@@ -11,9 +11,9 @@ from cellpop._errors import EntryError, Key, suggestion
 from cellpop._input.formula import BUILT_IN, Formula
 from cellpop._input.schema import StudyFile
 from cellpop._input.text import plain_name
+from cellpop._model.terms import LOCAL_KEYS
 
 _VARIABLES = frozenset({"x", "y", "z", "p", "rho", "no_flux"})
-_RATES = ("growth", "production", "consumption")
 
 
 def axes_of(spec: StudyFile) -> list[str]:
@@ -86,7 +86,7 @@ def _allowed(spec: StudyFile, key: Key) -> list[str]:
         return [*names, *axes_of(spec)]
     if entry == "boundary":
         return [*names, "no_flux"]
-    if entry in _RATES:
+    if entry in LOCAL_KEYS:
         populations = [name for name in spec.populations if name not in _VARIABLES]
         return [*names, "p", "rho", *axes_of(spec), *map(plain_name, spec.fields), *populations]
     return names

@@ -12,6 +12,7 @@ from cellpop._errors import EntryError, Key
 from cellpop._input import schema
 from cellpop._input.formula import Formula, PortableFormula, tidy
 from cellpop._input.text import plain_name
+from cellpop._methods import any_on_lattice
 from cellpop._model.grid import Grid
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model, PdeSettings, Population, Sampled, Substance
@@ -221,7 +222,7 @@ def reference_factor(spec: schema.StudyFile) -> int:
     """How much finer than the study's own PDE the run is that stands for the converged one."""
     if spec.pde.reference:
         return spec.pde.reference
-    return 1 if set(spec.methods) == {"pde"} else 4 if spec.domain.y is None else 2
+    return 1 if not any_on_lattice(spec.methods) else 4 if spec.domain.y is None else 2
 
 
 @lru_cache(maxsize=64)

@@ -48,7 +48,7 @@ class StepLimits:
 
         with np.errstate(all="ignore"):
             spread = mobility * log_slope(laws.pressure(both))
-            spread += max(one.diffusion for one in model.populations)
+            spread += model.transport.wandering.max()
             feedback = [log_slope(laws.rate(one.growth, both)) for one in model.populations]
             return self._neighbours * spread + np.max(feedback, axis=0) / 2
 
@@ -59,7 +59,7 @@ class StepLimits:
 
     @cached_property
     def _fastest(self) -> float:
-        return max(one.mobility for one in self.laws.model.populations)
+        return float(self.laws.model.transport.mobility.max())
 
     @cached_property
     def _growth(self) -> float:
@@ -69,18 +69,20 @@ class StepLimits:
     def _taxis(self) -> float:
         """The highest rate of jumps up the fields' initial gradients."""
         model = self.laws.model
-        if not any(one.taxis for one in model.populations):
+        if not model.transport.taxis.any():
             return 0.0
-        steepest = {}
-        for name, values in zip(model.field_names, model.initial_fields(), strict=True):
-            steepest[name] = max(
+        steepest = [
+            max(
                 np.abs(
                     np.diff(values, axis=axis, append=values.take([0 if wraps else -1], axis))
                 ).max()
                 for axis, wraps in enumerate(model.grid.periodic)
             )
-        pulls = (sum(abs(s) * steepest[name] for name, s in one.taxis) for one in model.populations)
-        return self._neighbours * max(pulls)
+            for values in model.initial_fields()
+        ]
+        return self._neighbours * float(
+            (np.abs(model.transport.taxis) * steepest).sum(axis=1).max()
+        )
 
     @cached_property
     def _reaction_slopes(self) -> list[np.ndarray]:
@@ -106,7 +108,8 @@ class StepLimits:
     def rates(self) -> dict[str, float]:
         """The limits, by what goes wrong past each."""
         laws, model = self.laws, self.laws.model
-        jumps = max(o.mobility * laws.highest_pressure + o.diffusion for o in model.populations)
+        moves = model.transport
+        jumps = float((moves.mobility * laws.highest_pressure + moves.wandering).max())
         rates = {
             "is unstable": float(self.stiffness(laws.nodes[1:], self._fastest).max()),
             "can make a jump probability exceed 1": self._neighbours * jumps + self._taxis,

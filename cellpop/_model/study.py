@@ -15,6 +15,7 @@ from cellpop._input.formula import parse
 from cellpop._input.schema import DataFile, Regular
 from cellpop._input.text import plain_name, read_text
 from cellpop._input.validate import validate
+from cellpop._methods import any_on_lattice
 from cellpop._model import names
 from cellpop._model.cautions import cautions
 from cellpop._model.data_units import unit_conflicts
@@ -111,7 +112,9 @@ class Study:
         times = tuple(set(seen.time.tolist())) if seen else ()
         with self._located(at):
             resolver = Resolver(self.spec, self.values(point), times, self._remap)
-            laws = resolver.laws(f"{self.path}{at}", on_lattice and self.spec.methods != ["pde"])
+            laws = resolver.laws(
+                f"{self.path}{at}", on_lattice and any_on_lattice(self.spec.methods)
+            )
         if seen:
             seen.check_inside(laws.model.grid)
         return laws

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cellpop._methods import METHODS
 from cellpop._plots import style
 from cellpop._plots.results import Results, spread
 
@@ -82,7 +83,7 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
 
 
 def line_style(method: str, colour: Any) -> dict[str, Any]:
-    if method == "ibm":
+    if METHODS[method].random:
         return {"color": colour, "linewidth": 2.4, "alpha": 0.75}
     return {
         "color": style.darker(colour),

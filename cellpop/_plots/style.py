@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from cellpop._methods import METHODS
 from cellpop._plots.results import Results
 
 matplotlib.use("agg")
@@ -26,16 +27,10 @@ sns.set_theme(
     },
 )
 
-NAMES = {"ibm": "IBM", "mean_field": "mean field", "pde": "PDE", "theory": "theory"}
-DASHES: dict[str, Any] = {"ibm": "-", "mean_field": ":", "pde": "--", "theory": "-."}
-MARKERS = {"ibm": "o", "mean_field": "^", "pde": "s", "theory": ""}
-_PALETTE = sns.color_palette("colorblind")
-METHOD_COLOURS = {
-    "ibm": _PALETTE[3],
-    "mean_field": _PALETTE[2],
-    "pde": _PALETTE[0],
-    "theory": "0.15",
-}
+NAMES = {name: method.label for name, method in METHODS.items()} | {"theory": "theory"}
+DASHES = {name: method.dashes for name, method in METHODS.items()} | {"theory": "-."}
+MARKERS = {name: method.marker for name, method in METHODS.items()} | {"theory": ""}
+METHOD_COLOURS = {name: method.colour for name, method in METHODS.items()} | {"theory": "0.15"}
 
 
 def population_colours(count: int) -> list[Any]:

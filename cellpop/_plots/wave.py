@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from cellpop._methods import METHODS
 from cellpop._plots import style
 from cellpop._plots.profiles import line_style
 from cellpop._plots.results import Results, spread
@@ -70,7 +71,7 @@ def wave(results: Results) -> Figure | None:
     }
     methods = {
         style.NAMES[m]: style.key(
-            "0.5", dashes=style.DASHES[m], linewidth=2.4 if m == "ibm" else 1.1
+            "0.5", dashes=style.DASHES[m], linewidth=2.4 if METHODS[m].random else 1.1
         )
         for m in results.compared
     }

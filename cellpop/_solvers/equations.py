@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop._model.model import Model
-from cellpop._solvers.jit import inline
-from cellpop._solvers.layout import Layout
-from cellpop._solvers.program import Program, assemble, reads_coordinates
-from cellpop._solvers.simd import Lanes, fma, load, splat
+from cellpop._vector.jit import inline
+from cellpop._vector.layout import Layout
+from cellpop._vector.program import Program, assemble
+from cellpop._vector.simd import Lanes, fma, load, splat
 
 # Smaller values become zero. Subnormal numbers are slow, and this is no fraction of a cell.
 NEGLIGIBLE = 1e-200
@@ -32,9 +32,18 @@ class Equations(NamedTuple):
     )
 
 
+def program_of(model: Model, places: np.ndarray, threads: int) -> Program:
+    """For the pressure, each growth rate and each field's reaction, in that order."""
+    # The variables come last, so a population called x or rho does not hide them.
+    inputs = [*model.names, *model.field_names, *model.grid.axes[: len(places)], "rho"]
+    formulas = [("p", model.pressure.tree), *((None, law.tree) for law in model.rate_laws)]
+    return assemble(inputs, formulas, len(model.names), places, threads)
+
+
 def discretise(model: Model, layout: Layout, refine: int, ghosts: int, threads: int) -> Equations:
     area = (model.grid.spacing / refine) ** 2
-    mesh = model.grid.mesh(refine).values() if reads_coordinates(model) else ()
+    reads_coordinates = any(law.names & set(model.grid.axes) for law in model.rate_laws)
+    mesh = model.grid.mesh(refine).values() if reads_coordinates else ()
     places = np.reshape(
         [np.broadcast_to(c, layout.shape) for c in mesh], (len(mesh), *layout.shape)
     )
@@ -46,13 +55,11 @@ def discretise(model: Model, layout: Layout, refine: int, ghosts: int, threads: 
         if value is not None
         for site in layout.layer(axis, side)
     ]
-    taxis = [[dict(one.taxis).get(f, 0.0) for f in model.field_names] for one in model.populations]
-    diffusion = [one.diffusion for one in model.populations] + [f.diffusion for f in model.fields]
     return Equations(
-        program=assemble(model, layout.pad(places), threads),
-        mobility=np.array([one.mobility for one in model.populations]) / area,
-        diffusion=np.array(diffusion) / area,
-        taxis=np.array(taxis) / area,
+        program=program_of(model, layout.pad(places), threads),
+        mobility=model.transport.mobility / area,
+        diffusion=model.transport.diffusion / area,
+        taxis=model.transport.taxis / area,
         fixed_at=np.array([entry[:2] for entry in fixed], dtype=np.int64).reshape(-1, 2),
         fixed_value=np.array([entry[2] for entry in fixed], dtype=float),
         strides=layout.strides,

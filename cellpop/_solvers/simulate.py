@@ -3,17 +3,16 @@
 import operator
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import xarray as xr
 
 from cellpop._errors import CellpopError, suggestion, warn
-from cellpop._input.schema import METHODS
+from cellpop._methods import METHODS
 from cellpop._model.labels import labelled, with_pressure, with_units
 from cellpop._model.model import Model
-from cellpop._solvers.lattice.run import Lattice, random_key
 from cellpop._solvers.lattice.verify import verify_step
-from cellpop._solvers.pde.run import Continuum
 
 _MOST_REMEMBERED = 1024
 _verified: dict[Model, tuple[float, str]] = {}
@@ -26,22 +25,17 @@ class Solver:
         if method not in METHODS:
             raise CellpopError(f"unknown method '{method}'{suggestion(str(method), METHODS)}")
         self.model, self.method = model.canonical(), method
-        self._solver = (Continuum if method == "pde" else Lattice)(self.model, threads)
+        module, name = METHODS[method].solver.split(":")
+        self._solver = getattr(import_module(f"cellpop._solvers.{module}"), name)(
+            self.model, threads
+        )
 
     def run(
         self, seed: int, realisation: int, progress: Callable[[float], None] | None = None
     ) -> np.ndarray:
         """Densities, then fields: (time, row, *space)."""
-        if isinstance(self._solver, Continuum):
-            return self._solver.run(progress)
-        key = random_key(self.model, seed, realisation) if self.method == "ibm" else None
-        return as_densities(self._solver.run(key, progress), self.model)
-
-
-def as_densities(saved: np.ndarray, model: Model) -> np.ndarray:
-    """Turn the counts of a lattice's (time, row, *space) into densities, in place."""
-    saved[:, : len(model.populations)] *= 1 / model.grid.volume
-    return saved
+        saved: np.ndarray = self._solver.realise(seed, realisation, progress)
+        return saved
 
 
 def with_verified_step(model: Model, threads: int = 1) -> tuple[Model, str]:
@@ -80,7 +74,7 @@ def simulate(
     if min(operator.index(seed), operator.index(realisation)) < 0:
         raise CellpopError("the seed and the realisation must not be negative")
     try:
-        if method in ("ibm", "mean_field"):
+        if method in METHODS and METHODS[method].on_lattice:
             model, warning = with_verified_step(model, threads)
             warn([f"{model.label}: {warning}"] if warning else [])
         solver = Solver(model, method, threads)

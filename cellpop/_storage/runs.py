@@ -13,6 +13,7 @@ import xarray as xr
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._input.formula import restore
 from cellpop._input.netcdf import open_netcdf
+from cellpop._methods import METHODS
 from cellpop._model.labels import labelled, with_pressure, with_units
 from cellpop._model.model import Model
 from cellpop._storage.atomic import atomically
@@ -25,7 +26,7 @@ _READ_BYTES = 2_000_000
 def write_run(folder: RunFolder, model: Model, method: str, saved: np.ndarray, first: int) -> None:
     """`saved` is (realisation, time, populations then fields, *space)."""
     run = labelled(model, method, saved, model.seed, first)
-    if method == "ibm":
+    if METHODS[method].random:
         # Whole cells, which any NetCDF reader scales back to the density.
         counts = run["density"].to_numpy() * model.grid.volume
         np.rint(counts, out=counts)

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cellpop._fingerprint import solver_code, solver_source
+from cellpop._methods import method_of
 from cellpop._model.model import Model, digest
 from cellpop._storage.atomic import write_text
 
@@ -26,9 +27,10 @@ _BY = "\nsource: "
 
 def folder_name(model: Model, kind: str) -> str:
     """`kind` is a method, or "step_check"."""
-    content = [model.description(kind), model.seed if kind == "ibm" else None, solver_code(kind)]
+    random = method_of(kind).random
+    content = [model.description(kind), model.seed if random else None, solver_code(kind)]
     # Only these two treat a chosen step otherwise than the same step stated.
-    content += ["chosen"] * (model.chosen and kind in ("ibm", "step_check"))
+    content += ["chosen"] * (model.chosen and (random or kind == "step_check"))
     return f"{kind}-{digest(content)}"
 
 

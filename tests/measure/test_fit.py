@@ -3,7 +3,7 @@ import pytest
 from support import ROOT
 
 import cellpop
-from cellpop._measure.fit import fit_point
+from cellpop._fitting.fit import fit_point
 from cellpop._model.study import Study
 from cellpop._solvers.simulate import Solver
 

@@ -8,7 +8,7 @@ from scipy import stats
 from cellpop._solvers.lattice.binomial import SLOT, draw, enqueue, result
 from cellpop._solvers.lattice.random import uniforms
 from cellpop._solvers.lattice.rejection import log_odds, log_odds_bounds
-from cellpop._solvers.simd import LANES, absolute, floor, load, store
+from cellpop._vector.simd import LANES, absolute, floor, load, store
 
 KEY = np.random.SeedSequence(1).generate_state(2, np.uint64)
 REGIMES = [

@@ -8,9 +8,9 @@ from project import FIT, SWEEP, Project
 from support import CELLS, write_study
 
 from cellpop._errors import CellpopError
+from cellpop._jobs import simulate as simulating
 from cellpop._model.study import read_study
-from cellpop._pipeline import simulating
-from cellpop._pipeline.fitting import fit_key, read_fits, request_fit
+from cellpop._planning.fits import fit_key, read_fits, request_fit
 
 # It grows without limit, so that its stated step fails in the course of the run.
 FAILING = {

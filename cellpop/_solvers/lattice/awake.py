@@ -5,9 +5,9 @@ import numpy as np
 from cellpop._solvers.equations import (
     Equations,
 )
-from cellpop._solvers.jit import helper, inline
 from cellpop._solvers.lattice.walk import Walk
-from cellpop._solvers.simd import (
+from cellpop._vector.jit import helper, inline
+from cellpop._vector.simd import (
     LANES,
     any_of,
     load,

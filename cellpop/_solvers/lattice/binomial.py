@@ -6,10 +6,10 @@ can overlap one block's arithmetic with the next one's.
 
 import numpy as np
 
-from cellpop._solvers.elementary import exp_in_range, log_ratio, polynomial
-from cellpop._solvers.jit import helper, inline
 from cellpop._solvers.lattice.rejection import rejection
-from cellpop._solvers.simd import (
+from cellpop._vector.elementary import exp_in_range, log_ratio, polynomial
+from cellpop._vector.jit import helper, inline
+from cellpop._vector.simd import (
     LANES,
     Lanes,
     any_of,

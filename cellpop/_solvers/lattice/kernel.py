@@ -16,14 +16,14 @@ from cellpop._solvers.equations import (
     fill_ghosts,
     spreading,
 )
-from cellpop._solvers.jit import entry, inline
 from cellpop._solvers.lattice.awake import reset_awake, wake
 from cellpop._solvers.lattice.binomial import draw, enqueue, result
 from cellpop._solvers.lattice.random import uniforms
 from cellpop._solvers.lattice.table import look_up
 from cellpop._solvers.lattice.walk import CROWDED, FIELD, GROWTH, JUMP, Walk
-from cellpop._solvers.machine import evaluate
-from cellpop._solvers.simd import (
+from cellpop._vector.jit import entry, inline
+from cellpop._vector.machine import evaluate
+from cellpop._vector.simd import (
     LANES,
     absolute,
     any_of,
@@ -35,7 +35,7 @@ from cellpop._solvers.simd import (
     store,
     where,
 )
-from cellpop._solvers.team import CHUNK, meet, share
+from cellpop._vector.team import CHUNK, meet, share
 
 QUEUED = 32  # blocks drawn together: few enough for the first-level cache
 _ONE = 1 + 1e-9  # a probability of exactly 1 may be rounded up

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellpop._solvers.jit import inline
-from cellpop._solvers.simd import Lanes, as_reals, as_words, lane_numbers
+from cellpop._vector.jit import inline
+from cellpop._vector.simd import Lanes, as_reals, as_words, lane_numbers
 
 # The increment and multipliers of SplitMix64 (Steele, Lea and Flood, 2014).
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from cellpop._solvers.elementary import log_ratio, polynomial
-from cellpop._solvers.jit import helper, inline
 from cellpop._solvers.lattice.random import further_uniforms
-from cellpop._solvers.simd import (
+from cellpop._vector.elementary import log_ratio, polynomial
+from cellpop._vector.jit import helper, inline
+from cellpop._vector.simd import (
     Lanes,
     absolute,
     any_of,

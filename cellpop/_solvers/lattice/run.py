@@ -18,9 +18,9 @@ from cellpop._solvers.lattice.binomial import SLOT
 from cellpop._solvers.lattice.stepper import Guard, Stepper
 from cellpop._solvers.lattice.table import tabulate
 from cellpop._solvers.lattice.walk import Walk
-from cellpop._solvers.layout import Layout, aligned_zeros
-from cellpop._solvers.simd import LANES
-from cellpop._solvers.team import CHUNK, SIZE, form_team
+from cellpop._vector.layout import Layout, aligned_zeros
+from cellpop._vector.simd import LANES
+from cellpop._vector.team import CHUNK, SIZE, form_team
 
 # Between calls Python reports progress and hears Ctrl-C, and emptied blocks fall asleep.
 _SITE_STEPS_PER_CALL = 50_000_000
@@ -137,6 +137,26 @@ class Lattice:
             density_per_cell=1 / self.model.grid.volume,
             safe_cells=self.guard.safe_cells(self.model.step),
         )
+
+
+class Cells(Lattice):
+    def realise(
+        self, seed: int, index: int, progress: Callable[[float], None] | None
+    ) -> np.ndarray:
+        return as_densities(self.run(random_key(self.model, seed, index), progress), self.model)
+
+
+class MeanField(Lattice):
+    def realise(
+        self, seed: int, index: int, progress: Callable[[float], None] | None
+    ) -> np.ndarray:
+        return as_densities(self.run(None, progress), self.model)
+
+
+def as_densities(saved: np.ndarray, model: Model) -> np.ndarray:
+    """Turn the counts of a lattice's (time, row, *space) into densities, in place."""
+    saved[:, : len(model.populations)] *= 1 / model.grid.volume
+    return saved
 
 
 def steps_over(duration: float, step: float) -> list[tuple[float, int]]:

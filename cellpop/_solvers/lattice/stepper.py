@@ -12,7 +12,7 @@ from cellpop._model.step import SLACK, StepLimits, round_down
 from cellpop._solvers.equations import Equations
 from cellpop._solvers.lattice import kernel
 from cellpop._solvers.lattice.walk import FIELD, GROWTH, JUMP, Walk
-from cellpop._solvers.team import run_together
+from cellpop._vector.team import run_together
 
 _FAULTS = {
     GROWTH: "a division or death probability exceeded 1 or was not a number",
@@ -66,7 +66,7 @@ class Guard:
             if walk.random:
                 cause += f", which is {cells.max():.0f} cells on a site; raise domain.cross_section"
             return Fault(cause, spoilt=True, mendable=not self.limits.one_cell_can_break_law)
-        mobility = np.array([one.mobility for one in model.populations]) @ counts / cells
+        mobility = model.transport.mobility @ counts / cells
         rate = self.limits.stiffness(density, mobility).max()
         if step * rate <= SLACK:
             return None

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cellpop._solvers.jit import entry, inline
 from cellpop._solvers.lattice.walk import Walk
-from cellpop._solvers.machine import evaluate
-from cellpop._solvers.program import Program
-from cellpop._solvers.simd import (
+from cellpop._vector.jit import entry, inline
+from cellpop._vector.machine import evaluate
+from cellpop._vector.program import Program
+from cellpop._vector.simd import (
     LANES,
     any_of,
     copy_indexed,

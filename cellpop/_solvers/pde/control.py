@@ -6,13 +6,13 @@ Every thread takes the same decisions from the same totals.
 import numpy as np
 
 from cellpop._solvers.equations import NEGLIGIBLE, Equations
-from cellpop._solvers.jit import entry, helper, inline
 from cellpop._solvers.pde.legendre import MOST_STAGES, legendre_step
 from cellpop._solvers.pde.rosenbrock import rosenbrock_step
 from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.stiffness import survey
 from cellpop._solvers.pde.work import Work
-from cellpop._solvers.simd import (
+from cellpop._vector.jit import entry, helper, inline
+from cellpop._vector.simd import (
     absolute,
     any_of,
     load,
@@ -23,7 +23,7 @@ from cellpop._solvers.simd import (
     sum_of,
     where,
 )
-from cellpop._solvers.team import CHUNK, meet, share
+from cellpop._vector.team import CHUNK, meet, share
 
 TIME, STEP, TRIED, LONGEST = range(4)
 _MARGIN = 1.2  # the stiffness may grow during a step

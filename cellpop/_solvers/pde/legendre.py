@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from cellpop._solvers.equations import Equations
-from cellpop._solvers.jit import helper, inline
 from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.work import Work
-from cellpop._solvers.simd import fma, load, store
-from cellpop._solvers.team import CHUNK, share
+from cellpop._vector.jit import helper, inline
+from cellpop._vector.simd import fma, load, store
+from cellpop._vector.team import CHUNK, share
 
 MOST_STAGES = 250
 

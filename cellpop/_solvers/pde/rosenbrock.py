@@ -9,11 +9,11 @@ conserves mass.
 import numpy as np
 
 from cellpop._solvers.equations import Equations, drift
-from cellpop._solvers.jit import helper, inline
 from cellpop._solvers.pde.space import derivative, face_density
 from cellpop._solvers.pde.tridiagonal import factorise, solve
 from cellpop._solvers.pde.work import Work
-from cellpop._solvers.simd import LANES, Lanes, fma, load, maximum, minimum, store, where
+from cellpop._vector.jit import helper, inline
+from cellpop._vector.simd import LANES, Lanes, fma, load, maximum, minimum, store, where
 
 GAMMA = 0.43586652150845900
 ALPHA = np.array([

@@ -12,11 +12,11 @@ from cellpop._model.model import Model, PdeSettings, initial_values, subdivide
 from cellpop._model.singular import with_bounded_traces, with_fading_uptake
 from cellpop._model.surprises import Lookout
 from cellpop._solvers.equations import discretise
-from cellpop._solvers.layout import Layout, aligned_zeros
 from cellpop._solvers.pde import control
 from cellpop._solvers.pde.work import Work
-from cellpop._solvers.simd import LANES
-from cellpop._solvers.team import CHUNK, SIZE, form_team, run_together
+from cellpop._vector.layout import Layout, aligned_zeros
+from cellpop._vector.simd import LANES
+from cellpop._vector.team import CHUNK, SIZE, form_team, run_together
 
 _BOX_STEPS_PER_CALL = 2_000_000
 _MOST_STEPS_UNWATCHED = 32
@@ -108,6 +108,11 @@ class Continuum:
             saved[index] = self.on_sites(work.state)
         self.steps = int(work.clock[control.TRIED])
         return saved
+
+    def realise(
+        self, seed: int, index: int, progress: Callable[[float], None] | None
+    ) -> np.ndarray:
+        return self.run(progress)
 
     def _advance(self, work: Work, end: float, tries: int) -> None:
         moving = run_together(self.team, control.integrate, self.equations, work, end, tries)

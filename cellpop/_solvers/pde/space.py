@@ -8,10 +8,10 @@ face's density lies between 0 and twice its box's, so an empty box loses nothing
 import numpy as np
 
 from cellpop._solvers.equations import Equations, add_wall_flux, drift, fill_ghosts, spreading
-from cellpop._solvers.jit import helper, inline
-from cellpop._solvers.machine import evaluate
-from cellpop._solvers.simd import Lanes, fma, load, maximum, minimum, store, where
-from cellpop._solvers.team import CHUNK, meet, share
+from cellpop._vector.jit import helper, inline
+from cellpop._vector.machine import evaluate
+from cellpop._vector.simd import Lanes, fma, load, maximum, minimum, store, where
+from cellpop._vector.team import CHUNK, meet, share
 
 
 @inline

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cellpop._solvers.equations import Equations, drift
-from cellpop._solvers.jit import helper, inline
-from cellpop._solvers.machine import evaluate
 from cellpop._solvers.pde.work import Work
-from cellpop._solvers.simd import (
+from cellpop._vector.jit import helper, inline
+from cellpop._vector.machine import evaluate
+from cellpop._vector.simd import (
     absolute,
     load,
     max_of,
@@ -16,7 +16,7 @@ from cellpop._solvers.simd import (
     store,
     where,
 )
-from cellpop._solvers.team import CHUNK, meet, share
+from cellpop._vector.team import CHUNK, meet, share
 
 _NUDGE = 1e-7
 _STEEPEST = 10.0  # times the unseen rate: a slope above this is taken for a jump in a law

@@ -11,13 +11,14 @@ from typing import IO, Any
 
 from cellpop._errors import CellpopError
 from cellpop._fingerprint import package_code
+from cellpop._methods import IBM, MEAN_FIELD
 from cellpop._model.study import Study, read_study
-from cellpop._pipeline import edition
-from cellpop._pipeline.batching import Job
-from cellpop._pipeline.cost import BASE_MEGABYTES
-from cellpop._pipeline.finder import module_settings, read_settings
-from cellpop._pipeline.fitting import fit_key, fit_warnings, read_fits, request_fit
-from cellpop._pipeline.plan import RESULTS, Plan, clear_unfinished, make_plan, plan_file, save_plan
+from cellpop._planning import stamps
+from cellpop._planning.batching import Job
+from cellpop._planning.cost import BASE_MEGABYTES
+from cellpop._planning.fits import fit_key, fit_warnings, read_fits, request_fit
+from cellpop._planning.plan import RESULTS, Plan, clear_unfinished, make_plan, plan_file, save_plan
+from cellpop._planning.settings import module_settings, read_settings
 
 _SLOWER_NODE = 5  # how much slower than the estimate a job may run before its time is up
 _LONGER_CHECK = 4  # with the usual doubling, two retries let a check reach its shortest step
@@ -66,10 +67,10 @@ class Sweeps:
 
     def __init__(self, workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> None:
         """`fit(study=, key=)` waits for the checkpoint that fits a study."""
-        index = workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/{edition.INDEX}")
+        index = workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/{stamps.INDEX}")
         self.results = Path(index).parent
-        self.command = (sys.executable, "-P", "-m", "cellpop._pipeline", str(self.results))
-        self.kernels = f"{RESULTS}/.work/kernels-{package_code('_solvers')}.done"
+        self.command = (sys.executable, "-P", "-m", "cellpop._jobs", str(self.results))
+        self.kernels = f"{RESULTS}/.work/kernels-{package_code('_vector', '_solvers')}.done"
         self.studies: dict[str, Study] = {}
         self._plans: dict[str, Plan] = {}
         # The keys of fits still to be done. Until then a plan is a draft, at the starting values.
@@ -97,14 +98,14 @@ class Sweeps:
         for name, plan in self._plans.items():
             _lock(plan.results)
             clear_unfinished(plan.results)
-            if name in self._pending or not edition.is_intact(plan):
-                edition.request_edition(plan)
+            if name in self._pending or not stamps.is_intact(plan):
+                stamps.request_edition(plan)
             if name in self._pending:
                 request_fit(self.studies[name], plan.results, self._pending[name])
             else:
                 save_plan(plan)
             self._warn(name)
-        edition.request_index(self.results, list(self.studies))
+        stamps.request_index(self.results, list(self.studies))
 
     def _adopt_fit(self, name: str) -> bool:
         """Plan the study at its estimates, if they are there."""
@@ -141,14 +142,14 @@ class Sweeps:
         return str(RESULTS / path.relative_to(self.results))
 
     def _stamp(self, study: str) -> str:
-        return str(RESULTS / study / edition.stamp(edition.edition_of(self.plan(study))))
+        return str(RESULTS / study / stamps.stamp(stamps.edition_of(self.plan(study))))
 
     @property
     def targets(self) -> list[str]:
         """Every study's stamp, and all that the report links to."""
         files = [self._stamp(name) for name in self.studies]
         for name, study in self.studies.items():
-            files += [str(RESULTS / name / file) for file in edition.outputs(study)]
+            files += [str(RESULTS / name / file) for file in stamps.outputs(study)]
         return files
 
     def stamp(self, wildcards: Any) -> list[str]:
@@ -196,10 +197,10 @@ class Sweeps:
         if hasattr(wildcards, "job"):
             plan, job = self.plan(wildcards.study), self._job(wildcards)
             seconds = job["seconds"]
-            if wildcards.job.startswith("ibm") and job["needs"]:
+            if wildcards.job.startswith(IBM.name) and job["needs"]:
                 # Snakemake asks again when the job is ready, and its steps are then known.
                 seconds *= max(plan.steps[task[0]] / plan.step(task[0]) for task in job["tasks"])
-            elif wildcards.job.startswith("mean_field"):
+            elif wildcards.job.startswith(MEAN_FIELD.name):
                 seconds *= _LONGER_CHECK ** (attempt - 1)
         elif hasattr(wildcards, "key"):
             seconds = 600

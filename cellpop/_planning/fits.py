@@ -12,7 +12,7 @@ from cellpop._input.formula import Formula
 from cellpop._input.text import plain_name
 from cellpop._model.model import digest
 from cellpop._model.study import Study, describe
-from cellpop._pipeline.plan import data_digest
+from cellpop._planning.plan import data_digest
 from cellpop._storage.atomic import write_text
 
 # Every other key counts, so that a new one cannot be forgotten. The sweep counts by its points.
@@ -34,7 +34,7 @@ def _plain(node: Any) -> Any:
 
 def fit_key(study: Study) -> str:
     settings = _plain({key: value for key, value in study.spec if key not in _IRRELEVANT})
-    code = package_code("_input", "_model", "_solvers", "_measure")
+    code = package_code("_input", "_model", "_vector", "_solvers", "_measure", "_fitting")
     return digest([settings, study.points, data_digest(study), code])
 
 

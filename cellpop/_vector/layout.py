@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cellpop._solvers.simd import LANES
+from cellpop._vector.simd import LANES
 
 _GHOSTS = 2
 

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from cellpop._pipeline.edition import FIGURE_LIST, INDEX, INDEX_LIST, VERDICT
+from cellpop._planning.stamps import FIGURE_LIST, INDEX, INDEX_LIST, VERDICT
 from cellpop._storage.atomic import write_text
 
 

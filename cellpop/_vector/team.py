@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from cellpop._solvers.jit import helper, inline, intrinsic
+from cellpop._vector.jit import helper, inline, intrinsic
 
 CHUNK = 256  # blocks
 _SPINS = 100_000  # about half a millisecond

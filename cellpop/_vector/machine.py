@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cellpop._solvers import elementary, simd
-from cellpop._solvers.jit import helper, inline
-from cellpop._solvers.program import BATCH, WIDTH, Op, Program
-from cellpop._solvers.simd import LANES, Lanes, any_of, invert, load, splat, store, where
+from cellpop._vector import elementary, simd
+from cellpop._vector.jit import helper, inline
+from cellpop._vector.program import BATCH, WIDTH, Op, Program
+from cellpop._vector.simd import LANES, Lanes, any_of, invert, load, splat, store, where
 
 
 @helper
@@ -17,9 +17,9 @@ def evaluate(
     laws: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
-    """Fill `laws` (pressure, growth rates, reactions) on `blocks`, given as offsets.
+    """Fill `laws`, a row for each of the program's formulas, on `blocks`, given as offsets.
 
-    `state` holds the populations, whose density is `scale` times their value, then the fields.
+    The summed rows of `state`, and their sum, are read as `scale` times their value.
     """
     registers = program.registers[thread]
     rows, size = state.shape
@@ -30,7 +30,7 @@ def evaluate(
             at, lane, total = blocks[first + slot], slot * LANES, splat(0.0)
             for row in range(rows):
                 value = simd.maximum(0.0, load(state, row * size + at))
-                if row < program.populations:
+                if row < program.summed:
                     total += value
                     value *= scale
                 store(registers, row * WIDTH + lane, value)

@@ -10,15 +10,15 @@ from importlib import import_module
 from pathlib import Path
 
 from cellpop._errors import CellpopError
-from cellpop._pipeline.plan import RESULTS
-from cellpop._pipeline.progress import log
+from cellpop._jobs.progress import log
+from cellpop._planning.plan import RESULTS
 
 _JOBS = {
-    "edition": ("withdraw",),
-    "simulating": ("compile_kernels", "simulate", "fit"),
-    "aggregating": ("measure", "profiles", "tables", "optional_table"),
-    "drawing": ("figures", "movie", "report"),
-    "verdict": ("verdict",),
+    "withdraw": ("withdraw",),
+    "simulate": ("compile_kernels", "simulate", "fit"),
+    "aggregate": ("measure", "profiles", "tables", "optional_table"),
+    "draw": ("figures", "movie", "report"),
+    "failures": ("verdict",),
 }
 
 
@@ -29,7 +29,7 @@ def main(log_file: str, job: str, *arguments: str, results: Path = RESULTS) -> i
     log.addHandler(logging.FileHandler(log_file, "w", "utf-8"))
     module = next(module for module, jobs in _JOBS.items() if job in jobs)
     try:
-        getattr(import_module(f"cellpop._pipeline.{module}"), job)(results, *arguments)
+        getattr(import_module(f"cellpop._jobs.{module}"), job)(results, *arguments)
     except CellpopError as error:
         log.error("error: %s", error)
     except MemoryError:

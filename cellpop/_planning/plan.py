@@ -13,19 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from cellpop._errors import CellpopError
-from cellpop._fingerprint import package_code
+from cellpop._fingerprint import NUMERICS, package_code
+from cellpop._methods import METHODS, method_of, realisations_of
 from cellpop._model.model import Model, digest
 from cellpop._model.points import Point
 from cellpop._model.study import Study, describe
-from cellpop._pipeline.batching import (
+from cellpop._planning.batching import (
     Job,
     job_length,
     measurement_jobs,
     simulation_jobs,
     wait_for_steps,
 )
-from cellpop._pipeline.roles import ON_LATTICE, folder_for, model_for
-from cellpop._pipeline.survey import Run, survey
+from cellpop._planning.roles import folder_for, model_for
+from cellpop._planning.runs import Run, survey
 from cellpop._storage.atomic import UNFINISHED, write_text
 from cellpop._storage.store import RunFolder, Settled, Span
 
@@ -91,7 +92,7 @@ class Plan:
         folders = self.folders[point]
         if self.step(point) == self.steps[point]:
             return folders
-        moved = (role for role in ON_LATTICE if role in folders)
+        moved = (role for role in folders if role in METHODS and METHODS[role].on_lattice)
         return folders | {role: folder_for(role, self.model(point, role)) for role in moved}
 
     def step_warnings(self) -> list[str]:
@@ -101,7 +102,7 @@ class Plan:
         return [step_warning(self.study, at, one) for at, one in found if one and one.warning]
 
     def count(self, role: str) -> int:
-        return self.realisations if role == "ibm" else 1
+        return realisations_of(role, self.realisations)
 
     def check_data(self) -> None:
         if data_digest(self.study) != self.data:
@@ -176,7 +177,7 @@ def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> d
         spans = gaps[run.folder]
         if run.point in unchecked and run.role == "mean_field":
             spans = []  # the check stores it on its way
-        elif run.point in unchecked and run.role == "ibm" and chosen:
+        elif run.point in unchecked and method_of(run.role).random and chosen:
             spans = [(0, run.realisations)]  # what is stored may be at another step
         missing += [(run, span) for span in spans]
     jobs = simulation_jobs(missing, length)
@@ -190,7 +191,7 @@ def make_plan(
 ) -> Plan:
     """The saved plan if it still holds, so that a finished study has nothing to be done."""
     data = data_digest(study)
-    code = package_code("_input", "_model", "_solvers", "_storage", "_measure", "_pipeline")
+    code = package_code(*NUMERICS)
     signature = digest([str(study.path), study.text, data, code, fits, job_seconds])
     try:
         saved = Plan.load(results)

@@ -8,25 +8,23 @@ since it cannot tell a dry run from a real one.
 
 import json
 import secrets
-import shutil
 from pathlib import Path
 
 from cellpop._columns import OPTIONAL, TABLES
-from cellpop._errors import CellpopError
-from cellpop._fingerprint import package_code
+from cellpop._fingerprint import NUMERICS, package_code
 from cellpop._model.model import digest
 from cellpop._model.study import Study
-from cellpop._pipeline.plan import Plan
+from cellpop._planning.plan import Plan
 from cellpop._storage.atomic import write_text
 
 # In a study's folder.
 REQUEST = "work/edition.request"
 FIGURE_LIST = "work/figures.json"
-_ALWAYS = [
+ALWAYS = [
     *("summary.nc", "profiles.nc", "runs.csv", "figures"),
     *(f"{table}.csv" for table in TABLES if table not in OPTIONAL),
 ]
-_SOMETIMES = [*(f"{table}.csv" for table in OPTIONAL), "movie.mp4"]
+SOMETIMES = [*(f"{table}.csv" for table in OPTIONAL), "movie.mp4"]
 # In the folder of all results.
 INDEX = "index.html"
 INDEX_REQUEST = ".work/index.request"
@@ -37,14 +35,12 @@ VERDICT = ".work/verdict.done"
 def outputs(study: Study) -> list[str]:
     spec = study.spec
     wanted = (spec.observations, spec.fit, spec.convergence, spec.plots.movie)
-    return _ALWAYS + [name for name, is_wanted in zip(_SOMETIMES, wanted, strict=True) if is_wanted]
+    return ALWAYS + [name for name, is_wanted in zip(SOMETIMES, wanted, strict=True) if is_wanted]
 
 
 def edition_of(plan: Plan) -> str:
     """The same before and after the study's fit."""
-    code = package_code(
-        "_input", "_model", "_solvers", "_storage", "_measure", "_plots", "_pipeline"
-    )
+    code = package_code(*NUMERICS, "_plots")
     return digest([plan.text, plan.path, plan.data, code])
 
 
@@ -85,18 +81,3 @@ def request_index(results: Path, studies: list[str]) -> None:
     """Unless it is already of these studies."""
     if _listed(results / INDEX_LIST) != studies or not (results / INDEX_REQUEST).exists():
         _renew(results / INDEX_REQUEST)
-
-
-def withdraw(results: Path, study: str, edition: str) -> None:
-    """Delete the study's outputs. Its runs and fits are named by their content, and stay."""
-    folder = results / study
-    old = [*folder.glob(stamp("*")), results / VERDICT, results / INDEX]
-    for path in (*old, *(folder / name for name in (*_ALWAYS, *_SOMETIMES))):
-        try:
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
-        except OSError as error:
-            raise CellpopError(f"{path}: cannot be deleted: {error.strerror}") from None
-    write_text(folder / stamp(edition), "")

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from cellpop._solvers.jit import intrinsic
+from cellpop._vector.jit import intrinsic
 
 LANES = 16
 

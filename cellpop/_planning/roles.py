@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from cellpop._input.schema import METHODS, TOLERANCE
+from cellpop._input.schema import TOLERANCE
+from cellpop._methods import IBM, METHODS, PDE, any_on_lattice, method_of
 from cellpop._model.model import Model
 from cellpop._model.resolve import reference_factor
 from cellpop._model.study import Study
 from cellpop._storage.store import folder_name
 
-ON_LATTICE = ("ibm", "mean_field")
 # The mean field as its step tends to 0, and the PDE with much shorter steps. They are kept under
 # checks/, and one that fails leaves a gap in the split without failing the workflow.
 CHECKS = ("step_check", "pde_check")
@@ -19,23 +19,19 @@ def roles(study: Study) -> list[str]:
     spec = study.spec
     wanted: list[str] = [method for method in METHODS if method in spec.methods]
     everything = len(wanted) == len(METHODS)
-    refined = {"ibm", "pde"} <= set(wanted) and reference_factor(spec) > 1
-    if everything or (spec.time.step is None and wanted != ["pde"]):
+    refined = {IBM.name, PDE.name} <= set(wanted) and reference_factor(spec) > 1
+    if everything or (spec.time.step is None and any_on_lattice(wanted)):
         wanted.append("step_check")
     if refined:
         wanted += ["pde_reference", *["pde_reference_cells"] * (spec.pde.start == "exact")]
     return wanted + ["pde_check"] * (everything or refined)
 
 
-def method_of(role: str) -> str:
-    return "pde" if role.startswith("pde") else "mean_field" if role == "step_check" else role
-
-
 def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     """`model` has the first guess at the step, which is where its check starts."""
-    if role in ON_LATTICE:
+    if role in METHODS and METHODS[role].on_lattice:
         return replace(model, step=step)
-    if role in ("pde", "step_check"):
+    if role in (PDE.name, "step_check"):
         return model
     pde = replace(model.pde, tolerance=min(model.pde.tolerance, TOLERANCE))
     if role == "pde_check":
@@ -47,5 +43,5 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
 
 def folder_for(role: str, model: Model) -> str:
     """Of the role's own model."""
-    kind = role if role == "step_check" else method_of(role)
+    kind = role if role == "step_check" else method_of(role).name
     return f"{'checks' if role in CHECKS else 'runs'}/{folder_name(model, kind)}"

@@ -9,7 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cellpop._fingerprint import kernel_folder
 from cellpop._input.schema import TOLERANCE
+from cellpop._methods import Method
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model
 from cellpop._model.step import StepLimits
@@ -48,7 +50,9 @@ class Estimator:
             self.laws.highest_pressure,
             self.laws.model.times[-1],
         )
-        spread = [0.5 * one.mobility * pressure + 4 * one.diffusion for one in model.populations]
+        spread = (
+            0.5 * model.transport.mobility * pressure + 4 * model.transport.wandering
+        ).tolist()
         growing = [d for d, one in zip(spread, model.populations, strict=True) if one.grows]
         distance = max(
             math.sqrt(max(growing, default=0) * self.growth) * duration,
@@ -68,38 +72,36 @@ class Estimator:
             for e, n in zip(extents, start.shape, strict=True)
         )
 
-    def cost(self, method: str, model: Model) -> Cost:
+    def cost(self, method: Method, model: Model) -> Cost:
         """`model` may differ from that of the laws in its step and its PDE settings."""
         refine = model.pde.refine
         dimensions, rows = len(model.grid.shape), len(model.populations) + len(model.fields)
-        boxes = model.grid.size * (refine**dimensions if method == "pde" else 1)
+        boxes = model.grid.size * (1 if method.on_lattice else refine**dimensions)
         values = len(model.times) * rows * model.grid.size
         filled = self.occupied * model.grid.size * len(model.times)
-        stored = filled * (1.1 if method == "ibm" else 5.5 * math.sqrt(len(model.populations)))
+        stored = filled * (1.1 if method.random else 5.5 * math.sqrt(len(model.populations)))
         stored += 5.5 * len(model.fields) * model.grid.size * len(model.times)
         return Cost(
-            seconds=self._pde(model, boxes) if method == "pde" else self._lattice(method, model),
+            seconds=getattr(self, method.cost)(model),
             values=values,
             stored_bytes=stored + 0.02 * values,
             megabytes=8e-6 * boxes * (14 + 22 * rows + 3 * rows**2 * (dimensions == 1)),
             threads=min(_MOST_THREADS, max(1, boxes // _SITES_PER_THREAD)) if dimensions > 1 else 1,
         )
 
-    def _lattice(self, method: str, model: Model) -> float:
-        dimensions = len(model.grid.shape)
-        per_site = 3.7e-9 * (0.4 + 0.6 * dimensions)
-        if method == "ibm":
-            # Draws with large means take the slower sampler.
-            rate = (
-                self.growth
-                + 2 * max(one.diffusion for one in model.populations) / model.grid.spacing**2
-            )
-            mean = self.laws.highest_density * model.grid.volume * rate * model.step
-            per_site *= 1 + 3 * mean / (mean + 20)
+    def draws(self, model: Model) -> float:
+        """Draws with large means take the slower sampler."""
+        rate = self.growth + 2 * float(model.transport.wandering.max()) / model.grid.spacing**2
+        mean = self.laws.highest_density * model.grid.volume * rate * model.step
+        return self.steps(model, 1 + 3 * mean / (mean + 20))
+
+    def steps(self, model: Model, slower: float = 1.0) -> float:
+        per_site = 3.7e-9 * (0.4 + 0.6 * len(model.grid.shape)) * slower
         per_step = 1e-7 + model.grid.size * (per_site * self.occupied + 3e-9 * len(model.fields))
         return model.times[-1] / model.step * per_step
 
-    def _pde(self, model: Model, boxes: int) -> float:
+    def continuum(self, model: Model) -> float:
+        boxes = model.grid.size * model.pde.refine ** len(model.grid.shape)
         laws, refine = self.laws, model.pde.refine
         care = (TOLERANCE / model.pde.tolerance) ** (1 / 3)
         populations, duration = len(model.populations), model.times[-1]
@@ -126,3 +128,11 @@ class Estimator:
             * boxes
             * (2.5e-9 + 1.2e-9 * len(model.grid.shape) * (populations + len(model.fields)))
         )
+
+
+def pace() -> float:
+    """Seconds here for each second estimated; 1 until the workflow has run once."""
+    try:
+        return float((kernel_folder() / "pace").read_text())
+    except (OSError, ValueError):
+        return 1.0

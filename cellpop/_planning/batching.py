@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, TypedDict
 
-from cellpop._input.schema import METHODS
-from cellpop._pipeline.cost import BASE_MEGABYTES, FILE_SECONDS, VALUE_SECONDS
-from cellpop._pipeline.roles import method_of
-from cellpop._pipeline.survey import Run
+from cellpop._methods import METHODS, method_of
+from cellpop._planning.cost import BASE_MEGABYTES, FILE_SECONDS, VALUE_SECONDS
+from cellpop._planning.runs import Run
 from cellpop._storage.store import Span
 
 _FILE_VALUES = 8_000_000  # held in memory before they are written
@@ -60,7 +59,7 @@ def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str,
         for low, high in pairwise(cuts):
             task = [run.point, run.role, run.folder, low, high]
             megabytes = run.cost.megabytes + 8e-6 * 4 * run.cost.values * (high - low)
-            items[method_of(run.role)].append(
+            items[method_of(run.role).name].append(
                 (task, FILE_SECONDS + _each(run) * (high - low), megabytes, run.cost.threads)
             )
     return {
@@ -86,7 +85,7 @@ def _link(jobs: Iterable[Job], simulations: dict[str, Job], runs: Iterable[Run])
 
 def wait_for_steps(simulations: dict[str, Job], runs: list[Run]) -> None:
     """The IBM runs at a chosen step only once that is verified."""
-    waiting = [job for name, job in simulations.items() if name.startswith("ibm")]
+    waiting = [job for job in simulations.values() if method_of(job["tasks"][0][1]).random]
     _link(waiting, simulations, (run for run in runs if run.role == "step_check"))
 
 

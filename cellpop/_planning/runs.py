@@ -9,11 +9,12 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import CellpopError
+from cellpop._methods import method_of, realisations_of
 from cellpop._model.model import Model
 from cellpop._model.points import Point
 from cellpop._model.study import Study
-from cellpop._pipeline.cost import Cost, Estimator
-from cellpop._pipeline.roles import folder_for, method_of, model_for, roles
+from cellpop._planning.cost import Cost, Estimator
+from cellpop._planning.roles import folder_for, model_for, roles
 from cellpop._storage.store import Settled
 
 
@@ -37,7 +38,7 @@ class Survey:
 
 def _run(study: Study, point: int, role: str, estimator: Estimator, step: float) -> Run:
     model = model_for(role, estimator.laws.model, step, study)
-    count = study.spec.realisations if role == "ibm" else 1
+    count = realisations_of(role, study.spec.realisations)
     cost = estimator.cost(method_of(role), model)
     if role == "step_check":
         cost = replace(

@@ -1,4 +1,4 @@
-"""A model's formulas as instructions for the kernels' formula machine."""
+"""Formulas as instructions for the kernels' formula machine."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop._input.formula import Node
-from cellpop._model.model import Model
-from cellpop._solvers.layout import aligned_zeros
-from cellpop._solvers.simd import LANES
+from cellpop._vector.layout import aligned_zeros
+from cellpop._vector.simd import LANES
 
 BATCH = 8  # blocks of LANES sites that each instruction handles in one go
 WIDTH = BATCH * LANES
@@ -32,22 +31,24 @@ class Op(IntEnum):
 
 
 class Program(NamedTuple):
-    """Registers hold the populations, the fields, the coordinates and rho, then the rest."""
+    """Registers hold the rows of the state, the coordinates and the sum, then the rest."""
 
     code: np.ndarray  # rows of (operation, result, up to three operands), as register offsets
-    outputs: np.ndarray  # offsets of the pressure, each growth rate and each field's reaction
+    outputs: np.ndarray  # the offset of each formula's value
     registers: np.ndarray  # (thread, register * WIDTH), with the constants filled in
-    populations: int
+    summed: int  # how many rows, from the first, are scaled and go into the sum
     places: np.ndarray  # coordinates on the padded grid; no rows unless a formula reads them
 
 
-def reads_coordinates(model: Model) -> bool:
-    return any(law.names & set(model.grid.axes) for law in model.rate_laws)
-
-
-def assemble(model: Model, places: np.ndarray, threads: int) -> Program:
-    inputs = [*model.names, *model.field_names, *model.grid.axes[: len(places)], "rho"]
-    # A later name wins, so a population called x or rho does not hide the variable.
+def assemble(
+    inputs: list[str],
+    formulas: list[tuple[str | None, Node]],
+    summed: int,
+    places: np.ndarray,
+    threads: int,
+) -> Program:
+    """`inputs` names the first registers; of two alike, the later counts. A formula that has a
+    name can be read by those after it."""
     known: dict[Node, int] = {name: i for i, name in enumerate(inputs)}
     contents = [0.0] * len(inputs)
     code: list[list[int]] = []
@@ -63,12 +64,15 @@ def assemble(model: Model, places: np.ndarray, threads: int) -> Program:
             contents.append(node if isinstance(node, float) else 0.0)
         return known[node]
 
-    known["p"] = register(model.pressure.tree)
-    outputs = [known["p"], *(register(law.tree) for law in model.rate_laws)]
+    outputs = []
+    for name, formula in formulas:
+        outputs.append(register(formula))
+        if name:
+            known[name] = outputs[-1]
     registers = aligned_zeros(threads, len(contents) * WIDTH)
     registers[:] = np.repeat(contents, WIDTH)
     instructions = np.array(code, dtype=np.int64).reshape(-1, 5)
-    return Program(instructions, np.array(outputs) * WIDTH, registers, len(model.names), places)
+    return Program(instructions, np.array(outputs) * WIDTH, registers, summed, places)
 
 
 def _cheaper(node: tuple[Node, ...]) -> tuple:

@@ -11,15 +11,15 @@ import xarray as xr
 
 from cellpop._columns import ARRAYS, OPTIONAL, PROFILES, TABLES, Group, column_name
 from cellpop._input.netcdf import open_netcdf
-from cellpop._input.schema import METHODS
 from cellpop._input.text import plain_name
+from cellpop._jobs.failures import failures
+from cellpop._jobs.progress import Progress
 from cellpop._measure.orders import fit_orders
+from cellpop._methods import IBM, METHODS, PDE
 from cellpop._model.labels import provenance, with_units
 from cellpop._model.study import describe
-from cellpop._pipeline.plan import Plan
-from cellpop._pipeline.progress import Progress
-from cellpop._pipeline.roles import CHECKS
-from cellpop._pipeline.verdict import failures
+from cellpop._planning.plan import Plan
+from cellpop._planning.roles import CHECKS
 from cellpop._solvers.wave import PROFILE_NODES
 from cellpop._storage.arrays import write_arrays
 from cellpop._storage.atomic import atomically
@@ -36,12 +36,14 @@ def measure(results: Path, study: str, job: str) -> None:
     def pieces() -> Iterator[tuple[int, dict[str, float], Piece]]:
         points = plan.jobs[job]["tasks"]
         for number, point in enumerate(points):
-            model = plan.model(point, "ibm")
+            model = plan.model(point, IBM.name)
             folders = {
                 role: RunFolder(plan.results / name)
                 for role, name in plan.settled_folders(point).items()
             }
-            described = {"model": json.dumps(model.description("ibm") | model.description("pde"))}
+            described = {
+                "model": json.dumps(model.description(IBM.name) | model.description(PDE.name))
+            }
             yield point, {}, Piece(None, {}, described)
             for piece in measure_point(plan.study, model, folders):
                 yield point, plan.points[point], piece
@@ -146,7 +148,7 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
     frame = _frame(
         plan,
         method=[*_methods(plan), "theory"],
-        realisation=np.arange(plan.realisations if "ibm" in plan.folders[0] else 1),
+        realisation=np.arange(max(map(plan.count, plan.folders[0]))),
         population=[*study.spec.populations, "total"],
         wave_node=np.arange(PROFILE_NODES),
     )

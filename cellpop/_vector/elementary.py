@@ -5,8 +5,8 @@ Each reduces its argument and sums a Taylor series to below rounding error.
 
 import math
 
-from cellpop._solvers.jit import inline
-from cellpop._solvers.simd import Lanes, absolute, as_reals, as_words, fma, maximum, splat, where
+from cellpop._vector.jit import inline
+from cellpop._vector.simd import Lanes, absolute, as_reals, as_words, fma, maximum, splat, where
 
 _LN2_HIGH = 0.693147180369123816490  # its last 21 bits are zero, so multiples of it are exact
 _LN2_LOW = 1.90821492927058770002e-10

@@ -41,11 +41,3 @@ def measure_pace() -> None:
         solver.run(0, realisation)
         seconds.append(time.process_time() - start)
     (kernel_folder() / "pace").write_text(str(min(seconds) / _REFERENCE_SECONDS))
-
-
-def pace() -> float:
-    """Seconds here for each second of cost.py; 1 until the workflow has run once."""
-    try:
-        return float((kernel_folder() / "pace").read_text())
-    except (OSError, ValueError):
-        return 1.0

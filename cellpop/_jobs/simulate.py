@@ -8,15 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from cellpop._errors import CellpopError
+from cellpop._jobs.kernels import measure_pace, warm_up
+from cellpop._jobs.progress import Progress, log
+from cellpop._methods import METHODS, method_of
 from cellpop._model.model import Model
 from cellpop._model.study import describe
-from cellpop._pipeline.fitting import fit_file, fit_key, requested_study
-from cellpop._pipeline.kernels import measure_pace, warm_up
-from cellpop._pipeline.plan import Plan, step_warning
-from cellpop._pipeline.progress import Progress, log
-from cellpop._pipeline.roles import ON_LATTICE, folder_for, method_of
+from cellpop._planning.fits import fit_file, fit_key, requested_study
+from cellpop._planning.plan import Plan, step_warning
+from cellpop._planning.roles import folder_for
+from cellpop._solvers.lattice.run import as_densities
 from cellpop._solvers.lattice.verify import verify_step
-from cellpop._solvers.simulate import Solver, as_densities
+from cellpop._solvers.simulate import Solver
 from cellpop._storage.atomic import write_text
 from cellpop._storage.runs import write_run
 from cellpop._storage.store import RunFolder, Settled, Span
@@ -31,7 +33,7 @@ def simulate(results: Path, study: str, job: str, threads: str) -> None:
     """Store those of the job's runs that are missing, and record any that the model stops."""
     plan, progress = Plan.load(results / study), Progress(f"{study} {job}")
     tasks = plan.jobs[job]["tasks"]
-    warm_up((method_of(tasks[0][1]),))
+    warm_up((method_of(tasks[0][1]).name,))
     for number, (point, role, name, first, stop) in enumerate(tasks):
 
         def report(fraction: float, done: int = number) -> None:
@@ -42,7 +44,7 @@ def simulate(results: Path, study: str, job: str, threads: str) -> None:
             raise CellpopError(
                 f"{plan.path}: a data file or cellpop changed during the run; run again"
             )
-        if role in ON_LATTICE and model.chosen:
+        if role in METHODS and METHODS[role].on_lattice and model.chosen:
             if not plan.settled(point):
                 raise CellpopError(f"{plan.path}: the check of the step is missing; run again")
             model = replace(model, step=step)
@@ -55,7 +57,7 @@ def simulate(results: Path, study: str, job: str, threads: str) -> None:
                 continue
             folder = RunFolder(plan.results / folder_for(role, model))
         for span in [] if folder.failure(stop) else folder.missing((first, stop)):
-            cause = _store(folder, model, method_of(role), span, int(threads), report)
+            cause = _store(folder, model, method_of(role).name, span, int(threads), report)
             if cause:
                 at = describe(plan.values(point)) or "its one point"
                 log.error("%s: %s failed at %s: %s", plan.path, role, at, cause)
@@ -110,7 +112,7 @@ def _store(
             saved[done] = solver.run(model.seed, first + done, report_part)
             done += 1
     except CellpopError as error:
-        cause = f"in realisation {first + done}, {error}" if method == "ibm" else str(error)
+        cause = f"in realisation {first + done}, {error}" if METHODS[method].random else str(error)
     if done:
         write_run(folder, model.canonical(), method, saved[:done], first)
     if cause:
@@ -119,7 +121,7 @@ def _store(
 
 
 def fit(results: Path, study: str, key: str) -> None:
-    from cellpop._measure.fit import fit_point
+    from cellpop._fitting.fit import fit_point
 
     warm_up(("pde",))
     requested, progress = requested_study(results / study, key), Progress(study)

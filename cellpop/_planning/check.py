@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 
 from cellpop._errors import CellpopError
-from cellpop._input.schema import METHODS
+from cellpop._methods import METHODS, any_on_lattice
 from cellpop._model.model import Model
 from cellpop._model.study import Study
-from cellpop._pipeline.batching import job_length, measurement_jobs, simulation_jobs
-from cellpop._pipeline.cost import FILE_BYTES, JOB_SECONDS
-from cellpop._pipeline.kernels import pace
-from cellpop._pipeline.plan import RESULTS, jobs_to_do, step_warning
-from cellpop._pipeline.roles import CHECKS
-from cellpop._pipeline.survey import Run, Survey, survey
+from cellpop._planning.batching import job_length, measurement_jobs, simulation_jobs
+from cellpop._planning.cost import FILE_BYTES, JOB_SECONDS, pace
+from cellpop._planning.plan import RESULTS, jobs_to_do, step_warning
+from cellpop._planning.roles import CHECKS
+from cellpop._planning.runs import Run, Survey, survey
 from cellpop._storage.store import RunFolder, Settled
 
 _FIXED_SECONDS = 14.0  # Snakemake, the tables, the figures and the report
@@ -36,7 +35,7 @@ def _stored_bytes(study: Study, found: Survey, files: int) -> float:
         if run.role in METHODS:
             # Its density, spread and pressure, in profiles.nc and in the measurements behind it.
             total += (run.realisations + 8) * rows * _ROW_BYTES + 3 * 8 * run.cost.values
-            total += run.cost.stored_bytes * (10 if run.role == "ibm" else 2)
+            total += run.cost.stored_bytes * (10 if METHODS[run.role].random else 2)
     return total
 
 
@@ -85,7 +84,7 @@ def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
     low, high = min(found.steps), max(found.steps)
     yield f"{study.path}: ok"
     yield f"  points: {len(study.points):,}"
-    if study.spec.methods != ["pde"]:
+    if any_on_lattice(study.spec.methods):
         chosen = " (chosen)" if study.spec.time.step is None else ""
         yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
         if unverified := verifier.found.count(None):

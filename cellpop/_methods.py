@@ -1,0 +1,40 @@
+"""The ways to solve a model: the one table that every layer asks what a method is like.
+
+A run's role is the name of its method, or one of those in `_planning/roles.py`.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    name: str
+    label: str
+    solver: str  # its class, as module:name under cellpop._solvers
+    cost: str  # the method of `Estimator` that gives its seconds
+    random: bool  # it has realisations, and they hold whole cells
+    on_lattice: bool  # it takes the model's step, and not the PDE's settings
+    dashes: str
+    marker: str
+    colour: str
+
+
+IBM = Method("ibm", "IBM", "lattice.run:Cells", "draws", True, True, "-", "o", "#d55e00")
+MEAN_FIELD = Method(
+    "mean_field", "mean field", "lattice.run:MeanField", "steps", False, True, ":", "^", "#029e73"
+)
+PDE = Method("pde", "PDE", "pde.run:Continuum", "continuum", False, False, "--", "s", "#0173b2")
+METHODS = {method.name: method for method in (IBM, MEAN_FIELD, PDE)}
+
+
+def method_of(role: str) -> Method:
+    return METHODS.get(role) or (MEAN_FIELD if role == "step_check" else PDE)
+
+
+def realisations_of(role: str, realisations: int) -> int:
+    """How many runs a role has, in a study that asks for `realisations`."""
+    return realisations if method_of(role).random else 1
+
+
+def any_on_lattice(names: Iterable[str]) -> bool:
+    return any(METHODS[name].on_lattice for name in names)
