@@ -1,10 +1,9 @@
-"""The IBM and the mean field against plain twins written from the model's definition."""
-
-import itertools
+"""The lattice kernel: against the reference and a walk of single cells, and its invariants."""
 
 import numpy as np
 import pytest
 import xarray as xr
+from reference.model import Model
 from scipy import stats
 from support import CELLS
 
@@ -13,77 +12,56 @@ from cellpop._solvers.lattice import kernel
 from cellpop._solvers.lattice.run import Lattice, random_key
 
 STEP, STEPS = 0.05, 4
-MOBILITY, DIFFUSION, TAXIS = (0.08, 0.02), (0, 0.6), (0, 0.3)
 
 
-def small_model(model, shape, periodic):
+def small_study(shape, periodic):
     axes = "xyz"[: len(shape)]
-    return model(
-        domain={a: [0, n - 1] for a, n in zip(axes, shape, strict=True)}
+    return {
+        "domain": {a: [0, n - 1] for a, n in zip(axes, shape, strict=True)}
         | {"spacing": 1, "periodic": periodic},
-        time={"step": STEP, "save": [STEP * STEPS]},
-        pressure="rho**1.2",
-        fields={"c": {"initial": "x"}},
-        populations={
+        "time": {"step": STEP, "save": [STEP * STEPS]},
+        "pressure": "rho**1.2",
+        "fields": {"c": {"initial": "x"}},
+        "populations": {
             "a": {
-                "mobility": MOBILITY[0],
+                "mobility": 0.08,
                 "growth": "3 * tanh((10 - p) / 5)",
                 "initial": "9 * (x < 1) + (x == 2)",
             },
             "b": {
-                "mobility": MOBILITY[1],
-                "diffusion": DIFFUSION[1],
-                "taxis": {"c": TAXIS[1]},
+                "mobility": 0.02,
+                "diffusion": 0.6,
+                "taxis": {"c": 0.3},
                 "initial": f"3 * ({axes[-1]} < 2)",
             },
         },
-    )
+    }
 
 
-def jumps(site, h, pressure, periodic):
-    """Each neighbour, with the chance of jumping to it. A jump through a wall is not made."""
-    for axis, move in itertools.product(range(pressure.ndim), (-1, 1)):
-        there = list(site)
-        there[axis] += move
-        if "xyz"[axis] in periodic:
-            there[axis] %= pressure.shape[axis]
-        if 0 <= there[axis] < pressure.shape[axis]:
-            drift = MOBILITY[h] * (pressure[site] - pressure[*there]) + TAXIS[h] * (
-                there[0] - site[0]
-            )
-            yield tuple(there), STEP * (max(drift, 0) + DIFFUSION[h])
+def cell_by_cell(study, realisations, rng):
+    """The reference's rules with a uniform number for each cell, in place of its multinomial."""
 
+    def share(cells, chances):
+        site = np.repeat(np.arange(cells.size), np.rint(cells).astype(int).ravel())
+        edges = np.cumsum(chances, axis=0).reshape(len(chances), -1)
+        choice = (rng.random(site.size) >= edges[:, site]).sum(axis=0)
+        taken = [np.bincount(site[choice == k], minlength=cells.size) for k in range(len(chances))]
+        return np.reshape(taken, (len(chances), *cells.shape))
 
-def twin(start, periodic, rng):
-    """One cell at a time; with no generator, their expected numbers."""
-    counts = start
+    reference = Model(study)
+    state = np.stack([reference.start()] * realisations, axis=1)
     for _ in range(STEPS):
-        pressure, new = counts.sum(axis=0) ** 1.2, np.zeros_like(counts)
-        for (h, *site), n in np.ndenumerate(counts):
-            site = tuple(site)
-            rate = STEP * 3 * np.tanh((10 - pressure[site]) / 5) if h == 0 else 0
-            options = list(jumps(site, h, pressure, periodic))
-            options.append((site, 1 - sum(chance for _, chance in options)))
-            if rng is None:
-                for there, chance in options:
-                    new[h, *there] += n * (1 + rate) * chance
-                continue
-            for _cell in range(int(n)):
-                for _daughter in range(1 + int(np.sign(rate)) if rng.random() < abs(rate) else 1):
-                    u = rng.random()
-                    new[
-                        h, *next(there for there, chance in options if (u := u - chance) < 1e-12)
-                    ] += 1
-        counts = new
-    return counts
+        state = reference.lattice_step(state, STEP, share)
+    return state[:2].swapaxes(0, 1).reshape(realisations, -1)
 
 
 @pytest.mark.parametrize(("shape", "periodic"), [((5,), []), ((3, 3), ["y"])])
 def test_the_ibm_has_the_distribution_of_its_cell_by_cell_twin(model, shape, periodic):
-    small, rng = small_model(model, shape, periodic), np.random.default_rng(0)
+    study, rng = small_study(shape, periodic), np.random.default_rng(0)
+    small = model(**study)
     lattice = Lattice(small)
     ours = np.array([lattice.run(random_key(small, 0, i))[-1, :2].ravel() for i in range(6000)])
-    twins = np.array([twin(small.initial_cells(), periodic, rng).ravel() for _ in range(2000)])
+    twins = cell_by_cell(study, 6000, rng)
     # Each site's count, and sums and differences that see the correlations between sites.
     weights = np.vstack(
         [np.eye(ours.shape[1]), np.ones(ours.shape[1]), rng.integers(-1, 2, (10, ours.shape[1]))]
@@ -104,8 +82,8 @@ def test_the_ibm_has_the_distribution_of_its_cell_by_cell_twin(model, shape, per
     ("shape", "periodic"), [((20,), []), ((8,), ["x"]), ((4, 17), ["x"]), ((3, 4, 3), ["y", "z"])]
 )
 def test_the_mean_field_is_the_expected_update(model, shape, periodic):
-    small = small_model(model, shape, periodic)
-    expected = twin(small.initial_cells(), periodic, None)
+    study = small_study(shape, periodic)
+    small, expected = model(**study), Model(study).mean_field()[-1, :2]
     np.testing.assert_allclose(
         cellpop.simulate(small, "mean_field")["density"][-1], expected, rtol=1e-12, atol=1e-14
     )
@@ -164,5 +142,5 @@ def test_no_parameter_or_formula_recompiles_the_kernel(model):
     for changes in ({}, {"pressure": "3 * max(rho - 0.1, 0)"}, {"fields": {"c": {"initial": 1}}}):
         for method in ("ibm", "mean_field"):
             cellpop.simulate(model(**changes), method)
-    cellpop.simulate(small_model(model, (3, 4, 3), []))
+    cellpop.simulate(model(**small_study((3, 4, 3), [])))
     assert len(kernel.advance.signatures) == 1
