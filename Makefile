@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 .PHONY: run test lint benchmark schema editions thorough
 
 run: .venv/.test
-	$(BIN)/snakemake --cores $(CORES)
+	@$(BIN)/cellpop run $(if $(filter all,$(CORES)),,--cores $(CORES))
 
 test: .venv/.test
 	$(BIN)/pytest

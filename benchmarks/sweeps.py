@@ -116,7 +116,8 @@ def _streaming(parent: str) -> None:
 
 
 def main() -> None:
-    warm_up(("ibm", "pde"))
+    for kernel in ("lattice", "pde1"):
+        warm_up(kernel)
     measure_pace()
     with tempfile.TemporaryDirectory() as parent:
         for part in (_planning, _streaming, _overhead):

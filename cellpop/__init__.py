@@ -12,6 +12,8 @@ from cellpop._version import __version__
 
 if TYPE_CHECKING:
     from cellpop._model.study import load_study
+    from cellpop._results import open_results
+    from cellpop._running import run
     from cellpop._solvers.simulate import simulate
     from cellpop._solvers.wave import travelling_wave
     from cellpop._storage.runs import open_runs
@@ -21,7 +23,9 @@ __all__ = [
     "CellpopWarning",
     "__version__",
     "load_study",
+    "open_results",
     "open_runs",
+    "run",
     "simulate",
     "travelling_wave",
 ]
@@ -30,6 +34,8 @@ _HOMES = {
     "load_study": "_model.study",
     "simulate": "_solvers.simulate",
     "travelling_wave": "_solvers.wave",
+    "run": "_running",
+    "open_results": "_results",
     "open_runs": "_storage.runs",
 }
 

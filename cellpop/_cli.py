@@ -1,7 +1,6 @@
 """The `cellpop` command."""
 
 import io
-import json
 import os
 import sys
 from pathlib import Path
@@ -10,6 +9,8 @@ from typing import Annotated
 import typer
 
 from cellpop._errors import CellpopError
+from cellpop._jobs import worker
+from cellpop._running import snakemake_command
 from cellpop._shipped_files import CONFIG, WORKFLOW
 from cellpop._version import __version__
 
@@ -21,7 +22,9 @@ Studies = Annotated[
     ),
 ]
 
-_SNAKEFILE = """from cellpop._shipped_files import WORKFLOW
+_SNAKEFILE = """from cellpop._jobs import worker
+from cellpop._running import snakemake_command
+from cellpop._shipped_files import WORKFLOW
 
 
 include: WORKFLOW / "Snakefile"
@@ -91,7 +94,7 @@ def check(studies: Studies = None) -> None:
         raise CellpopError("\nerror: ".join(errors))
 
 
-@app.command()
+@app.command(context_settings={"ignore_unknown_options": True})
 def run(
     studies: Studies = None,
     cores: Annotated[int | None, typer.Option("--cores", "-c", min=1, help="Default: all.")] = None,
@@ -99,26 +102,32 @@ def run(
         str | None, typer.Option(help="A Snakemake profile: a folder, or a shipped one's name.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="List the jobs only.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's output.")] = False,
 ) -> None:
-    """Run the workflow, writing to results/. Finished runs are never repeated."""
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
-    # Left to itself, Snakemake takes any folder named `default` for this profile.
-    own = Path("profiles/default")
-    command += ["--workflow-profile", str(own if own.is_dir() else WORKFLOW / own)]
-    if profile:
-        places = (
-            Path(profile),
-            Path("workflow/profiles", profile),
-            WORKFLOW / "profiles" / profile,
-        )
-        command += ["--profile", str(next((place for place in places if place.is_dir()), profile))]
-    if cores or not profile:
-        command += ["--cores", str(cores or "all")]
-    command += ["--dry-run"] * dry_run
-    if studies:
-        command += ["--config", f"studies={json.dumps(studies, ensure_ascii=False)}"]
+    """Run the workflow, writing to results/. Finished runs are never repeated.
+
+    Any other options, given after the studies, go to Snakemake.
+    """
+    studies, options = _studies_and_options(studies or [])
+    options += ["--dry-run"] * dry_run
+    if not dry_run:
+        worker.start()  # its imports then overlap with Snakemake's own
+    command = snakemake_command(studies, cores, profile, options, quiet=not (verbose or dry_run))
     # Snakemake takes this process's place, so signals and the exit status are its own.
     os.execv(sys.executable, command)
+
+
+def _studies_and_options(words: list[str]) -> tuple[list[str], list[str]]:
+    """From the first option on, words are Snakemake's, but for study files that none can mean."""
+    first = next((i for i, word in enumerate(words) if word.startswith("-")), len(words))
+    studies, option = words[:first], ""
+    options: list[str] = []
+    for word in words[first:]:
+        option = word if word.startswith("-") else option
+        takes_yaml = option.startswith(("--configfile", "--workflow-profile", "--report"))
+        is_study = word != option and word.endswith((".yaml", ".yml")) and "=" not in word
+        (studies if is_study and not takes_yaml else options).append(word)
+    return studies, options
 
 
 def main() -> None:

@@ -4,8 +4,10 @@ The data is built from the parser's events, so nesting and aliases are counted b
 expanded, and no tag can construct an object.
 """
 
+import io
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,6 +54,33 @@ def parse_document(text: str, path: Path) -> Document:
     except (YAMLError, AssertionError) as error:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
         raise CellpopError(f"{path}:{line}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def as_yaml(data: Mapping[str, Any]) -> str:
+    """A mapping from Python as the text of a study file, which is how results record it."""
+
+    def plain(node: Any, key: Key) -> Any:
+        node = node.tolist() if hasattr(node, "tolist") else node  # NumPy's and pandas's values
+        if len(key) > _limits.STUDY_DEPTH:
+            raise CellpopError(
+                f"the study is nested deeper than the limit of {_limits.STUDY_DEPTH}"
+            )
+        if isinstance(node, Mapping):
+            return {str(name): plain(value, (*key, name)) for name, value in node.items()}
+        if isinstance(node, list | tuple | range):
+            return [plain(value, (*key, i)) for i, value in enumerate(node)]
+        if isinstance(node, str | os.PathLike):
+            return str(os.fspath(node))
+        if node is None or type(node) in (bool, int, float):
+            return node
+        cause = "expected a number, text, a list or a mapping; write a formula as text"
+        raise CellpopError(f"{'.'.join(map(str, key))}: got a {type(node).__name__}; {cause}")
+
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    writer.width = 100
+    writer.dump(plain(data, ()), text)
+    return text.getvalue()
 
 
 class _Builder:

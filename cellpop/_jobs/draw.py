@@ -3,16 +3,18 @@
 import json
 from pathlib import Path
 
-from cellpop._planning.stamps import FIGURE_LIST, INDEX, INDEX_LIST, VERDICT
+from cellpop._planning.files import FIGURE_LIST, INDEX, INDEX_LIST, VERDICT
 from cellpop._storage.atomic import write_text
 
 
 def figures(results: Path, study: str, threads: str) -> None:
     from cellpop._plots.figures import figures
+    from cellpop._report.pages import write_page
 
     folder, listing = results / study / "figures", results / study / FIGURE_LIST
     listing.unlink(missing_ok=True)
     figures(str(folder), threads)
+    write_page(results / study)
     write_text(listing, json.dumps(sorted(file.name for file in folder.glob("[!.]*"))))
 
 
@@ -23,9 +25,9 @@ def movie(results: Path, study: str) -> None:
 
 
 def report(results: Path, *studies: str) -> None:
-    from cellpop._plots.report import report
+    from cellpop._report.pages import write_index
 
     for name in (VERDICT, INDEX_LIST):
         (results / name).unlink(missing_ok=True)
-    report(str(results / INDEX), *studies)
+    write_index(results / INDEX, [results / study for study in studies])
     write_text(results / INDEX_LIST, json.dumps(studies))

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from cellpop._errors import CellpopError
 from cellpop._model.study import describe
+from cellpop._planning.files import VERDICT
 from cellpop._planning.plan import Plan
 from cellpop._planning.roles import CHECKS
-from cellpop._planning.stamps import VERDICT
 from cellpop._storage.atomic import write_text
 from cellpop._storage.store import RunFolder
 

@@ -1,4 +1,4 @@
-"""Compile the kernels once, ahead of the jobs, and note how fast this machine runs them."""
+"""Compile a kernel once, ahead of the jobs, and note how fast this machine runs them."""
 
 import fcntl
 import time
@@ -7,7 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from cellpop._fingerprint import kernel_folder
+from cellpop._methods import IBM, PDE
 from cellpop._model.study import Study
+from cellpop._solvers.simulate import Solver
 
 _REFERENCE = """
 domain: {x: [0, 50], spacing: 0.1, cross_section: 5e4}
@@ -19,22 +21,29 @@ populations:
 _REFERENCE_SECONDS = 0.012  # one IBM run of it, on the machine behind cost.py
 
 
-def warm_up(methods: tuple[str, ...]) -> None:
+def warm_up(kernel: str) -> None:
     """Where the cache is empty after all, as on another kind of node, one job fills it."""
-    from cellpop._solvers.simulate import Solver
-
     model = Study(Path("reference"), _REFERENCE).laws({}).model
-    with (kernel_folder() / "lock").open("w") as lock:
+    model, method = replace(model, times=(0.0, model.step)), IBM
+    if kernel != "lattice":
+        rows, cells = int(kernel.removeprefix("pde")), model.populations[0]
+        alike = [replace(cells, name=str(row)) for row in range(rows)]
+        explicit = [replace(cells, diffusion=1.0)]
+        model, method = replace(model, populations=tuple(alike or explicit)), PDE
+    with (kernel_folder() / f"{kernel}.lock").open("w") as lock:
         with suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
-        for method in methods:
-            Solver(replace(model, times=(0.0, model.step)), method).run(0, 0)
+        Solver(model, method.name).run(0, 0)
+
+
+def compile_kernel(results: Path, kernel: str) -> None:
+    warm_up(kernel)
+    if kernel == "lattice":
+        measure_pace()
 
 
 def measure_pace() -> None:
-    from cellpop._solvers.simulate import Solver
-
-    solver = Solver(Study(Path("reference"), _REFERENCE).laws({}).model, "ibm")
+    solver = Solver(Study(Path("reference"), _REFERENCE).laws({}).model, IBM.name)
     seconds = []
     for realisation in range(5):
         start = time.process_time()

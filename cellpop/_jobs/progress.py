@@ -4,6 +4,9 @@ import logging
 import time
 
 log = logging.getLogger("cellpop")
+QUIET = (
+    "CELLPOP_QUIET"  # set while a progress bar has the terminal: jobs then only write their logs
+)
 _INTERVAL = 10.0
 
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from cellpop._errors import CellpopError
-from cellpop._jobs.kernels import measure_pace, warm_up
+from cellpop._jobs.kernels import warm_up
 from cellpop._jobs.progress import Progress, log
 from cellpop._methods import METHODS, method_of
 from cellpop._model.model import Model
 from cellpop._model.study import describe
 from cellpop._planning.fits import fit_file, fit_key, requested_study
 from cellpop._planning.plan import Plan, step_warning
-from cellpop._planning.roles import folder_for
+from cellpop._planning.roles import folder_for, kernel_for
 from cellpop._solvers.lattice.run import as_densities
 from cellpop._solvers.lattice.verify import verify_step
 from cellpop._solvers.simulate import Solver
@@ -24,16 +24,12 @@ from cellpop._storage.runs import write_run
 from cellpop._storage.store import RunFolder, Settled, Span
 
 
-def compile_kernels(results: Path) -> None:
-    warm_up(("ibm", "pde"))
-    measure_pace()
-
-
 def simulate(results: Path, study: str, job: str, threads: str) -> None:
     """Store those of the job's runs that are missing, and record any that the model stops."""
     plan, progress = Plan.load(results / study), Progress(f"{study} {job}")
     tasks = plan.jobs[job]["tasks"]
-    warm_up((method_of(tasks[0][1]).name,))
+    for kernel in plan.jobs[job]["kernels"]:
+        warm_up(kernel)
     for number, (point, role, name, first, stop) in enumerate(tasks):
 
         def report(fraction: float, done: int = number) -> None:
@@ -123,8 +119,8 @@ def _store(
 def fit(results: Path, study: str, key: str) -> None:
     from cellpop._fitting.fit import fit_point
 
-    warm_up(("pde",))
     requested, progress = requested_study(results / study, key), Progress(study)
+    warm_up(kernel_for("pde", requested.laws(requested.points[0], on_lattice=False).model))
     fits = [fit_point(requested, point, progress.say) for point in requested.points]
     if fit_key(requested) != key:
         raise CellpopError(

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from cellpop._errors import CellpopError
-from cellpop._planning.stamps import ALWAYS, INDEX, SOMETIMES, VERDICT, stamp
+from cellpop._planning.files import ALWAYS, INDEX, SOMETIMES, VERDICT, stamp
 from cellpop._storage.atomic import write_text
 
 

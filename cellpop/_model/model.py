@@ -99,6 +99,17 @@ class Model:
     units: dict[str, str] = field(default_factory=dict, compare=False)
     label: str = field(default="", compare=False)
 
+    def __repr__(self) -> str:
+        rows = ", ".join(self.names) + (
+            f" with {', '.join(self.field_names)}" if self.fields else ""
+        )
+        sites = f"{' × '.join(map(str, self.grid.shape))} sites {self.grid.spacing:g} apart"
+        step = f"step {self.step:g}{' or less' * self.chosen}"
+        values = [f"{name} = {value:.4g}" for name, value in self.parameters.items()]
+        shown = ", ".join(values[:6] + ["..."] * (len(values) > 6))
+        parts = (rows, sites, f"to t = {self.times[-1]:g}", step, shown)
+        return f"<Model: {'; '.join(filter(None, parts))}>"
+
     @property
     def names(self) -> list[str]:
         return [population.name for population in self.populations]
@@ -112,6 +123,12 @@ class Model:
         """Whether cells move and grow by the total density alone, as in the paper."""
         reads_more = any(law.names - {"p", "rho"} for law in self.rate_laws)
         return not (self.fields or reads_more or self.transport.diffusion.any())
+
+    @property
+    def implicit_rows(self) -> int:
+        """Which kernel solves the PDE: 0 for the explicit one; else 1, 2, or 3 for more rows."""
+        implicit = self.pressure_only and self.grid.periodic == (False,)
+        return min(3, len(self.populations)) * implicit
 
     @cached_property
     def transport(self) -> Transport:

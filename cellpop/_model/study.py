@@ -1,16 +1,19 @@
 """A study file, checked, and the models at its points."""
 
+import json
 import math
 import os
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from cellpop import _limits
 from cellpop._errors import CellpopError, EntryError, Key, warn
 from cellpop._input.densities import Densities, read_densities
-from cellpop._input.document import parse_document
+from cellpop._input.document import as_yaml, parse_document
 from cellpop._input.formula import parse
 from cellpop._input.schema import DataFile, Regular
 from cellpop._input.text import plain_name, read_text
@@ -28,17 +31,38 @@ from cellpop._model.remap import remap
 from cellpop._model.resolve import Resolver
 from cellpop._model.start import Start, choose_start, shared_starts
 
+SNAPSHOT = ".request"  # a file of a study's path and text, as they were when it was loaded
 
-def load_study(path: str | os.PathLike[str]) -> "Study":
-    """Read and check a study file. Raises `CellpopError` with the file, line and cause."""
-    study = read_study(Path(path))
+
+def load_study(
+    path: str | os.PathLike[str] | Mapping[str, Any], *, name: str | None = None
+) -> "Study":
+    """Read and check a study: a file, or a mapping with the same keys.
+
+    A mapping's data files are found from the working directory, and its results go to
+    results/`name`, by default after its title. Raises `CellpopError` with the place and the cause.
+    """
+    if isinstance(path, Mapping):
+        name = name or re.sub(r"\W+", "_", str(path.get("title", "")).lower())[:60].strip("_")
+        study = _checked(Path(f"{name or 'untitled'}.yaml"), as_yaml(path))
+    elif name is not None:
+        raise CellpopError(f"{path}: a study file is named by its stem; `name` is for a mapping")
+    else:
+        study = read_study(Path(path))
     warn(study.warnings.values())
     return study
 
 
 def read_study(path: Path) -> "Study":
     """As `load_study`, for the workflow, which prints `Study.warnings` itself."""
-    study = Study(path, read_text(path, _limits.STUDY_BYTES))
+    if path.suffix == SNAPSHOT:
+        original, text = json.loads(path.read_text("utf-8"))
+        return _checked(Path(original), text)
+    return _checked(path, read_text(path, _limits.STUDY_BYTES))
+
+
+def _checked(path: Path, text: str) -> "Study":
+    study = Study(path, text)
     study.check_sweep()
     return study
 
@@ -65,6 +89,16 @@ class Study:
             names.check_names(self.spec)
             self._parameters = {plain_name(k): v for k, v in self.spec.parameters.items()}
             self._order = names.parameter_order(self._parameters)
+
+    def __repr__(self) -> str:
+        spec, swept = self.spec, ", ".join(self.points[0])
+        points = f"{len(self.points):,} points over {swept}" if swept else "1 point"
+        runs = f"{spec.realisations:,} realisation(s); {', '.join(spec.methods)}"
+        return f"<Study '{self.name}': {', '.join(spec.populations)}; {points}; {runs}>"
+
+    @property
+    def snapshot(self) -> str:
+        return json.dumps([str(self.path), self.text])
 
     @cached_property
     def points(self) -> list[Point]:

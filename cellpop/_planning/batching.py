@@ -23,6 +23,7 @@ class Job(TypedDict):
     megabytes: float
     threads: int
     needs: list[str]
+    kernels: list[str]
 
 
 def _each(run: Run) -> float:
@@ -42,7 +43,7 @@ def _pack(items: list[tuple[Any, float, float, int]], length: float) -> Iterator
         if job and (job["seconds"] + seconds / 2 > length or job["threads"] != threads):
             yield job
             job = None
-        job = job or Job(tasks=[], seconds=0, megabytes=0, threads=threads, needs=[])
+        job = job or Job(tasks=[], seconds=0, megabytes=0, threads=threads, needs=[], kernels=[])
         job["tasks"].append(task)
         job["seconds"] += seconds
         job["megabytes"] = max(job["megabytes"], BASE_MEGABYTES + megabytes)
@@ -62,11 +63,15 @@ def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str,
             items[method_of(run.role).name].append(
                 (task, FILE_SECONDS + _each(run) * (high - low), megabytes, run.cost.threads)
             )
-    return {
+    jobs = {
         f"{method}-{i}": job
         for method in items
         for i, job in enumerate(_pack(items[method], length))
     }
+    kernels = {run.folder: run.kernel for run, _ in missing}
+    for job in jobs.values():
+        job["kernels"] = sorted({kernels[task[2]] for task in job["tasks"]})
+    return jobs
 
 
 def _link(jobs: Iterable[Job], simulations: dict[str, Job], runs: Iterable[Run]) -> None:

@@ -8,23 +8,18 @@ from cellpop._model.model import Model
 from cellpop._model.study import Study
 from cellpop._planning.batching import job_length, measurement_jobs, simulation_jobs
 from cellpop._planning.cost import FILE_BYTES, JOB_SECONDS, pace
-from cellpop._planning.plan import RESULTS, jobs_to_do, step_warning
+from cellpop._planning.files import RESULTS
+from cellpop._planning.plan import jobs_to_do, step_warning
 from cellpop._planning.roles import CHECKS
 from cellpop._planning.runs import Run, Survey, survey
 from cellpop._storage.store import RunFolder, Settled
+from cellpop._wording import duration
 
 _FIXED_SECONDS = 14.0  # Snakemake, the tables, the figures and the report
 _FIXED_BYTES = 1.1e6
 _VERIFYING_SECONDS, _SET_UP_SECONDS = 2.0, 0.02
 _FRAME_SECONDS = 0.05
 _ROW_BYTES = 110  # of fronts.csv, in all the files that hold it
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.0f} s"
 
 
 def _stored_bytes(study: Study, found: Survey, files: int) -> float:
@@ -92,7 +87,7 @@ def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
     kinds = ", ".join(f"{count:,} {role}" for role, count in counts.items())
     yield f"  runs:   {sum(counts.values()):,} ({kinds}), of which {to_do:,} are still to do"
     yield f"  jobs:   {len(simulations):,} to simulate, {len(jobs) - len(simulations):,} to measure"
-    yield f"  time:   about {_duration(seconds)} on one core" + (
+    yield f"  time:   about {duration(seconds)} on one core" + (
         ", plus the fit" if study.bounds else ""
     )
     yield f"  disk:   about {stored / 1e6:,.1f} MB"

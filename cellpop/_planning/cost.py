@@ -117,7 +117,7 @@ class Estimator:
             + len(model.times)
             + self.travel * refine * (8 if pushes else 1.2) * (1 + exponent / 10)
         )
-        if model.pressure_only and model.grid.periodic == (False,):
+        if model.implicit_rows:
             return care * steps * boxes * self.occupied * 4.5e-8 * populations
         steps = care * max(steps + 20 * self.growth * duration, 500 * bool(model.fields))
         rate = max(r for cause, r in StepLimits(laws).rates.items() if "unstable" in cause)

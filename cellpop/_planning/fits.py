@@ -11,7 +11,7 @@ from cellpop._fingerprint import package_code
 from cellpop._input.formula import Formula
 from cellpop._input.text import plain_name
 from cellpop._model.model import digest
-from cellpop._model.study import Study, describe
+from cellpop._model.study import SNAPSHOT, Study, describe, read_study
 from cellpop._planning.plan import data_digest
 from cellpop._storage.atomic import write_text
 
@@ -43,14 +43,11 @@ def fit_file(results: Path, key: str) -> Path:
 
 
 def request_fit(study: Study, results: Path, key: str) -> None:
-    write_text(
-        fit_file(results, key).with_suffix(".request"), json.dumps([str(study.path), study.text])
-    )
+    write_text(fit_file(results, key).with_suffix(SNAPSHOT), study.snapshot)
 
 
 def requested_study(results: Path, key: str) -> Study:
-    path, text = json.loads(fit_file(results, key).with_suffix(".request").read_text("utf-8"))
-    return Study(Path(path), text)
+    return read_study(fit_file(results, key).with_suffix(SNAPSHOT))
 
 
 def read_fits(results: Path, key: str) -> list[dict[str, Any]]:

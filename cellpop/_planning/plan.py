@@ -30,8 +30,6 @@ from cellpop._planning.runs import Run, survey
 from cellpop._storage.atomic import UNFINISHED, write_text
 from cellpop._storage.store import RunFolder, Settled, Span
 
-RESULTS = Path("results")
-
 
 @dataclass
 class Plan:

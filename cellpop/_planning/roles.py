@@ -45,3 +45,8 @@ def folder_for(role: str, model: Model) -> str:
     """Of the role's own model."""
     kind = role if role == "step_check" else method_of(role).name
     return f"{'checks' if role in CHECKS else 'runs'}/{folder_name(model, kind)}"
+
+
+def kernel_for(role: str, model: Model) -> str:
+    """The compiled code that runs it."""
+    return "lattice" if method_of(role).on_lattice else f"pde{model.implicit_rows}"

@@ -14,7 +14,7 @@ from cellpop._model.model import Model
 from cellpop._model.points import Point
 from cellpop._model.study import Study
 from cellpop._planning.cost import Cost, Estimator
-from cellpop._planning.roles import folder_for, model_for, roles
+from cellpop._planning.roles import folder_for, kernel_for, model_for, roles
 from cellpop._storage.store import Settled
 
 
@@ -25,6 +25,7 @@ class Run:
     folder: str
     realisations: int
     cost: Cost
+    kernel: str
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def _run(study: Study, point: int, role: str, estimator: Estimator, step: float)
         cost = replace(
             cost, seconds=3 * cost.seconds, megabytes=cost.megabytes + 8e-5 * cost.values
         )
-    return Run(point, role, folder_for(role, model), count, cost)
+    return Run(point, role, folder_for(role, model), count, cost, kernel_for(role, model))
 
 
 def survey(

@@ -10,26 +10,21 @@ import json
 import secrets
 from pathlib import Path
 
-from cellpop._columns import OPTIONAL, TABLES
 from cellpop._fingerprint import NUMERICS, package_code
 from cellpop._model.model import digest
 from cellpop._model.study import Study
+from cellpop._planning.files import (
+    ALWAYS,
+    FIGURE_LIST,
+    INDEX_LIST,
+    INDEX_REQUEST,
+    PAGE,
+    REQUEST,
+    SOMETIMES,
+    stamp,
+)
 from cellpop._planning.plan import Plan
 from cellpop._storage.atomic import write_text
-
-# In a study's folder.
-REQUEST = "work/edition.request"
-FIGURE_LIST = "work/figures.json"
-ALWAYS = [
-    *("summary.nc", "profiles.nc", "runs.csv", "figures"),
-    *(f"{table}.csv" for table in TABLES if table not in OPTIONAL),
-]
-SOMETIMES = [*(f"{table}.csv" for table in OPTIONAL), "movie.mp4"]
-# In the folder of all results.
-INDEX = "index.html"
-INDEX_REQUEST = ".work/index.request"
-INDEX_LIST = ".work/index.json"
-VERDICT = ".work/verdict.done"
 
 
 def outputs(study: Study) -> list[str]:
@@ -40,12 +35,8 @@ def outputs(study: Study) -> list[str]:
 
 def edition_of(plan: Plan) -> str:
     """The same before and after the study's fit."""
-    code = package_code(*NUMERICS, "_plots")
+    code = package_code(*NUMERICS, "_plots", "_report")
     return digest([plan.text, plan.path, plan.data, code])
-
-
-def stamp(edition: str) -> str:
-    return f"work/edition-{edition}.done"
 
 
 def _listed(path: Path) -> list[str] | None:
@@ -68,6 +59,8 @@ def is_intact(plan: Plan) -> bool:
         names = _listed(folder / FIGURE_LIST)
         if names is None or not all((folder / "figures" / name).exists() for name in names):
             return False
+    if (folder / "index.html").exists() and not (folder / PAGE).exists():
+        return False
     marks = (REQUEST, stamp(edition_of(plan)))
     return all((folder / name).exists() for name in marks) and plan.has_runs({})
 

@@ -16,12 +16,14 @@ from cellpop._model.study import Study, read_study
 from cellpop._planning import stamps
 from cellpop._planning.batching import Job
 from cellpop._planning.cost import BASE_MEGABYTES
+from cellpop._planning.files import INDEX, RESULTS, stamp
 from cellpop._planning.fits import fit_key, fit_warnings, read_fits, request_fit
-from cellpop._planning.plan import RESULTS, Plan, clear_unfinished, make_plan, plan_file, save_plan
+from cellpop._planning.plan import Plan, clear_unfinished, make_plan, plan_file, save_plan
 from cellpop._planning.settings import module_settings, read_settings
 
 _SLOWER_NODE = 5  # how much slower than the estimate a job may run before its time is up
 _LONGER_CHECK = 4  # with the usual doubling, two retries let a check reach its shortest step
+_STAGES = 10
 _locks: dict[Path, IO[str]] = {}
 
 
@@ -67,22 +69,24 @@ class Sweeps:
 
     def __init__(self, workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> None:
         """`fit(study=, key=)` waits for the checkpoint that fits a study."""
-        index = workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/{stamps.INDEX}")
+        index = workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/{INDEX}")
         self.results = Path(index).parent
         self.command = (sys.executable, "-P", "-m", "cellpop._jobs", str(self.results))
-        self.kernels = f"{RESULTS}/.work/kernels-{package_code('_vector', '_solvers')}.done"
+        self.compiled = f"{RESULTS}/.work/{{kernel}}-{package_code('_vector', '_solvers')}.done"
         self.studies: dict[str, Study] = {}
         self._plans: dict[str, Plan] = {}
         # The keys of fits still to be done. Until then a plan is a draft, at the starting values.
         self._pending: dict[str, str] = {}
         self._workflow, self._fit = workflow, fit
-        self._said: set[str] = set()
-        if workflow.is_main_process:
-            with _without_traceback():
-                if workflow.modifier.is_main_snakefile():
-                    self._prepare(*read_settings(config, _project(workflow)))
-                else:
-                    self._prepare(*module_settings(config, _project(workflow)))
+        self.warnings: list[str] = []
+        self.say: Callable[[str], None] = lambda text: print(text, file=sys.stderr)
+        self._config = config
+
+    def prepare(self) -> None:
+        """Check and plan every study, before any job starts."""
+        read = read_settings if self._workflow.modifier.is_main_snakefile() else module_settings
+        with _without_traceback():
+            self._prepare(*read(self._config, _project(self._workflow)))
 
     def _prepare(self, paths: list[Path], job_seconds: float | None) -> None:
         self._job_seconds = job_seconds
@@ -125,9 +129,15 @@ class Sweeps:
             *fit_warnings(self.studies[name], plan.fits),
             *plan.step_warnings(),
         ):
-            if warning not in self._said:
-                self._said.add(warning)
-                print(f"warning: {warning}", file=sys.stderr)
+            if warning not in self.warnings:
+                self.warnings.append(warning)
+                self.say(f"warning: {warning}")
+
+    def all_warnings(self) -> list[str]:
+        """With those that the jobs have found since planning."""
+        for name in self.plans:
+            self._warn(name)
+        return self.warnings
 
     def plan(self, study: str) -> Plan:
         if study not in self._plans:
@@ -137,12 +147,17 @@ class Sweeps:
                 self._plans[study] = Plan.load(self.results / study)
         return self._plans[study]
 
+    @property
+    def plans(self) -> dict[str, Plan]:
+        """Of the studies that wait for no fit."""
+        return {name: plan for name, plan in self._plans.items() if name not in self._pending}
+
     def _named(self, path: Path) -> str:
         """As a rule names it."""
         return str(RESULTS / path.relative_to(self.results))
 
     def _stamp(self, study: str) -> str:
-        return str(RESULTS / study / stamps.stamp(stamps.edition_of(self.plan(study))))
+        return str(RESULTS / study / stamp(stamps.edition_of(self.plan(study))))
 
     @property
     def targets(self) -> list[str]:
@@ -176,6 +191,30 @@ class Sweeps:
 
     def _job(self, wildcards: Any) -> Job:
         return self.plan(wildcards.study).jobs[wildcards.job]
+
+    def kernels(self, wildcards: Any) -> list[str]:
+        return [self.compiled.format(kernel=name) for name in self._job(wildcards)["kernels"]]
+
+    def priority(self, stage: int) -> Callable[[Any], int]:
+        """One study after another, and within each the later stages first, so that each study can
+        be looked at as early as may be."""
+
+        def of(wildcards: Any) -> int:
+            names = list(reversed(self.studies))
+            return stage + _STAGES * (
+                names.index(wildcards.study) if wildcards.study in names else 0
+            )
+
+        return of
+
+    @property
+    def first(self) -> int:
+        """The priority of what every study waits for."""
+        return _STAGES * (len(self.studies) + 1)
+
+    def drawing_threads(self, wildcards: Any) -> int:
+        """While other studies keep the cores busy, a job that asked for several would starve."""
+        return 4 if list(self.studies)[-1:] == [wildcards.study] else 1
 
     def threads(self, wildcards: Any) -> int:
         return self._job(wildcards)["threads"]

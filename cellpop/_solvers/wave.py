@@ -42,6 +42,10 @@ class TravellingWave:
     slope_behind: float = math.nan
     slope_ahead: float = math.nan
 
+    def __repr__(self) -> str:
+        stable = "stable" if self.stable else "unstable"
+        return f"<TravellingWave: speed {self.speed:.6g}; Theorem {self.theorem}, {stable}>"
+
 
 def travelling_wave(model: Model) -> TravellingWave:
     """The planar wave along x. Raises `CellpopError`, with the reason, where no theorem applies."""

@@ -15,6 +15,7 @@ from cellpop._fingerprint import kernel_folder
 # numba's own annotations know neither these options nor that callers omit an intrinsic's first
 # argument.
 _njit: Any = numba.njit
+_overload: Any = numba.extending.overload
 intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -29,11 +30,39 @@ def helper(function: Callable[..., Any]) -> Any:
     return _njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def entry(function: Callable[..., Any]) -> Any:
-    """A kernel that Python calls, cached on disk under the hash of all the solvers' source."""
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder())
-    try:
-        return _njit(cache=True, nogil=True, **_OPTIONS)(function)
-    finally:
-        config.CACHE_DIR = users_folder
+def by_length(*helpers: Any) -> Any:
+    """A helper that is one of `helpers`, by the length of the tuple that it is given first.
+
+    That is known when compiling, so only the one that is called gets compiled.
+    """
+
+    def chosen(choice: tuple[int, ...], *arguments: Any) -> Any:
+        raise NotImplementedError("only compiled code calls this")
+
+    @_overload(chosen, jit_options=_OPTIONS | {"forceinline": True})
+    def _(choice: Any, *arguments: Any) -> Any:
+        function = helpers[len(choice)]
+
+        def call(choice: Any, *arguments: Any) -> Any:
+            return function(*arguments)
+
+        return call
+
+    return chosen
+
+
+def entry(kernel: str) -> Callable[[Callable[..., Any]], Any]:
+    """A kernel that Python calls, cached on disk under the hash of all the solvers' source.
+
+    Each `kernel` has a folder of its own, as numba's index cannot take two writers at once.
+    """
+
+    def cached(function: Callable[..., Any]) -> Any:
+        config: Any = numba.config
+        users_folder, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder() / kernel)
+        try:
+            return _njit(cache=True, nogil=True, **_OPTIONS)(function)
+        finally:
+            config.CACHE_DIR = users_folder
+
+    return cached

@@ -272,3 +272,10 @@ def test_such_a_rate_at_a_moving_front(model, growth):
     ibm, mean_field, pde = (last(setup, method).sum().item() for method in METHODS)
     assert ibm == pytest.approx(mean_field, rel=0.05)
     assert pde == pytest.approx(mean_field, rel=0.05)
+
+
+def test_the_pde_passes_through_a_pressures_threshold(model):
+    cells = {"a": {"mobility": 1, "growth": "-exp(-((clock - 1) / 0.01)**2)", "initial": 0.5}}
+    setup = model(domain=WELL, pressure="max(rho - 0.5, 0)", fields=CLOCK, populations=cells)
+    exact = 0.5 * np.exp(-0.01 * np.sqrt(np.pi))
+    assert last(setup, "pde").mean() == pytest.approx(exact, rel=1e-3)

@@ -6,7 +6,7 @@ rule withdraw:
         "results/{study}/work/edition-{edition}.done",
     log:
         "logs/{study}/withdraw-{edition}.log",
-    priority: 3
+    priority: sweeps.first
     localrule: True
     conda:
         "../envs/shell.yaml"
@@ -26,6 +26,7 @@ rule measure:
         "logs/{study}/{plan}/{job}.log",
     wildcard_constraints:
         job=r"measure-\d+",
+    priority: sweeps.priority(3)
     conda:
         "../envs/shell.yaml"
     resources:
@@ -46,6 +47,7 @@ rule profiles:
         "results/{study}/profiles.nc",
     log:
         "logs/{study}/profiles.log",
+    priority: sweeps.priority(4)
     conda:
         "../envs/shell.yaml"
     resources:
@@ -76,6 +78,7 @@ rule tables:
         ),
     log:
         "logs/{study}/tables.log",
+    priority: sweeps.priority(4)
     conda:
         "../envs/shell.yaml"
     resources:
@@ -97,6 +100,7 @@ rule optional_table:
         "logs/{study}/{table}.log",
     wildcard_constraints:
         table="misfits|fit|orders",
+    priority: sweeps.priority(4)
     localrule: True
     conda:
         "../envs/shell.yaml"

@@ -1,5 +1,5 @@
 rule figures:
-    """Every figure that suits the study, as PNG and PDF."""
+    """Every figure that suits the study, as PNG and PDF, and the study's own page."""
     input:
         "results/{study}/summary.nc",
         "results/{study}/profiles.nc",
@@ -10,11 +10,13 @@ rule figures:
             category="{study}",
             labels={"figure": "{figure}"},
         ),
+        "results/{study}/index.html",
     log:
         "logs/{study}/figures.log",
+    priority: sweeps.priority(6)
     conda:
         "../envs/shell.yaml"
-    threads: 2
+    threads: sweeps.drawing_threads
     resources:
         mem_mb=sweeps.memory,
         runtime=sweeps.minutes,
@@ -33,6 +35,7 @@ rule movie:
         "results/{study}/movie.mp4",
     log:
         "logs/{study}/movie.log",
+    priority: sweeps.priority(5)
     conda:
         "../envs/shell.yaml"
     resources:

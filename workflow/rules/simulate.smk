@@ -1,10 +1,12 @@
 rule compile:
-    """Compile the kernels once, before the fan-out."""
+    """Compile one of the kernels that the studies need, before the fan-out."""
     output:
-        touch(sweeps.kernels),
+        touch(sweeps.compiled),
     log:
-        "logs/compile.log",
-    priority: 2
+        "logs/compile-{kernel}.log",
+    wildcard_constraints:
+        kernel=r"lattice|pde\d",
+    priority: sweeps.first
     conda:
         "../envs/shell.yaml"
     resources:
@@ -13,7 +15,7 @@ rule compile:
     params:
         cellpop=sweeps.command,
     shell:
-        "{params.cellpop:q} {log:q} compile_kernels"
+        "{params.cellpop:q} {log:q} compile_kernel {wildcards.kernel}"
 
 
 rule ibm:
@@ -30,7 +32,7 @@ rule ibm:
         "logs/{study}/{plan}/{job}.log",
     wildcard_constraints:
         job=r"ibm-\d+",
-    priority: 1
+    priority: sweeps.priority(1)
     conda:
         "../envs/shell.yaml"
     threads: sweeps.threads
@@ -46,7 +48,7 @@ rule ibm:
 use rule ibm as mean_field with:
     wildcard_constraints:
         job=r"mean_field-\d+",
-    priority: 2  # it verifies the steps that the IBM waits for
+    priority: sweeps.priority(2)  # it verifies the steps that the IBM waits for
 
 
 use rule ibm as pde with:
@@ -58,11 +60,11 @@ checkpoint fit:
     """Fit the PDE to the observations. The study's runs are planned once the estimates are known."""
     input:
         sweeps.stamp,
-        ancient(sweeps.kernels),
     output:
         "results/{study}/work/fit-{key}.json",
     log:
         "logs/{study}/fit-{key}.log",
+    priority: sweeps.priority(2)
     conda:
         "../envs/shell.yaml"
     resources:

@@ -41,7 +41,7 @@ QUEUED = 32  # blocks drawn together: few enough for the first-level cache
 _ONE = 1 + 1e-9  # a probability of exactly 1 may be rounded up
 
 
-@entry
+@entry("lattice")
 def advance(
     team: np.ndarray, thread: int, e: Equations, w: Walk, tau: float, first: int, last: int
 ) -> int:

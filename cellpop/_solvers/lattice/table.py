@@ -35,7 +35,7 @@ def look_up(w: Walk, indices: np.ndarray, blocks: np.ndarray) -> bool:
     return True
 
 
-@entry
+@entry("lattice")
 def tabulate(
     program: Program, counts: np.ndarray, scale: float, laws: np.ndarray, blocks: np.ndarray
 ) -> None:

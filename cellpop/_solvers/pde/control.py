@@ -11,7 +11,7 @@ from cellpop._solvers.pde.rosenbrock import rosenbrock_step
 from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.stiffness import survey
 from cellpop._solvers.pde.work import Work
-from cellpop._vector.jit import entry, helper, inline
+from cellpop._vector.jit import by_length, entry, helper, inline
 from cellpop._vector.simd import (
     absolute,
     any_of,
@@ -26,11 +26,14 @@ from cellpop._vector.simd import (
 from cellpop._vector.team import CHUNK, meet, share
 
 TIME, STEP, TRIED, LONGEST = range(4)
+_LEAST_PRESSURE = 1e-3
 _MARGIN = 1.2  # the stiffness may grow during a step
 
 
-@entry
-def integrate(
+_step = by_length(legendre_step, *[rosenbrock_step] * 3)
+
+
+def _integrate(
     team: np.ndarray, thread: int, whole: Equations, w: Work, end: float, most_tries: int
 ) -> bool:
     """Advance towards the time `end`. False if the step has shrunk to nothing."""
@@ -50,10 +53,7 @@ def integrate(
         step = min(step, 1 / rate)
         lands = 1.05 * step >= end - time
         dt = end - time if lands else step
-        if w.implicit:
-            rosenbrock_step(team, thread, e, w, dt)
-        else:
-            legendre_step(team, thread, e, w, dt, _MARGIN * stiffness * dt)
+        _step(w.kernel, team, thread, e, w, dt, _MARGIN * stiffness * dt)
         error = _error(team, thread, e, w) / w.tolerance
         retried, fresh, tries = not fresh, error <= 1, tries + 1
         if fresh:
@@ -67,6 +67,10 @@ def integrate(
         w.clock[TIME], w.clock[STEP], w.clock[LONGEST] = time, step, longest
         w.clock[TRIED] += tries
     return not stuck
+
+
+# By `Model.implicit_rows`. A study compiles only the one that it needs.
+INTEGRATE = [entry(f"pde{rows}")(_integrate) for rows in range(4)]
 
 
 @inline
@@ -123,13 +127,17 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
             totals[row, 3] = sum_of(made) * max(1e-5, 1e-10 / w.tolerance) / w.unseen[0]
         wrong, positive = splat(0.0), splat(0.0)
         for at in blocks:
-            inside, error = load(e.inside, at) > 0.0, splat(0.0)
+            inside, error, density = load(e.inside, at) > 0.0, splat(0.0), splat(0.0)
             for h in range(populations):
                 error += load(w.error, h * size + at)
+                density += load(w.state, h * size + at)
             # A negative pressure means that the last stage has jumped a pole of the law.
             broken = where(load(w.stage_laws, at) >= 0.0, 0.0, np.inf)
             wrong += where(inside, absolute(error * load(w.slopes, at)) + broken, 0.0)
-            positive += where(inside, maximum(load(w.laws, at), load(w.stage_laws, at)), 0.0)
+            # At a threshold the pressure is 0 and its slope is not, so that gives the least scale.
+            least = _LEAST_PRESSURE * density * absolute(load(w.slopes, at))
+            pressure = maximum(load(w.laws, at), load(w.stage_laws, at))
+            positive += where(inside, maximum(least, pressure), 0.0)
         totals[rows, 0], totals[rows, 1], totals[rows, 2] = sum_of(wrong), sum_of(positive), 0.0
     meet(team)
     worst = 0.0

@@ -38,18 +38,21 @@ _B, _E = WEIGHTS @ _INVERSE, (WEIGHTS - _EMBEDDED) @ _INVERSE
 
 
 @helper
-def rosenbrock_step(team: np.ndarray, thread: int, e: Equations, w: Work, dt: float) -> None:
+def rosenbrock_step(
+    team: np.ndarray, thread: int, e: Equations, w: Work, dt: float, explicit_steps: float
+) -> None:
+    """It is stable for any number of `explicit_steps`."""
     first, last = e.blocks[0], e.blocks[-1] + LANES
     while not e.inside[last - 1]:
         last -= 1
     _linearise(e, w, GAMMA * dt)
-    factorise(w.bands, w.factors, first, last)
+    factorise(w.kernel, w.bands, w.factors, first, last)
     for stage in range(4):
         if stage:
             _combine(e, w, w.trial, w.state, 1.0, _A[stage], stage)
             derivative(team, thread, e, w.trial, w.stage_laws, w.error)
         _combine(e, w, w.stages[stage], w.error if stage else w.rates, GAMMA * dt, _C[stage], stage)
-        solve(w.factors, w.stages[stage], first, last)
+        solve(w.kernel, w.factors, w.stages[stage], first, last)
     _combine(e, w, w.trial, w.state, 1.0, _B, np.int64(4))
     _combine(e, w, w.error, w.state, 0.0, _E, np.int64(4))
 

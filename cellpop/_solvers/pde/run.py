@@ -41,7 +41,7 @@ class Continuum:
         self.model = model
         grid, refine = model.grid, model.pde.refine
         self.layout = Layout(tuple(n * refine for n in grid.shape), grid.periodic)
-        self.implicit = model.pressure_only and grid.periodic == (False,)
+        self.implicit = bool(model.implicit_rows)
         self.team = form_team(1 if self.implicit else threads, len(self.layout.blocks))
         # The error of space falls with refine, and that of time must follow.
         self.tolerance = max(1e-11, model.pde.tolerance / refine)
@@ -80,6 +80,7 @@ class Continuum:
             unseen=np.array([_FOLDS_IN_A_RUN / self.model.times[-1]]),
             tolerance=self.tolerance,
             implicit=self.implicit,
+            kernel=(0,) * (self.model.implicit_rows * self.implicit),
             coupled=bool(self.model.fields)
             or any(law.names & set(self.model.names) for law in self.model.rate_laws),
             least_stiffness=self._fading,
@@ -115,7 +116,9 @@ class Continuum:
         return self.run(progress)
 
     def _advance(self, work: Work, end: float, tries: int) -> None:
-        moving = run_together(self.team, control.integrate, self.equations, work, end, tries)
+        moving = run_together(
+            self.team, control.INTEGRATE[len(work.kernel)], self.equations, work, end, tries
+        )
         self._check(work, moving)
 
     def _advance_watchfully(self, work: Work, end: float) -> None:

@@ -1,7 +1,7 @@
 """Block-tridiagonal systems with small dense blocks.
 
 Elimination sweeps in from both ends at once, which halves its chain of dependent operations.
-It is compiled three times over, for blocks of size 1, of size 2 and of any size. In the first two
+There are three versions, for blocks of size 1, of size 2 and of any size. In the first two
 the inner loops unroll, and what is carried from box to box stays in registers.
 """
 
@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from cellpop import _limits
-from cellpop._vector.jit import helper, inline, intrinsic
+from cellpop._vector.jit import by_length, helper, inline, intrinsic
 
 _BELOW, _ABOVE = 0, 2
 _DOUBLE, _POINTER = ir.DoubleType(), types.CPointer(types.float64)
@@ -174,13 +174,16 @@ def _routines(fixed: int) -> tuple[Any, Any]:
     return factorise, solve
 
 
-(_factorise_any, _solve_any), (_factorise_1, _solve_1), (_factorise_2, _solve_2) = map(
-    _routines, range(3)
+_factorise, _solve = (
+    by_length(None, one, two, many)
+    for one, two, many in zip(*map(_routines, (1, 2, 0)), strict=True)
 )
 
 
 @inline
-def factorise(bands: np.ndarray, factors: np.ndarray, first: int, last: int) -> None:
+def factorise(
+    kernel: tuple[int, ...], bands: np.ndarray, factors: np.ndarray, first: int, last: int
+) -> None:
     """Block LU on boxes `first` up to `last`.
 
     `bands` is (below, on and above the diagonal; part; row; box). A block is the diagonal matrix
@@ -188,21 +191,13 @@ def factorise(bands: np.ndarray, factors: np.ndarray, first: int, last: int) -> 
     pivot's inverse times the block behind its sweep, that inverse, and it times the block ahead.
     """
     rows, size = bands.shape[2:]
-    if rows == 1:
-        _factorise_1(_flat(bands), _flat(factors), size, first, last, rows)
-    elif rows == 2:
-        _factorise_2(_flat(bands), _flat(factors), size, first, last, rows)
-    else:
-        _factorise_any(_flat(bands), _flat(factors), size, first, last, rows)
+    _factorise(kernel, _flat(bands), _flat(factors), size, first, last, rows)
 
 
 @inline
-def solve(factors: np.ndarray, values: np.ndarray, first: int, last: int) -> None:
+def solve(
+    kernel: tuple[int, ...], factors: np.ndarray, values: np.ndarray, first: int, last: int
+) -> None:
     """Overwrite `values` (row, box) with the solution."""
     rows, size = values.shape
-    if rows == 1:
-        _solve_1(_flat(factors), _flat(values), size, first, last, rows)
-    elif rows == 2:
-        _solve_2(_flat(factors), _flat(values), size, first, last, rows)
-    else:
-        _solve_any(_flat(factors), _flat(values), size, first, last, rows)
+    _solve(kernel, _flat(factors), _flat(values), size, first, last, rows)

@@ -23,5 +23,6 @@ class Work(NamedTuple):
     span: np.ndarray  # in one dimension, the first block in use and the one after the last
     tolerance: float
     implicit: bool
+    kernel: tuple[int, ...]  # as long as `Model.implicit_rows`, which so is known when compiling
     coupled: bool  # rows act on one another by more than their sum, so no slope shows every growth
     least_stiffness: float

@@ -1,0 +1,25 @@
+"""The names of the files that the workflow makes."""
+
+from pathlib import Path
+
+from cellpop._columns import OPTIONAL, TABLES
+
+RESULTS = Path("results")
+# In a study's folder.
+REQUEST = "work/edition.request"
+PAGE = "work/page.json"
+FIGURE_LIST = "work/figures.json"
+ALWAYS = [
+    *("summary.nc", "profiles.nc", "runs.csv", "figures", "index.html"),
+    *(f"{table}.csv" for table in TABLES if table not in OPTIONAL),
+]
+SOMETIMES = [*(f"{table}.csv" for table in OPTIONAL), "movie.mp4"]
+# In the folder of all results.
+INDEX = "index.html"
+INDEX_REQUEST = ".work/index.request"
+INDEX_LIST = ".work/index.json"
+VERDICT = ".work/verdict.done"
+
+
+def stamp(edition: str) -> str:
+    return f"work/edition-{edition}.done"

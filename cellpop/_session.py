@@ -1,0 +1,48 @@
+"""What the Snakefile sets up around a run: the plans, the worker and the closing words."""
+
+import atexit
+import os
+import sys
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from cellpop._jobs import worker
+from cellpop._jobs.progress import QUIET
+from cellpop._planning.files import INDEX
+from cellpop._terminal import LogHandler
+
+if TYPE_CHECKING:
+    from cellpop._planning.workflow import Sweeps
+
+
+def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> "Sweeps":
+    """`fit(study=, key=)` waits for the checkpoint that fits a study."""
+    if not workflow.is_main_process:
+        # A cluster's job may inherit these, but its work belongs on its node and in its own log.
+        for name in (worker.ADDRESS, QUIET):
+            os.environ.pop(name, None)
+    elif not {"-n", "--dry-run", "--dryrun", "--lint", "--touch"} & set(sys.argv):
+        # Snakemake cannot tell yet whether jobs will run. A needless worker only wastes a second.
+        worker.start()
+        atexit.register(worker.stop)
+    from cellpop._planning.workflow import Sweeps  # while the worker imports its own
+
+    sweeps = Sweeps(workflow, config, fit)
+    if not workflow.is_main_process:
+        return sweeps
+    handlers = workflow.logger_manager.get_log_handlers()
+    terminal = next((handler for handler in handlers if isinstance(handler, LogHandler)), None)
+    if terminal:
+        os.environ[QUIET] = "1"
+        sweeps.say = lambda text: None
+    sweeps.prepare()
+    if terminal:
+        terminal.follow(sweeps, workflow)
+    else:
+        atexit.register(_name_the_report, workflow, (sweeps.results / INDEX).absolute())
+    return sweeps
+
+
+def _name_the_report(workflow: Any, report: Any) -> None:
+    if workflow.executor_plugin and not workflow.dryrun and report.exists():
+        print(f"Report: {report}", file=sys.stderr)

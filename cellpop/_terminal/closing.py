@@ -1,0 +1,51 @@
+"""The last lines of a run: its warnings, its findings, where to look, and what went wrong."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cellpop._planning.files import INDEX, PAGE
+
+if TYPE_CHECKING:
+    from cellpop._planning.workflow import Sweeps
+
+_MOST_WARNINGS = 8
+_MOST_FINDINGS = 6
+
+
+def _page(folder: Path) -> dict[str, Any] | None:
+    try:
+        page: dict[str, Any] = json.loads((folder / PAGE).read_text("utf-8"))
+    except (OSError, ValueError):
+        return None
+    return page if (folder / INDEX).exists() else None
+
+
+def closing_lines(results: Path, sweeps: "Sweeps") -> list[str]:
+    pages = {name: page for name in sweeps.studies if (page := _page(results / name))}
+    warnings = sweeps.all_warnings()
+    lines = [f"warning: {text}" for text in warnings[:_MOST_WARNINGS]]
+    if more := len(warnings[_MOST_WARNINGS:]):
+        lines.append(f"warning: {more} more are in the report")
+    for name, page in pages.items():
+        if len(sweeps.studies) == 1:
+            lines += [f"{name}: {page['title']}"]
+            lines += [f"  {text}" for text in page["findings"][:_MOST_FINDINGS]]
+        else:
+            lines.append(f"{name}: {page['headline']}")
+    if (results / INDEX).exists():
+        lines.append(f"Report: {results / INDEX}")
+    return lines
+
+
+def errors_in(rule: str, logs: list[str]) -> list[str]:
+    """What a failed job said, from its first error on."""
+    for log in logs:
+        try:
+            text = Path(log).read_text("utf-8", "replace")
+        except OSError:
+            continue
+        if (start := f"\n{text}".find("\nerror: ")) >= 0:
+            return [text[start:].rstrip()]
+    where = f"see {logs[0]}, or run" if logs else "run"
+    return [f"error: a job of the rule {rule} failed; {where} again with --verbose"]
