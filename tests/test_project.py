@@ -27,6 +27,7 @@ LAYERS = [
     "_measure",
     "_fitting",
     "_plots",
+    "_report",
     "_planning",
     "_jobs",
 ]

@@ -12,8 +12,11 @@ FORMAT_VERSION = 1
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
-def open_netcdf(path: Path, *, raw: bool = False) -> Any:
-    """Open lazily, refusing results of a later format. `raw` leaves the numbers as stored."""
+def open_netcdf(path: Path, *, raw: bool = False, hold: bool = False) -> Any:
+    """Open lazily, refusing results of a later format. `raw` leaves the numbers as stored.
+
+    With `hold`, it stays this file even if another takes its name; xarray would otherwise reopen it.
+    """
     import netCDF4
     import xarray as xr
 
@@ -21,8 +24,8 @@ def open_netcdf(path: Path, *, raw: bool = False) -> Any:
     netCDF4.set_chunk_cache(2**20)
     try:
         dataset = xr.open_dataset(
-            path,
-            engine="netcdf4",
+            xr.backends.NetCDF4DataStore(netCDF4.Dataset(path)) if hold else path,
+            engine=None if hold else "netcdf4",
             decode_times=False,
             decode_timedelta=False,
             cache=False,

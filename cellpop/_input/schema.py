@@ -154,6 +154,12 @@ class Plots(Section):
     movie: bool = Field(default=False, description="A movie with one frame for each saved time.")
 
 
+class Report(Section):
+    tolerance: Annotated[float, BeforeValidator(_not_boolean)] = Field(
+        default=0.05, gt=0, le=1, description="The relative L1 gap within which the PDE may stand in."
+    )
+
+
 class Units(Section):
     length: str = ""
     time: str = ""
@@ -196,6 +202,11 @@ class StudyFile(Section):
     )
     units: Units = Units()
     plots: Plots = Plots()
+    report: Report = Report()
+
+    @property
+    def axes(self) -> list[str]:
+        return [axis for axis in "xyz" if getattr(self.domain, axis) is not None]
 
 
 def json_schema() -> dict[str, Any]:

@@ -16,7 +16,7 @@ from cellpop._jobs.failures import failures
 from cellpop._jobs.progress import Progress
 from cellpop._measure.orders import fit_orders
 from cellpop._methods import IBM, METHODS, PDE
-from cellpop._model.labels import provenance, with_units
+from cellpop._model.labels import provenance, described
 from cellpop._model.study import describe
 from cellpop._planning.plan import Plan
 from cellpop._planning.roles import CHECKS
@@ -41,10 +41,10 @@ def measure(results: Path, study: str, job: str) -> None:
                 role: RunFolder(plan.results / name)
                 for role, name in plan.settled_folders(point).items()
             }
-            described = {
+            resolved = {
                 "model": json.dumps(model.description(IBM.name) | model.description(PDE.name))
             }
-            yield point, {}, Piece(None, {}, described)
+            yield point, {}, Piece(None, {}, resolved)
             for piece in measure_point(plan.study, model, folders):
                 yield point, plan.points[point], piece
                 progress(number / len(points))
@@ -57,7 +57,7 @@ def measure(results: Path, study: str, job: str) -> None:
 def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
     """What profiles.nc and summary.nc share: the points, the times and where they came from."""
     spec = plan.study.spec
-    swept = {name: ("point", [point[name] for point in plan.points]) for name in plan.points[0]}
+    swept = {name: ("point", [point[name] for point in plan.points], {"long_name": f"swept parameter {name}"}) for name in plan.points[0]}
     return xr.Dataset(
         {"last_saved_time": ("point", plan.ends)},
         coords={
@@ -89,7 +89,7 @@ def _write(plan: Plan, path: Any, frame: xr.Dataset, groups: list[Group]) -> Non
     groups = [Group((), {"model": "the resolved model, as JSON"}), *groups]
     names = {name for group in groups for name in group.variables}
     write_arrays(
-        path, with_units(frame, _units(plan)), groups, _units(plan), read_pieces(plan.parts, names)
+        path, described(frame, _units(plan)), groups, _units(plan), read_pieces(plan.parts, names)
     )
 
 
@@ -132,7 +132,7 @@ def tables(results: Path, study: str) -> None:
         if spec.convergence:
             with open_netcdf(temporary) as summary:
                 orders = fit_orders(summary, next(iter(plan.points[0])))
-            orders.to_netcdf(temporary, mode="a", engine="netcdf4")
+            described(orders, {}).to_netcdf(temporary, mode="a", engine="netcdf4")
 
 
 def _copy_table(plan: Plan, name: str) -> None:

@@ -3,7 +3,9 @@
 import json
 from pathlib import Path
 
-from cellpop._planning.files import FIGURE_LIST, INDEX, INDEX_LIST, VERDICT
+from cellpop._planning.files import FIGURE_LIST, INDEX, INDEX_LIST, PAGE, VERDICT
+from cellpop._planning.plan import Plan
+from cellpop._planning.stamps import outputs
 from cellpop._storage.atomic import write_text
 
 
@@ -14,7 +16,8 @@ def figures(results: Path, study: str, threads: str) -> None:
     folder, listing = results / study / "figures", results / study / FIGURE_LIST
     listing.unlink(missing_ok=True)
     figures(str(folder), threads)
-    write_page(results / study)
+    files = outputs(Plan.load(results / study).study)
+    write_page(results / study / INDEX, results / study / PAGE, files)
     write_text(listing, json.dumps(sorted(file.name for file in folder.glob("[!.]*"))))
 
 
@@ -25,9 +28,9 @@ def movie(results: Path, study: str) -> None:
 
 
 def report(results: Path, *studies: str) -> None:
-    from cellpop._report.pages import write_index
+    from cellpop._report.pages import write_report
 
     for name in (VERDICT, INDEX_LIST):
         (results / name).unlink(missing_ok=True)
-    write_index(results / INDEX, [results / study for study in studies])
+    write_report(results / INDEX, [results / study / PAGE for study in studies])
     write_text(results / INDEX_LIST, json.dumps(studies))

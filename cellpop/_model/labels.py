@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cellpop._columns import ARRAYS, PROFILES, TABLES
 from cellpop._input.formula import Formula
 from cellpop._input.netcdf import FORMAT_VERSION
 from cellpop._model.model import Model
@@ -24,6 +25,26 @@ _QUANTITIES = {
     "wave_slope_behind wave_slope_ahead",
 }
 _UNITS = {name: pattern for pattern, names in _QUANTITIES.items() for name in names.split()}
+_MEANINGS = {
+    **{k: v for group in (*PROFILES, *TABLES.values(), *ARRAYS) for k, v in group.variables.items()},
+    **{axis: f"position along {axis}" for axis in "xyz"},
+    **{f"observed_{name}": f"{name} of each observation" for name in ("time", "population", *"xyz")},
+    **{name: name for name in ("time", "population", "field", "method", "realisation")},
+    "point": "number of the sweep point",
+    "observation": "number of the observation",
+    "observed": "observed density",
+    "wave_node": "number of the node on the wave's profile",
+    "last_saved_time": "time at which the point's runs end",
+    "parameter": "fitted parameter",
+    "estimate": "least-squares estimate",
+    "low": "lower end of the estimate's 95% interval",
+    "high": "upper end of the estimate's 95% interval",
+    "quantity": "quantity whose order is fitted",
+    "fitted_order": "slope in log-log against the swept parameter",
+    "order_low": "lower end of the order's 95% interval",
+    "order_high": "upper end of the order's 95% interval",
+    "order_prefactor": "factor of the fitted power law",
+}
 
 
 def provenance(seed: int) -> dict[str, Any]:
@@ -52,7 +73,7 @@ def labelled(model: Model, method: str, saved: np.ndarray, seed: int, first: int
     if model.fields:
         run["concentration"] = ("realisation", "time", "field", *axes), saved[:, :, populations:]
         run = run.assign_coords(field=model.field_names)
-    return run
+    return described(run, {})
 
 
 def with_pressure(run: xr.Dataset, law: Formula) -> xr.Dataset:
@@ -68,7 +89,10 @@ def unit_of(name: str, units: Mapping[str, str]) -> dict[str, str]:
         return {}
 
 
-def with_units(dataset: xr.Dataset, units: Mapping[str, str]) -> xr.Dataset:
+def described(dataset: xr.Dataset, units: Mapping[str, str]) -> xr.Dataset:
+    """Give each variable its units, and a long name unless it has one."""
     for name, variable in dataset.variables.items():
+        if "long_name" not in variable.attrs:
+            variable.attrs["long_name"] = _MEANINGS[str(name)]
         variable.attrs |= unit_of(str(name), units)
     return dataset

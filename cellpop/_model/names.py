@@ -16,10 +16,6 @@ from cellpop._model.terms import LOCAL_KEYS
 _VARIABLES = frozenset({"x", "y", "z", "p", "rho", "no_flux"})
 
 
-def axes_of(spec: StudyFile) -> list[str]:
-    return [axis for axis in "xyz" if getattr(spec.domain, axis) is not None]
-
-
 def formulas(node: Any, key: Key = ()) -> Iterator[tuple[Key, Formula]]:
     """Every formula in a study, with its key."""
     if isinstance(node, Formula):
@@ -83,12 +79,12 @@ def _allowed(spec: StudyFile, key: Key) -> list[str]:
     if entry == "pressure":
         return [*names, "rho"]
     if entry == "initial":
-        return [*names, *axes_of(spec)]
+        return [*names, *spec.axes]
     if entry == "boundary":
         return [*names, "no_flux"]
     if entry in LOCAL_KEYS:
         populations = [name for name in spec.populations if name not in _VARIABLES]
-        return [*names, "p", "rho", *axes_of(spec), *map(plain_name, spec.fields), *populations]
+        return [*names, "p", "rho", *spec.axes, *map(plain_name, spec.fields), *populations]
     return names
 
 

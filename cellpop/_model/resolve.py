@@ -16,7 +16,6 @@ from cellpop._methods import any_on_lattice
 from cellpop._model.grid import Grid
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model, PdeSettings, Population, Sampled, Substance
-from cellpop._model.names import axes_of
 from cellpop._model.points import Point, number
 from cellpop._model.step import StepLimits
 
@@ -80,7 +79,7 @@ class Resolver:
         return value
 
     def _grid(self) -> Grid:
-        domain, axes = self.spec.domain, axes_of(self.spec)
+        domain, axes = self.spec.domain, self.spec.axes
         if axes == ["x", "z"]:
             raise EntryError(("domain", "z"), "the second axis is y; z needs x and y")
         if unknown := {*domain.periodic, self.spec.front.lstrip("-")} - {*axes, "auto", "radius"}:

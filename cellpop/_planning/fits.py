@@ -17,7 +17,7 @@ from cellpop._storage.atomic import write_text
 
 # Every other key counts, so that a new one cannot be forgotten. The sweep counts by its points.
 _IRRELEVANT = {
-    *("title", "description", "units", "plots"),
+    *("title", "description", "units", "plots", "report"),
     *("methods", "realisations", "seed", "front", "convergence"),
     *("sweep", "points", "sample"),
 }

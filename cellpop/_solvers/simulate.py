@@ -10,7 +10,7 @@ import xarray as xr
 
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._methods import METHODS
-from cellpop._model.labels import labelled, with_pressure, with_units
+from cellpop._model.labels import labelled, with_pressure, described
 from cellpop._model.model import Model
 from cellpop._solvers.lattice.verify import verify_step
 
@@ -85,4 +85,4 @@ def simulate(
         realisation=0, drop=True
     )
     run = with_pressure(run.sel(population=model.names), model.pressure)
-    return with_units(run.sel(field=model.field_names) if model.fields else run, model.units)
+    return described(run.sel(field=model.field_names) if model.fields else run, model.units)

@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 
 from cellpop._errors import CellpopError
 from cellpop._model.colony import colony_of, in_frame
+from cellpop._model.labels import described
 from cellpop._model.laws import Laws, first_where
 from cellpop._model.model import Model, Population
 
@@ -244,7 +245,8 @@ def _profile(
         z[i + 1] = np.nextafter(z[i], np.inf)
     is_behind = np.arange(len(z)) < count
     density = [total * (is_behind == (one is growing)) for one in model.populations]
-    return xr.Dataset(
+    profile = xr.Dataset(
         {"density": (("population", "z"), density), "pressure": ("z", pressure)},
-        coords={"population": model.names, "z": z},
+        coords={"population": model.names, "z": ("z", z, {"long_name": "distance ahead of the last growing cell"})},
     )
+    return described(profile, model.units)

@@ -14,7 +14,7 @@ from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._input.formula import restore
 from cellpop._input.netcdf import open_netcdf
 from cellpop._methods import METHODS
-from cellpop._model.labels import labelled, with_pressure, with_units
+from cellpop._model.labels import labelled, with_pressure, described
 from cellpop._model.model import Model
 from cellpop._storage.atomic import atomically
 from cellpop._storage.store import RunFolder
@@ -34,7 +34,7 @@ def write_run(folder: RunFolder, model: Model, method: str, saved: np.ndarray, f
         run["density"] = (
             run["density"].dims,
             counts.astype(kind),
-            {"scale_factor": 1 / model.grid.volume},
+            run["density"].attrs | {"scale_factor": 1 / model.grid.volume},
         )
     times = max(1, min(len(model.times), _READ_BYTES // saved[0, 0].nbytes))
     encoding = {
@@ -106,5 +106,5 @@ def open_runs(
     parts = list(stream(RunFolder(results / rows[method]["run_folder"]), count, realisation))
     run = xr.concat(parts, "realisation").sel(population=populations).drop_encoding()
     run.attrs["first_realisation"] = realisation or 0
-    run = with_units(with_pressure(run, restore(json.loads(run.attrs["model"])["pressure"])), units)
+    run = described(with_pressure(run, restore(json.loads(run.attrs["model"])["pressure"])), units)
     return run if realisation is None else run.isel(realisation=0, drop=True)

@@ -1,0 +1,189 @@
+"""A study's answer in plain sentences: can the PDE stand in for the cells?"""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from cellpop._columns import CAUSES
+from cellpop._methods import IBM, METHODS, PDE
+from cellpop._plots.names import pretty
+from cellpop._plots.results import Results
+from cellpop._report.advice import NAMES, advice
+from cellpop._wording import percent
+
+_ROW = ("l1", "l1_low", "l1_high", "main_cause", "pde_step_error", "population", *CAUSES)
+_MOST_LISTED = 4
+
+
+class Findings:
+    """The gap is the relative L1 distance, for the worst population at the last saved time."""
+
+    def __init__(self, results: Results) -> None:
+        self.results, self.tolerance = results, results.spec.report.tolerance
+        worst = results.at_end(results.worst)
+        self.columns = {name: worst[name].to_numpy() for name in _ROW}
+        self.gaps = self.columns["l1"]
+        self.compared = bool(np.isfinite(self.gaps).any())
+        self.worst = int(np.nan_to_num(self.gaps, nan=-1).argmax())
+
+    def row(self, point: int) -> dict[str, Any]:
+        return {name: column[point] for name, column in self.columns.items()}
+
+    def at(self, point: int) -> str:
+        values = (f"{pretty(k)} = {self.results.values(k)[point]:.4g}" for k in self.results.swept)
+        return ", ".join(values)
+
+    @cached_property
+    def answers(self) -> np.ndarray:
+        """For each point: yes, no, unclear (noise could put it either side), or not compared."""
+        low, high, cause = (self.columns[name] for name in ("l1_low", "l1_high", "main_cause"))
+        over, noisy = self.gaps > self.tolerance, np.isin(cause, ("sampling_noise", "noise_or_bias"))
+        # Noise widens the gap, so it can only make a good point look bad.
+        settled_parts = np.max([self.columns[name] for name in CAUSES[2:]], axis=0)
+        noisy &= ~(settled_parts > self.tolerance)
+        unclear = np.where(over, noisy | (low <= self.tolerance), high > self.tolerance)
+        cases = [np.isnan(self.gaps), unclear, over]
+        return np.select(cases, ["not compared", "unclear", "no"], "yes")
+
+    @property
+    def answer(self) -> str:
+        if len(set(self.answers)) == 1:
+            return str(self.answers[0])
+        return f"at {(self.answers == 'yes').sum():,} of {len(self.answers):,} points"
+
+    def gap(self, point: int) -> str:
+        row = self.row(point)
+        if np.isnan(row["l1"]):
+            return ""
+        interval = f" ({percent(row['l1_low'])} to {percent(row['l1_high'])})"
+        return percent(row["l1"]) + interval * bool(np.isfinite(row["l1_low"]))
+
+    def cause(self, point: int) -> str:
+        return NAMES.get(self.columns["main_cause"][point], "")
+
+    @cached_property
+    def _speeds(self) -> dict[str, np.ndarray]:
+        """Of the first growing population: (point, method), with theory last."""
+        name = (self.results.growing or self.results.populations)[0]
+        data = self.results.summary[["speed", "settled"]].sel(population=name)
+        return {key: data[key].transpose("point", "method").to_numpy() for key in ("speed", "settled")}
+
+    def against_theory(self, points: list[int]) -> str:
+        """Each method's furthest speed from theory, among these points."""
+        speed, settled = (self._speeds[key][points] for key in ("speed", "settled"))
+        parts = []
+        for column, name in enumerate(self.results.methods):
+            off = speed[:, column] / speed[:, -1] - 1
+            if name in self.results.compared and np.isfinite(off).any():
+                i = int(np.nanargmax(np.abs(off)))
+                note = "" if settled[i, column] else " (not settled)"
+                parts.append(f"{METHODS[name].label} {percent(off[i], signed=True)}{note}")
+        return ", ".join(parts)
+
+    @property
+    def headline(self) -> str:
+        if not self.compared:
+            return self._why_not_compared()
+        gap = f"{'gap up to' if len(self.gaps) > 1 else 'gap'} {percent(self.gaps[self.worst])}"
+        cause = f", mainly from {self.cause(self.worst)}" * bool(self.cause(self.worst))
+        return f"{gap}{cause}; within {percent(self.tolerance)}: {self.answer}"
+
+    def _why_not_compared(self) -> str:
+        if {IBM.name, PDE.name} <= set(self.results.methods):
+            return "the IBM and the PDE could not be compared, as a run failed or no cells are left"
+        return "the IBM and the PDE are not compared, as the study does not run both"
+
+    def of_study(self) -> list[str]:
+        if len(self.gaps) == 1:
+            return self.of_point(0)
+        sentences = [self._where()] if self.compared else [_sentence(self._why_not_compared())]
+        if self.compared:
+            sentences += self._of_gap(self.worst, f"It is widest at {self.at(self.worst)}, where the")
+        if speeds := self.against_theory(self.results.points):
+            sentences.append(f"The front speeds furthest from theory are: {speeds}.")
+        return sentences + list(self._of_extinction(self.results.points))
+
+    def of_point(self, point: int) -> list[str]:
+        limit = percent(self.tolerance)
+        opening = {
+            "yes": f"The PDE can stand in for the cells, to within {limit}.",
+            "no": f"The PDE cannot stand in for the cells to within {limit}.",
+            "unclear": f"Noise leaves it unclear whether the PDE is within {limit} of the cells.",
+        }.get(self.answers[point])
+        sentences = [opening, *self._of_gap(point, "The")] if opening else [_sentence(self._why_not_compared())]
+        return [*self._of_fit(point), *sentences, *self._of_speed(point), *self._of_extinction([point])]
+
+    def _where(self) -> str:
+        results, good = self.results, self.answers == "yes"
+        claim = f"The gap between the IBM and the PDE is under {percent(self.tolerance)}"
+        if good.all():
+            return f"{claim} at all {len(good):,} points, so the PDE can stand in for the cells."
+        where = f"at {good.sum():,} of {len(good):,} points"
+        if len(results.swept) == 1 and good.any():
+            values, order = results.values(results.swept[0]), results.points
+            runs = [list(run) for holds, run in groupby(order, good.__getitem__) if holds]
+            spans = [" to ".join(dict.fromkeys(f"{values[run[i]]:.4g}" for i in (0, -1))) for run in runs]
+            where += f" ({pretty(results.swept[0])} = {', '.join(spans)})" * (len(spans) <= _MOST_LISTED)
+        unclear = int((self.answers == "unclear").sum())
+        return f"{claim} {where}{f'; at {unclear:,}, noise leaves it unclear' * bool(unclear)}."
+
+    def _of_gap(self, point: int, opening: str) -> Iterator[str]:
+        results, row = self.results, self.row(point)
+        end = results.summary["last_saved_time"].to_numpy()[point]
+        gaps = results.summary["l1"].isel(point=point).transpose("time", "population")
+        text = f"{opening} IBM's mean is {self.gap(point)} from the PDE at t = {end:g}"
+        if len(results.populations) > 1:
+            total = percent(gaps.sel(time=end, population="total").item())
+            text += f" in {row['population']}, the worst population, and {total} in the total"
+        yield text + "."
+        widest = np.nan_to_num(gaps.to_numpy()).max(axis=1)
+        if row["l1"] <= self.tolerance < widest.max():
+            time = gaps["time"].to_numpy()[widest.argmax()]
+            yield f"Earlier it is wider: {percent(widest.max())} at t = {time:g}."
+        if self.cause(point):
+            model = json.loads(results.profiles["model"][point].item())
+            remedy = advice(row, model, int(results.summary.attrs["realisations"]))
+            yield f"The main cause is {self.cause(point)}. {remedy}"
+
+    def _of_speed(self, point: int) -> Iterator[str]:
+        speed, settled = (self._speeds[key][point] for key in ("speed", "settled"))
+        parts = [
+            f"{speed[i]:.4g} in the {METHODS[name].label}{'' if settled[i] else ' (not settled)'}"
+            for i, name in enumerate(self.results.methods)
+            if name in self.results.compared and np.isfinite(speed[i])
+        ]
+        if parts:
+            theory = f", against {speed[-1]:.4g} in theory" * bool(np.isfinite(speed[-1]))
+            yield f"The front moves at {' and '.join(parts)}{theory}."
+
+    def _of_fit(self, point: int) -> Iterator[str]:
+        if not self.results.has("estimate"):
+            return
+        fit = self.results.summary[["estimate", "low", "high"]].isel(point=point).to_dataframe()
+        parts = [
+            f"{pretty(str(name))} = {row.estimate:.4g}"
+            + f" ({row.low:.4g} to {row.high:.4g})" * bool(np.isfinite(row.low))
+            for name, row in fit.iterrows()
+            if np.isfinite(row.estimate)
+        ]
+        yield f"The fit gives {', '.join(parts)}." if parts else "The fit gives no estimate."
+
+    def _of_extinction(self, points: list[int]) -> Iterator[str]:
+        results = self.results
+        if IBM.name not in results.methods:
+            return
+        shares = results.final["extinct_share"].sel({"method": IBM.name, "population": results.populations})
+        shares = np.nan_to_num(shares.transpose("point", "population").to_numpy()[points])
+        if shares.any():
+            i, row = np.unravel_index(shares.argmax(), shares.shape)
+            where = f" at {self.at(points[i])}" * (len(points) > 1)
+            share = f"{percent(shares[i, row])} of the realisations"
+            yield f"Population {results.populations[row]} ends extinct in {share}{where}."
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."

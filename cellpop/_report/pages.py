@@ -1,0 +1,94 @@
+"""Each study's own page, made as soon as it is finished, and the report of them all.
+
+A page's content is also kept as JSON, from which the report and the terminal take it.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from cellpop._plots.captions import CAPTIONS
+from cellpop._plots.names import pretty
+from cellpop._plots.results import Results
+from cellpop._report.equations import equations
+from cellpop._report.findings import Findings
+from cellpop._report.sweep import sweep
+from cellpop._report.tables import tables
+from cellpop._storage.atomic import write_text
+from cellpop._version import __version__
+from cellpop._wording import percent
+
+_MOST_VALUES, _MOST_WARNINGS = 12, 20
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("cellpop._report", "."), autoescape=True, trim_blocks=True
+)
+
+
+def write_page(page: Path, content: Path, files: list[str]) -> None:
+    """`page` lies in the study's folder, and `files` are those that it will have."""
+    study = _content(Results(page.parent), files)
+    write_text(content, json.dumps(study))
+    _render(page, [study | {"folder": "."}])
+
+
+def write_report(report: Path, contents: list[Path]) -> None:
+    studies = [json.loads(path.read_text("utf-8")) for path in contents]
+    _render(report, [study | {"folder": f"./{study['name']}"} for study in studies])
+
+
+def template() -> jinja2.Template:
+    return _TEMPLATES.get_template("page.html")
+
+
+def _render(path: Path, studies: list[dict[str, Any]]) -> None:
+    write_text(path, template().render(studies=studies, version=__version__))
+
+
+def _content(results: Results, files: list[str]) -> dict[str, Any]:
+    findings, attributes = Findings(results), results.summary.attrs
+    warnings = json.loads(attributes["warnings"])
+    settled = results.summary["settled"].sel({"method": results.methods, "population": results.growing})
+    has_speed = results.summary["speed"].sel({"method": results.methods, "population": results.growing})
+    if unsettled := int((~settled & has_speed.notnull()).sum()):
+        warnings.append(f"{unsettled} speed(s) of growing cells have not settled; the table of speeds says why.")
+    more = [f"... and {len(warnings) - _MOST_WARNINGS} more"] * (len(warnings) > _MOST_WARNINGS)
+    return {
+        "name": results.folder.name,
+        "title": results.title,
+        "description": results.spec.description,
+        "answer": findings.answer,
+        "tolerance": percent(findings.tolerance),
+        "gap": findings.gap(findings.worst),
+        "where": findings.at(findings.worst) * findings.compared,
+        "cause": findings.cause(findings.worst),
+        "speeds": findings.against_theory(results.points),
+        "headline": findings.headline,
+        "findings": findings.of_study(),
+        "warnings": warnings[:_MOST_WARNINGS] + more,
+        "warning_count": len(warnings),
+        "equations": equations(results.spec),
+        "parameters": _parameters(results),
+        "sweep": sweep(findings),
+        "figures": {
+            name: text
+            for name, text in CAPTIONS.items()
+            if (results.folder / "figures" / f"{name}.png").exists()
+        },
+        "movie": results.spec.plots.movie,
+        "tables": tables(results),
+        "source": attributes["study"],
+        "files": sorted(file for file in files if file.endswith((".csv", ".nc"))),
+    }
+
+
+def _parameters(results: Results) -> list[tuple[str, str]]:
+    attributes = results.summary.attrs
+    shown = [(pretty(k), f"{v:.6g}") for k, v in json.loads(attributes["parameters"]).items()]
+    for name in results.swept:
+        values = sorted(set(results.values(name).tolist()))
+        few = ", ".join(f"{value:.4g}" for value in values[:_MOST_VALUES])
+        many = f"{len(values):,} values from {values[0]:.4g} to {values[-1]:.4g}"
+        shown.append((pretty(name), few if len(values) <= _MOST_VALUES else many))
+    return shown + [(name, str(attributes[name])) for name in ("realisations", "seed")]

@@ -1,0 +1,120 @@
+"""A sweep on the page: where its gap is under the tolerance, and its points one by one."""
+
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+
+from cellpop._methods import METHODS
+from cellpop._plots.names import pretty
+from cellpop._plots.results import Results, spread
+from cellpop._report.findings import Findings
+from cellpop._wording import percent
+
+_MOST_STEPPED, _MOST_ACROSS, _MOST_DOTS, _MOST_PAIRS = 30, 30, 3000, 3
+_NODES = 250
+_COLOURS = ("#d1383a", "#2c7bb6", "#2e9e5b", "#9467bd", "#c98a1b")
+
+
+def sweep(findings: Findings) -> dict[str, Any] | None:
+    results = findings.results
+    if len(results.points) == 1:
+        return None
+    stepped = spread(results.points, _MOST_STEPPED)
+    if findings.worst not in stepped:
+        stepped = [point for point in results.points if point in {*stepped, findings.worst}]
+    points = [
+        {
+            "number": int(point),
+            "at": findings.at(point),
+            "sentences": findings.of_point(point),
+            "sketch": _sketch(results, point),
+        }
+        for point in stepped
+    ]
+    grid = _grid(findings, set(stepped)) if findings.compared else None
+    return {
+        "points": points,
+        "count": len(results.points),
+        "first": stepped.index(findings.worst),
+        "grid": grid,
+        "scatters": _scatters(findings) if findings.compared and not grid else [],
+    }
+
+
+def _grid(findings: Findings, stepped: set[int]) -> dict[str, Any] | None:
+    """For one parameter, or a full grid of two."""
+    results = findings.results
+    levels = [np.unique(results.values(name)) for name in results.swept]
+    shape = [len(one) for one in levels]
+    if len(shape) > 2 or np.prod(shape) != len(results.points) or max(shape) > _MOST_ACROSS:
+        return None
+    cells = [
+        {
+            "number": int(point) if point in stepped else None,
+            "answer": str(findings.answers[point]),
+            "gap": percent(findings.gaps[point]),
+        }
+        for point in results.points
+    ]
+    across = shape[-1]
+    heads = [f"{pretty(results.swept[0])} = {v:.4g}" for v in levels[0]] if shape[1:] else ["gap"]
+    return {
+        "name": pretty(results.swept[-1]),
+        "columns": [f"{value:.4g}" for value in levels[-1]],
+        "rows": [(head, cells[i * across : (i + 1) * across]) for i, head in enumerate(heads)],
+    }
+
+
+def _axis(name: str, values: np.ndarray) -> tuple[dict[str, str], np.ndarray]:
+    """Its labels, and each value's place on it from 0 to 1."""
+    low, high = values.min(), values.max()
+    logarithmic = low > 0 and np.median(values) < 0.3 * high
+    scaled = np.log(values) if logarithmic else values
+    words = {"name": pretty(name) + " (log scale)" * bool(logarithmic), "low": f"{low:.3g}", "high": f"{high:.3g}"}
+    return words, (scaled - scaled.min()) / (np.ptp(scaled) or 1)
+
+
+def _scatters(findings: Findings) -> list[dict[str, Any]]:
+    """Pairs of parameters; or with only one, the gap against it."""
+    results = findings.results
+    axes = [_axis(name, results.values(name)) for name in results.swept]
+    axes += [_axis("gap", np.nan_to_num(findings.gaps))] * (len(axes) == 1)
+    shown = np.random.default_rng(0).permutation(len(results.points))[:_MOST_DOTS]
+    return [
+        {
+            "across": across,
+            "up": up,
+            "dots": [(round(x[i], 3), round(y[i], 3), str(findings.answers[i])) for i in shown],
+        }
+        for (across, x), (up, y) in islice(combinations(axes, 2), _MOST_PAIRS)
+    ]
+
+
+def _sketch(results: Results, point: int) -> dict[str, Any] | None:
+    """The last densities along x, as lines in a unit square. Other axes are averaged."""
+    end = results.summary["last_saved_time"].to_numpy()[point]
+    names = results.populations[: len(_COLOURS)]
+    density = results.profile("density", point, time=end, method=results.compared, population=names)
+    if not density.size:
+        return None
+    x, values = density["x"].to_numpy(), density.mean(results.axes[1:]).to_numpy()
+    top, nodes = np.nanmax(values) or 1.0, spread(range(len(x)), _NODES)
+    across = (x[nodes] - x[0]) / (x[-1] - x[0])
+    lines = [
+        {
+            "label": f"{name}, {METHODS[method].label}",
+            "colour": colour,
+            "thick": METHODS[method].random,
+            "nodes": " ".join(f"{a:.3f},{b:.3f}" for a, b in zip(across, row[nodes] / top, strict=True)),
+        }
+        for method, rows in zip(results.compared, values, strict=True)
+        for name, colour, row in zip(names, _COLOURS, rows, strict=False)
+        if np.isfinite(row).all()
+    ]
+    words = f"{'mean ' * (len(results.axes) > 1)}density at t = {end:g}"
+    return {
+        "lines": lines,
+        "across": {"name": "x", "low": f"{x[0]:g}", "high": f"{x[-1]:g}"},
+        "up": {"name": words, "low": "0", "high": f"{top:.3g}"},
+    }

@@ -1,0 +1,69 @@
+"""The tables that the report prints, as text."""
+
+from typing import Any
+
+import pandas as pd
+
+from cellpop._columns import CAUSES, TABLES
+from cellpop._plots.names import pretty
+from cellpop._plots.results import Results, spread
+
+_MOST_POINTS = 12
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if pd.isna(value) else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _table(
+    results: Results, title: str, data: Any, labels: list[str], columns: list[str]
+) -> dict[str, Any] | None:
+    by_point = "point" in data[columns].dims
+    swept = results.swept if by_point else []
+    if by_point:
+        data = data.isel(point=spread(results.points, _MOST_POINTS))
+        if len(results.points) > _MOST_POINTS:
+            title += f" ({_MOST_POINTS} of {len(results.points):,} points)"
+    order = ["point"] * by_point + [label for label in labels if label in data.dims]
+    whole = data[columns].to_dataframe(dim_order=order).reset_index()
+    parameters = pd.DataFrame({name: results.values(name)[whole["point"]] for name in swept})
+    frame = pd.concat([parameters, whole[[*labels, *columns]]], axis=1)
+    rows = [[_cell(value) for value in row] for row in frame.to_numpy(object).tolist()]
+    rows = [row for row in rows if set(row[len(swept) + len(labels) :]) - {"", "no"}]
+    used = [i for i in range(frame.shape[1]) if any(row[i] for row in rows)]
+    head = [pretty(name) for name in frame.columns[used]]
+    return (
+        {"title": title, "head": head, "rows": [[row[i] for i in used] for row in rows]}
+        if rows
+        else None
+    )
+
+
+def tables(results: Results) -> list[dict[str, Any]]:
+    summary = results.summary
+    worst = results.at_end(results.worst)
+    speeds = summary.sel(population=results.populations)
+    found = [
+        "estimate" in summary
+        and _table(results, "Fit", summary, ["parameter"], ["estimate", "low", "high"]),
+        "rmse" in summary
+        and _table(results, "Misfit", summary, ["method"], list(TABLES["misfits"].variables)),
+        "fitted_order" in summary
+        and _table(
+            results, "Orders", summary, ["quantity"], ["fitted_order", "order_low", "order_high"]
+        ),
+        _table(
+            results,
+            "Discrepancy of the worst population at the last time (relative L1)",
+            worst,
+            ["population"],
+            ["l1", "ibm_to_mean_field", *CAUSES, "main_cause"],
+        ),
+        _table(
+            results, "Speeds", speeds, ["population", "method"], list(TABLES["speeds"].variables)
+        ),
+        _table(results, "Travelling wave", summary, [], list(TABLES["waves"].variables)),
+    ]
+    return list(filter(None, found))
