@@ -98,7 +98,9 @@ def solver_code(kind: str) -> str:
 def package_code(*folders: str) -> str:
     """Changes with the top-level modules and with anything in `folders`."""
     files = [file for folder in folders for file in (_PACKAGE / folder).rglob("*.*")]
-    return _hash([f for f in (*files, *_PACKAGE.glob("*.py")) if f.suffix in (".py", ".html", ".css")])
+    return _hash(
+        [f for f in (*files, *_PACKAGE.glob("*.py")) if f.suffix in (".py", ".html", ".css")]
+    )
 
 
 @cache

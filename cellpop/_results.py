@@ -65,7 +65,9 @@ class Results:
 
     def __repr__(self) -> str:
         own = self._drawn
-        points = f"{len(own.points):,} points over {', '.join(own.swept)}" if own.swept else "1 point"
+        points = (
+            f"{len(own.points):,} points over {', '.join(own.swept)}" if own.swept else "1 point"
+        )
         return (
             f"<Results '{self.folder.name}': {points}; {', '.join(own.methods)}\n"
             f" tables: {', '.join(self._files)}; also profiles() and plot()>"
@@ -100,20 +102,24 @@ class Results:
         if point is None:
             return data.copy()
         if point not in own.points:
-            raise CellpopError(f"{self.folder}: has points 0 to {len(own.points) - 1}, not {point!r}")
+            raise CellpopError(
+                f"{self.folder}: has points 0 to {len(own.points) - 1}, not {point!r}"
+            )
         data = data.sel(point=point, time=own.saved_times(point)).compute()
         for axis in own.axes:
             data = data.dropna(axis, how="all", subset=["density"])
         return data
 
     def plot(self, name: str = "profiles") -> "Figure":
-        """One of the study's figures, by the name of its file, as a Matplotlib figure to restyle."""
+        """One of the study's figures, by the name of its file, to restyle with Matplotlib."""
         from cellpop._plots.figures import FIGURES
 
         if name not in FIGURES:
             raise CellpopError(f"no figure '{name}'{suggestion(str(name), FIGURES)}")
         if (figure := FIGURES[name](self._drawn)) is None:
-            raise CellpopError(f"{self.folder}: this study has nothing to show in the figure '{name}'")
+            raise CellpopError(
+                f"{self.folder}: this study has nothing to show in the figure '{name}'"
+            )
         return figure
 
 

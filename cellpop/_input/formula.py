@@ -78,6 +78,12 @@ class Formula:
             return False
         return self.tree[0] in _JUMPS or any(Formula(a).jumps_with(names) for a in self.tree[1:])
 
+    def substitute(self, name: str, tree: Node) -> "Formula":
+        if not isinstance(self.tree, tuple):
+            return Formula(tree) if self.tree == name else self
+        operands = (Formula(one).substitute(name, tree).tree for one in self.tree[1:])
+        return Formula((self.tree[0], *operands))
+
     def bind(self, values: Mapping[str, float]) -> "Formula":
         """Put numbers for names, and work out every part that is then constant."""
         if self.names.isdisjoint(values):

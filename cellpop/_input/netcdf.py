@@ -15,7 +15,7 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 def open_netcdf(path: Path, *, raw: bool = False, hold: bool = False) -> Any:
     """Open lazily, refusing results of a later format. `raw` leaves the numbers as stored.
 
-    With `hold`, it stays this file even if another takes its name; xarray would otherwise reopen it.
+    With `hold`, it stays this file even if another takes its name. xarray may reopen by name.
     """
     import netCDF4
     import xarray as xr

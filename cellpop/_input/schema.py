@@ -156,7 +156,10 @@ class Plots(Section):
 
 class Report(Section):
     tolerance: Annotated[float, BeforeValidator(_not_boolean)] = Field(
-        default=0.05, gt=0, le=1, description="The relative L1 gap within which the PDE may stand in."
+        default=0.05,
+        gt=0,
+        le=1,
+        description="The relative L1 gap within which the PDE may stand in.",
     )
 
 

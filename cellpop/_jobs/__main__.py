@@ -69,7 +69,10 @@ if __name__ == "__main__":
             "_report.pages",
         )
         ahead = [partial(import_module, f"cellpop.{module}") for module in modules]
-        warm_up = [lambda: import_module("cellpop._plots.figures").warm_up(), lambda: import_module("cellpop._report.pages").template()]
+        warm_up = [
+            lambda: import_module("cellpop._plots.figures").warm_up(),
+            lambda: import_module("cellpop._report.pages").template(),
+        ]
         worker.serve(int(sys.argv[2]), _run, [_prepare_to_simulate, *ahead, *warm_up])
     # `withdraw` comes first and needs no import, so it does not wait for the worker's.
     status = None if sys.argv[3] == "withdraw" else worker.hand_over(sys.argv[1:])

@@ -13,11 +13,12 @@ from cellpop._columns import ARRAYS, OPTIONAL, PROFILES, TABLES, Group, column_n
 from cellpop._input.netcdf import open_netcdf
 from cellpop._input.text import plain_name
 from cellpop._jobs.failures import failures
-from cellpop._jobs.progress import Progress
+from cellpop._jobs.progress import Progress, log
 from cellpop._measure.orders import fit_orders
 from cellpop._methods import IBM, METHODS, PDE
-from cellpop._model.labels import provenance, described
+from cellpop._model.labels import described, provenance
 from cellpop._model.study import describe
+from cellpop._planning.fits import fit_warnings
 from cellpop._planning.plan import Plan
 from cellpop._planning.roles import CHECKS
 from cellpop._solvers.wave import PROFILE_NODES
@@ -57,7 +58,14 @@ def measure(results: Path, study: str, job: str) -> None:
 def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
     """What profiles.nc and summary.nc share: the points, the times and where they came from."""
     spec = plan.study.spec
-    swept = {name: ("point", [point[name] for point in plan.points], {"long_name": f"swept parameter {name}"}) for name in plan.points[0]}
+    swept = {
+        name: (
+            "point",
+            [point[name] for point in plan.points],
+            {"long_name": f"swept parameter {name}"},
+        )
+        for name in plan.points[0]
+    }
     return xr.Dataset(
         {"last_saved_time": ("point", plan.ends)},
         coords={
@@ -153,6 +161,10 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         wave_node=np.arange(PROFILE_NODES),
     )
     warnings = [*plan.warnings, *plan.step_warnings(), *failures(plan)]
+    for point, piece in read_pieces(plan.parts, {"warning"}):
+        at = f" (at {describe(plan.points[point])})" if plan.points[point] else ""
+        warnings.append(f"{study.document.place(('pde',))}: {piece.values['warning'].item()}{at}")
+        log.warning("warning: %s", warnings[-1])
     if seen := study.observations:
         columns = {"time": seen.time, "population": seen.population, **seen.places}
         frame = frame.assign(
@@ -166,11 +178,7 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         for column, name in enumerate(("estimate", "low", "high")):
             frame[name] = ("point", "parameter"), rows[..., column]
         frame = frame.assign_coords(parameter=list(study.bounds))
-        for point, fit in zip(plan.points, plan.fits, strict=True):
-            warnings += [
-                f"fit: {text}" + (f" (at {describe(point)})" if point else "")
-                for text in fit["warnings"]
-            ]
+        warnings += fit_warnings(study, plan.fits)
     parameters = {k: v for k, v in study.values(plan.values(0)).items() if k not in plan.points[0]}
     return frame.assign_attrs(warnings=json.dumps(warnings), parameters=json.dumps(parameters))
 

@@ -78,7 +78,7 @@ class Ensemble:
         return fronts
 
     def _front_rows(self, waiting: list[Fronts]) -> Piece:
-        fronts, sign = Fronts(*map(np.concatenate, zip(*waiting, strict=True))), self.lines.sign
+        fronts, sign = Fronts(*map(np.concatenate, zip(*waiting, strict=True))), self.lines.signs
         first = self.realisations - len(fronts.cells)
         labels: dict[str, Any] = {
             "method": self.method,
@@ -98,7 +98,7 @@ class Ensemble:
 
     def pieces(self, kink_theory: np.ndarray) -> Iterator[Piece]:
         """All that is known of this method alone, once every realisation is in."""
-        model, moments, sign = self.model, self.moments, self.lines.sign
+        model, moments, sign = self.model, self.moments, self.lines.signs
         when: dict[str, Any] = {"method": self.method, "time": model.times}
         space, density = model.grid.coordinates(), moments["density"]
         mean = np.maximum(density.mean[:, :-1], 0)

@@ -20,7 +20,9 @@ def measure_interfaces(
     overlap = np.minimum(density, others).sum(axis=space) / np.minimum(own_mass, other_mass)
     passed = (others * (lines.site_distance < np.expand_dims(front, space))).sum(axis=space)
     # On a ring, "behind" means nothing once a front has gone more than half way round.
-    overtaken = np.where(front <= lines.distance[-1], passed / other_mass, np.nan)
+    overtaken = np.where(
+        (front <= lines.distance[-1]) & ~lines.opposed, passed / other_mass, np.nan
+    )
     behind, ahead = np.full((2, *front.shape), np.nan)
     if isinstance(lines, Rows):
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import label, map_coordinates
@@ -10,6 +11,14 @@ from cellpop._model.colony import Region, colony_of, dense_sites, in_frame, lead
 from cellpop._model.model import Model
 
 _RAYS_IN_A_PLANE, _RAYS_IN_AN_OCTANT = 720, 250
+_SPECK = 0.1  # of the largest bare patch: a smaller one is noise in the start, and no gap
+
+
+@dataclass(frozen=True)
+class _Gap(Region):
+    """The largest bare patch, which the front is followed into."""
+
+    with_others: np.ndarray
 
 
 class Lines:
@@ -26,6 +35,12 @@ class Lines:
 
     def __init__(self, model: Model, region: Region) -> None:
         self.grid, self.cuts = model.grid, region.cuts
+        self.opposed = np.zeros(len(model.names), bool)  # populations that go the other way
+
+    @property
+    def signs(self) -> np.ndarray:
+        """`sign` for each population, as a column."""
+        return np.where(self.opposed, -self.sign, self.sign)[:, None]
 
     def framed(self, values: np.ndarray) -> np.ndarray:
         return in_frame(values, self.cuts)
@@ -56,14 +71,16 @@ class Rows(Lines):
 
     axis: int
 
-    def __init__(self, model: Model, region: Region, axis: int, sign: int, closes: bool) -> None:
+    def __init__(
+        self, model: Model, region: Region, axis: int, sign: int, gap: np.ndarray | None
+    ) -> None:
         super().__init__(model, region)
         self.axis, self.sign, name = axis, sign, model.grid.axes[axis]
         places = model.grid.coordinates()[name] + region.cuts[axis] * model.grid.spacing
         self.site_distance = self._along_axis(sign * places)
         self.distance = sign * places[::sign]
-        if closes:
-            self.gap, middle = region.sites, region.centre[axis]
+        if gap is not None:
+            self.gap, middle = gap, region.centre[axis]
             reach = middle if sign > 0 else len(places) - 1 - middle
             self.distance = self.distance[: max(2, math.floor(reach) + 1)]
         elif model.grid.periodic[axis] and axis in region.bounded:
@@ -75,7 +92,13 @@ class Rows(Lines):
         return self._rows(values)[..., :: self.sign][..., : len(self.distance)]
 
     def follow(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """On a ring, the frame goes round with each population, ending in the gap ahead of it."""
+        """On a ring, the frame goes round with each population, ending in the gap ahead of it.
+        A population that comes from the far wall is mirrored."""
+        if self.opposed.any():
+            density = density.copy()
+            density[:, :, self.opposed] = np.flip(density[:, :, self.opposed], 3 + self.axis)
+            mirror = self.opposed * -(self.distance[0] + self.distance[-1])
+            return density, np.broadcast_to(mirror, density.shape[:3])
         moved = np.zeros(density.shape[:3], int)
         if not self.grid.periodic[self.axis] or len(self.distance) < self.grid.shape[self.axis]:
             return density, moved
@@ -105,9 +128,9 @@ class Sides(Lines):
     axis: int
     sign = -1
 
-    def __init__(self, model: Model, gap: Region, axis: int) -> None:
+    def __init__(self, model: Model, gap: _Gap, axis: int) -> None:
         super().__init__(model, gap)
-        self.axis, self.gap = axis, gap.sites
+        self.axis, self.gap = axis, gap.with_others
         count, middle = model.grid.shape[axis], round(2 * gap.centre[axis]) / 2
         radii = np.arange(max(middle, count - 1 - middle), -0.25, -1)
         self._sites = np.clip([middle - radii, middle + radii], 0, count - 1).astype(int)
@@ -124,8 +147,9 @@ class Sides(Lines):
 class Rays(Lines):
     """Evenly spread directions from a region's centre, or towards it if the region is a gap."""
 
-    def __init__(self, model: Model, region: Region, closes: bool) -> None:
+    def __init__(self, model: Model, region: Region) -> None:
         super().__init__(model, region)
+        closes = isinstance(region, _Gap)
         grid, centre, top = model.grid, region.centre, np.array(model.grid.shape) - 1
         self.power, self.sign = len(top), -1 if closes else 1
         directions = _directions(len(top))
@@ -139,8 +163,11 @@ class Rays(Lines):
         # Inwards, a ray has the density at its wall until it enters the domain.
         steps = np.minimum(steps, self.last[:, None] / 2)
         self._points = centre[:, None, None] + directions.T[:, :, None] * steps
-        if closes:
-            self.gap, self.last = region.sites, np.full_like(self.last, len(self.distance) - 1)
+        if isinstance(region, _Gap):
+            self.gap, self.last = (
+                region.with_others,
+                np.full_like(self.last, len(self.distance) - 1),
+            )
         offsets = np.meshgrid(
             *(np.arange(n) - c for n, c in zip(grid.shape, centre, strict=True)), indexing="ij"
         )
@@ -171,7 +198,7 @@ def _directions(dimensions: int) -> np.ndarray:
     return np.concatenate([octant * signs for signs in itertools.product((1, -1), repeat=3)])
 
 
-def _gap_in(model: Model) -> Region | None:
+def _gap_in(model: Model) -> "_Gap | None":
     """The largest bare patch, if each leading population starts by spanning the whole domain."""
     dense = [dense_sites(model, [one]) for one in leaders(model)]
     if any(Region.of(sites, model.grid).bounded for sites in dense):
@@ -180,7 +207,8 @@ def _gap_in(model: Model) -> Region | None:
     patches, count = label(bare.sites)
     if not count:
         return None
-    return Region(patches == np.bincount(patches[bare.sites]).argmax(), bare.cuts)
+    sizes = np.bincount(patches[bare.sites])
+    return _Gap(patches == sizes.argmax(), bare.cuts, (sizes >= _SPECK * sizes.max())[patches])
 
 
 def choose_lines(model: Model, front: str) -> Lines:
@@ -190,11 +218,17 @@ def choose_lines(model: Model, front: str) -> Lines:
     region = gap or colony_of(model)
     if front not in ("auto", "radius"):
         axis = model.grid.axes.index(front[-1])
-        closes = gap is not None and axis in gap.bounded
-        return Rows(model, region, axis, -1 if front[0] == "-" else 1, closes)
+        ahead = gap.with_others if gap and axis in gap.bounded else None
+        return Rows(model, region, axis, -1 if front[0] == "-" else 1, ahead)
     bounded = region.bounded or [0]
     if front == "radius" or len(bounded) > 1:
-        return Rays(model, region, closes=gap is not None)
+        return Rays(model, region)
     if gap:
         return Sides(model, gap, bounded[0])
-    return Rows(model, region, bounded[0], region.heading(bounded[0]), closes=False)
+    rows = Rows(model, region, bounded[0], region.heading(bounded[0]), None)
+    if not model.grid.periodic[rows.axis]:
+        # Two populations may face each other from the two walls.
+        for one in leaders(model):
+            touches = Region.of(dense_sites(model, [one]), model.grid).touches[rows.axis]
+            rows.opposed[model.names.index(one.name)] = touches[:: rows.sign] == (False, True)
+    return rows

@@ -15,10 +15,14 @@ from cellpop._measure.misfit import Probe, with_total
 from cellpop._measure.theory import Theory
 from cellpop._methods import realisations_of
 from cellpop._model.model import Model
+from cellpop._model.step import pde_time_warning
 from cellpop._model.study import Study
+from cellpop._model.surprises import Lookout
 from cellpop._storage.parts import Piece
 from cellpop._storage.runs import stream
 from cellpop._storage.store import RunFolder
+
+_FEW_SITES = 2000
 
 
 def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> Iterator[Piece]:
@@ -43,8 +47,13 @@ def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> 
             (run,) = stream(folder, 1)
             means[role] = with_total(in_study_order(run, "density", model.names))[0]
     yield from theory.pieces()
+    if "pde" in means and "pde_check" in means:
+        warning = pde_time_warning(model, means["pde"][:, :-1], means["pde_check"][:, :-1])
+        yield from [Piece(None, {}, {"warning": warning})] if warning else ()
     if "ibm" in ensembles and "pde" in ensembles:
-        if "mean_field" in means and "step_check" not in means:
+        # Where a law jumps, a step's error is erratic on any one site, and few do not average out.
+        erratic = model.grid.size <= _FEW_SITES and Lookout(model)
+        if "mean_field" in means and (erratic or "step_check" not in means):
             means |= _integrated_limit(model)
         flat = {role: mean.reshape(*mean.shape[:2], -1) for role, mean in means.items()}
         if "pde_reference_cells" in folders and "pde_reference_cells" not in flat:
@@ -53,7 +62,7 @@ def measure_point(study: Study, model: Model, folders: dict[str, RunFolder]) -> 
 
 
 def _integrated_limit(model: Model) -> dict[str, np.ndarray]:
-    """For the rare step whose error is too large to extrapolate from."""
+    """For a step whose error cannot be extrapolated from. Empty if that fails too."""
     from cellpop._solvers.pde.run import lattice_limit
 
     ordered = model.canonical()
@@ -69,8 +78,9 @@ def _compare(
 ) -> Iterator[Piece]:
     labels = {"time": model.times, "population": [*model.names, "total"]}
     fronts = [one.moments["distance"].mean for one in (pde, ibm)]
-    # The total's front is the foremost of the populations'.
-    ahead, behind = (np.vstack([front, np.fmax.reduce(front)]).T for front in fronts)
+    # The total's front is the foremost of those that go its way.
+    leading = ~ibm.lines.opposed
+    ahead, behind = (np.vstack([front, np.fmax.reduce(front[leading])]).T for front in fronts)
     gaps = distances(means["ibm"], means["pde"], ibm.group_sums, ibm.realisations)
     yield Piece("discrepancies", labels, gaps | {"front_lag": ahead - behind})
     deviation = ibm.moments["density"].deviation.reshape(means["ibm"].shape)

@@ -42,7 +42,10 @@ class Theory:
             else np.zeros(len(names), bool)
         )
         unknown = np.full(len(names), np.nan)
-        notes = [self.note if moving or not wave else "not carried by the wave" for moving in moves]
+        notes = [
+            self.note if moving or not wave else "not carried by the front that is followed"
+            for moving in moves
+        ]
         speeds = {
             "speed": np.where(moves, wave.speed if wave else 0, np.nan),
             "speed_low": unknown,

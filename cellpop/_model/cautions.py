@@ -19,7 +19,9 @@ _FEW_CELLS, _MANY_CELLS = 10, 1000
 
 def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
     model, on_lattice = laws.model, any_on_lattice(spec.methods)
-    if laws.homeostasis and laws.initial_peak > laws.homeostasis:
+    # Homeostasis is found for equal populations, which says nothing of predators and prey.
+    apart = len(model.names) > 1 and any(law.names & set(model.names) for law in model.rate_laws)
+    if laws.homeostasis and laws.initial_peak > laws.homeostasis and not apart:
         start, steady = laws.pressure(np.array([laws.initial_peak, laws.homeostasis]))
         if start > _FAR_ABOVE * steady > 0:
             ratio = f"{start / steady:.3g} times the homeostatic pressure"

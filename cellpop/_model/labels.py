@@ -10,6 +10,7 @@ import xarray as xr
 from cellpop._columns import ARRAYS, PROFILES, TABLES
 from cellpop._input.formula import Formula
 from cellpop._input.netcdf import FORMAT_VERSION
+from cellpop._methods import METHODS
 from cellpop._model.model import Model
 from cellpop._version import __version__
 
@@ -26,9 +27,13 @@ _QUANTITIES = {
 }
 _UNITS = {name: pattern for pattern, names in _QUANTITIES.items() for name in names.split()}
 _MEANINGS = {
-    **{k: v for group in (*PROFILES, *TABLES.values(), *ARRAYS) for k, v in group.variables.items()},
+    **{
+        k: v for group in (*PROFILES, *TABLES.values(), *ARRAYS) for k, v in group.variables.items()
+    },
     **{axis: f"position along {axis}" for axis in "xyz"},
-    **{f"observed_{name}": f"{name} of each observation" for name in ("time", "population", *"xyz")},
+    **{
+        f"observed_{name}": f"{name} of each observation" for name in ("time", "population", *"xyz")
+    },
     **{name: name for name in ("time", "population", "field", "method", "realisation")},
     "point": "number of the sweep point",
     "observation": "number of the observation",
@@ -68,7 +73,8 @@ def labelled(model: Model, method: str, saved: np.ndarray, seed: int, first: int
             "model": json.dumps(model.description(method)),
             "parameters": json.dumps(model.parameters),
             "first_realisation": first,
-        },
+        }
+        | ({"step": model.step} if METHODS[method].on_lattice else {}),
     )
     if model.fields:
         run["concentration"] = ("realisation", "time", "field", *axes), saved[:, :, populations:]

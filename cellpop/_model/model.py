@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from cellpop._input.formula import Formula
+from cellpop._input.schema import TOLERANCE
 from cellpop._methods import method_of
 from cellpop._model.grid import Grid
 from cellpop._model.terms import Transport, local_rate
+
+_TIGHTER = 30
 
 
 def digest(content: Any) -> str:
@@ -123,6 +126,16 @@ class Model:
         """Whether cells move and grow by the total density alone, as in the paper."""
         reads_more = any(law.names - {"p", "rho"} for law in self.rate_laws)
         return not (self.fields or reads_more or self.transport.diffusion.any())
+
+    @property
+    def coupled(self) -> bool:
+        """Whether its rows act on one another by more than the total density."""
+        return bool(self.fields) or any(law.names & set(self.names) for law in self.rate_laws)
+
+    def with_tight_pde(self) -> "Model":
+        """The model whose PDE shows the time error of this one's."""
+        tolerance = min(self.pde.tolerance, TOLERANCE) / _TIGHTER
+        return replace(self, pde=replace(self.pde, tolerance=tolerance))
 
     @property
     def implicit_rows(self) -> int:

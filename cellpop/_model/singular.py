@@ -11,6 +11,7 @@ from cellpop._model.model import Model, Population, Substance
 # Gompertz's rate stays below this multiple of its usual size at any density that a float holds.
 _TRACE_RATE = 1000.0
 _FADING = 10.0
+_TRACE = 1e-199
 
 
 def with_bounded_traces(laws: Laws, fastest: float = np.inf) -> Model:
@@ -45,10 +46,23 @@ def can_run_out(laws: Laws, field: Substance) -> bool:
     return bool(tinier > 2 * tiny)
 
 
+def with_steady_demand(laws: Laws) -> Model:
+    """For the lattice, which stops such a field at 0: its uptake goes on there, and takes whatever
+    arrives. Otherwise the field would flicker, and so would every law that asks if any is left."""
+    fields = [
+        replace(one, consumption=one.consumption.substitute(one.name, ("max", one.name, _TRACE)))
+        if can_run_out(laws, one)
+        else one
+        for one in laws.model.fields
+    ]
+    return replace(laws.model, fields=tuple(fields))
+
+
 def with_fading_uptake(laws: Laws, tolerance: float) -> tuple[Model, float]:
     """For the PDE: uptake is at most a rate times what is left. Gives that rate too, or 0.
 
-    The last traces then go smoothly, within a time that vanishes with the tolerance.
+    The last traces then go smoothly, within a time that vanishes with the tolerance. To any
+    other law that switches on the field, those traces count as none.
     """
     model = laws.model
     scarce = [one for one in model.fields if can_run_out(laws, one)]
@@ -59,10 +73,22 @@ def with_fading_uptake(laws: Laws, tolerance: float) -> tuple[Model, float]:
         if level := variables[one.name].max():
             pace = max(pace, float(np.nan_to_num(one.consumption(variables)).max() / level))
     rate = pace / (_FADING * max(tolerance, 1e-7))
-    fields = [
-        replace(one, consumption=Formula(("min", one.consumption.tree, ("*", rate, one.name))))
-        if one in scarce
-        else one
-        for one in model.fields
-    ]
-    return replace(model, fields=tuple(fields)), rate
+    for field in scarce:
+        model = _fading(model, field, rate)
+    return model, rate
+
+
+def _fading(model: Model, field: Substance, rate: float) -> Model:
+    name, demand = field.name, field.consumption.tree
+
+    def seeing_none(law: Formula) -> Formula:
+        left = ("where", ("<", demand, ("*", rate, name)), name, 0.0)
+        return law.substitute(name, left) if law.jumps_with({name}) else law
+
+    def changed(one: Substance) -> Substance:
+        own = Formula(("min", one.consumption.tree, ("*", rate, name)))
+        consumption = own if one.name == name else seeing_none(one.consumption)
+        return replace(one, production=seeing_none(one.production), consumption=consumption)
+
+    populations = tuple(replace(one, growth=seeing_none(one.growth)) for one in model.populations)
+    return replace(model, populations=populations, fields=tuple(map(changed, model.fields)))

@@ -8,6 +8,8 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._model.laws import Laws, first_where
+from cellpop._model.model import Model
+from cellpop._wording import percent
 
 _NUDGE = 1e-6
 _ROUND_STEPS = (1, 1.25, 2, 2.5, 4, 5, 8)
@@ -15,12 +17,28 @@ _ROUND_STEPS = (1, 1.25, 2, 2.5, 4, 5, 8)
 SLACK = 1 + 1e-5
 # How many times its first guess a chosen step may come to cost.
 MOST_COST = 100
+NO_CELLS = 1e-12  # a population below this has no relative error to speak of
+_PDE_ERROR = 0.01
 
 
 def round_down(value: float) -> float:
     """Three significant digits, so that a step named in a message is itself accepted."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return float(f"{math.floor(value * (1 + 1e-6) / unit) * unit:.3g}")
+
+
+def pde_time_warning(model: Model, density: np.ndarray, tight: np.ndarray) -> str:
+    """Empty if the PDE is near enough to its run with short steps: (time, population, *space)."""
+    wrong, size = (
+        np.abs(a).reshape(*a.shape[:2], -1).sum(axis=2) for a in (density - tight, tight)
+    )
+    errors = wrong / np.maximum(size, NO_CELLS / model.grid.volume)
+    if not errors.max() > _PDE_ERROR:
+        return ""
+    time, row = np.unravel_index(errors.argmax(), errors.shape)
+    where = f"in {model.names[row]} at t = {model.times[time]:g}"
+    said = f"the PDE's steps leave a time error of about {percent(errors.max())} {where}"
+    return f"{said}; unless the dynamics are unstable, a smaller pde.tolerance will reduce it"
 
 
 def _round_step(rate: float) -> float:

@@ -12,7 +12,6 @@ from cellpop._storage.store import folder_name
 # The mean field as its step tends to 0, and the PDE with much shorter steps. They are kept under
 # checks/, and one that fails leaves a gap in the split without failing the workflow.
 CHECKS = ("step_check", "pde_check")
-_TIGHTER = 30
 
 
 def roles(study: Study) -> list[str]:
@@ -24,7 +23,12 @@ def roles(study: Study) -> list[str]:
         wanted.append("step_check")
     if refined:
         wanted += ["pde_reference", *["pde_reference_cells"] * (spec.pde.start == "exact")]
-    return wanted + ["pde_check"] * (everything or refined)
+    # Coupled laws can oscillate, and the PDE's errors then add up for as long as it runs.
+    coupled = spec.fields or any(
+        o.growth.names & set(spec.populations) for o in spec.populations.values()
+    )
+    unsure = PDE.name in wanted and bool(coupled) and spec.pde.reference != 1
+    return wanted + ["pde_check"] * (everything or refined or unsure)
 
 
 def model_for(role: str, model: Model, step: float, study: Study) -> Model:
@@ -33,9 +37,9 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
         return replace(model, step=step)
     if role in (PDE.name, "step_check"):
         return model
-    pde = replace(model.pde, tolerance=min(model.pde.tolerance, TOLERANCE))
     if role == "pde_check":
-        return replace(model, pde=replace(pde, tolerance=pde.tolerance / _TIGHTER))
+        return model.with_tight_pde()
+    pde = replace(model.pde, tolerance=min(model.pde.tolerance, TOLERANCE))
     start = "cells" if role == "pde_reference_cells" else pde.start
     refine = pde.refine * reference_factor(study.spec)
     return replace(model, pde=replace(pde, refine=refine, start=start))

@@ -46,7 +46,9 @@ def advice(row: Mapping[str, Any], model: Mapping[str, Any], realisations: int) 
     return f"{_setting(row, model, realisations, factor)} would about halve the gap."
 
 
-def _setting(row: Mapping[str, Any], model: Mapping[str, Any], realisations: int, factor: float) -> str:
+def _setting(
+    row: Mapping[str, Any], model: Mapping[str, Any], realisations: int, factor: float
+) -> str:
     times, domain, pde = max(2, round(1 / factor)), model["domain"], model["pde"]
     match row["main_cause"]:
         case "sampling_noise":

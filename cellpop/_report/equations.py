@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from html import escape
+from typing import Any
 
 from cellpop._input.formula import Formula, Node
 from cellpop._input.schema import StudyFile
@@ -66,7 +67,11 @@ class _Typesetter:
 
     def name(self, name: str) -> str:
         variable = name in ("p", "rho", "x", "y", "z", *self.spec.parameters, *self.spec.fields)
-        return self.own("ρ", name) if name in self.spec.populations and not variable else _word(pretty(name))
+        return (
+            self.own("ρ", name)
+            if name in self.spec.populations and not variable
+            else _word(pretty(name))
+        )
 
     def set(self, node: Node, at_least: int = _LOGIC) -> str:
         text, holds = self._set(node)
@@ -79,7 +84,11 @@ class _Typesetter:
             case ("-", 0.0, value):
                 return _tag("mrow", _sign("−"), self.set(value, _PRODUCT)), _SUM
             case ("+" | "-" as sign, left, right):
-                parts = self.set(left, _SUM), _sign(sign.replace("-", "−")), self.set(right, _PRODUCT)
+                parts = (
+                    self.set(left, _SUM),
+                    _sign(sign.replace("-", "−")),
+                    self.set(right, _PRODUCT),
+                )
                 return _tag("mrow", *parts), _SUM
             case ("*", ("-", 0.0, value), right):
                 return self._set(("-", 0.0, ("*", value, right)))
@@ -100,7 +109,10 @@ class _Typesetter:
             case (str(sign), _, _) if sign in _RELATIONS:
                 return _fenced(self._condition(node), "[]"), _ATOM
             case ("where", test, yes, no):
-                cases = (self.set(yes), "if ", self._condition(test)), (self.set(no), "otherwise", "")
+                cases = (
+                    (self.set(yes), "if ", self._condition(test)),
+                    (self.set(no), "otherwise", ""),
+                )
                 rows = (
                     _tag("mtr", _tag("mtd", value), _tag("mtd", _tag("mtext", word), _THIN, when))
                     for value, word, when in cases
@@ -114,7 +126,9 @@ class _Typesetter:
 
     def _condition(self, node: Node) -> str:
         match node:
-            case ("and", ("<" | "<=", _, middle) as first, ("<" | "<=" as sign, again, top)) if middle == again:
+            case ("and", ("<" | "<=", _, middle) as first, ("<" | "<=" as sign, again, top)) if (
+                middle == again
+            ):
                 return _tag("mrow", self._condition(first), _sign(_RELATIONS[sign]), self.set(top))
             case ("and" | "or" as word, left, right):
                 return _tag("mrow", self.set(left, _ATOM), _sign(word), self.set(right, _ATOM))
@@ -135,7 +149,10 @@ class _Typesetter:
 
     def balance(self, own: str, terms: list[Term]) -> list[str]:
         """In pieces, between which a narrow page may break the line."""
-        pieces = [_tag("mfrac", _tag("mrow", _PARTIAL, own), _tag("mrow", _PARTIAL, _word("t"))) + _sign("=")]
+        pieces = [
+            _tag("mfrac", _tag("mrow", _PARTIAL, own), _tag("mrow", _PARTIAL, _word("t")))
+            + _sign("=")
+        ]
         for term in (term for term in terms if term.value != Formula(0.0)):
             sign, text = self.term(term, own)
             between = f'<mo form="infix">{"+" if sign > 0 else "−"}</mo>'
@@ -153,8 +170,10 @@ def equations(spec: StudyFile) -> list[list[str]]:
     """The continuum model and its start: for each line, its pieces as <math> elements."""
     setter, equals = _Typesetter(spec), _sign("=")
     lines, definitions, starts = [], [], []
-    members = [(setter.own("ρ", name), name, one) for name, one in spec.populations.items()]
-    for own, name, one in (*members, *((_word(pretty(k)), k, v) for k, v in spec.fields.items())):
+    members: list[tuple[str, str, Any]] = [
+        (setter.own("ρ", name), name, one) for name, one in spec.populations.items()
+    ]
+    for own, name, one in members + [(_word(pretty(k)), k, v) for k, v in spec.fields.items()]:
         terms = list(terms_of(one))
         if nu := getattr(one, "nu", None):
             terms.insert(0, Term("mobility", Kind.DRIFT, -1, "p", setter.own("μ", name)))

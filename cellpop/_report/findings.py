@@ -41,7 +41,10 @@ class Findings:
     def answers(self) -> np.ndarray:
         """For each point: yes, no, unclear (noise could put it either side), or not compared."""
         low, high, cause = (self.columns[name] for name in ("l1_low", "l1_high", "main_cause"))
-        over, noisy = self.gaps > self.tolerance, np.isin(cause, ("sampling_noise", "noise_or_bias"))
+        over, noisy = (
+            self.gaps > self.tolerance,
+            np.isin(cause, ("sampling_noise", "noise_or_bias")),
+        )
         # Noise widens the gap, so it can only make a good point look bad.
         settled_parts = np.max([self.columns[name] for name in CAUSES[2:]], axis=0)
         noisy &= ~(settled_parts > self.tolerance)
@@ -70,7 +73,9 @@ class Findings:
         """Of the first growing population: (point, method), with theory last."""
         name = (self.results.growing or self.results.populations)[0]
         data = self.results.summary[["speed", "settled"]].sel(population=name)
-        return {key: data[key].transpose("point", "method").to_numpy() for key in ("speed", "settled")}
+        return {
+            key: data[key].transpose("point", "method").to_numpy() for key in ("speed", "settled")
+        }
 
     def against_theory(self, points: list[int]) -> str:
         """Each method's furthest speed from theory, among these points."""
@@ -102,7 +107,9 @@ class Findings:
             return self.of_point(0)
         sentences = [self._where()] if self.compared else [_sentence(self._why_not_compared())]
         if self.compared:
-            sentences += self._of_gap(self.worst, f"It is widest at {self.at(self.worst)}, where the")
+            sentences += self._of_gap(
+                self.worst, f"It is widest at {self.at(self.worst)}, where the"
+            )
         if speeds := self.against_theory(self.results.points):
             sentences.append(f"The front speeds furthest from theory are: {speeds}.")
         return sentences + list(self._of_extinction(self.results.points))
@@ -114,8 +121,17 @@ class Findings:
             "no": f"The PDE cannot stand in for the cells to within {limit}.",
             "unclear": f"Noise leaves it unclear whether the PDE is within {limit} of the cells.",
         }.get(self.answers[point])
-        sentences = [opening, *self._of_gap(point, "The")] if opening else [_sentence(self._why_not_compared())]
-        return [*self._of_fit(point), *sentences, *self._of_speed(point), *self._of_extinction([point])]
+        sentences = (
+            [opening, *self._of_gap(point, "The")]
+            if opening
+            else [_sentence(self._why_not_compared())]
+        )
+        return [
+            *self._of_fit(point),
+            *sentences,
+            *self._of_speed(point),
+            *self._of_extinction([point]),
+        ]
 
     def _where(self) -> str:
         results, good = self.results, self.answers == "yes"
@@ -126,8 +142,12 @@ class Findings:
         if len(results.swept) == 1 and good.any():
             values, order = results.values(results.swept[0]), results.points
             runs = [list(run) for holds, run in groupby(order, good.__getitem__) if holds]
-            spans = [" to ".join(dict.fromkeys(f"{values[run[i]]:.4g}" for i in (0, -1))) for run in runs]
-            where += f" ({pretty(results.swept[0])} = {', '.join(spans)})" * (len(spans) <= _MOST_LISTED)
+            spans = [
+                " to ".join(dict.fromkeys(f"{values[run[i]]:.4g}" for i in (0, -1))) for run in runs
+            ]
+            where += f" ({pretty(results.swept[0])} = {', '.join(spans)})" * (
+                len(spans) <= _MOST_LISTED
+            )
         unclear = int((self.answers == "unclear").sum())
         return f"{claim} {where}{f'; at {unclear:,}, noise leaves it unclear' * bool(unclear)}."
 
@@ -176,7 +196,9 @@ class Findings:
         results = self.results
         if IBM.name not in results.methods:
             return
-        shares = results.final["extinct_share"].sel({"method": IBM.name, "population": results.populations})
+        shares = results.final["extinct_share"].sel(
+            {"method": IBM.name, "population": results.populations}
+        )
         shares = np.nan_to_num(shares.transpose("point", "population").to_numpy()[points])
         if shares.any():
             i, row = np.unravel_index(shares.argmax(), shares.shape)

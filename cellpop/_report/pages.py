@@ -49,10 +49,16 @@ def _render(path: Path, studies: list[dict[str, Any]]) -> None:
 def _content(results: Results, files: list[str]) -> dict[str, Any]:
     findings, attributes = Findings(results), results.summary.attrs
     warnings = json.loads(attributes["warnings"])
-    settled = results.summary["settled"].sel({"method": results.methods, "population": results.growing})
-    has_speed = results.summary["speed"].sel({"method": results.methods, "population": results.growing})
+    settled = results.summary["settled"].sel(
+        {"method": results.methods, "population": results.growing}
+    )
+    has_speed = results.summary["speed"].sel(
+        {"method": results.methods, "population": results.growing}
+    )
     if unsettled := int((~settled & has_speed.notnull()).sum()):
-        warnings.append(f"{unsettled} speed(s) of growing cells have not settled; the table of speeds says why.")
+        warnings.append(
+            f"{unsettled} speed(s) of growing cells have not settled; the table of speeds says why."
+        )
     more = [f"... and {len(warnings) - _MOST_WARNINGS} more"] * (len(warnings) > _MOST_WARNINGS)
     return {
         "name": results.folder.name,
@@ -67,6 +73,7 @@ def _content(results: Results, files: list[str]) -> dict[str, Any]:
         "headline": findings.headline,
         "findings": findings.of_study(),
         "warnings": warnings[:_MOST_WARNINGS] + more,
+        "cautions": json.loads(attributes["warnings"]),
         "warning_count": len(warnings),
         "equations": equations(results.spec),
         "parameters": _parameters(results),

@@ -71,7 +71,11 @@ def _axis(name: str, values: np.ndarray) -> tuple[dict[str, str], np.ndarray]:
     low, high = values.min(), values.max()
     logarithmic = low > 0 and np.median(values) < 0.3 * high
     scaled = np.log(values) if logarithmic else values
-    words = {"name": pretty(name) + " (log scale)" * bool(logarithmic), "low": f"{low:.3g}", "high": f"{high:.3g}"}
+    words = {
+        "name": pretty(name) + " (log scale)" * bool(logarithmic),
+        "low": f"{low:.3g}",
+        "high": f"{high:.3g}",
+    }
     return words, (scaled - scaled.min()) / (np.ptp(scaled) or 1)
 
 
@@ -106,7 +110,9 @@ def _sketch(results: Results, point: int) -> dict[str, Any] | None:
             "label": f"{name}, {METHODS[method].label}",
             "colour": colour,
             "thick": METHODS[method].random,
-            "nodes": " ".join(f"{a:.3f},{b:.3f}" for a, b in zip(across, row[nodes] / top, strict=True)),
+            "nodes": " ".join(
+                f"{a:.3f},{b:.3f}" for a, b in zip(across, row[nodes] / top, strict=True)
+            ),
         }
         for method, rows in zip(results.compared, values, strict=True)
         for name, colour, row in zip(names, _COLOURS, rows, strict=False)

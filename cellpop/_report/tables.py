@@ -66,4 +66,4 @@ def tables(results: Results) -> list[dict[str, Any]]:
         ),
         _table(results, "Travelling wave", summary, [], list(TABLES["waves"].variables)),
     ]
-    return list(filter(None, found))
+    return [table for table in found if table]

@@ -10,10 +10,12 @@ import xarray as xr
 
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._methods import METHODS
-from cellpop._model.labels import labelled, with_pressure, described
+from cellpop._model.labels import described, labelled, with_pressure
 from cellpop._model.model import Model
+from cellpop._model.step import pde_time_warning
 from cellpop._solvers.lattice.verify import verify_step
 
+_QUICK_BOXES = 5000  # on more, the check would be a noticeable wait
 _MOST_REMEMBERED = 1024
 _verified: dict[Model, tuple[float, str]] = {}
 
@@ -52,6 +54,21 @@ def with_verified_step(model: Model, threads: int = 1) -> tuple[Model, str]:
     return replace(model, step=step), warning
 
 
+def _pde_warning(solver: Solver, saved: np.ndarray, threads: int) -> str:
+    """The workflow's check of a coupled PDE's time error."""
+    model, rows = solver.model, len(solver.model.populations)
+    if (
+        not model.coupled
+        or saved[0].size * model.pde.refine ** len(model.grid.shape) > _QUICK_BOXES
+    ):
+        return ""
+    try:
+        tight = Solver(model.with_tight_pde(), solver.method, threads).run(0, 0)
+    except CellpopError:
+        return ""
+    return pde_time_warning(model, saved[:, :rows], tight[:, :rows])
+
+
 def simulate(
     model: Model,
     method: str = "ibm",
@@ -79,6 +96,8 @@ def simulate(
             warn([f"{model.label}: {warning}"] if warning else [])
         solver = Solver(model, method, threads)
         saved = solver.run(int(seed), int(realisation))
+        warning = "" if METHODS[method].on_lattice else _pde_warning(solver, saved, threads)
+        warn([f"{model.label}: {warning}"] if warning else [])
     except CellpopError as error:
         raise CellpopError(f"{model.label}: {method}: {error}") from None
     run = labelled(solver.model, method, saved[None], seed, realisation).isel(

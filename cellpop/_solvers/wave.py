@@ -20,6 +20,7 @@ from cellpop._model.laws import Laws, first_where
 from cellpop._model.model import Model, Population
 
 _NODES = 3000
+_STEEPEST = 100  # of growth at the edge over that half way up; Gompertz's logarithm stays below it
 PROFILE_NODES = 400
 
 
@@ -49,8 +50,12 @@ class TravellingWave:
 
 
 def travelling_wave(model: Model) -> TravellingWave:
-    """The planar wave along x. Raises `CellpopError`, with the reason, where no theorem applies."""
-    return planar_wave(model, 0, colony_of(model).heading(0))
+    """The planar wave that the start leads to. Raises `CellpopError` where no theorem applies."""
+    colony = colony_of(model)
+    if len(colony.bounded) > 1 and roles(model)[1]:
+        raise _refuse("Theorem 2 is for one planar front")
+    axis = next(iter(colony.bounded), 0)
+    return planar_wave(model, axis, colony.heading(axis))
 
 
 def _refuse(reason: str) -> CellpopError:
@@ -156,6 +161,9 @@ class _Shooter:
         pressure, growth = laws.pressure(self.density), self.growth(self.density)
         if not (np.diff(growth) <= 1e-12 * growth.max()).all():
             raise _refuse("growth must fall as the pressure rises")
+        singular = not np.isfinite(laws.rate(growing.growth, np.zeros(1))).all()
+        if singular and growth[0] > _STEEPEST * np.interp(top / 2, self.density, growth):
+            raise _refuse("the growth rate has no bound as the density tends to 0")
         if not pressure[-1] > 0 or np.diff(pressure).max() > 0.1 * pressure[-1]:
             raise _refuse("the pressure law must be continuous up to homeostasis")
         self.arc = fractions + pressure / pressure[-1] + (growth[0] - growth) / growth[0]
@@ -247,6 +255,9 @@ def _profile(
     density = [total * (is_behind == (one is growing)) for one in model.populations]
     profile = xr.Dataset(
         {"density": (("population", "z"), density), "pressure": ("z", pressure)},
-        coords={"population": model.names, "z": ("z", z, {"long_name": "distance ahead of the last growing cell"})},
+        coords={
+            "population": model.names,
+            "z": ("z", z, {"long_name": "distance ahead of the last growing cell"}),
+        },
     )
     return described(profile, model.units)

@@ -14,7 +14,7 @@ from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._input.formula import restore
 from cellpop._input.netcdf import open_netcdf
 from cellpop._methods import METHODS
-from cellpop._model.labels import labelled, with_pressure, described
+from cellpop._model.labels import described, labelled, with_pressure
 from cellpop._model.model import Model
 from cellpop._storage.atomic import atomically
 from cellpop._storage.store import RunFolder

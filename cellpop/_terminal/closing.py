@@ -21,9 +21,11 @@ def _page(folder: Path) -> dict[str, Any] | None:
     return page if (folder / INDEX).exists() else None
 
 
-def closing_lines(results: Path, sweeps: "Sweeps") -> list[str]:
+def closing_lines(results: Path, sweeps: "Sweeps", errors: str) -> list[str]:
+    """A failed run is also a warning on its page, and is left to the `errors` that follow."""
     pages = {name: page for name in sweeps.studies if (page := _page(results / name))}
-    warnings = sweeps.all_warnings()
+    measured = [text for page in pages.values() for text in page["cautions"]]
+    warnings = [w for w in dict.fromkeys([*sweeps.all_warnings(), *measured]) if w not in errors]
     lines = [f"warning: {text}" for text in warnings[:_MOST_WARNINGS]]
     if more := len(warnings[_MOST_WARNINGS:]):
         lines.append(f"warning: {more} more are in the report")

@@ -74,14 +74,15 @@ class LogHandler(LogHandlerBase):
             self.display.stop()
             self.display = None
         if sweeps and self.workflow.executor_plugin and not self.workflow.dryrun:
+            errors = dict.fromkeys(line for lines in self.errors.values() for line in lines)
             with chdir(self.folder):
-                lines = closing_lines(sweeps.results.absolute(), sweeps)
+                lines = closing_lines(sweeps.results.absolute(), sweeps, "\n".join(errors))
             for line in lines:
                 print(
                     line,
                     file=sys.stderr if line.startswith("warning: ") else sys.stdout,
                     flush=True,
                 )
-            for line in dict.fromkeys(line for lines in self.errors.values() for line in lines):
+            for line in errors:
                 print(line, file=sys.stderr)
         super().close()

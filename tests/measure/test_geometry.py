@@ -95,3 +95,32 @@ def test_the_wave_of_a_colony_on_the_upper_wall(model):
 def test_resting_cells_on_the_far_wall_have_no_wave():
     with pytest.raises(cellpop.CellpopError, match="host reaches the far wall"):
         cellpop.travelling_wave(case("resting_wall").model())
+
+
+def test_two_holes_count_in_the_gap(pde):
+    start = "min((x - 4)**2, (x + 4)**2) + y**2 > 9"
+    fronts, _ = pde("hole", populations={"cells": CELLS | {"initial": start}}, time={"save": [0.1]})
+    assert fronts["gap"][0] == pytest.approx(18 * np.pi, rel=0.03)
+
+
+def test_two_populations_that_face_each_other(pde):
+    facing = {"a": CELLS | {"initial": "x < 4"}, "b": CELLS | {"mobility": 2, "initial": "x > 56"}}
+    fronts, speeds = pde("scratch", populations=facing)
+    assert speeds.loc["pde"]["speed"].tolist() == pytest.approx([SPEED, 1], rel=0.005)
+    assert fronts.query("time == 0")["position"].tolist() == pytest.approx([3.9, 56.1])
+
+
+def test_the_wave_of_a_slab_along_y(model):
+    layers = {
+        "a": CELLS | {"mobility": 0.5, "initial": "y < 3"},
+        "b": {"mobility": 1, "initial": "0.5 * (3 < y < 5)"},
+    }
+    domain = {"x": [0, 1], "y": [0.05, 19.95], "spacing": 0.1, "cross_section": 2e5}
+    speed = cellpop.travelling_wave(model(domain=domain, populations=layers)).speed
+    assert speed == pytest.approx(0.2217, abs=5e-5)
+
+
+@pytest.mark.parametrize("power", [1 / 3, 0.5, 1])
+def test_growth_without_a_bound_has_no_wave(model, power):
+    with pytest.raises(cellpop.CellpopError, match="no bound"):
+        cellpop.travelling_wave(model(populations={"a": CELLS | {"growth": f"p**-{power} - 1"}}))

@@ -36,3 +36,13 @@ def test_the_totals_advice_speaks_for_the_worst_population(study, tables):
     assert found["discrepancies"]["l1"].iloc[-1] < 0.01
     assert "the total hides a gap of" in found["split"]["advice"].iloc[-1]
     assert set(found["split"]["main_cause"].iloc[-4:-1]) == {"step_error"}
+
+
+def test_the_timing_of_a_switch_is_the_steps_error(study, tables):
+    cells = {"a": {"mobility": 0, "growth": "where(c < 2.5505, 1, -1)", "initial": 1}}
+    clock = {"c": {"initial": 0, "production": 1}}
+    found = tables(
+        study(domain=WELL, time={"step": 0.002, "save": [4]}, fields=clock, populations=cells)
+    )
+    assert found["split"]["main_cause"].iloc[-1] == "step_error"
+    assert found["split"]["lattice_bias"].iloc[-1] < 3e-4

@@ -89,7 +89,8 @@ def test_rock_paper_scissors_keeps_every_species_and_says_what_error_is_left():
         run = cellpop.simulate(model, "mean_field")
     assert step_of(run) == model.step / 100
     assert run["density"].min() > 0.1
-    np.testing.assert_allclose(last(model, "pde").prod("population"), 0.03, rtol=0.005)
+    with pytest.warns(cellpop.CellpopWarning, match="the PDE's steps"):  # its phase has drifted
+        np.testing.assert_allclose(last(model, "pde").prod("population"), 0.03, rtol=0.005)
 
 
 def test_rock_paper_scissors_keeps_its_invariant_where_the_cap_allows(study):
@@ -279,3 +280,48 @@ def test_the_pde_passes_through_a_pressures_threshold(model):
     setup = model(domain=WELL, pressure="max(rho - 0.5, 0)", fields=CLOCK, populations=cells)
     exact = 0.5 * np.exp(-0.01 * np.sqrt(np.pi))
     assert last(setup, "pde").mean() == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("growth", "uptake", "exact"),
+    [("c > 0", "2 * rho * (c > 0)", 1.5), ("-(c <= 0)", "rho * (c > 0)", np.exp(-2))],
+)
+def test_a_law_that_asks_whether_a_field_has_run_out(model, method, growth, uptake, exact):
+    setup = model(
+        domain=WELL,
+        time={"save": [3]},
+        fields={"c": {"initial": 1, "consumption": uptake}},
+        populations={"a": {"mobility": 0, "growth": growth, "initial": 1}},
+    )
+    assert last(setup, method).mean() == pytest.approx(exact, rel=0.005)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_cells_die_at_their_full_rate_in_a_core_that_oxygen_cannot_reach(model, method):
+    oxygen = {
+        "initial": 0,
+        "diffusion": 1,
+        "consumption": "2 * (c > 0)",
+        "boundary": {"x": ["no_flux", 1]},
+    }
+    setup = model(
+        domain={"x": [0.05, 2.95], "spacing": 0.1, "cross_section": 1e8},
+        time={"save": [3]},
+        fields={"c": oxygen},
+        populations={"a": {"mobility": 0, "growth": "-(c <= 0)", "initial": 1}},
+    )
+    run = cellpop.simulate(setup, method).isel(time=-1)
+    np.testing.assert_allclose(run["density"][0, :19], np.exp(-3), rtol=0.01)
+    np.testing.assert_allclose(run["concentration"][0], (run["x"] - 2).clip(0) ** 2, atol=0.01)
+
+
+def test_the_pde_says_when_its_errors_have_added_up(model, study, tables):
+    cycle = {
+        "prey": {"mobility": 0, "growth": "1 - foxes", "initial": 4},
+        "foxes": {"mobility": 0, "growth": "prey - 1", "initial": 0.5},
+    }
+    changes = {"domain": WELL, "time": {"save": {"every": 10, "until": 300}}, "populations": cycle}
+    with pytest.warns(cellpop.CellpopWarning, match="the PDE's steps leave a time error"):
+        cellpop.simulate(model(**changes), "pde")
+    cellpop.simulate(model(**changes, pde={"tolerance": 1e-8}), "pde")

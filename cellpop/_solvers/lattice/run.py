@@ -10,7 +10,7 @@ import numpy as np
 from cellpop._errors import CellpopError
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model, digest
-from cellpop._model.singular import can_run_out, with_bounded_traces
+from cellpop._model.singular import can_run_out, with_bounded_traces, with_steady_demand
 from cellpop._model.step import MOST_COST, StepLimits
 from cellpop._solvers.equations import Equations, discretise
 from cellpop._solvers.lattice import kernel
@@ -51,11 +51,11 @@ class Lattice:
 
     @cached_property
     def equations(self) -> Equations:
-        return discretise(self.model, self.layout, 1, 1, self.team[SIZE])
+        return discretise(with_steady_demand(self.laws), self.layout, 1, 1, self.team[SIZE])
 
     @cached_property
     def _mean_equations(self) -> Equations:
-        model = with_bounded_traces(self.laws, 1 / self.model.step)
+        model = with_bounded_traces(Laws(with_steady_demand(self.laws)), 1 / self.model.step)
         return discretise(model, self.layout, 1, 1, self.team[SIZE])
 
     @cached_property

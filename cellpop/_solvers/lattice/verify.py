@@ -9,14 +9,13 @@ import numpy as np
 
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model
-from cellpop._model.step import MOST_COST, StepLimits
+from cellpop._model.step import MOST_COST, NO_CELLS, StepLimits
 from cellpop._model.surprises import Lookout
 from cellpop._solvers.lattice.run import Lattice, steps_over
 from cellpop._solvers.lattice.stepper import Stopped
 
 TOLERANCE = 0.005
 _EXTRAPOLABLE = 0.03  # from an error this small, the limit is known to about its square
-_NO_CELLS = 1e-12  # a population below this has no relative error to speak of
 _CHEAP = 2e9  # site-steps: a few seconds
 _PROGRESS = 1.5  # the factor by which two halvings must cut the error, where they are not cheap
 
@@ -31,6 +30,7 @@ class Trial:
     error: float = math.inf  # the largest relative L1 error of any row at any saved time
     place: str = ""  # where that is, or why the mean field stopped
     stopped: float = math.inf  # and when
+    bound: bool = False  # the error is the most that a sudden change in a law could cause
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class _Ladder:
         time, row = np.unravel_index(errors.argmax(), errors.shape)
         if watch and watch.effect > errors.max():
             place = f"where a law changes within one step, near t = {watch.when:.6g}"
-            return Trial(step, saved, limit, watch.effect, place)
+            return Trial(step, saved, limit, watch.effect, place, bound=True)
         place = f"in {[*model.names, *model.field_names][row]} at t = {model.times[time]:g}"
         return Trial(step, saved, limit, float(errors.max()), place)
 
@@ -148,7 +148,7 @@ def _squares(model: Model, step: float) -> float:
 def _relative_errors(difference: np.ndarray, values: np.ndarray, populations: int) -> np.ndarray:
     """(time, row). A field that fades is judged against the most that there has been of it."""
     wrong, size = (np.abs(a).reshape(*a.shape[:2], -1).sum(axis=2) for a in (difference, values))
-    size[:, :populations] = np.maximum(size[:, :populations], _NO_CELLS)
+    size[:, :populations] = np.maximum(size[:, :populations], NO_CELLS)
     size[:, populations:] = np.maximum.accumulate(size[:, populations:], axis=0)
     return wrong / np.maximum(size, 1e-100)
 
@@ -158,7 +158,8 @@ def _doubtful(trial: Trial, *, futile: bool) -> Verdict:
         cause = f"in the mean field {trial.place}"
         return Verdict(trial, f"the chosen step {trial.step:g} could not be verified, as {cause}")
     size = f"{trial.error:.1%}" if trial.error < 1 else "100% or more"
-    said = f"the chosen step {trial.step:g} leaves a time error of {size} {trial.place}"
+    leaves = "may leave a time error of up to" if trial.bound else "leaves a time error of"
+    said = f"the chosen step {trial.step:g} {leaves} {size} {trial.place}"
     if futile:
         cause = "shorter steps do not reduce it, so the dynamics are probably unstable"
         return Verdict(trial, f"{said}; {cause}")

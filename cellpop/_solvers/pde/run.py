@@ -1,5 +1,6 @@
 """Drive the PDE kernel through a model's saved times."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,7 +21,7 @@ from cellpop._vector.team import CHUNK, SIZE, form_team, run_together
 
 _BOX_STEPS_PER_CALL = 2_000_000
 _MOST_STEPS_UNWATCHED = 32
-_LIMIT_TOLERANCE = 1e-7
+_LIMIT_TOLERANCE, _MOST_CALLS = 1e-7, 3000
 _MISSABLE = 30.0  # times the tolerance: the effect of the largest dose that may be stepped over
 # A mode that grows from rounding error all through a run, or from a small seed up to one saved
 # time, does so by about this many factors of e.
@@ -31,7 +32,13 @@ def lattice_limit(model: Model) -> np.ndarray:
     """The mean field as its step tends to 0, which is a first-order scheme in continuous time."""
     solver = Continuum(replace(model, pde=PdeSettings(1, "cells", _LIMIT_TOLERANCE)))
     solver.equations = solver.equations._replace(extrapolation=0.0)
-    return solver.run()
+    calls = itertools.count()
+
+    def give_up_late(_: float) -> None:
+        if next(calls) > _MOST_CALLS + len(model.times):
+            raise CellpopError("it takes too many steps")
+
+    return solver.run(give_up_late)
 
 
 class Continuum:
@@ -81,8 +88,7 @@ class Continuum:
             tolerance=self.tolerance,
             implicit=self.implicit,
             kernel=(0,) * (self.model.implicit_rows * self.implicit),
-            coupled=bool(self.model.fields)
-            or any(law.names & set(self.model.names) for law in self.model.rate_laws),
+            coupled=self.model.coupled,
             least_stiffness=self._fading,
         )
 
