@@ -46,3 +46,12 @@ def test_a_newer_format_is_refused(tmp_path):
         cellpop.CellpopError, match=r"0-1\.nc: written in the newer format 2.*upgrade"
     ):
         cellpop.open_runs(tmp_path / "future")
+
+
+def test_format_1_opens_as_results():
+    results = cellpop.open_results(STORED)
+    assert results.speeds["speed"].tolist() == pytest.approx(
+        pd.read_csv(STORED / "speeds.csv")["speed"].tolist(), nan_ok=True
+    )
+    assert results.profiles("pde", 0)["density"].dims == ("time", "population", "x")
+    assert results.plot("split").axes

@@ -65,6 +65,12 @@ class Findings:
         interval = f" ({percent(row['l1_low'])} to {percent(row['l1_high'])})"
         return percent(row["l1"]) + interval * bool(np.isfinite(row["l1_low"]))
 
+    def total_gap(self, point: int) -> str:
+        """Empty if there is only one population."""
+        results = self.results
+        total = results.final["l1"].sel(population="total").to_numpy()[point]
+        return percent(total) if len(results.populations) > 1 and np.isfinite(total) else ""
+
     def cause(self, point: int) -> str:
         return NAMES.get(self.columns["main_cause"][point], "")
 
@@ -94,6 +100,8 @@ class Findings:
         if not self.compared:
             return self._why_not_compared()
         gap = f"{'gap up to' if len(self.gaps) > 1 else 'gap'} {percent(self.gaps[self.worst])}"
+        if total := self.total_gap(self.worst):
+            gap += f" in {self.columns['population'][self.worst]} ({total} in total)"
         cause = f", mainly from {self.cause(self.worst)}" * bool(self.cause(self.worst))
         return f"{gap}{cause}; within {percent(self.tolerance)}: {self.answer}"
 
@@ -156,8 +164,7 @@ class Findings:
         end = results.summary["last_saved_time"].to_numpy()[point]
         gaps = results.summary["l1"].isel(point=point).transpose("time", "population")
         text = f"{opening} IBM's mean is {self.gap(point)} from the PDE at t = {end:g}"
-        if len(results.populations) > 1:
-            total = percent(gaps.sel(time=end, population="total").item())
+        if total := self.total_gap(point):
             text += f" in {row['population']}, the worst population, and {total} in the total"
         yield text + "."
         widest = np.nan_to_num(gaps.to_numpy()).max(axis=1)
@@ -179,6 +186,8 @@ class Findings:
         if parts:
             theory = f", against {speed[-1]:.4g} in theory" * bool(np.isfinite(speed[-1]))
             yield f"The front moves at {' and '.join(parts)}{theory}."
+            if theory and (note := self.results.summary["wave_note"].to_numpy()[point]):
+                yield f"Of the theory: {note}."
 
     def _of_fit(self, point: int) -> Iterator[str]:
         if not self.results.has("estimate"):

@@ -67,6 +67,7 @@ def _content(results: Results, files: list[str]) -> dict[str, Any]:
         "answer": findings.answer,
         "tolerance": percent(findings.tolerance),
         "gap": findings.gap(findings.worst),
+        "total": findings.total_gap(findings.worst),
         "where": findings.at(findings.worst) * findings.compared,
         "cause": findings.cause(findings.worst),
         "speeds": findings.against_theory(results.points),

@@ -1,11 +1,18 @@
+import os
+import pty
+import re
+import shlex
 import subprocess
 import sys
+from contextlib import suppress
 
-from support import write_study
+from support import ROOT, write_study
+
+COMMAND = [sys.executable, "-P", "-c", "from cellpop._cli import main; main()"]
 
 
 def cellpop(folder, *arguments):
-    command = [sys.executable, "-P", "-c", "from cellpop._cli import main; main()", *arguments]
+    command = [*COMMAND, *arguments]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
 
 
@@ -48,3 +55,84 @@ def test_errors_have_no_traceback(tmp_path):
             assert done.returncode == 1
             assert message in done.stderr
             assert "Traceback" not in done.stderr
+
+
+def test_a_run_ends_with_its_warnings_findings_and_report_in_a_few_plain_lines(tmp_path):
+    write_study(tmp_path, parameters={"idle": 1}, sweep={"idle": [1, 2]}, realisations=3)
+    for _ in ("first", "with nothing to do"):
+        done = cellpop(tmp_path, "run", "study.yaml")
+        assert done.returncode == 0, done.stderr
+        assert len((done.stdout + done.stderr).splitlines()) <= 30
+        assert "\x1b" not in done.stdout + done.stderr
+        assert done.stderr.count("no formula of the model reads it") == 1
+        assert "from the PDE at t = 2" in done.stdout
+        assert done.stdout.splitlines()[-1] == f"Report: {tmp_path / 'results/index.html'}"
+    verbose = cellpop(tmp_path, "run", "study.yaml", "--verbose", "--forcerun", "index").stderr
+    assert "rule index:" in verbose
+    assert verbose.splitlines()[-1] == f"Report: {tmp_path / 'results/index.html'}"
+
+
+def test_further_options_reach_snakemake(tmp_path):
+    write_study(tmp_path, realisations=40)
+    plain = cellpop(tmp_path, "run", "-n", "study.yaml").stdout
+    cut_up = cellpop(tmp_path, "run", "-n", "--config", "job_seconds=0.01", "study.yaml").stdout
+    assert plain.count("rule ibm:") == 1 < cut_up.count("rule ibm:")
+
+
+def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path):
+    write_study(tmp_path)
+    leader, follower = pty.openpty()
+    shown = b""
+    with subprocess.Popen(
+        [*COMMAND, "run", "study.yaml"],
+        cwd=tmp_path,
+        stdout=follower,
+        stderr=follower,
+        env=os.environ | {"TERM": "xterm"},
+    ) as process:
+        os.close(follower)
+        with suppress(OSError):  # how a terminal says that it has closed
+            while part := os.read(leader, 4096):
+                shown += part
+    os.close(leader)
+    assert process.returncode == 0
+    assert re.search(r"━.*\d+%.*about \d+ s left", shown.decode())
+
+
+def test_a_failed_run_is_named_last_with_its_cause(tmp_path):
+    cells = {"a": {"mobility": 1, "growth": 2, "initial": "x < 2"}}
+    write_study(tmp_path, time={"step": 0.01, "save": [2]}, populations=cells, methods=["ibm"])
+    done = cellpop(tmp_path, "run", "study.yaml")
+    assert done.returncode == 1
+    assert "the step 0.01 became unstable" in done.stderr.splitlines()[-1]
+    assert len((done.stdout + done.stderr).splitlines()) <= 30
+
+
+def test_each_study_has_its_page_before_the_next_is_simulated(tmp_path):
+    for name in ("one", "two"):
+        write_study(tmp_path, name)
+    done = cellpop(tmp_path, "run", "one.yaml", "two.yaml", "--cores", "1")
+    assert "ready: results/one/index.html" in done.stderr
+    later = min(file.stat().st_mtime for file in tmp_path.glob("results/two/runs/*/*.nc"))
+    assert (tmp_path / "results/one/index.html").stat().st_mtime < later
+
+
+def test_the_tutorial_and_the_readmes_study_work_as_printed(tmp_path):
+    python = ""
+    for page in ("docs/tutorial.md", "README.md"):
+        text = (ROOT / page).read_text("utf-8")
+        for kind, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+            if kind == "yaml":
+                with (tmp_path / code.split("\n")[0].split()[-1]).open("a") as file:
+                    file.write(code)
+            elif kind == "python":
+                python += code
+            elif kind == "sh" and code.startswith("cellpop"):
+                for line in code.splitlines():
+                    done = cellpop(tmp_path, *shlex.split(line, comments=True)[1:])
+                    assert done.returncode == 0, done.stderr
+            elif kind == "text":
+                assert code.strip().splitlines()[:-1] == done.stdout.splitlines()[:-1]
+    subprocess.run([sys.executable, "-c", python], cwd=tmp_path, check=True)
+    assert (tmp_path / "speeds.pdf").stat().st_size
+    assert len(list(tmp_path.glob("results/colony/runs/ibm-*"))) == 4

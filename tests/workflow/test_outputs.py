@@ -168,3 +168,38 @@ def test_a_fit_in_two_dimensions_feeds_the_ibm(tmp_path):
     project.write(**plane, observations="seen.csv", fit={"rate": [0.1, 3]}, title="Renamed")
     assert "checkpoint fit" not in project.run("--dry-run")
     assert not project.planned_solvers()
+
+
+def test_every_netcdf_variable_has_a_long_name(project):
+    model = cellpop.load_study(project.study).model()
+    datasets = [xr.load_dataset(file) for file in project.results.rglob("*.nc")]
+    datasets += [cellpop.simulate(model, "pde"), cellpop.travelling_wave(model).profile]
+    for dataset in datasets:
+        assert not [name for name, one in dataset.variables.items() if "long_name" not in one.attrs]
+
+
+def test_opened_results_are_the_files(project):
+    results = cellpop.open_results(project.results)
+    assert set(results.fronts["population"]) == {"tissue", NAME}
+    np.testing.assert_array_equal(
+        results.speeds.query("method == 'pde' and point == 2")["speed"],
+        xr.load_dataset(project.results / "summary.nc")["speed"].sel({"method": "pde", "point": 2})[
+            :2
+        ],
+    )
+    model = cellpop.load_study(project.study).model(λ=0.5, chi=0.2)
+    np.testing.assert_array_equal(
+        results.profiles(method="pde", point=3)["density"],
+        cellpop.simulate(model, "pde")["density"],
+    )
+    assert results.plot("speeds").axes
+    assert "4 points over λ, chi" in repr(results)
+    assert not hasattr(results, "fit")
+    for call, message in (
+        (lambda: results.plot("sped"), "did you mean 'speeds'"),
+        (lambda: results.profiles("PDE"), "did you mean 'pde'"),
+        (lambda: results.profiles(point=4), "points 0 to 3"),
+        (lambda: cellpop.open_results(project.folder / "results"), "not a study's results"),
+    ):
+        with pytest.raises(cellpop.CellpopError, match=message):
+            call()
