@@ -132,6 +132,17 @@ ARRAYS = (
             "predicted_high": "upper end of the 95% predictive interval",
         },
     ),
+    Group(
+        ("method", "population", "time"),
+        {
+            "mean_cells": "number of cells, mean of the realisations",
+            "cells_low": "lower end of the 95% interval",
+            "cells_high": "upper end of the 95% interval",
+            "extinct_share": "share of the realisations in which the population is extinct",
+            "extinct_low": "lower end of the 95% Wilson interval",
+            "extinct_high": "upper end of the 95% Wilson interval",
+        },
+    ),
 )
 
 TEXT = frozenset({"model", "front_direction", "speed_note", "main_cause", "advice", "wave_note"})
@@ -148,7 +159,12 @@ CAUSES = (
 )
 
 # Added since the first release, in which a parameter could take these names. It still can.
-LATER = frozenset({"gap", "mean_gap", "step_error", "pde_step_error"})
+LATER = frozenset(
+    {
+        *("gap", "mean_gap", "step_error", "pde_step_error"),
+        *("mean_cells", "cells_low", "cells_high", "extinct_share", "extinct_low", "extinct_high"),
+    }
+)
 
 # A swept parameter becomes a column and a coordinate, so it cannot take one of these names.
 RESERVED = frozenset(

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from cellpop._measure.discrepancy import GROUPS
-from cellpop._measure.fronts import Fronts, find_fronts
+from cellpop._measure.fronts import EXTINCT, Fronts, find_fronts
 from cellpop._measure.interfaces import measure_interfaces
 from cellpop._measure.intervals import Moments, student
 from cellpop._measure.lines import Lines
@@ -24,6 +25,14 @@ def in_study_order(run: xr.Dataset, name: str, order: list[str]) -> np.ndarray:
     stored = run[run[name].dims[2]].to_numpy().tolist()
     values = run[name].to_numpy()
     return values if stored == order else values.take([stored.index(one) for one in order], axis=2)
+
+
+def wilson(share: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
+    """Wilson's 95% interval for a chance, which keeps a width when all trials end alike."""
+    weight = ndtri(0.975) ** 2 / count
+    centre = (share + weight / 2) / (1 + weight)
+    margin = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return np.clip(centre - margin, 0, share), np.clip(centre + margin, share, 1)
 
 
 class Ensemble:
@@ -59,6 +68,8 @@ class Ensemble:
             "distance": fronts.distance,
             "roughness": fronts.roughness,
             "gap": fronts.gap,
+            "cells": fronts.cells,
+            "extinct": (fronts.status == EXTINCT).astype(float),
         }
         if model.fields:
             values["concentration"] = in_study_order(run, "concentration", model.field_names)
@@ -96,6 +107,19 @@ class Ensemble:
             | {"roughness": fronts.roughness, "front_status": fronts.status, "gap": fronts.gap},
         )
 
+    def _numbers(self) -> dict[str, np.ndarray]:
+        """How many cells there are, and how often none are left."""
+        cells, share = self.moments["cells"], self.moments["extinct"].mean
+        low, high = wilson(share, self.realisations if self.realisations > 1 else np.nan)
+        return {
+            "mean_cells": cells.mean,
+            "cells_low": np.maximum(cells.mean - cells.margin, 0),
+            "cells_high": cells.mean + cells.margin,
+            "extinct_share": share,
+            "extinct_low": low,
+            "extinct_high": high,
+        }
+
     def pieces(self, kink_theory: np.ndarray) -> Iterator[Piece]:
         """All that is known of this method alone, once every realisation is in."""
         model, moments, sign = self.model, self.moments, self.lines.sign
@@ -129,6 +153,7 @@ class Ensemble:
             self.labels,
             track | {f"mean_{name}": moments[name].mean for name in ("roughness", "gap")},
         )
+        yield Piece(None, self.labels, self._numbers())
         if len(model.names) > 1:
             names = ("segregation", "overtaken", "slope_behind", "slope_ahead", "kink")
             values = {name: moments[name].mean for name in names}
