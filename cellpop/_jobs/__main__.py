@@ -7,7 +7,6 @@ Each job imports only its own module, so that a simulation never loads the plott
 import logging
 import os
 import sys
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -26,15 +25,18 @@ _JOBS = {
 }
 
 
+def _module_of(job: str) -> str:
+    return next(module for module, jobs in _JOBS.items() if job in jobs)
+
+
 def main(log_file: str, job: str, *arguments: str, results: Path = RESULTS) -> int:
     logging.raiseExceptions = False  # a full disk must not bury its own message
     log.setLevel(logging.INFO)
     if not os.environ.get(QUIET):
         log.addHandler(logging.StreamHandler())
     log.addHandler(logging.FileHandler(log_file, "w", "utf-8"))
-    module = next(module for module, jobs in _JOBS.items() if job in jobs)
     try:
-        getattr(import_module(f"cellpop._jobs.{module}"), job)(results, *arguments)
+        getattr(import_module(f"cellpop._jobs.{_module_of(job)}"), job)(results, *arguments)
     except CellpopError as error:
         log.error("error: %s", error)
     except MemoryError:
@@ -52,28 +54,39 @@ def _run(arguments: list[str]) -> int:
     return main(*arguments[1:], results=Path(arguments[0]))
 
 
-def _prepare_to_simulate() -> None:
-    for module in ("cellpop._jobs.simulate", "netCDF4", "cellpop._solvers.pde.run"):
+def _to_simulate() -> None:
+    for module in ("cellpop._jobs.simulate", "cellpop._solvers.pde.run", "netCDF4"):
         import_module(module)
-    # What numba does before it loads its first kernel.
+    import_module("cellpop._fingerprint").solver_code("step_check")
+    # What numba does before it loads its first kernel, and xarray before it opens its first file.
     import_module("numba.core.registry").cpu_target.target_context.refresh()
+    import_module("xarray").backends.list_engines()
+
+
+def _to_aggregate() -> None:
+    for module in ("_measure.point", "_jobs.aggregate"):
+        import_module(f"cellpop.{module}")
+
+
+def _to_draw() -> None:
+    import_module("cellpop._jobs.draw")
+    import_module("cellpop._plots.figures").warm_up()
+    import_module("cellpop._report.pages").template()
+
+
+# What the worker does ahead, in the order in which jobs need it.
+_PREPARATIONS = {"simulate": _to_simulate, "aggregate": _to_aggregate, "draw": _to_draw}
+
+
+def _dispatch(arguments: list[str]) -> int:
+    module = _module_of(arguments[2])
+    needs = list(_PREPARATIONS).index(module) + 1 if module in _PREPARATIONS else 1
+    # `withdraw` comes first and needs no import, so it does not wait for the worker's.
+    status = None if module == "withdraw" else worker.hand_over(arguments, needs)
+    return _run(arguments) if status is None else status
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "--serve":
-        modules = (
-            "_measure.point",
-            "_jobs.aggregate",
-            "_plots.figures",
-            "_jobs.draw",
-            "_report.pages",
-        )
-        ahead = [partial(import_module, f"cellpop.{module}") for module in modules]
-        warm_up = [
-            lambda: import_module("cellpop._plots.figures").warm_up(),
-            lambda: import_module("cellpop._report.pages").template(),
-        ]
-        worker.serve(int(sys.argv[2]), _run, [_prepare_to_simulate, *ahead, *warm_up])
-    # `withdraw` comes first and needs no import, so it does not wait for the worker's.
-    status = None if sys.argv[3] == "withdraw" else worker.hand_over(sys.argv[1:])
-    sys.exit(_run(sys.argv[1:]) if status is None else status)
+        worker.serve(int(sys.argv[2]), _run, list(_PREPARATIONS.values()))
+    sys.exit(_dispatch(sys.argv[1:]))

@@ -8,6 +8,7 @@ worker, as on a cluster node, it does the job itself.
 This module imports nothing heavy, since every job loads it.
 """
 
+import gc
 import json
 import os
 import select
@@ -58,14 +59,15 @@ def stop() -> None:
             os.waitpid(worker, 0)
 
 
-def hand_over(arguments: list[str]) -> int | None:
-    """The job's exit status, or None if there is no worker to take it."""
+def hand_over(arguments: list[str], needs: int) -> int | None:
+    """The job's exit status, or None if there is no worker to take it. It starts once the worker
+    has made the first `needs` of its preparations."""
     if not (address := os.environ.get(ADDRESS)):
         return None
     with socket.socket(socket.AF_UNIX) as link:
         try:
             link.connect(address.split(" ", 2)[2])
-            socket.send_fds(link, [b"j"], [1, 2])
+            socket.send_fds(link, [bytes([needs])], [1, 2])
             link.sendall(json.dumps([arguments, os.getcwd(), dict(os.environ)]).encode() + b"\n")
             started = link.recv(1)
         except OSError:
@@ -79,10 +81,17 @@ def hand_over(arguments: list[str]) -> int | None:
 
 
 def serve(
-    descriptor: int, job: Callable[[list[str]], int], ahead: list[Callable[[], object]]
+    descriptor: int, job: Callable[[list[str]], int], preparations: list[Callable[[], object]]
 ) -> None:
-    """Fork for each job that arrives, and in between do the work that is `ahead`. The first piece
-    of that is what every job needs."""
+    """Fork for each job that arrives, and in between make the `preparations` for later ones."""
+    ahead = list(preparations)
+    gc.disable()  # imports make little garbage, and looking for it slows them
+
+    def prepare() -> None:
+        with suppress(Exception):  # the job that needs it will say what is wrong
+            ahead.pop(0)()
+        gc.freeze()  # or each job's first collection would copy all the worker's memory
+
     listener = socket.socket(fileno=descriptor)
     running: dict[int, socket.socket] = {}
 
@@ -97,8 +106,6 @@ def serve(
     signal.signal(signal.SIGTERM, leave)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for Snakemake and the jobs
     abandoned: set[int] = set()
-    with suppress(Exception):
-        ahead.pop(0)()
     while True:
         links = {link: child for child, link in running.items() if child not in abandoned}
         wait = 0 if ahead else _REAP_SECONDS if running else None
@@ -114,14 +121,16 @@ def serve(
             abandoned.discard(child)
         if listener in ready:
             link, _ = listener.accept()
+            needs = link.recv(1, socket.MSG_PEEK) or b"\0"
+            while len(preparations) - len(ahead) < needs[0]:
+                prepare()
             if not (child := os.fork()):
                 for other in (listener, *running.values()):
                     other.close()
                 _work(link, job)
             running[child] = link
         elif ahead:
-            with suppress(Exception):  # the job that needs it will say what is wrong
-                ahead.pop(0)()
+            prepare()
 
 
 def _work(link: socket.socket, job: Callable[[list[str]], int]) -> None:
@@ -132,6 +141,7 @@ def _work(link: socket.socket, job: Callable[[list[str]], int]) -> None:
         arguments, folder, environment = json.loads(link.makefile("rb").readline())
         for number, output in enumerate(outputs, 1):
             os.dup2(output, number)
+        gc.enable()
         os.chdir(folder)
         os.environ.clear()
         os.environ.update(environment)
