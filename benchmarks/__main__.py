@@ -1,11 +1,11 @@
-"""python -m benchmarks [ibm] [pde] [stiff] [plane] [sweeps]: all of them if none is named."""
+"""python -m benchmarks [ibm] [pde] [stiff] [plane] [sweeps] [wait]: all of them if none is named."""
 
 import os
 import platform
 import sys
 from importlib import import_module
 
-NAMES = ("ibm", "pde", "stiff", "plane", "sweeps")
+NAMES = ("ibm", "pde", "stiff", "plane", "sweeps", "wait")
 
 
 def main(names: list[str]) -> None:

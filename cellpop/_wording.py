@@ -10,10 +10,13 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-def percent(share: float, *, signed: bool = False) -> str:
-    """To two digits, or to the nearest whole per cent from 100%."""
+def percent(share: float, *, signed: bool = False, digits: int = 2) -> str:
+    """To so many significant digits, or to the nearest whole per cent if that takes more."""
     if not math.isfinite(share):
         return "–"
     size = abs(100 * share)
-    text = f"{size:,.0f}" if size >= 99.5 else "<0.001" if 0 < size < 1e-3 else f"{size:.2g}"
+    if 0 < size < 1e-3:
+        return "<0.001%"
+    decimals = max(0, digits - 1 - int(f"{size:.{digits - 1}e}".split("e")[1])) if size else 0
+    text = f"{size:,.{decimals}f}"
     return f"{('−' if share < 0 else '+') * signed}{text}%"

@@ -24,6 +24,7 @@ class Findings:
 
     def __init__(self, results: Results) -> None:
         self.results, self.tolerance = results, results.spec.report.tolerance
+        self.limit = f"{100 * self.tolerance:g}%"
         worst = results.at_end(results.worst)
         self.columns = {name: worst[name].to_numpy() for name in _ROW}
         self.gaps = self.columns["l1"]
@@ -62,8 +63,8 @@ class Findings:
         row = self.row(point)
         if np.isnan(row["l1"]):
             return ""
-        interval = f" ({percent(row['l1_low'])} to {percent(row['l1_high'])})"
-        return percent(row["l1"]) + interval * bool(np.isfinite(row["l1_low"]))
+        gap, low, high = (percent(row[name], digits=3) for name in ("l1", "l1_low", "l1_high"))
+        return f"{gap} ({low} to {high})" if np.isfinite(row["l1_low"]) else gap
 
     def total_gap(self, point: int) -> str:
         """Empty if there is only one population."""
@@ -103,7 +104,7 @@ class Findings:
         if total := self.total_gap(self.worst):
             gap += f" in {self.columns['population'][self.worst]} ({total} in total)"
         cause = f", mainly from {self.cause(self.worst)}" * bool(self.cause(self.worst))
-        return f"{gap}{cause}; within {percent(self.tolerance)}: {self.answer}"
+        return f"{gap}{cause}; within {self.limit}: {self.answer}"
 
     def _why_not_compared(self) -> str:
         if {IBM.name, PDE.name} <= set(self.results.methods):
@@ -123,7 +124,7 @@ class Findings:
         return sentences + list(self._of_extinction(self.results.points))
 
     def of_point(self, point: int) -> list[str]:
-        limit = percent(self.tolerance)
+        limit = self.limit
         opening = {
             "yes": f"The PDE can stand in for the cells, to within {limit}.",
             "no": f"The PDE cannot stand in for the cells to within {limit}.",
@@ -143,7 +144,7 @@ class Findings:
 
     def _where(self) -> str:
         results, good = self.results, self.answers == "yes"
-        claim = f"The gap between the IBM and the PDE is under {percent(self.tolerance)}"
+        claim = f"The gap between the IBM and the PDE is under {self.limit}"
         if good.all():
             return f"{claim} at all {len(good):,} points, so the PDE can stand in for the cells."
         where = f"at {good.sum():,} of {len(good):,} points"

@@ -18,7 +18,6 @@ from cellpop._report.sweep import sweep
 from cellpop._report.tables import tables
 from cellpop._storage.atomic import write_text
 from cellpop._version import __version__
-from cellpop._wording import percent
 
 _MOST_VALUES, _MOST_WARNINGS = 12, 20
 _TEMPLATES = jinja2.Environment(
@@ -65,7 +64,7 @@ def _content(results: Results, files: list[str]) -> dict[str, Any]:
         "title": results.title,
         "description": results.spec.description,
         "answer": findings.answer,
-        "tolerance": percent(findings.tolerance),
+        "tolerance": findings.limit,
         "gap": findings.gap(findings.worst),
         "total": findings.total_gap(findings.worst),
         "where": findings.at(findings.worst) * findings.compared,

@@ -57,4 +57,4 @@ def test_the_advised_setting(study, tables, setting, start, changes):
 def test_a_cause_that_cannot_halve_the_gap_alone_says_so():
     row = {"main_cause": "lattice_bias", "l1": 0.05, "lattice_bias": 0.04}
     text = advice(row, {"domain": {"spacing": 0.1}, "pde": {}}, 1)
-    assert "other causes leave about 3%" in text
+    assert "other causes leave about 3.0%" in text

@@ -7,6 +7,8 @@ description: >
 parameters: {ratio: 2, chi: 0.45, gamma: 30, cells_per_site: 1000}
 domain: {x: [0, 45], y: [0, 45], spacing: chi, cross_section: cells_per_site / chi**2}
 time:
+  # Stated, since verifying a chosen step would cost several times the runs themselves.
+  step: where(chi < 0.3 and ratio != 1, 1.25e-6, 2.5e-6)
   save: {every: 0.05, until: 1}
 pressure: (gamma + 1) / gamma * rho**gamma
 populations:
