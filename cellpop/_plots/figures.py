@@ -1,15 +1,18 @@
-"""Every figure that suits a study."""
+"""Every figure that suits a study: by name for a Python caller, and as files for the workflow."""
 
-import multiprocessing
+import gc
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from importlib import import_module
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from cellpop._plots import measurements
+from cellpop._plots import font, measurements, sheet, style
+from cellpop._plots.captions import CAPTIONS as CAPTIONS
 from cellpop._plots.maps import draw_maps
 from cellpop._plots.observations import observations
 from cellpop._plots.profiles import Update, draw_profiles
@@ -17,41 +20,84 @@ from cellpop._plots.results import Results
 from cellpop._plots.wave import wave
 from cellpop._storage.atomic import atomically
 
+Drawing = Callable[[Results], Figure | None]
+_FORMATS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 2}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
+_job: list[Any] = []  # in a worker: the results, and the folder to write to
+
 
 def densities(results: Results, moving: bool = False) -> tuple[Figure, list[Update]]:
     return (draw_profiles if len(results.axes) == 1 else draw_maps)(results, moving)
 
 
-_FIGURES: dict[str, Callable[[Results], Figure | None]] = {
+def _finished(draw: Drawing) -> Drawing:
+    def finished(results: Results) -> Figure | None:
+        with style.look():
+            if figure := draw(results):
+                sheet.arrange(figure)
+        return figure
+
+    return finished
+
+
+_DRAWINGS: dict[str, Drawing] = {
     "profiles": lambda results: densities(results)[0],
-    "fronts": measurements.fronts,
-    "gap": measurements.gap,
-    "wave": wave,
-    "speeds": measurements.speeds,
     "discrepancy": measurements.discrepancy,
     "split": measurements.split,
-    "interfaces": measurements.interfaces,
-    "roughness": measurements.roughness,
     "convergence": measurements.convergence,
     "observations": observations,
     "misfit": measurements.misfit,
+    "speeds": measurements.speeds,
+    "fronts": measurements.fronts,
+    "wave": wave,
+    "gap": measurements.gap,
+    "cells": measurements.cells,
+    "extinction": measurements.extinction,
+    "interfaces": measurements.interfaces,
+    "roughness": measurements.roughness,
 }
-_open = cache(Results)
+# Each gives a figure that is ready to show or save, or None if it does not suit the study.
+FIGURES: dict[str, Drawing] = {name: _finished(draw) for name, draw in _DRAWINGS.items()}
+
+
+def warm_up() -> None:
+    """Do ahead of the job what its first figure would have to: find the font, load the writers.
+
+    Nothing is drawn, as Matplotlib would keep the font's file open. So a process may fork after it.
+    """
+    for module in ("matplotlib.backends.backend_pdf", "PIL.PngImagePlugin", "netCDF4"):
+        import_module(module)
+    font.families()
 
 
 def figures(output: str, threads: str = "1") -> None:
-    """`output` is the folder `figures` of a study's results."""
+    """The job that writes each figure as PNG and PDF, into the folder `figures` of a study."""
     Path(output).mkdir(parents=True, exist_ok=True)
-    draw = partial(_save, Path(output))
-    # Forked before any file is open, so that the workers share the imports and no handles.
-    with ProcessPoolExecutor(int(threads), multiprocessing.get_context("fork")) as pool:
-        list(pool.map(draw, _FIGURES))
+    warm_up()
+    gc.freeze()  # or the collector would keep searching all that has been imported
+    # No file is open yet, so forked workers share the imports and the summary, and no handles.
+    job = Results(Path(output).parent), Path(output)
+    if int(threads) == 1:
+        for name in _DRAWINGS:
+            _save(*job, name)
+        return
+    with ProcessPoolExecutor(int(threads), get_context("fork"), _job.extend, (job,)) as pool:
+        list(pool.map(_save_in_worker, _DRAWINGS))
 
 
-def _save(folder: Path, name: str) -> None:
-    warnings.filterwarnings("ignore", "Glyph .* missing")
-    if figure := _FIGURES[name](_open(folder.parent)):
-        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            with atomically(folder / f"{name}.{kind}") as temporary:
-                figure.savefig(temporary, format=kind, dpi=130, metadata=metadata)
-            figure.set_layout_engine("none")  # the first file's layout serves the second
+def _save_in_worker(name: str) -> None:
+    results, folder = _job
+    _save(results, folder, name)
+
+
+def _save(results: Results, folder: Path, name: str) -> None:
+    """Nobody restyles these, so they can take the small font and labels that stay where put."""
+    with warnings.catch_warnings(), style.look(font.families()):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        if figure := _DRAWINGS[name](results):
+            sheet.arrange(figure, final=True)
+            for kind, options in _FORMATS.items():
+                with atomically(folder / f"{name}.{kind}") as temporary:
+                    figure.savefig(temporary, format=kind, **options)

@@ -1,102 +1,150 @@
-"""Two and three dimensions: the IBM, the PDE and their difference, side by side."""
+"""Two and three dimensions: maps of the IBM and the PDE, side by side.
 
+Beside them is their difference in 2D. In 3D the maps are one slice, and beside them is the profile
+across the front, which takes in the whole volume.
+"""
+
+import re
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cellpop._plots import style
-from cellpop._plots.profiles import Update
+from cellpop._plots import sheet, style
+from cellpop._plots.names import pretty
+from cellpop._plots.profiles import Update, draw_curves, following
 from cellpop._plots.results import Results, spread
 
 _MOST_ROWS = 6
+_SIDE = 1.45  # inches
+
+# A variable, the labels that pick from it, its name in words and the colour of its curves.
+_Quantity = tuple[str, dict[str, str], str, Any]
 
 
 def draw_maps(results: Results, moving: bool = False) -> tuple[Figure, list[Update]]:
-    """A row for each point, time, quantity and, in 3D, slice; as many of each as fit."""
-    quantities = [("density", {"population": name}, name) for name in results.populations]
-    if "field" in results.profiles.dims:
-        quantities += [
-            ("concentration", {"field": f}, f)
-            for f in results.profiles["field"].to_numpy().tolist()
-        ]
-    most = 3 if moving else _MOST_ROWS
-    cuts = (
-        [None] if len(results.axes) == 2 else ["z", "y", "x"] if len(results.points) == 1 else ["z"]
-    )
-    points = spread(results.points, most)
-    quantities = quantities[: max(1, most // (len(points) * len(cuts)))]
-    room = max(1, min(3, most // (len(points) * len(cuts) * len(quantities))))
-    rows = [
-        (point, times, quantity, cut)
-        for point in points
-        for times in (
-            [results.saved_times(point)]
-            if moving
-            else [[t] for t in results.shown_times(point, room)]
-        )
-        for quantity in quantities
-        for cut in cuts
-    ][: 2 * _MOST_ROWS]
-    methods = results.compared
-    figure, axes = style.panels(results, len(rows), 2 * len(methods) - 1, height=2.7, width=2.8)
+    """A row for each point, quantity and, in 2D, time; as many of each as fit."""
+    solid, methods = len(results.axes) == 3, results.compared
+    rows = _rows(results, moving, solid)
+    columns = len(methods) + (solid or len(methods) == 2)
+    shape = results.profiles.sizes["y"] / results.profiles.sizes["x"]
+    size = (_SIDE, _SIDE * (1 if solid else float(np.clip(shape, 0.6, 1.5))))
+    title = "A slice, and the profile through the volume" if solid else "Spatial maps"
+    figure, axes = sheet.panels(title, len(rows), columns, size)
     updates: list[Update] = []
-    for row, (point, times, (name, labels, words), cut) in zip(axes, rows, strict=True):
+    for row, (point, times, (name, labels, words, colour)) in zip(axes, rows, strict=True):
         array = results.profile(name, point, method=methods, time=times, **labels)
         if not array.size:
             continue
-        heading = [results.describe(point), "" if moving else f"t = {times[0]:g}"]
-        if cut:
-            array = _slice(
-                array, cut, results.profile("density", point, method=methods[0], time=0.0)
-            )
-            heading.append(f"{cut} = {array[cut].item():g}")
-        top = float(array.max()) or 1.0
-        for ax, method in zip(row, methods, strict=False):
-            image = _show(
-                ax, array.sel({"method": method}), updates, cmap="rocket_r", vmin=0, vmax=top
-            )
+        label, where = style.axis_label(words, array), []
+        if not moving:
+            where.append(style.time_label(results, times[-1]))
+        if solid:
+            profile, across, cut = _across_front(results, point, array)
+            updates += draw_curves(row[-1], profile, colour, moving, [])
+            row[-1].margins(x=0)
+            row[-1].set(xlabel=style.axis_label(across, array["x"]), ylabel=label, ylim=(0, None))
+            array = array.sel(cut, method="nearest")
+            array = array if moving else array.isel(time=[-1])
+            where += [f"{axis} = {array[axis].item():g}" for axis in cut]
+        top = float(np.nan_to_num(array).max()) or 1.0
+        for number, (ax, method) in enumerate(zip(row, methods, strict=False)):
+            image = _show(ax, array[number], updates, cmap="magma_r", vmin=0, vmax=top)
             ax.set_title(style.NAMES[method])
-        figure.colorbar(
-            image, ax=row[len(methods) - 1], label=style.axis_label(words, array), shrink=0.85
-        )
-        row[0].set_title(
-            style.literal(", ".join(filter(None, [style.NAMES[methods[0]], *heading])))
-        )
-        if len(methods) == 2:
+        heading = [style.NAMES[methods[0]], style.point_label(results, point), *where]
+        row[0].set_title(style.literal(", ".join(filter(None, heading))))
+        _colour_bar(image, label)
+        if len(methods) == 2 and not solid:
             gap = array.isel(method=0, drop=True) - array.isel(method=1, drop=True)
-            reach = float(np.nan_to_num(np.abs(gap).max())) or 1.0
-            colours = sns.color_palette("vlag", as_cmap=True)
-            figure.colorbar(
-                _show(row[2], gap, updates, cmap=colours, vmin=-reach, vmax=reach), shrink=0.85
-            )
+            reach = float(np.nan_to_num(np.abs(gap)).max()) or 1.0
+            _colour_bar(_show(row[2], gap, updates, cmap="RdBu_r", vmin=-reach, vmax=reach), "")
             row[2].set_title(" − ".join(style.NAMES[method] for method in methods))
+        for ax in row[1 : columns - solid]:
+            ax.set_ylabel("")
+    if solid:
+        colours = list(dict.fromkeys(quantity[3] for _, _, quantity in rows))
+        times = [] if moving else rows[0][1]
+        style.legend(figure, style.method_keys(methods), style.time_keys(results, times, colours))
     return figure, updates
 
 
-def _slice(array: xr.DataArray, axis: str, start: xr.DataArray) -> xr.DataArray:
-    """Through the middle of where the first population starts densest."""
-    if not start.size:
-        return array.isel({axis: 0})
-    along = start.isel(population=0).sum([dim for dim in "xyz" if dim != axis]).to_numpy()
-    densest = np.flatnonzero(along >= along.max() * (1 - 1e-9))
-    return array.isel({axis: densest[len(densest) // 2]})
+def _rows(results: Results, moving: bool, solid: bool) -> list[tuple[int, list[float], _Quantity]]:
+    colours = style.population_colours(len(results.populations))
+    several = len(results.populations) > 1
+    quantities: list[_Quantity] = [
+        ("density", {"population": name}, "density" + f", {pretty(name)}" * several, colour)
+        for name, colour in zip(results.populations, colours, strict=True)
+    ]
+    quantities += [("concentration", {"field": f}, pretty(f), style.GREY) for f in results.fields]
+    most = 3 if moving or solid else _MOST_ROWS
+    points = spread(results.points, most)
+    quantities = quantities[: max(1, most // len(points))]
+    room = max(1, min(3, most // (len(points) * len(quantities))))
+
+    def times_of_rows(point: int) -> list[list[float]]:
+        if moving:
+            return [results.saved_times(point)]
+        if solid:
+            return [results.shown_times(point, 3 if len(points) == 1 else 1)]
+        return [[time] for time in results.shown_times(point, room)]
+
+    rows = [(p, times, one) for p in points for times in times_of_rows(p) for one in quantities]
+    return rows[: 2 * _MOST_ROWS]
+
+
+def _across_front(
+    results: Results, point: int, array: xr.DataArray
+) -> tuple[xr.DataArray, str, dict[str, float]]:
+    """The mean over shells or planes that follow the front, its axis's name, and where to slice."""
+    direction = results.summary["front_direction"][point].item()
+    sites = {axis: array[axis].to_numpy() for axis in "xyz"}
+    if not (about := re.search(r"about \((.+)\)", direction)):
+        along = named[1] if (named := re.search(r"\b([xyz])\b", direction)) else "x"
+        cut = "y" if along == "z" else "z"
+        profile = array.mean([axis for axis in "xyz" if axis != along])
+        return profile, along, {cut: sites[cut][len(sites[cut]) // 2]}
+    centre = dict(zip("xyz", map(float, about[1].split(",")), strict=True))
+    spacing = sites["x"][1] - sites["x"][0]
+    offsets = []
+    for axis, places in sites.items():
+        offset, length = places - centre[axis], len(places) * spacing
+        wraps = axis in results.spec.domain.periodic
+        offsets.append((offset + length / 2) % length - length / 2 if wraps else offset)
+        centre[axis] = places[np.abs(offsets[-1]).argmin()]
+    radius = np.sqrt(sum(np.square(one) for one in np.ix_(*offsets))).ravel()
+    _, shell, count = np.unique(np.rint(radius / spacing), return_inverse=True, return_counts=True)
+    values = array.to_numpy().reshape(-1, radius.size)
+    means = np.array([np.bincount(shell, one) / count for one in values])
+    profile = xr.DataArray(
+        means.reshape(*array.shape[:2], -1),
+        {
+            "method": array["method"].to_numpy(),
+            "time": array["time"].to_numpy(),
+            "radius": np.bincount(shell, radius) / count,
+        },
+    )
+    # Shells further out only hold the corners.
+    reach = max(np.abs(offset).max() for offset in offsets) + spacing / 2
+    return profile.sel(radius=slice(reach)), "radius", {"z": centre["z"]}
+
+
+def _colour_bar(image: Any, words: str) -> None:
+    bar = image.axes.inset_axes((1.05, 0, 0.05, 1), label=sheet.COLOUR_BAR)
+    image.figure.colorbar(image, cax=bar, label=words)
 
 
 def _show(ax: Any, array: xr.DataArray, updates: list[Update], **colours: Any) -> Any:
     across, up = (array[dim] for dim in array.dims[1:])
     half = float(across[1] - across[0]) / 2
     extent = [float(c[end]) + side * half for c in (across, up) for end, side in ((0, -1), (-1, 1))]
-    values, times = array.to_numpy(), array["time"].to_numpy()
-    image = ax.imshow(
-        values[-1].T, origin="lower", extent=extent, interpolation="nearest", **colours
-    )
+    values = array.to_numpy().swapaxes(1, 2)
+    image = ax.imshow(values[-1], origin="lower", extent=extent, interpolation="none", **colours)
     ax.set(
         xlabel=style.axis_label(str(across.name), across), ylabel=style.axis_label(str(up.name), up)
     )
-    if not 0.2 < len(up) / len(across) < 5:
+    ax.spines[:].set_visible(True)
+    if not 0.3 < len(up) / len(across) < 3:
         ax.set_aspect("auto")
-    updates.append(lambda time: image.set_data(values[np.searchsorted(times, time, "right") - 1].T))
+    updates.append(following(image.set_data, array["time"].to_numpy(), values))
     return image

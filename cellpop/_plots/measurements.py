@@ -1,87 +1,140 @@
-"""Figures of fronts, speeds, discrepancies and interfaces; None where one does not apply."""
+"""Figures of what was measured: fronts, speeds, numbers of cells, discrepancies and interfaces.
+
+Each function gives None for a study to which its figure does not apply.
+"""
+
+from dataclasses import replace
 
 import numpy as np
-import seaborn as sns
 import xarray as xr
 from matplotlib.figure import Figure
 
 from cellpop._columns import CAUSES
 from cellpop._plots import style
-from cellpop._plots.results import Results
-from cellpop._plots.trends import Panel, Series, against_parameters, against_time, by_method
+from cellpop._plots.names import pretty
+from cellpop._plots.results import Results, spread
+from cellpop._plots.trends import Panel, Series, by_method, draw_trends
 
 _MOST_POPULATIONS = 6
 _COLOURS = dict(
-    zip(
-        ("l1", *CAUSES, "ibm_to_mean_field"),
-        ["0.15", *sns.color_palette("colorblind", 7)],
-        strict=True,
-    )
+    zip(("l1", *CAUSES, "ibm_to_mean_field"), [style.INK, *style.DISTINCT], strict=True)
 )
+_SPEED = ("speed", "speed_low", "speed_high", "settled")
 
 
 def _varied(results: Results) -> bool:
     return len(results.points) > 1
 
 
-def _trend(results: Results, rows: list[Panel]) -> Figure | None:
-    rows = [row for row in rows if any(one.values.notnull().any() for one in row[1])]
-    if not rows:
-        return None
-    return (against_time if "time" in rows[0][1][0].values.dims else against_parameters)(
-        results, rows
-    )
-
-
 def _at_end_or_over_time(results: Results, data: xr.Dataset) -> xr.Dataset:
     return results.at_end(data) if _varied(results) else data
 
 
+def _when(results: Results) -> str:
+    """The end of the title of a figure that uses `_at_end_or_over_time`."""
+    ends = np.unique(results.summary["last_saved_time"])
+    last = style.time_label(results, ends[0]) if len(ends) == 1 else "the last time"
+    return f" at {last}" if _varied(results) else ""
+
+
 def _name_of_worst(results: Results) -> str:
     names = set(results.worst["population"].to_numpy().tolist())
-    return f"{names.pop()}, the worst population" if len(names) == 1 else "the worst population"
+    whose = f"{pretty(names.pop())}, " if len(names) == 1 else ""
+    return f"{whose}the worst population"
 
 
-def _per_population(results: Results, words: str, name: str, *extras: str) -> list[Panel]:
+def _per_population(results: Results, data: xr.Dataset, words: str, *names: str) -> list[Panel]:
+    """`names` are the variable, then what else `by_method` takes."""
+    if names[0] not in data:
+        return []
+    data = data[[name for name in names if name in data]]
+    several = len(results.populations) > 1
     return [
-        (
-            style.axis_label(f"{words}, {population}", results.summary[name]),
-            by_method(results, results.summary.sel(population=population), name, *extras),
+        Panel(
+            style.axis_label(words + f", {pretty(population)}" * several, data[names[0]]),
+            by_method(results, data.isel(population=index), *names),
         )
-        for population in results.populations[:_MOST_POPULATIONS]
+        for index, population in enumerate(results.populations[:_MOST_POPULATIONS])
     ]
 
 
 def fronts(results: Results) -> Figure | None:
-    return _trend(
-        results,
-        _per_population(
-            results, "front position", "mean_position", "position_low", "position_high"
-        ),
-    )
+    names = ("mean_position", "position_low", "position_high")
+    panels = _per_population(results, results.summary, "front position", *names)
+    return draw_trends(results, "Position of the front", panels)
 
 
 def roughness(results: Results) -> Figure | None:
-    return _trend(results, _per_population(results, "roughness", "mean_roughness"))
+    panels = _per_population(results, results.summary, "roughness", "mean_roughness")
+    return draw_trends(results, "Roughness of the front", panels)
 
 
 def gap(results: Results) -> Figure | None:
-    return _trend(results, _per_population(results, "size of the gap", "mean_gap"))
+    panels = _per_population(results, results.summary, "size of the gap", "mean_gap")
+    return draw_trends(results, "Closing of the gap", panels)
+
+
+def cells(results: Results) -> Figure | None:
+    names = ("mean_cells", "cells_low", "cells_high")
+    panels = _per_population(results, results.numbers, "number of cells", *names)
+    for panel in panels:
+        counts = np.concatenate([[], *(one.arrays[0][one.known] for one in panel.series)])
+        if counts.size and counts.max() > 300 * counts.min() >= 300:
+            panel.logarithmic, panel.limits = True, (counts.min() / 2, None)
+        else:
+            panel.limits = (0, None)
+    return draw_trends(results, "Number of cells", panels)
+
+
+def extinction(results: Results) -> Figure | None:
+    """Over time and, for a sweep, at the end against each parameter."""
+    names = [n for n in ("extinct_share", "extinct_low", "extinct_high") if n in results.numbers]
+    data, panels = results.numbers[names], []
+    for index, population in enumerate(results.populations):
+        own = data.isel(population=index)
+        if not (own["extinct_share"].to_numpy() > 0).any():
+            continue
+        whose = f", {pretty(population)}" * (len(results.populations) > 1)
+        views = [(own, "")] + [(results.at_end(own), _when(results))] * _varied(results)
+        for view, when in views:
+            # Only whole cells die out by chance.
+            series = [one for one in by_method(results, view, *names) if one.broad]
+            if not when and not any((one.arrays[0] > 0).any() for one in series):
+                break
+            colour = {"colour": style.GREY} if when else {}
+            series = [replace(one, broad=False, **colour) for one in series]  # type: ignore[arg-type]
+            label = style.literal(f"share extinct{when}{whose}")
+            panels.append(Panel(label, series, limits=(-0.02, 1.02)))
+    return draw_trends(results, "Chance of extinction", panels[:_MOST_POPULATIONS])
 
 
 def speeds(results: Results) -> Figure | None:
+    """Each population's speed, followed by its distance from theory where there is one."""
     if not _varied(results):
         return None
-    return _trend(
-        results,
-        _per_population(results, "front speed", "speed", "speed_low", "speed_high", "settled"),
-    )
+    data = results.summary[list(_SPEED)]
+    theory = data["speed"].isel(method=-1, drop=True)
+    relative = data.assign({k: 100 * (data[k] / theory.where(theory != 0) - 1) for k in _SPEED[:3]})
+    distances = _per_population(results, relative, "distance from theory", *_SPEED)
+    panels = []
+    for speed, distance, name in zip(
+        _per_population(results, data, "front speed", *_SPEED),
+        distances,
+        results.populations,
+        strict=False,
+    ):
+        whose = f", {pretty(name)}" * (len(results.populations) > 1)
+        label = style.literal(f"distance from theory{whose} (%)")
+        simulated = [one for one in distance.series if one.name != style.NAMES["theory"]]
+        panels += [speed, Panel(label, simulated, zero_line=True)]
+    return draw_trends(results, "Speed of the front", panels)
 
 
 def discrepancy(results: Results) -> Figure | None:
+    names = ["l1", "l1_low", "l1_high", "l2", "front_lag"]
     worst, total = (
         _at_end_or_over_time(results, data)
-        for data in (results.worst, results.summary.sel(population="total"))
+        for data in (results.worst[names], results.summary[names].sel(population="total"))
     )
     several = len(results.populations) > 1
     colour, whose = style.METHOD_COLOURS["ibm"], f", {_name_of_worst(results)}" * several
@@ -90,73 +143,65 @@ def discrepancy(results: Results) -> Figure | None:
         Series(f"L2{whose}", worst["l2"], "0.45", "--", "s"),
     ]
     if several:
-        norms.append(Series("L1, total density", total["l1"], "0.15", "-.", "D"))
-    lag = [
-        Series("PDE front − IBM front", total["front_lag"], style.METHOD_COLOURS["pde"], ":", "^")
-    ]
-    figure = _trend(
+        norms.append(Series("L1, total density", total["l1"], style.INK, "-.", "D"))
+    lag = Series("PDE front − IBM front", total["front_lag"], style.METHOD_COLOURS["pde"], ":", "^")
+    return draw_trends(
         results,
+        f"Distance between the IBM's mean and the PDE{_when(results)}",
         [
-            ("relative distance, IBM mean to PDE", norms),
-            (style.axis_label("front lag", total["front_lag"]), lag),
+            Panel("relative distance", norms, limits=(0, None)),
+            Panel(style.axis_label("front lag", total["front_lag"]), [lag]),
         ],
     )
-    if figure:
-        figure.axes[0].set_ylim(bottom=0)
-    return figure
 
 
 def _parts(data: xr.Dataset, names: tuple[str, ...]) -> list[Series]:
     words = {"l1": "IBM mean to PDE", "ibm_to_mean_field": "IBM mean to mean field"}
     dashes = ["-", ":", "-.", "--", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2))]
-    return [
-        Series(
-            words.get(name, name.replace("_", " ")),
-            data[name].where(data[name] > 1e-14),
-            _COLOURS[name],
-            dash,
-            marker,
-        )
-        for name, dash, marker in zip(names, dashes, "os^vDPX", strict=True)
-        if (data[name] > 1e-14).any()
-    ]
+    series = []
+    for name, dash, marker in zip(names, dashes, "os^vDPX", strict=True):
+        if name in data and (shown := data[name].to_numpy() > 1e-14).any():
+            values = data[name].copy(data=np.where(shown, data[name], np.nan))
+            series.append(
+                Series(words.get(name, pretty(name)), values, _COLOURS[name], dash, marker)
+            )
+    return series
 
 
 def split(results: Results) -> Figure | None:
-    worst = _at_end_or_over_time(results, results.worst)
+    worst = _at_end_or_over_time(
+        results, results.worst[[k for k in _COLOURS if k in results.worst]]
+    )
     # One realisation cannot tell noise from bias, so the two are shown together.
     random = "stochastic_bias" if results.has("sampling_noise") else "ibm_to_mean_field"
-    figure = _trend(
-        results, [("relative L1 distance", _parts(worst, ("l1", CAUSES[0], random, *CAUSES[2:])))]
+    series = _parts(worst, ("l1", CAUSES[0], random, *CAUSES[2:]))
+    whose = f" in {_name_of_worst(results)}" * (len(results.populations) > 1)
+    return draw_trends(
+        results,
+        f"Causes of the distance{_when(results)}{whose}",
+        [Panel("relative L1 distance", series, logarithmic=True)],
     )
-    for ax in figure.axes if figure else ():
-        ax.set_yscale("log")
-        if len(results.populations) > 1:
-            ax.set_title(style.literal(_name_of_worst(results)))
-    return figure
 
 
 def convergence(results: Results) -> Figure | None:
     if not results.has("fitted_order"):
         return None
-    total, x = (
-        results.final.sel(population="total"),
-        np.sort(results.values(results.swept[0])),
-    )
+    total, x = results.final.sel(population="total"), np.sort(results.values(results.swept[0]))
     series = _parts(total, ("l1", CAUSES[0], "ibm_to_mean_field", *CAUSES[2:]))
     fits = [results.summary.sel(quantity=one.values.name) for one in series]
     for one, fit in zip(series, fits, strict=True):
-        one.name += f", order {fit['fitted_order'].item():.2f}"
+        if np.isfinite(order := fit["fitted_order"].item()):
+            one.name += f",\norder {order:.2f}".replace("-", "−")
         one.dashes = ""
-    figure = against_parameters(results, [("relative L1 distance", series)])
+    figure = draw_trends(
+        results,
+        f"Orders of convergence{_when(results)}",
+        [Panel("relative L1 distance", series, logarithmic=True)],
+    )
     for one, fit in zip(series, fits, strict=True):
-        figure.axes[0].plot(
-            x,
-            fit["order_prefactor"].item() * x ** fit["fitted_order"].item(),
-            color=one.colour,
-            linewidth=0.9,
-        )
-    figure.axes[0].set_yscale("log")
+        assert figure
+        y = fit["order_prefactor"].item() * x ** fit["fitted_order"].item()
+        figure.axes[0].plot(x, y, color=one.colour, linewidth=0.8)
     return figure
 
 
@@ -164,22 +209,22 @@ def interfaces(results: Results) -> Figure | None:
     if len(results.populations) < 2:
         return None
     name = (results.growing or results.populations)[0]
-    data = _at_end_or_over_time(results, results.summary).sel(population=name)
-    kinks = by_method(results, data, "kink")
+    data = results.summary[["segregation", "overtaken", "kink", "kink_theory"]]
+    data = _at_end_or_over_time(results, data).sel(population=name)
+    pushed = results.uses_pressure(spread(results.points, 9))
+    kinks = by_method(results, data, "kink") if pushed else []
     theorem = data["kink_theory"].sel({"method": results.methods[0]})
     if kinks and theorem.notnull().any():
         kinks.append(
             Series("theory", theorem, style.METHOD_COLOURS["theory"], style.DASHES["theory"], "")
         )
-    return _trend(
+    return draw_trends(
         results,
+        f"Interface between {pretty(name)} and the other populations{_when(results)}",
         [
-            ("segregation index", by_method(results, data, "segregation")),
-            (
-                style.literal(f"share of other cells overtaken by {name}"),
-                by_method(results, data, "overtaken"),
-            ),
-            (style.axis_label("pressure kink", data["kink"]), kinks),
+            Panel("segregation index", by_method(results, data, "segregation")),
+            Panel("share of others overtaken", by_method(results, data, "overtaken")),
+            Panel(style.axis_label("pressure kink", data["kink"]), kinks),
         ],
     )
 
@@ -187,12 +232,6 @@ def interfaces(results: Results) -> Figure | None:
 def misfit(results: Results) -> Figure | None:
     if not (_varied(results) and results.has("rmse")):
         return None
-    return _trend(
-        results,
-        [
-            (
-                style.axis_label("root mean square misfit", results.summary["rmse"]),
-                by_method(results, results.summary, "rmse"),
-            )
-        ],
-    )
+    label = style.axis_label("root mean square misfit", results.summary["rmse"])
+    panel = Panel(label, by_method(results, results.summary, "rmse"))
+    return draw_trends(results, "Distance from the observations", [panel])

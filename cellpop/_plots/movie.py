@@ -11,24 +11,26 @@ import imageio_ffmpeg
 import numpy as np
 
 from cellpop._errors import CellpopError
-from cellpop._plots import style
+from cellpop._plots import sheet, style
 from cellpop._plots.figures import densities
 from cellpop._plots.results import Results, spread
 from cellpop._storage.atomic import atomically
 
 _MOST_FRAMES = 600
 _SECONDS = 6
+_DPI = 150
 
 
 def movie(output: str) -> None:
     results = Results(Path(output).parent)
-    figure, updates = densities(results, moving=True)
+    with style.look():
+        figure, updates = densities(results, moving=True)
+        sheet.arrange(figure)
+    figure.set_dpi(_DPI)
     times = spread(results.summary["time"].to_numpy(), _MOST_FRAMES)
-    clock = figure.supxlabel(f"t = {times[-1]:g}")
-    unit = style.literal(results.summary["time"].attrs.get("units", ""))
+    clock = figure.texts[0]
+    title = clock.get_text()
     canvas: Any = figure.canvas
-    canvas.draw()
-    figure.set_layout_engine("none")
     # Only the data and the clock are drawn again, over a stored background.
     changing = [
         clock,
@@ -44,7 +46,7 @@ def movie(output: str) -> None:
         for time in times:
             for update in updates:
                 update(time)
-            clock.set_text(f"t = {time:g} {unit}")
+            clock.set_text(f"{title} at {style.literal(style.time_label(results, time))}")
             canvas.restore_region(background)
             for artist in changing:
                 artist.set_visible(True)

@@ -1,5 +1,6 @@
-"""The names in a study, as they would be printed in a paper. Plain Unicode, for any medium."""
+"""A study's names and numbers as a paper would print them. Plain Unicode, for any medium."""
 
+import math
 import re
 
 _SMALL = (
@@ -9,6 +10,7 @@ _SMALL = (
 _LETTERS = dict(zip(_SMALL.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
 _GREEK = _LETTERS | {name.title(): letter.upper() for name, letter in _LETTERS.items()}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def pretty(name: str) -> str:
@@ -26,3 +28,16 @@ def pretty(name: str) -> str:
             part = _GREEK[stem] + part[len(stem) :].translate(_SUBSCRIPTS)
         words.append(part)
     return " ".join(words) or name
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def number(value: float) -> str:
+    """Typeset a number to four figures: 0.25, −3 or 4×10⁻⁵."""
+    if value == 0 or 1e-3 <= abs(value) < 1e5 or not math.isfinite(value):
+        return f"{float(f'{value:.4g}'):g}".replace("-", "−")
+    digits, exponent = f"{value:.3e}".split("e")
+    factor = "" if float(digits) == 1 else f"{number(float(digits))}×"
+    return factor + power_of_ten(int(exponent))

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cellpop._plots import style
-from cellpop._plots.profiles import line_style
+from cellpop._plots import sheet, style
+from cellpop._plots.names import number, pretty
 from cellpop._plots.results import Results, spread
 
 
@@ -21,7 +21,7 @@ def observations(results: Results) -> Figure | None:
     names = np.unique(data["observed_population"]).tolist()[:4]
     times = spread(np.unique(data["observed_time"]), 6)
     colours = style.ramp(len(times))
-    figure, axes = style.panels(results, len(names), 1, height=4, width=6.5)
+    figure, axes = sheet.panels("The model against the observations", len(names), 1, (4, 2.4))
     for (ax,), name in zip(axes, names, strict=True):
         for time, colour in zip(times, colours, strict=True):
             rows = data.isel(
@@ -31,7 +31,7 @@ def observations(results: Results) -> Figure | None:
             )
             (_profile if len(results.axes) == 1 else _parity)(ax, rows, results.compared, colour)
         words = style.axis_label(
-            "density" if name == "total" else f"density, {name}", data["observed"]
+            "density" if name == "total" else f"density, {pretty(name)}", data["observed"]
         )
         if len(results.axes) == 1:
             ax.set(xlabel=style.axis_label("x", data["observed_x"]), ylabel=words)
@@ -45,11 +45,11 @@ def observations(results: Results) -> Figure | None:
                 ylabel=f"predicted by the {style.NAMES[results.compared[0]]}",
             )
     fitted = [
-        f"{one['parameter'].item()} = {one.item():.4g}"
+        f"{pretty(one['parameter'].item())} = {number(one.item())}"
         for one in data.get("estimate", [])
         if one.notnull()
     ]
-    heading = [f"best point: {results.describe(point)}"] * bool(results.swept) + [
+    heading = [f"best point: {style.point_label(results, point)}"] * bool(results.swept) + [
         f"fitted: {', '.join(fitted)}"
     ] * bool(fitted)
     axes[0, 0].set_title(style.literal("; ".join(heading)))
@@ -60,7 +60,10 @@ def observations(results: Results) -> Figure | None:
     style.legend(
         figure,
         keys,
-        {f"t = {t:g}": style.key(c, linewidth=3) for t, c in zip(times, colours, strict=True)},
+        {
+            style.time_label(results, t): style.swatch(c)
+            for t, c in zip(times, colours, strict=True)
+        },
     )
     return figure
 
@@ -70,9 +73,9 @@ def _profile(ax: Any, rows: xr.Dataset, methods: list[str], colour: Any) -> None
     for method in methods:
         own = rows.sel({"method": method})
         ax.fill_between(
-            x, own["predicted_low"], own["predicted_high"], color=colour, alpha=0.2, linewidth=0
+            x, own["predicted_low"], own["predicted_high"], color=colour, alpha=0.15, linewidth=0
         )
-        ax.plot(x, own["predicted"], **line_style(method, colour) | {"linewidth": 1.1})
+        ax.plot(x, own["predicted"], **style.line_style(method, colour))
     ax.plot(
         x,
         rows["observed"],

@@ -1,131 +1,143 @@
-"""Pressure and density against x, as in the paper: the IBM solid, the PDE dashed."""
+"""Pressure, density and fields against x, as in the paper: the IBM solid, the PDE dashed."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cellpop._methods import METHODS
-from cellpop._plots import style
+from cellpop._plots import sheet, style
+from cellpop._plots.insets import magnify
+from cellpop._plots.names import pretty
 from cellpop._plots.results import Results, spread
 
 # Redraws one artist at a time. A movie calls these instead of building a figure for each frame.
 Update = Callable[[float], None]
+_FLAT = 6  # a curve this many times lower than its neighbour cannot be read on the same axis
+
+
+class _Column(NamedTuple):
+    """What one panel shows: a variable, at each of some labels and in their colours."""
+
+    words: str
+    variable: str
+    curves: list[tuple[dict[str, str], Any]]
 
 
 def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[Update]]:
-    """One population at one time: the points share a row. Otherwise each point has its own."""
-    fields = (
-        results.profiles["field"].to_numpy().tolist() if "field" in results.profiles.dims else []
-    )
-    several = len(results.points) > 1
-    one_time = moving or len(results.spec.plots.times or [0]) == 1
-    shared = several and one_time and len(results.populations) == 1
+    """A row for each point, or one for all if a single curve stands for each."""
+    shared = _can_share(results, moving)
     points = spread(results.points, 9 if shared else 3 if moving else 5)
+    times = {
+        point: results.saved_times(point)
+        if moving
+        else results.shown_times(point, 1 if len(points) > 1 else 4)
+        for point in points
+    }
+    shaded = [] if moving else times[points[0]]
+    columns = _columns(results, points, apart=len(points) == 1 and len(shaded) > 1)
     rows = 1 if shared else len(points)
-    figure, axes = style.panels(
-        results, rows, 2 + len(fields[:3]), height=3.3 if rows == 1 else 2.1
-    )
-    by_population = style.population_colours(len(results.populations))
+    across = len(columns) if rows > 1 else 2 if len(columns) == 4 else min(len(columns), 3)
+    down = rows * -(-len(columns) // across)
+    one_time = len(shaded) == 1 and all(own == shaded for own in times.values())
+    title = "Spatial profiles"
+    if one_time:
+        title += f" at {style.time_label(results, shaded[0])}"
+    elif shared and shaded:
+        title += " at each point's last time"
+    figure, axes = sheet.panels(style.literal(title), down, across)
     updates: list[Update] = []
+    drawn: dict[Any, list[list[Any]]] = {}
+    ramp = style.ramp(len(points))
     for number, point in enumerate(points):
-        row = axes[0 if shared else number]
-        colours = [style.ramp(len(points))[number]] if shared else by_population
-        neutral = colours[0] if shared else "0.55"
-        times = (
-            results.saved_times(point)
-            if moving
-            else results.shown_times(point, 1 if several else 4)
-        )
-        curves: list[Any] = [(row[0], "pressure", {}, neutral, "pressure")]
-        curves += [
-            (row[1], "density", {"population": n}, c, "density")
-            for n, c in zip(results.populations, colours, strict=True)
-        ]
-        curves += [
-            (ax, "concentration", {"field": n}, neutral, n)
-            for ax, n in zip(row[2:], fields, strict=False)
-        ]
-        for ax, name, labels, colour, words in curves:
-            for method in results.compared:
-                array = results.profile(name, point, method=method, time=times, **labels)
-                updates += _curves(ax, array, method, colour, moving)
-            ax.set(xlabel=style.axis_label("x", array["x"]), ylabel=style.axis_label(words, array))
-        if not moving:
-            when = "t = " + ", ".join(f"{time:g}" for time in times[:6])
-            same_end = (
-                np.ptp(results.summary["last_saved_time"].to_numpy()) == 0
-                or results.spec.plots.times
-            )
-            row[0].set_title(
-                when if same_end or not shared else "at each point's last time", loc="center"
-            )
-        if several and not shared:
-            row[1].set_title(style.literal(results.describe(point)))
+        row = list(axes[number] if rows > 1 else axes.flat)
+        for ax, (words, variable, curves) in zip(row, columns, strict=False):
+            whole = results.profile(variable, point, method=results.compared, time=times[point])
+            lines: list[Any] = []
+            for labels, colour in curves:
+                own = whole.sel(labels)
+                updates += draw_curves(ax, own, ramp[number] if shared else colour, moving, lines)
+            drawn.setdefault(ax, []).append(lines)
+            ax.set(xlabel=style.axis_label("x", whole["x"]), ylabel=style.axis_label(words, whole))
+        if rows > 1:
+            heading = [style.point_label(results, point)]
+            if len(shaded) == 1 and not one_time:
+                heading.append(style.time_label(results, times[point][0]))
+            row[0].set_title(style.literal(", ".join(heading)))
     for ax in axes.flat:
-        ax.set_ylim(bottom=0)
+        if ax not in drawn:
+            ax.remove()
+            continue
         ax.margins(x=0)
+        ax.set_ylim(bottom=0)
         if results.spec.plots.insets and not moving:
-            _magnify(ax, results, points)
-    named = (
-        zip(map(results.describe, points), style.ramp(len(points)), strict=True)
+            magnify(ax, drawn[ax])
+    colours = ramp if shared else style.population_colours(len(results.populations))
+    names = (
+        [style.point_label(results, point) for point in points]
         if shared
-        else zip(results.populations, by_population, strict=True)
+        else map(pretty, results.populations)
     )
     style.legend(
         figure,
         style.method_keys(results.compared),
-        {name: style.key(c, linewidth=3) for name, c in named},
+        dict(zip(names, map(style.swatch, colours), strict=True)) if len(colours) > 1 else {},
+        style.time_keys(results, shaded, colours),
     )
     return figure, updates
 
 
-def line_style(method: str, colour: Any) -> dict[str, Any]:
-    if METHODS[method].random:
-        return {"color": colour, "linewidth": 2.4, "alpha": 0.75}
-    return {
-        "color": style.darker(colour),
-        "linewidth": 1.1,
-        "linestyle": style.DASHES[method],
-        "zorder": 3,
-    }
+def _can_share(results: Results, moving: bool) -> bool:
+    """Whether the points have one density curve each, and none would dwarf another."""
+    one_time = moving or len(results.spec.plots.times or [0]) == 1
+    if len(results.points) == 1 or len(results.populations) > 1 or not one_time:
+        return False
+    densities = [
+        results.profile("density", point, time=results.shown_times(point, 1)).to_numpy()
+        for point in spread(results.points, 9)
+    ]
+    peaks = [peak for one in densities if (peak := np.nan_to_num(one).max(initial=0))]
+    return bool(max(peaks, default=0) <= _FLAT * min(peaks, default=0))
 
 
-def _curves(ax: Any, array: xr.DataArray, method: str, colour: Any, moving: bool) -> list[Update]:
+def _columns(results: Results, points: list[int], apart: bool) -> list[_Column]:
+    """With `apart`, three or more populations get a panel each, as their times would tangle."""
+    colours = style.population_colours(len(results.populations))
+    curves = [({"population": n}, c) for n, c in zip(results.populations, colours, strict=True)]
+    columns = []
+    if results.uses_pressure(points):
+        columns.append(_Column("pressure", "pressure", [({}, style.GREY)]))
+    if apart and 2 < len(curves) <= 6:
+        for name, curve in zip(results.populations, curves, strict=True):
+            columns.append(_Column(f"density, {pretty(name)}", "density", [curve]))
+    else:
+        columns.append(_Column("density", "density", curves))
+    return columns + [
+        _Column(pretty(name), "concentration", [({"field": name}, style.GREY)])
+        for name in results.fields[:3]
+    ]
+
+
+def draw_curves(
+    ax: Any, array: xr.DataArray, colour: Any, moving: bool, lines: list[Any]
+) -> list[Update]:
+    """Draw (method, time, place) with a shade for each time, and add the lines to `lines`.
+
+    A moving figure has one line for each method, which starts at the highest that it will reach.
+    """
     if not array.size:
         return []
-    values, times = array.to_numpy(), array["time"].to_numpy()
-    lines = ax.plot(
-        array["x"], values.max(axis=0) if moving else values.T, **line_style(method, colour)
-    )
-    return [lambda time: lines[0].set_ydata(values[np.searchsorted(times, time, "right") - 1])]
+    x, times = array[array.dims[-1]].to_numpy(), array["time"].to_numpy()
+    updates = []
+    for method, values in zip(array["method"].to_numpy(), array.to_numpy(), strict=True):
+        shown = values.max(axis=0, keepdims=True) if moving else values
+        for y, shade in zip(shown, style.shades(colour, len(shown)), strict=True):
+            lines += ax.plot(x, y, **style.line_style(method, shade))
+        updates.append(following(lines[-1].set_ydata, times, values))
+    return updates
 
 
-def _magnify(ax: Any, results: Results, points: list[int]) -> None:
-    """One inset for each point, around the last whole cell of the first method's last curve."""
-    curves = [line for line in ax.get_lines() if line.get_linestyle() == "-"] or ax.get_lines()
-    each = len(curves) // len(points) if len(curves) >= len(points) else 1
-    chosen = spread(curves[each - 1 :: each], 3)
-    for number, curve in enumerate(chosen):
-        x, y = curve.get_data()
-        if not (y > 0).any():
-            continue
-        last = np.flatnonzero(y > 1e-12 * y.max())[-1]
-        low, high = x[max(0, last - len(x) // 25)], x[min(len(x) - 1, last + len(x) // 12)]
-        inset = ax.inset_axes((0.7, 0.72 - 0.32 * number, 0.29, 0.22), xlim=(low, high))
-        colour = curve.get_color()
-        for line in ax.get_lines():
-            if np.array_equal(line.get_color(), colour) or np.array_equal(
-                line.get_color(), style.darker(colour)
-            ):
-                inset.plot(
-                    *line.get_data(),
-                    color=line.get_color(),
-                    linestyle=line.get_linestyle(),
-                    linewidth=1.1,
-                )
-        inset.set_ylim(0, 1.1 * y[x >= low].max())
-        inset.tick_params(labelsize=6, length=2, pad=1)
-        inset.yaxis.get_offset_text().set_fontsize(6)
+def following(show: Callable[[np.ndarray], Any], times: np.ndarray, values: np.ndarray) -> Update:
+    """An update that shows the last of the values saved by a given time."""
+    return lambda time: show(values[np.searchsorted(times, time, "right") - 1])

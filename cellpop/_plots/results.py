@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cellpop._columns import LATER, column_name
+from cellpop._columns import FRONT_STATUS, LATER, column_name
 from cellpop._input.netcdf import open_netcdf
+from cellpop._input.text import plain_name
 from cellpop._model.study import Study
+from cellpop._model.terms import terms_of
 
 
 def spread(items: Any, most: int) -> list[Any]:
@@ -35,6 +37,7 @@ class Results:
         # Plots know each variable by its usual name, even if a swept parameter has taken that.
         self._parameters = {name: self.summary[name].to_numpy() for name in self.swept}
         taken = {column_name(name, self.swept): name for name in LATER & set(self.swept)}
+        taken = {stored: name for stored, name in taken.items() if stored in self.summary}
         self.summary = self.summary.drop_vars(self.swept).rename(taken)
         self.spec = Study(folder, attributes["study"]).spec
         self.methods: list[str] = self.summary["method"].to_numpy().tolist()[:-1]
@@ -44,6 +47,8 @@ class Results:
         if self.swept:
             self.points = np.lexsort([self.values(name) for name in reversed(self.swept)]).tolist()
         self.axes = [axis for axis in "xyz" if getattr(self.spec.domain, axis)]
+        self._models: dict[int, dict[str, Any]] = {}
+        self.fields = [plain_name(name) for name in self.spec.fields]
 
     @cached_property
     def profiles(self) -> xr.Dataset:
@@ -53,6 +58,20 @@ class Results:
     def final(self) -> xr.Dataset:
         """The summary at each point's last time."""
         return self.at_end(self.summary)
+
+    @cached_property
+    def numbers(self) -> xr.Dataset:
+        """The summary, with `mean_cells` and `extinct_share` even if it predates them."""
+        if "mean_cells" in self.summary:
+            return self.summary
+        points = []
+        with open_netcdf(self.folder / "summary.nc") as stored:
+            for point in range(stored.sizes["point"]):
+                cells, status = (stored.variables[k][point] for k in ("cells", "front_status"))
+                extinct = (status == FRONT_STATUS.index("extinct")).where(cells.notnull())
+                both = xr.Dataset({"mean_cells": cells, "extinct_share": extinct})
+                points.append(both.mean("realisation"))
+        return self.summary.assign(xr.concat(points, "point").data_vars)
 
     @property
     def compared(self) -> list[str]:
@@ -80,8 +99,19 @@ class Results:
 
     def saved_times(self, point: int) -> list[float]:
         """A sweep over times leaves each point with some of them only."""
-        times: list[float] = json.loads(self.profiles["model"][point].item())["times"]
-        return times
+        return list(self._model(point)["times"])
+
+    def uses_pressure(self, points: list[int]) -> bool:
+        """Whether it moves any cells at these points, or any rate reads it."""
+        members = [*self.spec.populations.values(), *self.spec.fields.values()]
+        return any("p" in term.value.names for one in members for term in terms_of(one)) or any(
+            one["mobility"] for p in points for one in self._model(p)["populations"].values()
+        )
+
+    def _model(self, point: int) -> dict[str, Any]:
+        if point not in self._models:
+            self._models[point] = json.loads(self.profiles.variables["model"][point].values.item())
+        return self._models[point]
 
     def shown_times(self, point: int, most: int) -> list[float]:
         if self.spec.plots.times:
@@ -93,5 +123,6 @@ class Results:
         """On the point's own sites."""
         array = self.profiles[name].isel(point=point).sel(labels).load()
         for axis in self.axes:
-            array = array.dropna(axis, how="all")
+            if np.isnan(array.to_numpy()).any():
+                array = array.dropna(axis, how="all")
         return array

@@ -1,15 +1,17 @@
 """Measurements against time, and against the swept parameters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from cellpop._plots import style
+from cellpop._methods import METHODS
+from cellpop._plots import sheet, style
+from cellpop._plots.names import number, pretty
 from cellpop._plots.results import Results, spread
 
 _MOST_COLOURS = 9
@@ -27,145 +29,175 @@ class Series:
     low: xr.DataArray | None = None
     high: xr.DataArray | None = None
     filled: xr.DataArray | None = None  # hollow markers where false
+    broad: bool = False  # a pale line that others can show on, as the IBM has
+
+    @cached_property
+    def arrays(self) -> list[Any]:
+        """The values, `low`, `high` and `filled`, with the points first."""
+        return [
+            None if one is None else one.variable.transpose("point", ...).to_numpy()
+            for one in (self.values, self.low, self.high, self.filled)
+        ]
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.isfinite(self.arrays[0])
 
     @property
     def has_band(self) -> bool:
-        return self.low is not None and bool(self.low.notnull().any())
+        return self.low is not None and bool(np.isfinite(self.arrays[1]).any())
+
+    def line(self, colour: Any) -> dict[str, Any]:
+        if self.broad:
+            return {"color": style.lighter(colour, 0.5), "linewidth": 2.4}
+        return {"color": colour, "linestyle": self.dashes, "linewidth": 1.1, "zorder": 2.5}
 
 
-Panel = tuple[str, list[Series]]
+@dataclass
+class Panel:
+    """What goes on one upright axis."""
+
+    label: str
+    series: list[Series]
+    logarithmic: bool = False
+    limits: tuple[float | None, float | None] = (None, None)
+    zero_line: bool = False
+
+    @property
+    def over_time(self) -> bool:
+        return "time" in self.series[0].values.dims
 
 
 def by_method(
     results: Results, data: xr.Dataset, name: str, low: str = "", high: str = "", filled: str = ""
 ) -> list[Series]:
+    """A series for each method that has any values. Older results may lack a variable."""
     series = []
-    for method in [*results.methods, "theory"]:
-        own = data.sel({"method": method})
-        if own[name].notnull().any():
-            extras = [own[extra] if extra else None for extra in (low, high, filled)]
+    for index, method in enumerate([*results.methods, "theory"] if name in data else []):
+        values, *extras = (
+            data[one].isel(method=index) if one in data else None
+            for one in (name, low, high, filled)
+        )
+        assert values is not None
+        if np.isfinite(values.to_numpy()).any():
             look = style.METHOD_COLOURS[method], style.DASHES[method], style.MARKERS[method]
-            series.append(Series(style.NAMES[method], own[name], *look, *extras))
+            series.append(Series(style.NAMES[method], values, *look, *extras))  # type: ignore[arg-type]
+            series[-1].broad = method in METHODS and METHODS[method].random
     return series
+
+
+def draw_trends(results: Results, title: str, panels: list[Panel]) -> Figure | None:
+    """Axes for each panel that has values: one against time, or one for each swept parameter."""
+    panels = [panel for panel in panels if any(one.known.any() for one in panel.series)]
+    if not panels:
+        return None
+    swept = results.swept[:4]
+    places = [(panel, name) for panel in panels for name in ([""] if panel.over_time else swept)]
+    columns = 2 if len(places) == 4 else min(len(places), 3)
+    if len(swept) > 1 and not any(panel.over_time for panel in panels):
+        columns = len(swept)
+    figure, axes = sheet.panels(style.literal(title), -(-len(places) // columns), columns)
+    colour_keys: dict[str, Any] = {}
+    for ax, (panel, name) in zip(axes.flat, places, strict=False):
+        if panel.logarithmic:
+            ax.set_yscale("log", nonpositive="clip" if panel.limits[0] else "mask")
+        if panel.zero_line:
+            ax.axhline(0, color=style.INK, linewidth=0.6, linestyle=style.DASHES["theory"])
+        colour_keys |= (
+            _against_parameter(ax, results, panel, name)
+            if name
+            else _against_time(ax, results, panel)
+        )
+        ax.set_ylabel(panel.label)
+        if panel.limits != (None, None):
+            if panel.limits[0] == 0:  # the margin above the curves then suits the whole range
+                ax.update_datalim([(0, 0)], updatex=False)
+                ax.autoscale(axis="y")
+            ax.set_ylim(panel.limits)
+    for ax in axes.flat[len(places) :]:
+        ax.remove()
+    style.legend(figure, _keys(panels, coloured=not colour_keys), colour_keys)
+    return figure
 
 
 def _draw(
     ax: Any, x: np.ndarray, one: Series, pick: Any, colour: Any, joined: bool, marked: bool
 ) -> None:
-    y, low, high, filled = (
-        None if a is None else a.transpose("point", ...).to_numpy()[pick]
-        for a in (one.values, one.low, one.high, one.filled)
-    )
+    y, low, high, filled = (None if array is None else array[pick] for array in one.arrays)
     assert y is not None
-    if joined and len(x) > 1:
-        ax.plot(x, y, color=colour, linestyle=one.dashes, linewidth=1.3)
+    joined = joined and len(x) > 1
+    if joined:
+        ax.plot(x, y, **one.line(colour))
         if one.has_band:
-            ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+            ax.fill_between(x, low, high, color=colour, alpha=0.17, linewidth=0)
     elif one.has_band:
-        ax.vlines(x, low, high, color=colour, alpha=0.5)
-    if marked and (marker := one.marker or ("" if joined and len(x) > 1 else "x")):
+        ax.vlines(x, low, high, color=colour, alpha=0.5, linewidth=1)
+    if marked and (marker := one.marker or ("" if joined else "x")):
         solid = np.ones(len(x), bool) if filled is None else filled
-        ax.plot(x[solid], y[solid], marker, color=colour, markersize=4)
-        ax.plot(x[~solid], y[~solid], marker, color=colour, markersize=5, markerfacecolor="white")
+        # The IBM's markers are the larger, so that they show behind the others.
+        look = {"color": colour, "markersize": 4.5 if one.broad else 3, "markeredgewidth": 0.7}
+        for chosen, face in ((solid, colour), (~solid, "white")):
+            if chosen.any():
+                ax.plot(x[chosen], y[chosen], marker, markerfacecolor=face, zorder=3, **look)
 
 
-def _keys(rows: list[Panel], coloured: bool, marked: bool) -> dict[str, Any]:
-    series = [one for _, group in rows for one in group]
-    keys: dict[str, Any] = {
-        one.name: style.key(
-            one.colour if coloured else "0.15", one.dashes, marker=one.marker * marked
-        )
-        for one in series
-    }
+def _keys(panels: list[Panel], coloured: bool) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for panel in panels:
+        for one in panel.series:
+            colour = one.colour if coloured else style.GREY
+            key = style.key(marker="" if panel.over_time else one.marker, markersize=3.5)
+            key.set(markerfacecolor=colour, markeredgecolor=colour, **one.line(colour))
+            keys[one.name] = key
+    series = [one for panel in panels for one in panel.series]
     if any(one.has_band for one in series):
-        keys["95% interval"] = Patch(color="0.5", alpha=0.3)
-    if any(one.filled is not None and (~one.filled & one.values.notnull()).any() for one in series):
-        keys["not settled"] = style.key(dashes="", marker="o", markerfacecolor="white")
+        keys["95% interval"] = Patch(color="0.5", alpha=0.25, linewidth=0)
+    if any(one.filled is not None and (~one.arrays[3] & one.known).any() for one in series):
+        keys["not settled"] = style.key(
+            dashes="", marker="o", markersize=4, markerfacecolor="white", markeredgewidth=0.7
+        )
     return keys
 
 
-def against_time(results: Results, rows: list[Panel]) -> Figure:
-    columns = min(len(rows), 3)
-    figure, axes = style.panels(results, -(-len(rows) // columns), columns)
+def _against_time(ax: Any, results: Results, panel: Panel) -> dict[str, Any]:
+    """In a sweep, the point gives the colour. Returns the keys to those colours."""
     points = spread(results.points, _MOST_COLOURS)
     colours = dict(zip(points, style.ramp(len(points)), strict=True)) if len(points) > 1 else {}
-    times = results.summary["time"]
-    for ax, (words, series) in zip(axes.flat, rows, strict=False):
-        for one in series:
-            for point in points:
-                saved = np.isin(times, results.saved_times(point))
-                _draw(
-                    ax,
-                    times.to_numpy()[saved],
-                    one,
-                    (point, saved),
-                    colours.get(point, one.colour),
-                    True,
-                    saved.sum() < 8,
-                )
-        ax.set(xlabel=style.axis_label("time", times), ylabel=words)
-    for ax in axes.flat[len(rows) :]:
-        ax.remove()
-    style.legend(
-        figure,
-        _keys(rows, not colours, False),
-        {results.describe(p): style.key(c, linewidth=3) for p, c in colours.items()},
-    )
-    return figure
+    times = results.summary["time"].to_numpy()
+    for point in points:
+        saved = np.isin(times, results.saved_times(point))
+        for one in panel.series:
+            colour = colours.get(point, one.colour)
+            _draw(ax, times[saved], one, (point, saved), colour, True, saved.sum() < 8)
+    ax.set_xlabel(style.axis_label("time", results.summary["time"]))
+    return {style.point_label(results, p): style.swatch(c) for p, c in colours.items()}
 
 
-def against_parameters(results: Results, rows: list[Panel]) -> Figure:
-    """A column for each swept parameter. On a grid of two, the other one gives the colour."""
-    swept = results.swept[:4]
-    single = len(swept) == 1
-    columns = min(len(rows), 3) if single else len(swept)
-    figure, axes = style.panels(results, -(-len(rows) // columns) if single else len(rows), columns)
-    values = {name: results.values(name) for name in results.swept}
-    levels = {name: np.unique(column) for name, column in values.items()}
-    is_grid = len(values) == 2 and np.prod([len(v) for v in levels.values()]) == len(results.points)
-    for ax, (name, (words, series)) in zip(
-        axes.flat, [(n, row) for row in rows for n in swept], strict=False
+def _against_parameter(ax: Any, results: Results, panel: Panel, name: str) -> dict[str, Any]:
+    """On a grid of two parameters, the other gives the colour. Returns the keys to those."""
+    levels = {one: np.unique(results.values(one)) for one in results.swept}
+    single = len(levels) == 1
+    is_grid = len(levels) == 2 and np.prod([*map(len, levels.values())]) == len(results.points)
+    x, keys = results.values(name), {}
+    order = np.argsort(x)
+    groups: list[tuple[np.ndarray, Any]] = [(order, None)]
+    if is_grid:
+        (other,) = set(levels) - {name}
+        shown, groups = spread(levels[other], 5), []
+        # Each parameter has its own range of colours, as the two share a key.
+        colours = style.ramp(len(shown), second=other == results.swept[0])
+        for value, colour in zip(shown, colours, strict=True):
+            groups.append((order[results.values(other)[order] == value], colour))
+            keys[f"{pretty(other)} = {number(value)}"] = style.swatch(colour)
+    for one in panel.series:
+        for pick, colour in groups:
+            joined, marked = single or bool(is_grid), len(pick) < 40 or not single
+            _draw(ax, x[pick], one, pick, colour or one.colour, joined, marked)
+    ax.set_xlabel(style.literal(pretty(name)))
+    ax.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)  # though values be missing
+    if x.min() > 0 and (
+        results.spec.convergence
+        or (x.max() > 8 * x.min() and np.median(levels[name]) < 0.4 * x.max())
     ):
-        x, order = values[name], np.argsort(values[name])
-        groups: list[tuple[np.ndarray, Any]] = [(order, None)]
-        if is_grid:
-            (other,) = set(swept) - {name}
-            shown = spread(levels[other], 5)
-            groups = [
-                (order[values[other][order] == v], c)
-                for v, c in zip(shown, style.ramp(len(shown)), strict=True)
-            ]
-            keys = [style.key(colour, linewidth=3) for _, colour in groups]
-            ax.legend(
-                keys,
-                [f"{v:.4g}" for v in shown],
-                title=style.literal(other),
-                fontsize=7,
-                title_fontsize=8,
-            )
-        for one in series:
-            for pick, colour in groups:
-                _draw(
-                    ax,
-                    x[pick],
-                    one,
-                    pick,
-                    one.colour if colour is None else colour,
-                    single or bool(is_grid),
-                    len(pick) < 40 or not single,
-                )
-        ax.set(xlabel=style.literal(name), ylabel=words)
-        if x.min() > 0 and (
-            results.spec.convergence
-            or (x.max() > 8 * x.min() and np.median(levels[name]) < 0.4 * x.max())
-        ):
-            ax.set_xscale("log")
-            if x.min() > 1e-3 and x.max() < 100 * x.min():
-                # Powers of ten would be too few to read such an axis by.
-                ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-                ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-            ax.xaxis.set_minor_formatter(NullFormatter())
-    for ax in axes.flat[len(rows) * len(swept) :]:
-        ax.remove()
-    style.legend(figure, _keys(rows, not is_grid, True))
-    return figure
+        ax.set_xscale("log")
+    return keys

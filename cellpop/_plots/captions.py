@@ -1,0 +1,18 @@
+"""What each figure shows, in the order for a report. Importing this needs no Matplotlib."""
+
+CAPTIONS = {
+    "profiles": "The density of cells in space, by each method.",
+    "discrepancy": "How far the IBM's mean is from the PDE, in density and in the front's place.",
+    "split": "Where the distance between the IBM's mean and the PDE comes from.",
+    "convergence": "The parts of that distance at the last time, with fitted power laws.",
+    "observations": "The observations, with the models that fit best and the range of single runs.",
+    "misfit": "How far each method is from the observations.",
+    "speeds": "Front speed over the last quarter of each run, and its distance from any theory.",
+    "fronts": "Where each front is, measured at half its height.",
+    "wave": "The simulations in the frame of the moving front, over the travelling wave.",
+    "gap": "The width, area or volume of the gap that is still below half height.",
+    "cells": "The number of cells in each population over time.",
+    "extinction": "The share of the IBM's realisations in which a population has died out.",
+    "interfaces": "How the populations meet: their segregation (1 is complete) and overtaking.",
+    "roughness": "How much the front's position varies along it.",
+}
