@@ -9,16 +9,20 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
+from cellpop._plots.collector import collector_paused
 
-from cellpop._plots import font, measurements, sheet, style
-from cellpop._plots.captions import CAPTIONS as CAPTIONS
-from cellpop._plots.maps import draw_maps
-from cellpop._plots.observations import observations
-from cellpop._plots.profiles import Update, draw_profiles
-from cellpop._plots.results import Results
-from cellpop._plots.wave import wave
-from cellpop._storage.atomic import atomically
+# Otherwise a sixth of the time of these imports goes on searching them for garbage.
+with collector_paused():
+    from matplotlib.figure import Figure
+
+    from cellpop._plots import font, measurements, sheet, style
+    from cellpop._plots.captions import CAPTIONS as CAPTIONS
+    from cellpop._plots.maps import draw_maps
+    from cellpop._plots.observations import observations
+    from cellpop._plots.profiles import Update, draw_profiles
+    from cellpop._plots.results import Results
+    from cellpop._plots.wave import wave
+    from cellpop._storage.atomic import atomically
 
 Drawing = Callable[[Results], Figure | None]
 _FORMATS: dict[str, dict[str, Any]] = {
@@ -67,8 +71,9 @@ def warm_up() -> None:
 
     Nothing is drawn, as Matplotlib would keep the font's file open. So a process may fork after it.
     """
-    for module in ("matplotlib.backends.backend_pdf", "PIL.PngImagePlugin", "netCDF4"):
-        import_module(module)
+    with collector_paused():
+        for module in ("matplotlib.backends.backend_pdf", "PIL.PngImagePlugin", "netCDF4"):
+            import_module(module)
     font.families()
 
 

@@ -64,6 +64,8 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
             heading = [style.point_label(results, point)]
             if len(shaded) == 1 and not one_time:
                 heading.append(style.time_label(results, times[point][0]))
+            for ax in row if point != points[-1] else ():
+                ax.set_xlabel("")
             row[0].set_title(style.literal(", ".join(heading)))
     for ax in axes.flat:
         if ax not in drawn:

@@ -117,7 +117,9 @@ def _margins(ax: Any, width: float, height: float) -> tuple[float, ...]:
             choose_ticks(child.xaxis, 3)
             choose_ticks(child.yaxis, 2)
     above = max(_wrap(ax.title, width) + 0.12, 0.24)
-    below = _TICK + _tick_size() * _LEADING + max(_wrap(ax.xaxis.label, width), 0.1) + _EDGE
+    below = _TICK + _tick_size() * _LEADING + _EDGE
+    factor = bool(ax.xaxis.get_major_formatter().get_offset()) * _tick_size() * _LEADING
+    below += max(_wrap(ax.xaxis.label, width), factor)
     return left, right, above, below
 
 

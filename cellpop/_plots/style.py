@@ -36,6 +36,7 @@ _SETTINGS: dict[Any, Any] = {
     "legend.handlelength": 2.4,
     "legend.labelspacing": 0.4,
     "lines.solid_capstyle": "butt",
+    "text.hinting": "no_hinting",  # slow, and of no use at the resolution of print
     "text.usetex": False,
 }
 

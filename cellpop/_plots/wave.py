@@ -58,7 +58,7 @@ def wave(results: Results) -> Figure | None:
             ax.set(
                 xlim=(rear - 0.3 * width, z[-2] + 0.4 * width),
                 ylim=(0, None),
-                xlabel=words,
+                xlabel=words if point == points[-1] else "",
                 ylabel=style.axis_label(str(array.name), array),
             )
         settled = own["settled"].sel(
