@@ -78,11 +78,9 @@ def arrange(figure: Figure, final: bool = False) -> None:
     across = rights[-1] + key[0]
     title = figure.texts[0]
     heading = _EDGE + _wrap(title, across - 2 * _EDGE)
-    down = heading + max(bottoms[-1], key[1])
+    down = heading + max(bottoms[-1], key[1] + heading)
     figure.set_size_inches(across, down)
     title.set_position((_EDGE / across, 1 - _EDGE / down))
-    for legend in figure.legends:
-        legend.set_bbox_to_anchor((0, 0, 1, 1 - (heading + above[0] / 2) / down))
     for ax, (row, column) in zip(figure.axes, cells, strict=True):
         x, y = rights[column] - right[column] - width, down - heading - bottoms[row] + below[row]
         ax.set_position((x / across, y / down, width / across, height / down))

@@ -142,6 +142,6 @@ def legend(figure: Figure, *groups: dict[str, Any]) -> None:
     figure.legend(
         [handle for _, handle in entries],
         [literal(_folded(label[:120])) for label, _ in entries],
-        loc="outside right upper",
+        loc="outside right center",
         handler_map={tuple: HandlerTuple(ndivide=None, pad=0)},
     )
