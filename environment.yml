@@ -17,7 +17,6 @@ dependencies:
   - rich>=13.8
   - ruamel.yaml>=0.18
   - scipy>=1.15
-  - seaborn>=0.13
   - snakemake>=9.27
   - snakemake-executor-plugin-cluster-generic>=1.0.9
   - snakemake-executor-plugin-slurm>=2.8

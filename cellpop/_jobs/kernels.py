@@ -1,6 +1,7 @@
 """Compile a kernel once, ahead of the jobs, and note how fast this machine runs them."""
 
 import fcntl
+import gc
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -37,6 +38,7 @@ def warm_up(kernel: str) -> None:
 
 
 def compile_kernel(results: Path, kernel: str) -> None:
+    gc.disable()  # numba keeps most of what it makes, so looking for garbage only slows it
     warm_up(kernel)
     if kernel == "lattice":
         measure_pace()
