@@ -9,10 +9,10 @@ run: .venv/.test
 	@$(BIN)/cellpop run $(if $(filter all,$(CORES)),,--cores $(CORES))
 
 test: .venv/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 thorough: .venv/.test
-	CELLPOP_THOROUGH=1 $(BIN)/pytest
+	CELLPOP_THOROUGH=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 editions: .venv/.test
 	$(BIN)/python tests/editions.py

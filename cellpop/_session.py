@@ -1,8 +1,10 @@
 """What the Snakefile sets up around a run: the plans, the worker and the closing words."""
 
 import atexit
+import gc
 import os
 import sys
+import threading
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +43,15 @@ def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> 
     else:
         atexit.register(_name_the_report, workflow, (sweeps.results / INDEX).absolute())
     return sweeps
+
+
+def end() -> None:
+    """Spare the user two waits once the jobs are done: for the timer of Snakemake's rate limit,
+    which would run for another second, and for a last search for garbage."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+    gc.freeze()
 
 
 def _name_the_report(workflow: Any, report: Any) -> None:

@@ -18,8 +18,10 @@ import socket
 import subprocess
 import sys
 import tempfile
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 ADDRESS = "CELLPOP_WORKER"
 _REAP_SECONDS = 0.2
@@ -67,8 +69,10 @@ def hand_over(arguments: list[str], needs: int) -> int | None:
     with socket.socket(socket.AF_UNIX) as link:
         try:
             link.connect(address.split(" ", 2)[2])
-            socket.send_fds(link, [bytes([needs])], [1, 2])
-            link.sendall(json.dumps([arguments, os.getcwd(), dict(os.environ)]).encode() + b"\n")
+            socket.send_fds(link, [b"j"], [1, 2])
+            link.sendall(
+                json.dumps([needs, arguments, os.getcwd(), dict(os.environ)]).encode() + b"\n"
+            )
             started = link.recv(1)
         except OSError:
             return None
@@ -121,34 +125,58 @@ def serve(
             abandoned.discard(child)
         if listener in ready:
             link, _ = listener.accept()
-            needs = link.recv(1, socket.MSG_PEEK) or b"\0"
-            while len(preparations) - len(ahead) < needs[0]:
+            # Read here, so that anything more on this link can only be its end.
+            if not (request := _receive(link)):
+                link.close()
+                continue
+            while len(preparations) - len(ahead) < request.needs:
                 prepare()
             if not (child := os.fork()):
                 for other in (listener, *running.values()):
                     other.close()
-                _work(link, job)
+                _work(link, request, job)
             running[child] = link
+            for output in request.outputs:
+                os.close(output)
         elif ahead:
             prepare()
 
 
-def _work(link: socket.socket, job: Callable[[list[str]], int]) -> None:
+class _Request(NamedTuple):
+    outputs: list[int]
+    needs: int
+    arguments: list[str]
+    folder: str
+    environment: dict[str, str]
+
+
+def _receive(link: socket.socket) -> _Request | None:
+    try:
+        outputs = socket.recv_fds(link, 1, 2)[1]
+        with link.makefile("rb") as stream:
+            return _Request(outputs, *json.loads(stream.readline()))
+    except (OSError, ValueError):
+        return None
+
+
+def _work(link: socket.socket, request: _Request, job: Callable[[list[str]], int]) -> None:
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        _, outputs, _, _ = socket.recv_fds(link, 1, 2)
-        arguments, folder, environment = json.loads(link.makefile("rb").readline())
-        for number, output in enumerate(outputs, 1):
+        for number, output in enumerate(request.outputs, 1):
             os.dup2(output, number)
-        gc.enable()
-        os.chdir(folder)
+        os.chdir(request.folder)
         os.environ.clear()
-        os.environ.update(environment)
+        os.environ.update(request.environment)
+        gc.enable()
         link.sendall(b"s")
-        status = job(arguments)
+        status = job(request.arguments)
         sys.stdout.flush()
         sys.stderr.flush()
         link.sendall(bytes([status]))
+    except BrokenPipeError:
+        pass  # the rule's process has gone
+    except Exception:
+        traceback.print_exc()
     finally:
         os._exit(0)
