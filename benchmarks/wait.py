@@ -31,7 +31,9 @@ def _loop(source: Path, folder: Path) -> dict[str, float]:
     def cellpop(*arguments: str) -> float:
         command = [sys.executable, "-P", "-c", "from cellpop._cli import main; main()", *arguments]
         start = time.perf_counter()
-        subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(f"{source}: {done.stderr}")
         return time.perf_counter() - start
 
     cellpop("init")

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from cellpop._jobs import worker
 from cellpop._jobs.progress import QUIET
 from cellpop._planning.files import INDEX
-from cellpop._terminal import LogHandler
 
 if TYPE_CHECKING:
     from cellpop._planning.workflow import Sweeps
@@ -33,7 +32,9 @@ def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> 
     if not workflow.is_main_process:
         return sweeps
     handlers = workflow.logger_manager.get_log_handlers()
-    terminal = next((handler for handler in handlers if isinstance(handler, LogHandler)), None)
+    terminal = next(
+        (one.cellpop_terminal for one in handlers if hasattr(one, "cellpop_terminal")), None
+    )
     if terminal:
         os.environ[QUIET] = "1"
         sweeps.say = lambda text: None

@@ -1,12 +1,12 @@
 """Turns Snakemake's events into one progress bar, and at the end into a few lines of findings."""
 
 import sys
+from collections.abc import Callable
 from contextlib import chdir
 from logging import WARNING, LogRecord
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from cellpop._terminal.closing import closing_lines, errors_in
@@ -21,11 +21,9 @@ _LONG_SECONDS = 60  # a run that is worth stopping for a warning
 _AFTERMATH = ("At least one job did not complete", "Exiting because a job", "CalledProcessError")
 
 
-class LogHandler(LogHandlerBase):
-    writes_to_stream, writes_to_file, needs_rulegraph = True, False, False
-    has_filter, has_formatter = True, False
-
-    def __post_init__(self) -> None:
+class Terminal:
+    def __init__(self, format_record: Callable[[LogRecord], str]) -> None:
+        self.format = format_record
         self.sweeps: Sweeps | None = None
         self.display: Display | None = None
         self.errors: dict[int, list[str]] = {}  # by job, until a retry succeeds
@@ -34,7 +32,7 @@ class LogHandler(LogHandlerBase):
         self.sweeps, self.workflow, self.work = sweeps, workflow, Work(sweeps, workflow)
         self.folder = Path.cwd()  # Snakemake leaves a --directory before it closes its logs
 
-    def emit(self, record: LogRecord) -> None:
+    def hear(self, record: LogRecord) -> None:
         fields = vars(record)
         event = fields.get("event")
         if event == LogEvent.JOB_ERROR and self.sweeps:
@@ -85,4 +83,3 @@ class LogHandler(LogHandlerBase):
                 )
             for line in errors:
                 print(line, file=sys.stderr)
-        super().close()
