@@ -1,4 +1,4 @@
-"""python -m benchmarks [ibm] [pde] [stiff] [plane] [sweeps] [wait]: all of them if none is named."""
+"""python -m benchmarks [ibm] [pde] [stiff] [plane] [sweeps] [wait]: all, if none is named."""
 
 import os
 import platform
