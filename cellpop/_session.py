@@ -4,7 +4,6 @@ import atexit
 import gc
 import os
 import sys
-import threading
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -46,13 +45,15 @@ def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> 
     return sweeps
 
 
-def end() -> None:
-    """Spare the user two waits once the jobs are done: for the timer of Snakemake's rate limit,
-    which would run for another second, and for a last search for garbage."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer):
-            thread.cancel()
-    gc.freeze()
+def start(workflow: Any) -> None:
+    """Lift Snakemake's limit on submissions where nothing is submitted.
+
+    It leaves a timer behind for every job, and each has all waiting jobs weighed again once a
+    second. That takes a good part of a core, and the last timer holds up the exit.
+    """
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None
+    gc.freeze()  # nor need all that has been imported be searched for garbage
 
 
 def _name_the_report(workflow: Any, report: Any) -> None:
