@@ -20,6 +20,7 @@ NAMES = {
     "grid_error": "the PDE's grid",
     "step_error": "the time step",
 }
+_SATURATED = 0.5  # profiles this far apart hardly overlap
 _LEAST_FACTOR = 0.1  # below this, the rest is too near half the gap for the estimate to hold
 
 
@@ -40,6 +41,9 @@ def advice(row: Mapping[str, Any], model: Mapping[str, Any], realisations: int) 
     else:
         rest = math.sqrt(max(0.0, gap**2 - size**2))
     factor = math.sqrt(max(0.0, (gap**2 / 4 - rest**2) / (gap**2 - rest**2 or 1)))
+    if gap > _SATURATED and cause != "sampling_noise":
+        setting = _setting(row, model, realisations, 0.5)
+        return f"{setting} is the thing to try, but a gap this wide need not shrink in proportion."
     if factor < _LEAST_FACTOR:
         setting = _setting(row, model, realisations, 0.5)
         return f"{setting} would halve that part, but other causes leave about {percent(rest)}."

@@ -38,6 +38,16 @@ def _fenced(inner: str, fences: str = "()") -> str:
 _NABLA, _PARTIAL = (f'<mi mathvariant="normal">{sign}</mi>' for sign in "∇∂")
 
 
+def _symbol(name: str) -> str:
+    """`nu_ratio` is ν with a subscript, as a space would read as a product."""
+    head, _, rest = pretty(name).partition(" ")
+    return _tag("msub", _word(head), _tag("mtext", escape(rest))) if rest else _word(head)
+
+
+def _is_a_word(node: Node) -> bool:
+    return isinstance(node, str) and sum(map(str.isalpha, pretty(node).partition(" ")[0])) > 1
+
+
 def _number(value: float) -> tuple[str, int]:
     if value < 0:
         return _tag("mrow", _sign("−"), _number(-value)[0]), _SUM
@@ -67,11 +77,8 @@ class _Typesetter:
 
     def name(self, name: str) -> str:
         variable = name in ("p", "rho", "x", "y", "z", *self.spec.parameters, *self.spec.fields)
-        return (
-            self.own("ρ", name)
-            if name in self.spec.populations and not variable
-            else _word(pretty(name))
-        )
+        is_cells = name in self.spec.populations and not variable
+        return self.own("ρ", name) if is_cells else _symbol(name)
 
     def set(self, node: Node, at_least: int = _LOGIC) -> str:
         text, holds = self._set(node)
@@ -96,7 +103,8 @@ class _Typesetter:
                 return self._set(("-", 0.0, ("*", -left, right)))
             case ("*", left, right):
                 after = self.set(right, _PRODUCT)
-                joint = _sign("·") if _starts_with_a_digit(right) else _THIN
+                unclear = _starts_with_a_digit(right) or (_is_a_word(left) and _is_a_word(right))
+                joint = _sign("·") if unclear else _THIN
                 return _tag("mrow", self.set(left, _PRODUCT), joint, after), _PRODUCT
             case ("/", top, bottom):
                 return _tag("mfrac", self.set(top), self.set(bottom)), _PRODUCT
@@ -173,7 +181,7 @@ def equations(spec: StudyFile) -> list[list[str]]:
     members: list[tuple[str, str, Any]] = [
         (setter.own("ρ", name), name, one) for name, one in spec.populations.items()
     ]
-    for own, name, one in members + [(_word(pretty(k)), k, v) for k, v in spec.fields.items()]:
+    for own, name, one in members + [(_symbol(k), k, v) for k, v in spec.fields.items()]:
         terms = list(terms_of(one))
         if nu := getattr(one, "nu", None):
             terms.insert(0, Term("mobility", Kind.DRIFT, -1, "p", setter.own("μ", name)))

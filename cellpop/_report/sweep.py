@@ -49,7 +49,7 @@ def _grid(findings: Findings, stepped: set[int]) -> dict[str, Any] | None:
     shape = [len(one) for one in levels]
     if len(shape) > 2 or np.prod(shape) != len(results.points) or max(shape) > _MOST_ACROSS:
         return None
-    cells = [
+    cells: list[dict[str, Any]] = [
         {
             "number": int(point) if point in stepped else None,
             "answer": str(findings.answers[point]),
@@ -59,10 +59,16 @@ def _grid(findings: Findings, stepped: set[int]) -> dict[str, Any] | None:
     ]
     across = shape[-1]
     heads = [f"{pretty(results.swept[0])} = {v:.4g}" for v in levels[0]] if shape[1:] else ["gap"]
+    rows = [(head, cells[i * across : (i + 1) * across]) for i, head in enumerate(heads)]
+    if len(shape) == 1 and len(results.populations) > 1:
+        totals = [
+            {"number": None, "answer": "", "gap": findings.total_gap(p)} for p in results.points
+        ]
+        rows.append(("in total density", totals))
     return {
         "name": pretty(results.swept[-1]),
         "columns": [f"{value:.4g}" for value in levels[-1]],
-        "rows": [(head, cells[i * across : (i + 1) * across]) for i, head in enumerate(heads)],
+        "rows": rows,
     }
 
 

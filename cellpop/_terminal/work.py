@@ -4,6 +4,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from cellpop._fingerprint import kernel_folder
+from cellpop._planning.cost import pace
 
 if TYPE_CHECKING:
     from cellpop._planning.workflow import Sweeps
@@ -20,6 +21,7 @@ class Work:
     def __init__(self, sweeps: "Sweeps", workflow: Any) -> None:
         self.sweeps, self.workflow = sweeps, workflow
         self.jobs, self.finished, self.total, self.done, self.spent = 0, 0, 0.0, 0.0, 0.0
+        self.pace = pace()
         self.running: dict[int, tuple[str, dict[str, str], float, float]] = {}
 
     def seconds(self, rule: str, wildcards: dict[str, str]) -> float:
@@ -47,10 +49,12 @@ class Work:
     def status(self) -> tuple[float, float]:
         """The share that is done, and the seconds left."""
         now, running = time.monotonic(), list(self.running.values())
-        pace = (self.spent + _TRUSTED) / (self.done + _TRUSTED)
+        slowness = (self.spent + _TRUSTED * self.pace) / (self.done + _TRUSTED)
         # A job that overruns its estimate keeps a tenth of it in hand.
-        parts = [(min((now - began) / pace, 0.9 * size), size) for *_, size, began in running]
+        parts = [(min((now - began) / slowness, 0.9 * size), size) for *_, size, began in running]
         left = max(0.0, self.total - self.done - sum(part for part, _ in parts))
         side_by_side = self.workflow.cores if self.workflow.local_exec else len(running)
         longest = max((size - part for part, size in parts), default=0.0)
-        return 1 - left / max(self.total, 1e-9), pace * max(longest, left / max(1, side_by_side))
+        return 1 - left / max(self.total, 1e-9), slowness * max(
+            longest, left / max(1, side_by_side)
+        )
