@@ -89,4 +89,7 @@ def _dispatch(arguments: list[str]) -> int:
 if __name__ == "__main__":
     if sys.argv[1] == "--serve":
         worker.serve(int(sys.argv[2]), _run, list(_PREPARATIONS.values()))
-    sys.exit(_dispatch(sys.argv[1:]))
+    try:
+        sys.exit(_dispatch(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)

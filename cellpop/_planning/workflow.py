@@ -213,8 +213,9 @@ class Sweeps:
         return _STAGES * (len(self.studies) + 1)
 
     def drawing_threads(self, wildcards: Any) -> int:
-        """While other studies keep the cores busy, a job that asked for several would starve."""
-        return 4 if list(self.studies)[-1:] == [wildcards.study] else 1
+        """While other studies keep the cores busy, a job that asked for several would starve.
+        More than two might not fit a cluster's smallest node."""
+        return 2 if list(self.studies)[-1:] == [wildcards.study] else 1
 
     def threads(self, wildcards: Any) -> int:
         return self._job(wildcards)["threads"]

@@ -1,12 +1,14 @@
 """Every figure that suits a study: by name for a Python caller, and as files for the workflow."""
 
 import gc
+import os
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 from cellpop._plots.collector import collector_paused
@@ -88,8 +90,18 @@ def figures(output: str, threads: str = "1") -> None:
         for name in _DRAWINGS:
             _save(*job, name)
         return
-    with ProcessPoolExecutor(int(threads), get_context("fork"), _job.extend, (job,)) as pool:
+    with ProcessPoolExecutor(int(threads), get_context("fork"), _start_worker, job) as pool:
         list(pool.map(_save_in_worker, _DRAWINGS))
+
+
+def _start_worker(*job: Any) -> None:
+    def end_with_the_job() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    _job.extend(job)
+    Thread(target=end_with_the_job, daemon=True).start()  # or a killed job would leave it waiting
 
 
 def _save_in_worker(name: str) -> None:
