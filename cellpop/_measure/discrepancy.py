@@ -89,7 +89,8 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
     resolved = raw > student(freedom) * noise * math.sqrt(math.pi / 2)
     random = np.where(resolved, "stochastic_bias", "sampling_noise" if freedom else "noise_or_bias")
     sizes = np.stack([raw, *(parts[name] for name in CAUSES[2:])])
-    largest = np.nan_to_num(sizes).argmax(axis=0)
+    # The other legs can cancel, as where the lattice and the PDE share a stencil.
+    largest = np.where(raw > leg("mean_field", "pde"), 0, np.nan_to_num(sizes).argmax(axis=0))
     cause = np.where(largest == 0, random, np.array(CAUSES[1:])[largest])
     cause = np.where(sizes.max(axis=0) < 1e-12, "none", cause)
     cause = np.where(np.isnan(sizes).any(axis=0), "unknown", cause)

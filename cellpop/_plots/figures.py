@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -101,6 +102,7 @@ def _start_worker(*job: Any) -> None:
             os._exit(1)
 
     _job.extend(job)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the job
     Thread(target=end_with_the_job, daemon=True).start()  # or a killed job would leave it waiting
 
 

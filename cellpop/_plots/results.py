@@ -81,8 +81,15 @@ class Results:
     @cached_property
     def worst(self) -> xr.Dataset:
         """The summary for each point's population that ends furthest from the PDE."""
-        gaps = self.final["l1"].sel(population=self.populations).fillna(-1)
+        gaps = self.final["l1"].where(~self.gone(self.final), -0.5)
+        gaps = gaps.sel(population=self.populations).fillna(-1)
         return self.summary.isel(population=gaps.argmax("population").drop_vars("time"))
+
+    def gone(self, data: xr.Dataset) -> xr.DataArray:
+        """Where no method has a whole cell left on average, so that a relative gap means little."""
+        if "mean_cells" not in data:
+            return xr.zeros_like(data["l1"], bool)
+        return data["mean_cells"].max("method") < 1 - 1e-9
 
     def at_end(self, data: xr.Dataset) -> xr.Dataset:
         return data.sel(time=self.summary["last_saved_time"])

@@ -8,6 +8,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from cellpop._columns import CAUSES
 from cellpop._wording import percent
 
@@ -24,6 +26,12 @@ _SATURATED = 0.5  # profiles this far apart hardly overlap
 _LEAST_FACTOR = 0.1  # below this, the rest is too near half the gap for the estimate to hold
 
 
+def steady_part(row: Mapping[str, Any]) -> Any:
+    """The part of the gap that no number of cells or realisations removes. Legs may cancel."""
+    legs = np.sqrt(sum(row[name] ** 2 for name in CAUSES[2:]))
+    return np.minimum(legs, np.sqrt(np.maximum(row["l1"] ** 2 - row["ibm_to_mean_field"] ** 2, 0)))
+
+
 def advice(row: Mapping[str, Any], model: Mapping[str, Any], realisations: int) -> str:
     """`row` holds one population's gap and its split, and `model` is the point's, as stored."""
     cause, gap = row["main_cause"], row["l1"]
@@ -33,10 +41,13 @@ def advice(row: Mapping[str, Any], model: Mapping[str, Any], realisations: int) 
         return "With pde: {start: cells} that part would vanish."
     if cause not in NAMES:
         return ""
+    if cause == "grid_error" and gap < row["lattice_bias"]:
+        # The PDE's grid errs as the lattice does, so refining it alone would widen the gap.
+        cause, row = "lattice_bias", {**row, "main_cause": "lattice_bias"}
     size = row[cause]
     if cause == "sampling_noise":
         # The gap itself is then mostly chance, so the other parts give the rest.
-        rest = math.hypot(*(row[other] for other in CAUSES[2:]))
+        rest = float(steady_part(row))
         gap = math.hypot(size, rest)
     else:
         rest = math.sqrt(max(0.0, gap**2 - size**2))
@@ -61,8 +72,10 @@ def _setting(
             section = domain["cross_section"] * times
             return f"At least {times} times the cells per site (cross_section {section:g})"
         case "lattice_bias":
-            spacing = f"{domain['spacing'] / times:.4g}"
-            return f"A spacing of {spacing} (1/{times} of this, with 1/{times**2} of the step)"
+            section = domain["cross_section"] * times ** len(domain["shape"])
+            same = f"cross_section {section:g} to keep the cells per site"
+            step = f"1/{times**2} of any stated step"
+            return f"A spacing of {domain['spacing'] / times:.4g} (with {same}, and {step})"
         case "grid_error":
             return f"Raising pde.refine to {pde['refine'] * times}"
     if 2 * row["pde_step_error"] > row["step_error"]:

@@ -1,6 +1,7 @@
 """A study's model as MathML, which browsers typeset with no script and no network."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from html import escape
 from typing import Any
@@ -174,6 +175,22 @@ def _starts_with_a_digit(node: Node) -> bool:
     return isinstance(node, float)
 
 
+def _walls(setter: _Typesetter) -> Iterator[list[str]]:
+    """The fixed values of fields. Nothing else crosses a wall."""
+    for name, field in setter.spec.fields.items():
+        if isinstance(field.boundary, Formula):
+            sides = {"on every wall": field.boundary}
+        else:
+            sides = {
+                f"on the {side} {axis} wall": value
+                for axis, pair in field.boundary.items()
+                for side, value in zip(("lower", "upper"), pair, strict=True)
+            }
+        for where, value in sides.items():
+            if value.tree != "no_flux":
+                yield [_symbol(name) + _sign("=") + setter.set(value.tree), _tag("mtext", where)]
+
+
 def equations(spec: StudyFile) -> list[list[str]]:
     """The continuum model and its start: for each line, its pieces as <math> elements."""
     setter, equals = _Typesetter(spec), _sign("=")
@@ -193,5 +210,10 @@ def equations(spec: StudyFile) -> list[list[str]]:
         starts.append([own + _fenced(_tag("mn", "0")) + equals, start])
     if len(members) > 1:
         definitions.append([_word("ρ") + equals, _sign("+").join(own for own, _, _ in members)])
-    lines += [[_word("p") + equals, setter.set(spec.pressure.tree)], *definitions, *starts]
+    lines += [
+        [_word("p") + equals, setter.set(spec.pressure.tree)],
+        *definitions,
+        *starts,
+        *_walls(setter),
+    ]
     return [[f'<math displaystyle="true">{piece}</math>' for piece in line] for line in lines]

@@ -12,10 +12,19 @@ from cellpop._columns import CAUSES
 from cellpop._methods import IBM, METHODS, PDE
 from cellpop._plots.names import pretty
 from cellpop._plots.results import Results
-from cellpop._report.advice import NAMES, advice
+from cellpop._report.advice import NAMES, advice, steady_part
 from cellpop._wording import percent
 
-_ROW = ("l1", "l1_low", "l1_high", "main_cause", "pde_step_error", "population", *CAUSES)
+_ROW: tuple[str, ...] = (
+    "l1",
+    "l1_low",
+    "l1_high",
+    "main_cause",
+    "pde_step_error",
+    "population",
+    *CAUSES,
+)
+_ROW += ("ibm_to_mean_field",)
 _MOST_LISTED = 4
 
 
@@ -27,6 +36,7 @@ class Findings:
         self.limit = f"{100 * self.tolerance:g}%"
         worst = results.at_end(results.worst)
         self.columns = {name: worst[name].to_numpy() for name in _ROW}
+        self.gone = results.gone(worst).to_numpy()
         self.gaps = self.columns["l1"]
         self.compared = bool(np.isfinite(self.gaps).any())
         self.worst = int(np.nan_to_num(self.gaps, nan=-1).argmax())
@@ -47,9 +57,8 @@ class Findings:
             np.isin(cause, ("sampling_noise", "noise_or_bias")),
         )
         # Noise widens the gap, so it can only make a good point look bad.
-        settled_parts = np.max([self.columns[name] for name in CAUSES[2:]], axis=0)
-        noisy &= ~(settled_parts > self.tolerance)
-        unclear = np.where(over, noisy | (low <= self.tolerance), high > self.tolerance)
+        noisy &= ~(steady_part(self.columns) > self.tolerance)
+        unclear = np.where(over, noisy | (low <= self.tolerance), high > self.tolerance) | self.gone
         cases = [np.isnan(self.gaps), unclear, over]
         return np.select(cases, ["not compared", "unclear", "no"], "yes")
 
@@ -57,7 +66,10 @@ class Findings:
     def answer(self) -> str:
         if len(set(self.answers)) == 1:
             return str(self.answers[0])
-        return f"at {(self.answers == 'yes').sum():,} of {len(self.answers):,} points"
+        good, unclear = (int((self.answers == word).sum()) for word in ("yes", "unclear"))
+        return f"at {good:,} of {len(self.answers):,} points" + f", {unclear:,} unclear" * bool(
+            unclear
+        )
 
     def gap(self, point: int) -> str:
         row = self.row(point)
@@ -119,6 +131,7 @@ class Findings:
             sentences += self._of_gap(
                 self.worst, f"It is widest at {self.at(self.worst)}, where the"
             )
+            sentences += self._of_earlier(self.results.points)
         if speeds := self.against_theory(self.results.points):
             sentences.append(f"The front speeds furthest from theory are: {speeds}.")
         return sentences + list(self._of_extinction(self.results.points))
@@ -128,10 +141,10 @@ class Findings:
         opening = {
             "yes": f"The PDE can stand in for the cells, to within {limit}.",
             "no": f"The PDE cannot stand in for the cells to within {limit}.",
-            "unclear": f"Noise leaves it unclear whether the PDE is within {limit} of the cells.",
+            "unclear": f"The answer is unclear: with less noise, the gap might cross {limit}.",
         }.get(self.answers[point])
         sentences = (
-            [opening, *self._of_gap(point, "The")]
+            [opening, *self._of_gap(point, "The"), *self._of_earlier([point])]
             if opening
             else [_sentence(self._why_not_compared())]
         )
@@ -157,22 +170,37 @@ class Findings:
             where += f" ({pretty(results.swept[0])} = {', '.join(spans)})" * (
                 len(spans) <= _MOST_LISTED
             )
-        unclear = int((self.answers == "unclear").sum())
-        return f"{claim} {where}{f'; at {unclear:,}, noise leaves it unclear' * bool(unclear)}."
+        others = {
+            "unclear": "noise leaves it unclear",
+            "not compared": "a run failed or has no cells",
+        }
+        counts = {text: int((self.answers == word).sum()) for word, text in others.items()}
+        return (
+            f"{claim} {where}{''.join(f'; at {n:,}, {text}' for text, n in counts.items() if n)}."
+        )
+
+    def _of_earlier(self, points: list[int]) -> Iterator[str]:
+        """The widest gap before the end, at those of the points that end within the tolerance."""
+        results = self.results
+        gaps = results.summary["l1"].where(~results.gone(results.summary))
+        gaps = gaps.fillna(0).max("population").transpose("point", "time")
+        widest = np.where((self.gaps <= self.tolerance)[points, None], gaps.to_numpy()[points], 0)
+        if widest.max() > self.tolerance:
+            i, time = np.unravel_index(widest.argmax(), widest.shape)
+            at = f" and {self.at(points[i])}" * (len(points) > 1)
+            when = f"t = {gaps['time'].to_numpy()[time]:g}{at}"
+            yield f"Earlier in the run the gap is wider: {percent(widest.max())} at {when}."
 
     def _of_gap(self, point: int, opening: str) -> Iterator[str]:
         results, row = self.results, self.row(point)
         end = results.summary["last_saved_time"].to_numpy()[point]
-        gaps = results.summary["l1"].isel(point=point).transpose("time", "population")
         text = f"{opening} IBM's mean is {self.gap(point)} from the PDE at t = {end:g}"
         if total := self.total_gap(point):
             text += f" in {row['population']}, the worst population, and {total} in the total"
         yield text + "."
-        widest = np.nan_to_num(gaps.to_numpy()).max(axis=1)
-        if row["l1"] <= self.tolerance < widest.max():
-            time = gaps["time"].to_numpy()[widest.argmax()]
-            yield f"Earlier it is wider: {percent(widest.max())} at t = {time:g}."
-        if self.cause(point):
+        if self.gone[point]:
+            yield "Under one cell is left on average, so that says little."
+        elif self.cause(point):
             model = json.loads(results.profiles["model"][point].item())
             remedy = advice(row, model, int(results.summary.attrs["realisations"]))
             yield f"The main cause is {self.cause(point)}. {remedy}"
@@ -184,7 +212,8 @@ class Findings:
             for i, name in enumerate(self.results.methods)
             if name in self.results.compared and np.isfinite(speed[i])
         ]
-        if parts:
+        # A few dying cells have a foremost one, but no front to speak of.
+        if parts and (np.isfinite(speed[-1]) or (speed[:-1] > 0).all()):
             theory = f", against {speed[-1]:.4g} in theory" * bool(np.isfinite(speed[-1]))
             yield f"The front moves at {' and '.join(parts)}{theory}."
             if theory and (note := self.results.summary["wave_note"].to_numpy()[point]):
@@ -210,8 +239,8 @@ class Findings:
             {"method": IBM.name, "population": results.populations}
         )
         shares = np.nan_to_num(shares.transpose("point", "population").to_numpy()[points])
-        if shares.any():
-            i, row = np.unravel_index(shares.argmax(), shares.shape)
+        for row in np.flatnonzero(shares.any(axis=0))[:_MOST_LISTED]:
+            i = shares[:, row].argmax()
             where = f" at {self.at(points[i])}" * (len(points) > 1)
             share = f"{percent(shares[i, row])} of the realisations"
             yield f"Population {results.populations[row]} ends extinct in {share}{where}."

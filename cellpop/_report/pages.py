@@ -56,7 +56,7 @@ def _content(results: Results, files: list[str]) -> dict[str, Any]:
     )
     if unsettled := int((~settled & has_speed.notnull()).sum()):
         warnings.append(
-            f"{unsettled} speed(s) of growing cells have not settled; the table of speeds says why."
+            f"{unsettled} front speed(s) have not settled; the table of speeds says why."
         )
     more = [f"... and {len(warnings) - _MOST_WARNINGS} more"] * (len(warnings) > _MOST_WARNINGS)
     return {

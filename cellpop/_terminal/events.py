@@ -25,6 +25,7 @@ class Terminal:
     def __init__(self, format_record: Callable[[LogRecord], str]) -> None:
         self.format = format_record
         self.sweeps: Sweeps | None = None
+        self.interrupted = False
         self.display: Display | None = None
         self.errors: dict[int, list[str]] = {}  # by job, until a retry succeeds
 
@@ -35,6 +36,9 @@ class Terminal:
     def hear(self, record: LogRecord) -> None:
         fields = vars(record)
         event = fields.get("event")
+        self.interrupted |= "on user request" in record.getMessage()
+        if self.interrupted:
+            return
         if event == LogEvent.JOB_ERROR and self.sweeps:
             self.work.running.pop(fields["jobid"], None)
             self.errors[fields["jobid"]] = errors_in(fields["rule_name"], fields["log"])
@@ -71,7 +75,9 @@ class Terminal:
         if self.display:
             self.display.stop()
             self.display = None
-        if sweeps and self.workflow.executor_plugin and not self.workflow.dryrun:
+        if sweeps and self.interrupted:
+            print("error: interrupted; the same command goes on from here", file=sys.stderr)
+        elif sweeps and self.workflow.executor_plugin and not self.workflow.dryrun:
             errors = dict.fromkeys(line for lines in self.errors.values() for line in lines)
             with chdir(self.folder):
                 lines = closing_lines(sweeps.results.absolute(), sweeps, "\n".join(errors))

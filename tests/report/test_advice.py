@@ -56,5 +56,19 @@ def test_the_advised_setting(study, tables, setting, start, changes):
 
 def test_a_cause_that_cannot_halve_the_gap_alone_says_so():
     row = {"main_cause": "lattice_bias", "l1": 0.05, "lattice_bias": 0.04}
-    text = advice(row, {"domain": {"spacing": 0.1}, "pde": {}}, 1)
+    text = advice(
+        row, {"domain": {"spacing": 0.1, "cross_section": 1, "shape": [9, 9]}, "pde": {}}, 1
+    )
+    assert "cross_section 4 to keep" in text
     assert "other causes leave about 3.0%" in text
+
+
+def test_errors_of_the_lattice_and_the_grid_that_cancel_are_not_the_cause(study, tables):
+    cells = {"a": {"diffusion": 0.2, "growth": -0.5, "initial": "10 * (x == 5)"}}
+    setup = study(domain={"x": [0, 10], "spacing": 1}, populations=cells, realisations=400)
+    found = tables(setup)
+    row = dict(found["split"].iloc[-1]) | dict(found["discrepancies"].iloc[-1])
+    assert row["grid_error"] > row["l1"]
+    assert row["main_cause"] == "sampling_noise"
+    text = advice(row, {"domain": {}, "pde": {}}, 400)
+    assert "realisations would about halve the gap" in text

@@ -2,8 +2,10 @@ import os
 import pty
 import re
 import shlex
+import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 
 from support import ROOT, write_study
@@ -136,3 +138,36 @@ def test_the_tutorial_and_the_readmes_study_work_as_printed(tmp_path):
     subprocess.run([sys.executable, "-c", python], cwd=tmp_path, check=True)
     assert (tmp_path / "speeds.pdf").stat().st_size
     assert len(list(tmp_path.glob("results/colony/runs/ibm-*"))) == 4
+
+
+def test_the_findings_pass_over_cells_that_have_died_out_and_tell_of_earlier_gaps(tmp_path):
+    populations = {
+        "front": {"mobility": 1, "growth": "1 - p", "initial": "x < 2"},
+        "doomed": {"mobility": 0, "growth": -9, "initial": "0.01 * (x == 0)"},
+    }
+    saved, report = {"save": [3, 30]}, {"tolerance": 0.01}
+    write_study(tmp_path, populations=populations, time=saved, report=report, realisations=4)
+    said = cellpop(tmp_path, "run", "study.yaml").stdout
+    assert "The PDE can stand in for the cells, to within 1%" in said
+    assert "in front, the worst population" in said
+    assert re.search(r"Earlier in the run the gap is wider: .* at t = 3\.", said)
+    assert "doomed ends extinct in 100%" in said
+
+
+def test_ctrl_c_says_how_to_go_on(tmp_path):
+    write_study(tmp_path, realisations=20000)
+    with subprocess.Popen(
+        [*COMMAND, "run", "study.yaml"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        process_group=0,
+    ) as process:
+        while not list(tmp_path.glob("logs/study/*/ibm-0.log")):
+            assert process.poll() is None
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.communicate()[1]
+    assert process.returncode
+    assert "Traceback" not in said
+    assert said.splitlines()[-1].startswith("error: interrupted")
