@@ -10,7 +10,7 @@ from cellpop._fitting.doubts import judge
 from cellpop._fitting.problem import Problem, lost_to_rounding
 from cellpop._fitting.search import minimise, solvable_starts
 from cellpop._model.points import Point
-from cellpop._model.study import Study, describe
+from cellpop._model.study import Study, at_point, describe
 
 
 def fit_point(
@@ -51,8 +51,7 @@ def fit_point(
 
 
 def _refusal(problem: Problem, cause: str) -> Exception:
-    at = f" (at {describe(problem.point)})" if problem.point else ""
-    return problem.study.document.error(("fit",), cause + at)
+    return problem.study.document.error(("fit",), cause + at_point(problem.point))
 
 
 def _start(problem: Problem) -> tuple[np.ndarray, list[str]]:

@@ -17,7 +17,7 @@ from cellpop._jobs.progress import Progress, log
 from cellpop._measure.orders import fit_orders
 from cellpop._methods import IBM, METHODS, PDE
 from cellpop._model.labels import described, provenance
-from cellpop._model.study import describe
+from cellpop._model.study import at_point
 from cellpop._planning.fits import fit_warnings
 from cellpop._planning.plan import Plan
 from cellpop._planning.roles import CHECKS
@@ -162,7 +162,7 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
     )
     warnings = [*plan.warnings, *plan.step_warnings(), *failures(plan)]
     for point, piece in read_pieces(plan.parts, {"warning"}):
-        at = f" (at {describe(plan.points[point])})" if plan.points[point] else ""
+        at = at_point(plan.points[point])
         warnings.append(f"{study.document.place(('pde',))}: {piece.values['warning'].item()}{at}")
         log.warning("warning: %s", warnings[-1])
     if seen := study.observations:

@@ -71,6 +71,11 @@ def describe(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
 
 
+def at_point(point: Mapping[str, float]) -> str:
+    """How a message ends that is about one point. A study without a sweep needs no such ending."""
+    return f" (at {describe(point)})" if point else ""
+
+
 def _known(point: Mapping[str, float]) -> Point:
     """Without the NaN that a fit gives for no estimate, so that the study's own value holds."""
     return {k: v for k, v in point.items() if not (isinstance(v, float) and math.isnan(v))}
@@ -126,7 +131,7 @@ class Study:
         known = set(self.warnings)
         laws = self.laws(overrides)
         point = {name: laws.model.parameters[plain_name(name)] for name in overrides}
-        at = f" (at {describe(point)})" if point else ""
+        at = at_point(point)
         warn(text for kind, text in self.warnings.items() if kind not in known)
         warn(f"{self.document.place(key)}: {text}{at}" for key, text in cautions(laws, self.spec))
         return laws.model
@@ -141,7 +146,7 @@ class Study:
                     point[names.parameter_name(name, self.spec, key)] = number(parse(value), key)
                 except (CellpopError, TypeError) as error:
                     raise EntryError(key, str(error)) from None
-        at = f" (at {describe(point)})" if point else ""
+        at = at_point(point)
         seen = self.observations
         times = tuple(set(seen.time.tolist())) if seen else ()
         with self._located(at):

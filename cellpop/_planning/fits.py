@@ -11,7 +11,7 @@ from cellpop._fingerprint import package_code
 from cellpop._input.formula import Formula
 from cellpop._input.text import plain_name
 from cellpop._model.model import digest
-from cellpop._model.study import SNAPSHOT, Study, describe, read_study
+from cellpop._model.study import SNAPSHOT, Study, at_point, read_study
 from cellpop._planning.plan import data_digest
 from cellpop._storage.atomic import write_text
 
@@ -61,5 +61,5 @@ def read_fits(results: Path, key: str) -> list[dict[str, Any]]:
 
 def fit_warnings(study: Study, fits: list[dict[str, Any]]) -> Iterator[str]:
     for point, fit in zip(study.points, fits, strict=False):
-        at = f" (at {describe(point)})" if point else ""
+        at = at_point(point)
         yield from (f"{study.document.place(('fit',))}: {text}{at}" for text in fit["warnings"])

@@ -17,7 +17,7 @@ from cellpop._fingerprint import NUMERICS, package_code
 from cellpop._methods import METHODS, method_of, realisations_of
 from cellpop._model.model import Model, digest
 from cellpop._model.points import Point
-from cellpop._model.study import Study, describe
+from cellpop._model.study import Study, at_point
 from cellpop._planning.batching import (
     Job,
     job_length,
@@ -158,8 +158,7 @@ def data_digest(study: Study) -> str:
 
 
 def step_warning(study: Study, point: Point, settled: Settled) -> str:
-    at = f" (at {describe(point)})" if point else ""
-    return f"{study.document.place(('time',))}: {settled.warning}{at}"
+    return f"{study.document.place(('time',))}: {settled.warning}{at_point(point)}"
 
 
 def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> dict[str, Job]:
