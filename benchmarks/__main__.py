@@ -1,16 +1,16 @@
-"""python -m benchmarks [ibm] [pde] [stiff] [plane] [spaces] [steady] [sweeps] [wait]; or all."""
+"""python -m benchmarks [SECTION ...], with none for all."""
 
 import os
 import platform
 import sys
 from importlib import import_module
 
-NAMES = ("ibm", "pde", "stiff", "plane", "spaces", "steady", "sweeps", "wait")
+NAMES = ("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady", "sweeps", "wait")
 
 
 def main(names: list[str]) -> None:
     if set(names) - set(NAMES):
-        sys.exit(__doc__)
+        sys.exit(f"{__doc__} The sections: {', '.join(NAMES)}")
     os.environ.setdefault("NUMBA_NUM_THREADS", "1")
     from llvmlite.binding import get_host_cpu_name
 

@@ -40,16 +40,18 @@ def verdict(
     print(f"{what}: {ratio:.3g}  [{target}: {'met' if met else 'MISSED'}]", flush=True)
 
 
-def colony(side: int, steps: int, start: str = EVERYWHERE) -> Model:
+def colony(side: int, steps: int, start: str = EVERYWHERE, axes: str = "xy") -> Model:
     """Figure 2's laws and cells per site. r2 is the squared distance from a corner, in sides."""
-    end = (side - 1) / 10
+    end, step = (side - 1) / 10, 2e-3 if len(axes) < 3 else 1e-3
+    extent = ", ".join(f"{axis}: [0, {end}]" for axis in axes)
+    r2 = f"({' + '.join(f'{axis}**2' for axis in axes)}) / {end}**2"
     return model_of(f"""
-domain: {{x: [0, {end}], y: [0, {end}], spacing: 0.1, cross_section: 10}}
-time: {{step: 2e-3, save: [{steps} * 2e-3]}}
+domain: {{{extent}, spacing: 0.1, cross_section: {10 ** (len(axes) - 1)}}}
+time: {{step: {step}, save: [{steps} * {step}]}}
 pressure: 2.2 / 1.2 * rho**1.2
 populations:
   cells:
     mobility: 4.166e-7
     growth: atan(4e-6 * (120e4 - p)) / (2 * pi)
-    initial: {start.replace("r2", f"(x**2 + y**2) / {end}**2")}
+    initial: {start.replace("r2", r2)}
 """)

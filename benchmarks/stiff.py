@@ -14,7 +14,8 @@ from cellpop._solvers.pde import control
 from cellpop._solvers.pde.run import Continuum
 from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.work import Work
-from cellpop._vector.simd import LANES, fma, load, store
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import LANES, fma
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}  # as the product's kernels
 _SAMPLES, _EULER_STEPS = 10, 20_000

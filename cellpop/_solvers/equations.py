@@ -19,6 +19,7 @@ from cellpop._solvers.boxes import Boxes
 from cellpop._vector.layout import aligned_zeros
 from cellpop._vector.links import Links
 from cellpop._vector.program import Program, assemble
+from cellpop._vector.simd import LANES
 
 # Smaller values become zero. Subnormal numbers are slow, and this is no fraction of a cell.
 NEGLIGIBLE = 1e-200
@@ -54,7 +55,8 @@ class Equations(NamedTuple):
     fixed_rate: np.ndarray  # of exchange with it, for D = χ² = 1
     strides: np.ndarray
     inside: np.ndarray
-    ghosts: np.ndarray
+    ghosts: np.ndarray  # of the last axis, as `Layout.ghosts` gives them
+    ghost_blocks: np.ndarray  # those of the other axes lie in whole blocks; the first of each
     # Empty or not is known when compiling, so the paper's kernels hold no code for further terms.
     further: tuple[Further, ...] = ()
     links: tuple[Links, ...] = ()  # on a lattice that is not regular, in place of the strides
@@ -129,7 +131,7 @@ class Discretisation:
                 laws[row] = _Law(plus(field.reaction.tree, self.wall_supply(field)))
         return laws
 
-    def equations(self, ghosts: int) -> Equations:
+    def equations(self, depth: int) -> Equations:
         model, layout = self.model, self.layout
         fixed = [
             (row, layout.index.flat[box], 0.0 if value.names else value.tree, rates.flat[box])
@@ -140,6 +142,8 @@ class Discretisation:
             for box in np.flatnonzero(rates)
         ]
         linked = self.counts and bool(self.boxes.mesh)
+        ghosts = np.empty((0, 4), np.int64) if linked else layout.ghosts(depth)
+        last = ghosts[:, 2] // 2 == len(layout.shape) - 1
         return Equations(
             program=self.program([law.node for law in self._laws]),
             mobility=model.transport.mobility / self.area,
@@ -151,7 +155,8 @@ class Discretisation:
             strides=layout.strides,
             blocks=layout.blocks,
             inside=layout.inside,
-            ghosts=np.empty((0, 4), np.int64) if linked else layout.ghosts(ghosts),
+            ghosts=ghosts[last],
+            ghost_blocks=ghosts[~last & (ghosts[:, 0] % LANES == 0)],
             links=(self.boxes.links,) if linked else (),
             shells=np.empty((0, 0)) if linked else self._shells(),
         )

@@ -9,16 +9,21 @@ import numpy as np
 
 from cellpop._solvers.equations import INNER, MOBILITY, OUTER, TAXIS, Equations
 from cellpop._vector.jit import by_length, inline
-from cellpop._vector.simd import LANES, Lanes, fma, load, load_places, pick, splat
+from cellpop._vector.memory import constant, item, load, pick, store
+from cellpop._vector.simd import LANES, Lanes, fma, splat
 
 
 @inline
 def drift(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: Any) -> Lanes:
     """(μ (p_i − p_j) + Σ s (c_j − c_i)) / χ²: the rate at which cells at i head for j."""
-    rate = e.mobility[h] * (load(laws, i) - pick(laws, 0, j))
+    rate = constant(e.mobility, h) * (load(laws, i) - pick(laws, 0, j))
     for field in range(e.taxis.shape[1]):
         row = (len(e.mobility) + field) * state.shape[1]
-        rate = fma(e.taxis[h, field], pick(state, row, j) - load(state, row + i), rate)
+        rate = fma(
+            constant(e.taxis, h * e.taxis.shape[1] + field),
+            pick(state, row, j) - load(state, row + i),
+            rate,
+        )
     return rate
 
 
@@ -69,7 +74,7 @@ def _along_axes(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
 def _along_links(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
     links, size, total = e.links[0], state.shape[1], splat(0.0)
     for place in range(at, links.slots[at // LANES] * size, size):
-        there = pick(state, row * size, load_places(links.targets, place))
+        there = pick(state, row * size, load(links.targets, place))
         total = fma(load(links.rates, place), there - load(state, row * size + at), total)
     return total
 
@@ -95,6 +100,9 @@ def add_wall_flux(e: Equations, state: np.ndarray, rates: np.ndarray) -> None:
 
 @inline
 def fill_ghosts(e: Equations, rows: np.ndarray) -> None:
-    for row in range(len(rows)):
-        for k in range(len(e.ghosts)):
-            rows[row, e.ghosts[k, 0]] = rows[row, e.ghosts[k, 1]]
+    for index in range(len(rows)):
+        row = rows[index]
+        for k in range(0, e.ghost_blocks.size, 4):
+            store(row, item(e.ghost_blocks, k), load(row, item(e.ghost_blocks, k + 1)))
+        for k in range(0, e.ghosts.size, 4):
+            row[np.uint64(item(e.ghosts, k))] = item(row, item(e.ghosts, k + 1))

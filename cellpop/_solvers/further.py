@@ -6,7 +6,8 @@ from cellpop._solvers.equations import Equations
 from cellpop._solvers.faces import fill_ghosts
 from cellpop._vector.jit import if_any, inline
 from cellpop._vector.machine import set_last_input
-from cellpop._vector.simd import absolute, any_of, invert, load
+from cellpop._vector.memory import load
+from cellpop._vector.simd import absolute, any_of, invert
 
 
 @inline

@@ -27,7 +27,28 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """A helper that only compiled code calls."""
-    return _njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    # Without the first option it would take that of its first caller.
+    return _njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def apart(function: Callable[..., Any]) -> Any:
+    """A helper that is never merged into its callers, where its loops would lack registers.
+
+    A call copies every field of its arguments, so it suits those that take a few arrays.
+    """
+    body = inline(function)
+
+    @helper
+    def call(*arguments: Any) -> Any:
+        _keep_apart()
+        return body(*arguments)
+
+    return call
+
+
+@intrinsic
+def _keep_apart(typing: Any) -> Any:
+    return numba.none(), lambda context, builder, *_: builder.function.attributes.add("noinline")
 
 
 def by_length(*helpers: Any) -> Any:
@@ -51,14 +72,33 @@ def by_length(*helpers: Any) -> Any:
     return chosen
 
 
+def unrolled(function: Callable[..., Any]) -> Any:
+    """A function whose first argument counts an inner loop's turns, most often a site's neighbours.
+
+    For those of the square lattices it gets copies in which LLVM knows the number.
+    """
+    body = inline(function)
+
+    def call(count: int, *arguments: Any) -> Any:
+        if count == 2:
+            return body(2, *arguments)
+        if count == 4:
+            return body(4, *arguments)
+        if count == 6:
+            return body(6, *arguments)
+        return body(count, *arguments)
+
+    return call
+
+
 @inline
-def _nothing(*arguments: Any) -> None:
+def nothing(*arguments: Any) -> None:
     return None
 
 
 def if_any(function: Callable[..., None]) -> Any:
     """A helper that is called with a tuple first, and is compiled only if that holds something."""
-    return by_length(_nothing, inline(function))
+    return by_length(nothing, inline(function))
 
 
 def entry(kernel: str) -> Callable[[Callable[..., Any]], Any]:

@@ -4,8 +4,9 @@ import numpy as np
 
 from cellpop._vector import elementary, simd
 from cellpop._vector.jit import helper, inline
+from cellpop._vector.memory import load, store
 from cellpop._vector.program import BATCH, WIDTH, Op, Program
-from cellpop._vector.simd import LANES, Lanes, any_of, invert, load, splat, store, where
+from cellpop._vector.simd import LANES, Lanes, any_of, invert, splat, where
 
 
 @helper

@@ -22,9 +22,10 @@ Lanes = Any
 
 
 class Vector(types.Type):
-    def __init__(self, scalar: Any, element: ir.Type, suffix: str) -> None:
-        self.scalar, self.llvm, self.suffix = scalar, ir.VectorType(element, LANES), suffix
-        super().__init__(name=f"lanes({scalar})")
+    def __init__(self, scalar: Any, element: ir.Type, lanes: int = LANES) -> None:
+        self.scalar, self.llvm = scalar, ir.VectorType(element, lanes)
+        self.suffix = f"v{lanes}{element.intrinsic_name}"
+        super().__init__(name=f"{lanes} lanes of {scalar}")
 
 
 @register_model(Vector)
@@ -33,34 +34,47 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, kind.llvm)
 
 
-_I32 = ir.IntType(32)
-REALS = Vector(types.float64, ir.DoubleType(), f"v{LANES}f64")
-WORDS = Vector(types.uint64, ir.IntType(64), f"v{LANES}i64")
-PLACES = Vector(types.int32, _I32, f"v{LANES}i32")
-MASK = Vector(types.boolean, ir.IntType(1), f"v{LANES}i1")
+I32 = ir.IntType(32)
+REALS, SINGLES = Vector(types.float64, ir.DoubleType()), Vector(types.float32, ir.FloatType())
+WORDS, HALF_WORDS = Vector(types.uint64, ir.IntType(64)), Vector(types.uint32, I32)
+SHORTS, PLACES = Vector(types.uint16, ir.IntType(16)), Vector(types.int32, I32)
+MASK = Vector(types.boolean, ir.IntType(1))
+VECTOR_OF = {kind.scalar: kind for kind in (REALS, SINGLES, WORDS, HALF_WORDS, SHORTS, PLACES)}
+# The bits of HALF_WORDS, cut otherwise: a word for every two lanes, or two shorts for each.
+SHARED_WORDS = Vector(types.uint64, ir.IntType(64), LANES // 2)
+TWO_SHORTS = Vector(types.uint16, ir.IntType(16), 2 * LANES)
+_FLOATS = (REALS, SINGLES)
 
 
-def _widen(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> Any:
+def widen(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> Any:
     """A vector as it is, or a scalar copied to every lane."""
     if isinstance(given, Vector):
         return value
     blank = ir.Constant(kind.llvm, ir.Undefined)
-    first = builder.insert_element(blank, context.cast(builder, value, given, kind.scalar), _I32(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, LANES), None))
+    first = builder.insert_element(blank, context.cast(builder, value, given, kind.scalar), I32(0))
+    return builder.shuffle_vector(
+        first, blank, ir.Constant(ir.VectorType(I32, kind.llvm.count), None)
+    )
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> list[Any]:
     pairs = zip(values, signature.args, strict=True)
-    return [_widen(context, builder, value, given, kind) for value, given in pairs]
+    return [widen(context, builder, value, given, kind) for value, given in pairs]
 
 
-def _llvm(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
+def call_llvm(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 def _vector_among(kinds: Any) -> Any:
     return next((kind for kind in kinds if isinstance(kind, Vector)), None)
+
+
+def _compare(builder: Any, kind: Vector, sign: str, left: Any, right: Any) -> Any:
+    if kind not in _FLOATS:
+        return builder.icmp_unsigned(sign, left, right)
+    return (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, left, right)
 
 
 def _binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
@@ -82,7 +96,7 @@ def _binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> 
 
 def _arithmetic(name: str, for_reals: str, for_others: str) -> None:
     def emit(builder: Any, kind: Vector, left: Any, right: Any) -> Any:
-        return getattr(builder, for_reals if kind == REALS else for_others)(left, right)
+        return getattr(builder, for_reals if kind in _FLOATS else for_others)(left, right)
 
     _binary(getattr(operator, name), emit)
     _binary(getattr(operator, "i" + name.rstrip("_")), emit)
@@ -90,8 +104,7 @@ def _arithmetic(name: str, for_reals: str, for_others: str) -> None:
 
 def _comparison(name: str, sign: str) -> None:
     def emit(builder: Any, kind: Vector, left: Any, right: Any) -> Any:
-        compare = builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered
-        return compare(sign, left, right)
+        return _compare(builder, kind, sign, left, right)
 
     _binary(getattr(operator, name), emit, compares=True)
 
@@ -118,18 +131,35 @@ def _unary(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
 
 
 def _rounded(name: str) -> Any:
-    return _unary(
-        REALS, lambda b, value: _llvm(b, f"llvm.{name}.{REALS.suffix}", REALS.llvm, value)
-    )
+    @intrinsic
+    def function(typing: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return call_llvm(builder, f"llvm.{name}.{value.suffix}", value.llvm, *values)
+
+        return value(value), lower
+
+    return function
+
+
+def _converted(how: str, kind: Vector) -> Any:
+    return _unary(kind, lambda builder, value: getattr(builder, how)(value, kind.llvm))
 
 
 absolute, floor, sqrt = _rounded("fabs"), _rounded("floor"), _rounded("sqrt")
-as_words = _unary(WORDS, lambda builder, value: builder.bitcast(value, WORDS.llvm))
-as_reals = _unary(REALS, lambda builder, value: builder.bitcast(value, REALS.llvm))
+# The same bits, as another type.
+as_words, as_reals = _converted("bitcast", WORDS), _converted("bitcast", REALS)
+as_half_words, as_singles = _converted("bitcast", HALF_WORDS), _converted("bitcast", SINGLES)
+as_shared_words = _converted("bitcast", SHARED_WORDS)
+as_two_shorts = _converted("bitcast", TWO_SHORTS)
+# The same number, as near as the type allows. From a whole number, it must be below 2³¹.
+to_singles, to_shorts = _converted("fptrunc", SINGLES), _converted("trunc", SHORTS)
+to_places, to_half_words = _converted("fptosi", PLACES), _converted("fptosi", HALF_WORDS)
+to_words, lengthened = _converted("zext", WORDS), _converted("zext", HALF_WORDS)
+to_reals = _converted("sitofp", REALS)
 invert = _unary(MASK, lambda builder, value: builder.not_(value))
 any_of = _unary(
     types.boolean,
-    lambda b, value: _llvm(b, f"llvm.vector.reduce.or.{MASK.suffix}", ir.IntType(1), value),
+    lambda b, value: call_llvm(b, f"llvm.vector.reduce.or.{MASK.suffix}", ir.IntType(1), value),
 )
 
 
@@ -146,18 +176,20 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, rounded once."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = _operands(context, builder, signature, values, REALS)
-        return _llvm(builder, f"llvm.fma.{REALS.suffix}", REALS.llvm, *operands)
+        operands = _operands(context, builder, signature, values, kind)
+        return call_llvm(builder, f"llvm.fma.{kind.suffix}", kind.llvm, *operands)
 
-    return REALS(a, b, c), lower
+    kind = _vector_among((a, b, c)) or REALS
+    return kind(a, b, c), lower
 
 
 @intrinsic
 def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(*_operands(context, builder, signature, values, REALS))
+        return builder.select(*_operands(context, builder, signature, values, kind))
 
-    return REALS(mask, yes, no), lower
+    kind = _vector_among((yes, no)) or REALS
+    return kind(mask, yes, no), lower
 
 
 def _extreme(sign: str) -> Any:
@@ -166,10 +198,11 @@ def _extreme(sign: str) -> Any:
     @intrinsic
     def function(typing: Any, a: Any, b: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            left, right = _operands(context, builder, signature, values, REALS)
-            return builder.select(builder.fcmp_ordered(sign, left, right), left, right)
+            left, right = _operands(context, builder, signature, values, kind)
+            return builder.select(_compare(builder, kind, sign, left, right), left, right)
 
-        return REALS(a, b), lower
+        kind = _vector_among((a, b)) or REALS
+        return kind(a, b), lower
 
     return function
 
@@ -181,11 +214,11 @@ def _across(combine: Callable[[Any, Any, Any], Any]) -> Any:
         width = LANES
         while width > 1:
             width //= 2
-            kind = ir.VectorType(_I32, width)
+            kind = ir.VectorType(I32, width)
             low, high = (ir.Constant(kind, list(range(i, i + width))) for i in (0, width))
             halves = (builder.shuffle_vector(value, value, half) for half in (low, high))
             value = combine(builder, *halves)
-        return builder.extract_element(value, _I32(0))
+        return builder.extract_element(value, I32(0))
 
     return _unary(types.float64, emit)
 
@@ -195,120 +228,12 @@ sum_of = _across(lambda builder, a, b: builder.fadd(a, b))
 max_of = _across(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Arrays are indexed as flat memory, whatever their shape, and no bounds are checked."""
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(
-        array.data, [context.cast(builder, values[1], signature.args[1], types.intp)]
-    )
+def _counting(kind: Vector) -> Any:
+    @intrinsic
+    def function(typing: Any) -> Any:
+        return kind(), lambda *_: ir.Constant(kind.llvm, list(range(kind.llvm.count)))
+
+    return function
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        return builder.load(builder.bitcast(address, REALS.llvm.as_pointer()), align=8)
-
-    return REALS(array, index), lower
-
-
-@intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        vector = _widen(context, builder, values[2], signature.args[2], REALS)
-        builder.store(vector, builder.bitcast(address, REALS.llvm.as_pointer()), align=8)
-
-    return types.none(array, index, value), lower
-
-
-@intrinsic
-def load_places(typing: Any, array: Any, index: Any) -> Any:
-    """Offsets for `pick`, from an array of 32-bit integers."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        return builder.load(builder.bitcast(address, PLACES.llvm.as_pointer()), align=4)
-
-    return PLACES(array, index), lower
-
-
-@intrinsic
-def store_places(typing: Any, array: Any, index: Any, places: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        builder.store(values[2], builder.bitcast(address, PLACES.llvm.as_pointer()), align=4)
-
-    return types.none(array, index, places), lower
-
-
-as_places = _unary(PLACES, lambda builder, value: builder.fptosi(value, PLACES.llvm))
-
-
-@intrinsic
-def pick(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
-    """array[index + offsets], for places; or the block at that one offset, for a number."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = _address(context, builder, signature, values)
-        if offsets != PLACES:
-            first = builder.gep(start, [context.cast(builder, values[2], offsets, types.intp)])
-            return builder.load(builder.bitcast(first, REALS.llvm.as_pointer()), align=8)
-        result = ir.Constant(REALS.llvm, ir.Undefined)
-        for lane in map(_I32, range(LANES)):
-            value = builder.load(builder.gep(start, [builder.extract_element(values[2], lane)]))
-            result = builder.insert_element(result, value, lane)
-        return result
-
-    return REALS(array, index, offsets), lower
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start bringing a block into the cache. The index may lie outside the array."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        address = builder.bitcast(address, ir.IntType(8).as_pointer())
-        for line in range(0, LANES * array.dtype.bitwidth // 8, 64):
-            hints = builder.gep(address, [_I32(line)]), _I32(0), _I32(3), _I32(1)
-            _llvm(builder, "llvm.prefetch.p0", ir.VoidType(), *hints)
-
-    return types.none(array, index), lower
-
-
-@intrinsic
-def store_indices(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Pack whole numbers into a block of `array`, for `copy_indexed` alone to read."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        whole = builder.fptosi(values[2], ir.VectorType(_I32, LANES))
-        address = _address(context, builder, signature, values)
-        builder.store(whole, builder.bitcast(address, whole.type.as_pointer()), align=8)
-
-    return types.none(array, index, value), lower
-
-
-@intrinsic
-def copy_indexed(typing: Any, table: Any, indices: Any, start: Any, target: Any, at: Any) -> Any:
-    """Fill a block of `target` from `table`. Plain integer moves outrun a vector gather."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        table, indices, target = (
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in ((signature.args[i], values[i]) for i in (0, 1, 3))
-        )
-        word = ir.IntType(64).as_pointer()
-        table = builder.bitcast(table, word)
-        target = builder.bitcast(builder.gep(target, [values[4]]), word)
-        indices = builder.bitcast(builder.gep(indices, [values[2]]), _I32.as_pointer())
-        for lane in map(_I32, range(LANES)):
-            value = builder.load(builder.gep(table, [builder.load(builder.gep(indices, [lane]))]))
-            builder.store(value, builder.gep(target, [lane]))
-
-    return types.none(table, indices, types.intp, target, types.intp), lower
-
-
-@intrinsic
-def lane_numbers(typing: Any) -> Any:
-    return WORDS(), lambda *_: ir.Constant(WORDS.llvm, list(range(LANES)))
+lane_numbers, shared_numbers = _counting(WORDS), _counting(SHARED_WORDS)

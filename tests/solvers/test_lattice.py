@@ -120,11 +120,49 @@ def test_a_realisation_depends_on_the_model_the_seed_and_its_index_alone(model):
 def test_the_table_of_laws_changes_nothing(model):
     stiff = model(pressure="rho**1.7")
     with_table, without = Lattice(stiff), Lattice(stiff)
-    without.table = np.empty((0, 0))
+    without.table = np.empty((0, 0, 2))
     assert with_table.table.size
     np.testing.assert_array_equal(
         *(one.run(random_key(stiff, 0, 0)) for one in (with_table, without))
     )
+
+
+SPACES = [((40,), []), ((5, 19), ["y"]), ((3, 4, 17), ["x"])]
+
+
+def heap(shape, periodic, cells, unit=1.0):
+    """Its counts fall from `cells` to a few. The pressure is in some `unit`."""
+    axes = "xyz"[: len(shape)]
+    moving = {"mobility": 0.6 / unit, "initial": f"exp(-{np.log(cells) / 12} * ({'+'.join(axes)}))"}
+    return {
+        "domain": {a: [0, n - 1] for a, n in zip(axes, shape, strict=True)}
+        | {"spacing": 1, "periodic": periodic, "cross_section": cells},
+        "time": {"step": 0.1, "save": [6]},
+        "pressure": f"{unit} * rho / 2",
+        "populations": {"a": moving | {"diffusion": 0.02}, "b": moving},
+    }
+
+
+@pytest.mark.parametrize(("shape", "periodic"), SPACES)
+@pytest.mark.parametrize("unit", [1e-45, 1e-9, 1.0, 1e28, 1e42])
+def test_chances_in_single_precision_change_nothing(model, shape, periodic, unit):
+    """A field, even an idle one, makes the kernel work out every chance in double precision."""
+    study = heap(shape, periodic, 3000, unit)
+    study["populations"]["a"]["growth"] = "0.5 - rho"
+    plain, key = model(**study), random_key(model(), 0, 0)
+    idle = model(**study, fields={"c": {"initial": 1}})
+    np.testing.assert_array_equal(Lattice(plain).run(key), Lattice(idle).run(key)[:, :2])
+
+
+@pytest.mark.parametrize(("shape", "periodic"), SPACES)
+@pytest.mark.parametrize("cells", [1e5, 1e6, 1e9])
+def test_jumps_of_a_few_cells_beside_jumps_too_large_for_a_short(model, shape, periodic, cells):
+    setup = model(**heap(shape, periodic, cells))
+    lattice = Lattice(setup)
+    (start, end), mean = lattice.run(random_key(setup, 0, 0)), lattice.run(None)[-1]
+    np.testing.assert_array_equal(*(one.reshape(2, -1).sum(axis=1) for one in (start, end)))
+    assert np.abs(mean - start).max() > 0.1 * cells
+    assert (np.abs(end - mean) < 5 * np.sqrt(mean) + 3).all()
 
 
 def test_blocks_wake_across_a_periodic_seam(model):

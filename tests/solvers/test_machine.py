@@ -37,7 +37,7 @@ def test_laws(model, law):
     changed = replace(base, populations=(replace(base.populations[0], growth=parse(law)),))
     laws = np.zeros((2, DENSITY.size))
     program = (
-        Discretisation(changed, Boxes(changed.grid), 1, counts=True).equations(ghosts=1).program
+        Discretisation(changed, Boxes(changed.grid), 1, counts=True).equations(depth=1).program
     )
     tabulate(program, DENSITY[None], 1.0, laws, np.arange(0, DENSITY.size, LANES))
     expected = parse(law)({"rho": DENSITY, "p": DENSITY})

@@ -7,23 +7,30 @@ from cellpop._solvers.equations import (
 )
 from cellpop._solvers.lattice.walk import Walk
 from cellpop._vector.jit import helper, inline
-from cellpop._vector.simd import (
-    LANES,
-    any_of,
-    load,
-    store,
-)
+from cellpop._vector.memory import item, load, store
+from cellpop._vector.simd import LANES, any_of
 
-_AWAKE, _WOKE_NEIGHBOURS = 1, 2
+AWAKE, _WOKE_NEIGHBOURS = 1, 2
+
+
+@inline
+def note_if_stirred(w: Walk, blocks: np.ndarray) -> None:
+    for h in range(len(w.leaving)):
+        status, counts = w.status[h], w.state[h]
+        for index in range(len(blocks)):
+            at = item(blocks, index)
+            if item(status, at >> 4) == AWAKE and any_of(load(counts, at) > 0.0):
+                w.stirred[0] = True
 
 
 @inline
 def wake(w: Walk) -> None:
     """Wake the neighbours of newly occupied blocks."""
     populations, _, size = w.leaving.shape
+    w.stirred[0] = False
     for h in range(populations):
         for at in w.awake[h, : w.awake_count[h]]:
-            if w.status[h, at // LANES] == _AWAKE and any_of(load(w.state, h * size + at) > 0.0):
+            if w.status[h, at // LANES] == AWAKE and any_of(load(w.state, h * size + at) > 0.0):
                 _wake(w, h, at)
 
 
@@ -45,7 +52,7 @@ def _wake_around(
     for at in around:
         for row in rows:
             if not status[row, at // LANES]:
-                status[row, at // LANES] = _AWAKE
+                status[row, at // LANES] = AWAKE
                 awake[row, count[row]] = at
                 count[row] += 1
     status[h, around[-1] // LANES] = _WOKE_NEIGHBOURS
@@ -59,7 +66,10 @@ def reset_awake(e: Equations, w: Walk) -> None:
         for at in w.awake[h, : w.awake_count[h]]:
             w.status[h, at // LANES] = 0
             for direction in range(directions):
-                store(w.leaving, (h * directions + direction) * size + at, 0.0)
+                if w.overflow[0]:
+                    store(w.leaving, (h * directions + direction) * size + at, 0.0)
+                if w.parcels.size:
+                    store(w.parcels, (h * directions + direction) * size + at, 0)
         w.awake_count[h] = 0
     candidates = w.awake_count[populations]
     if not w.restless:

@@ -4,23 +4,26 @@ import numpy as np
 
 from cellpop._solvers.equations import SIGNED, Equations
 from cellpop._solvers.further import any_invalid
-from cellpop._solvers.lattice.binomial import draw, enqueue, result
-from cellpop._solvers.lattice.random import uniforms
-from cellpop._solvers.lattice.walk import GROWTH, INVALID, ONE, QUEUED, UNSTABLE, Walk
-from cellpop._vector.jit import helper, inline
+from cellpop._solvers.lattice.multinomial import (
+    put_cells,
+    put_chance,
+    share_out,
+    taken,
+    taken_in_all,
+)
+from cellpop._solvers.lattice.queue import QUEUED, Queue, first_of, queue_of
+from cellpop._solvers.lattice.walk import GROWTH, INVALID, UNSTABLE, Walk
+from cellpop._vector.jit import inline
 from cellpop._vector.machine import evaluate, weighted
+from cellpop._vector.memory import item, load, store
 from cellpop._vector.simd import (
     LANES,
-    Lanes,
     absolute,
     any_of,
     fma,
-    invert,
-    load,
     maximum,
     minimum,
     splat,
-    store,
     where,
 )
 
@@ -29,29 +32,36 @@ _STRAIN_EVERY = 8  # steps: too few for an instability to grow much
 _SLACK = 1 + 1e-5
 # A binomial with this many trials is a Poisson draw, to a relative error of its mean over this.
 _TRIALS = 2.0**52
+_TOGETHER = QUEUED // 2
 
 
-@helper
+@inline
 def meet_fates(
-    e: Equations, w: Walk, thread: int, tau: float, step: int, blocks: np.ndarray
+    e: Equations, w: Walk, thread: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:
-    """Evaluate the laws on `blocks`, then draw. New cells wait in `leaving` until all have."""
-    further, populations = e.further[0], len(e.mobility)
-    if not read_laws(e, w, thread, tau, step, blocks):
+    """Evaluate the laws, then draw. New cells wait in `born` until all populations have."""
+    fates, influx, populations = e.further[0].fates, e.further[0].influx, len(e.mobility)
+    if not read_laws(e, w, thread, tau, step, chunk):
         return
-    draws, size = len(further.fates) + populations, w.state.shape[1]
-    for first in range(0, len(blocks) if draws > populations or w.everywhere else 0, QUEUED):
-        some = blocks[first : first + QUEUED]
+    q, size = queue_of(w.queues, thread), w.state.shape[1]
+    for first in range(0, len(chunk) if len(fates) or w.everywhere else 0, _TOGETHER):
+        blocks, born, low = chunk[first : first + _TOGETHER], w.born[thread], 0
         for h in range(populations):
-            for at in some:
-                store(w.leaving[h, 0], at, 0.0)
-        for index in range(draws):
+            for slot in range(len(blocks)):
+                store(born[h], slot * LANES, 0.0)
+        for h in range(populations):
             # The jumps count up from 0, and these draws count down.
-            _link(e, w, thread, index, tau, -(step * draws + index + 1) * size, some)
+            counter, high = -2 * (step * populations + h + 1) * size, low
+            while high < len(fates) and fates[high, 0] == h:
+                high += 1
+            if high > low and not _meet(w, q, born, fates[low:high], tau, counter, blocks):
+                w.alarms[GROWTH] = True
+            if influx[h]:
+                _arrive(e, w, q, born[h], w.laws[influx[h]], tau, counter + size, blocks)
+            low = high
         for h in range(populations):
-            for at in some:
-                store(w.state[h], at, load(w.state[h], at) + load(w.leaving[h, 0], at))
-                store(w.leaving[h, 0], at, 0.0)
+            for slot, at in enumerate(blocks):
+                store(w.state[h], at, load(w.state[h], at) + load(born[h], slot * LANES))
 
 
 @inline
@@ -79,59 +89,56 @@ def _watch_strain(e: Equations, w: Walk, tau: float, blocks: np.ndarray) -> None
 
 
 @inline
-def _link(
-    e: Equations, w: Walk, thread: int, index: int, tau: float, counter: int, blocks: np.ndarray
-) -> None:
-    """Of the cells that met no earlier fate, those that meet this. Or else an influx."""
-    fates, influx = e.further[0].fates, e.further[0].influx
-    queue, places, unspent = w.queue[thread], w.places[thread], w.spare[thread]
-    arrivals, queued = index >= len(fates), 0
-    if arrivals:
-        source = target = index - len(fates)
-        row, offspring = influx[source], 1
-    else:
-        source, row = fates[index, 0], fates[index, 1]
-        target, offspring = fates[index, 2], fates[index, 3]
-    if not row:
-        return
-    follows = not arrivals and index > 0 and fates[index - 1, 0] == source
-    counts, rates, born = w.state[source], w.laws[row], w.leaving[target, 0]
+def _meet(
+    w: Walk,
+    q: Queue,
+    born: np.ndarray,
+    fates: np.ndarray,
+    tau: float,
+    counter: int,
+    blocks: np.ndarray,
+) -> bool:
+    """The fates of one population. False if their chances are out of range."""
+    counts = w.state[fates[0, 0]]
     for slot, at in enumerate(blocks):
-        rate = where(load(e.inside, at) > 0.0, tau * load(rates, at), 0.0)
-        chance = absolute(rate) if offspring == SIGNED else maximum(rate, 0.0)
-        if arrivals:
-            each = weighted(e.program, splat(w.density_per_cell * _TRIALS), at)
-            n, p = splat(_TRIALS), minimum(chance / maximum(each, 1e-300), 1.0)
-        else:
-            left = load(unspent, slot * LANES) if follows else splat(1.0)
-            store(unspent, slot * LANES, left - chance)
-            if any_of(invert(chance <= left + (ONE - 1))):
-                w.alarms[GROWTH] = True
-                continue
-            n, p = load(counts, at), minimum(chance / maximum(left, 1e-300), 1.0)
-        if not any_of(p > 0.0):
-            continue
-        if w.random:
-            places[0, queued] = at
-            queued += enqueue(queue, queued, n, p, uniforms(w.key, counter + at))
-        else:
-            _settle(counts, rates, born, at, n * p, offspring, arrivals)
-    draw(queue, queued, places[1])
-    for slot in range(queued):
-        _settle(counts, rates, born, places[0, slot], result(queue, slot), offspring, arrivals)
+        put_cells(q, slot, load(counts, at))
+    for k in range(len(fates)):
+        rates, signed = w.laws[fates[k, 1]], fates[k, 3] == SIGNED
+        for slot, at in enumerate(blocks):
+            rate = tau * load(rates, at)
+            put_chance(q, slot, k, absolute(rate) if signed else maximum(rate, 0.0))
+    shared = share_out(q, blocks, len(fates), w.key, counter)
+    for k in range(len(fates)):
+        rates, offspring, target = w.laws[fates[k, 1]], fates[k, 3], born[fates[k, 2]]
+        todo = shared.few | shared.many
+        while todo:
+            slot, todo = first_of(todo)
+            at, events = item(blocks, slot), taken(q, shared, slot, k, len(fates))
+            each = (
+                where(load(rates, at) > 0.0, 2.0, 0.0) if offspring == SIGNED else splat(offspring)
+            )
+            store(target, slot * LANES, fma(each, events, load(target, slot * LANES)))
+            store(counts, at, load(counts, at) - events)
+    return shared.valid
 
 
 @inline
-def _settle(
-    counts: np.ndarray,
-    rates: np.ndarray,
+def _arrive(
+    e: Equations,
+    w: Walk,
+    q: Queue,
     born: np.ndarray,
-    at: int,
-    events: Lanes,
-    offspring: int,
-    arrivals: bool,
+    rates: np.ndarray,
+    tau: float,
+    counter: int,
+    blocks: np.ndarray,
 ) -> None:
-    each = where(load(rates, at) > 0.0, 2.0, 0.0) if offspring == SIGNED else splat(offspring)
-    store(born, at, fma(each, events, load(born, at)))
-    if not arrivals:
-        store(counts, at, load(counts, at) - events)
+    for slot, at in enumerate(blocks):
+        each = weighted(e.program, splat(w.density_per_cell * _TRIALS), at)
+        put_cells(q, slot, _TRIALS * load(e.inside, at))
+        put_chance(
+            q, slot, 0, minimum(maximum(tau * load(rates, at), 0.0) / maximum(each, 1e-300), 1.0)
+        )
+    shared = share_out(q, blocks, np.int64(1), w.key, counter)
+    for slot in range(len(blocks)):
+        store(born, slot * LANES, load(born, slot * LANES) + taken_in_all(q, shared, slot, 1))

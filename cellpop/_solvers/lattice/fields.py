@@ -6,7 +6,8 @@ from cellpop._solvers.equations import NEGLIGIBLE, Equations
 from cellpop._solvers.faces import spreading
 from cellpop._solvers.lattice.walk import FIELD, Walk
 from cellpop._vector.jit import inline
-from cellpop._vector.simd import any_of, fma, invert, load, maximum, store, where
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import any_of, fma, invert, maximum, where
 
 
 @inline

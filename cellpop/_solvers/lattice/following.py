@@ -22,7 +22,8 @@ from cellpop._solvers.steady.newton import (
     solve,
 )
 from cellpop._vector.jit import helper, if_any, inline
-from cellpop._vector.simd import Lanes, absolute, fma, load, max_of, maximum, splat, store, sum_of
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import Lanes, absolute, fma, max_of, maximum, splat, sum_of
 from cellpop._vector.team import CHUNK, meet, share
 
 _GOOD_IN_A_ROW = 4

@@ -4,13 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._solvers.equations import Equations
-from cellpop._solvers.lattice.walk import QUEUED, Walk
+from cellpop._solvers.equations import NEGLIGIBLE, Equations
+from cellpop._solvers.lattice.multinomial import Shared, cells_in, taken
+from cellpop._solvers.lattice.parcels import collect_reals, collect_shorts, post_few, post_many
+from cellpop._solvers.lattice.queue import Queue
+from cellpop._solvers.lattice.walk import Walk
 from cellpop._vector.jit import by_length, inline
-from cellpop._vector.simd import LANES, Lanes, load, load_places, prefetch, store
+from cellpop._vector.memory import constant, item, load, prefetch, store
+from cellpop._vector.simd import (
+    LANES,
+    Lanes,
+    any_of,
+    where,
+)
 
 # A mesh has more rows to read than the processor follows by itself.
-_AHEAD = QUEUED * LANES
+_AHEAD = 8 * LANES
 
 
 @inline
@@ -25,7 +34,7 @@ def _in_a_slot(e: Equations, direction: int, at: int) -> bool:
 
 @inline
 def _a_stride_away(e: Equations, direction: int, at: int) -> Any:
-    return at + e.strides[direction >> 1] * (1 if direction & 1 else -1)
+    return at + constant(e.strides, direction >> 1) * (1 if direction & 1 else -1)
 
 
 @inline
@@ -35,7 +44,7 @@ def _linked(e: Equations, direction: int, at: int) -> Any:
     ahead = i + len(e.inside) if direction + 1 < e.links[0].slots[at // LANES] else at + _AHEAD
     prefetch(e.links[0].targets, ahead)
     prefetch(e.links[0].rates, ahead)
-    return load_places(e.links[0].targets, i)
+    return load(e.links[0].targets, i)
 
 
 @inline
@@ -49,39 +58,50 @@ def _by_the_face(e: Equations, direction: int, at: int, chance: Lanes) -> Lanes:
 
 
 @inline
-def _from_strides(e: Equations, w: Walk, h: int, at: int, cells: Lanes) -> Lanes:
-    _, directions, size = w.leaving.shape
-    for axis in range(len(e.strides)):
-        down, stride = (h * directions + 2 * axis) * size + at, e.strides[axis]
-        cells += load(w.leaving, down + stride) + load(w.leaving, down + size - stride)
-    return cells
+def _from_strides(e: Equations, w: Walk, h: int, blocks: np.ndarray) -> None:
+    if w.random:
+        collect_shorts(2 * len(e.strides), w.parcels[h], e.strides, w.state[h], w.is_site, blocks)
+    if w.overflow[0]:
+        collect_reals(w.leaving[h], e.strides, w.state[h], e.inside, blocks)
 
 
 @inline
-def _from_threads(e: Equations, w: Walk, h: int, at: int, cells: Lanes) -> Lanes:
-    for thread in range(w.leaving.shape[1]):
-        cells += load(w.leaving[h, thread], at)
-        store(w.leaving[h, thread], at, 0.0)
-    return cells
+def _from_threads(e: Equations, w: Walk, h: int, blocks: np.ndarray) -> None:
+    for at in blocks:
+        cells = load(w.state[h], at)
+        for thread in range(w.leaving.shape[1]):
+            cells += load(w.leaving[h, thread], at)
+            store(w.leaving[h, thread], at, 0.0)
+        store(w.state[h], at, where(cells < NEGLIGIBLE, 0.0, cells))
 
 
 @inline
-def _leave(e: Equations, w: Walk, thread: int, h: int, direction: int, at: int, n: Lanes) -> None:
-    store(w.leaving[h, direction], at, n)
+def _leave(
+    e: Equations, w: Walk, thread: int, h: int, q: Queue, shared: Shared, blocks: np.ndarray
+) -> None:
+    if w.random:
+        post_few(2 * len(e.strides), w.parcels[h], w.state[h], q, shared.few, blocks)
+    if shared.many or w.overflow[0]:
+        post_many(w.parcels[h], w.leaving[h], w.overflow, w.state[h], q, shared.many, blocks)
 
 
 @inline
-def _arrive(e: Equations, w: Walk, thread: int, h: int, direction: int, at: int, n: Lanes) -> None:
+def _arrive(
+    e: Equations, w: Walk, thread: int, h: int, q: Queue, shared: Shared, blocks: np.ndarray
+) -> None:
     """Whole numbers add up alike in any order, so the IBM does not depend on the threads."""
-    targets, arrivals, parcel = e.links[0].targets[direction], w.leaving[h, thread], w.spare[thread]
-    store(parcel, _AHEAD, n)
-    for lane in range(LANES):
-        arrivals[np.uint32(targets[np.uint64(at + lane)])] += parcel[_AHEAD + lane]
-
-
-@inline
-def _stay(e: Equations, w: Walk, thread: int, h: int, direction: int, at: int, n: Lanes) -> None:
-    return None
+    links, arrivals, parcel = e.links[0], w.leaving[h, thread], w.spare[thread]
+    for slot, at in enumerate(blocks):
+        cells = cells_in(q, slot)
+        for direction in range(links.slots[at // LANES]):
+            gone = taken(q, shared, slot, direction, len(links.rates))
+            if any_of(gone > 0.0):
+                cells -= gone
+                store(parcel, 0, gone)
+                for lane in range(LANES):
+                    target = item(links.targets, direction * len(e.inside) + at + lane)
+                    arrivals[np.uint32(target)] += parcel[lane]
+        store(w.state[h], at, cells)
 
 
 @inline
@@ -99,5 +119,5 @@ count_directions = by_length(_two_an_axis, _most_slots)
 leads_anywhere = by_length(_always, _in_a_slot)
 neighbour = by_length(_a_stride_away, _linked)
 for_its_face = by_length(_as_it_is, _by_the_face)
-clear, dispatch = by_length(_leave, _stay), by_length(_leave, _arrive)
-with_arrivals = by_length(_from_strides, _from_threads)
+dispatch = by_length(_leave, _arrive)
+receive = by_length(_from_strides, _from_threads)

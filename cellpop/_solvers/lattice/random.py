@@ -1,9 +1,20 @@
-"""Counter-based uniforms: a draw depends on its key and its number, never on what came before."""
+"""Counter-based random numbers: each depends on its key and number, never on what came before."""
+
+from typing import Any
 
 import numpy as np
 
 from cellpop._vector.jit import inline
-from cellpop._vector.simd import Lanes, as_reals, as_words, lane_numbers
+from cellpop._vector.simd import (
+    Lanes,
+    as_half_words,
+    as_reals,
+    as_shared_words,
+    as_words,
+    lane_numbers,
+    shared_numbers,
+    to_words,
+)
 
 # The increment and multipliers of SplitMix64 (Steele, Lea and Flood, 2014).
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -20,22 +31,45 @@ def _mix(z: Lanes) -> Lanes:
 
 
 @inline
+def _hash(key: Any, counter: int, numbers: Lanes) -> Lanes:
+    """The key's second word makes it another permutation."""
+    return _mix((numbers * _GOLDEN + (np.uint64(counter) * _GOLDEN + key[0])) ^ key[1])
+
+
+@inline
 def _uniform(bits: Lanes) -> Lanes:
     """In the open interval (0, 1), in steps of 2⁻⁵²."""
     return as_reals((bits >> 12) | _ONE) - (1.0 - 2.0**-53)
 
 
 @inline
-def uniforms(key: np.ndarray, counter: int) -> Lanes:
-    """One for each of LANES counters. The key's second word makes the hash another permutation."""
-    counters = lane_numbers() * _GOLDEN + (np.uint64(counter) * _GOLDEN + key[0])
-    return _uniform(_mix(counters ^ key[1]))
+def uniforms(key: Any, counter: int) -> Lanes:
+    """One for each of LANES counters."""
+    return _uniform(_hash(key, counter, lane_numbers()))
 
 
 @inline
 def further_uniforms(seed: Lanes, number: int) -> Lanes:
     """Member `number` of the stream that a uniform seeds, for draws that need more than one."""
     return _uniform(_mix(as_words(seed) + np.uint64(number) * _GOLDEN))
+
+
+@inline
+def random_bits(key: Any, counter: int) -> Lanes:
+    """32 for each lane, at half the cost of `uniforms`. They settle nearly every draw."""
+    return as_half_words(_hash(key, counter, shared_numbers()))
+
+
+@inline
+def further_bits(seed: Lanes, number: int) -> Lanes:
+    """Member `number` of the stream that such bits seed. Two lanes share 64 bits of seed."""
+    return as_half_words(_mix(as_shared_words(seed) + np.uint64(number) * _GOLDEN))
+
+
+@inline
+def whole_uniforms(first: Lanes, last: Lanes) -> Lanes:
+    """From two lots of bits."""
+    return _uniform((to_words(first) << 32) | to_words(last))
 
 
 @inline

@@ -7,18 +7,18 @@ import numpy as np
 from cellpop._solvers.lattice.random import further_uniforms
 from cellpop._vector.elementary import log_ratio, polynomial
 from cellpop._vector.jit import helper, inline
+from cellpop._vector.memory import pick
 from cellpop._vector.simd import (
     Lanes,
     absolute,
     any_of,
-    as_places,
     floor,
     fma,
     invert,
     minimum,
-    pick,
     splat,
     sqrt,
+    to_places,
     where,
 )
 
@@ -38,7 +38,7 @@ def _stirling(j: Lanes) -> Lanes:
     inverse = 1.0 / j
     tail = inverse * polynomial(inverse * inverse, _STIRLING_SERIES)
     if any_of(j < 16.0):
-        return where(j < 16.0, pick(_STIRLING, 0, as_places(minimum(j, 15.0))), tail)
+        return where(j < 16.0, pick(_STIRLING, 0, to_places(minimum(j, 15.0))), tail)
     return tail
 
 

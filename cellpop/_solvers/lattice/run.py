@@ -28,16 +28,16 @@ from cellpop._solvers.boxes import Boxes
 from cellpop._solvers.course import Course, Realisation
 from cellpop._solvers.equations import Discretisation, Equations
 from cellpop._solvers.lattice import kernel
-from cellpop._solvers.lattice.binomial import SLOT
 from cellpop._solvers.lattice.following import least_miss, longest_interval
+from cellpop._solvers.lattice.queue import QUEUED, queues
 from cellpop._solvers.lattice.stepper import Guard, Stepper
 from cellpop._solvers.lattice.table import tabulate
-from cellpop._solvers.lattice.walk import ALARMS, QUEUED, Walk
+from cellpop._solvers.lattice.walk import ALARMS, Walk
 from cellpop._solvers.steady.fields import SteadyFields, starting_fields
 from cellpop._vector.layout import aligned_zeros
 from cellpop._vector.links import blocks_around
 from cellpop._vector.simd import LANES
-from cellpop._vector.team import CHUNK, SIZE, form_team
+from cellpop._vector.team import SIZE, form_team
 
 # Between calls Python reports progress and hears Ctrl-C, and emptied blocks fall asleep.
 _SITE_STEPS_PER_CALL = 50_000_000
@@ -100,7 +100,7 @@ class Lattice:
 
     def _compile(self, model: Model) -> Compiled:
         scheme = Discretisation(model, self.boxes, self.team[SIZE], counts=True)
-        equations, limits = scheme.equations(ghosts=1), self.guard.limits
+        equations, limits = scheme.equations(depth=1), self.guard.limits
         if isinstance(limits, SampledLimits):
             strain = Strain(model)
             rows = [strain.stiffness(self._neighbours), strain.compression]
@@ -124,12 +124,20 @@ class Lattice:
         simple = all(law.names <= {"p", "rho"} for law in model.rate_laws)
         simple &= model.grid.regular
         if model.fields or model.extended or not simple or cells * rows > _TABLE_ENTRIES:
-            return np.empty((0, 0))
+            return np.empty((0, 0, 2))
         blocks = np.arange(0, int(cells), LANES)
         counts, laws = (np.zeros((n, len(blocks) * LANES)) for n in (rows - 1, rows))
         counts[0] = np.arange(counts.shape[1])
         tabulate(self._for_cells.equations.program, counts, 1 / model.grid.volume, laws, blocks)
-        return laws
+        pairs = laws[self._tabulated].transpose(0, 2, 1)
+        table = aligned_zeros(*pairs.shape)
+        table[:] = pairs
+        return table
+
+    @cached_property
+    def _tabulated(self) -> np.ndarray:
+        rows = np.flatnonzero([True, *self.model.grows])
+        return np.resize(rows, (-(-len(rows) // 2), 2))
 
     def run(
         self,
@@ -180,6 +188,12 @@ class Lattice:
         return Realisation(as_densities(course.run(), self.model), course.details)
 
     @cached_property
+    def _is_site(self) -> np.ndarray:
+        mask = aligned_zeros(self.layout.size, dtype=np.uint16)
+        mask[self.layout.index] = 0xFFFF
+        return mask
+
+    @cached_property
     def _blocks_around(self) -> np.ndarray:
         return blocks_around(self.boxes.links) if self.boxes.mesh else self.layout.neighbours
 
@@ -188,15 +202,24 @@ class Lattice:
         full = self.laws.highest_density * model.grid.volume
         awake = np.tile(layout.blocks, (populations + 1, 1))
         directions = self.team[SIZE] if equations.links else 2 * len(layout.shape)
+        outcomes = [2 * len(layout.shape), *(len(one.rates) for one in equations.links)]
+        outcomes += [np.bincount(one.fates[:, 0], minlength=1).max() for one in equations.further]
+        packed = key is not None and not equations.links
         return Walk(
             state=layout.pad(self.start),
             laws=aligned_zeros(len(equations.program.outputs), layout.size),
             strain=aligned_zeros(3 * model.extended, layout.size),
-            table=np.empty((0, 0)) if key is None else self.table,
+            table=np.empty((0, 0, 2)) if key is None else self.table,
+            tabulated=self._tabulated,
+            parcels=aligned_zeros(populations, directions * packed, layout.size, dtype=np.uint16),
+            overflow=np.array([not packed]),
+            is_site=self._is_site,
+            stirred=np.zeros(1, bool),
             leaving=aligned_zeros(populations, directions, layout.size),
-            spare=aligned_zeros(self.team[SIZE], CHUNK * LANES),
-            queue=aligned_zeros(self.team[SIZE], QUEUED * SLOT),
-            places=np.zeros((self.team[SIZE], 2, QUEUED), dtype=np.int64),
+            spare=aligned_zeros(self.team[SIZE], LANES),
+            born=aligned_zeros(self.team[SIZE], populations, QUEUED * LANES),
+            indices=aligned_zeros(self.team[SIZE], QUEUED * LANES, dtype=np.int32),
+            queues=queues(self.team[SIZE], max(outcomes)),
             grows=np.array(model.grows) & (not model.extended),
             can_run_out=self._can_run_out,
             neighbours=self._blocks_around,
@@ -206,7 +229,7 @@ class Lattice:
                 np.array([[0]] * populations + [[1]], np.uint8), layout.size // LANES, axis=1
             ),
             alarms=np.zeros(ALARMS, dtype=bool),
-            key=np.zeros(2, np.uint64) if key is None else key,
+            key=np.zeros(0, np.uint64) if key is None else key,
             random=key is not None,
             density_per_cell=1 / self.model.grid.volume,
             safe_cells=self.guard.safe_cells(self.model.step),

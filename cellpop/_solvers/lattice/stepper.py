@@ -116,7 +116,7 @@ class Stepper:
 
     def _take(self, tau: float, full: float, step: int, last: int, halvings: int) -> None:
         walk = self.walk._replace(
-            key=self.walk.key + _OTHER_NUMBERS * np.uint64(halvings),
+            key=self.walk.key + _OTHER_NUMBERS[: len(self.walk.key)] * np.uint64(halvings),
             safe_cells=self.guard.safe_cells(full),
             first_step=self.walk.first_step << halvings,
         )

@@ -2,37 +2,26 @@
 
 import numpy as np
 
-from cellpop._solvers.lattice.walk import Walk
-from cellpop._vector.jit import entry, inline
+from cellpop._vector.jit import apart, entry
 from cellpop._vector.machine import evaluate
+from cellpop._vector.memory import item, pick_pairs, store
 from cellpop._vector.program import Program
-from cellpop._vector.simd import (
-    LANES,
-    any_of,
-    copy_indexed,
-    load,
-    store_indices,
-)
+from cellpop._vector.simd import LANES
 
 
-@inline
-def look_up(w: Walk, indices: np.ndarray, blocks: np.ndarray) -> bool:
-    """Fill the laws from the table, with the very numbers that evaluating them would give."""
-    populations, _, size = w.leaving.shape
-    rows, counts = w.table.shape
-    for index, at in enumerate(blocks):
-        total = load(w.state, at)
-        for h in range(1, populations):
-            total += load(w.state, h * size + at)
-        if any_of(total >= counts):
-            return False
-        store_indices(indices, index * LANES, total)
-    for row in range(rows):
-        if row == 0 or w.grows[row - 1]:
-            for index, at in enumerate(blocks):
-                if row == 0 or w.status[row - 1, at // LANES]:
-                    copy_indexed(w.table[row], indices, index * LANES, w.laws[row], at)
-    return True
+@apart
+def look_up(
+    table: np.ndarray, rows: np.ndarray, indices: np.ndarray, laws: np.ndarray, blocks: np.ndarray
+) -> None:
+    """Fill the laws with the very numbers that evaluating them would give."""
+    size, (pairs, entries, _) = laws.shape[1], table.shape
+    for pair in range(pairs):
+        starts = rows[pair, 0] * size, rows[pair, 1] * size
+        for index in range(len(blocks)):
+            at = item(blocks, index)
+            one, other = pick_pairs(table, 2 * pair * entries, indices, index * LANES)
+            store(laws, starts[0] + at, one)
+            store(laws, starts[1] + at, other)
 
 
 @entry("lattice")

@@ -4,21 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellpop._solvers.lattice.queue import Queue
+
 # Why a run paused, as places in `Walk.alarms`.
 CROWDED, GROWTH, JUMP, FIELD, INVALID, UNSTABLE, UNSOLVED = range(ALARMS := 7)
-QUEUED = 32  # blocks drawn together: few enough for the first-level cache
-ONE = 1 + 1e-9  # a probability of exactly 1 may be rounded up
 
 
 class Walk(NamedTuple):
     state: np.ndarray  # (population counts then fields, site)
     laws: np.ndarray  # (output of the program, site)
     strain: np.ndarray  # likewise, for the program that watches further terms
-    table: np.ndarray  # (row of laws, count on a site), where the laws depend on nothing else
+    table: np.ndarray  # (pair, count on a site, 2), where the laws depend on nothing else
+    tabulated: np.ndarray  # (pair, 2): the rows of the laws that it holds
     leaving: np.ndarray  # (population, direction, site); on a mesh, the arrivals by thread
-    spare: np.ndarray  # (thread, site of a chunk): workspace
-    queue: np.ndarray  # (thread, ...): the sampler's workspace
-    places: np.ndarray  # (thread, 2, slot): the block of each queued draw, and more workspace
+    parcels: np.ndarray  # the same as shorts, which hold nearly all of the IBM's
+    overflow: np.ndarray  # (1): whether `leaving` is in use
+    is_site: np.ndarray  # `Equations.inside`, as a mask for the parcels
+    stirred: np.ndarray  # (1): whether cells have reached a block whose neighbours may sleep
+    spare: np.ndarray  # (thread, lane): workspace
+    born: np.ndarray  # (thread, population, site of the queue): likewise
+    indices: np.ndarray  # likewise, into the table
+    queues: Queue  # one for each thread
     grows: np.ndarray  # (population): by a net rate alone, in the kernel for the paper's model
     can_run_out: np.ndarray  # (field)
     neighbours: np.ndarray

@@ -9,17 +9,8 @@ from cellpop._solvers.particles.spline import locate, sample
 from cellpop._solvers.particles.swarm import CHANCE, SLOPE, VELOCITY, Swarm, inside
 from cellpop._vector.elementary import exp
 from cellpop._vector.jit import helper, inline
-from cellpop._vector.simd import (
-    LANES,
-    absolute,
-    any_of,
-    load,
-    max_of,
-    maximum,
-    splat,
-    store,
-    where,
-)
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import LANES, absolute, any_of, max_of, maximum, splat, where
 
 _PARTS = 30.0  # a Poisson draw is a sum of draws with at most this mean
 

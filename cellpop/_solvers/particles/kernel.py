@@ -22,19 +22,8 @@ from cellpop._solvers.particles.spline import deposit, locate, mirror, sample
 from cellpop._solvers.particles.swarm import SLOPE, VELOCITY, Swarm, inside
 from cellpop._solvers.steady.newton import Steady
 from cellpop._vector.jit import entry, helper, inline
-from cellpop._vector.simd import (
-    LANES,
-    Lanes,
-    absolute,
-    any_of,
-    fma,
-    load,
-    maximum,
-    splat,
-    sqrt,
-    store,
-    where,
-)
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import LANES, Lanes, absolute, any_of, fma, maximum, splat, sqrt, where
 
 _FURTHEST = 2.0  # spacings that drift may take a particle in one step
 

@@ -9,19 +9,8 @@ import numpy as np
 from cellpop._solvers.equations import Equations
 from cellpop._solvers.particles.swarm import ALONG, OFFSET, SLOPE, Swarm
 from cellpop._vector.jit import helper, inline
-from cellpop._vector.simd import (
-    LANES,
-    Lanes,
-    as_places,
-    floor,
-    fma,
-    load,
-    load_places,
-    minimum,
-    splat,
-    store,
-    store_places,
-)
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import LANES, Lanes, floor, fma, minimum, splat, to_places
 from cellpop._vector.threes import add_three, pick_three, store_threes
 
 
@@ -34,7 +23,7 @@ def locate(e: Equations, s: Swarm, h: int, at: int) -> None:
         site = minimum(floor(x + 0.5), s.sites[axis] - 1)
         store(s.scratch, (OFFSET + axis) * LANES, x - site)
         place = fma(site, e.strides[axis], place)
-    store_places(s.nearest, 0, as_places(place))
+    store(s.nearest, 0, to_places(place))
 
 
 @inline
@@ -65,7 +54,7 @@ def sample(
     strides: np.ndarray, nearest: np.ndarray, scratch: np.ndarray, rows: np.ndarray, row: int
 ) -> Lanes:
     """A row's value at the particles that were located last. Its slopes go to the scratch."""
-    at, sites = row * rows.shape[1], load_places(nearest, 0)
+    at, sites = row * rows.shape[1], load(nearest, 0)
     u, v = load(scratch, OFFSET * LANES), load(scratch, (OFFSET + 1) * LANES)
     if len(strides) == 1:
         value, slope = _line(rows, at, sites, u)

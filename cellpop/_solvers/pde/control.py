@@ -16,17 +16,8 @@ from cellpop._solvers.pde.stiffness import survey
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.newton import Steady
 from cellpop._vector.jit import by_length, entry, helper, inline
-from cellpop._vector.simd import (
-    absolute,
-    any_of,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    sum_of,
-    where,
-)
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import absolute, any_of, maximum, minimum, splat, sum_of, where
 from cellpop._vector.team import CHUNK, meet, share
 
 TIME, STEP, TRIED, LONGEST = range(4)

@@ -10,7 +10,7 @@ from cellpop._solvers.further import held
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.newton import FAILED, TIGHT, Steady, answer, solve
 from cellpop._vector.jit import if_any
-from cellpop._vector.simd import load, store
+from cellpop._vector.memory import load, store
 from cellpop._vector.team import CHUNK, meet, share
 
 _SOLVED_TO = 0.2  # of the PDE's tolerance

@@ -15,7 +15,8 @@ from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.newton import Steady
 from cellpop._vector.jit import helper, inline
-from cellpop._vector.simd import fma, load, store
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import fma
 from cellpop._vector.team import CHUNK, share
 
 MOST_STAGES = 250

@@ -15,7 +15,8 @@ from cellpop._solvers.pde.tridiagonal import factorise, solve
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.newton import Steady
 from cellpop._vector.jit import helper, inline
-from cellpop._vector.simd import LANES, Lanes, fma, load, maximum, minimum, splat, store, where
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import LANES, Lanes, fma, maximum, minimum, splat, where
 
 GAMMA = 0.43586652150845900
 ALPHA = np.array([

@@ -73,7 +73,7 @@ class Continuum:
             regular = with_solvable_uptake(Laws(regular), refine)
         regular = with_bounded_traces(laws if regular is model else Laws(regular))
         self.scheme = Discretisation(regular, boxes, self.team[SIZE], counts=False)
-        self.equations = self.scheme.equations(ghosts=2)
+        self.equations = self.scheme.equations(depth=2)
         self._coupled = model.coupled
         if model.extended and not self.implicit:
             limits, slack = SampledLimits(laws), _OVERSHOOT * max(self.tolerance, 1e-6)

@@ -21,7 +21,8 @@ from cellpop._solvers.faces import (
 from cellpop._solvers.further import fill_face_ghosts
 from cellpop._vector.jit import by_length, helper, if_any, inline
 from cellpop._vector.machine import evaluate
-from cellpop._vector.simd import Lanes, fma, invert, load, maximum, minimum, store, where
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import Lanes, fma, invert, maximum, minimum, where
 from cellpop._vector.team import CHUNK, meet, share
 
 

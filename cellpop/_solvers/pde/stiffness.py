@@ -8,17 +8,8 @@ from cellpop._solvers.further import any_invalid
 from cellpop._solvers.pde.work import Work
 from cellpop._vector.jit import by_length, helper, inline
 from cellpop._vector.machine import evaluate
-from cellpop._vector.simd import (
-    Lanes,
-    absolute,
-    load,
-    max_of,
-    maximum,
-    minimum,
-    splat,
-    store,
-    where,
-)
+from cellpop._vector.memory import load, store
+from cellpop._vector.simd import Lanes, absolute, max_of, maximum, minimum, splat, where
 from cellpop._vector.team import CHUNK, meet, share
 
 _NUDGE = 1e-7

@@ -19,7 +19,8 @@ from cellpop._solvers.steady.grids import (
     Grids,
 )
 from cellpop._vector.jit import helper, inline
-from cellpop._vector.simd import Lanes, fma, load, load_places, pick, splat, store, where
+from cellpop._vector.memory import load, pick, store
+from cellpop._vector.simd import Lanes, fma, splat, where
 
 _RELAXATION = 0.8  # of Jacobi's smoother
 
@@ -54,7 +55,7 @@ def true_outflow(g: Grids, x: np.ndarray, at: int) -> Lanes:
         return outflow(g, 0, x, at)
     total = splat(0.0)
     for place in range(at, g.targets.size, g.targets.shape[1]):
-        drop = load(x, at) - pick(x, 0, load_places(g.targets, place))
+        drop = load(x, at) - pick(x, 0, load(g.targets, place))
         total = fma(load(g.couplings, place), drop, total)
     return total
 

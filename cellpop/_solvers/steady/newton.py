@@ -9,8 +9,9 @@ from cellpop._solvers.steady.grids import CHANGE, GUESS, PRODUCT, RESIDUAL, SEAR
 from cellpop._solvers.steady.multigrid import cycle, on_level, prepare, product, true_outflow, wrap
 from cellpop._vector.jit import helper, inline
 from cellpop._vector.machine import evaluate, set_last_input
+from cellpop._vector.memory import load, store
 from cellpop._vector.program import Program
-from cellpop._vector.simd import absolute, fma, load, max_of, maximum, splat, store, sum_of, where
+from cellpop._vector.simd import absolute, fma, max_of, maximum, splat, sum_of, where
 
 # Places in `Steady.notes`. ASKED is the time for which a tight solution is wanted, or 0, and
 # FAILED the number of a field that has none, from 1. The rest are the lattice's.
