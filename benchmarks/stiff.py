@@ -11,6 +11,7 @@ from cellpop._methods import PDE
 from cellpop._model.model import Model
 from cellpop._solvers.equations import Equations
 from cellpop._solvers.pde import control
+from cellpop._solvers.pde.awake import in_use, widen
 from cellpop._solvers.pde.run import Continuum
 from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.work import Work
@@ -34,8 +35,9 @@ pde: {start: exact}
 def _euler(team: np.ndarray, whole: Equations, w: Work, dt: float, steps: int) -> None:
     """The same spatial scheme and the same skipping of empty space, with no error control."""
     for _ in range(steps):
-        e = control.in_use(whole, w)
-        derivative(team, np.int64(0), e, w.state, w.laws, w.rates)
+        widen(w)
+        e = in_use(whole, w)
+        derivative(team, np.int64(0), e, w, w.state, w.laws, w.rates)
         for row in range(0, w.state.size, w.state.shape[1]):
             for i in range(row + e.blocks[0], row + e.blocks[-1] + LANES, LANES):
                 store(w.state, i, fma(dt, load(w.rates, i), load(w.state, i)))

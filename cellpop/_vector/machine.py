@@ -69,8 +69,11 @@ def _run(code: np.ndarray, r: np.ndarray, width: int) -> None:
             for i in range(0, width, LANES):
                 store(r, out + i, _arithmetic(op, load(r, a + i), load(r, b + i), r, c + i))
         elif op <= Op.LOG:
+            # In two short loops, the processor overlaps more blocks than in one long one.
+            for i in range(0, width * (op != Op.EXP), LANES):
+                store(r, out + i, elementary.log_ratio(load(r, a + i), splat(1.0)))
             for i in range(0, width, LANES):
-                value, unusual = _exponential(op, load(r, a + i), load(r, b + i))
+                value, unusual = _exponential(op, load(r, a + i), load(r, b + i), load(r, out + i))
                 store(r, out + i, value)
                 if any_of(unusual):
                     _one_by_one(op, r, out + i, a + i, b + i, LANES)
@@ -100,12 +103,11 @@ def _arithmetic(op: int, a: Lanes, b: Lanes, r: np.ndarray, third: int) -> Lanes
 
 
 @inline
-def _exponential(op: int, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    """The value, and the lanes for which it does not hold."""
+def _exponential(op: int, a: Lanes, b: Lanes, log: Lanes) -> tuple[Lanes, Lanes]:
+    """From the logarithm of a, unless the operation is EXP: the value, and the lanes for which it does not hold."""
     if op == Op.EXP:
         return elementary.exp(a), invert(a < 708.0)
     ordinary = (a > 1e-300) & (a < 1e300)
-    log = elementary.log_ratio(a, splat(1.0))
     if op == Op.LOG:
         return log, invert(ordinary)
     vanishes = (a == 0.0) & (b > 0.0)

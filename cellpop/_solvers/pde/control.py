@@ -8,16 +8,17 @@ import numpy as np
 from cellpop._solvers.equations import NEGLIGIBLE, SIZES, Equations
 from cellpop._solvers.faces import curved
 from cellpop._solvers.further import set_clock
+from cellpop._solvers.pde.awake import in_use, widen
 from cellpop._solvers.pde.following import answer_request, note_trend
-from cellpop._solvers.pde.legendre import MOST_STAGES, legendre_step
+from cellpop._solvers.pde.legendre import LAST_RATES, MOST_STAGES, legendre_step
 from cellpop._solvers.pde.rosenbrock import rosenbrock_step
-from cellpop._solvers.pde.space import derivative
+from cellpop._solvers.pde.space import derivative, surround
 from cellpop._solvers.pde.stiffness import survey
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.newton import Steady
 from cellpop._vector.jit import by_length, entry, helper, inline
 from cellpop._vector.memory import load, store
-from cellpop._vector.simd import absolute, any_of, maximum, minimum, splat, sum_of, where
+from cellpop._vector.simd import absolute, maximum, minimum, splat, sum_of, where
 from cellpop._vector.team import CHUNK, meet, share
 
 TIME, STEP, TRIED, LONGEST = range(4)
@@ -43,26 +44,35 @@ def _integrate(
     # The largest G × step at which a growing tail, too small to count in a norm, is still accurate.
     growth_limit = (w.tolerance * (24 if len(w.kernel) else 6)) ** (1 / (order + 1))
     fresh, stuck, stiffness, growth, transport = True, False, 0.0, 0.0, 0.0
+    known = False  # whether the state's derivative is
     answer_request(steady, steady, team, thread, w)
     while time < end and tries < most_tries and not stuck:
-        e = in_use(whole, w)
+        if len(w.kernel):
+            widen(w)
         if fresh:
-            set_clock(e.further, e, thread, time)
-            derivative(team, thread, e, w.state, w.laws, w.rates)
-            stiffness, growth, transport = survey(team, thread, e, w)
+            set_clock(whole.further, whole, thread, time)
+            if not known:
+                derivative(team, thread, whole, w, w.state, w.laws, w.rates)
+            stiffness, growth, transport = survey(team, thread, in_use(whole, w), w)
         rate = max(growth, w.unseen[0] * w.coupled) / growth_limit
         if not len(w.kernel):
             rate = max(rate, transport, _MARGIN * stiffness * 4 / MOST_STAGES**2)
         step = min(step, 1 / rate)
         lands = 1.05 * step >= end - time
         dt = end - time if lands else step
-        _step(w.kernel, team, thread, e, w, steady, time, dt, _MARGIN * stiffness * dt)
+        _step(
+            w.kernel, team, thread, in_use(whole, w), w, steady, time, dt, _MARGIN * stiffness * dt
+        )
+        e = in_use(whole, w)
         error = _error(team, thread, e, w) / w.tolerance
         retried, fresh, tries = not fresh, error <= 1, tries + 1
         if fresh:
             if dt > 0.01 * step:  # a mere landing shows only the solver's rounding
                 note_trend(steady, team, thread, e, w, dt)
-            _accept(team, thread, e, w)
+            unchanged = _accept(team, thread, e, w)
+            known = unchanged and not (len(w.kernel) or len(e.further))
+            if known:
+                _keep_derivative(team, thread, e, w)
             time, longest = end if lands else time + dt, max(longest, dt)
         if not (fresh and lands):
             step = dt * _step_factor(error, retried)
@@ -87,23 +97,6 @@ def _step_factor(error: float, retried: bool) -> float:
     if error < 1e-3 and not retried:
         return 3.0
     return min(1.0 if retried else 1.3, 0.92 / error ** (1 / 6))
-
-
-@inline
-def in_use(e: Equations, w: Work) -> Equations:
-    """The equations on the occupied span, widened to keep an empty block at each end.
-
-    Each of a step's four stages spreads cells by one box, so none can cross that block.
-    """
-    populations, size = w.state.shape
-    for h in range(populations if len(w.kernel) else 0):
-        if w.span[0] > 0 and any_of(load(w.state, h * size + e.blocks[w.span[0]]) > 0.0):
-            w.span[0] -= 1
-        if w.span[1] < len(e.blocks) and any_of(
-            load(w.state, h * size + e.blocks[w.span[1] - 1]) > 0.0
-        ):
-            w.span[1] += 1
-    return Equations(e.blocks[w.span[0] : w.span[1]], *e[1:])
 
 
 @helper
@@ -164,13 +157,28 @@ def _sum(w: Work, row: int, column: int) -> float:
 
 
 @inline
-def _accept(team: np.ndarray, thread: int, e: Equations, w: Work) -> None:
-    """Set negative values to zero, and take their mass back from the rest in proportion."""
-    rows, size = w.state.shape
+def _accept(team: np.ndarray, thread: int, e: Equations, w: Work) -> bool:
+    """Set negative values to zero, and take their mass back from the rest. True if there are none."""
+    (rows, size), unchanged = w.state.shape, True
     for row in range(rows):
-        positive = _sum(w, row, 1)
+        positive, unchanged = _sum(w, row, 1), unchanged and _sum(w, row, 2) < NEGLIGIBLE
         kept = max(0.0, 1 - _sum(w, row, 2) / positive) if positive else 0.0
         for start in share(team, thread, len(e.blocks)):
             for at in e.blocks[start : start + CHUNK]:
                 value = kept * load(w.trial, row * size + at) * load(e.inside, at)
                 store(w.state, row * size + at, where(value > NEGLIGIBLE, value, 0.0))
+    return unchanged
+
+
+@inline
+def _keep_derivative(team: np.ndarray, thread: int, e: Equations, w: Work) -> None:
+    """The explicit step ended with that of what is now the state."""
+    for start in share(team, thread, len(e.blocks)):
+        for at in e.blocks[start : start + CHUNK]:
+            for row in range(len(w.rates)):
+                store(w.rates[row], at, load(w.stages[LAST_RATES, row], at))
+            for row in range(len(w.laws)):
+                store(w.laws[row], at, load(w.stage_laws[row], at))
+    meet(team)
+    if thread == 0:
+        surround(e, w.state, w.laws)

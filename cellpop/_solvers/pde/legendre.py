@@ -14,12 +14,13 @@ from cellpop._solvers.pde.following import settle_trial
 from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.newton import Steady
-from cellpop._vector.jit import helper, inline
-from cellpop._vector.memory import load, store
+from cellpop._vector.jit import apart, helper, inline
+from cellpop._vector.memory import item, load, store
 from cellpop._vector.simd import fma
 from cellpop._vector.team import CHUNK, share
 
 MOST_STAGES = 250
+LAST_RATES = 0  # the stage that is left holding the derivative of the trial
 
 
 @inline
@@ -41,31 +42,48 @@ def legendre_step(
     """Stages hold the change from the state, which keeps rounding errors to the change's size."""
     s = max(2, math.ceil((math.sqrt(9 + 16 * explicit_steps) - 1) / 2))
     unit = 4 * dt / (s * s + s - 2)
-    rows, size = w.state.shape
     for j in range(1, s + 1):
-        mu = (2 * j - 1) / j * _b(j) / _b(j - 1)
-        nu = -(j - 1) / j * _b(j) / _b(j - 2)
-        last, new = w.stages[(j - 1) % 2], w.stages[j % 2]
-        for start in share(team, thread, len(e.blocks)):
-            for row in range(rows):
-                for at in e.blocks[start : start + CHUNK]:
-                    i = row * size + at
-                    if j == 1:
-                        change = (unit / 3) * load(w.rates, i)
-                        store(last, i, 0.0)
-                    else:
-                        rate = fma(_b(j - 1) - 1, load(w.rates, i), load(w.error, i))
-                        change = fma(mu, fma(unit, rate, load(last, i)), nu * load(new, i))
-                    store(new, i, change)
-                    store(w.trial, i, load(w.state, i) + change)
+        blocks = w.blocks[: w.span[1]]
+        for start in share(team, thread, len(blocks)):
+            _stage(
+                j, unit, w.state, w.rates, w.error, w.stages, w.trial, blocks[start : start + CHUNK]
+            )
         set_clock(e.further, e, thread, time + unit * ((j * j + j - 2) / 4 if j > 1 else 1 / 3))
         if j == s:
             settle_trial(steady, steady, team, thread, e, w, time + dt)
-        derivative(team, thread, e, w.trial, w.stage_laws, w.error)
+        derivative(team, thread, e, w, w.trial, w.stage_laws, w.error)
     # The distance from the trapezoidal rule, as in RKC (Sommeijer, Shampine and Verwer, 1998).
-    for start in share(team, thread, len(e.blocks)):
+    (rows, size), blocks = w.state.shape, w.blocks[: w.span[1]]
+    for start in share(team, thread, len(blocks)):
         for row in range(rows):
-            for at in e.blocks[start : start + CHUNK]:
+            for at in blocks[start : start + CHUNK]:
                 i = row * size + at
-                trapezoid = (dt / 2) * (load(w.rates, i) + load(w.error, i))
-                store(w.error, i, 0.8 * (trapezoid - load(w.stages[s % 2], i)))
+                last, change = load(w.error, i), load(w.stages[s % 2], i)
+                store(w.error, i, 0.8 * ((dt / 2) * (load(w.rates, i) + last) - change))
+                store(w.stages[LAST_RATES], i, last)
+
+
+@apart
+def _stage(
+    j: int,
+    unit: float,
+    state: np.ndarray,
+    rates: np.ndarray,
+    last_rates: np.ndarray,
+    stages: np.ndarray,
+    trial: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    mu, nu = (2 * j - 1) / j * _b(j) / _b(j - 1), -(j - 1) / j * _b(j) / _b(j - 2)
+    last, new, weight = stages[(j - 1) % 2], stages[j % 2], _b(j - 1) - 1
+    for row in range(0, state.size, state.shape[1]):
+        for index in range(len(blocks)):
+            i = row + item(blocks, index)
+            if j == 1:
+                change = (unit / 3) * load(rates, i)
+                store(last, i, 0.0)
+            else:
+                rate = fma(weight, load(rates, i), load(last_rates, i))
+                change = fma(mu, fma(unit, rate, load(last, i)), nu * load(new, i))
+            store(new, i, change)
+            store(trial, i, load(state, i) + change)

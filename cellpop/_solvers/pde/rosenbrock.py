@@ -60,7 +60,7 @@ def rosenbrock_step(
     for stage in range(4):
         if stage:
             _combine(e, w, w.trial, w.state, 1.0, _A[stage], stage)
-            derivative(team, thread, e, w.trial, w.stage_laws, w.error)
+            derivative(team, thread, e, w, w.trial, w.stage_laws, w.error)
         _combine(e, w, w.stages[stage], w.error if stage else w.rates, GAMMA * dt, _C[stage], stage)
         solve(w.kernel, w.factors, w.stages[stage], first, last)
     _combine(e, w, w.trial, w.state, 1.0, _B, np.int64(4))

@@ -23,6 +23,7 @@ from cellpop._solvers.boxes import Boxes
 from cellpop._solvers.course import Course, Realisation, Stopped
 from cellpop._solvers.equations import Discretisation
 from cellpop._solvers.pde import control
+from cellpop._solvers.pde.awake import AT_THE_EDGE
 from cellpop._solvers.pde.stiffness import STEEPEST, STRAIN_ROWS
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.fields import SteadyFields, starting_fields
@@ -115,8 +116,18 @@ class Continuum:
         # The bands are dead once factorised, so the stages reuse their memory, and their cache.
         shared = aligned_zeros(6 if self.implicit else 2, rows, size)
         laws = len(self.equations.program.outputs)
+        state, blocks, span = (
+            self.layout.pad(self.start),
+            self.layout.blocks.copy(),
+            self.span(self.start),
+        )
+        status = np.empty(0, np.uint8)
+        if not (self.implicit or self.model.extended or self.model.fields):
+            status = state.reshape(rows, -1, LANES).any(axis=(0, 2)) * np.uint8(AT_THE_EDGE)
+            span[1] = np.count_nonzero(status)
+            blocks[: span[1]] = np.flatnonzero(status) * LANES
         return Work(
-            state=self.layout.pad(self.start),
+            state=state,
             rates=aligned_zeros(rows, size),
             laws=aligned_zeros(laws, size),
             slopes=aligned_zeros(STRAIN_ROWS if self.equations.further else laws, size),
@@ -129,7 +140,11 @@ class Continuum:
             factors=aligned_zeros(linear, 3, populations, populations),
             scales=np.array([*self._scales(), 1e-100]),
             clock=np.array([0, 1e-3 * self.model.times[1], 0, 0]),
-            span=self.span(self.start),
+            fluxes=aligned_zeros(populations, len(self.layout.shape), size),
+            blocks=blocks,
+            span=span,
+            status=status,
+            neighbours=self.layout.neighbours,
             unseen=np.array([_FOLDS_IN_A_RUN / self.model.times[-1]]),
             tolerance=self.tolerance,
             kernel=(0,) * self.model.implicit_rows,

@@ -1,7 +1,7 @@
 """The PDE in space: dρ_h/dt = −div(ρ_h v_h) + D_h ∇²ρ_h + G_h ρ_h on boxes, v_h being the drift.
 
 The flux through a face is the drift times the density on its upwind side, extrapolated to third
-order and limited (Koren, 1993). Both boxes compute the same flux, so mass is conserved, and a
+order and limited (Koren, 1993). Both boxes get the same flux, so mass is conserved, and a
 face's density lies between 0 and twice its box's, so an empty box loses nothing. Room is
 extrapolated in the same way from the downwind side, so a full box gains nothing.
 """
@@ -19,9 +19,11 @@ from cellpop._solvers.faces import (
     varying_drift,
 )
 from cellpop._solvers.further import fill_face_ghosts
+from cellpop._solvers.pde.awake import wake
+from cellpop._solvers.pde.work import Work
 from cellpop._vector.jit import by_length, helper, if_any, inline
 from cellpop._vector.machine import evaluate
-from cellpop._vector.memory import load, store
+from cellpop._vector.memory import constant, item, load, store
 from cellpop._vector.simd import Lanes, fma, invert, maximum, minimum, where
 from cellpop._vector.team import CHUNK, meet, share
 
@@ -98,37 +100,112 @@ def derivative(
     team: np.ndarray,
     thread: int,
     e: Equations,
+    w: Work,
     state: np.ndarray,
     laws: np.ndarray,
     rates: np.ndarray,
 ) -> None:
     """Fill `laws` and `rates` for `state`, which each thread has written on its own share."""
-    rows, size = state.shape
-    for start in share(team, thread, len(e.blocks)):
-        evaluate(e.program, thread, state, 1.0, laws, e.blocks[start : start + CHUNK])
+    blocks = w.blocks[w.span[0] : w.span[1]]
+    for start in share(team, thread, len(blocks)):
+        evaluate(e.program, thread, state, 1.0, laws, blocks[start : start + CHUNK])
     meet(team)
     if thread == 0:
-        fill_ghosts(e, state)
-        fill_ghosts(e, laws[:1])
-        fill_face_ghosts(e.further, e, laws)
+        wake(e, w, state, laws)
+        surround(e, state, laws)
     meet(team)
-    for start in share(team, thread, len(e.blocks)):
-        for row in range(rows):
-            for at in e.blocks[start : start + CHUNK]:
-                rate = load(laws, (row + 1) * size + at)
-                if row < len(e.mobility):
-                    density = load(state, row * size + at)
-                    rate = where(density > 0.0, rate * density, 0.0)
-                    for stride in e.strides:
-                        entering = _any_flux(e.further, e, row, state, laws, at - stride, stride)
-                        leaving = _any_flux(e.further, e, row, state, laws, at, stride)
-                        rate += curved(e, INNER, at, entering) - curved(e, OUTER, at, leaving)
-                if e.diffusion[row] and not (len(e.further) and row < len(e.mobility)):
-                    rate += spreading(e, row, state, at)
-                store(rates, row * size + at, where(load(e.inside, at) > 0.0, rate, 0.0))
-        _add_further(e.further, e, state, laws, rates, e.blocks[start : start + CHUNK])
+    blocks = w.blocks[w.span[0] : w.span[1]]
+    for start in share(team, thread, len(blocks)):
+        for h in range(len(e.mobility)):
+            for axis in range(len(e.strides)):
+                _fill_fluxes(
+                    e,
+                    h,
+                    state,
+                    laws,
+                    w.fluxes[h, axis],
+                    e.strides[axis],
+                    blocks[start : start + CHUNK],
+                )
+    meet(team)
+    if thread == 0:
+        _close_low_ends(e, w.fluxes)
+    meet(team)
+    for start in share(team, thread, len(blocks)):
+        _fill_rates(e, w, state, laws, rates, blocks[start : start + CHUNK])
+        _add_further(e.further, e, state, laws, rates, blocks[start : start + CHUNK])
     meet(team)
     if len(e.fixed_value):
         if thread == 0:
             add_wall_flux(e, state, rates)
         meet(team)
+
+
+@inline
+def surround(e: Equations, state: np.ndarray, laws: np.ndarray) -> None:
+    fill_ghosts(e, state)
+    fill_ghosts(e, laws[:1])
+    fill_face_ghosts(e.further, e, laws)
+
+
+@inline
+def _fill_fluxes(
+    e: Equations,
+    h: int,
+    state: np.ndarray,
+    laws: np.ndarray,
+    fluxes: np.ndarray,
+    stride: int,
+    blocks: np.ndarray,
+) -> None:
+    for index in range(len(blocks)):
+        at = item(blocks, index)
+        store(fluxes, at, _any_flux(e.further, e, h, state, laws, at, stride))
+
+
+@inline
+def _close_low_ends(e: Equations, fluxes: np.ndarray) -> None:
+    """The face below an axis's first box is a wall, or else the one above its last."""
+    for h in range(len(fluxes)):
+        for k in range(0, e.ghost_blocks.size, 4):
+            inward, outward = item(e.ghost_blocks, k + 2), item(e.ghost_blocks, k + 3)
+            if inward & 1 and outward == inward:
+                row = fluxes[h, inward >> 1]
+                store(row, item(e.ghost_blocks, k), load(row, item(e.ghost_blocks, k + 1)))
+        row = fluxes[h, -1]
+        for k in range(0, e.ghosts.size, 4):
+            inward, outward = item(e.ghosts, k + 2), item(e.ghosts, k + 3)
+            if inward & 1:
+                row[np.uint64(item(e.ghosts, k))] = (
+                    item(row, item(e.ghosts, k + 1)) if outward == inward else 0.0
+                )
+
+
+@inline
+def _fill_rates(
+    e: Equations,
+    w: Work,
+    state: np.ndarray,
+    laws: np.ndarray,
+    rates: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    (rows, size), axes = state.shape, len(e.strides)
+    for row in range(rows):
+        moves = row < len(e.mobility)
+        spreads = e.diffusion[row] != 0 and not (len(e.further) and moves)
+        for index in range(len(blocks)):
+            at = item(blocks, index)
+            rate = load(laws, (row + 1) * size + at)
+            if moves:
+                density = load(state, row * size + at)
+                rate = where(density > 0.0, rate * density, 0.0)
+                for axis in range(axes):
+                    face = (row * axes + axis) * size + at
+                    entering = load(w.fluxes, face - constant(e.strides, axis))
+                    rate += curved(e, INNER, at, entering) - curved(
+                        e, OUTER, at, load(w.fluxes, face)
+                    )
+            if spreads:
+                rate += spreading(e, row, state, at)
+            store(rates, row * size + at, where(load(e.inside, at) > 0.0, rate, 0.0))

@@ -20,7 +20,11 @@ class Work(NamedTuple):
     scales: np.ndarray  # (row): the size below which a row's error does not matter
     clock: np.ndarray  # the time, the next step's length, the steps tried, the longest taken
     unseen: np.ndarray  # (1): the rate of the fastest growth that could be too small to see so far
-    span: np.ndarray  # in one dimension, the first block in use and the one after the last
+    fluxes: np.ndarray  # (population, axis, box): through the face above it
+    blocks: np.ndarray
+    span: np.ndarray  # the first of them that is in use, and the one after the last
+    status: np.ndarray  # (block), if the explicit stepper leaves some asleep
+    neighbours: np.ndarray
     tolerance: float
     kernel: tuple[int, ...]  # as long as `Model.implicit_rows`, which so is known when compiling
     coupled: bool  # rows act on one another by more than their sum, so no slope shows every growth
