@@ -28,6 +28,9 @@ class EntryError(CellpopError):
         super().__init__(cause)
         self.key = key
 
+    def __reduce__(self) -> tuple[type, tuple[Key, str]]:
+        return EntryError, (self.key, str(self))
+
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or all of them."""

@@ -112,10 +112,15 @@ class Formula:
         """The value on arrays, in their common shape. It may hold NaN: callers check."""
         with np.errstate(all="ignore"):
             result = np.asarray(_evaluate(self.tree, values), dtype=float)
-        shape = np.broadcast_shapes(*map(np.shape, values.values()))
+        shapes = set(map(np.shape, values.values()))
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         return result if result.shape == shape else np.broadcast_to(result, shape)
 
     def __str__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         return _show(self.tree)
 
 

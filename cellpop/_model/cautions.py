@@ -1,14 +1,17 @@
 """Set-ups that are valid, and probably not what was meant."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from cellpop._errors import Key
+from cellpop._input.formula import Formula
 from cellpop._input.schema import StudyFile
 from cellpop._methods import IBM, PARTICLES, has_own_lattice
+from cellpop._model.grid import Grid
 from cellpop._model.laws import Laws
-from cellpop._model.model import Model, Population, initial_values, whole_cells
+from cellpop._model.model import Model, Sampled, initial_values, whole_cells
 from cellpop._model.sampled_step import SampledLimits, limits_of
 from cellpop._model.schedule import lost_span
 from cellpop._model.terms import Kind, fed, terms_of
@@ -34,7 +37,7 @@ def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
             )
     later = fed(model.by_name).union(name for event in model.events for name, _ in event.set)
     for one in model.populations if on_lattice or spec.pde.start == "cells" else ():
-        if caution := _rounding(laws, one, one.name in later):
+        if caution := _rounding(one.initial, model.grid, one.name in later):
             yield ("populations", one.name, "initial"), caution
     if PARTICLES.name in spec.methods:
         yield from _few_particles(laws)
@@ -42,7 +45,7 @@ def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
         cells = laws.homeostasis * model.grid.volume
         if cells < _FEW_CELLS * (1 - 1e-6):
             effect = "the IBM may hardly grow or move, and will be far from the PDE"
-            remedy = _more_cells(laws, laws.homeostasis, "on a full site")
+            remedy = _more_cells(model.grid, laws.homeostasis, "on a full site")
             site = "a full site"
             if model.grid.shells:
                 site, effect = "when full, the central shell", "the IBM is noisy near the centre"
@@ -108,17 +111,15 @@ def _near_zero(limits: SampledLimits) -> Iterator[tuple[Key, str]]:
                 yield ("populations", one.name, *term.place), f"{cause}; write max(..., 0)"
 
 
-def _more_cells(laws: Laws, density: float, where: str) -> str:
-    grid = laws.model.grid
+def _more_cells(grid: Grid, density: float, where: str) -> str:
     section = float(f"{grid.cross_section * _MANY_CELLS / (density * grid.volume):.2g}")
     return f"domain.cross_section: {section:g} would put about {_MANY_CELLS:,} cells {where}"
 
 
-def _rounding(laws: Laws, population: Population, arrives_later: bool) -> str | None:
+@lru_cache(maxsize=16)
+def _rounding(initial: Formula | Sampled, grid: Grid, arrives_later: bool) -> str | None:
     """What is lost when a population's start becomes whole cells."""
-    grid = laws.model.grid
-    cells = whole_cells(population.initial, grid)
-    exact = initial_values(population.initial, grid) * grid.volumes
+    cells, exact = whole_cells(initial, grid), initial_values(initial, grid) * grid.volumes
     if not exact.any():
         return None if arrives_later else "the start is 0 everywhere, so it rounds to no cells"
     if abs(cells.sum() - exact.sum()) > _MASS * exact.sum():
@@ -128,7 +129,7 @@ def _rounding(laws: Laws, population: Population, arrives_later: bool) -> str | 
         )
         rule = "a site holds density × spacing^d × cross_section cells"
         peak = float((exact / grid.volumes).max())
-        return f"{loss}; {rule}, and {_more_cells(laws, peak, 'at its peak')}"
+        return f"{loss}; {rule}, and {_more_cells(grid, peak, 'at its peak')}"
     if grid.shells:
         return None
     occupied = cells > 0

@@ -40,7 +40,11 @@ class Grid:
     @property
     def squared(self) -> "Grid":
         """As the methods see it that have no lattice."""
-        return replace(self, lattice=SQUARE, seed=0)
+        return (
+            self
+            if (self.lattice, self.seed) == (SQUARE, 0)
+            else replace(self, lattice=SQUARE, seed=0)
+        )
 
     @property
     def volume(self) -> float:

@@ -107,9 +107,9 @@ class Laws:
 
         def stopped(density: np.ndarray) -> np.ndarray:
             # A law such as rho / (1 - rho) turns negative past its pole.
-            broken = ~(self.pressure(density, alone) >= 0)
-            grows = (self.rate(growth, density, alone) > 0).any(axis=0)
-            return (density > lowest) & (broken | ~grows)
+            variables = self.variables(density, alone)
+            grows = (np.atleast_2d(growth(variables)) > 0).any(axis=0)
+            return (density > lowest) & ~((variables["p"] >= 0) & grows)
 
         return first_where(stopped, highest)
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -236,7 +237,7 @@ class Model:
         further = any(term.further for one in self.members for term in terms_of(one))
         return further or self.weighted or self.has_steady_fields or bool(self.timed_laws)
 
-    @property
+    @cached_property
     def extended(self) -> bool:
         return self.has_further_terms or bool(self.events)
 
@@ -254,7 +255,13 @@ class Model:
     def with_tight_pde(self) -> "Model":
         """The model whose PDE shows the time error of this one's."""
         tolerance = min(self.pde.tolerance, TOLERANCE) / _TIGHTER
-        return replace(self, pde=replace(self.pde, tolerance=tolerance))
+        return self.with_numerics(pde=replace(self.pde, tolerance=tolerance))
+
+    def with_numerics(self, step: float = 0.0, pde: PdeSettings | None = None) -> "Model":
+        """It keeps what this one has worked out, as no cached property reads these two."""
+        model = copy(self)
+        vars(model).update(step=step or self.step, pde=pde or self.pde)
+        return model
 
     @cached_property
     def implicit_rows(self) -> int:
@@ -274,7 +281,7 @@ class Model:
 
     def without_lattice(self) -> "Model":
         """As the PDE and the particles take it."""
-        return self if self.grid == self.grid.squared else replace(self, grid=self.grid.squared)
+        return self if self.grid is self.grid.squared else replace(self, grid=self.grid.squared)
 
     @cached_property
     def transport(self) -> Transport:

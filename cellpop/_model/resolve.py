@@ -80,11 +80,11 @@ class Resolver:
         if model.extended:
             check_terms(laws.reach)
         laws.check()
-        laws.model = replace(
-            model, populations=tuple(self._with_nu(o, laws) for o in model.populations)
-        )
+        if any(one.nu is not None for one in spec.populations.values()):
+            populations = tuple(self._with_nu(one, laws) for one in model.populations)
+            laws.model = replace(model, populations=populations)
         if step is None:
-            laws.model = replace(laws.model, step=limits_of(laws).automatic())
+            laws.model = laws.model.with_numerics(step=limits_of(laws).automatic())
         elif on_lattice and (objection := _objection(laws, step)):
             if any(one.nu for one in spec.populations.values()):
                 objection += " at these mobilities (nu ties the mobility to the step: lower nu)"
@@ -122,7 +122,7 @@ class Resolver:
             until = self._positive(save.until, (*key, "until"))
             if until / every > _limits.SAVED_TIMES:
                 raise EntryError(key, f"more saved times than the limit of {_limits.SAVED_TIMES:,}")
-            times = [tidy(every * i) for i in range(math.ceil(until / every - 1e-9))] + [until]
+            times = [*_multiples(every, math.ceil(until / every - 1e-9)), until]
         else:
             times = [self._non_negative(time, (*key, i)) for i, time in enumerate(save or [])]
         if not any(times := sorted({0.0, *times, *self.observed_times})):
@@ -240,6 +240,11 @@ class Resolver:
             ),
             steady=one.steady,
         )
+
+
+@lru_cache(maxsize=4)
+def _multiples(every: float, count: int) -> tuple[float, ...]:
+    return tuple(tidy(every * i) for i in range(count))
 
 
 def _check_particles(laws: Laws) -> None:

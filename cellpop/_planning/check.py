@@ -58,7 +58,7 @@ class _Verifier:
 
 def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
     verifier = _Verifier(study)
-    found = survey(study, study.points, verifier)
+    found = survey(study, study.points, verifier, alone=True)
     length = job_length(found.runs) if job_seconds is None else job_seconds
     simulations = jobs_to_do(study, RESULTS / study.name, found.runs, length)
     jobs = simulations | measurement_jobs(found.runs, simulations, length)

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +32,7 @@ _SITES_PER_THREAD = 16_384
 _MOST_THREADS = 16
 
 
-@dataclass(frozen=True)
-class Cost:
+class Cost(NamedTuple):
     seconds: float  # of one realisation, on one core
     values: int  # that it saves
     stored_bytes: float
@@ -121,7 +121,8 @@ class Estimator:
         return self.steps(model.without_lattice()) + self._steps(model) * self.particles * each
 
     def _steps(self, model: Model) -> float:
-        paced = sum((leg.end - leg.start) / model.pace(leg) for leg in model.legs if model.brief)
+        legs = model.legs if model.brief else []
+        paced = sum((leg.end - leg.start) / model.pace(leg) for leg in legs)
         return (paced or model.times[-1]) / model.step
 
     def draws(self, model: Model) -> float:
@@ -142,23 +143,25 @@ class Estimator:
         stops = _STOP_SECONDS * (len(model.switches) + len(model.happenings))
         return self._steps(model) * per_step + stops
 
+    @cached_property
+    def _steps_per_box(self) -> float:
+        """A front takes more to cross one if it is stiff, or pushes more mobile cells."""
+        laws, mobility = self.laws, self.limits.transport.mobility
+        half, full = float(laws.pressure(np.array(laws.highest_density / 2))), laws.highest_pressure
+        exponent = math.log2(full / half) if 0 < half < full else 1
+        pushes = mobility.max() > max(compress(mobility, laws.model.grows), default=math.inf)
+        return (8 if pushes else 1.2) * (1 + exponent / 10)
+
     def continuum(self, model: Model) -> float:
         boxes = model.grid.size * model.pde.refine ** len(model.grid.shape)
-        laws, refine = self.laws, model.pde.refine
+        refine = model.pde.refine
         care = (TOLERANCE / model.pde.tolerance) ** (1 / 3)
         populations, duration = len(model.populations), model.times[-1]
-        # A front takes more steps to cross a box if it is stiff, or pushes more mobile cells.
-        half = float(laws.pressure(np.array(laws.highest_density / 2)))
-        exponent = (
-            math.log2(laws.highest_pressure / half) if 0 < half < laws.highest_pressure else 1
-        )
-        mobility = self.limits.transport.mobility
-        pushes = mobility.max() > max(compress(mobility, model.grows), default=math.inf)
         steps = (
             60
             + len(model.times)
             + 10 * (len(model.switches) + len(model.happenings))
-            + self.travel * refine * (8 if pushes else 1.2) * (1 + exponent / 10)
+            + self.travel * refine * self._steps_per_box
         )
         if model.implicit_rows:
             return care * steps * boxes * self.occupied * 4.5e-8 * populations

@@ -168,8 +168,12 @@ def step_warning(study: Study, point: Point, settled: Settled) -> str:
 def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> dict[str, Job]:
     """The simulations of what is not stored. Points with the same model share their runs."""
     distinct = {run.folder: run for run in reversed(runs)}
+    stored = {f"{folder.parent.name}/{folder.name}" for folder in results.glob("*/*-*")}
     gaps = {
-        name: RunFolder(results / name).to_do(run.realisations) for name, run in distinct.items()
+        name: RunFolder(results / name).to_do(run.realisations)
+        if name in stored
+        else [(0, run.realisations)]
+        for name, run in distinct.items()
     }
     unchecked = {run.point for run in runs if run.role == "step_check" and gaps[run.folder]}
     chosen = study.spec.time.step is None

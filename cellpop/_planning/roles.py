@@ -33,7 +33,7 @@ def roles(study: Study) -> list[str]:
 def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     """`model` has the first guess at the step, which is where its check starts."""
     if role in METHODS and METHODS[role].on_lattice:
-        return replace(model, step=step)
+        return model if step == model.step else model.with_numerics(step=step)
     if role in (PDE.name, "step_check"):
         return model
     if role == "pde_check":
@@ -41,7 +41,7 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     pde = replace(model.pde, tolerance=min(model.pde.tolerance, TOLERANCE))
     start = "cells" if role == "pde_reference_cells" else pde.start
     refine = pde.refine * reference_factor(study.spec)
-    return replace(model, pde=replace(pde, refine=refine, start=start))
+    return model.with_numerics(pde=replace(pde, refine=refine, start=start))
 
 
 def folder_for(role: str, model: Model) -> str:

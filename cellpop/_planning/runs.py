@@ -2,24 +2,26 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import CellpopError
 from cellpop._methods import has_own_lattice, method_of, realisations_of
+from cellpop._model.grid import Grid
 from cellpop._model.model import Model
 from cellpop._model.points import Point
 from cellpop._model.study import Study
 from cellpop._planning.cost import Cost, Estimator
 from cellpop._planning.roles import folder_for, kernel_for, model_for, roles
+from cellpop._planning.stretches import in_stretches
 from cellpop._storage.store import Settled
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     point: int
     role: str
     folder: str
@@ -42,26 +44,33 @@ def _run(study: Study, point: int, role: str, estimator: Estimator, step: float)
     count = realisations_of(role, study.spec.realisations)
     cost = estimator.cost(method_of(role), model)
     if role == "step_check":
-        cost = replace(
-            cost, seconds=3 * cost.seconds, megabytes=cost.megabytes + 8e-5 * cost.values
+        cost = cost._replace(
+            seconds=3 * cost.seconds, megabytes=cost.megabytes + 8e-5 * cost.values
         )
     return Run(point, role, folder_for(role, model), count, cost, kernel_for(role, model))
 
 
-def survey(
+@dataclass
+class _Stretch:
+    """What was found at some of the points."""
+
+    warnings: dict[Any, str]
+    runs: list[Run] = field(default_factory=list)
+    ends: list[float] = field(default_factory=list)
+    steps: list[float] = field(default_factory=list)
+    grids: set[Grid] = field(default_factory=set)
+    times: set[tuple[float, ...]] = field(default_factory=set)
+
+
+def _survey(
     study: Study,
     points: list[Point],
     settle: Callable[[Run, Model], Settled | None],
-    off_lattice: list[Point] | None = None,
-) -> Survey:
-    """`settle` gives the outcome of a chosen step's check, if that is known.
-
-    The PDE and the particles take their values from `off_lattice`, if that is given.
-    """
-    runs, ends, steps = [], [], []
-    grids, times = set(), set()
-    wanted = roles(study)
-    for point, laws in enumerate(study.checked(points)):
+    off_lattice: list[Point] | None,
+    numbers: range,
+) -> _Stretch:
+    found, wanted = _Stretch(study.warnings), roles(study)
+    for point, laws in zip(numbers, study.checked([points[i] for i in numbers]), strict=True):
         estimator, step = Estimator(laws), laws.model.step
         if laws.model.chosen and "step_check" in wanted:
             settled = settle(_run(study, point, "step_check", estimator, step), laws.model)
@@ -69,14 +78,40 @@ def survey(
         other = estimator
         if off_lattice and off_lattice[point] != points[point]:
             other = Estimator(study.laws(off_lattice[point], on_lattice=False))
-        runs += [
+        found.runs += [
             _run(study, point, role, estimator if has_own_lattice(role) else other, step)
             for role in wanted
         ]
-        grids.add(laws.model.grid)
-        times.add(laws.model.times)
-        ends.append(laws.model.times[-1])
-        steps.append(step)
+        found.grids.add(laws.model.grid)
+        found.times.add(laws.model.times)
+        found.ends.append(laws.model.times[-1])
+        found.steps.append(step)
+    return found
+
+
+def survey(
+    study: Study,
+    points: list[Point],
+    settle: Callable[[Run, Model], Settled | None],
+    off_lattice: list[Point] | None = None,
+    *,
+    alone: bool = False,
+) -> Survey:
+    """`settle` gives the outcome of a chosen step's check, if that is known.
+
+    The PDE and the particles take their values from `off_lattice`, if that is given. Unless the
+    survey must work `alone`, other processes share a large sweep, and call `settle` there.
+    """
+    stretches = in_stretches(
+        partial(_survey, study, points, settle, off_lattice), len(points), alone
+    )
+    runs, ends, steps = [], [], []
+    grids, times = set(), set()
+    for one in stretches:
+        runs, ends, steps = runs + one.runs, ends + one.ends, steps + one.steps
+        grids, times = grids | one.grids, times | one.times
+        for kind, text in one.warnings.items():
+            study.warnings.setdefault(kind, text)
     axes: dict[str, Any] = {"time": times} | {
         a: [g.coordinates()[a] for g in grids] for a in next(iter(grids)).axes
     }

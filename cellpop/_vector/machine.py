@@ -104,7 +104,7 @@ def _arithmetic(op: int, a: Lanes, b: Lanes, r: np.ndarray, third: int) -> Lanes
 
 @inline
 def _exponential(op: int, a: Lanes, b: Lanes, log: Lanes) -> tuple[Lanes, Lanes]:
-    """From the logarithm of a, unless the operation is EXP: the value, and the lanes for which it does not hold."""
+    """The value, and the lanes for which it does not hold. All but EXP read `log`, that of a."""
     if op == Op.EXP:
         return elementary.exp(a), invert(a < 708.0)
     ordinary = (a > 1e-300) & (a < 1e300)

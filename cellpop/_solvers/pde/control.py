@@ -158,7 +158,7 @@ def _sum(w: Work, row: int, column: int) -> float:
 
 @inline
 def _accept(team: np.ndarray, thread: int, e: Equations, w: Work) -> bool:
-    """Set negative values to zero, and take their mass back from the rest. True if there are none."""
+    """Set negative values to zero, and take their mass back from the rest. True if none is."""
     (rows, size), unchanged = w.state.shape, True
     for row in range(rows):
         positive, unchanged = _sum(w, row, 1), unchanged and _sum(w, row, 2) < NEGLIGIBLE

@@ -1,0 +1,41 @@
+"""Shares the points of a large sweep among forked processes."""
+
+import gc
+import multiprocessing
+import os
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+Found = TypeVar("Found")
+POINTS_AT_ONCE = 500
+_MOST_PROCESSES = 8  # planning may run on a cluster's login node
+_work: list[Callable[[range], Any]] = []
+
+
+def _do(numbers: range) -> Any:
+    gc.disable()  # it would go through all that the parent holds
+    found = _work[-1](numbers)
+    gc.collect(0)
+    return found
+
+
+def in_stretches(work: Callable[[range], Found], count: int, alone: bool) -> list[Found]:
+    """Its results for stretches of range(count), in order. The first stretch's error is raised."""
+    stretches = [range(count)[i : i + POINTS_AT_ONCE] for i in range(0, count, POINTS_AT_ONCE)]
+    # Only Linux has this function, and only there is a fork safe after NumPy is loaded.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+    processes = min(cores, _MOST_PROCESSES, count // POINTS_AT_ONCE)
+    if processes > 1 and not alone:
+        try:
+            pool = ProcessPoolExecutor(
+                processes, multiprocessing.get_context("fork"), _work.append, (work,)
+            )
+            try:
+                return list(pool.map(_do, stretches))
+            finally:
+                pool.shutdown(cancel_futures=True)
+        except (OSError, BrokenProcessPool):
+            pass  # the system allows no more processes, or has ended one
+    return [work(range(count))]
