@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 _TABLES = tuple(dict.fromkeys([*TABLES, "runs", *OPTIONAL]))
 _LABELS = ("method", "population", "parameter", "front_status", "noise_note", *TEXT)
 
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+# From version 3.1, pandas reads every digit by default and warns of this option.
+_EXACT_DIGITS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+
 
 def open_results(folder: str | os.PathLike[str]) -> "Results":
     """The results in a study's folder, such as `results/fig5`. Its warnings are given again."""
@@ -82,7 +86,7 @@ class Results:
             dtype=dict.fromkeys(_LABELS, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
+            **_EXACT_DIGITS,
         )
         if "population" in table:  # undo what keeps a spreadsheet from running a name
             table["population"] = table["population"].str.replace(r"^'(?=[=+@-])", "", regex=True)

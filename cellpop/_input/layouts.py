@@ -42,7 +42,12 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
         try:
             known = (*measured, "sd", *LABELS)
             return read_table(
-                part.name, known, (setting.axes[0], "density"), (*measured, "t"), part.text
+                part.name,
+                known,
+                (setting.axes[0], "density"),
+                (*measured, "t"),
+                part.text,
+                in_a_sheet=part.is_a_sheet,
             )
         except NoHeader as error:
             plain = error
@@ -53,7 +58,9 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
     own = [name for name in own if name.casefold() not in map(str.casefold, headings)]
     wanted = [*dict.fromkeys([*headings, *own])]
     try:
-        table = read_table(part.name, wanted, headings, (*roles, "t"), part.text)
+        table = read_table(
+            part.name, wanted, headings, (*roles, "t"), part.text, in_a_sheet=part.is_a_sheet
+        )
     except CellpopError as error:
         raise plain or error from None
     table = _without_further_headings(_renamed(table, named, source, setting))

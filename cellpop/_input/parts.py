@@ -24,6 +24,7 @@ class Part(NamedTuple):
     labels: dict[str, str]  # what its name says of all its rows
     left_out: list[str]  # the other sheets of its workbook
     missed: list[str]  # files or sheets that nearly have a name of its pattern
+    is_a_sheet: bool = True
 
 
 def _labels(pattern: str, name: str) -> dict[str, str] | None:
@@ -68,7 +69,9 @@ def parts_of(folder: Path, source: DataFile) -> Iterator[Part]:
         elif source.sheet is not None:
             raise CellpopError(f"{path}: 'sheet' is for workbooks ({', '.join(SUFFIXES)})")
         else:
-            yield Part(path, read_text(path, _limits.TABLE_BYTES), labels, [], missed)
+            yield Part(
+                path, read_text(path, _limits.TABLE_BYTES), labels, [], missed, is_a_sheet=False
+            )
 
 
 def _sheets(

@@ -114,6 +114,8 @@ def read_table(
     required: Collection[str] = (),
     measured: Collection[str] = (),
     text: str | None = None,
+    *,
+    in_a_sheet: bool = False,
 ) -> Table:
     """Read the `known` columns, in any order and letter case, below any title rows.
 
@@ -141,7 +143,7 @@ def read_table(
     if not rows:
         raise CellpopError(f"{path}:{header_line}: no rows below the header")
     width = max(i for i, cell in enumerate(header) if cell) + 1
-    if path.name.endswith("]"):  # in a workbook, what stands beside the table is no part of it
+    if in_a_sheet:  # there, what stands beside the table is no part of it
         rows = [(line, cells[:width]) for line, cells in rows if any(cells[:width])]
     for line, cells in rows:
         if any(cells[width:]) or len(cells) < width:

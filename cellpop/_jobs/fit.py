@@ -11,7 +11,7 @@ from cellpop._jobs.progress import Progress
 from cellpop._methods import MEAN_FIELD, PDE
 from cellpop._model.study import Study
 from cellpop._planning.fits import fit_file, fit_key, fit_tasks, requested_study, task_file
-from cellpop._storage.atomic import write_text
+from cellpop._storage.atomic import read_json, write_text
 
 
 def fit_task(results: Path, study: str, key: str, task: str) -> None:
@@ -30,10 +30,9 @@ def fit(results: Path, study: str, key: str) -> None:
 
 
 def _read(path: Path) -> Any:
-    try:
-        return json.loads(path.read_text("utf-8"))
-    except (OSError, ValueError):
-        raise CellpopError(f"{path}: cannot be read; delete it and run again") from None
+    if (found := read_json(path)) is None:
+        raise CellpopError(f"{path}: cannot be read; delete it and run again")
+    return found
 
 
 def _store(study: Study, key: str, path: Path, result: Any) -> None:

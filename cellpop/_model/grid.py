@@ -40,11 +40,8 @@ class Grid:
     @property
     def squared(self) -> "Grid":
         """As the methods see it that have no lattice."""
-        return (
-            self
-            if (self.lattice, self.seed) == (SQUARE, 0)
-            else replace(self, lattice=SQUARE, seed=0)
-        )
+        is_so = self.lattice == SQUARE and not self.seed
+        return self if is_so else replace(self, lattice=SQUARE, seed=0)
 
     @property
     def volume(self) -> float:

@@ -1,6 +1,5 @@
 """The request for a study's fit, and its result. Both are named by all that the fit depends on."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from cellpop._model.names import formulas
 from cellpop._model.points import condition_of
 from cellpop._model.study import SNAPSHOT, Study, at_point, read_study
 from cellpop._planning.plan import data_digest
-from cellpop._storage.atomic import write_text
+from cellpop._storage.atomic import read_json, write_text
 
 # Every other key counts, so that a new one cannot be forgotten. The sweep counts by its points.
 _IRRELEVANT = {
@@ -67,11 +66,7 @@ def requested_study(results: Path, key: str) -> Study:
 
 def read_fits(results: Path, key: str) -> list[dict[str, Any]]:
     """One for each point; none if the fit is still to be done."""
-    try:
-        fits: list[dict[str, Any]] = json.loads(fit_file(results, key).read_text("utf-8"))
-    except (OSError, ValueError):
-        return []
-    return fits
+    return read_json(fit_file(results, key)) or []
 
 
 def fit_warnings(study: Study, fits: list[dict[str, Any]]) -> Iterator[str]:

@@ -61,6 +61,15 @@ class _Stretch:
     grids: set[Grid] = field(default_factory=set)
     times: set[tuple[float, ...]] = field(default_factory=set)
 
+    def extend(self, later: "_Stretch") -> None:
+        for kind, text in later.warnings.items():
+            self.warnings.setdefault(kind, text)
+        self.runs += later.runs
+        self.ends += later.ends
+        self.steps += later.steps
+        self.grids |= later.grids
+        self.times |= later.times
+
 
 def _survey(
     study: Study,
@@ -105,14 +114,11 @@ def survey(
     stretches = in_stretches(
         partial(_survey, study, points, settle, off_lattice), len(points), alone
     )
-    runs, ends, steps = [], [], []
-    grids, times = set(), set()
+    found = _Stretch(study.warnings)
     for one in stretches:
-        runs, ends, steps = runs + one.runs, ends + one.ends, steps + one.steps
-        grids, times = grids | one.grids, times | one.times
-        for kind, text in one.warnings.items():
-            study.warnings.setdefault(kind, text)
-    axes: dict[str, Any] = {"time": times} | {
+        found.extend(one)
+    grids = found.grids
+    axes: dict[str, Any] = {"time": found.times} | {
         a: [g.coordinates()[a] for g in grids] for a in next(iter(grids)).axes
     }
     coordinates = {
@@ -123,4 +129,4 @@ def survey(
             f"{study.path}: the points' grids and times make {size:,} values in a profile, "
             f"over the limit of {_limits.SAVED_VALUES:,}; sweep grids that share their sites"
         )
-    return Survey(runs, coordinates, ends, steps, list(study.warnings.values()))
+    return Survey(found.runs, coordinates, found.ends, found.steps, list(study.warnings.values()))

@@ -6,7 +6,6 @@ mislead. So every output waits for a stamp that is named after the edition, and 
 since it cannot tell a dry run from a real one.
 """
 
-import json
 import secrets
 from pathlib import Path
 
@@ -24,7 +23,7 @@ from cellpop._planning.files import (
     stamp,
 )
 from cellpop._planning.plan import Plan
-from cellpop._storage.atomic import write_text
+from cellpop._storage.atomic import read_json, write_text
 
 
 def outputs(study: Study) -> list[str]:
@@ -39,14 +38,6 @@ def edition_of(plan: Plan) -> str:
     return digest([plan.text, plan.path, plan.data, code])
 
 
-def _listed(path: Path) -> list[str] | None:
-    try:
-        names: list[str] = json.loads(path.read_text("utf-8"))
-    except (OSError, ValueError):
-        return None
-    return names
-
-
 def _renew(request: Path) -> None:
     """Snakemake repeats a job whose input has both a later date and other content."""
     write_text(request, secrets.token_hex(8))
@@ -56,7 +47,7 @@ def is_intact(plan: Plan) -> bool:
     """Whether nothing is amiss but whole outputs, which Snakemake misses by itself."""
     folder = plan.results
     if (folder / "figures").exists():
-        names = _listed(folder / FIGURE_LIST)
+        names = read_json(folder / FIGURE_LIST)
         if names is None or not all((folder / "figures" / name).exists() for name in names):
             return False
     if (folder / "index.html").exists() and not (folder / PAGE).exists():
@@ -72,5 +63,5 @@ def request_edition(plan: Plan) -> None:
 
 def request_index(results: Path, studies: list[str]) -> None:
     """Unless it is already of these studies."""
-    if _listed(results / INDEX_LIST) != studies or not (results / INDEX_REQUEST).exists():
+    if read_json(results / INDEX_LIST) != studies or not (results / INDEX_REQUEST).exists():
         _renew(results / INDEX_REQUEST)

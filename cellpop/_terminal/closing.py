@@ -1,10 +1,10 @@
 """The last lines of a run: its warnings, its findings, where to look, and what went wrong."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellpop._planning.files import INDEX, PAGE
+from cellpop._storage.atomic import read_json
 
 if TYPE_CHECKING:
     from cellpop._planning.workflow import Sweeps
@@ -14,11 +14,7 @@ _MOST_FINDINGS = 10
 
 
 def _page(folder: Path) -> dict[str, Any] | None:
-    try:
-        page: dict[str, Any] = json.loads((folder / PAGE).read_text("utf-8"))
-    except (OSError, ValueError):
-        return None
-    return page if (folder / INDEX).exists() else None
+    return read_json(folder / PAGE) if (folder / INDEX).exists() else None
 
 
 def closing_lines(results: Path, sweeps: "Sweeps", errors: str) -> list[str]:

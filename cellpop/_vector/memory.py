@@ -39,7 +39,9 @@ def transposed(builder: Any, parts: list[Any], count: int) -> list[Any]:
     while len(parts) > 1:
         both = range(2 * parts[0].type.count)
         parts = [chosen(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
-    return [chosen(builder, *parts * 2, range(k, width * LANES, width)) for k in range(count)]
+    return [
+        chosen(builder, parts[0], parts[0], range(k, width * LANES, width)) for k in range(count)
+    ]
 
 
 @intrinsic

@@ -187,3 +187,29 @@ def test_growth_and_consumption_follow_their_ordinary_differential_equation(mode
         np.testing.assert_allclose(
             [run["density"].item(), run["concentration"].item()], exact, rtol=1e-3
         )
+
+
+@pytest.mark.parametrize("periodic", [[], ["x", "y"]])
+@pytest.mark.parametrize("moves", [{"mobility": 1}, {"mobility": 0.3, "diffusion": 0.02}])
+def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic, moves):
+    """An idle field keeps every block awake, and has each step's first derivative made afresh."""
+    cells = moves | {"growth": "1 - p", "initial": "max(1 - (x - 1)**2 - (y - 10.5)**2, 0)"}
+    solvers = [
+        Continuum(
+            model(
+                domain={"x": [0, 8], "y": [0, 12], "spacing": 0.25, "periodic": periodic},
+                time={"save": [1, 4]},
+                pressure="0.2 + rho**2",
+                populations={"a": cells},
+                pde={"start": "exact"},
+                methods=["pde"],
+                **more,
+            )
+        )
+        for more in ({}, {"fields": {"c": {"initial": 1}}})
+    ]
+    solvers[1]._coupled = False  # which would shorten its steps
+    assert solvers[0].work().span[1] < len(solvers[0].layout.blocks) / 4
+    sleepy, awake = (solver.run()[:, 0] for solver in solvers)
+    assert (sleepy[-1, -1].max() > 0.1) == bool(periodic)
+    np.testing.assert_allclose(sleepy, awake, atol=2e-5)

@@ -4,14 +4,16 @@ Each stage of a draw is a short loop over the queue's slots, so that the process
 slot's arithmetic with the next one's. A set of slots is the bits of an integer.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from cellpop._vector.jit import inline
 from cellpop._vector.layout import aligned_zeros
 from cellpop._vector.simd import LANES
+
+_trailing_zeros: Any = numbers.trailing_zeros
 
 QUEUED = 32  # slots
 ROW = (QUEUED + 5) * LANES  # so that the rows' first slots do not compete for one part of the cache
@@ -50,4 +52,4 @@ def slots_for(outcomes: int) -> int:
 @inline
 def first_of(slots: int) -> tuple[int, int]:
     """One slot of a set, and the rest."""
-    return trailing_zeros(slots), slots & (slots - 1)
+    return _trailing_zeros(slots), slots & (slots - 1)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from cellpop._solvers.equations import SIGNED, Equations
+from cellpop._solvers.lattice.multinomial import ONE
 from cellpop._solvers.lattice.random import further_uniforms, uniforms
-from cellpop._solvers.lattice.walk import GROWTH, ONE, Walk
+from cellpop._solvers.lattice.walk import GROWTH, Walk
 from cellpop._solvers.particles.spline import locate, sample
 from cellpop._solvers.particles.swarm import CHANCE, SLOPE, VELOCITY, Swarm, inside
 from cellpop._vector.elementary import exp

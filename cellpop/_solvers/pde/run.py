@@ -23,7 +23,7 @@ from cellpop._solvers.boxes import Boxes
 from cellpop._solvers.course import Course, Realisation, Stopped
 from cellpop._solvers.equations import Discretisation
 from cellpop._solvers.pde import control
-from cellpop._solvers.pde.awake import AT_THE_EDGE
+from cellpop._solvers.pde.awake import ASLEEP, AT_THE_EDGE
 from cellpop._solvers.pde.stiffness import STEEPEST, STRAIN_ROWS
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.fields import SteadyFields, starting_fields
@@ -123,7 +123,8 @@ class Continuum:
         )
         status = np.empty(0, np.uint8)
         if not (self.implicit or self.model.extended or self.model.fields):
-            status = state.reshape(rows, -1, LANES).any(axis=(0, 2)) * np.uint8(AT_THE_EDGE)
+            occupied = state.reshape(rows, -1, LANES).any(axis=(0, 2))
+            status = np.where(occupied, AT_THE_EDGE, ASLEEP).astype(np.uint8)
             span[1] = np.count_nonzero(status)
             blocks[: span[1]] = np.flatnonzero(status) * LANES
         return Work(
