@@ -9,13 +9,15 @@ from typing import Any
 
 import numba
 import numba.extending
+import numpy as np
+from numba.core import cgutils
+from numba.core.types import StarArgTuple
 
 from cellpop._fingerprint import kernel_folder
 
 # numba's own annotations know neither these options nor that callers omit an intrinsic's first
 # argument.
 _njit: Any = numba.njit
-_overload: Any = numba.extending.overload
 intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -31,74 +33,71 @@ def helper(function: Callable[..., Any]) -> Any:
     return _njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def apart(function: Callable[..., Any]) -> Any:
-    """A helper that is never merged into its callers, where its loops would lack registers.
+def pasted(function: Callable[..., Any]) -> Any:
+    """A short helper that numba copies into its callers.
 
-    A call copies every field of its arguments, so it suits those that take a few arrays.
+    Any other helper is compiled along with all that it calls, so each level above a large one adds
+    that one's time again.
     """
-    body = inline(function)
-
-    @helper
-    def call(*arguments: Any) -> Any:
-        _keep_apart()
-        return body(*arguments)
-
-    return call
+    return _njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 @intrinsic
-def _keep_apart(typing: Any) -> Any:
+def keep_apart(typing: Any) -> Any:
+    """In a helper, stops LLVM merging it into its callers, where its loops would lack registers.
+
+    A call copies every field of its arguments, so this suits those that take a few arrays.
+    """
     return numba.none(), lambda context, builder, *_: builder.function.attributes.add("noinline")
 
 
 def by_length(*helpers: Any) -> Any:
     """A helper that is one of `helpers`, by the length of the tuple that it is given first.
 
-    That is known when compiling, so only the one that is called gets compiled.
+    That is known when compiling, so only the one that is called gets compiled. None does nothing.
     """
 
-    def chosen(choice: tuple[int, ...], *arguments: Any) -> Any:
-        raise NotImplementedError("only compiled code calls this")
+    @intrinsic
+    def chosen(typing: Any, choice: Any, *arguments: Any) -> Any:
+        if (function := helpers[len(choice)]) is None:
+            return numba.none(choice, StarArgTuple(arguments)), lambda *_: None
+        kind = numba.typeof(function)
+        own = typing.resolve_function_type(kind, arguments, {})
 
-    @_overload(chosen, jit_options=_OPTIONS | {"forceinline": True})
-    def _(choice: Any, *arguments: Any) -> Any:
-        function = helpers[len(choice)]
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            given = zip(cgutils.unpack_tuple(builder, values[1]), arguments, own.args, strict=True)
+            cast = [context.cast(builder, *one) for one in given]
+            return context.get_function(kind, own)(builder, cast)
 
-        def call(choice: Any, *arguments: Any) -> Any:
-            return function(*arguments)
-
-        return call
+        return own.return_type(choice, StarArgTuple(arguments)), lower
 
     return chosen
 
 
 def unrolled(function: Callable[..., Any]) -> Any:
-    """A function whose first argument counts an inner loop's turns, most often a site's neighbours.
+    """A helper, kept apart, whose first argument counts a site's neighbours or the like.
 
-    For those of the square lattices it gets copies in which LLVM knows the number.
+    For the square lattices it has copies in which LLVM knows that number.
     """
     body = inline(function)
 
+    @helper
     def call(count: int, *arguments: Any) -> Any:
+        keep_apart()
         if count == 2:
-            return body(2, *arguments)
+            return body(np.int64(2), *arguments)
         if count == 4:
-            return body(4, *arguments)
+            return body(np.int64(4), *arguments)
         if count == 6:
-            return body(6, *arguments)
+            return body(np.int64(6), *arguments)
         return body(count, *arguments)
 
     return call
 
 
-@inline
-def nothing(*arguments: Any) -> None:
-    return None
-
-
 def if_any(function: Callable[..., None]) -> Any:
     """A helper that is called with a tuple first, and is compiled only if that holds something."""
-    return by_length(nothing, inline(function))
+    return by_length(None, inline(function))
 
 
 def entry(kernel: str) -> Callable[[Callable[..., Any]], Any]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numba.core import types
 
-from cellpop._vector.jit import apart, inline, intrinsic
+from cellpop._vector.jit import helper, inline, intrinsic, keep_apart
 from cellpop._vector.memory import address
 from cellpop._vector.simd import I32, call_llvm
 
@@ -82,9 +82,10 @@ def _from_libc(name: str) -> Any:
 _yield, _core = _from_libc("sched_yield"), _from_libc("sched_getcpu")
 
 
-@apart
+@helper
 def _wait(team: np.ndarray) -> None:
     """By spinning, as a sleeper can take longer to wake than a step takes."""
+    keep_apart()
     current, core = _read(team, _ROUND), _core()
     place = _add(team, _ARRIVED, 1)
     if place < team[SIZE] - 1:

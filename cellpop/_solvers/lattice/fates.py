@@ -13,7 +13,7 @@ from cellpop._solvers.lattice.multinomial import (
 )
 from cellpop._solvers.lattice.queue import QUEUED, Queue, first_of, queue_of
 from cellpop._solvers.lattice.walk import GROWTH, INVALID, UNSTABLE, Walk
-from cellpop._vector.jit import inline
+from cellpop._vector.jit import inline, pasted
 from cellpop._vector.machine import evaluate, weighted
 from cellpop._vector.memory import item, load, store
 from cellpop._vector.simd import (
@@ -35,7 +35,7 @@ _TRIALS = 2.0**52
 _TOGETHER = QUEUED // 2
 
 
-@inline
+@pasted
 def meet_fates(
     e: Equations, w: Walk, thread: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:

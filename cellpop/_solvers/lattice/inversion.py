@@ -4,7 +4,7 @@ import numpy as np
 
 from cellpop._solvers.lattice.rejection import rejection
 from cellpop._vector.elementary import exp_in_range, log_ratio, polynomial
-from cellpop._vector.jit import apart, inline
+from cellpop._vector.jit import helper, inline, keep_apart
 from cellpop._vector.simd import Lanes, any_of, fma, invert, minimum, splat, where
 
 LARGE_MEAN = 40.0  # the rejection sampler is valid from 10, and the faster from about here
@@ -15,9 +15,10 @@ _TERMS_PER_ROUND = 4
 _LOG1P = tuple(1 / k for k in range(1, 11))
 
 
-@apart
+@helper
 def binomial(n: Lanes, p: Lanes, uniform: Lanes) -> Lanes:
     """For whole n ≥ 0 and 0 ≤ p ≤ 1, with any mixture of regimes in the lanes."""
+    keep_apart()
     flipped = p > 0.5
     p = where(flipped, 1.0 - p, p)
     large, k = n * p >= LARGE_MEAN, splat(0.0)

@@ -26,9 +26,9 @@ from cellpop._solvers.lattice.neighbours import (
     leads_anywhere,
     neighbour,
 )
-from cellpop._solvers.lattice.queue import Queue, first_of, queue_of, slots_for
+from cellpop._solvers.lattice.queue import NO_SLOTS, Queue, first_of, queue_of, slots_for
 from cellpop._solvers.lattice.walk import GROWTH, JUMP, Walk
-from cellpop._vector.jit import apart, by_length, inline, unrolled
+from cellpop._vector.jit import by_length, helper, inline, keep_apart, pasted, unrolled
 from cellpop._vector.memory import constant, item, load, prefetch
 from cellpop._vector.simd import (
     Lanes,
@@ -46,7 +46,7 @@ from cellpop._vector.simd import (
 _LEAST_PUSH, _MOST_PUSH = 1e-30, 1e10
 
 
-@inline
+@pasted
 def send(
     e: Equations, w: Walk, thread: int, h: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:
@@ -94,7 +94,6 @@ def send(
         dispatch(e.links, e, w, thread, h, q, shared, blocks)
 
 
-@apart
 @unrolled
 def _begin_jumps(
     directions: int,
@@ -157,7 +156,7 @@ def _put_chances(
         put_chance(q, slot, direction, chance)
 
 
-@apart
+@helper
 def _grow(
     q: Queue,
     counts: np.ndarray,
@@ -168,9 +167,10 @@ def _grow(
     counter: int,
 ) -> bool:
     """Leaves the new counts in the queue. False if a chance is out of range."""
+    keep_apart()
     if not len(key):
         return _grow_by_mean(q, counts, rates, blocks, tau)
-    slots, words, one = 0, (key[0], key[1]), np.int64(1)
+    slots, words, one = NO_SLOTS, (key[0], key[1]), np.int64(1)
     for slot in range(len(blocks)):
         at = item(blocks, slot)
         put_cells(q, slot, load(counts, at))

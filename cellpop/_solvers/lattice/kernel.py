@@ -25,12 +25,19 @@ from cellpop._solvers.lattice.jumps import send
 from cellpop._solvers.lattice.neighbours import (
     receive,
 )
+from cellpop._solvers.lattice.parcels import cross_boundaries
 from cellpop._solvers.lattice.queue import QUEUED
 from cellpop._solvers.lattice.random import uniforms
 from cellpop._solvers.lattice.table import look_up
 from cellpop._solvers.lattice.walk import ALARMS, CROWDED, Walk
 from cellpop._solvers.steady.newton import Steady
-from cellpop._vector.jit import apart, by_length, entry, if_any, inline, nothing
+from cellpop._vector.jit import (
+    entry,
+    helper,
+    if_any,
+    keep_apart,
+    pasted,
+)
 from cellpop._vector.machine import evaluate
 from cellpop._vector.memory import item, load, store
 from cellpop._vector.simd import LANES, max_of, maximum, splat, to_places
@@ -53,7 +60,7 @@ def _advance(
         reset_awake(e, w)
     meet(team)
     for start in share(team, thread, w.awake_count[-1]):
-        _take_stock(e, w, thread, tau, w.awake[-1][_chunk(w, -1, start)], False)
+        _prepare_all(e, w, thread, w.awake[-1][_chunk(w, -1, start)])
     meet(team)
     for step in range(first, last):
         awake, time = w.awake_count[-1], w.origin + (step - w.first_step) * tau
@@ -74,13 +81,13 @@ def _advance(
             start = claim(team, thread, awake, start)
         meet(team)
         if thread == 0:
-            _cross_boundaries(e, w.parcels)
+            cross_boundaries(w.parcels, e.ghost_blocks, e.ghosts)
             if w.overflow[0]:
-                _cross_boundaries(e, w.leaving)
+                cross_boundaries(w.leaving, e.ghost_blocks, e.ghosts)
         meet(team)
         start = claim(team, thread, awake, np.int64(-CHUNK))
         while start < awake:
-            _take_stock(e, w, thread, tau, w.awake[-1][_chunk(w, -1, start)], True)
+            _end_step(e, w, thread, tau, w.awake[-1][_chunk(w, -1, start)])
             start = claim(team, thread, awake, start)
         meet(team)
         # No thread raises an alarm before the next meeting, so all stop together.
@@ -89,7 +96,7 @@ def _advance(
             alarmed |= w.alarms[alarm]
         if thread == 0 and w.stirred[0]:
             wake(w)
-            _take_stock(e, w, thread, tau, w.awake[-1][awake : w.awake_count[-1]], False)
+            _prepare_all(e, w, thread, w.awake[-1][awake : w.awake_count[-1]])
         meet(team)
         if alarmed:
             return step + 1
@@ -110,21 +117,9 @@ ADVANCE = {name: entry(name)(_advance) for name in _KERNELS}
 DRAW_ALL = {name: entry(name)(_draw_all) for name in _KERNELS}
 
 
-@inline
+@pasted
 def _chunk(w: Walk, row: int, start: int) -> slice:
     return slice(start, min(start + CHUNK, w.awake_count[row]))
-
-
-@inline
-def _read_laws(e: Equations, w: Walk, thread: int, most: float, blocks: np.ndarray) -> None:
-    if most < w.table.shape[1]:
-        look_up(w.table, w.tabulated, w.indices[thread], w.laws, blocks)
-    else:
-        evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
-
-
-# The paper's laws read no time, so the next step's are worked out while a block is in the cache.
-_read_ahead = by_length(_read_laws, nothing)
 
 
 @if_any
@@ -136,44 +131,44 @@ def _meet_fates(
     meet(team)
 
 
-@inline
-def _cross_boundaries(e: Equations, leaving: np.ndarray) -> None:
-    size = leaving.shape[2]
-    for h in range(len(leaving) if leaving.size else 0):
-        sent = leaving[h]
-        for k in range(0, e.ghost_blocks.size, 4):
-            ghost, site = item(e.ghost_blocks, k), item(e.ghost_blocks, k + 1)
-            inward, outward = item(e.ghost_blocks, k + 2), item(e.ghost_blocks, k + 3)
-            store(sent, inward * size + ghost, load(sent, outward * size + site))
-        for k in range(0, e.ghosts.size, 4):
-            ghost, site = item(e.ghosts, k), item(e.ghosts, k + 1)
-            inward, outward = item(e.ghosts, k + 2), item(e.ghosts, k + 3)
-            sent[np.uint64(inward), np.uint64(ghost)] = item(sent, outward * size + site)
-
-
-@inline
-def _take_stock(
-    e: Equations, w: Walk, thread: int, tau: float, chunk: np.ndarray, stepped: bool
-) -> None:
-    """Ends a step, if one was taken, and prepares the next."""
+@pasted
+def _end_step(e: Equations, w: Walk, thread: int, tau: float, chunk: np.ndarray) -> None:
     for first in range(0, len(chunk), QUEUED):
         blocks = chunk[first : first + QUEUED]
-        if stepped:
-            for h in range(len(e.mobility)):
-                receive(e.links, e, w, h, blocks)
-            note_if_stirred(w, blocks)
-            step_fields(e, w, tau, blocks)
-        most = _count(w.state[: len(e.mobility)], e.program.weights, w.indices[thread], blocks)
-        if stepped and most > w.safe_cells:
+        for h in range(len(e.mobility)):
+            receive(e.links, e, w, h, blocks)
+        note_if_stirred(w, blocks)
+        step_fields(e, w, tau, blocks)
+        if _prepare(e, w, thread, blocks) > w.safe_cells:
             w.alarms[CROWDED] = True
-        _read_ahead(e.further, e, w, thread, most, blocks)
 
 
-@apart
+@helper
+def _prepare_all(e: Equations, w: Walk, thread: int, chunk: np.ndarray) -> None:
+    for first in range(0, len(chunk), QUEUED):
+        _prepare(e, w, thread, chunk[first : first + QUEUED])
+
+
+@pasted
+def _prepare(e: Equations, w: Walk, thread: int, blocks: np.ndarray) -> float:
+    """The paper's laws read no time, so the next step's are filled while a block is in the cache.
+
+    Gives the most cells on a site of the usual size.
+    """
+    most = _count(w.state[: len(e.mobility)], e.program.weights, w.indices[thread], blocks)
+    if most < w.table.shape[1]:
+        look_up(w.table, w.tabulated, w.indices[thread], w.laws, blocks)
+    elif not len(e.further):
+        evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
+    return float(most)
+
+
+@helper
 def _count(
     counts: np.ndarray, weights: np.ndarray, totals: np.ndarray, blocks: np.ndarray
 ) -> float:
-    """Fill `totals`, for the table. Gives the most cells on a site of the usual size."""
+    """Fill `totals`, for the table. Gives the highest, by the `weights` if there are any."""
+    keep_apart()
     most = splat(0.0)
     for index in range(len(blocks)):
         at = item(blocks, index)

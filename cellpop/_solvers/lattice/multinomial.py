@@ -18,6 +18,7 @@ from cellpop._solvers.lattice.queue import (
     CELLS,
     CHANCES,
     MIXED,
+    NO_SLOTS,
     ROW,
     SEED,
     SUMS,
@@ -33,7 +34,7 @@ from cellpop._solvers.lattice.sorting import (
     sort_roughly,
     sorted_into,
 )
-from cellpop._vector.jit import apart, inline, unrolled
+from cellpop._vector.jit import helper, inline, keep_apart, pasted, unrolled
 from cellpop._vector.memory import item, load, store
 from cellpop._vector.simd import (
     LANES,
@@ -97,7 +98,7 @@ def taken_in_all(q: Queue, shared: Shared, slot: int, outcomes: int) -> Lanes:
     return total
 
 
-@inline
+@pasted
 def share_out(q: Queue, blocks: np.ndarray, outcomes: int, key: np.ndarray, counter: int) -> Shared:
     """With an empty key, by the mean. A block's random numbers are those of counter + offset."""
     if not len(key):
@@ -106,7 +107,6 @@ def share_out(q: Queue, blocks: np.ndarray, outcomes: int, key: np.ndarray, coun
     return finish(q, outcomes, slots, unsure)
 
 
-@apart
 @unrolled
 def _expect(outcomes: int, q: Queue, slots: int) -> Shared:
     many, valid = (1 << slots) - 1, True
@@ -124,8 +124,9 @@ def _expect(outcomes: int, q: Queue, slots: int) -> Shared:
     return Shared(0, many, valid)
 
 
-@apart
+@helper
 def _begin_all(q: Queue, blocks: np.ndarray, outcomes: int, key: Any, counter: int) -> int:
+    keep_apart()
     slots = 0
     for slot in range(len(blocks)):
         sums = first_sums(q, slot, to_singles(_in_reals(q, slot, 0)))
@@ -160,9 +161,10 @@ def begin(q: Queue, slot: int, sums: tuple[Lanes, Lanes], key: Any, counter: int
     return enqueue(q, slot * LANES, n, where(n > 0.0, sums[0], 0.0), bits)
 
 
-@apart
+@helper
 def draw(q: Queue, outcomes: int, slots: int) -> tuple[int, int]:
     """Gives the slots back, and those of them that single precision leaves open."""
+    keep_apart()
     if outcomes > MOST_SUMMED:
         return slots, slots
     unsure = draw_roughly(q, slots)
@@ -171,14 +173,15 @@ def draw(q: Queue, outcomes: int, slots: int) -> tuple[int, int]:
     return slots, unsure
 
 
-@inline
+@pasted
 def finish(q: Queue, outcomes: int, slots: int, unsure: int) -> Shared:
     return _finish(q, outcomes, slots, unsure) if unsure else Shared(slots, 0, True)
 
 
-@apart
+@helper
 def _finish(q: Queue, outcomes: int, few: int, unsure: int) -> Shared:
-    many, valid, todo, unsorted = 0, True, unsure, 0
+    keep_apart()
+    many, valid, todo, unsorted = 0, True, unsure, NO_SLOTS
     while todo:
         slot, todo = first_of(todo)
         n, total, seed = cells_in(q, slot), splat(0.0), load(q.whole, SEED + slot * LANES)

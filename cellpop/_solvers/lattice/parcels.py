@@ -11,7 +11,7 @@ from cellpop._solvers.equations import NEGLIGIBLE
 from cellpop._solvers.lattice.multinomial import Shared, cells_in, taken, taken_in_all
 from cellpop._solvers.lattice.queue import Queue, first_of
 from cellpop._solvers.lattice.sorting import sorted_into
-from cellpop._vector.jit import apart, inline, unrolled
+from cellpop._vector.jit import helper, inline, keep_apart, unrolled
 from cellpop._vector.memory import constant, item, load, store
 from cellpop._vector.simd import (
     LANES,
@@ -27,7 +27,6 @@ from cellpop._vector.simd import (
 _MOST_IN_A_SHORT = 0xFFFF // 6  # so that the arrivals from all sides fit into one too
 
 
-@apart
 @unrolled
 def post_few(
     directions: int, shorts: np.ndarray, counts: np.ndarray, q: Queue, few: int, blocks: np.ndarray
@@ -52,7 +51,7 @@ def post_few(
         store(counts, at, cells_in(q, slot))
 
 
-@apart
+@helper
 def post_many(
     shorts: np.ndarray,
     reals: np.ndarray,
@@ -63,6 +62,7 @@ def post_many(
     blocks: np.ndarray,
 ) -> None:
     """Until `overflow` is set, by any thread, the reals are all 0 and need no writing."""
+    keep_apart()
     for slot in range(len(blocks)):
         at = item(blocks, slot)
         if not many >> slot & 1:
@@ -89,6 +89,22 @@ def post_many(
 
 
 @inline
+def cross_boundaries(sent: np.ndarray, ghost_blocks: np.ndarray, ghosts: np.ndarray) -> None:
+    """A ghost sends inwards what its site has sent out."""
+    size = sent.shape[2]
+    for h in range(len(sent) if sent.size else 0):
+        own = sent[h]
+        for k in range(0, ghost_blocks.size, 4):
+            ghost, site = item(ghost_blocks, k), item(ghost_blocks, k + 1)
+            inward, outward = item(ghost_blocks, k + 2), item(ghost_blocks, k + 3)
+            store(own, inward * size + ghost, load(own, outward * size + site))
+        for k in range(0, ghosts.size, 4):
+            ghost, site = item(ghosts, k), item(ghosts, k + 1)
+            inward, outward = item(ghosts, k + 2), item(ghosts, k + 3)
+            own[np.uint64(inward), np.uint64(ghost)] = item(own, outward * size + site)
+
+
+@inline
 def _from_all_sides(directions: int, sent: np.ndarray, strides: np.ndarray, at: int) -> Lanes:
     size = sent.shape[1]
     total = load(sent, at + constant(strides, 0)) + load(sent, size + at - constant(strides, 0))
@@ -98,7 +114,6 @@ def _from_all_sides(directions: int, sent: np.ndarray, strides: np.ndarray, at: 
     return total
 
 
-@apart
 @unrolled
 def collect_shorts(
     directions: int,
@@ -114,7 +129,7 @@ def collect_shorts(
         store(counts, at, load(counts, at) + to_reals(lengthened(arrived)))
 
 
-@apart
+@helper
 def collect_reals(
     reals: np.ndarray,
     strides: np.ndarray,
@@ -122,6 +137,7 @@ def collect_reals(
     inside: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
+    keep_apart()
     for index in range(len(blocks)):
         at = item(blocks, index)
         cells = (load(counts, at) + _from_all_sides(len(reals), reals, strides, at)) * load(

@@ -16,6 +16,7 @@ from cellpop._vector.simd import LANES
 _trailing_zeros: Any = numbers.trailing_zeros
 
 QUEUED = 32  # slots
+NO_SLOTS = np.int64(0)  # numba would compile a function again for a plain 0
 ROW = (QUEUED + 5) * LANES  # so that the rows' first slots do not compete for one part of the cache
 
 # Where rows start in each array. The last goes on, with a row for each outcome.

@@ -18,7 +18,7 @@ from cellpop._solvers.lattice.queue import (
 )
 from cellpop._solvers.lattice.random import further_bits, whole_uniforms
 from cellpop._solvers.lattice.rough import ROUNDER
-from cellpop._vector.jit import apart, inline, unrolled
+from cellpop._vector.jit import inline, unrolled
 from cellpop._vector.memory import load, store
 from cellpop._vector.simd import (
     LANES,
@@ -43,7 +43,6 @@ _STEPS = 2**15
 _AT_ONCE = 4  # cells
 
 
-@apart
 @unrolled
 def sort_roughly(outcomes: int, q: Queue, slots: int) -> int:
     """Gives the slots that are left open."""

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from cellpop._vector.jit import apart, entry
+from cellpop._vector.jit import entry, helper, keep_apart
 from cellpop._vector.machine import evaluate
 from cellpop._vector.memory import item, pick_pairs, store
 from cellpop._vector.program import Program
 from cellpop._vector.simd import LANES
 
 
-@apart
+@helper
 def look_up(
     table: np.ndarray, rows: np.ndarray, indices: np.ndarray, laws: np.ndarray, blocks: np.ndarray
 ) -> None:
     """Fill the laws with the very numbers that evaluating them would give."""
+    keep_apart()
     size, (pairs, entries, _) = laws.shape[1], table.shape
     for pair in range(pairs):
         starts = rows[pair, 0] * size, rows[pair, 1] * size

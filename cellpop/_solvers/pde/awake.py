@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellpop._solvers.equations import NEGLIGIBLE, Equations
-from cellpop._solvers.pde.work import Work
+from cellpop._solvers.pde.work import Work, if_explicit
 from cellpop._vector.jit import inline
 from cellpop._vector.machine import evaluate
 from cellpop._vector.memory import item, load
@@ -37,7 +37,7 @@ def widen(w: Work) -> None:
         w.span[1] += 1
 
 
-@inline
+@if_explicit
 def wake(e: Equations, w: Work, state: np.ndarray, laws: np.ndarray) -> None:
     """In an explicit stage, list the blocks that cells could now enter, and fill their laws."""
     listed = w.span[1]

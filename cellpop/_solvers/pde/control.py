@@ -14,7 +14,7 @@ from cellpop._solvers.pde.legendre import LAST_RATES, MOST_STAGES, legendre_step
 from cellpop._solvers.pde.rosenbrock import rosenbrock_step
 from cellpop._solvers.pde.space import derivative, surround
 from cellpop._solvers.pde.stiffness import survey
-from cellpop._solvers.pde.work import Work
+from cellpop._solvers.pde.work import Work, if_explicit
 from cellpop._solvers.steady.newton import Steady
 from cellpop._vector.jit import by_length, entry, helper, inline
 from cellpop._vector.memory import load, store
@@ -72,7 +72,7 @@ def _integrate(
             unchanged = _accept(team, thread, e, w)
             known = unchanged and not (len(w.kernel) or len(e.further))
             if known:
-                _keep_derivative(team, thread, e, w)
+                _keep_derivative(w.kernel, team, thread, e, w)
             time, longest = end if lands else time + dt, max(longest, dt)
         if not (fresh and lands):
             step = dt * _step_factor(error, retried)
@@ -170,7 +170,7 @@ def _accept(team: np.ndarray, thread: int, e: Equations, w: Work) -> bool:
     return unchanged
 
 
-@inline
+@if_explicit
 def _keep_derivative(team: np.ndarray, thread: int, e: Equations, w: Work) -> None:
     """The explicit step ended with that of what is now the state."""
     for start in share(team, thread, len(e.blocks)):

@@ -14,7 +14,7 @@ from cellpop._solvers.pde.following import settle_trial
 from cellpop._solvers.pde.space import derivative
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.newton import Steady
-from cellpop._vector.jit import apart, helper, inline
+from cellpop._vector.jit import helper, inline, keep_apart
 from cellpop._vector.memory import item, load, store
 from cellpop._vector.simd import fma
 from cellpop._vector.team import CHUNK, share
@@ -63,7 +63,7 @@ def legendre_step(
                 store(w.stages[LAST_RATES], i, last)
 
 
-@apart
+@helper
 def _stage(
     j: int,
     unit: float,
@@ -74,6 +74,7 @@ def _stage(
     trial: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
+    keep_apart()
     mu, nu = (2 * j - 1) / j * _b(j) / _b(j - 1), -(j - 1) / j * _b(j) / _b(j - 2)
     last, new, weight = stages[(j - 1) % 2], stages[j % 2], _b(j - 1) - 1
     for row in range(0, state.size, state.shape[1]):

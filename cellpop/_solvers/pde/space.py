@@ -111,7 +111,7 @@ def derivative(
         evaluate(e.program, thread, state, 1.0, laws, blocks[start : start + CHUNK])
     meet(team)
     if thread == 0:
-        wake(e, w, state, laws)
+        wake(w.kernel, e, w, state, laws)
         surround(e, state, laws)
     meet(team)
     blocks = w.blocks[w.span[0] : w.span[1]]

@@ -1,8 +1,11 @@
 """The arrays that the time steppers share."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from cellpop._vector.jit import by_length, inline
 
 
 class Work(NamedTuple):
@@ -29,3 +32,8 @@ class Work(NamedTuple):
     kernel: tuple[int, ...]  # as long as `Model.implicit_rows`, which so is known when compiling
     coupled: bool  # rows act on one another by more than their sum, so no slope shows every growth
     least_stiffness: float
+
+
+def if_explicit(function: Callable[..., None]) -> Any:
+    """A helper that is called with `Work.kernel` first, and compiled only if that is empty."""
+    return by_length(inline(function), None, None, None)
