@@ -107,3 +107,20 @@ def test_the_docs_name_every_key_and_every_column():
             re.findall(r"`([^`]+)`", (ROOT / "docs" / page).read_text("utf-8").replace("```", "`"))
         )
         assert not names - set(re.findall(r"\w+", code))
+
+
+def test_every_link_in_the_docs_leads_to_a_file_and_a_heading():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("config/*.md"), *ROOT.glob("docs/*.md")]:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in anchors, (page.name, file, anchor)
+
+
+def test_the_gallery_has_a_picture_and_a_command_for_every_example():
+    text = (ROOT / "docs/gallery.md").read_text("utf-8")
+    shown = re.findall(r"`cellpop run (\w+)`[^#]*!\[", text)
+    assert sorted(shown) == sorted(p.stem for p in ROOT.glob("config/studies/examples/*.yaml"))

@@ -1,4 +1,4 @@
-"""The lattice's time step: its limits, and the choice of one (docs/methods.md)."""
+"""The lattice's time step: its limits, and the choice of one (docs/step.md)."""
 
 import math
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """Barenblatt's solution from t = 1 to t = 4, and how round a colony stays.
 
-The bounds are 1.2 times the errors of independent prototypes. Run with -s for the errors.
+The bounds are 1.2 times the errors of independent implementations. Run with -s for the errors.
 """
 
 import numpy as np
