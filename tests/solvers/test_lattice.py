@@ -149,6 +149,7 @@ def test_chances_in_single_precision_change_nothing(model, shape, periodic, unit
     """A field, even an idle one, makes the kernel work out every chance in double precision."""
     study = heap(shape, periodic, 3000, unit)
     study["populations"]["a"]["growth"] = "0.5 - rho"
+    study["populations"]["b"] |= {"mobility": 0, "diffusion": 0.05}
     plain, key = model(**study), random_key(model(), 0, 0)
     idle = model(**study, fields={"c": {"initial": 1}})
     np.testing.assert_array_equal(Lattice(plain).run(key), Lattice(idle).run(key)[:, :2])

@@ -190,6 +190,7 @@ def _finish(q: Queue, outcomes: int, few: int, unsure: int) -> Shared:
             chance = where(n > 0.0, _in_reals(q, slot, outcome), 0.0)
             put_chance(q, slot, outcome, chance)
             total, sums = total + chance, next_sums(q, slot, outcome, sums, to_singles(chance))
+        store(q.singles, MIXED + slot * LANES, sums[1])
         if any_of(invert(total <= ONE)):
             few, valid = few & ~(1 << slot), False
             continue

@@ -1,7 +1,7 @@
 title: Fitting a scratch assay (simulated data)
 description: >
   The Porous-Fisher model, fitted to data that cellpop's IBM simulated with D = 2000 and r = 0.05 on
-  this lattice. The data are means over columns of 50 µm. scripts/simulate_assay.py makes the file.
+  this lattice. The data are means over columns of 50 µm. scripts/simulate_assay.py makes such data.
 parameters: {D: 1000, r: 0.03, K: 1.7e-3}
 domain: {x: [5, 1895], spacing: 10, cross_section: 1430}
 pressure: rho / K
