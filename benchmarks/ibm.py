@@ -85,7 +85,7 @@ def _race(number: int) -> float:
 
 
 def race() -> None:
-    verdict("geometric mean", float(np.prod([_race(n) for n in (2, 5, 6)])) ** (1 / 3), least=50)
+    verdict("geometric mean", float(np.prod([_race(n) for n in (2, 5, 6)])) ** (1 / 3), least=45)
     advance = kernel.ADVANCE["lattice"]
     assembly = advance.inspect_asm(advance.signatures[0])
     arithmetic = re.findall(

@@ -100,7 +100,7 @@ def _planning(parent: str) -> None:
         verdict(
             f"of {points:,} points × {100_000 // points:,} realisations, over that",
             cold(points, 100_000 // points) / smallest,
-            most=5,
+            most=3,
         )
 
 

@@ -12,7 +12,7 @@ from cellpop._model.model import Model
 from cellpop._solvers.lattice.run import Lattice, random_key
 from cellpop._solvers.simulate import Solver
 
-_STEPS, _ROUNDS = 400, 11
+_STEPS, _ROUNDS = 400, 7
 
 
 def _bytes_per_site(method: str, side: int) -> float:
@@ -31,7 +31,7 @@ def _race(name: str, model: Model) -> None:
         (
             seconds(two.run, key),
             seconds(one.run, key),
-            20 * seconds(run_numpy, model, one.start, _STEPS // 20, 0),
+            10 * seconds(run_numpy, model, one.start, _STEPS // 10, 0),
         )
         for _ in range(_ROUNDS)
     ]

@@ -245,8 +245,12 @@ class Model:
     def pressure_only(self) -> bool:
         """Whether cells move and grow by the total density alone, as in the paper."""
         reads_more = any(law.names - {"p", "rho"} for law in self.rate_laws)
-        wander = any(any(terms_of(one, Kind.SPREAD)) for one in self.populations)
-        return not (self.fields or reads_more or wander or self.has_further_terms)
+        return not (self.fields or reads_more or self.wanders or self.has_further_terms)
+
+    @cached_property
+    def wanders(self) -> bool:
+        """Whether any cells move at random, so that the PDE has a tail on every box at once."""
+        return any(any(terms_of(one, Kind.SPREAD)) for one in self.populations)
 
     @property
     def coupled(self) -> bool:

@@ -3,6 +3,7 @@
 import itertools
 import math
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -83,8 +84,10 @@ def sweep_points(spec: StudyFile, folder: Path) -> list[Point]:
         if twice := varied & set(factor[0]):
             raise EntryError(place, f"'{twice.pop()}' is already varied elsewhere in the study")
         varied |= set(factor[0])
-        if len({tuple(sorted(point.items())) for point in factor}) < len(factor):
-            raise EntryError(place, "the same value is given twice; use 'realisations' for repeats")
+        (point, count), *_ = Counter(tuple(sorted(one.items())) for one in factor).most_common(1)
+        if count > 1:
+            values = ", ".join(f"{name} = {value}" for name, value in point)
+            raise EntryError(place, f"{values} is given twice; use 'realisations' for repeats")
     return [
         {name: value for part in parts for name, value in part.items()}
         for parts in itertools.product(*factors.values())

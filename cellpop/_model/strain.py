@@ -145,7 +145,8 @@ class Strain:
         for row, one in enumerate(self.model.populations):
             own = times(row_name(row), self.slope(self.model.rate_laws[row].tree, row))
             slope = ("min", plus(own, self.slope(self.inflow(row), row)), steepest)
-            rates.append(where_present(row, larger(size(proliferation(one).tree), slope)))
+            rate = larger(size(proliferation(one).tree), slope)
+            rates.append(rate if self.model.wanders else where_present(row, rate))
         for row, law in self._passing_fields:
             most = ("max", ("/", law, row_name(row)), steepest)
             rates.append(where_present(row, ("min", self.slope(law, row), most)))

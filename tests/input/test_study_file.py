@@ -55,7 +55,7 @@ def test_the_same_study_however_it_was_saved(tmp_path, content):
         ("title: Café", "pressure: rho", r":5: duplicate key 'pressure', first given on line 1"),
         ("title: Café", "sweep: {bta: [1]}", r":1: sweep.bta: .*did you mean 'beta'"),
         ("title: Café", "sweep: {P: {from: 1, to: 2, cont: 3}}", r":1: .*did you mean 'count'"),
-        ("title: Café", "sweep: {P: [1, 1.0]}", r":1: .*given twice"),
+        ("title: Café", "sweep: {P: [1, 1.0]}", r":1: .*P = 1.0 is given twice"),
         ("title: Café", "methods: [ibm, pdee]", r":1: .*did you mean 'pde'"),
         ("title: Café", "realisations: true", r":1: realisations: expected a number"),
         ("title: Café", "title: !!python/object:os.system x", r":1: YAML tags"),

@@ -190,10 +190,9 @@ def test_growth_and_consumption_follow_their_ordinary_differential_equation(mode
 
 
 @pytest.mark.parametrize("periodic", [[], ["x", "y"]])
-@pytest.mark.parametrize("moves", [{"mobility": 1}, {"mobility": 0.3, "diffusion": 0.02}])
-def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic, moves):
+def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic):
     """An idle field keeps every block awake, and has each step's first derivative made afresh."""
-    cells = moves | {"growth": "1 - p", "initial": "max(1 - (x - 1)**2 - (y - 10.5)**2, 0)"}
+    cells = {"mobility": 1, "growth": "1 - p", "initial": "max(1 - (x - 1)**2 - (y - 10.5)**2, 0)"}
     solvers = [
         Continuum(
             model(
@@ -213,3 +212,23 @@ def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic, moves):
     sleepy, awake = (solver.run()[:, 0] for solver in solvers)
     assert (sleepy[-1, -1].max() > 0.1) == bool(periodic)
     np.testing.assert_allclose(sleepy, awake, atol=2e-5)
+
+
+@pytest.mark.parametrize("key", ["growth", "birth"])
+def test_a_tail_seeds_a_distant_patch_of_growth_in_time(model, key):
+    cells = {"diffusion": 1, key: "40 * (x > 60) * max(1 - rho, 0)", "initial": "x < 2"}
+    setup = model(
+        domain={"x": [0, 99.5], "spacing": 0.5, "cross_section": 1e6},
+        time={"save": [8.4]},
+        populations={"a": cells},
+        methods=["pde"],
+    )
+    x = np.arange(200) / 2
+    rho, dt = 1.0 * (x < 2), 1e-3
+
+    def rate(u):
+        return 4 * np.diff(np.pad(u, 1, "edge"), 2) + 40 * (x > 60) * np.maximum(1 - u, 0) * u
+
+    for _ in range(8400):
+        rho = rho + dt * rate(rho + dt / 2 * rate(rho + dt / 3 * rate(rho + dt / 4 * rate(rho))))
+    assert Continuum(setup).run()[-1].sum() == pytest.approx(rho.sum(), rel=0.01)

@@ -122,7 +122,7 @@ class Continuum:
             self.span(self.start),
         )
         status = np.empty(0, np.uint8)
-        if not (self.implicit or self.model.extended or self.model.fields):
+        if not (self.implicit or self.model.extended or self.model.fields or self.model.wanders):
             occupied = state.reshape(rows, -1, LANES).any(axis=(0, 2))
             status = np.where(occupied, AT_THE_EDGE, ASLEEP).astype(np.uint8)
             span[1] = np.count_nonzero(status)

@@ -49,7 +49,10 @@ def _by_differences(
     _differentiate(e, w, thread, blocks, np.int64(0), populations)
     for row in range(populations, rows):
         _differentiate(e, w, thread, blocks, row, row + 1)
-    stiffness, growth, transport = splat(0.0), splat(0.0), splat(0.0)
+    stiffness, growth, transport, spread = splat(0.0), splat(0.0), splat(0.0), 0.0
+    # Random movement puts a tail on every box at once, though a step takes it only a few further.
+    for h in range(populations):
+        spread += e.diffusion[h]
     for at in blocks:
         inside = load(e.inside, at) > 0.0
         conductance, feedback, fastest = splat(0.0), splat(0.0), splat(0.0)
@@ -66,7 +69,8 @@ def _by_differences(
             feedback += absolute(slope)
             fastest = maximum(fastest, where(inside & (density > 0.0), leaving, 0.0))
             own = maximum(absolute(load(w.laws, (h + 1) * size + at)), minimum(slope, steepest))
-            growth = maximum(where(inside & (density > 0.0), own, 0.0), growth)
+            reached = inside & ((density > 0.0) | (splat(spread) > 0.0) & (own < np.inf))
+            growth = maximum(where(reached, own, 0.0), growth)
         for row in range(populations, rows):
             level, slope = load(w.state, row * size + at), load(w.slopes, (row + 1) * size + at)
             feedback += absolute(slope)
