@@ -122,5 +122,5 @@ def test_every_link_in_the_docs_leads_to_a_file_and_a_heading():
 
 def test_the_gallery_has_a_picture_and_a_command_for_every_example():
     text = (ROOT / "docs/gallery.md").read_text("utf-8")
-    shown = re.findall(r"`cellpop run (\w+)`[^#]*!\[", text)
+    shown = re.findall(r"`cellpop run (\w+)`\n\n.+\n\n!\[", text)
     assert sorted(shown) == sorted(p.stem for p in ROOT.glob("config/studies/examples/*.yaml"))

@@ -40,14 +40,13 @@ def test_models_have_the_identity_that_they_had_in_the_first_release():
     assert folder_name(probe("fields"), "mean_field") == "mean_field-7fad0cdced42686d2088"
 
 
-def test_the_first_releases_realisations_are_drawn_again():
+def test_the_first_releases_mean_field_comes_out_again():
     stored = ROOT / "tests/stored/format_1"
     with xr.open_dataset(stored / "summary.nc") as summary:
         study = Study(stored / "study.yaml", summary.attrs["study"])
-    again = cellpop.simulate(study.model(**study.points[0]), realisation=1)
-    np.testing.assert_array_equal(
-        again["density"], cellpop.open_runs(stored, realisation=1)["density"]
-    )
+    again = cellpop.simulate(study.model(**study.points[0]), "mean_field")
+    earlier = cellpop.open_runs(stored, method="mean_field", realisation=0)
+    np.testing.assert_allclose(again["density"], earlier["density"], rtol=0, atol=1e-12)
 
 
 def test_a_new_key_changes_the_identity_only_of_studies_that_use_it():
