@@ -37,7 +37,12 @@ def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> 
     if terminal:
         os.environ[QUIET] = "1"
         sweeps.say = lambda text: None
+    # Planning keeps nearly all that it makes, so a search for garbage may be rare.
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
     sweeps.prepare()
+    gc.freeze()
+    gc.set_threshold(*usual)
     if terminal:
         terminal.follow(sweeps, workflow)
     else:

@@ -103,18 +103,18 @@ class Formula:
 
     def bind(self, values: Mapping[str, float]) -> "Formula":
         """Put numbers for names, and work out every part that is then constant."""
-        if self.names.isdisjoint(values):
-            return self
-        with np.errstate(all="ignore"):
-            return Formula(_fold(self.tree, values))
+        known = {name: values[name] for name in self.names if name in values}
+        return _bound(self.tree, **known) if known else self
 
+    @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
         """The value on arrays, in their common shape. It may hold NaN: callers check."""
-        with np.errstate(all="ignore"):
-            result = np.asarray(_evaluate(self.tree, values), dtype=float)
-        shapes = set(map(np.shape, values.values()))
-        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
-        return result if result.shape == shape else np.broadcast_to(result, shape)
+        result = np.asarray(_evaluate(self.tree, values), dtype=float)
+        for value in values.values():
+            if getattr(value, "shape", None) != result.shape:
+                shape = np.broadcast_shapes(*map(np.shape, values.values()))
+                return result if result.shape == shape else np.broadcast_to(result, shape)
+        return result
 
     def __str__(self) -> str:
         return self._text
@@ -262,6 +262,13 @@ def _names(node: Node) -> set[str]:
     return {node} if isinstance(node, str) else set()
 
 
+@lru_cache(maxsize=256, typed=True)
+@np.errstate(all="ignore")
+def _bound(tree: Node, /, **values: float) -> Formula:
+    """The points of a sweep share the formulas that it leaves alone, and all that those cache."""
+    return Formula(_fold(tree, values))
+
+
 def _fold(node: Node, values: Mapping[str, float]) -> Node:
     if not isinstance(node, tuple):
         return values.get(node, node) if isinstance(node, str) else node
@@ -281,9 +288,11 @@ def _constant(operation: str, *operands: Any) -> float:
 
 
 def _evaluate(node: Node, values: Mapping[str, Any]) -> Any:
-    if isinstance(node, tuple):
-        return _OPERATIONS[node[0]](*[_evaluate(operand, values) for operand in node[1:]])
-    return values[node] if isinstance(node, str) else node
+    if not isinstance(node, tuple):
+        return values[node] if isinstance(node, str) else node
+    if len(node) == 3:
+        return _OPERATIONS[node[0]](_evaluate(node[1], values), _evaluate(node[2], values))
+    return _OPERATIONS[node[0]](*[_evaluate(operand, values) for operand in node[1:]])
 
 
 def _show(node: Node) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import EntryError
-from cellpop._input.formula import Formula
+from cellpop._input.formula import Formula, PortableFormula
 from cellpop._model.model import Model, Population, initial_values
 from cellpop._model.reach import Reach
 from cellpop._model.terms import proliferation
@@ -27,7 +27,7 @@ def first_where(test: Callable[[np.ndarray], np.ndarray], highest: float) -> flo
             return None
         if first == 0:
             break
-        low, high = nodes[first - 1 : first + 1]
+        low, high = nodes[first - 1], nodes[first]
         found, nodes = high, low + (high - low) * _UNIT
         nodes[-1] = found
     else:
@@ -77,7 +77,7 @@ class Laws:
         return self._densities(density, alone) | self.surroundings | own
 
     def _densities(self, density: np.ndarray, alone: str) -> dict[str, np.ndarray]:
-        return {name: density * (alone in ("", name)) for name in self.model.names}
+        return {name: density if alone in ("", name) else 0 * density for name in self.model.names}
 
     def pressure(self, density: np.ndarray, alone: str = "") -> np.ndarray:
         """Where it tells populations apart, that of one `alone`, or the highest of them."""
@@ -90,11 +90,14 @@ class Laws:
 
     def rate(self, law: Formula, density: np.ndarray, alone: str = "") -> np.ndarray:
         """(sample, density)"""
-        return np.atleast_2d(law(self.variables(density, alone)))
+        values = law(self.variables(density, alone))
+        return values if values.ndim > 1 else values.reshape(1, -1)
 
     def homeostatic_density(self, population: Population) -> float | None:
         """Where growth stops, after being positive at some lower density."""
-        growth = type(population.growth)(proliferation(population).tree)  # it may be portable
+        growth = proliferation(population)
+        if isinstance(population.growth, PortableFormula):
+            growth = PortableFormula(growth.tree)
         alone = population.name * self.model.extended
         if not growth.names:
             return None
@@ -106,9 +109,10 @@ class Laws:
         lowest = nodes[grows.argmax()]
 
         def stopped(density: np.ndarray) -> np.ndarray:
-            # A law such as rho / (1 - rho) turns negative past its pole.
             variables = self.variables(density, alone)
-            grows = (np.atleast_2d(growth(variables)) > 0).any(axis=0)
+            grows = growth(variables) > 0
+            grows = grows.any(axis=0) if grows.ndim > 1 else grows
+            # A law such as rho / (1 - rho) turns negative past its pole.
             return (density > lowest) & ~((variables["p"] >= 0) & grows)
 
         return first_where(stopped, highest)
@@ -144,7 +148,7 @@ class Laws:
         model = self.model
         if model.events:
             return float(self.reach.states[: len(model.names)].sum(axis=0).max())
-        return float((model.initial_cells().sum(axis=0) / model.grid.volumes).max())
+        return model.outset.peak
 
     @cached_property
     def highest_density(self) -> float:
@@ -193,6 +197,8 @@ class Laws:
 
     def _check_pressure(self, nodes: np.ndarray, alone: str) -> None:
         pressure = self.pressure(nodes, alone)
+        if pressure[0] >= 0 and pressure[-1] < np.inf and (pressure[1:] >= pressure[:-1]).all():
+            return
         for cause, bad in (
             ("is not finite", ~np.isfinite(pressure)),
             ("decreases", np.diff(pressure, prepend=pressure[0]) < -1e-12 * np.abs(pressure).max()),

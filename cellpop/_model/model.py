@@ -3,10 +3,9 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +16,19 @@ from cellpop._methods import PARTICLES, PDE, Method, method_of
 from cellpop._model import schedule
 from cellpop._model.grid import Grid
 from cellpop._model.noise import noise_in
-from cellpop._model.terms import Kind, Transport, are_coupled, changing, local_rate, terms_of
+from cellpop._model.terms import (
+    HasTerms,
+    Kind,
+    Transport,
+    are_coupled,
+    changing,
+    local_rate,
+    terms_of,
+)
 from cellpop._wording import figures
 
 _TIGHTER = 30
+_as_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 _NONE, _ALL = Formula(0.0), Formula(1.0)
 # A formula for each of some populations or fields, in name order.
 ByName = tuple[tuple[str, Formula], ...]
@@ -32,7 +40,7 @@ def row_name(row: int) -> str:
 
 
 def digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+    return hashlib.sha256(_as_json(content).encode()).hexdigest()[:20]
 
 
 def _plain(part: Any) -> dict[str, Any]:
@@ -41,18 +49,18 @@ def _plain(part: Any) -> dict[str, Any]:
     An attribute that is at its default is left out. So give each new attribute a default, and the
     studies that do not use it keep their runs.
     """
-    used = [
-        one
+    values = vars(part)
+    return {
+        one.name: _as_text(values[one.name])
         for one in fields(part)
-        if one.default is MISSING or one.default != getattr(part, one.name)
-    ]
-    return {one.name: _as_text(getattr(part, one.name)) for one in used}
+        if one.default is MISSING or one.default != values[one.name]
+    }
 
 
 def _as_text(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_as_text, value))
-    return str(value) if isinstance(value, Formula | Sampled) else value
+    return str(value) if isinstance(value, (Formula, Sampled)) else value
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,7 @@ class Sampled:
 
 
 @dataclass(frozen=True)
-class Population:
+class Population(HasTerms):
     name: str
     mobility: float | Formula
     growth: Formula
@@ -83,7 +91,7 @@ class Population:
 
 
 @dataclass(frozen=True)
-class Substance:
+class Substance(HasTerms):
     """A named field. `boundary` holds, for each axis, two fixed values or None for no flux."""
 
     name: str
@@ -161,7 +169,7 @@ class Model:
         parts = (rows, sites, f"to t = {self.times[-1]:g}", step, shown)
         return f"<Model: {'; '.join(filter(None, parts))}>"
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [population.name for population in self.populations]
 
@@ -263,8 +271,8 @@ class Model:
 
     def with_numerics(self, step: float = 0.0, pde: PdeSettings | None = None) -> "Model":
         """It keeps what this one has worked out, as no cached property reads these two."""
-        model = copy(self)
-        vars(model).update(step=step or self.step, pde=pde or self.pde)
+        model = object.__new__(Model)
+        vars(model).update(vars(self), step=step or self.step, pde=pde or self.pde)
         return model
 
     @cached_property
@@ -325,6 +333,10 @@ class Model:
         """Whole cells on each site: (population, *space)."""
         return np.stack([whole_cells(one.initial, self.grid) for one in self.populations])
 
+    @property
+    def outset(self) -> "Outset":
+        return _outset(self.grid, *(one.initial for one in self.populations))
+
     def initial_fields(self) -> np.ndarray:
         values = [initial_values(one.initial, self.grid) for one in self.fields]
         return np.reshape(values, (len(values), *self.grid.shape))
@@ -369,6 +381,21 @@ def whole_cells(initial: Formula | Sampled, grid: Grid) -> np.ndarray:
     cells = np.floor(initial_values(initial, grid) * grid.volumes * (1 + 1e-14) + 0.5)
     cells.flags.writeable = False
     return cells
+
+
+class Outset(NamedTuple):
+    """What the whole cells at the start come to."""
+
+    peak: float  # of the total density
+    extents: tuple[int, ...]  # the sites along each axis at which there are any
+
+
+@lru_cache(maxsize=16)
+def _outset(grid: Grid, *starts: Formula | Sampled) -> Outset:
+    cells = np.sum([whole_cells(one, grid) for one in starts], axis=0)
+    axes = set(range(cells.ndim))
+    extents = (int(cells.any(axis=tuple(axes - {axis})).sum()) for axis in sorted(axes))
+    return Outset(float((cells / grid.volumes).max()), tuple(extents))
 
 
 def subdivide(values: np.ndarray, refine: int) -> np.ndarray:

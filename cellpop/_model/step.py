@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cellpop._model.reach import PACE
 from cellpop._model.terms import Transport
 
 _NUDGE = 1e-6
+_AROUND = np.array([[1 - _NUDGE], [1], [1 + _NUDGE]])
 _ROUND_STEPS = (1, 1.25, 2, 2.5, 4, 5, 8)
 # A step may sit on its limit, as ν = 1 does, whatever rounding does to either.
 SLACK = 1 + 1e-5
@@ -47,18 +48,19 @@ class StepLimits:
     def stiffness(self, density: np.ndarray, mobility: np.ndarray | float) -> np.ndarray:
         """Half the decay rate of a checkerboard on a plateau of this density."""
         laws, model = self.laws, self.laws.model
-        both = np.stack([density * (1 - _NUDGE), density, density * (1 + _NUDGE)]).ravel()
+        variables = laws.variables((_AROUND * density).ravel())
 
         def log_slope(values: np.ndarray) -> np.ndarray:
             # The gentler side, so that a jump in a law does not count as an infinite slope.
-            sides = np.abs(np.diff(values.reshape(-1, 3, density.size), axis=1))
-            return sides.min(axis=1).max(axis=0) / _NUDGE
+            around = values.reshape(-1, 3, density.size)
+            sides = np.abs(around[:, 1:] - around[:, :-1])
+            return reduce(np.maximum, np.minimum(sides[:, 0], sides[:, 1])) / _NUDGE
 
         with np.errstate(all="ignore"):
-            spread = mobility * log_slope(laws.pressure(both))
+            spread = mobility * log_slope(variables["p"])
             spread += self.transport.wandering.max()
-            feedback = [log_slope(laws.rate(one.growth, both)) for one in model.populations]
-            return self._neighbours * spread + np.max(feedback, axis=0) / 2
+            feedback = [log_slope(one.growth(variables)) for one in model.populations]
+            return self._neighbours * spread + reduce(np.maximum, feedback) / 2
 
     @cached_property
     def _neighbours(self) -> float:
@@ -198,8 +200,8 @@ class StepLimits:
 
     def rising(self, density: np.ndarray) -> np.ndarray:
         """Where the pressure law is still valid."""
-        pressure = self.laws.pressure(density)
-        return (pressure >= 0) & (self.laws.pressure(density * (1 + _NUDGE)) >= pressure)
+        pressure, above = self.laws.pressure(_AROUND[1:] * density)
+        return (pressure >= 0) & (above >= pressure)
 
     @cached_property
     def one_cell_can_break_law(self) -> bool:

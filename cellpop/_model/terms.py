@@ -17,14 +17,16 @@ through `terms_of`. For a row u of the state, a term with value a and sign ± ad
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from cellpop._errors import Key
-from cellpop._input.formula import Formula, Node
+from cellpop._input.formula import Formula
 
 Member = TypeVar("Member")
+_ZERO = Formula(0.0)
 
 
 class Kind(Enum):
@@ -76,14 +78,28 @@ TERMS = (
 )
 
 
-def terms_of(member: Any, *kinds: Kind) -> Iterator[Term]:
+class HasTerms:
+    """A population or field that never changes, so that its terms are listed once."""
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return _listed(self)
+
+
+def _listed(member: Any) -> list[Term]:
+    return [
+        term._replace(partner=partner, value=value)
+        for term in TERMS
+        if (given := getattr(member, term.key, None)) is not None
+        for partner, value in (dict(given).items() if term.several else [(term.partner, given)])
+        if getattr(value, "tree", value) != (term.kind is Kind.ROOM)
+    ]
+
+
+def terms_of(member: Any, *kinds: Kind) -> list[Term]:
     """Those that have an effect, of a population or a field, be it a model's or a study file's."""
-    for term in TERMS:
-        if (kinds and term.kind not in kinds) or (given := getattr(member, term.key, None)) is None:
-            continue
-        for partner, value in dict(given).items() if term.several else [(term.partner, given)]:
-            if getattr(value, "tree", value) != (term.kind is Kind.ROOM):
-                yield term._replace(partner=partner, value=value)
+    terms = member.terms if isinstance(member, HasTerms) else _listed(member)
+    return [term for term in terms if term.kind in kinds] if kinds else terms
 
 
 def with_laws(member: Member, change: Callable[[Term], Formula]) -> Member:
@@ -96,19 +112,21 @@ def with_laws(member: Member, change: Callable[[Term], Formula]) -> Member:
     return replace(member, **changes)  # type: ignore[type-var]
 
 
-def _summed(parts: Iterator[tuple[int, Node]]) -> Formula:
-    total: Node = 0.0
-    for sign, node in parts:
-        if sign:
-            total = node if sign > 0 and total == 0 else ("+" if sign > 0 else "-", total, node)
-    return Formula(total)
+def _summed(parts: Iterator[tuple[int, Formula]]) -> Formula:
+    total = _ZERO
+    for sign, law in parts:
+        if sign > 0 and total.tree == 0:
+            total = law
+        elif sign:
+            total = Formula(("+" if sign > 0 else "-", total.tree, law.tree))
+    return total
 
 
 def local_rate(member: Any) -> Formula:
     """What a row does to itself on a site: per cell for a population, an amount for a field."""
     return _summed(
         (term.sign if term.kind is not Kind.FATE else -1 if term.partner else term.offspring - 1,
-         term.law.tree)
+         term.law)
         for term in terms_of(member, Kind.PER_CELL, Kind.FATE, Kind.AMOUNT)
     )  # fmt: skip
 
@@ -116,7 +134,7 @@ def local_rate(member: Any) -> Formula:
 def proliferation(population: Any) -> Formula:
     """The rate at which one of its cells adds to the number of all cells."""
     return _summed(
-        (term.offspring - 1 if term.kind is Kind.FATE else 1, term.law.tree)
+        (term.offspring - 1 if term.kind is Kind.FATE else 1, term.law)
         for term in terms_of(population, Kind.PER_CELL, Kind.FATE)
     )
 

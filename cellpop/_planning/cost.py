@@ -76,12 +76,9 @@ class Estimator:
         model = self.laws.model
         if any(any(terms_of(one, Kind.INFLUX)) for one in model.populations):
             return 1.0
-        start = np.asarray(model.initial_cells().any(axis=0))
-        axes = set(range(start.ndim))
-        extents = [start.any(axis=tuple(axes - {axis})).sum() for axis in sorted(axes)]
         return math.prod(
             min(1, (e + self.travel / 2 + 16) / n)
-            for e, n in zip(extents, start.shape, strict=True)
+            for e, n in zip(model.outset.extents, model.grid.shape, strict=True)
         )
 
     def cost(self, method: Method, model: Model) -> Cost:
