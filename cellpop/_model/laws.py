@@ -110,8 +110,8 @@ class Laws:
 
         def stopped(density: np.ndarray) -> np.ndarray:
             variables = self.variables(density, alone)
-            grows = growth(variables) > 0
-            grows = grows.any(axis=0) if grows.ndim > 1 else grows
+            rates = growth(variables)
+            grows = (rates > 0).any(axis=0) if rates.ndim > 1 else rates > 0
             # A law such as rho / (1 - rho) turns negative past its pole.
             return (density > lowest) & ~((variables["p"] >= 0) & grows)
 

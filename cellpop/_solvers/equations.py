@@ -16,6 +16,7 @@ from cellpop._model.strain import where_present
 from cellpop._model.terms import Kind, Term, terms_of
 from cellpop._model.validity import complaint, out_of_range
 from cellpop._solvers.boxes import Boxes
+from cellpop._vector.copies import Copies
 from cellpop._vector.layout import aligned_zeros
 from cellpop._vector.links import Links
 from cellpop._vector.program import Program, assemble
@@ -55,8 +56,8 @@ class Equations(NamedTuple):
     fixed_rate: np.ndarray  # of exchange with it, for D = χ² = 1
     strides: np.ndarray
     inside: np.ndarray
-    ghosts: np.ndarray  # of the last axis, as `Layout.ghosts` gives them
-    ghost_blocks: np.ndarray  # those of the other axes lie in whole blocks; the first of each
+    ghosts: Copies  # give each the value of its site
+    crossings: Copies  # over the ends of the axes, of the lattice's parcels or the PDE's fluxes
     # Empty or not is known when compiling, so the paper's kernels hold no code for further terms.
     further: tuple[Further, ...] = ()
     links: tuple[Links, ...] = ()  # on a lattice that is not regular, in place of the strides
@@ -131,7 +132,7 @@ class Discretisation:
                 laws[row] = _Law(plus(field.reaction.tree, self.wall_supply(field)))
         return laws
 
-    def equations(self, depth: int) -> Equations:
+    def equations(self) -> Equations:
         model, layout = self.model, self.layout
         fixed = [
             (row, layout.index.flat[box], 0.0 if value.names else value.tree, rates.flat[box])
@@ -142,8 +143,7 @@ class Discretisation:
             for box in np.flatnonzero(rates)
         ]
         linked = self.counts and bool(self.boxes.mesh)
-        ghosts = np.empty((0, 4), np.int64) if linked else layout.ghosts(depth)
-        last = ghosts[:, 2] // 2 == len(layout.shape) - 1
+        ghosts = np.empty((0, 4), np.int64) if linked else layout.ghosts(1 if self.counts else 2)
         return Equations(
             program=self.program([law.node for law in self._laws]),
             mobility=model.transport.mobility / self.area,
@@ -155,11 +155,28 @@ class Discretisation:
             strides=layout.strides,
             blocks=layout.blocks,
             inside=layout.inside,
-            ghosts=ghosts[last],
-            ghost_blocks=ghosts[~last & (ghosts[:, 0] % LANES == 0)],
+            ghosts=self._copies(ghosts, ghosts[:, 0], ghosts[:, 1]),
+            crossings=self._crossings(ghosts),
             links=(self.boxes.links,) if linked else (),
             shells=np.empty((0, 0)) if linked else self._shells(),
         )
+
+    def _copies(self, ghosts: np.ndarray, targets: np.ndarray, sources: np.ndarray) -> Copies:
+        """One for each row of `Layout.ghosts`. But for the last axis, they lie in whole blocks."""
+        pairs = np.column_stack([targets, sources])
+        last = ghosts[:, 2] // 2 == len(self.layout.shape) - 1
+        blocks = pairs[~last & (ghosts[:, 0] % LANES == 0)]
+        return Copies(np.concatenate([blocks, pairs[last]]), len(blocks))
+
+    def _crossings(self, ghosts: np.ndarray) -> Copies:
+        (ghost, site, inward, outward), size = ghosts.T, self.layout.size
+        if self.counts:  # a ghost sends inwards what its site has sent out
+            return self._copies(ghosts, inward * size + ghost, outward * size + site)
+        # The face below an axis's first box is the one above its last, or else a wall. That takes
+        # its flux from the first block of the row, which is padding and stays 0.
+        low, row = inward % 2 == 1, inward // 2 * size
+        source = np.where(outward == inward, row + site, 0)
+        return self._copies(ghosts[low], (row + ghost)[low], source[low])
 
     def _shells(self) -> np.ndarray:
         if not (mesh := self.boxes.mesh):

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from cellpop._solvers.equations import INNER, MOBILITY, OUTER, TAXIS, Equations
+from cellpop._vector.copies import copy_within
 from cellpop._vector.jit import by_length, inline
-from cellpop._vector.memory import constant, item, load, pick, store
+from cellpop._vector.memory import constant, load, pick
 from cellpop._vector.simd import LANES, Lanes, fma, splat
 
 
@@ -101,8 +102,4 @@ def add_wall_flux(e: Equations, state: np.ndarray, rates: np.ndarray) -> None:
 @inline
 def fill_ghosts(e: Equations, rows: np.ndarray) -> None:
     for index in range(len(rows)):
-        row = rows[index]
-        for k in range(0, e.ghost_blocks.size, 4):
-            store(row, item(e.ghost_blocks, k), load(row, item(e.ghost_blocks, k + 1)))
-        for k in range(0, e.ghosts.size, 4):
-            row[np.uint64(item(e.ghosts, k))] = item(row, item(e.ghosts, k + 1))
+        copy_within(rows[index], e.ghosts)

@@ -22,11 +22,11 @@ def address(context: Any, builder: Any, signature: Any, values: Any, place: int 
 
 
 def read(builder: Any, pointer: Any, kind: ir.Type) -> Any:
-    return builder.load(builder.bitcast(pointer, kind.as_pointer()), align=4)
+    return builder.load(builder.bitcast(pointer, kind.as_pointer()), align=1)
 
 
 def write(builder: Any, pointer: Any, value: Any) -> None:
-    builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=4)
+    builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=1)
 
 
 def chosen(builder: Any, one: Any, other: Any, lanes: Any) -> Any:
@@ -84,6 +84,16 @@ def item(typing: Any, array: Any, index: Any) -> Any:
         return builder.load(address(context, builder, signature, values))
 
     return array.dtype(array, index), lower
+
+
+@intrinsic
+def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """One number of the array's own type, likewise."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], address(context, builder, signature, values))
+
+    return types.none(array, index, array.dtype), lower
 
 
 @intrinsic

@@ -37,9 +37,10 @@ class _Model(models.PrimitiveModel):
 I32 = ir.IntType(32)
 REALS, SINGLES = Vector(types.float64, ir.DoubleType()), Vector(types.float32, ir.FloatType())
 WORDS, HALF_WORDS = Vector(types.uint64, ir.IntType(64)), Vector(types.uint32, I32)
-SHORTS, PLACES = Vector(types.uint16, ir.IntType(16)), Vector(types.int32, I32)
+SHORTS, BYTES = Vector(types.uint16, ir.IntType(16)), Vector(types.uint8, ir.IntType(8))
+PLACES = Vector(types.int32, I32)
 MASK = Vector(types.boolean, ir.IntType(1))
-VECTOR_OF = {kind.scalar: kind for kind in (REALS, SINGLES, WORDS, HALF_WORDS, SHORTS, PLACES)}
+VECTOR_OF = {kind.scalar: kind for kind in (REALS, SINGLES, WORDS, HALF_WORDS, BYTES, PLACES)}
 # The bits of HALF_WORDS, cut otherwise: a word for every two lanes, or two shorts for each.
 SHARED_WORDS = Vector(types.uint64, ir.IntType(64), LANES // 2)
 TWO_SHORTS = Vector(types.uint16, ir.IntType(16), 2 * LANES)
@@ -152,10 +153,10 @@ as_half_words, as_singles = _converted("bitcast", HALF_WORDS), _converted("bitca
 as_shared_words = _converted("bitcast", SHARED_WORDS)
 as_two_shorts = _converted("bitcast", TWO_SHORTS)
 # The same number, as near as the type allows. From a whole number, it must be below 2³¹.
-to_singles, to_shorts = _converted("fptrunc", SINGLES), _converted("trunc", SHORTS)
+to_singles, to_bytes = _converted("fptrunc", SINGLES), _converted("trunc", BYTES)
 to_places, to_half_words = _converted("fptosi", PLACES), _converted("fptosi", HALF_WORDS)
 to_words, lengthened = _converted("zext", WORDS), _converted("zext", HALF_WORDS)
-to_reals = _converted("sitofp", REALS)
+to_reals, to_shorts = _converted("sitofp", REALS), _converted("zext", SHORTS)
 invert = _unary(MASK, lambda builder, value: builder.not_(value))
 any_of = _unary(
     types.boolean,

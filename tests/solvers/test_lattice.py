@@ -156,14 +156,22 @@ def test_chances_in_single_precision_change_nothing(model, shape, periodic, unit
 
 
 @pytest.mark.parametrize(("shape", "periodic"), SPACES)
-@pytest.mark.parametrize("cells", [1e5, 1e6, 1e9])
-def test_jumps_of_a_few_cells_beside_jumps_too_large_for_a_short(model, shape, periodic, cells):
+@pytest.mark.parametrize("cells", [1e4, 1e6, 1e9])
+def test_jumps_of_a_few_cells_beside_jumps_too_large_for_a_byte(model, shape, periodic, cells):
     setup = model(**heap(shape, periodic, cells))
     lattice = Lattice(setup)
     (start, end), mean = lattice.run(random_key(setup, 0, 0)), lattice.run(None)[-1]
     np.testing.assert_array_equal(*(one.reshape(2, -1).sum(axis=1) for one in (start, end)))
     assert np.abs(mean - start).max() > 0.1 * cells
     assert (np.abs(end - mean) < 5 * np.sqrt(mean) + 3).all()
+
+
+@pytest.mark.parametrize(("shape", "periodic"), SPACES)
+def test_no_cell_is_lost_or_made_as_large_jumps_die_down(model, shape, periodic):
+    study = heap(shape, periodic, 3e4) | {"time": {"step": 0.1, "save": [60]}}
+    setup = model(**study)
+    start, end = Lattice(setup).run(random_key(setup, 0, 0))
+    np.testing.assert_array_equal(*(one.reshape(2, -1).sum(axis=1) for one in (start, end)))
 
 
 def test_blocks_wake_across_a_periodic_seam(model):

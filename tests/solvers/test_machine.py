@@ -36,9 +36,7 @@ def test_laws(model, law):
     base = model()
     changed = replace(base, populations=(replace(base.populations[0], growth=parse(law)),))
     laws = np.zeros((2, DENSITY.size))
-    program = (
-        Discretisation(changed, Boxes(changed.grid), 1, counts=True).equations(depth=1).program
-    )
+    program = Discretisation(changed, Boxes(changed.grid), 1, counts=True).equations().program
     tabulate(program, DENSITY[None], 1.0, laws, np.arange(0, DENSITY.size, LANES))
     expected = parse(law)({"rho": DENSITY, "p": DENSITY})
     # A power is exp(y log x), whose error grows with that exponent.

@@ -14,10 +14,10 @@ AWAKE, _WOKE_NEIGHBOURS = 1, 2
 
 
 @inline
-def note_if_stirred(w: Walk, blocks: np.ndarray) -> None:
+def note_if_stirred(e: Equations, w: Walk, blocks: np.ndarray) -> None:
     for h in range(len(w.leaving)):
         status, counts = w.status[h], w.state[h]
-        for index in range(len(blocks)):
+        for index in range(len(blocks) if w.awake_count[h] < len(e.blocks) else 0):
             at = item(blocks, index)
             if item(status, at >> 4) == AWAKE and any_of(load(counts, at) > 0.0):
                 w.stirred[0] = True
@@ -58,18 +58,26 @@ def _wake_around(
     status[h, around[-1] // LANES] = _WOKE_NEIGHBOURS
 
 
+@inline
+def clear_parcels(w: Walk, parcels: np.ndarray) -> None:
+    """Those of `Walk.leaving` or `Walk.parcels`."""
+    populations, directions, size = parcels.shape
+    for h in range(populations):
+        for direction in range(h * directions, (h + 1) * directions):
+            for at in w.awake[h, : w.awake_count[h]]:
+                store(parcels, direction * size + at, 0)
+
+
 @helper
 def reset_awake(e: Equations, w: Walk) -> None:
     """Put to sleep what has emptied since the last call. Most fields keep every block awake."""
-    populations, directions, size = w.leaving.shape
+    populations, _, size = w.leaving.shape
+    clear_parcels(w, w.parcels)
+    if w.overflow[0]:
+        clear_parcels(w, w.leaving)
     for h in range(populations):
         for at in w.awake[h, : w.awake_count[h]]:
             w.status[h, at // LANES] = 0
-            for direction in range(directions):
-                if w.overflow[0]:
-                    store(w.leaving, (h * directions + direction) * size + at, 0.0)
-                if w.parcels.size:
-                    store(w.parcels, (h * directions + direction) * size + at, 0)
         w.awake_count[h] = 0
     candidates = w.awake_count[populations]
     if not w.restless:

@@ -16,7 +16,7 @@ from cellpop._solvers.faces import (
     fill_ghosts,
 )
 from cellpop._solvers.further import fill_face_ghosts, set_clock
-from cellpop._solvers.lattice.awake import note_if_stirred, reset_awake, wake
+from cellpop._solvers.lattice.awake import clear_parcels, note_if_stirred, reset_awake, wake
 from cellpop._solvers.lattice.fates import meet_fates
 from cellpop._solvers.lattice.fields import add_spreading, step_fields
 from cellpop._solvers.lattice.following import answer_request, follow
@@ -25,12 +25,12 @@ from cellpop._solvers.lattice.jumps import send
 from cellpop._solvers.lattice.neighbours import (
     receive,
 )
-from cellpop._solvers.lattice.parcels import cross_boundaries
 from cellpop._solvers.lattice.queue import QUEUED
 from cellpop._solvers.lattice.random import uniforms
 from cellpop._solvers.lattice.table import look_up
 from cellpop._solvers.lattice.walk import ALARMS, CROWDED, Walk
 from cellpop._solvers.steady.newton import Steady
+from cellpop._vector.copies import copy_within
 from cellpop._vector.jit import (
     entry,
     helper,
@@ -42,6 +42,8 @@ from cellpop._vector.machine import evaluate
 from cellpop._vector.memory import item, load, store
 from cellpop._vector.simd import LANES, max_of, maximum, splat, to_places
 from cellpop._vector.team import CHUNK, claim, meet, share
+
+_STEPS_OF_OVERFLOW = 64  # after which the IBM's parcels may all fit into bytes again
 
 
 def _advance(
@@ -72,6 +74,9 @@ def _advance(
             fill_face_ghosts(e.further, e, w.laws)
             fill_ghosts(e, w.state[len(e.mobility) :])
             add_wall_flux(e, w.state, w.laws[1:])
+            if step % _STEPS_OF_OVERFLOW == 0 and w.overflow[0] and w.parcels.size:
+                clear_parcels(w, w.leaving)
+                w.overflow[0] = False
         meet(team)
         start = claim(team, thread, awake, np.int64(-CHUNK))
         while start < awake:
@@ -81,9 +86,11 @@ def _advance(
             start = claim(team, thread, awake, start)
         meet(team)
         if thread == 0:
-            cross_boundaries(w.parcels, e.ghost_blocks, e.ghosts)
-            if w.overflow[0]:
-                cross_boundaries(w.leaving, e.ghost_blocks, e.ghosts)
+            for h in range(len(e.mobility)):
+                if w.random:
+                    copy_within(w.parcels[h], e.crossings)
+                if w.overflow[0]:
+                    copy_within(w.leaving[h], e.crossings)
         meet(team)
         start = claim(team, thread, awake, np.int64(-CHUNK))
         while start < awake:
@@ -137,7 +144,7 @@ def _end_step(e: Equations, w: Walk, thread: int, tau: float, chunk: np.ndarray)
         blocks = chunk[first : first + QUEUED]
         for h in range(len(e.mobility)):
             receive(e.links, e, w, h, blocks)
-        note_if_stirred(w, blocks)
+        note_if_stirred(e, w, blocks)
         step_fields(e, w, tau, blocks)
         if _prepare(e, w, thread, blocks) > w.safe_cells:
             w.alarms[CROWDED] = True

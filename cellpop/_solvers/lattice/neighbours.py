@@ -6,7 +6,7 @@ import numpy as np
 
 from cellpop._solvers.equations import NEGLIGIBLE, Equations
 from cellpop._solvers.lattice.multinomial import Shared, cells_in, taken
-from cellpop._solvers.lattice.parcels import collect_reals, collect_shorts, post_few, post_many
+from cellpop._solvers.lattice.parcels import collect_bytes, collect_reals, post_few, post_many
 from cellpop._solvers.lattice.queue import Queue
 from cellpop._solvers.lattice.walk import Walk
 from cellpop._vector.jit import by_length, inline
@@ -60,9 +60,9 @@ def _by_the_face(e: Equations, direction: int, at: int, chance: Lanes) -> Lanes:
 @inline
 def _from_strides(e: Equations, w: Walk, h: int, blocks: np.ndarray) -> None:
     if w.random:
-        collect_shorts(2 * len(e.strides), w.parcels[h], e.strides, w.state[h], w.is_site, blocks)
+        collect_bytes(2 * len(e.strides), w.parcels[h], e.strides, w.state[h], w.is_site, blocks)
     if w.overflow[0]:
-        collect_reals(w.leaving[h], e.strides, w.state[h], e.inside, blocks)
+        collect_reals(2 * len(e.strides), w.leaving[h], e.strides, w.state[h], e.inside, blocks)
 
 
 @inline

@@ -100,7 +100,7 @@ class Lattice:
 
     def _compile(self, model: Model) -> Compiled:
         scheme = Discretisation(model, self.boxes, self.team[SIZE], counts=True)
-        equations, limits = scheme.equations(depth=1), self.guard.limits
+        equations, limits = scheme.equations(), self.guard.limits
         if isinstance(limits, SampledLimits):
             strain = Strain(model)
             rows = [strain.stiffness(self._neighbours), strain.compression]
@@ -189,9 +189,7 @@ class Lattice:
 
     @cached_property
     def _is_site(self) -> np.ndarray:
-        mask = aligned_zeros(self.layout.size, dtype=np.uint16)
-        mask[self.layout.index] = 0xFFFF
-        return mask
+        return self.layout.inside.astype(np.uint8)
 
     @cached_property
     def _blocks_around(self) -> np.ndarray:
@@ -211,7 +209,7 @@ class Lattice:
             strain=aligned_zeros(3 * model.extended, layout.size),
             table=np.empty((0, 0, 2)) if key is None else self.table,
             tabulated=self._tabulated,
-            parcels=aligned_zeros(populations, directions * packed, layout.size, dtype=np.uint16),
+            parcels=aligned_zeros(populations, directions * packed, layout.size, dtype=np.uint8),
             overflow=np.array([not packed]),
             is_site=self._is_site,
             stirred=np.zeros(1, bool),

@@ -17,9 +17,9 @@ class Walk(NamedTuple):
     table: np.ndarray  # (pair, count on a site, 2), where the laws depend on nothing else
     tabulated: np.ndarray  # (pair, 2): the rows of the laws that it holds
     leaving: np.ndarray  # (population, direction, site); on a mesh, the arrivals by thread
-    parcels: np.ndarray  # the same as shorts, which hold nearly all of the IBM's
+    parcels: np.ndarray  # the same as bytes, which hold nearly all of the IBM's
     overflow: np.ndarray  # (1): whether `leaving` is in use
-    is_site: np.ndarray  # `Equations.inside`, as a mask for the parcels
+    is_site: np.ndarray  # `Equations.inside`, as bytes
     stirred: np.ndarray  # (1): whether cells have reached a block whose neighbours may sleep
     spare: np.ndarray  # (thread, lane): workspace
     born: np.ndarray  # (thread, population, site of the queue): likewise

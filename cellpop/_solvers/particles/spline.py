@@ -8,6 +8,7 @@ import numpy as np
 
 from cellpop._solvers.equations import Equations
 from cellpop._solvers.particles.swarm import ALONG, OFFSET, SLOPE, Swarm
+from cellpop._vector.copies import Copies, copy_within
 from cellpop._vector.jit import helper, inline
 from cellpop._vector.memory import load, store
 from cellpop._vector.simd import LANES, Lanes, floor, fma, minimum, splat, to_places
@@ -121,5 +122,4 @@ def deposit(e: Equations, s: Swarm, state: np.ndarray) -> None:
 def mirror(s: Swarm, rows: np.ndarray) -> None:
     """Give the ghosts their sites' values."""
     for row in range(len(rows)):
-        for k in range(len(s.ghosts)):
-            rows[row, s.ghosts[k, 0]] = rows[row, s.ghosts[k, 1]]
+        copy_within(rows[row], Copies(s.ghosts, 0))

@@ -74,7 +74,7 @@ class Continuum:
             regular = with_solvable_uptake(Laws(regular), refine)
         regular = with_bounded_traces(laws if regular is model else Laws(regular))
         self.scheme = Discretisation(regular, boxes, self.team[SIZE], counts=False)
-        self.equations = self.scheme.equations(depth=2)
+        self.equations = self.scheme.equations()
         self._coupled = model.coupled
         if model.extended and not self.implicit:
             limits, slack = SampledLimits(laws), _OVERSHOOT * max(self.tolerance, 1e-6)
@@ -145,7 +145,7 @@ class Continuum:
             blocks=blocks,
             span=span,
             status=status,
-            neighbours=self.layout.neighbours,
+            neighbours=self.layout.neighbours if status.size else np.empty((0, 0), np.int64),
             unseen=np.array([_FOLDS_IN_A_RUN / self.model.times[-1]]),
             tolerance=self.tolerance,
             kernel=(0,) * self.model.implicit_rows,

@@ -21,6 +21,7 @@ from cellpop._solvers.faces import (
 from cellpop._solvers.further import fill_face_ghosts
 from cellpop._solvers.pde.awake import wake
 from cellpop._solvers.pde.work import Work
+from cellpop._vector.copies import copy_within
 from cellpop._vector.jit import by_length, helper, if_any, inline
 from cellpop._vector.machine import evaluate
 from cellpop._vector.memory import constant, item, load, store
@@ -129,7 +130,8 @@ def derivative(
                 )
     meet(team)
     if thread == 0:
-        _close_low_ends(e, w.fluxes)
+        for h in range(len(e.mobility)):
+            copy_within(w.fluxes[h], e.crossings)
     meet(team)
     for start in share(team, thread, len(blocks)):
         _fill_rates(e, w, state, laws, rates, blocks[start : start + CHUNK])
@@ -161,24 +163,6 @@ def _fill_fluxes(
     for index in range(len(blocks)):
         at = item(blocks, index)
         store(fluxes, at, _any_flux(e.further, e, h, state, laws, at, stride))
-
-
-@inline
-def _close_low_ends(e: Equations, fluxes: np.ndarray) -> None:
-    """The face below an axis's first box is a wall, or else the one above its last."""
-    for h in range(len(fluxes)):
-        for k in range(0, e.ghost_blocks.size, 4):
-            inward, outward = item(e.ghost_blocks, k + 2), item(e.ghost_blocks, k + 3)
-            if inward & 1 and outward == inward:
-                row = fluxes[h, inward >> 1]
-                store(row, item(e.ghost_blocks, k), load(row, item(e.ghost_blocks, k + 1)))
-        row = fluxes[h, -1]
-        for k in range(0, e.ghosts.size, 4):
-            inward, outward = item(e.ghosts, k + 2), item(e.ghosts, k + 3)
-            if inward & 1:
-                row[np.uint64(item(e.ghosts, k))] = (
-                    item(row, item(e.ghosts, k + 1)) if outward == inward else 0.0
-                )
 
 
 @inline
