@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cellpop._fitting.problem import Problem, lost_to_rounding
+from cellpop._fitting.problem import Problem, Variant, lost_to_rounding
 from cellpop._fitting.search import Minimum
 from cellpop._measure.intervals import student
 from cellpop._methods import PDE
@@ -49,7 +49,7 @@ def judge(problem: Problem, best: Minimum) -> tuple[dict[str, list[float]], list
 def _on_a_finer_grid(
     problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
 ) -> Iterator[str]:
-    if (residuals := problem.residuals(best.unit, finer=2)) is None:
+    if (residuals := problem.residuals(best.unit, Variant(finer=2))) is None:
         yield f"the estimates could not be checked on a grid twice as fine: {problem.failure}"
         return
     for name, finer in moved(residuals).items():
@@ -59,7 +59,7 @@ def _on_a_finer_grid(
         s.data.quantity == "density" and not s.data.widths for own in problem.sources for s in own
     )
     if at_points and problem.model(best.unit).pde.refine > 1:
-        sharp = problem.sharpened().residuals(best.unit)
+        sharp = problem.residuals(best.unit, Variant(sharp=True))
         for name in moved(sharp) if sharp is not None else ():
             remedy = "halve domain.spacing, or if the data are means over bins, give their 'bin'"
             yield f"{name} depends on the sites, over which the model is averaged; {remedy}"
@@ -74,10 +74,10 @@ def _with_whole_cells(
     lost, rounding = lost_to_rounding(problem.model(best.unit))
     if lost:
         yield f"{used}, and {rounding}"
-    elif (residuals := problem.residuals(best.unit, rounded=True)) is None:
+    elif (residuals := problem.residuals(best.unit, Variant(rounded=True))) is None:
         yield f"{used}, with which {problem.failure}; {advice}"
     else:
-        change = problem.relative(residuals - best.residuals, best.residuals)
+        change = problem.relative(residuals - best.residuals, best.unit)
         if change > 1e-3 and (moved(residuals) or residuals @ residuals > 1.1**2 * best.squares):
             before, after = (
                 np.sqrt(np.mean(one**2)) * problem.noises[0].scale

@@ -39,8 +39,7 @@ def best_fit(problem: Problem, tries: Sequence[dict[str, Any]] = ()) -> dict[str
     """
     study, whole = problem.study, problem
     estimates = {name: [math.nan] * 3 for name in problem.names}
-    if problem.freedom <= 0:
-        raise study.document.error(("fit",), "there are no more observations than parameters")
+    study.check_fit(problem.points)
     ends = sorted(filter(None, tries), key=lambda one: one["squares"])
     start, warnings = (np.array(ends[0]["unit"]), []) if ends else _start(problem)
     start = start if ends else _balanced(problem, start)

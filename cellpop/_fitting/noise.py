@@ -16,7 +16,7 @@ class Noise:
     def __init__(self, seen: Observations, kind: str) -> None:
         self.kind, self.compared = seen.noise or kind, seen.compared
         self.observed = values = seen.density[seen.compared]
-        self.count, self.spread = len(values), np.ones(len(values))
+        self.count, self.spread = seen.informative(kind), np.ones(len(values))
         top = np.abs(seen.density).max() or 1
         if self.kind == "additive":
             sd = np.array([]) if seen.data.sd is None else seen.data.sd[seen.rows][seen.compared]
@@ -28,11 +28,7 @@ class Noise:
         if self.kind == "proportional":
             self.floor, self.scale, self.levels = _FLOOR * top, 1.0, np.ones(len(values))
         else:
-            # Bins that are empty, and expected to be, say nothing of the noise.
-            self.count, self.floor = (
-                int(np.count_nonzero(values)),
-                _FLOOR * values[values > 0].min(initial=top),
-            )
+            self.floor = _FLOOR * values[values > 0].min(initial=top)
             self.scale, self.levels = 2 * np.sqrt(top), np.sqrt(values / top)
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:

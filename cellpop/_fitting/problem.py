@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +23,23 @@ _TOLERANCE = 1e-7
 _DIFFERENCE = 1e-3
 
 
+class Variant(NamedTuple):
+    """Another way to solve the model, which shows what an estimate owes to the usual one."""
+
+    finer: int = 1  # times the study's `pde.refine`
+    rounded: bool = False  # from whole cells, even where the fit does not use them
+    sharp: bool = False  # with the value at each site's centre in place of the mean over its box
+
+
+_USUAL = Variant()
+
+
 class Problem:
     """Each unknown runs from 0 to 1 between its bounds, in its logarithm if both are positive.
 
     The `points` are fitted together. Of the unknowns that are not among `names`, some may be
-    `held` at a value, and the others keep the study's.
+    `held` at a value, and the others keep the study's. If `even`, sources are weighed by their
+    scales alone.
     """
 
     def __init__(
@@ -37,6 +50,7 @@ class Problem:
         progress: Callable[[str], None],
         names: list[str] | None = None,
         held: Point | None = None,
+        even: bool = False,
     ) -> None:
         self.study, self.points, self.method, self.progress = study, points, method, progress
         self.unknowns, self.held = unknowns(study.spec, list(study.bounds), points), held or {}
@@ -64,22 +78,15 @@ class Problem:
         # Whole cells would make the misfit a staircase in any parameter that shapes the start.
         varied = [self.unknowns[label].name for label in (*self.names, *self.held)]
         self.unrounded = study.spec.pde.start == "cells" and study.starts_depend_on(varied)
-        self.failure, self.even, self.sharp = "", False, False
+        self.failure, self.even = "", even
 
     def with_only(self, names: list[str], held: Point | None = None) -> "Problem":
         return Problem(self.study, self.points, self.method, self.progress, names, held)
 
     def evenly(self) -> "Problem":
-        """With all sources weighed by their scales alone."""
-        twin = self.with_only(self.names, self.held)
-        twin.even = True
-        return twin
-
-    def sharpened(self) -> "Problem":
-        """With the value at each site's centre in place of the mean over its box."""
-        twin = self.with_only(self.names, self.held)
-        twin.sharp = True
-        return twin
+        return Problem(
+            self.study, self.points, self.method, self.progress, self.names, self.held, even=True
+        )
 
     def unit(self, values: list[float]) -> np.ndarray:
         return np.clip((self._warp(np.array(values)) - self.low) / (self.high - self.low), 0, 1)
@@ -101,22 +108,22 @@ class Problem:
         stepped = self.method != PDE.name and self.study.spec.time.step is not None
         return self.study.laws(self._point(unit, index), on_lattice=stepped).model
 
-    def _predicted(self, unit: np.ndarray, index: int, finer: int, rounded: bool) -> np.ndarray:
-        model = self.model(unit, index).canonical()
+    def _predicted(self, unit: np.ndarray, index: int, variant: Variant) -> np.ndarray:
+        model, exact = self.model(unit, index).canonical(), self.unrounded and not variant.rounded
         pde = replace(
             model.pde,
-            start="exact" if self.unrounded and not rounded else model.pde.start,
-            refine=model.pde.refine * finer,
+            start="exact" if exact else model.pde.start,
+            refine=model.pde.refine * variant.finer,
             tolerance=min(model.pde.tolerance, _TOLERANCE),
         )
         if self.method != PDE.name and model.chosen:
             # A step that is chosen anew for each trial would make the misfit jump.
-            start = "exact" if self.unrounded and not rounded else "cells"
+            start = "exact" if exact else "cells"
             saved = lattice_limit(model, replace(pde, refine=1, start=start))
         else:
             saved = Solver(replace(model, pde=pde), self.method).run(0, 0)
         density = saved[None, :, : len(model.populations)]
-        for axis in range(3, density.ndim) if self.sharp else ():
+        for axis in range(3, density.ndim) if variant.sharp else ():
             density = density - np.gradient(np.gradient(density, axis=axis), axis=axis) / 24
         if not np.isfinite(density).all():
             raise CellpopError("the density is not finite")
@@ -125,34 +132,32 @@ class Problem:
             raise CellpopError("it has no gap to compare with the observed one")
         return predicted
 
-    def by_source(
-        self, unit: np.ndarray, finer: int = 1, rounded: bool = False
-    ) -> list[np.ndarray]:
+    def by_source(self, unit: np.ndarray, variant: Variant = _USUAL) -> list[np.ndarray]:
         """Before their weights. A condition is solved again only if its own values have changed."""
         predicted: list[np.ndarray] = []
         for index, sources in enumerate(self.sources):
-            key = repr((self._point(unit, index), finer, rounded))
+            key = repr((self._point(unit, index), variant))
             own = self._solved.pop(key, None)
-            self._solved[key] = self._predicted(unit, index, finer, rounded) if own is None else own
+            self._solved[key] = self._predicted(unit, index, variant) if own is None else own
             predicted += np.split(self._solved[key], np.cumsum([len(s.time) for s in sources])[:-1])
         for old in list(self._solved)[: -4 * len(self.sources)]:
             del self._solved[old]
         return [one.residuals(own) for one, own in zip(self.noises, predicted, strict=True)]
 
-    def residuals(
-        self, unit: np.ndarray, finer: int = 1, *, rounded: bool = False
-    ) -> np.ndarray | None:
+    def residuals(self, unit: np.ndarray, variant: Variant = _USUAL) -> np.ndarray | None:
         """None where the model cannot be solved, and then `failure` says why."""
         at = describe(self.values(unit))
         self.progress(f"fitting, now at {at}")
         try:
-            parts = self.by_source(unit, finer, rounded)
+            parts = self.by_source(unit, variant)
         except CellpopError as error:
             self.failure = str(error) if at in str(error) else f"{error} (at {at})"
             return None
+        return np.concatenate(parts) * self._weights(parts)
+
+    def _weights(self, parts: list[np.ndarray]) -> np.ndarray:
         weights = np.ones(len(parts)) if self.even else noise.weights(self.noises, parts)
-        self._weights = np.repeat(weights, list(map(len, parts)))
-        return np.concatenate(parts) * self._weights
+        return np.repeat(weights, list(map(len, parts)))
 
     def jacobian(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Also, for each parameter, whether the model fails just beside `unit`."""
@@ -173,10 +178,14 @@ class Problem:
                 columns.append(np.zeros(self.count))
         return np.column_stack(columns), np.array(blocked)
 
-    def relative(self, change: np.ndarray, residuals: np.ndarray) -> float:
-        """The size of a change in `residuals`, against each population's own predicted peak."""
-        levels = np.concatenate([one.levels for one in self.noises]) * self._weights
-        predicted, names = np.abs(residuals + levels), self.series
+    def relative(self, change: np.ndarray, unit: np.ndarray) -> float:
+        """The size of a change in the residuals at `unit`, against each population's own peak."""
+        parts = self.by_source(unit)
+        levels = np.concatenate([one.levels for one in self.noises])
+        predicted, names = (
+            np.abs(np.concatenate(parts) + levels) * self._weights(parts),
+            self.series,
+        )
         return max(
             float(np.abs(change[own]).max() / max(predicted[own].max(), 1e-12))
             for own in (names == name for name in np.unique(names))

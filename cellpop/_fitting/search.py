@@ -98,13 +98,13 @@ def _scan(problem: Problem, best: Minimum) -> tuple[tuple[str, ...], list[np.nda
     """
     idle, promising = [], []
     for i, name in enumerate(problem.names):
-        if problem.relative(best.jacobian[:, i], best.residuals) > _FAINT:
+        if problem.relative(best.jacobian[:, i], best.unit) > _FAINT:
             continue
         own, squares = np.arange(len(best.unit)) == i, {}
         for value in np.linspace(0, 1, _SCAN):
             found = problem.residuals(np.where(own, value, best.unit))
             if found is not None and (
-                problem.relative(found - best.residuals, best.residuals) > _JITTER
+                problem.relative(found - best.residuals, best.unit) > _JITTER
             ):
                 squares[value] = float(found @ found)
         if not squares:

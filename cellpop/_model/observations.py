@@ -32,6 +32,12 @@ class Observations:
     def places(self) -> dict[str, np.ndarray]:
         return {axis: values[self.rows] for axis, values in self.data.places.items()}
 
+    def informative(self, noise: str) -> int:
+        """How many values tell of the noise, which is of this kind unless the source has its own.
+        Of counts, those of bins that are empty, and expected to be, do not."""
+        values = self.density[self.compared]
+        return int((values > 0).sum()) if (self.noise or noise) == "counting" else len(values)
+
     def check_inside(self, grid: Grid) -> None:
         if not self.data.places:
             return

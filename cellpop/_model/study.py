@@ -14,7 +14,7 @@ from cellpop import _limits
 from cellpop._errors import CellpopError, EntryError, Key, warn
 from cellpop._input.document import as_yaml, parse_document
 from cellpop._input.formula import parse
-from cellpop._input.schema import CONDITION, RADIUS
+from cellpop._input.schema import CONDITION, RADIUS, Fitting
 from cellpop._input.text import plain_name, read_text
 from cellpop._input.validate import validate
 from cellpop._methods import PARTICLES, any_on_lattice
@@ -23,7 +23,7 @@ from cellpop._model.cautions import cautions
 from cellpop._model.classes import classes_of, expand, levelling_events
 from cellpop._model.domain import check_domain
 from cellpop._model.evidence import Evidence
-from cellpop._model.fitted import check_fitting, methods_of
+from cellpop._model.fitted import check_fitting, methods_of, unknowns
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model
 from cellpop._model.observations import Observations
@@ -274,6 +274,13 @@ class Study:
             bounds[name] = low, high
         check_fitting(self.spec, bounds)
         return bounds
+
+    def check_fit(self, points: list[Point]) -> None:
+        """Of points that are fitted together."""
+        noise = (self.spec.fitting or Fitting()).noise
+        count = sum(s.informative(noise) for at in points for s in self.evidence(at).observations)
+        if count <= len(unknowns(self.spec, list(self.bounds), points)):
+            raise self.document.error(("fit",), "there are no more observations than parameters")
 
     def warn(self, key: Key, text: str, at: str = "", kind: str = "") -> None:
         """Keep one warning of each `kind`; by default, of those that differ only in numbers."""

@@ -11,6 +11,7 @@ import numpy as np
 from cellpop import _limits
 from cellpop._errors import CellpopError
 from cellpop._methods import has_own_lattice, method_of, realisations_of
+from cellpop._model.fitted import groups_of
 from cellpop._model.grid import Grid
 from cellpop._model.model import Model
 from cellpop._model.points import Point
@@ -114,6 +115,8 @@ def survey(
     stretches = in_stretches(
         partial(_survey, study, points, settle, off_lattice), len(points), alone
     )
+    if study.bounds:
+        study.check_fit([study.points[i] for i in groups_of(study.spec, study.points)[0]])
     found = _Stretch(study.warnings)
     for one in stretches:
         found.extend(one)

@@ -84,9 +84,15 @@ def test_an_edit_is_noticed_without_snakemakes_records(project):
 
 
 def test_a_failed_fit_leaves_no_estimates(project):
-    (project.folder / "seen.csv").write_text("time,x,density\n1,0,0.3\n")
-    assert "no more observations than parameters" in project.run(fails=True)
+    empty = FIT["populations"]["tissue"] | {"initial": 0}
+    project.write(**FIT | {"populations": {"tissue": empty}})
+    assert "there is nothing to fit" in project.run(fails=True)
     assert project.outputs() == []
+
+
+def test_too_few_observations_are_refused_before_any_job(project):
+    (project.folder / "seen.csv").write_text("time,x,density\n1,0,0.3\n")
+    assert "no more observations than parameters" in project.run("--dry-run", fails=True)
 
 
 def test_a_fits_warnings_are_printed_once_in_every_run(project):
