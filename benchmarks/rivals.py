@@ -75,9 +75,9 @@ def by_cellpop(
 domain: {{{extent}, spacing: {h}}}
 time: {{save: [{problem.end}]}}
 pressure: {problem.scale} * rho**{problem.gamma}
-populations: {{a: {{mobility: {problem.mobility}, growth: "{problem.growth}", initial: 0}}}}
+populations: {{a: {{mobility: {problem.mobility}, growth: "{problem.growth}", initial: 1}}}}
 methods: [pde]
-pde: {{tolerance: {tolerance}}}""")
+pde: {{tolerance: {tolerance}, start: exact}}""")
         )
         solver.start = problem.averages(problem.start, boxes)[None]
         yield f"tolerance {tolerance:g}", partial(lambda one: one.run()[-1, 0], solver)

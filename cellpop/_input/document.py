@@ -19,6 +19,7 @@ from cellpop import _limits
 from cellpop._errors import CellpopError, Key
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_FROM_PYTHON = "# From a mapping in Python.\n"
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+\.?[0-9]*)([eE][-+]?[0-9]+)?")
 
@@ -28,6 +29,7 @@ class Document:
     path: Path
     data: Any
     lines: dict[Key, int]
+    in_a_file: bool  # else the user has seen no lines
 
     def place(self, key: Key) -> str:
         """`file:line: key`, with the line of the nearest enclosing key that is written out."""
@@ -35,7 +37,8 @@ class Document:
         while known and known not in self.lines:
             known = known[:-1]
         name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
-        return f"{self.path}:{self.lines.get(known, 1)}" + (f": {name[1:]}" if key else "")
+        line = f":{self.lines.get(known, 1)}" * self.in_a_file
+        return f"{self.path}{line}" + (f": {name[1:]}" if key else "")
 
     def error(self, key: Key, cause: str) -> CellpopError:
         return CellpopError(f"{self.place(key)}: {cause}")
@@ -44,7 +47,8 @@ class Document:
 def parse_document(text: str, path: Path) -> Document:
     builder = _Builder(path, YAML(typ="safe", pure=True).parse(text))
     try:
-        return Document(path, builder.document(), builder.lines)
+        in_a_file = not text.startswith(_FROM_PYTHON) or path.exists()
+        return Document(path, builder.document(), builder.lines, in_a_file)
     except MarkedYAMLError as error:
         line = (error.problem_mark or error.context_mark).line + 1
         tabs = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
@@ -80,7 +84,7 @@ def as_yaml(data: Mapping[str, Any]) -> str:
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     writer.width = 100
     writer.dump(plain(data, ()), text)
-    return text.getvalue()
+    return _FROM_PYTHON + text.getvalue()
 
 
 class _Builder:

@@ -82,7 +82,7 @@ def _gathered(
 
 
 def _rows(results: Results, moving: bool, solid: bool) -> list[tuple[int, list[float], _Quantity]]:
-    colours = style.population_colours(len(results.kinds))
+    colours = style.population_colours(results.kinds)
     several = len(results.kinds) > 1
     quantities: list[_Quantity] = [
         ("density", {"population": name}, "density" + f", {pretty(name)}" * several, colour)

@@ -75,7 +75,7 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
         ax.set_ylim(bottom=0)
         if results.spec.plots.insets and not moving:
             magnify(ax, drawn[ax])
-    colours = ramp if shared else style.population_colours(len(results.kinds))
+    colours = ramp if shared else style.population_colours(results.kinds)
     names = (
         [style.point_label(results, point) for point in points]
         if shared
@@ -110,7 +110,7 @@ def _can_share(results: Results, moving: bool) -> bool:
 
 def _columns(results: Results, points: list[int], apart: bool) -> list[_Column]:
     """With `apart`, three or more populations get a panel each, as their times would tangle."""
-    colours = style.population_colours(len(results.kinds))
+    colours = style.population_colours(results.kinds)
     curves = [({"population": n}, c) for n, c in zip(results.kinds, colours, strict=True)]
     columns = []
     if results.uses_pressure(points):

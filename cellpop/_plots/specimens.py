@@ -30,7 +30,7 @@ def specimens(results: Results) -> Figure | None:
     if not (runs := _detailed_runs(results)):
         return None
     figure, axes = sheet.panels("The first realisation, cell by cell", len(runs), 2, _SIZE)
-    colours = style.population_colours(len(results.kinds))
+    colours = style.population_colours(results.kinds)
     for row, (title, run) in zip(axes, runs, strict=True):
         domain = json.loads(run.attrs["model"])["domain"]
         low = np.array(domain["origin"]) - domain["spacing"] / 2

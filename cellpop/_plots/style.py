@@ -44,6 +44,13 @@ _SETTINGS: dict[Any, Any] = {
 NAMES = {name: method.label for name, method in METHODS.items()} | {"theory": "theory"}
 DASHES = {name: method.dashes for name, method in METHODS.items()} | {"theory": "-."}
 MARKERS = {name: method.marker for name, method in METHODS.items()} | {"theory": ""}
+_COLOURS = {
+    "red": "#d1383a",
+    "blue": "#2277bb",
+    "yellow": "#e0a100",
+    "green": "#22b5a8",
+    "purple": "#7b3294",
+}
 METHOD_COLOURS = {name: method.colour for name, method in METHODS.items()} | {"theory": INK}
 # Okabe and Ito's palette, without its yellow.
 DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#56b4e9", "#cc79a7", "#d55e00", "#7f7f7f")
@@ -54,12 +61,14 @@ def look(families: Sequence[str] = ("DejaVu Sans",)) -> AbstractContextManager[N
     return matplotlib.rc_context(_SETTINGS | {"font.family": list(families)})
 
 
-def population_colours(count: int) -> list[Any]:
-    """Red then blue, as in the paper."""
-    first = ["#d1383a", "#2277bb", "#e0a100", "#22b5a8", "#7b3294"]
-    if count <= len(first):
-        return first[:count]
-    return [*map(tuple, matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, count)))]
+def population_colours(names: Sequence[str]) -> list[Any]:
+    """Red then blue, as in the paper; but a population that is named after a colour gets that."""
+    if len(names) > len(_COLOURS):
+        return [*map(tuple, matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, len(names))))]
+    free = dict(_COLOURS)
+    own = [free.pop(name.lower(), None) for name in names]
+    rest = iter(free.values())
+    return [colour or next(rest) for colour in own]
 
 
 def ramp(count: int, second: bool = False) -> list[Any]:

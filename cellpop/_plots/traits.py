@@ -19,7 +19,7 @@ def traits(results: Results) -> Figure | None:
     if not rows:
         return None
     figure, axes = sheet.panels("Spread of the trait", len(rows), 1 + in_space)
-    colour = style.population_colours(1)[0]
+    colour = style.population_colours([""])[0]
     shown = {point: results.shown_times(point, 4) for point in results.points}
     for row, (point, name, (trait, values)) in zip(axes, rows, strict=True):
         names, word = sorted(values, key=values.__getitem__), style.literal(pretty(trait))

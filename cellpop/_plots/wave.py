@@ -29,7 +29,7 @@ def wave(results: Results) -> Figure | None:
     if not points:
         return None
     figure, axes = sheet.panels("The front against the travelling wave", len(points), 2)
-    colours = style.population_colours(len(results.populations))
+    colours = style.population_colours(results.populations)
     # Rings, as a third line would hide the dashes.
     theory = {"marker": "o", "markersize": 3.2, "markeredgewidth": 0.5, "markerfacecolor": "none"}
     rings = theory | {"color": style.INK, "linestyle": "", "markevery": 0.05, "zorder": 4}

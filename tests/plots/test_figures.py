@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 import pytest
 import xarray as xr
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.text import Text
 from support import ROOT
 
@@ -88,11 +88,17 @@ def test_a_figure_saves_real_text_and_shows_itself_outside_the_style():
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+def test_a_population_that_is_named_after_a_colour_gets_it():
+    other, green, red = map(to_rgb, style.population_colours(["other", "Green", "red"]))
+    assert [np.argmax(colour) for colour in (red, green, other)] == [0, 1, 2]
+
+
 def test_every_time_and_population_has_its_own_colour_and_a_key():
     figure = FIGURES["profiles"](Results(STORED))
     assert key_of(figure) == ["IBM", "PDE", "tissue", "resting", "t = 1", "t = 2"]
     dashed = [line for line in figure.axes[1].lines if line.get_linestyle() == "--"]
-    shades = [to_hex(s) for colour in style.population_colours(2) for s in style.shades(colour, 2)]
+    colours = style.population_colours(["tissue", "resting"])
+    shades = [to_hex(s) for colour in colours for s in style.shades(colour, 2)]
     assert [to_hex(line.get_color()) for line in dashed] == shades
     assert len({to_hex(line.get_color()) for line in figure.axes[1].lines}) == 8
 

@@ -59,6 +59,7 @@ def test_a_failed_run_raises_with_its_cause():
         ({"presure": "rho"}, "did you mean 'pressure'"),
         ({"pressure": lambda rho: rho}, "pressure: got a function.*write a formula as text"),
         ({"parameters": {"a": float("nan")}}, "parameters.a: not a finite number"),
+        ({"pressure": "2 rho"}, r"^untitled.yaml: pressure: a sign"),
     ],
 )
 def test_faults_in_a_mapping(changes, message):
