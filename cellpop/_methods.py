@@ -21,7 +21,7 @@ class Method(NamedTuple):
 
 IBM = Method("ibm", "IBM", "lattice.run:Cells", "draws", True, True, "-", "o", "#d55e00")
 MEAN_FIELD = Method(
-    "mean_field", "mean field", "lattice.run:MeanField", "steps", False, True, ":", "^", "#029e73"
+    "mean_field", "mean field", "lattice.run:MeanField", "means", False, True, ":", "^", "#029e73"
 )
 PDE = Method("pde", "PDE", "pde.run:Continuum", "continuum", False, False, "--", "s", "#0173b2")
 PARTICLES = Method(

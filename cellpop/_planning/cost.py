@@ -115,7 +115,7 @@ class Estimator:
 
     def swarm(self, model: Model) -> float:
         each = _PARTICLE_SECONDS[len(model.grid.shape)] * (1 + 0.5 * len(model.fields))
-        return self.steps(model.without_lattice()) + self._steps(model) * self.particles * each
+        return self._sites(model.without_lattice()) + self._steps(model) * self.particles * each
 
     def _steps(self, model: Model) -> float:
         legs = model.legs if model.brief else []
@@ -128,10 +128,14 @@ class Estimator:
             self.growth + 2 * float(self.limits.transport.wandering.max()) / model.grid.spacing**2
         )
         mean = self.laws.highest_density * model.grid.volume * rate * model.step
-        return self.steps(model, 1 + 3 * mean / (mean + 20))
+        return self._sites(model, 1 + 3 * mean / (mean + 20))
 
-    def steps(self, model: Model, slower: float = 1.0) -> float:
-        per_site = 3.7e-9 * (0.4 + 0.6 * len(model.grid.shape)) * slower
+    def means(self, model: Model) -> float:
+        """The mean field evaluates its laws on every site, where the IBM mostly looks them up."""
+        return self._sites(model, 1.4)
+
+    def _sites(self, model: Model, slower: float = 1.0) -> float:
+        per_site = 4.3e-9 * (0.4 + 0.6 * len(model.grid.shape)) * slower
         per_site *= 1 if model.grid.regular else 1.5 * len(model.grid.shape)
         if model.extended:
             per_site *= len(model.names) if fed(model.by_name) else 1
