@@ -215,11 +215,14 @@ def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic):
 
 
 @pytest.mark.parametrize("key", ["growth", "birth"])
-def test_a_tail_seeds_a_distant_patch_of_growth_in_time(model, key):
-    cells = {"diffusion": 1, key: "40 * (x > 60) * max(1 - rho, 0)", "initial": "x < 2"}
+@pytest.mark.parametrize(("onset", "end", "error"), [(0, 8.4, 0.01), (7.5, 10.1, 0.02)])
+def test_a_tail_seeds_a_distant_patch_of_growth_in_time(model, key, onset, end, error):
+    """The late patch grows by a hundred factors of e, over which the steps' errors add up."""
+    law = "40 * (x > 60) * max(1 - rho, 0)" + f" * (t > {onset})" * (onset > 0)
+    cells = {"diffusion": 1, key: law, "initial": "x < 2"}
     setup = model(
         domain={"x": [0, 99.5], "spacing": 0.5, "cross_section": 1e6},
-        time={"save": [8.4]},
+        time={"save": [end]},
         populations={"a": cells},
         methods=["pde"],
     )
@@ -227,8 +230,10 @@ def test_a_tail_seeds_a_distant_patch_of_growth_in_time(model, key):
     rho, dt = 1.0 * (x < 2), 1e-3
 
     def rate(u):
-        return 4 * np.diff(np.pad(u, 1, "edge"), 2) + 40 * (x > 60) * np.maximum(1 - u, 0) * u
+        return 4 * np.diff(np.pad(u, 1, "edge"), 2) + growth * np.maximum(1 - u, 0) * u
 
-    for _ in range(8400):
+    for step in range(round(end / dt)):
+        growth = 40 * (x > 60) * (step >= round(onset / dt))
         rho = rho + dt * rate(rho + dt / 2 * rate(rho + dt / 3 * rate(rho + dt / 4 * rate(rho))))
-    assert Continuum(setup).run()[-1].sum() == pytest.approx(rho.sum(), rel=0.01)
+    assert 5 < rho[x > 60].sum() < 70, "the patch is taking off"
+    assert Continuum(setup).run()[-1].sum() == pytest.approx(rho.sum(), rel=error)

@@ -54,7 +54,7 @@ def _integrate(
             if not known:
                 derivative(team, thread, whole, w, w.state, w.laws, w.rates)
             stiffness, growth, transport = survey(team, thread, in_use(whole, w), w)
-        rate = max(growth, w.unseen[0] * w.coupled) / growth_limit
+        rate = max(growth, w.unseen[0] * w.coupled, w.foreseen[0]) / growth_limit
         if not len(w.kernel):
             rate = max(rate, transport, _MARGIN * stiffness * 4 / MOST_STAGES**2)
         step = min(step, 1 / rate)

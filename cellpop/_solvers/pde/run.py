@@ -25,6 +25,7 @@ from cellpop._solvers.equations import Discretisation
 from cellpop._solvers.pde import control
 from cellpop._solvers.pde.awake import ASLEEP, AT_THE_EDGE
 from cellpop._solvers.pde.stiffness import STEEPEST, STRAIN_ROWS
+from cellpop._solvers.pde.tails import Tails
 from cellpop._solvers.pde.work import Work
 from cellpop._solvers.steady.fields import SteadyFields, starting_fields
 from cellpop._vector.layout import aligned_zeros
@@ -82,7 +83,7 @@ class Continuum:
             further = self.scheme.further(self._strain(regular), limits, slack)
             self.equations = self.equations._replace(further=(further,))
         self.steady = SteadyFields(self.scheme, self.equations)
-        self.lookout = Lookout(model)
+        self.lookout, self.tails = Lookout(model), Tails(regular, laws.highest_density)
         if model.pde.start == "exact":
             densities = [initial_values(one.initial, grid, refine) for one in model.populations]
         else:
@@ -147,6 +148,7 @@ class Continuum:
             status=status,
             neighbours=self.layout.neighbours if status.size else np.empty((0, 0), np.int64),
             unseen=np.array([_FOLDS_IN_A_RUN / self.model.times[-1]]),
+            foreseen=np.zeros(1),
             tolerance=self.tolerance,
             kernel=(0,) * self.model.implicit_rows,
             coupled=self._coupled,
@@ -188,6 +190,7 @@ class _Integrated(Course):
             span = solver.span(solver.layout.unpad(work.state))
             work.span[:] = min(span[0], work.span[0]), max(span[1], work.span[1])
         while work.clock[control.TIME] < leg.end:
+            work.foreseen[0] = solver.tails.rate(leg, work.state, solver.layout.inside)
             if solver.lookout:
                 self._advance_watchfully(leg)
             else:

@@ -23,6 +23,7 @@ class Work(NamedTuple):
     scales: np.ndarray  # (row): the size below which a row's error does not matter
     clock: np.ndarray  # the time, the next step's length, the steps tried, the longest taken
     unseen: np.ndarray  # (1): the rate of the fastest growth that could be too small to see so far
+    foreseen: np.ndarray  # (1): that at which a tail is rising that will grow later
     fluxes: np.ndarray  # (population, axis, box): through the face above it
     blocks: np.ndarray
     span: np.ndarray  # the first of them that is in use, and the one after the last
