@@ -1,12 +1,13 @@
 """The intervals of estimates, and the reasons to doubt them."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from cellpop._fitting.problem import Problem, Variant, lost_to_rounding
 from cellpop._fitting.search import Minimum
-from cellpop._measure.intervals import student
+from cellpop._fitting.widths import Widths, widths_of
 from cellpop._methods import PDE
 from cellpop._model.points import Point
 
@@ -14,20 +15,28 @@ _CORRELATED = 0.98
 _FLAT = 1e-4
 
 
-def judge(problem: Problem, best: Minimum) -> tuple[dict[str, list[float]], list[str]]:
-    """The estimates with their intervals, and all reasons to doubt them."""
-    freedom = problem.freedom
+class Judgement(NamedTuple):
+    estimates: dict[str, list[float]]  # each with its interval
+    limits: dict[str, float]  # for their profiles; NaN where no interval can be trusted
+    warnings: list[str]
+
+
+def judge(problem: Problem, best: Minimum) -> Judgement:
     norms = np.linalg.norm(best.jacobian, axis=0)
     norms[norms == 0] = 1
     _, singular, axes = np.linalg.svd(best.jacobian / norms, full_matrices=False)
     flat = (np.abs(axes[singular < _FLAT]) > 0.1).any(axis=0)
     inverse = axes.T / np.maximum(singular, 1e-3 * _FLAT) ** 2 @ axes / np.outer(norms, norms)
-    margin = student(freedom) * np.sqrt(np.diag(inverse) * best.squares / freedom)
+    sources = np.repeat(range(len(problem.noises)), [len(one.observed) for one in problem.noises])
+    counts = np.array([one.count for one in problem.noises])
+    widths = widths_of(best.jacobian, inverse, best.residuals, sources, counts)
+    margin = widths.margin
     at_bound = np.minimum(best.unit, 1 - best.unit) < 1e-4
     # At a bound or along a flat direction the linearised interval means nothing.
     margin[flat | at_bound | best.blocked.any()] = np.nan
     estimate, low, high = (problem.values(best.unit + shift) for shift in (0, -margin, margin))
     warnings = [] if best.converged else ["the fit did not converge; try another start"]
+    warnings += _met_exactly(problem, widths)
     warnings += _doubts(problem, best, inverse, margin, at_bound, flat)
 
     def moved(residuals: np.ndarray) -> Point:
@@ -41,9 +50,23 @@ def judge(problem: Problem, best: Minimum) -> tuple[dict[str, list[float]], list
         warnings += _on_a_finer_grid(problem, best, moved)
     if problem.unrounded:
         warnings += _with_whole_cells(problem, best, moved)
-    return {
+    estimates = {
         name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
-    }, warnings
+    }
+    return Judgement(
+        estimates, dict(zip(problem.names, widths.limit.tolist(), strict=True)), warnings
+    )
+
+
+def _met_exactly(problem: Problem, widths: Widths) -> Iterator[str]:
+    every, lost = [seen for own in problem.sources for seen in own], np.isnan(widths.limit)
+    for source in np.unique(widths.weakest[lost]).tolist():
+        names = ", ".join(np.array(problem.names)[lost & (widths.weakest == source)])
+        yield (
+            f"{every[source].data.path} has too few values ({problem.noises[source].count}) to "
+            f"tell its own noise, and the fit passes through them; so there is no interval for "
+            f"{names}, which may be far off. Add values to it, or leave it out"
+        )
 
 
 def _on_a_finer_grid(

@@ -63,9 +63,10 @@ def best_fit(problem: Problem, tries: Sequence[dict[str, Any]] = ()) -> dict[str
         problem = problem.with_only(np.array(problem.names)[kept].tolist())
         start = best.unit[kept]
         best = minimise(problem, _start(problem)[0] if problem.residuals(start) is None else start)
-    found, doubts = judge(problem, best)
+    found, limits, doubts = judge(problem, best)
     return {
         "estimates": estimates | found,
+        "limits": limits,
         "warnings": [*warnings, *doubts, *_rivals(whole, best, ends, found)],
         "aic": akaike(problem.noises, problem.by_source(best.unit), len(problem.names)),
     }

@@ -1,7 +1,8 @@
 """Profile likelihoods: how much worse the best fit is, with one unknown held at other values.
 
 The distance is √(ν (S / S₀ − 1)), for the sums of squares S and ν degrees of freedom. In a linear
-model it has Student's distribution, so the interval is where it is under t.
+model it has Student's distribution, so the interval is where it is under t. With several sources
+the limit is higher (`widths.py`).
 """
 
 import math
@@ -11,21 +12,22 @@ import numpy as np
 
 from cellpop._fitting.problem import Problem
 from cellpop._fitting.search import descend
-from cellpop._measure.intervals import student
 
 _RISE, _BEYOND, _CLOSE = 0.7, 1.2, 0.02  # of the distance: at each step, past t, and to t
 _MOST_STEPS, _REFINEMENTS, _LONGEST = 16, 4, 0.15
 
 
 class _Profile:
-    def __init__(self, problem: Problem, estimates: dict[str, list[float]], name: str) -> None:
+    def __init__(
+        self, problem: Problem, estimates: dict[str, list[float]], name: str, limit: float
+    ) -> None:
         known = [other for other in problem.names if math.isfinite(estimates[other][0])]
         self.problem, self.name, self.index = problem.with_only(known), name, known.index(name)
         self.best = self.problem.unit([estimates[other][0] for other in known])
         residuals = self.problem.residuals(self.best)
         assert residuals is not None
         self.least = self.lowest = max(float(residuals @ residuals), 1e-300)
-        self.limit = float(student(self.problem.freedom))
+        self.limit = limit
         self.found = {float(self.best[self.index]): (0.0, self.best)}
 
     def value(self, place: float) -> float:
@@ -70,12 +72,11 @@ class _Profile:
         return self.value(place)
 
 
-def profile(problem: Problem, estimates: dict[str, list[float]], name: str) -> dict[str, Any]:
+def profile(problem: Problem, best: dict[str, Any], name: str) -> dict[str, Any]:
     """The 95% `interval`, the `curve` as values and distances, its `limit`, and any warnings."""
-    estimate, _, high = estimates[name]
-    if math.isnan(estimate):
+    if math.isnan(limit := best.get("limits", {}).get(name, math.nan)):
         return {"interval": [math.nan] * 2, "curve": [], "limit": math.nan, "warnings": []}
-    own = _Profile(problem, estimates, name)
+    own, high = _Profile(problem, best["estimates"], name, limit), best["estimates"][name][2]
     reach = own.problem.unit([high] * len(own.best))[own.index] - own.best[own.index]
     step = max(reach / 3, 1e-6) if math.isfinite(reach) else 0.01
     interval = [float(f"{own.end(side, step):.6g}") for side in (-1, 1)]

@@ -28,7 +28,7 @@ def run_task(
         return try_start(problem, int(number))
     if stage == "best":
         return best_fit(problem, earlier)
-    return profile(problem, earlier[0]["estimates"], problem.names[int(number)])
+    return profile(problem, earlier[0], problem.names[int(number)])
 
 
 def joined(study: Study, results: Mapping[str, Result]) -> list[Result]:

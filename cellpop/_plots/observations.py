@@ -211,7 +211,7 @@ def likelihood(results: Results) -> Figure | None:
             ax.plot(values, np.exp(-(distances**2) / 2), color=colour, **look)
             keys[style.NAMES[method]] = Line2D([], [], color=style.GREY, **look)
             keys |= {} if alone else {style.point_label(results, point): style.swatch(colour)}
-        ax.axhline(np.exp(-(row["limit"] ** 2) / 2), color="0.6", linewidth=0.6)
+            ax.axhline(np.exp(-(row["limit"] ** 2) / 2), color="0.6", linewidth=0.6)
         ax.set(xlabel=style.literal(pretty(name)), ylabel="relative likelihood", ylim=(0, 1.05))
         if values.max() > 20 * values.min() > 0:
             ax.set_xscale("log")

@@ -5,11 +5,12 @@ import shutil
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.optimize import brentq
+from scipy.optimize import brentq, curve_fit
 from support import ROOT, shipped
 
 import cellpop
 from cellpop._fitting.tasks import joined, run_task
+from cellpop._fitting.widths import widths_of
 from cellpop._planning.fits import fit_tasks
 
 TIMES = np.arange(1.0, 7)
@@ -58,6 +59,61 @@ def test_profile_intervals_cover_as_often_as_they_claim(tmp_path, noise):
     print(covered)
     assert covered < trials
     assert stats.binomtest(covered, trials, 0.95).pvalue > 0.02
+
+
+def two_files(folder, rng, times, error):
+    """Many rough totals, and a few good ones at `times`."""
+    for name, when, sd in (("many", np.linspace(0.2, 6, 30), 40), ("few", np.array(times), error)):
+        table = np.column_stack([when, rng.normal(50 * np.exp(0.3 * when), sd).clip(1)])
+        np.savetxt(folder / f"{name}.csv", table, delimiter=",", header="time,cells", comments="")
+    files = [{"file": str(folder / f"{name}.csv")} for name in ("many", "few")]
+    bounds = {"r": [0.01, 1], "n": [1, 1000]}
+    (fit,) = fitted(growth(folder, {"time": TIMES}, observations=files, fit=bounds))
+    return next(row for row in fit["rows"] if row["parameter"] == "r"), fit["warnings"]
+
+
+def line_fit(design, seen, sources):
+    """With each source's noise estimated. Gives the estimates and the weights."""
+    counts, weights = np.bincount(sources), np.ones(len(seen))
+    for _ in range(20):
+        found = np.linalg.lstsq(design * weights[:, None], seen * weights)[0]
+        variances = np.bincount(sources, (seen - design @ found) ** 2) / counts
+        weights = np.sqrt(stats.gmean(variances, weights=counts) / variances)[sources]
+    return found, weights
+
+
+@pytest.mark.parametrize("few", [4, 8])
+def test_intervals_cover_though_a_small_source_has_most_of_the_weight(few):
+    """For the slope of a level line."""
+    rng, trials, counts, missed = np.random.default_rng(2), 300, np.array([60, few]), np.zeros(2)
+    sources, places = np.repeat([0, 1], counts), [np.linspace(0, 1, n) for n in counts]
+    design = np.vander(np.concatenate(places), 2)
+    for _ in range(trials):
+        seen = rng.normal(0, np.array([1, 0.05])[sources])
+        (found, weights), (level, others) = (
+            line_fit(columns, seen, sources) for columns in (design, design[:, 1:])
+        )
+        jacobian, residuals = design * weights[:, None], (design @ found - seen) * weights
+        inverse = np.linalg.inv(jacobian.T @ jacobian)
+        widths = widths_of(jacobian, inverse, residuals, sources, counts)
+        rise = (((level - seen) * others) ** 2).sum() / (residuals**2).sum() - 1
+        missed += abs(found[0]) > widths.margin[0], (58 + few) * rise > widths.limit[0] ** 2
+    assert min(stats.binomtest(int(n), trials, 0.05).pvalue for n in missed) > 0.01, missed
+
+
+def test_both_intervals_of_a_small_precise_file_are_about_those_it_gives_alone(tmp_path):
+    row, _ = two_files(tmp_path, np.random.default_rng(0), [1, 3, 4, 6], 2)
+    times, seen = np.loadtxt(tmp_path / "few.csv", delimiter=",", skiprows=1).T
+    _, covariance = curve_fit(lambda t, r, n: n * np.exp(r * t), times, seen, [0.3, 50])
+    width = 2 * stats.t.ppf(0.975, 2) * np.sqrt(covariance[0, 0])
+    for kind in ("", "profile_"):
+        assert row[kind + "high"] - row[kind + "low"] == pytest.approx(width, rel=0.1)
+
+
+def test_a_file_that_the_fit_passes_through_leaves_no_intervals(tmp_path):
+    row, warnings = two_files(tmp_path, np.random.default_rng(0), [2, 6], 3)
+    assert np.isnan([row[end] for end in ("low", "high", "profile_low", "profile_high")]).all()
+    assert any("few.csv has too few values (2)" in text for text in warnings)
 
 
 def test_a_profile_and_the_aic_match_those_worked_out_by_hand(tmp_path):
