@@ -77,7 +77,8 @@ def as_yaml(data: Mapping[str, Any]) -> str:
             return str(os.fspath(node))
         if node is None or type(node) in (bool, int, float):
             return node
-        cause = "expected a number, text, a list or a mapping; write a formula as text"
+        advice = "write a formula as text" if callable(node) else "give a table as a file's path"
+        cause = f"expected a number, text, a list or a mapping; {advice}"
         raise CellpopError(f"{'.'.join(map(str, key))}: got a {type(node).__name__}; {cause}")
 
     writer, text = YAML(typ="safe", pure=True), io.StringIO()

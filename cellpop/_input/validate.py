@@ -50,6 +50,8 @@ def _explain(document: Document, fault: Any) -> CellpopError:
             cause = "expected a mapping of keys to values"
         case "list_type" if key == ("events",):
             cause = "expected a list; start each event with a dash, as in '- at: 5'"
+        case "list_type" if isinstance(fault["input"], str | int | float):
+            cause = f"expected a list, such as [{fault['input']}]"
         case "too_long" if key[-1] == "classes":
             cause = "a population can have one trait"
         case _:

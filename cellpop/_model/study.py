@@ -45,6 +45,8 @@ def load_study(
     if isinstance(path, Mapping):
         name = name or re.sub(r"\W+", "_", str(path.get("title", "")).lower())[:60].strip("_")
         study = _checked(Path(f"{name or 'untitled'}.yaml"), as_yaml(path))
+    elif not isinstance(path, str | os.PathLike):
+        raise CellpopError(f"a study is a file's path or a mapping, not a {type(path).__name__}")
     elif name is not None:
         raise CellpopError(f"{path}: a study file is named by its stem; `name` is for a mapping")
     else:
@@ -279,8 +281,10 @@ class Study:
         """Of points that are fitted together."""
         noise = (self.spec.fitting or Fitting()).noise
         count = sum(s.informative(noise) for at in points for s in self.evidence(at).observations)
-        if count <= len(unknowns(self.spec, list(self.bounds), points)):
-            raise self.document.error(("fit",), "there are no more observations than parameters")
+        if count <= (sought := len(unknowns(self.spec, list(self.bounds), points))):
+            cause = f"there are no more observations than parameters ({count} for {sought})"
+            left_out = "the start is none, nor is a zero under counting noise"
+            raise self.document.error(("fit",), f"{cause}; {left_out}")
 
     def warn(self, key: Key, text: str, at: str = "", kind: str = "") -> None:
         """Keep one warning of each `kind`; by default, of those that differ only in numbers."""

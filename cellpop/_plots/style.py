@@ -48,8 +48,9 @@ _COLOURS = {
     "red": "#d1383a",
     "blue": "#2277bb",
     "yellow": "#e0a100",
-    "green": "#22b5a8",
+    "teal": "#22b5a8",
     "purple": "#7b3294",
+    "green": "#3f9f2f",
 }
 METHOD_COLOURS = {name: method.colour for name, method in METHODS.items()} | {"theory": INK}
 # Okabe and Ito's palette, without its yellow.
@@ -63,7 +64,7 @@ def look(families: Sequence[str] = ("DejaVu Sans",)) -> AbstractContextManager[N
 
 def population_colours(names: Sequence[str]) -> list[Any]:
     """Red then blue, as in the paper; but a population that is named after a colour gets that."""
-    if len(names) > len(_COLOURS):
+    if len(names) >= len(_COLOURS):
         return [*map(tuple, matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, len(names))))]
     free = dict(_COLOURS)
     own = [free.pop(name.lower(), None) for name in names]

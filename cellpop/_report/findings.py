@@ -219,9 +219,10 @@ class Findings:
         widest = np.where((self.gaps <= self.tolerance)[points, None], gaps.to_numpy()[points], 0)
         if widest.max() > self.tolerance:
             i, time = np.unravel_index(widest.argmax(), widest.shape)
-            at = f" and {self.at(points[i])}" * (len(points) > 1)
-            when = f"t = {gaps['time'].to_numpy()[time]:g}{at}"
-            yield f"Earlier in the run the gap is wider: {percent(widest.max())} at {when}."
+            opening = f"At {self.at(points[i])} it ends within {self.limit}, but earlier"
+            opening = opening if len(points) > 1 else "Earlier"
+            when = f"t = {gaps['time'].to_numpy()[time]:g}"
+            yield f"{opening} in the run the gap is wider: {percent(widest.max())} at {when}."
 
     def _of_gap(self, point: int, opening: str) -> Iterator[str]:
         results, row = self.results, self.row(point)

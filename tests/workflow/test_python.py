@@ -59,6 +59,8 @@ def test_a_failed_run_raises_with_its_cause():
         ({"presure": "rho"}, "did you mean 'pressure'"),
         ({"pressure": lambda rho: rho}, "pressure: got a function.*write a formula as text"),
         ({"parameters": {"a": float("nan")}}, "parameters.a: not a finite number"),
+        ({"methods": "pde"}, r"methods: expected a list, such as \[pde\]"),
+        ({"observations": object()}, "give a table as a file's path"),
         ({"pressure": "2 rho"}, r"^untitled.yaml: pressure: a sign"),
     ],
 )
