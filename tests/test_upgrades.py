@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import editions
 import numpy as np
@@ -55,9 +55,9 @@ def test_a_new_key_changes_the_identity_only_of_studies_that_use_it():
         adhesion: float = 0.0
 
     model = probe("sparse")
+    given = {one.name: getattr(model.populations[0], one.name) for one in fields(Population)}
     unused, used = (
-        replace(model, populations=(Later(**vars(model.populations[0]), **new),))
-        for new in ({}, {"adhesion": 1.0})
+        replace(model, populations=(Later(**given, **new),)) for new in ({}, {"adhesion": 1.0})
     )
     assert digest(unused.physics) == digest(model.physics) != digest(used.physics)
 
