@@ -35,10 +35,12 @@ def try_start(problem: Problem, number: int) -> dict[str, Any]:
 def best_fit(problem: Problem, tries: Sequence[dict[str, Any]] = ()) -> dict[str, Any]:
     """{"estimates": {name: [estimate, low, high]}, "warnings": [...]}, with 95% intervals.
 
-    A parameter that the observations do not depend on has NaN for all three.
+    Under "limits" is that of each one's profile. A parameter that the observations do not depend on
+    has NaN for all four.
     """
     study, whole = problem.study, problem
     estimates = {name: [math.nan] * 3 for name in problem.names}
+    limits = dict.fromkeys(problem.names, math.nan)
     study.check_fit(problem.points)
     ends = sorted(filter(None, tries), key=lambda one: one["squares"])
     start, warnings = (np.array(ends[0]["unit"]), []) if ends else _start(problem)
@@ -59,14 +61,14 @@ def best_fit(problem: Problem, tries: Sequence[dict[str, Any]] = ()) -> dict[str
         held = describe({name: whole.values(whole.start)[name] for name in best.idle})
         warnings.append(f"{cause}, so there is no estimate, and the runs keep {held}{because}")
         if not any(kept):
-            return {"estimates": estimates, "warnings": warnings, "aic": math.nan}
+            return {"estimates": estimates, "limits": limits, "warnings": warnings, "aic": math.nan}
         problem = problem.with_only(np.array(problem.names)[kept].tolist())
         start = best.unit[kept]
         best = minimise(problem, _start(problem)[0] if problem.residuals(start) is None else start)
-    found, limits, doubts = judge(problem, best)
+    found, found_limits, doubts = judge(problem, best)
     return {
         "estimates": estimates | found,
-        "limits": limits,
+        "limits": limits | found_limits,
         "warnings": [*warnings, *doubts, *_rivals(whole, best, ends, found)],
         "aic": akaike(problem.noises, problem.by_source(best.unit), len(problem.names)),
     }

@@ -74,7 +74,7 @@ class _Profile:
 
 def profile(problem: Problem, best: dict[str, Any], name: str) -> dict[str, Any]:
     """The 95% `interval`, the `curve` as values and distances, its `limit`, and any warnings."""
-    if math.isnan(limit := best.get("limits", {}).get(name, math.nan)):
+    if math.isnan(limit := best["limits"][name]):
         return {"interval": [math.nan] * 2, "curve": [], "limit": math.nan, "warnings": []}
     own, high = _Profile(problem, best["estimates"], name, limit), best["estimates"][name][2]
     reach = own.problem.unit([high] * len(own.best))[own.index] - own.best[own.index]
