@@ -4,6 +4,7 @@ Kernels allocate nothing, so reference counting is off. Formulas and parameters 
 arrays, so each is compiled once for all models.
 """
 
+import secrets
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,7 @@ import numba
 import numba.extending
 import numpy as np
 from numba.core import cgutils
+from numba.core.bytecode import FunctionIdentity
 from numba.core.types import StarArgTuple
 
 from cellpop._fingerprint import kernel_folder
@@ -20,6 +22,12 @@ from cellpop._fingerprint import kernel_folder
 _njit: Any = numba.njit
 intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# A symbol is a function's name, its argument types and a serial number, and of equal symbols the
+# linker keeps the first. numba counts from 1 in each process, so cached kernels would share the
+# code of closures that differ only in what they captured. Random numbers differ between all
+# processes, forked ones too, and cover numba's own closures as well as ours.
+FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(63), None)  # type: ignore[attr-defined]
 
 
 def inline(function: Callable[..., Any]) -> Any:
