@@ -23,6 +23,17 @@ PROFILES = (
 
 # Each becomes <name>.csv, and is part of summary.nc.
 TABLES = {
+    "answers": Group(
+        (),
+        {
+            "answer": "whether the PDE can stand in for the cells",
+            "answer_note": "the reason, and what would narrow the discrepancy",
+            "discrepancy": "relative L1 distance of the IBM mean from the converged PDE",
+            "discrepancy_low": "lower end of the interval, for noise and the PDE's error",
+            "discrepancy_high": "upper end of the interval, for noise and the PDE's error",
+        },
+        ("population", "main_cause", "realisations"),
+    ),
     "fronts": Group(
         ("method", "realisation", "population", "time"),
         {
@@ -128,8 +139,21 @@ TABLES = {
     ),
 }
 
+OF_THE_ANSWER = Group(
+    (),
+    {
+        "answer_population": "the population that decides the answer",
+        "answer_cause": "the main cause of its discrepancy",
+        "total_discrepancy": "as discrepancy, for the total density",
+        "widest_discrepancy": "the largest discrepancy of any population at any saved time",
+        "converged_refine": "boxes per site and axis of the converged PDE",
+        "converged_error": "estimate of the relative L1 error that it has left",
+    },
+)
+
 # In summary.nc alone.
 ARRAYS = (
+    OF_THE_ANSWER,
     Group(
         (),
         {"front_direction": "the axis along which, or the centre about which, fronts are measured"},
@@ -177,8 +201,10 @@ OF_PARTICLES = (
 
 TEXT = frozenset(
     {"model", "front_direction", "speed_note", "main_cause", "advice", "wave_note", "mode_note"}
+    | {"answer", "answer_note", "answer_population", "answer_cause"}
 )
-FRONT_STATUS = ("ok", "extinct", "absent", "wall", "failed")
+YES, NO, UNCLEAR = "yes", "no", "unclear"
+FRONT_STATUS = ("ok", "extinct", "absent", "wall", "failed", "several")
 # The columns of fit.csv in a study with `fitting`. Without it there are the first four.
 FIT = (
     "parameter",
@@ -201,6 +227,17 @@ CAUSES = (
     "grid_error",
     "step_error",
 )
+CAUSE_NAMES = {
+    "sampling_noise": "sampling noise",
+    "stochastic_bias": "the randomness of whole cells",
+    "noise_or_bias": "noise or the randomness of whole cells",
+    "lattice_bias": "the lattice",
+    "start_bias": "the PDE's different start",
+    "grid_error": "the PDE's grid",
+    "step_error": "the time step",
+    "patterns": "patterns in single realisations",
+    "extinction": "extinction",
+}
 
 # Added since the first release, in which a parameter could take these names. It still can.
 LATER = frozenset(
@@ -208,6 +245,8 @@ LATER = frozenset(
         *("gap", "mean_gap", "step_error", "pde_step_error"),
         *("mean_cells", "cells_low", "cells_high", "extinct_share", "extinct_low", "extinct_high"),
         *(name for one in (TABLES["modes"], OF_A_MODE, *OF_PARTICLES) for name in one.variables),
+        *TABLES["answers"].variables,
+        *OF_THE_ANSWER.variables,
     }
 )
 

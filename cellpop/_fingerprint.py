@@ -101,6 +101,13 @@ def solver_code(kind: str) -> str:
 
 
 @cache
+def refinement_code() -> str:
+    """Changes with the code that decides how far a PDE is refined."""
+    files = ("_measure/convergence", "_model/time_error", "_planning/refinement")
+    return hashlib.sha256(b"".join(_code_in(_PACKAGE / f"{n}.py") for n in files)).hexdigest()[:20]
+
+
+@cache
 def package_code(*folders: str) -> str:
     """Changes with the top-level modules and with anything in `folders`."""
     files = [file for folder in folders for file in (_PACKAGE / folder).rglob("*.*")]

@@ -48,6 +48,7 @@ class Results:
     They stay as they were when opened, even if the study is run again.
     """
 
+    answers = _Table()
     fronts, speeds, discrepancies, split = _Table(), _Table(), _Table(), _Table()
     interfaces, waves, numbers, runs = _Table(), _Table(), _Table(), _Table()
     misfits, fit, orders, modes = _Table(), _Table(), _Table(), _Table()

@@ -17,6 +17,9 @@ from cellpop._solvers.simulate import Solver
 PROBES = Path(__file__).with_name("probes")
 # The PDE's steps follow from powers, whose last digit is the C library's.
 ROUNDING = {"ibm": 1e-13, "mean_field": 1e-12, "pde": 1e-9, "step_check": 1e-11, "particles": 1e-9}
+# At a sharp front, a change in the last digit changes which steps are accepted, and so the result
+# by about the PDE's tolerance. Processors with and without AVX-512 differ by 2.4e-5 here.
+SENSITIVE = {("pde", "paper"): 1e-4}
 
 
 def editions():
@@ -49,7 +52,8 @@ def changed(kind, found):
             name
             for name, old in stored.items()
             if old.shape != found[name].shape
-            or np.abs(found[name] - old).max() > ROUNDING[kind] * np.abs(old).max()
+            or np.abs(found[name] - old).max()
+            > SENSITIVE.get((kind, name), ROUNDING[kind]) * np.abs(old).max()
         ]
 
 

@@ -2,11 +2,13 @@
 
 import itertools
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from cellpop._jobs.simulate import refine
 from cellpop._measure.point import measure_point
 from cellpop._methods import method_of, realisations_of
 from cellpop._planning.roles import folder_for, model_for, roles
@@ -24,7 +26,9 @@ def tables(study, folder, **point):
     for role in roles(study):
         own = model_for(role, model, step, study).canonical()
         folders[role] = store = RunFolder(Path(folder, folder_for(role, own)))
-        if role != "step_check":
+        if role == "pde_limit":
+            refine(Path(folder), store, own, 1, lambda _: None)
+        elif role != "step_check":
             solver, count = Solver(own, method_of(role).name), study.spec.realisations
             runs = [solver.run(own.seed, i) for i in range(realisations_of(role, count))]
             write_run(store, own, method_of(role).name, np.array(runs), 0)
@@ -34,9 +38,13 @@ def tables(study, folder, **point):
             store.record_failure(0, "no limit")
     found = defaultdict(list)
     with np.errstate(divide="ignore", invalid="ignore"):
-        for piece in measure_point(study, model, folders, study.evidence(point).condition):
+        for piece in measure_point(
+            study, replace(model, step=step), folders, study.evidence(point).condition
+        ):
             rows = list(itertools.product(*piece.labels.values()))
             columns = {name: values.ravel() for name, values in piece.values.items()}
+            if "warning" in columns or "grid_warning" in columns:
+                found["warnings"].append(pd.DataFrame({"warning": next(iter(columns.values()))}))
             if piece.table:
                 found[piece.table].append(
                     pd.DataFrame(rows, columns=list(piece.labels)).assign(

@@ -40,3 +40,8 @@ def free(**study):
     """A model with none of the keys of BASE. Its cautions are other tests' business."""
     with warnings.catch_warnings(action="ignore", category=cellpop.CellpopWarning):
         return cellpop.load_study(study).model()
+
+
+def answer_case(name):
+    """One of the studies whose answer or front cellpop 0.3.0 got wrong."""
+    return cellpop.load_study(ROOT / f"tests/cases/answers/{name}.yaml")

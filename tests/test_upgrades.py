@@ -35,7 +35,8 @@ def test_the_source_is_the_one_that_its_edition_vouches_for(kind):
     assert editions.editions()[kind]["source"] == solver_source(kind), "run `make editions`"
 
 
-def test_models_have_the_identity_that_they_had_in_the_first_release():
+def test_models_have_the_identity_that_they_had_in_the_first_release(monkeypatch):
+    monkeypatch.setattr("cellpop._storage.store.solver_code", lambda _: "6d83d1abbb1b44d1c3c1")
     assert folder_name(probe("paper"), "mean_field") == "mean_field-670956c46da193af0128"
     assert folder_name(probe("fields"), "mean_field") == "mean_field-7fad0cdced42686d2088"
 

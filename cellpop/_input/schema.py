@@ -327,6 +327,9 @@ class StudyFile(Section):
     particles: Particles = Particles()
     mode: Mode | None = Field(default=None, description="A wave along the front, to follow.")
     front: Literal["auto", "x", "y", "z", "-x", "-y", "-z", "radius"] = "auto"
+    front_level: Value | None = Field(
+        default=None, description="The density at which fronts are measured."
+    )
     observations: Annotated[
         Annotated[Source, OTHER] | Annotated[list[Source], Tag("<list>")],
         Discriminator(lambda value: "<list>" if isinstance(value, list) else "<other>"),

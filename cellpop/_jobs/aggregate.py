@@ -183,9 +183,8 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         wave_node=np.arange(PROFILE_NODES),
     )
     warnings = [*plan.warnings, *plan.step_warnings(), *failures(plan)]
-    for point, piece in read_pieces(plan.parts, {"warning"}):
-        at = at_point(plan.points[point])
-        warnings.append(f"{study.document.place(('pde',))}: {piece.values['warning'].item()}{at}")
+    for said in _pde_warnings(plan):
+        warnings.append(f"{study.document.place(('pde',))}: {said}")
         log.warning("warning: %s", warnings[-1])
     if study.observations:
         table = pd.concat([_observed(plan, *one) for one in study.observations], ignore_index=True)
@@ -201,6 +200,16 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         warnings += fit_warnings(study, plan.fits)
     parameters = {k: v for k, v in study.values(plan.values(0)).items() if k not in plan.points[0]}
     return frame.assign_attrs(warnings=json.dumps(warnings), parameters=json.dumps(parameters))
+
+
+def _pde_warnings(plan: Plan) -> Iterator[str]:
+    """Points mostly share their grid's faults, so the worst speaks for them all."""
+    for point, piece in read_pieces(plan.parts, {"warning"}):
+        yield piece.values["warning"].item() + at_point(plan.points[point])
+    if coarse := list(read_pieces(plan.parts, {"grid_warning", "grid_excess"})):
+        point, piece = max(coarse, key=lambda one: one[1].values["grid_excess"].item())
+        others = f", the worst of {len(coarse):,} such points" * (len(coarse) > 1)
+        yield piece.values["grid_warning"].item() + at_point(plan.points[point]) + others
 
 
 def _observed(plan: Plan, condition: str, seen: Observations) -> pd.DataFrame:

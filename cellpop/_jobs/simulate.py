@@ -1,5 +1,6 @@
 """The jobs that simulate."""
 
+import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -9,17 +10,21 @@ import numpy as np
 from cellpop._errors import CellpopError
 from cellpop._jobs.kernels import warm_up
 from cellpop._jobs.progress import Progress, log
-from cellpop._methods import METHODS, method_of
+from cellpop._measure.convergence import converge
+from cellpop._methods import METHODS, PDE, method_of
+from cellpop._model.laws import Laws
 from cellpop._model.model import Model
 from cellpop._model.study import describe
+from cellpop._planning.cost import Estimator
 from cellpop._planning.plan import Plan, step_warning
+from cellpop._planning.refinement import grids, least_refine
 from cellpop._planning.roles import folder_for
 from cellpop._solvers.lattice.run import as_densities
 from cellpop._solvers.lattice.verify import verify_step
 from cellpop._solvers.simulate import Solver
 from cellpop._storage.atomic import write_text
-from cellpop._storage.runs import write_run
-from cellpop._storage.store import RunFolder, Settled, Span
+from cellpop._storage.runs import stream, write_run
+from cellpop._storage.store import CONVERGENCE, RunFolder, Settled, Span
 
 
 def simulate(results: Path, study: str, job: str, threads: str) -> None:
@@ -50,6 +55,10 @@ def simulate(results: Path, study: str, job: str, threads: str) -> None:
             if role not in plan.folders[point]:
                 continue
             folder = RunFolder(plan.results / folder_for(role, model))
+        if role == "pde_limit":
+            if folder.to_do(1):
+                refine(plan.results, folder, model, int(threads), report)
+            continue
         for span in [] if folder.failure(stop) else folder.missing((first, stop)):
             cause = _store(folder, model, method_of(role).name, span, int(threads), report)
             if cause:
@@ -83,6 +92,31 @@ def _check_step(
         write_run(folder, model, "mean_field", as_densities(verdict.limit, model)[None], 0)
     if settled.warning:
         log.warning("warning: %s", step_warning(plan.study, plan.values(point), settled))
+
+
+def refine(
+    results: Path, folder: RunFolder, model: Model, threads: int, report: Callable[[float], None]
+) -> None:
+    """Store the converged PDE and its errors. A grid that is among the runs is not solved again."""
+    model = model.canonical()
+
+    def solve(grid: Model) -> np.ndarray:
+        stored = RunFolder(results / folder_for(PDE.name, grid))
+        if not stored.spans():
+            return Solver(grid, PDE.name, threads).run(0, 0, lambda _: report(0.5))
+        (run,) = stream(stored, 1)
+        return np.hstack([run[name][0] for name in ("density", "concentration") if name in run])
+
+    estimator = Estimator(Laws(model))
+    finer = (grid for grid, _ in grids(model, estimator))
+    try:
+        saved, found = converge(finer, solve, model.pde.aim, least_refine(model, estimator))
+    except CellpopError as error:
+        folder.record_failure(0, str(error))
+        return
+    write_text(folder.path / CONVERGENCE, json.dumps(found._asdict()))
+    finest = model.with_numerics(pde=replace(model.pde, refine=found.refines[-1]))
+    write_run(folder, finest, PDE.name, saved[None], 0)
 
 
 def _store(

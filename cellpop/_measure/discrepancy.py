@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cellpop._columns import CAUSES
-from cellpop._measure.intervals import student
+from cellpop._measure.intervals import Moments, student
 
 GROUPS = 8  # of realisations, for the jackknife
 _HIDDEN = 2  # times the total's gap
@@ -28,12 +28,21 @@ _ADVICE = {
 _LOOSE_PDE = "the PDE's time steps dominate: lower pde.tolerance"
 
 
+def flat(profiles: np.ndarray) -> np.ndarray:
+    """With the axes of space as one."""
+    return profiles.reshape(*profiles.shape[:2], -1)
+
+
 def _relative(size: np.ndarray, scale: np.ndarray) -> np.ndarray:
     return np.where(scale > 0, size / scale, np.nan)
 
 
 def _l1(difference: np.ndarray, pde: np.ndarray) -> np.ndarray:
     return _relative(np.abs(difference).sum(axis=-1), pde.sum(axis=-1))
+
+
+def _group_sizes(realisations: int) -> list[int]:
+    return [len(range(g, realisations, GROUPS)) for g in range(min(GROUPS, realisations))]
 
 
 def distances(
@@ -50,10 +59,9 @@ def distances(
     l1, groups = _l1(ibm - pde, pde), len(group_sums)
     margin = np.nan
     if groups > 1:
-        sizes = [len(range(g, realisations, GROUPS)) for g in range(groups)]
         without = [
             _l1((ibm * realisations - total * volumes) / (realisations - size) - pde, pde)
-            for total, size in zip(group_sums, sizes, strict=True)
+            for total, size in zip(group_sums, _group_sizes(realisations), strict=True)
         ]
         margin = student(groups - 1) * np.std(without, axis=0) * math.sqrt(groups - 1)
     return {
@@ -63,6 +71,25 @@ def distances(
         "l1_low": np.maximum(l1 - margin, 0),
         "l1_high": l1 + margin,
     }
+
+
+def least_distance(
+    group_sums: list[np.ndarray], realisations: int, pde: np.ndarray, hint: np.ndarray
+) -> np.ndarray:
+    """A lower confidence limit on the L1 distance of the IBM's expectation from the PDE.
+
+    Noise widens that of the mean. But any sum of the differences with fixed signs is at most the
+    distance, and is unbiased. The signs tried are all alike, those of a `hint` such as the mean
+    field, and for each group those of the other groups.
+    """
+    groups = np.array([a / n for a, n in zip(group_sums, _group_sizes(realisations), strict=True)])
+    groups -= pde
+    limits = []
+    for signs in (1, -1, np.sign(hint - pde), np.sign(groups.sum(axis=0) - groups)):
+        sums = Moments()
+        sums.add((signs * groups).sum(axis=-1))
+        limits.append(sums.mean - sums.margin)
+    return np.asarray(np.max(limits, axis=0))
 
 
 def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int) -> dict[str, Any]:
@@ -94,7 +121,11 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
     }
     # Noise mostly shifts the front as a whole, so it is given the spread of a single variable.
     resolved = raw > student(freedom) * noise * math.sqrt(math.pi / 2)
-    random = np.where(resolved, "stochastic_bias", "sampling_noise" if freedom else "noise_or_bias")
+    # A bias that is not resolved may be there all the same, so noise must be the larger part.
+    accounted = parts["stochastic_bias"] <= noise
+    random = np.select(
+        [resolved, accounted], ["stochastic_bias", "sampling_noise"], "noise_or_bias"
+    )
     sizes = np.stack([raw, *(parts[name] for name in CAUSES[2:])])
     # The other legs can cancel, as where the lattice and the PDE share a stencil.
     largest = np.where(raw > leg("mean_field", "pde"), 0, np.nan_to_num(sizes).argmax(axis=0))

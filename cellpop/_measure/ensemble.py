@@ -21,6 +21,8 @@ from cellpop._model.model import Model
 from cellpop._storage.arrays import REALISATIONS_PER_PIECE
 from cellpop._storage.parts import Piece
 
+_MOST_FRAMES, _FRAME_VALUES = 1024, 4_000_000
+
 
 def in_study_order(run: xr.Dataset, name: str, order: list[str]) -> np.ndarray:
     stored = run[run[name].dims[2]].to_numpy().tolist()
@@ -50,6 +52,7 @@ class Ensemble:
         self.moments: dict[str, Moments] = defaultdict(Moments)
         self.speeds = Speeds(model.times, model.grid.spacing, self.random, lines.gap is not None)
         self.group_sums: list[np.ndarray] = []
+        self.last_frames: list[np.ndarray] = []  # of the first realisations
         self.sown = _sown(model)[: len(lines.names)]
         self.labels = {"method": method, "population": lines.names, "time": model.times}
 
@@ -70,7 +73,8 @@ class Ensemble:
         both = with_total(density)
         pressure = model.pressure_of(np.moveaxis(density, 2, 0))
         followed, own = both[:, :, : len(self.lines.names)], slice(len(model.names))
-        fronts = find_fronts(followed, self.lines, self.method == IBM.name, self.sown)
+        whole = self.method == IBM.name
+        fronts = find_fronts(followed, self.lines, whole, self.sown, self.weight * self.random)
         cells, extinct = fronts.cells[:, own], fronts.status[:, own] == EXTINCT
         cured = extinct.any(axis=1) & (extinct | (cells == 0)).all(axis=1)
         values = {
@@ -93,6 +97,8 @@ class Ensemble:
         for name, array in values.items():
             self.moments[name].add(array)
         self.speeds.add(fronts)
+        kept = max(GROUPS, min(_MOST_FRAMES, _FRAME_VALUES // density[0, -1].size))
+        self.last_frames += list(density[: max(0, kept - self.realisations), -1].copy())
         for one in both.reshape(*both.shape[:3], -1):
             if self.realisations < GROUPS:
                 self.group_sums.append(one.copy())
@@ -120,7 +126,7 @@ class Ensemble:
             | {"roughness": fronts.roughness, "front_status": fronts.status, "gap": fronts.gap},
         )
 
-    def _numbers(self) -> dict[str, np.ndarray]:
+    def numbers(self) -> dict[str, np.ndarray]:
         """How many cells there are, and how often none are left."""
         cells, share = self.moments["cells"], self.moments["extinct"].mean
         if self.weight != 1:  # the chance of losing the last particle is not that of the last cell
@@ -169,7 +175,7 @@ class Ensemble:
             track | {f"mean_{name}": moments[name].mean for name in ("roughness", "gap")},
         )
         yield Piece(
-            "numbers", self.labels | {"population": [*model.names, "total"]}, self._numbers()
+            "numbers", self.labels | {"population": [*model.names, "total"]}, self.numbers()
         )
         if len(model.names) > 1:
             names = ("segregation", "overtaken", "slope_behind", "slope_ahead", "kink")

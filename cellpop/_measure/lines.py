@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import label, map_coordinates
 
+from cellpop._input.formula import Formula
 from cellpop._model.colony import Region, colony_of, dense_sites, in_frame, leaders, runs_of
 from cellpop._model.model import Model
+from cellpop._model.points import number
 from cellpop._model.terms import exchange_cells
 
 _RAYS_IN_A_PLANE, _RAYS_IN_AN_OCTANT = 720, 250
@@ -33,6 +35,7 @@ class Lines:
     power = 1  # the lines' crossings are averaged in this power
     axis: int | None = None  # across which the front is planar
     gap: np.ndarray | None = None  # the sites of the gap that the front closes
+    level: float | None = None  # the density at which it is measured, if the study sets one
 
     def __init__(self, model: Model, region: Region) -> None:
         self.grid, self.cuts = model.grid, region.cuts
@@ -230,7 +233,14 @@ def _gap_in(model: Model) -> "_Gap | None":
     return _Gap(patches == sizes.argmax(), bare.cuts, (sizes >= _SPECK * sizes.max())[patches])
 
 
-def choose_lines(model: Model, front: str) -> Lines:
+def choose_lines(model: Model, front: str, level: Formula | None = None) -> Lines:
+    """As a study's `front` and `front_level` ask."""
+    lines = _lines_for(model, front)
+    lines.level = number(level, ("front_level",), model.parameters) if level else None
+    return lines
+
+
+def _lines_for(model: Model, front: str) -> Lines:
     """`auto` follows a slab of growing cells along its axis, and any other colony radially. Where
     the cells surround a gap, it follows them into that."""
     gap = _gap_in(model)

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cellpop._measure.fronts import Fronts, find_fronts
+from cellpop._input.schema import StudyFile
+from cellpop._measure.fronts import SEVERAL, Fronts, find_fronts
 from cellpop._measure.lines import Lines, choose_lines
 from cellpop._model.model import Model
 from cellpop._model.observations import Observations
@@ -17,11 +18,11 @@ class Probe:
     """Of all the sources, one after another."""
 
     def __init__(
-        self, model: Model, sources: list[Observations], front: str, first: int = 0
+        self, model: Model, sources: list[Observations], spec: StudyFile, first: int = 0
     ) -> None:
         """`first` is the number of the first observation, among those of all conditions."""
         self.first = first
-        self.model, self.sources, self.front = model, sources, front
+        self.model, self.sources, self.spec = model, sources, spec
         self.observed, self.compared = (
             np.concatenate([getattr(seen, name) for seen in sources])
             for name in ("density", "compared")
@@ -29,7 +30,7 @@ class Probe:
 
     @cached_property
     def _lines(self) -> Lines:
-        return choose_lines(self.model, self.front)
+        return choose_lines(self.model, self.spec.front, self.spec.front_level)
 
     def __call__(self, density: np.ndarray) -> np.ndarray:
         """(realisation, time, populations then total, *space) to (realisation, observation)"""
@@ -84,6 +85,7 @@ class Probe:
             return both.gap
         ends = np.where(both.cells > 0, lines.distance[-1], lines.distance[0])
         signs = np.append(lines.signs[: len(lines.opposed)], lines.sign)[:, None]
+        ends = np.where(both.status == SEVERAL, np.nan, ends)
         return signs * np.where(np.isnan(both.distance), ends, both.distance)
 
     def misfit(self, predicted: np.ndarray) -> dict[str, float]:

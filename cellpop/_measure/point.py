@@ -8,7 +8,9 @@ import numpy as np
 
 from cellpop._columns import PARTICLE, TABLES
 from cellpop._errors import CellpopError
-from cellpop._measure.discrepancy import distances, for_the_worst, split
+from cellpop._measure.answer import Comparison, no_answer
+from cellpop._measure.convergence import Convergence
+from cellpop._measure.discrepancy import distances, flat, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble, in_study_order
 from cellpop._measure.fronts import FAILED
 from cellpop._measure.lines import choose_lines
@@ -20,24 +22,26 @@ from cellpop._model.mode import mode_of
 from cellpop._model.model import Model
 from cellpop._model.study import Study
 from cellpop._model.surprises import Lookout
-from cellpop._model.time_error import pde_time_warning
+from cellpop._model.time_error import pde_error, pde_time_warning
+from cellpop._storage.atomic import read_json
 from cellpop._storage.parts import Piece
 from cellpop._storage.runs import stream
-from cellpop._storage.store import RunFolder
+from cellpop._storage.store import CONVERGENCE, RunFolder
 from cellpop._wording import particle_noise
 
 _FEW_SITES = 2000
+_UNSURE = 0.02  # an error of the finest grid at which it cannot vouch for the study's own
 
 
 def measure_point(
     study: Study, model: Model, folders: dict[str, RunFolder], condition: str = ""
 ) -> Iterator[Piece]:
     """`folders` holds the study's methods, and the runs that measure their errors."""
-    lines = choose_lines(model, study.spec.front)
+    lines = choose_lines(model, study.spec.front, study.spec.front_level)
     own = [seen for name, seen in study.observations if name == condition]
     earlier = takewhile(lambda one: one[0] != condition, study.observations)
     first = sum(len(seen.time) for _, seen in earlier)
-    probe = Probe(model, own, study.spec.front, first) if own else None
+    probe = Probe(model, own, study.spec, first) if own else None
     theory, mode = Theory(model, lines), study.spec.mode
     ripple = Ripple(model, mode_of(mode, model), theory.wave) if mode else None
     yield Piece(None, {}, {"front_direction": lines.description})
@@ -65,6 +69,9 @@ def measure_point(
     if "pde" in means and "pde_check" in means:
         warning = pde_time_warning(model, means["pde"][:, :-1], means["pde_check"][:, :-1])
         yield from [Piece(None, {}, {"warning": warning})] if warning else ()
+    convergence = _convergence(folders["pde_limit"]) if "pde_limit" in means else None
+    if convergence and "pde" in means:
+        yield from _grid_warning(model, means, convergence)
     if "ibm" in ensembles and "pde" in ensembles:
         # Where a law jumps, a step's error is erratic on any one site, and few do not average out.
         erratic = model.grid.size <= _FEW_SITES and Lookout(model)
@@ -74,6 +81,17 @@ def measure_point(
             means.pop("pde_reference", None)
         yield (gaps := _compare(ensembles["ibm"], ensembles["pde"]))
         yield _split(ensembles["ibm"], means, gaps)
+        unrefined = "pde.reference is 1"
+        if "pde_limit" in folders:
+            unrefined = str(folders["pde_limit"].failure(1))
+        tolerance = study.spec.report.tolerance
+        yield from Comparison(ensembles["ibm"], means, convergence, unrefined, tolerance).pieces()
+    elif {"ibm", "pde"} <= set(folders):
+        reason = "The IBM and the PDE could not be compared, as a run failed."
+        yield from no_answer(reason, study.spec.realisations)
+    else:
+        reason = "The IBM and the PDE are not compared, as the study does not run both."
+        yield from no_answer(reason, study.spec.realisations)
     if swarm := ensembles.get(PARTICLES.name):
         yield Piece(None, {}, {"cells_per_particle": swarm.weight})
         yield from [_compare(swarm, ensembles["pde"])] if "pde" in ensembles else ()
@@ -91,8 +109,31 @@ def _integrated_limit(model: Model) -> dict[str, np.ndarray]:
     return {"step_check": with_total(density[None])[0]}
 
 
-def _flat(profiles: np.ndarray) -> np.ndarray:
-    return profiles.reshape(*profiles.shape[:2], -1)
+def _convergence(folder: RunFolder) -> Convergence:
+    if found := read_json(folder.path / CONVERGENCE):
+        return Convergence(**found)
+    raise CellpopError(f"{folder.path}: damaged; delete it and run again")
+
+
+def _grid_warning(
+    model: Model, means: dict[str, np.ndarray], found: Convergence
+) -> Iterator[Piece]:
+    """Of the study's own PDE, whose numbers are in the tables."""
+    own, finest = means["pde"][:, :-1], found.refines[-1]
+    excess, size = pde_error(model, own, means["pde_limit"][:, :-1])
+    of_steps = pde_error(model, own, means.get("pde_check", means["pde"])[:, :-1])[0]
+    if of_steps > max(1, excess / 2):
+        return  # the warning of the time error has said it
+    if excess > 1:
+        enough = max(found.refine_for(1), 2 * model.pde.refine)
+        said = f"the PDE's grid leaves an error of {size}, judged by refine {finest}; "
+        said += f"set pde.refine to {enough}{' or more' * (enough == finest)}"
+    elif max(found.errors.values()) > _UNSURE:
+        said = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
+        said += "shown to converge; a larger pde.reference would check further"
+    else:
+        return
+    yield Piece(None, {}, {"grid_warning": said, "grid_excess": excess})
 
 
 def _compare(cells: Ensemble, pde: Ensemble) -> Piece:
@@ -102,7 +143,7 @@ def _compare(cells: Ensemble, pde: Ensemble) -> Piece:
     if "total" not in lines.names:
         fronts = [np.vstack([front, np.fmax.reduce(front[~lines.opposed])]) for front in fronts]
     ahead, behind = (front.T for front in fronts)
-    ours, theirs = (_flat(one.moments["density"].mean) for one in (cells, pde))
+    ours, theirs = (flat(one.moments["density"].mean) for one in (cells, pde))
     gaps = distances(ours, theirs, cells.group_sums, cells.realisations, model.grid.sizes())
     return Piece(
         "discrepancies",
@@ -115,8 +156,8 @@ def _compare(cells: Ensemble, pde: Ensemble) -> Piece:
 
 def _split(ibm: Ensemble, means: dict[str, np.ndarray], gaps: Piece) -> Piece:
     sizes = ibm.model.grid.sizes()
-    amounts = {role: _flat(mean) * sizes for role, mean in means.items()}
-    parts = split(amounts, _flat(ibm.moments["density"].deviation) * sizes, ibm.realisations)
+    amounts = {role: flat(mean) * sizes for role, mean in means.items()}
+    parts = split(amounts, flat(ibm.moments["density"].deviation) * sizes, ibm.realisations)
     parts["advice"] = for_the_worst(parts["advice"], gaps.values["l1"], ibm.model.names)
     return Piece("split", gaps.labels, parts)
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._measure.fronts import ABSENT, EXTINCT, WALL, Fronts
+from cellpop._measure.fronts import ABSENT, EXTINCT, SEVERAL, WALL, Fronts
 from cellpop._measure.intervals import Moments
 
 # Changes between the two windows, as shares of the speed: one that counts as none, and the most
 # that the IBM's noise can excuse.
 _STEADY, _EXCUSABLE = 0.005, 0.02
+_STILL = 0.05  # of a spacing: a front that moves less in the last window stands still
 
 
 def slope(times: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -30,6 +31,7 @@ class Speeds:
         last = len(times) - 1
         middle = int(np.abs(self.times[:last] - 0.75 * times[-1]).argmin())
         self.late = slice(middle, None)
+        self.least = _STILL * spacing / (times[-1] - times[middle])
         self.early = None
         if middle:
             self.early = slice(
@@ -48,7 +50,9 @@ class Speeds:
         self.change.add(
             speed - (self._slope(fronts.distance, self.early) if self.early else np.nan)
         )
-        status, touching = fronts.status[..., self.late], fronts.touching
+        # Stray cells on the wall that a population is retreating from hold nothing up.
+        retreats = speed < -self.least
+        status, touching = fronts.status[..., self.late], fronts.touching & ~retreats[..., None]
         # Another population that arrives at the wall pushes back on this one.
         arrived = (touching & ~touching[..., :1]).any(axis=(1, 2))[:, None]
         wall = (
@@ -56,7 +60,7 @@ class Speeds:
             | (status == WALL).any(-1)
             | arrived
         )
-        faults = [(status == EXTINCT).any(-1), (status == ABSENT).any(-1), wall]
+        faults = [*((status == one).any(-1) for one in (EXTINCT, ABSENT, SEVERAL)), wall]
         self.faults += np.sum(faults, axis=1)
         self.realisations += len(speed)
 
@@ -72,18 +76,19 @@ class Speeds:
         }
 
     def _objection(self, population: int) -> str:
-        for fault, count in zip(
-            ("extinct", "no front", self.end), self.faults[:, population], strict=True
-        ):
+        faults = ("extinct", "no front", "several separate colonies", self.end)
+        for fault, count in zip(faults, self.faults[:, population], strict=True):
             if count:
                 return fault + (
                     f" in {count} of {self.realisations} realisations"
                     if self.realisations > 1
                     else ""
                 )
+        speed, signed = abs(self.speed.mean[population]), self.change.mean[population]
+        if speed < self.least:
+            return "the front stands still"
         if self.early is None:
             return "too few saved times to tell"
-        speed, signed = abs(self.speed.mean[population]), self.change.mean[population]
         if self.change.count[population] < self.realisations:
             return "the front formed too late to tell"
         change = abs(signed) - self.standstill

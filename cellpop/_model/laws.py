@@ -1,5 +1,6 @@
 """What the laws do over the densities that a run can reach."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from cellpop._errors import EntryError
 from cellpop._input.formula import Formula, PortableFormula
 from cellpop._model.model import Model, Population, initial_values
 from cellpop._model.reach import Reach
-from cellpop._model.terms import proliferation
+from cellpop._model.terms import Kind, proliferation, terms_of
 
 _UNIT = np.linspace(0, 1, 257)
 _DECADES = np.concatenate([[0], np.geomspace(1e-24, 1, 256)])
@@ -158,10 +159,46 @@ class Laws:
         unrounded = sum(initial_values(o.initial, self.model.grid) for o in self.model.populations)
         return float(np.max(unrounded)) or 1 / self.model.grid.volume
 
+    @cached_property
+    def supplied(self) -> tuple[float, float]:
+        """Roughly, the density that influxes build up, and the number of sites that have it."""
+        fed = (one for one in self.model.populations if terms_of(one, Kind.INFLUX))
+        return max(map(self._supplied, fed), default=(0.0, 0.0))
+
+    def _supplied(self, one: Population) -> tuple[float, float]:
+        """Arrivals add up, and spread, for a cell's lifetime or for the whole run."""
+        model, grid, duration = self.model, self.model.grid, self.model.times[-1]
+        start, influx = model.initial_state(), np.zeros(grid.shape)
+        for leg in model.legs:
+            rates = one.influx(model.variables(start, (leg.start + leg.end) / 2))
+            influx += np.nan_to_num(rates, posinf=0).clip(0) * (leg.end - leg.start) / duration
+        extents = [len(set(sites)) for sites in np.nonzero(influx)]
+
+        def life(density: np.ndarray) -> np.ndarray:
+            loss = -self.rate(proliferation(one), density).max(axis=0)
+            return 1 / (np.fmax(loss, 0) + 1 / duration)
+
+        def sites(density: np.ndarray) -> np.ndarray:
+            spread = sum(
+                self.rate(term.law, density).max(axis=0)
+                * (self.pressure(density) if term.partner else 1)
+                for term in terms_of(one, Kind.SPREAD, Kind.DRIFT)
+                if term.key != "taxis"
+            )
+            reach = np.sqrt(np.fmax(spread, 0) * life(density)) / grid.spacing
+            return math.prod(map(np.minimum, grid.shape, (own + reach for own in extents)))
+
+        with np.errstate(all="ignore"):
+            density = first_where(
+                lambda rho: rho * sites(rho) >= influx.sum() * life(rho),
+                _limits.CELLS_PER_SITE / grid.volume,
+            )
+            return (density, sites(np.array([density])).item()) if density else (0.0, 0.0)
+
     @property
     def cells_per_particle(self) -> float:
         model = self.model
-        full = (self.homeostasis or self.highest_density) * model.grid.volume
+        full = max(self.homeostasis or self.highest_density, self.supplied[0]) * model.grid.volume
         return float(f"{full / model.particles.per_site:.9g}")
 
     @cached_property

@@ -129,6 +129,10 @@ class PdeSettings:
     refine: int
     start: str
     tolerance: float
+    # Of the run that refines the grid until it converges: the error that it aims for, and the
+    # factor by which it may refine whatever the cost.
+    aim: float = 0.0
+    reference: int = 1
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,8 @@ class Resolver:
             _check_particles(laws)
         if spec.mode:
             mode_of(spec.mode, laws.model)
+        if spec.front_level:
+            self._positive(spec.front_level, ("front_level",))
         return laws
 
     def _non_negative(self, formula: Formula, key: Key) -> float:

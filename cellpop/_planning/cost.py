@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellpop import _limits
 from cellpop._fingerprint import kernel_folder
 from cellpop._input.schema import SQUARE, TOLERANCE
 from cellpop._methods import PARTICLES, Method
@@ -108,10 +109,16 @@ class Estimator:
     @cached_property
     def particles(self) -> float:
         """Their number, on average over the run."""
-        model = self.laws.model
-        start = model.initial_cells().sum() / self.laws.cells_per_particle
-        full = self.occupied * model.grid.size * model.particles.per_site
-        return float(max(start, (start + full) / 2 * any(model.grows)))
+        laws, model = self.laws, self.laws.model
+        start = model.initial_cells().sum() / laws.cells_per_particle
+        if laws.homeostasis or model.coupled:
+            full = self.occupied * model.grid.size * model.particles.per_site
+            return float(max(start, (start + full) / 2 * any(model.grows)))
+        # Nothing limits the cells, so their number grows or falls exponentially.
+        folds = min(30.0, max(rates.max() for rates in laws.growth_rates) * model.times[-1])
+        supplied = math.prod(laws.supplied) * model.grid.volume / laws.cells_per_particle
+        growth = math.expm1(folds) / folds if folds else 1
+        return float(min(start * growth + supplied * max(1, growth), _limits.PARTICLES))
 
     def swarm(self, model: Model) -> float:
         each = _PARTICLE_SECONDS[len(model.grid.shape)] * (1 + 0.5 * len(model.fields))

@@ -10,9 +10,10 @@ from cellpop._model.study import Study
 from cellpop._model.terms import are_coupled
 from cellpop._storage.store import folder_name
 
-# The mean field as its step tends to 0, and the PDE with much shorter steps. They are kept under
-# checks/, and one that fails leaves a gap in the split without failing the workflow.
-CHECKS = ("step_check", "pde_check")
+# The mean field as its step tends to 0, the PDE with much shorter steps, and the PDE as its boxes
+# tend to 0. They are kept under checks/, and one that fails does not fail the workflow.
+CHECKS = ("step_check", "pde_check", "pde_limit")
+_AIM = 0.1  # of the answer's tolerance: the error that the PDE is refined to
 
 
 def roles(study: Study) -> list[str]:
@@ -26,8 +27,9 @@ def roles(study: Study) -> list[str]:
         wanted += ["pde_reference", *["pde_reference_cells"] * (spec.pde.start == "exact")]
     # Coupled laws can oscillate, and the PDE's errors then add up for as long as it runs.
     coupled = are_coupled(spec.populations, list(spec.fields))
-    unsure = PDE.name in wanted and coupled and spec.pde.reference != 1
-    return wanted + ["pde_check"] * (everything or refined or unsure)
+    checked = PDE.name in wanted and spec.pde.reference != 1
+    wanted += ["pde_check"] * (everything or refined or (checked and coupled))
+    return wanted + ["pde_limit"] * checked
 
 
 def model_for(role: str, model: Model, step: float, study: Study) -> Model:
@@ -39,6 +41,9 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     if role == "pde_check":
         return model.with_tight_pde()
     pde = replace(model.pde, tolerance=min(model.pde.tolerance, TOLERANCE))
+    if role == "pde_limit":
+        aim, reference = _AIM * study.spec.report.tolerance, reference_factor(study.spec)
+        return model.with_numerics(pde=replace(pde, aim=aim, reference=reference))
     start = "cells" if role == "pde_reference_cells" else pde.start
     refine = pde.refine * reference_factor(study.spec)
     return model.with_numerics(pde=replace(pde, refine=refine, start=start))

@@ -17,6 +17,7 @@ from cellpop._model.model import Model
 from cellpop._model.points import Point
 from cellpop._model.study import Study
 from cellpop._planning.cost import Cost, Estimator
+from cellpop._planning.refinement import refinement_cost
 from cellpop._planning.roles import folder_for, kernel_for, model_for, roles
 from cellpop._planning.stretches import in_stretches
 from cellpop._storage.store import Settled
@@ -44,6 +45,8 @@ def _run(study: Study, point: int, role: str, estimator: Estimator, step: float)
     model = model_for(role, estimator.laws.model, step, study)
     count = realisations_of(role, study.spec.realisations)
     cost = estimator.cost(method_of(role), model)
+    if role == "pde_limit":
+        cost = refinement_cost(model, estimator)
     if role == "step_check":
         cost = cost._replace(
             seconds=3 * cost.seconds, megabytes=cost.megabytes + 8e-5 * cost.values

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from cellpop._errors import CellpopError
 from cellpop._fingerprint import package_code
-from cellpop._methods import IBM, MEAN_FIELD, PARTICLES
+from cellpop._methods import IBM, MEAN_FIELD, PARTICLES, PDE
 from cellpop._model.study import Study, read_study
 from cellpop._planning import stamps
 from cellpop._planning.batching import Job
@@ -29,7 +29,9 @@ from cellpop._planning.plan import Plan, clear_unfinished, make_plan, plan_file,
 from cellpop._planning.settings import module_settings, read_settings
 
 _SLOWER_NODE = 5  # how much slower than the estimate a job may run before its time is up
-_LONGER_CHECK = 4  # with the usual doubling, two retries let a check reach its shortest step
+_LONGER_CHECK = (
+    4  # with the usual doubling, two retries let a check reach its shortest step or finest grid
+)
 _STAGES = 10
 _locks: dict[Path, IO[str]] = {}
 
@@ -258,7 +260,7 @@ class Sweeps:
             if wildcards.job.startswith((IBM.name, PARTICLES.name)) and job["needs"]:
                 # Snakemake asks again when the job is ready, and its steps are then known.
                 seconds *= max(plan.steps[task[0]] / plan.step(task[0]) for task in job["tasks"])
-            elif wildcards.job.startswith(MEAN_FIELD.name):
+            elif wildcards.job.startswith((MEAN_FIELD.name, PDE.name)):
                 seconds *= _LONGER_CHECK ** (attempt - 1)
         elif hasattr(wildcards, "key"):
             seconds = 600

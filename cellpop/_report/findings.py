@@ -1,78 +1,40 @@
 """A study's answer in plain sentences: can the PDE stand in for the cells?"""
 
-import json
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
-from cellpop._columns import CAUSES
-from cellpop._methods import IBM, MEAN_FIELD, METHODS, PDE
+from cellpop._columns import CAUSE_NAMES, OF_THE_ANSWER, TABLES
+from cellpop._methods import IBM, METHODS, PDE
 from cellpop._plots.names import pretty
 from cellpop._plots.results import Results
-from cellpop._report.advice import NAMES, advice, steady_part
 from cellpop._report.remarks import of_fits, of_mode, of_particles
 from cellpop._wording import percent
 
-_ROW: tuple[str, ...] = (
-    "l1",
-    "l1_low",
-    "l1_high",
-    "main_cause",
-    "pde_step_error",
-    "population",
-    *CAUSES,
-)
-_ROW += ("ibm_to_mean_field",)
+_NOT_COMPARED = "not compared"
 _MOST_LISTED = 4
 
 
 class Findings:
-    """The gap is the relative L1 distance, for the worst population at the last saved time."""
+    """They put the table of answers into words, and decide nothing."""
 
     def __init__(self, results: Results) -> None:
         self.results, self.tolerance = results, results.spec.report.tolerance
         self.limit = f"{100 * self.tolerance:g}%"
-        worst = results.at_end(results.worst)
-        self.columns = {name: worst[name].to_numpy() for name in _ROW}
-        self.gone = results.gone(worst).to_numpy()
-        self.gaps = self.columns["l1"]
-        self.compared = bool(np.isfinite(self.gaps).any())
+        names = (*TABLES["answers"].variables, *OF_THE_ANSWER.variables)
+        self.columns = {name: results.summary[name].to_numpy() for name in names}
+        self.gaps = self.columns["discrepancy"]
+        self.answers = np.where(
+            self.columns["answer_population"] == "", _NOT_COMPARED, self.columns["answer"]
+        )
+        self.compared = bool((self.answers != _NOT_COMPARED).any())
         self.worst = int(np.nan_to_num(self.gaps, nan=-1).argmax())
-
-    def row(self, point: int) -> dict[str, Any]:
-        return {name: column[point] for name, column in self.columns.items()}
 
     def at(self, point: int) -> str:
         own = self.results
         return ", ".join(f"{pretty(k)} = {own.word(k, own.values(k)[point])}" for k in own.swept)
-
-    @cached_property
-    def answers(self) -> np.ndarray:
-        """For each point: yes, no, unclear (noise could put it either side), or not compared."""
-        low, high, cause = (self.columns[name] for name in ("l1_low", "l1_high", "main_cause"))
-        over, noisy = (
-            self.gaps > self.tolerance,
-            np.isin(cause, ("sampling_noise", "noise_or_bias")),
-        )
-        # Noise widens the gap, so it can only make a good point look bad.
-        noisy &= ~(steady_part(self.columns) > self.tolerance)
-        unclear = np.where(over, noisy | (low <= self.tolerance), high > self.tolerance) | self.gone
-        cases = [np.isnan(self.gaps), self._missed_cures > 0, unclear, over]
-        return np.select(cases, ["not compared", "no", "unclear", "no"], "yes")
-
-    @cached_property
-    def _missed_cures(self) -> np.ndarray:
-        """For each point, the chance that all cells die out, if that is surely over the tolerance
-        and the PDE has cells left. The means may agree all the same."""
-        if not (self.compared and self.results.has("extinct_low")):
-            return np.zeros(len(self.gaps))
-        total = self.results.final[["extinct_share", "extinct_low"]].sel(population="total")
-        ibm, pde = (total.sel({"method": method.name}) for method in (IBM, PDE))
-        missed = (ibm["extinct_low"] > self.tolerance) & (pde["extinct_share"] == 0)
-        return ibm["extinct_share"].where(missed, 0).to_numpy()
 
     @property
     def answer(self) -> str:
@@ -84,20 +46,19 @@ class Findings:
         )
 
     def gap(self, point: int) -> str:
-        row = self.row(point)
-        if np.isnan(row["l1"]):
+        gap, low, high = (self.columns[f"discrepancy{end}"][point] for end in ("", "_low", "_high"))
+        if np.isnan(gap):
             return ""
-        gap, low, high = (percent(row[name], digits=3) for name in ("l1", "l1_low", "l1_high"))
-        return f"{gap} ({low} to {high})" if np.isfinite(row["l1_low"]) else gap
+        interval = f" ({percent(low, digits=3)} to {percent(high, digits=3)})"
+        return percent(gap, digits=3) + interval * bool(np.isfinite(low))
 
     def total_gap(self, point: int) -> str:
         """Empty if there is only one population."""
-        results = self.results
-        total = results.final["l1"].sel(population="total").to_numpy()[point]
-        return percent(total) if len(results.populations) > 1 and np.isfinite(total) else ""
+        total = self.columns["total_discrepancy"][point]
+        return percent(total) if len(self.results.populations) > 1 and np.isfinite(total) else ""
 
     def cause(self, point: int) -> str:
-        return NAMES.get(self.columns["main_cause"][point], "")
+        return CAUSE_NAMES.get(self.columns["answer_cause"][point], "")
 
     @cached_property
     def _speeds(self) -> dict[str, np.ndarray]:
@@ -123,30 +84,23 @@ class Findings:
     def headline(self) -> str:
         if not self.compared:
             fitted = "the estimates are in fit.csv; " * bool(self.results.spec.fit)
-            return fitted + self._why_not_compared()
+            note = self.columns["answer_note"][0]
+            return fitted + note[0].lower() + note[1:-1]
         gap = f"{'gap up to' if len(self.gaps) > 1 else 'gap'} {percent(self.gaps[self.worst])}"
         if total := self.total_gap(self.worst):
-            gap += f" in {self.columns['population'][self.worst]} ({total} in total)"
+            gap += f" in {self.columns['answer_population'][self.worst]} ({total} in total)"
         cause = f", mainly from {self.cause(self.worst)}" * bool(self.cause(self.worst))
-        if cured := self._missed_cures.max():
-            share = f"{'up to ' * (len(self.gaps) > 1)}{percent(cured)}"
-            cause += f"; the PDE misses that all cells die out in {share} of the runs"
         return f"{gap}{cause}; within {self.limit}: {self.answer}"
-
-    def _why_not_compared(self) -> str:
-        if {IBM.name, PDE.name} <= set(self.results.methods):
-            return "the IBM and the PDE could not be compared, as a run failed or no cells are left"
-        return "the IBM and the PDE are not compared, as the study does not run both"
 
     def of_study(self) -> list[str]:
         if len(self.gaps) == 1:
             return self.of_point(0)
-        sentences = [self._where()] if self.compared else [_sentence(self._why_not_compared())]
+        sentences = [self._where() if self.compared else self.columns["answer_note"][0]]
         if self.compared:
             sentences += self._of_gap(
                 self.worst, f"It is widest at {self.at(self.worst)}, where the"
             )
-            sentences += self._of_earlier(self.results.points)
+            sentences += self._of_earlier()
         if self.results.fits and len(self.gaps) == len(self.results.spec.conditions):
             fits = (
                 f"For {self.at(p)}: {text[0].lower()}{text[1:]}"
@@ -164,15 +118,10 @@ class Findings:
         opening = {
             "yes": f"The PDE can stand in for the cells, to within {limit}.",
             "no": f"The PDE cannot stand in for the cells to within {limit}.",
-            "unclear": f"The answer is unclear: with less noise, the gap might cross {limit}.",
+            "unclear": f"It is unclear if the PDE can stand in for the cells to within {limit}.",
         }.get(self.answers[point])
-        if self._missed_cures[point]:
-            opening = "The PDE cannot stand in for the cells, as it misses their dying out."
-        sentences = (
-            [opening, *self._of_gap(point, "The"), *self._of_earlier([point])]
-            if opening
-            else [_sentence(self._why_not_compared())]
-        )
+        note = self.columns["answer_note"][point]
+        sentences = [opening, *self._of_gap(point, "The")] if opening else [note]
         return [
             *self._of_fit(point),
             *sentences,
@@ -184,11 +133,9 @@ class Findings:
 
     def _where(self) -> str:
         results, good = self.results, self.answers == "yes"
-        claim = f"The gap between the IBM and the PDE is under {self.limit}"
-        if self._missed_cures.any():
-            claim = f"The PDE can stand in for the cells, to within {self.limit},"
+        claim = f"The PDE can stand in for the cells, to within {self.limit},"
         if good.all():
-            return f"{claim} at all {len(good):,} points, so the PDE can stand in for the cells."
+            return f"{claim} at all {len(good):,} points."
         where = f"at {good.sum():,} of {len(good):,} points"
         if len(results.swept) == 1 and good.any():
             values, order = results.values(results.swept[0]), results.points
@@ -201,44 +148,32 @@ class Findings:
             where += f" ({pretty(results.swept[0])} = {', '.join(spans)})" * (
                 len(spans) <= _MOST_LISTED
             )
-        others = {
-            "unclear": "noise leaves it unclear",
-            "not compared": "a run failed or has no cells",
-        }
+        others = {"unclear": "it is unclear", _NOT_COMPARED: "a run failed"}
         counts = {text: int((self.answers == word).sum()) for word, text in others.items()}
-        counts["it misses that all cells may die out"] = int((self._missed_cures > 0).sum())
+        for cause in ("patterns", "extinction"):
+            counts[f"it misses {CAUSE_NAMES[cause]}"] = int(
+                ((self.columns["answer_cause"] == cause) & (self.answers == "no")).sum()
+            )
         return (
             f"{claim} {where}{''.join(f'; at {n:,}, {text}' for text, n in counts.items() if n)}."
         )
 
-    def _of_earlier(self, points: list[int]) -> Iterator[str]:
-        """The widest gap before the end, at those of the points that end within the tolerance."""
-        results = self.results
-        gaps = results.summary["l1"].where(~results.gone(results.summary))
-        gaps = gaps.fillna(0).max("population").transpose("point", "time")
-        widest = np.where((self.gaps <= self.tolerance)[points, None], gaps.to_numpy()[points], 0)
+    def _of_earlier(self) -> Iterator[str]:
+        """The widest gap before the end, among the points that end within the tolerance."""
+        widest = np.where(self.answers == "yes", self.columns["widest_discrepancy"], 0)
         if widest.max() > self.tolerance:
-            i, time = np.unravel_index(widest.argmax(), widest.shape)
-            opening = f"At {self.at(points[i])} it ends within {self.limit}, but earlier"
-            opening = opening if len(points) > 1 else "Earlier"
-            when = f"t = {gaps['time'].to_numpy()[time]:g}"
-            yield f"{opening} in the run the gap is wider: {percent(widest.max())} at {when}."
+            opening = f"At {self.at(int(widest.argmax()))} it ends within {self.limit}"
+            yield f"{opening}, but earlier in the run the gap is wider: {percent(widest.max())}."
 
     def _of_gap(self, point: int, opening: str) -> Iterator[str]:
-        results, row = self.results, self.row(point)
-        end = results.summary["last_saved_time"].to_numpy()[point]
-        text = f"{opening} IBM's mean is {self.gap(point)} from the PDE at t = {end:g}"
+        end = self.results.summary["last_saved_time"].to_numpy()[point]
+        pde = "refined PDE" if np.isfinite(self.columns["converged_refine"][point]) else "PDE"
+        text = f"{opening} IBM's mean is {self.gap(point)} from the {pde} at t = {end:g}"
         if total := self.total_gap(point):
-            text += f" in {row['population']}, the worst population, and {total} in the total"
-        yield text + "."
-        if self.gone[point]:
-            yield "Under one cell is left on average, so that says little."
-        elif self.cause(point):
-            model = json.loads(results.profiles["model"][point].item())
-            remedy = advice(row, model, int(results.summary.attrs["realisations"]))
-            yield f"The main cause is {self.cause(point)}. {remedy}"
-        elif MEAN_FIELD.name not in results.methods:
-            yield "With mean_field among the methods, this would also give the cause."
+            whose = self.columns["answer_population"][point]
+            text += f" in {whose}, the worst population, and {total} in the total"
+        yield from [f"{text}."] * bool(self.gap(point))
+        yield from filter(None, [self.columns["answer_note"][point]])
 
     def _of_speed(self, point: int) -> Iterator[str]:
         speed, settled = (self._speeds[key][point] for key in ("speed", "settled"))
@@ -285,7 +220,3 @@ class Findings:
             said = f"{whose} extinct in {percent(shares[i, row])} of the realisations{where}"
             survives = PDE.name in results.methods and not final.sel({"method": PDE.name})[i, row]
             yield said + ", which the PDE does not show" * survives + "."
-
-
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."

@@ -76,7 +76,7 @@ def tables(results: Results) -> list[dict[str, Any]]:
         ),
         _table(
             results,
-            "Discrepancy of the worst population at the last time (relative L1)",
+            "The worst population against the study's own PDE at the last time (relative L1)",
             worst,
             ["population"],
             ["l1", "ibm_to_mean_field", *CAUSES, "main_cause"],

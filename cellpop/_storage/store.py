@@ -2,7 +2,8 @@
 
 A run's folder is named by a hash of all that its numbers depend on. It holds files of
 realisations, `<first>-<last>.nc`, and a `failed-<realisation>.txt` if the model stopped one.
-The folder of a step's check also holds the step that it settled on.
+The folder of a step's check also holds the step that it settled on, and that of a converged PDE its
+errors.
 """
 
 import json
@@ -13,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from cellpop._fingerprint import solver_code, solver_source
+from cellpop._fingerprint import refinement_code, solver_code, solver_source
 from cellpop._methods import method_of
 from cellpop._model.model import Model, digest
 from cellpop._storage.atomic import write_text
@@ -22,6 +23,7 @@ Span = tuple[int, int]  # the first realisation, and the one after the last
 
 
 _STEP = "step.json"
+CONVERGENCE = "convergence.json"
 _BY = "\nsource: "
 
 
@@ -31,6 +33,7 @@ def folder_name(model: Model, kind: str) -> str:
     content = [model.description(kind), model.seed if random else None, solver_code(kind)]
     # Only these two treat a chosen step otherwise than the same step stated.
     content += ["chosen"] * (model.chosen and (random or kind == "step_check"))
+    content += [refinement_code()] * bool(model.pde.aim)
     return f"{kind}-{digest(content)}"
 
 

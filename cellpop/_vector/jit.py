@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 # linker keeps the first. numba counts from 1 in each process, so cached kernels would share the
 # code of closures that differ only in what they captured. Random numbers differ between all
 # processes, forked ones too, and cover numba's own closures as well as ours.
-FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(63), None)  # type: ignore[attr-defined]
+FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(63), None)  # type: ignore[assignment]
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -73,11 +73,14 @@ class Particles(Model):
         now, after = self.variables(state.copy(), time), {name: [] for name in self.swarm}
         for name, particles in self.swarm.items():
             number, left = self.rng.random(len(particles)), np.ones(len(particles), bool)
-            for rate, target, offspring in self._rates(name, now, particles):
+            fates = self._rates(name, now, particles)
+            apart = self._separation(name, now, particles, sum(fate[0] for fate in fates))
+            for rate, target, offspring in fates:
                 number = number - tau * rate
-                met, left = particles[left & (number < 0)], left & (number >= 0)
+                meets, left = left & (number < 0), left & (number >= 0)
+                met = particles[meets]
                 way = self.rng.normal(size=(len(met), len(self.sites)))
-                way /= 2 * np.linalg.norm(way, axis=1, keepdims=True)
+                way *= apart[meets, None] / (2 * np.linalg.norm(way, axis=1, keepdims=True))
                 signs = {0: [], 1: [0], 2: [-1, 1]}[offspring]
                 after[target] += [self.shifted(met, sign * way) for sign in signs]
             if (number < -1).any():
@@ -91,6 +94,12 @@ class Particles(Model):
             change = 0 if one.get("steady") else tau * self.field_rate(name, now, least=1e-199)
             state[self.names.index(name)] = np.maximum(now[name] + change, 0)
         return self.deposited(state)
+
+    def _separation(self, name, now, particles, rate):
+        mobility = self.on_sites(self.populations[name].get("mobility", 0), now)
+        factors = (mobility, self.on_sites("p", now), self.room(name, now))
+        spread = np.prod([next(self.read(one, particles)) for one in factors], axis=0).clip(0)
+        return np.minimum(1, np.sqrt(spread / np.maximum(rate, 1e-100)) / 2 / self.grid.spacing)
 
     def _rates(self, name, now, particles):
         """A net rate is split into births and deaths only at the particle."""

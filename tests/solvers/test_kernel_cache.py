@@ -19,7 +19,7 @@ CELLS = {"mobility": 1, "growth": "1 - p", "initial": "0.5 * (x < 2)"}
 SQUARE = {"x": [0, 6], "spacing": 0.5, "cross_section": 1e4}
 MESH = SQUARE | {"y": [0, 3], "lattice": "hexagonal"}
 PLAIN = {"populations": {"a": CELLS | {"diffusion": 0.1}}}
-FURTHER = {"populations": {"a": CELLS | {"diffusion": 0.1, "death": 0.2}}}
+FURTHER = {"populations": {"a": CELLS | {"diffusion": 0.1, "influx": 0.2}}}
 STEADY = FURTHER | {
     "fields": {"c": {"steady": True, "diffusion": 1, "consumption": "a * c", "boundary": 1}}
 }

@@ -7,11 +7,12 @@ import pytest
 import xarray as xr
 from measuring import tables
 from scipy import stats
-from support import CELLS, free, relative_l1
+from support import CELLS, answer_case, free, relative_l1
 
 import cellpop
 from cellpop import _limits
 from cellpop._model.model import ParticleSettings
+from cellpop._planning.cost import Estimator
 from cellpop._solvers.simulate import Solver
 
 LINE = {"x": [0.025, 0.975], "spacing": 0.05, "cross_section": 1e6}
@@ -127,3 +128,46 @@ def test_too_many_particles_stop_the_run(model, monkeypatch):
     monkeypatch.setattr(_limits, "PARTICLES", 300)
     with pytest.raises(cellpop.CellpopError, match=r"limit of 300; lower particles\.per_site"):
         cellpop.simulate(setup, "particles")
+
+
+def test_particles_that_cannot_move_stay_put():
+    model = answer_case("immobile_particles").model()
+    ends = np.array([Solver(model, "particles").run(0, i)[-1, 0] for i in range(12)])
+    assert not ends[:, 11:].any()  # the spline reaches one site past the ten that hold cells
+    assert ends.sum(axis=1).mean() * model.grid.volume == pytest.approx(50_000, rel=0.06)
+
+
+def test_divisions_add_no_diffusion():
+    model = free(
+        domain={"x": [-10, 10], "spacing": 1},
+        time={"save": [10]},
+        populations={"a": {"diffusion": 0.1, "birth": 1, "death": 1, "initial": "x == 0"}},
+        methods=["particles"],
+        particles={"per_site": 1e5},
+    )
+    density = cellpop.simulate(model, "particles")["density"][:, 0]
+    start, end = (density * density["x"] ** 2).sum("x") / density.sum("x")
+    assert end - start == pytest.approx(2 * 0.1 * 10, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"diffusion": 0.5, "influx": "4 * (x < 0.1)", "death": 0.5},
+        {"mobility": 1, "influx": "x < 0.1"},
+        {"mobility": 0, "influx": "t > 5", "death": "rho"},
+        {"diffusion": 0.5, "birth": 0.4, "initial": "0.01 * (x < 5)"},
+    ],
+)
+def test_the_number_of_particles_is_foretold(cells):
+    keys = {"populations": {"a": cells}, "time": {"save": {"every": 0.5, "until": 10}}}
+    study = cellpop.load_study(
+        answer_case("influx_particles").document.data | keys | {"pressure": "rho"}
+    )
+    run = cellpop.simulate(study.model(), "particles")
+    count = run["density"].sum("x").mean() * 2500 / run.attrs["cells_per_particle"]
+    assert 0.4 < Estimator(study.laws({})).particles / count < 2.5
+    assert (
+        "influx" not in cells
+        or 200 < run["density"].max() * 2500 / run.attrs["cells_per_particle"] < 800
+    )

@@ -68,6 +68,7 @@ rule tables:
         "results/{study}/summary.nc",
         multiext(
             "results/{study}/",
+            "answers.csv",
             "fronts.csv",
             "speeds.csv",
             "discrepancies.csv",

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from cellpop._solvers.equations import SIGNED, Equations
+from cellpop._solvers.equations import MOBILITY, ROOM, SIGNED, Equations
 from cellpop._solvers.lattice.multinomial import ONE
 from cellpop._solvers.lattice.random import further_uniforms, uniforms
 from cellpop._solvers.lattice.walk import GROWTH, Walk
-from cellpop._solvers.particles.spline import locate, sample
+from cellpop._solvers.particles.spline import coefficient, locate, sample
 from cellpop._solvers.particles.swarm import CHANCE, SLOPE, VELOCITY, Swarm, inside
 from cellpop._vector.elementary import exp
 from cellpop._vector.jit import helper, inline
 from cellpop._vector.memory import load, store
-from cellpop._vector.simd import LANES, absolute, any_of, max_of, maximum, splat, where
+from cellpop._vector.simd import LANES, Lanes, absolute, any_of, max_of, maximum, splat, sqrt, where
 
 _PARTS = 30.0  # a Poisson draw is a sum of draws with at most this mean
 
@@ -63,14 +63,28 @@ def _of_population(e: Equations, w: Walk, s: Swarm, h: int, fates: np.ndarray, t
             total += absolute(chance) if fates[k, 3] == SIGNED else maximum(chance, 0.0)
             # A net rate that is negative keeps its sign here.
             store(s.limits, k * LANES, where(chance < 0.0, 0.0 - total, total))
+        store(s.scratch, VELOCITY * LANES, _separation(e, w, s, h, total / tau))
         for lane in range(min(LANES, s.before[h] - at) - 1, -1, -1):
             w.alarms[GROWTH] |= not abs(s.limits[len(fates) - 1, lane]) <= ONE
             for k in range(len(fates)):
                 if s.scratch[CHANCE, lane] < abs(s.limits[k, lane]):
                     signed = 2 * (s.limits[k, lane] > 0)
                     offspring = signed if fates[k, 3] == SIGNED else fates[k, 3]
-                    _replace(s, h, at + lane, fates[k, 2], offspring, s.scratch[CHANCE, lane])
+                    _replace(s, h, at + lane, fates[k, 2], offspring, lane)
                     break
+
+
+@inline
+def _separation(e: Equations, w: Walk, s: Swarm, h: int, rate: Lanes) -> Lanes:
+    """The spacings between two daughters.
+
+    The pressure moves particles on one spot alike, so lineages would clump. Setting them apart acts
+    as diffusion, so it is by at most half as far as the pressure spreads cells in a lifetime.
+    """
+    faces = e.further[0].faces
+    spread = e.mobility[h] * sample(e.strides, s.nearest, s.scratch, w.laws, np.int64(0))
+    spread *= coefficient(e, w, s, faces[h, MOBILITY]) * coefficient(e, w, s, faces[h, ROOM])
+    return where(spread < 4.0 * rate, sqrt(maximum(spread, 0.0) / (4.0 * rate)), 1.0)
 
 
 @inline
@@ -82,8 +96,9 @@ def _add(s: Swarm, h: int) -> int:
 
 
 @helper
-def _replace(s: Swarm, h: int, particle: int, target: int, offspring: int, seed: float) -> None:
-    """Two daughters lie a spacing apart, in a random direction, or else lineages would clump."""
+def _replace(s: Swarm, h: int, particle: int, target: int, offspring: int, lane: int) -> None:
+    """Two daughters lie apart in a random direction."""
+    seed, apart = s.scratch[CHANCE, lane], s.scratch[VELOCITY, lane]
     axes, square, tries = s.positions.shape[1], 0.0, 1
     while not 1e-6 < square <= 1:
         square = 0.0
@@ -92,7 +107,7 @@ def _replace(s: Swarm, h: int, particle: int, target: int, offspring: int, seed:
             s.scratch[SLOPE + axis, 0], square = along, square + along * along
         tries += axes
     for daughter in range(offspring):
-        new, reach = _add(s, target), (offspring - 1) * (daughter - 0.5) / np.sqrt(square)
+        new, reach = _add(s, target), apart * (offspring - 1) * (daughter - 0.5) / np.sqrt(square)
         for axis in range(axes):
             x = s.positions[h, axis, particle] + reach * s.scratch[SLOPE + axis, 0]
             s.positions[target, axis, new] = max_of(inside(s, axis, splat(x)))

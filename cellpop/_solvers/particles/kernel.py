@@ -18,7 +18,7 @@ from cellpop._solvers.lattice.following import answer_request, follow
 from cellpop._solvers.lattice.random import key_of_step, uniforms
 from cellpop._solvers.lattice.walk import ALARMS, JUMP, Walk
 from cellpop._solvers.particles.fates import counter, meet_fates
-from cellpop._solvers.particles.spline import deposit, locate, mirror, sample
+from cellpop._solvers.particles.spline import coefficient, deposit, locate, mirror, sample
 from cellpop._solvers.particles.swarm import SLOPE, VELOCITY, Swarm, inside
 from cellpop._solvers.steady.newton import Steady
 from cellpop._vector.jit import entry, helper, inline
@@ -68,12 +68,6 @@ ADVANCE = {name: entry(name)(_advance) for name in ("particles", "particles_stea
 
 
 @inline
-def _factor(e: Equations, w: Walk, s: Swarm, row: int) -> Lanes:
-    """A coefficient's row of the laws; 1 if it has none, being a number."""
-    return sample(e.strides, s.nearest, s.scratch, w.laws, row) if row else splat(1.0)
-
-
-@inline
 def _steer(s: Swarm, kept: Lanes, pull: Lanes) -> None:
     """The velocity becomes `kept` times itself, plus `pull` times the slope last sampled."""
     for axis in range(len(s.sites)):
@@ -88,19 +82,19 @@ def _velocity(e: Equations, w: Walk, s: Swarm, h: int) -> Lanes:
     for axis in range(len(s.sites)):
         store(s.scratch, (VELOCITY + axis) * LANES, 0.0)
     if e.mobility[h]:
-        pull = -e.mobility[h] * _factor(e, w, s, faces[h, MOBILITY])
+        pull = -e.mobility[h] * coefficient(e, w, s, faces[h, MOBILITY])
         sample(e.strides, s.nearest, s.scratch, w.laws, np.int64(0))
         _steer(s, one, pull)
     for field in range(e.taxis.shape[1]):
         if e.taxis[h, field]:
-            pull = e.taxis[h, field] * _factor(e, w, s, faces[h, TAXIS + field])
+            pull = e.taxis[h, field] * coefficient(e, w, s, faces[h, TAXIS + field])
             sample(e.strides, s.nearest, s.scratch, w.state, len(s.counts) + field)
             _steer(s, one, pull)
-    spread = e.diffusion[h] * maximum(0.0, _factor(e, w, s, faces[h, DIFFUSION]))
+    spread = e.diffusion[h] * maximum(0.0, coefficient(e, w, s, faces[h, DIFFUSION]))
     if faces[h, DIFFUSION]:
         _steer(s, one, splat(e.diffusion[h]))
     if faces[h, ROOM]:
-        room = maximum(0.0, _factor(e, w, s, faces[h, ROOM]))
+        room = maximum(0.0, coefficient(e, w, s, faces[h, ROOM]))
         _steer(s, room, where(room > 0.0, 2.0 * spread, 0.0))
         spread *= room
     return spread

@@ -7,6 +7,7 @@ At an offset u from its nearest site, a particle has the weights (½ − u)² / 
 import numpy as np
 
 from cellpop._solvers.equations import Equations
+from cellpop._solvers.lattice.walk import Walk
 from cellpop._solvers.particles.swarm import ALONG, OFFSET, SLOPE, Swarm
 from cellpop._vector.copies import Copies, copy_within
 from cellpop._vector.jit import helper, inline
@@ -74,6 +75,12 @@ def sample(
         store(scratch, (SLOPE + 2) * LANES, third)
     store(scratch, SLOPE * LANES, slope)
     return value
+
+
+@inline
+def coefficient(e: Equations, w: Walk, s: Swarm, row: int) -> Lanes:
+    """A coefficient's row of the laws; 1 if it has none, being a number."""
+    return sample(e.strides, s.nearest, s.scratch, w.laws, row) if row else splat(1.0)
 
 
 @inline

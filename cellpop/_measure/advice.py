@@ -1,0 +1,75 @@
+"""What would halve the gap between the IBM and the converged PDE, in the study's own numbers.
+
+The gap is taken for the root sum of squares of its main cause and a rest that stays. That gives
+the factor by which the cause must shrink, and each cause's order turns it into a setting.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cellpop._measure.convergence import Convergence
+from cellpop._model.model import Model
+from cellpop._wording import percent
+
+_SATURATED = 0.5  # profiles this far apart hardly overlap
+_LEAST_FACTOR = 0.1  # below this, the rest is too near half the gap for the estimate to hold
+
+
+def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Convergence) -> str:
+    """`row` holds one population's gap, its split, the mean field's gap as `steady`, and the PDE's
+    `cells` on each site."""
+    cause, gap = row["main_cause"], row["l1"]
+    if cause == "noise_or_bias":
+        return f"About {max(8, 4 * realisations):,} realisations would tell which of the two it is."
+    if cause == "start_bias":
+        return "With pde: {start: cells} that part would vanish."
+    if cause == "stochastic_bias":
+        return more_cells(model, row["cells"])
+    size = row[cause]
+    if cause == "sampling_noise":
+        # The gap itself is then mostly chance, so the mean field gives the rest.
+        rest = row["steady"]
+        gap = math.hypot(size, rest)
+    else:
+        rest = math.sqrt(max(0.0, gap**2 - size**2))
+        rest = min(gap, float(np.fmax(rest, row["sampling_noise"])))
+    factor = math.sqrt(max(0.0, (gap**2 / 4 - rest**2) / (gap**2 - rest**2 or 1)))
+    saturated = gap > _SATURATED and cause != "sampling_noise"
+    aim = 0.5 if saturated or factor < _LEAST_FACTOR else factor
+    setting = _setting(cause, model, realisations, aim, grids)
+    if saturated:
+        return f"{setting} is the thing to try, but a gap this wide need not shrink in proportion."
+    if factor < _LEAST_FACTOR:
+        return f"{setting} would halve that part, but other causes leave about {percent(rest)}."
+    return f"{setting} would about halve the gap{', or better' * (cause == 'lattice_bias')}."
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.2g}")
+
+
+def more_cells(model: Model, cells: np.ndarray) -> str:
+    """With N cells on a site the bias falls as 1 / N, but behind a pulled front as 1 / ln² N."""
+    section, pulled = model.grid.cross_section, max(4.0, max(cells.max(), 1) ** (math.sqrt(2) - 1))
+    return (
+        f"Halving that part takes at least twice the cells per site (cross_section {2 * section:g})"
+        f", and about {_rounded(pulled):g} times where a front is pulled by its foremost cells."
+    )
+
+
+def _setting(cause: str, model: Model, realisations: int, factor: float, grids: Convergence) -> str:
+    times, grid = max(2, round(1 / factor)), model.grid
+    if cause == "sampling_noise":
+        return f"About {_rounded(realisations / factor**2):,.0f} realisations"
+    if cause == "step_error":
+        return f"A time.step of {model.step / times:.3g}"
+    # A lattice that is too coarse for its error to fall in proportion shows in the PDE's grids.
+    if grids.excesses[0] > 1:
+        times = max(times, grids.refine_for(0.6 * grids.excesses[0]) // grids.refines[0])
+    section = grid.cross_section * times**grid.dimensions
+    same = f"cross_section {section:g} to keep the cells per site"
+    step = f"1/{times**2} of any stated step"
+    return f"A spacing of {grid.spacing / times:.4g} (with {same}, and {step})"

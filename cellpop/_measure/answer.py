@@ -1,0 +1,198 @@
+"""Can the PDE stand in for the cells? The one place where that is decided.
+
+The discrepancy is the relative L1 distance of the IBM's mean from the converged PDE at the last
+saved time. Its interval takes in the noise of that mean and the error that the PDE has left.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cellpop._columns import CAUSE_NAMES, CAUSES, NO, UNCLEAR, YES
+from cellpop._measure.advice import advice, more_cells
+from cellpop._measure.convergence import Convergence
+from cellpop._measure.discrepancy import distances, flat, least_distance, split
+from cellpop._measure.ensemble import Ensemble
+from cellpop._measure.fronts import is_extinct
+from cellpop._measure.patterns import Scatter, scatter
+from cellpop._storage.parts import Piece, as_text
+from cellpop._wording import percent
+
+_LONE = 3  # times its distance from the mean field: the margin of a single realisation
+_NOISY = ("sampling_noise", "noise_or_bias")
+_NUMBERS = ("discrepancy", "discrepancy_low", "discrepancy_high")
+
+
+def _pieces(row: dict[str, Any], population: str, cause: str, count: int) -> Iterator[Piece]:
+    remarks = {"population": as_text(population), "main_cause": cause, "realisations": str(count)}
+    yield Piece("answers", {}, row, remarks)
+    yield Piece(None, {}, {"answer_population": population, "answer_cause": cause})
+
+
+def no_answer(reason: str, realisations: int) -> Iterator[Piece]:
+    row = {"answer": UNCLEAR, "answer_note": reason} | dict.fromkeys(_NUMBERS, np.nan)
+    return _pieces(row, "", "", realisations)
+
+
+@dataclass
+class Comparison:
+    """Arrays are by population, then their total."""
+
+    ibm: Ensemble
+    means: dict[str, np.ndarray]  # by role, each (time, population then total, *space)
+    convergence: Convergence | None  # of means["pde_limit"], if there is one
+    unrefined: str  # why there is none
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        model, count = self.ibm.model, self.ibm.realisations
+        self.model, self.limit = model, f"{100 * self.tolerance:g}%"
+        self.cells = {role: flat(mean) * model.grid.volumes for role, mean in self.means.items()}
+        self.pde = self.cells.get("pde_limit", self.cells["pde"])
+        # Where neither method has a whole cell left, a relative distance means little.
+        numbers = np.maximum(self.cells["ibm"].sum(axis=-1), self.pde.sum(axis=-1))
+        self.present = numbers >= 1 - 1e-9
+        scale = np.maximum(self.pde.sum(axis=-1), self.present)
+        self.history = np.abs(self.cells["ibm"] - self.pde).sum(axis=-1) / scale
+        self.gap, self.scale = self.history[-1], scale[-1]
+        sums = [total[-1] * model.grid.volumes for total in self.ibm.group_sums]
+        if count > 1:
+            found = distances(self.cells["ibm"][-1], self.pde[-1], sums, count)
+            margin = (found["l1_high"] - found["l1"]) * self.pde[-1].sum(axis=-1) / self.scale
+            hint = self.cells.get("mean_field", self.pde)[-1]
+            least = least_distance(sums, count, self.pde[-1], hint) / self.scale
+        else:
+            margin = _LONE * self._between("ibm", "mean_field")
+            least = self.gap - margin
+        errors = [self.convergence.errors[n] if self.convergence else math.inf for n in model.names]
+        self.error = np.array([*errors, max(errors)])
+        self.margin = np.nan_to_num(margin, nan=math.inf)
+        self.low = np.fmax(np.minimum(least, self.gap) - self.error, 0)
+        self.high = self.gap + self.margin + self.error
+
+    def _between(self, one: str, other: str) -> np.ndarray:
+        ends = [self.cells.get(role, np.nan * self.pde)[-1] for role in (one, other)]
+        return np.abs(ends[0] - ends[1]).sum(axis=-1) / self.scale
+
+    @cached_property
+    def scatters(self) -> list[Scatter]:
+        """For each population."""
+        volumes, numbers = self.model.grid.volumes, self.cells["ibm"].sum(axis=-1)
+        growth = np.maximum(numbers[-1] / np.where(numbers >= 1, numbers, np.inf).min(axis=0), 1)
+        return [
+            scatter(
+                [frame[row] * volumes for frame in self.ibm.last_frames],
+                self.means["ibm"][-1, row] * volumes,
+                self.pde[-1, row].reshape(self.model.grid.shape),
+                growth[row],
+                self.ibm.realisations,
+            )
+            for row in range(len(self.model.names))
+        ]
+
+    @cached_property
+    def missed_extinction(self) -> float:
+        """The chance that all cells die out, if it is surely over the tolerance and the PDE has
+        cells left. The means may agree all the same."""
+        numbers, total = self.ibm.numbers(), self.pde[:, -1].sum(axis=-1)
+        missed = numbers["extinct_low"][-1, -1] > self.tolerance
+        survives = not is_extinct(total[-1], total.max(), whole=False)
+        return float(numbers["extinct_share"][-1, -1]) if missed and survives else 0.0
+
+    def pieces(self) -> Iterator[Piece]:
+        size, margin, _ = np.array(self.scatters, float).T
+        counts, gap = self.present[-1, :-1], np.nan_to_num(self.gap[:-1])
+        over = counts & (np.maximum(self.low[:-1], size - margin) > self.tolerance)
+        unsure = counts & (np.maximum(self.high[:-1], size + margin) > self.tolerance)
+        deciding = next((one for one in (over, unsure, counts) if one.any()), ~counts)
+        row = int(np.where(deciding, np.maximum(gap, size * unsure), -1).argmax())
+        answer = NO if over.any() or self.missed_extinction else YES
+        answer = UNCLEAR if answer == YES and (unsure.any() or not counts.any()) else answer
+        cause, sentences = self._explain(answer, row)
+        widest = np.where(self.present, self.history, 0)[:, :-1].max(axis=1)
+        if answer == YES and widest.max() > self.tolerance:
+            when = f"{percent(widest.max())} at t = {self.model.times[widest.argmax()]:g}"
+            sentences.append(f"Earlier in the run the gap is wider: {when}.")
+        known = np.isfinite(self.high[row])
+        interval = (self.low[row], self.high[row]) if known else (np.nan, np.nan)
+        values = {"answer": answer, "answer_note": " ".join(filter(None, sentences))}
+        values |= dict(zip(_NUMBERS, (self.gap[row], *interval), strict=True))
+        yield from _pieces(values, self.model.names[row], cause, self.ibm.realisations)
+        others = {"total_discrepancy": self.gap[-1], "widest_discrepancy": widest.max()}
+        if self.convergence:
+            others["converged_refine"] = self.convergence.refines[-1]
+            others["converged_error"] = self.error[row]
+        yield Piece(None, {}, others)
+
+    def _explain(self, answer: str, row: int) -> tuple[str, list[str]]:
+        """The main cause, and the sentences that give the reason and the advice."""
+        if share := self.missed_extinction:
+            said = f"The PDE misses that all cells die out in {percent(share)} of the realisations."
+            return "extinction", [said]
+        if not self.present[-1, row]:
+            return "", ["Under one cell is left on average, so the distance says little."]
+        size, margin, at_fronts = self.scatters[row]
+        decisive = size - margin > self.tolerance
+        alone = self.low[row] <= self.tolerance if decisive else self.high[row] <= self.tolerance
+        if answer != YES and (alone or (decisive and size > self.gap[row])):
+            said = f"Beyond counting noise, a realisation is about {percent(size)} from the mean"
+            doubt = self._noise_doubt() * (not decisive)
+            if at_fronts:
+                said += ", as whole cells put its fronts elsewhere."
+                return "stochastic_bias", [said, doubt, more_cells(self.model, self.pde[-1, row])]
+            return "patterns", [f"{said}: its patterns cancel in the mean.", doubt]
+        if math.isinf(self.error[row]):
+            return "grid_error", [self._grid_doubt(row)]
+        parts = self._parts(row, answer)
+        cause, sentences = str(parts["main_cause"]), []
+        if answer == UNCLEAR and self.error[row] > self.margin[row] and cause not in _NOISY:
+            sentences.append(self._grid_doubt(row))
+        elif answer == UNCLEAR and cause not in _NOISY:
+            sentences.append(self._noise_doubt())
+        if answer == YES and self.gap[row] < 2 * self.error[row] and cause not in _NOISY:
+            return "grid_error", ["The gap is too near the PDE's own error to tell its cause."]
+        if cause in CAUSE_NAMES:
+            assert self.convergence
+            remedy = advice(parts, self.model, self.ibm.realisations, self.convergence)
+            sentences.append(f"The main cause is {CAUSE_NAMES[cause]}. {remedy}")
+        elif "mean_field" not in self.cells:
+            sentences.append("With mean_field among the methods, this would also give the cause.")
+        return cause, sentences
+
+    def _parts(self, row: int, answer: str) -> dict[str, Any]:
+        """The split of the discrepancy, as if the converged PDE were the study's own."""
+        cells = {role: values[-1:, row] for role, values in self.cells.items()}
+        pde = cells["pde_limit"]
+        if "pde_reference_cells" in cells and "pde_reference" in cells:
+            shift = pde - cells["pde_reference"]
+            cells["pde_reference_cells"] = cells["pde_reference_cells"] + shift
+        cells |= dict.fromkeys(("pde", "pde_check", "pde_reference"), pde)
+        spread = flat(self.ibm.moments["density"].deviation)[-1:, row] * self.model.grid.volumes
+        parts = {k: v[0] for k, v in split(cells, spread, self.ibm.realisations).items()}
+        steady = self._between("mean_field", "pde_limit")[row]
+        if answer == NO and parts["main_cause"] in _NOISY:
+            # Noise is already allowed for, so the rest is the mean field's or that of whole cells.
+            largest = max(CAUSES[2:], key=parts.__getitem__)
+            parts["main_cause"] = largest if steady > self.low[row] else "stochastic_bias"
+        return parts | {"l1": self.gap[row], "steady": steady, "cells": pde}
+
+    def _noise_doubt(self) -> str:
+        more = max(8, 4 * self.ibm.realisations)
+        return f"Noise could put it on either side of {self.limit}; {more:,} realisations may tell."
+
+    def _grid_doubt(self, row: int) -> str:
+        if not (found := self.convergence):
+            return f"The PDE is not shown to have converged, as {self.unrefined}."
+        finest, factor = found.refines[-1], found.refines[-1] // found.refines[0]
+        if math.isfinite(self.error[row]):
+            said = f"At refine {finest} the PDE may still err by {percent(self.error[row])}"
+        else:
+            said = f"Up to refine {finest} the PDE is not shown to converge"
+        if found.failure:
+            return f"{said}, and {found.failure}."
+        capped = ", and a finer grid is past the cap on cost" * found.capped
+        return f"{said}{capped}. With pde.reference {max(4, 2 * factor)} it is refined further."

@@ -1,0 +1,101 @@
+"""The solution of the equation itself: the PDE on ever finer grids, until its error is small.
+
+On the lattice's own grid the PDE shares the lattice's errors, so the answer cannot rest on that.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from cellpop._errors import CellpopError
+from cellpop._model.model import Model
+from cellpop._model.terms import Kind, terms_of
+from cellpop._model.time_error import pde_error
+
+_SLOWEST = 0.85  # a ratio of successive differences above this shows no convergence
+_NEGLIGIBLE = 0.1  # of the aim: differences this small are the time steps', and erratic
+
+
+class Convergence(NamedTuple):
+    refines: list[int]  # of the grids that were solved
+    excesses: list[float]  # of each over the error that is warned of, judged by the finest
+    errors: dict[str, float]  # each population's, on the finest grid at the last time
+    capped: bool  # the next grid was needed, and would have cost too much
+    failure: str  # why the next grid could not be solved
+
+    def refine_for(self, excess: float) -> int:
+        """The coarsest grid with no more than that."""
+        return next(r for r, e in zip(self.refines, self.excesses, strict=True) if e <= excess)
+
+
+def converge(
+    grids: Iterable[Model], solve: Callable[[Model], np.ndarray], aim: float, least: int
+) -> tuple[np.ndarray, Convergence]:
+    """The finest solution is (time, row, *space). Its refine is over half of `least`."""
+    solved: dict[int, np.ndarray] = {}
+    capped, failure = False, ""
+    for model in grids:
+        try:
+            solved[model.pde.refine] = finest = solve(model)
+        except CellpopError as error:
+            if not solved:
+                raise
+            failure = f"at refine {model.pde.refine} {error}"
+            break
+        count = len(model.names)
+        ends = [saved[-1, :count] * model.grid.volumes for saved in solved.values()]
+        errors = _remaining(ends[-3:], aim) + _pinned(model, finest[-1])
+        if errors.max() <= aim and 2 * model.pde.refine > least:
+            break
+    else:
+        capped = True
+    excesses = [pde_error(model, one[:, :count], finest[:, :count])[0] for one in solved.values()]
+    by_name = dict(zip(model.names, errors.tolist(), strict=True))
+    return finest, Convergence(list(solved), excesses, by_name, capped, failure)
+
+
+def _remaining(cells: list[np.ndarray], aim: float) -> np.ndarray:
+    """Each population's relative L1 error on the last of three grids, by Richardson's estimate.
+
+    The differences are summed as a geometric series, with an order of at most 1. A last
+    difference that is smaller than order 2 explains is taken for luck.
+    """
+    if len(cells) < 3:
+        return np.full(len(cells[0]), math.inf)
+    flat = np.reshape(cells, (3, len(cells[0]), -1))
+    older, newer = np.abs(np.diff(flat, axis=0)).sum(axis=2) / np.maximum(flat[2].sum(axis=1), 1)
+    ratio = np.clip(newer / np.maximum(older, 1e-300), 0.5, _SLOWEST)
+    summed = np.maximum(newer, older / 4) * ratio / (1 - ratio)
+    return np.where((ratio < _SLOWEST) | (newer < _NEGLIGIBLE * aim), summed, math.inf)
+
+
+def _pinned(model: Model, state: np.ndarray) -> np.ndarray:
+    """The share of each population that a front too thin for the boxes could have swept.
+
+    Such a front can stand still on several grids in a row, which then agree. Its width is about
+    √(D / r) and its speed at most 2 √(D r), with D and r read halfway between neighbouring sites.
+    A field's front counts for every population.
+    """
+    grid, end, count = model.grid, model.times[-1], len(model.names)
+    swept = np.zeros(len(state))
+    for axis, sites in enumerate(grid.shape):
+        following = np.append(np.arange(1, sites), 0 if grid.periodic[axis] else sites - 1)
+        ahead = state.take(following, axis + 1)
+        middle = (state + ahead) / 2
+        values = model.variables(middle, end)
+        for row, one in enumerate(model.members):
+            with np.errstate(all="ignore"):
+                spread = sum(
+                    term.law(values) * (values["p"] if term.partner else 1)
+                    for term in terms_of(one, Kind.SPREAD, Kind.DRIFT)
+                    if term.key != "taxis"
+                )
+                rate = np.abs(model.rate_laws[row](values)) / (1 if row < count else middle[row])
+                thin = spread < rate * (grid.spacing / model.pde.refine) ** 2
+                travel = np.where(thin & (spread > 0), 2 * np.sqrt(spread * rate) * end, 0)
+                steps = np.abs(ahead[row] - state[row]) * grid.volumes / grid.spacing
+                share = np.nansum(steps * travel) / max((state[row] * grid.volumes).sum(), 1)
+            swept[row] += 0 if getattr(one, "steady", False) else share
+    return swept[:count] + swept[count:].sum()

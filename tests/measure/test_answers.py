@@ -1,0 +1,139 @@
+"""A "yes" is true of the equation and of single realisations, and a "no" is not put off."""
+
+import pytest
+from reference.answers import KINDS, trial
+from support import answer_case
+
+import cellpop
+
+
+@pytest.fixture
+def found(tables):
+    def of(name=None, **keys):
+        return tables(cellpop.load_study((answer_case(name).document.data if name else {}) | keys))
+
+    return of
+
+
+@pytest.fixture
+def answer(found):
+    return lambda name=None, **keys: found(name, **keys)["answers"].iloc[0]
+
+
+@pytest.mark.parametrize(("name", "distance"), [("pinned_front", 0.49), ("coarse_voxels", 0.14)])
+def test_errors_that_the_lattice_and_the_pde_share_are_seen(found, name, distance):
+    tables = found(name)
+    row = tables["answers"].iloc[0]
+    assert tables["discrepancies"]["l1"].iloc[-1] < 0.002
+    assert (row["answer"], row["main_cause"]) == ("no", "lattice_bias")
+    assert row["discrepancy"] == pytest.approx(distance, abs=0.01)
+
+
+def test_a_front_that_is_pinned_on_several_grids_has_not_converged(answer):
+    """At the exact speed √(2 D) (1/2 − 0.3) it moves 1.8 from 3.75."""
+    cells = {"diffusion": 1e-5, "growth": "(1 - rho) * (rho - 0.3)", "initial": "x < 4"}
+    row = answer("pinned_front", populations={"a": cells}, time={"save": [2000]}, realisations=2)
+    assert row["answer"] != "yes"
+    assert not row["discrepancy_high"] < 1.8 / 5.8
+
+
+def test_a_patch_that_coarse_grids_miss_is_found(answer):
+    cells = {"a": {"diffusion": 1, "influx": "20 * (4.26 < x < 4.36)", "initial": 1}}
+    domain = {"x": [0, 9], "spacing": 1, "cross_section": 1e5}
+    row = answer(domain=domain, time={"save": [1]}, populations=cells, realisations=4)
+    assert row["answer"] == "no"
+    assert row["discrepancy"] == pytest.approx(2 / 12, rel=0.1)
+
+
+def test_a_pde_that_may_not_be_refined_gives_no_yes(answer):
+    row = answer("coarse_voxels", pde={"reference": 1})
+    assert row["answer"] == "unclear"
+    assert "pde.reference is 1" in row["answer_note"]
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("slow_stripe", "grid leaves an error of about 4.2% in c"),
+        ("pinned_front", "grid leaves an error of about 49%"),
+        ("small_oscillation", "of the amplitude in u"),
+    ],
+)
+def test_a_pde_alone_is_warned_of(found, name, said):
+    tables = found(name, methods=["pde"])
+    assert said in tables["warnings"]["warning"].item()
+    assert tables["answers"]["answer"].item() == "unclear"
+
+
+def test_simulate_warns_of_an_amplitude_and_a_tighter_tolerance_gets_it_right():
+    study = answer_case("small_oscillation")
+    with pytest.warns(cellpop.CellpopWarning, match="of the amplitude"):
+        cellpop.simulate(study.model(), "pde")
+    tight = cellpop.load_study(study.document.data | {"pde": {"tolerance": 1e-9}})
+    end = cellpop.simulate(tight.model(), "pde")["density"][-1, 0, 0]
+    assert end - 1 == pytest.approx(-0.00524, rel=0.03)
+
+
+def test_patterns_that_cancel_in_the_mean(answer):
+    row = answer("patterns_average_out")
+    assert row["discrepancy"] < 0.02
+    assert (row["answer"], row["main_cause"]) == ("no", "patterns")
+    assert "about 62% from the mean" in row["answer_note"]
+
+
+def test_a_pattern_that_only_the_pde_has(answer):
+    """Its ripple is under half a cell high, so whole cells lack it, and nothing moves them."""
+    cells = {"a": {"growth": "(1 - rho) * (rho - 0.5)", "initial": "0.5 + 1e-7 * cos(pi * x / 5)"}}
+    domain = {"x": [0.5, 19.5], "spacing": 1, "cross_section": 1e6}
+    keys = {"time": {"save": [100]}, "pde": {"start": "exact"}, "realisations": 2}
+    row = answer(domain=domain, populations=cells, **keys)
+    assert row["answer"] == "no"
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"diffusion": 0.5, "initial": 3},
+        {"birth": 1, "initial": 20},
+        {"birth": 3, "death": "2 + rho / 200", "diffusion": 1, "initial": 200},
+    ],
+)
+def test_counting_noise_is_no_pattern(answer, cells):
+    keys = {"domain": {"x": [0, 39], "spacing": 1}, "time": {"save": [3]}, "realisations": 400}
+    assert answer(populations={"a": cells}, **keys)["answer"] == "yes"
+
+
+def test_sites_that_each_fall_to_one_side_are_a_pattern(answer):
+    cells = {"a": {"birth": "3 * rho", "death": "1 + 2 * rho**2", "initial": 0.5}}
+    domain = {"x": [0, 19], "spacing": 1, "cross_section": 2000}
+    row = answer(domain=domain, time={"save": [20]}, populations=cells, realisations=50)
+    assert (row["answer"], row["main_cause"]) == ("no", "patterns")
+
+
+def test_numbers_of_cells_that_differ_decide_despite_the_noise(answer):
+    row = answer("noisy_pattern")
+    assert row["answer"] == "no"
+    assert 0.08 < row["discrepancy_low"] < 0.095
+
+
+def test_the_lag_of_a_pulled_front_is_not_called_noise(found):
+    tables = found("epidemic_wave")
+    row = tables["answers"].iloc[0]
+    assert (row["answer"], row["population"], row["main_cause"]) == ("no", "I", "stochastic_bias")
+    last = tables["split"].query("time == 48 and population == 'I'")
+    assert last["main_cause"].item() != "sampling_noise"
+
+
+def test_the_interval_holds_a_distance_that_noise_hides(answer):
+    """Rounding to whole cells takes 1 / 21 of a uniform start, and the cells then only wander."""
+    keys = {"domain": {"x": [0, 199], "spacing": 1}, "time": {"save": [2]}, "realisations": 8}
+    keys |= {"populations": {"a": {"diffusion": 1, "initial": 10.49}}, "pde": {"start": "exact"}}
+    rows = [answer(**keys, seed=seed, report={"tolerance": 0.04}) for seed in range(4)]
+    assert all(row["discrepancy_low"] <= 0.49 / 10.49 + 1e-9 < row["discrepancy"] for row in rows)
+    assert {row["answer"] for row in rows} == {"no"}
+
+
+def test_random_studies_get_no_false_answer(tmp_path):
+    trials = [trial(seed, tmp_path) for seed in range(len(KINDS))]
+    assert {"yes", "no"} <= {one.answer for one in trials}
+    assert not [one for one in trials if one.contradicted]
