@@ -6,11 +6,13 @@ slope behind it, which the tail of an ordinary front has not.
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 _TRIED = 0.3 * 2 ** (-np.arange(40) / 2)  # levels, as shares of the peak
 # A front's width is the distance over which it falls from its level to a quarter of that. Its
 # height is read some widths behind it.
 _LEAST_WIDTH, _BEHIND = 2, 4
+_AVERAGED = 5  # sites, so that one with many cells by chance is no drop
 # The share of a lower front's advance that the core may have made. Cells that only spread from a
 # step leave a slope too, but their core keeps up with more than the second share.
 _BEHIND_A_PLATEAU, _BEHIND_A_SLOPE = 0.5, 0.1
@@ -51,6 +53,7 @@ def front_levels(
     `core` counts the sites up to the foremost at half of the peak. No front is sought under the
     `floor`, and only one with a plateau just above it.
     """
+    rows = uniform_filter1d(rows, _AVERAGED, mode="nearest")
     profiles = _Profiles(rows.reshape(-1, rows.shape[-1]))
     tried = peak.reshape(-1, 1) * _TRIED
     tried = tried[:, : max(1, (tried >= floor.reshape(-1, 1)).sum(axis=1).max())]

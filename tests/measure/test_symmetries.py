@@ -33,6 +33,7 @@ SLOPES = [
 ]
 # Noise itself, verdicts that turn on it, and notes that quote numbers.
 NOISE = ["speed_low", "speed_high", "main_cause", "advice", "speed_note", "settled", "cells"]
+NOISE += ["answer_note", "warning", "discrepancy_low", "discrepancy_high"]
 
 SET_UPS = st.fixed_dictionaries(
     {
