@@ -126,5 +126,7 @@ def test_the_advised_refine_ends_the_warning(tables):
 
 
 def test_a_cause_that_cannot_halve_the_gap_alone_says_so(answer):
-    row = answer(domain={"x": [0, 10], "spacing": 0.25, "cross_section": 200}, realisations=2, seed=1)
+    row = answer(
+        domain={"x": [0, 10], "spacing": 0.25, "cross_section": 200}, realisations=2, seed=1
+    )
     assert "would halve that part, but other causes leave about" in row["answer_note"]
