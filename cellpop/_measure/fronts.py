@@ -76,6 +76,8 @@ def find_fronts(
         )
         floor = np.full_like(height, _FEWEST * (weight or 1) / room)
         floor = floor if whole or weight else np.minimum(floor, _TRACE * height)
+        # Resting cells form no wave of their own, however they are pushed about.
+        floor[:, np.flatnonzero(lines.resting)] = np.inf
         runs = (one.reshape(-1, *one.shape[2:]) for one in (rows, height, core, floor))
         levels = front_levels(*runs).reshape(height.shape)
         if (levels < height / 2).any():

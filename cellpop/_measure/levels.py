@@ -6,7 +6,7 @@ slope behind it, which the tail of an ordinary front has not.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import binary_propagation, convolve1d
 
 _TRIED = 0.3 * 2 ** (-np.arange(40) / 2)  # levels, as shares of the peak
 # A front's width is the distance over which it falls from its level to a quarter of that. Its
@@ -53,7 +53,7 @@ def front_levels(
     `core` counts the sites up to the foremost at half of the peak. No front is sought under the
     `floor`, and only one with a plateau just above it.
     """
-    rows = uniform_filter1d(rows, _AVERAGED, mode="nearest")
+    rows = convolve1d(rows, np.full(_AVERAGED, 1 / _AVERAGED), mode="nearest")
     profiles = _Profiles(rows.reshape(-1, rows.shape[-1]))
     tried = peak.reshape(-1, 1) * _TRIED
     tried = tried[:, : max(1, (tried >= floor.reshape(-1, 1)).sum(axis=1).max())]
@@ -71,24 +71,24 @@ def front_levels(
 def _followed(
     profiles: _Profiles, lower: np.ndarray, core: np.ndarray, usual: np.ndarray
 ) -> np.ndarray:
-    """A lower front counts once it has gone some widths and left the core behind. It is then
-    followed, back and forth in time, wherever it is more than a width ahead of the core."""
-    times = np.flatnonzero(np.isfinite(lower))
-    halves = profiles.drop(np.nan_to_num(lower, posinf=0)[:, None])[2]
-    shares = np.where(
-        profiles.drop(halves)[2] <= _PLATEAU * halves, _BEHIND_A_PLATEAU, _BEHIND_A_SLOPE
-    )
-    places, widths, _ = profiles.drop(np.tile(lower[times], (len(lower), 1)))
-    advancing = []
-    for i, time in enumerate(times):
-        gone = places[time, i] - places[:time, i]
-        if (earlier := np.flatnonzero(gone >= _BEHIND * widths[time, i])).size:
-            kept_up = (core[time] - core[earlier[-1]]) / gone[earlier[-1]]
-            advancing += [i] * bool(kept_up < shares[time, 0])
+    """A drop counts once it has itself gone some widths and left the core behind. It is then
+    followed, back and forth in time, while it is more than a width ahead of the core."""
+    found = np.isfinite(lower)
+    places, widths, halves = profiles.drop(np.where(found, lower, np.finfo(float).tiny)[:, None])
+    plateau = profiles.drop(halves)[2][:, 0] <= _PLATEAU * halves[:, 0]
+    places, widths = places[:, 0], widths[:, 0]
+    # A tail that grows where it lies has not advanced, so the start counts by its foremost cell.
+    known, advancing = np.union1d(0, np.flatnonzero(found)), []
+    for time in np.flatnonzero(found):
+        earlier = known[(known < time) & (places[known] <= places[time] - _BEHIND * widths[time])]
+        if earlier.size:
+            kept_up = (core[time] - core[earlier[-1]]) / (places[time] - places[earlier[-1]])
+            advancing += [time] * bool(
+                kept_up < (_BEHIND_A_PLATEAU if plateau[time] else _BEHIND_A_SLOPE)
+            )
     if not advancing:
         return usual
-    every = np.arange(len(lower))
-    nearest = np.array(advancing)[np.abs(every[:, None] - times[advancing]).argmin(axis=1)]
-    levels = halves[times[nearest]]
-    ahead = profiles.reach(levels)[:, 0] - core > widths[times[nearest], nearest]
-    return np.where(ahead, np.minimum(levels[:, 0], usual), usual)
+    nearest = np.array(advancing)[np.abs(np.arange(len(lower))[:, None] - advancing).argmin(axis=1)]
+    ahead = profiles.reach(halves[nearest])[:, 0] - core > widths[nearest]
+    ahead = binary_propagation(np.isin(np.arange(len(lower)), advancing), mask=ahead)
+    return np.where(ahead, np.minimum(halves[nearest, 0], usual), usual)

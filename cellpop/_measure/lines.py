@@ -43,6 +43,7 @@ class Lines:
         # Where cells pass between populations, the front of them all is of interest too.
         self._with_total = exchange_cells(model.by_name)
         self._names = model.names
+        self.resting = [not grows for grows in model.grows]
 
     @property
     def names(self) -> list[str]:

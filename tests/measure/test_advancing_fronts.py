@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from support import answer_case
+from support import answer_case, shipped
 
 import cellpop
+from cellpop._measure.fronts import find_fronts
+from cellpop._measure.lines import choose_lines
 
 
 @pytest.fixture
@@ -43,6 +45,17 @@ def test_the_tail_of_a_spreading_step_is_no_front(study, tables, monkeypatch, ce
     positions = tables(study(**keys, realisations=4))["fronts"]["position"]
     monkeypatch.setattr("cellpop._measure.fronts.front_levels", lambda rows, peak, *_: peak / 2)
     assert positions.equals(tables(study(**keys, realisations=4))["fronts"]["position"])
+
+
+@pytest.mark.parametrize("figure", ["fig2", "fig5", "fig7"])
+def test_a_tail_that_grows_in_place_or_a_resting_wedge_is_no_front(monkeypatch, figure):
+    model = shipped(figure).model()
+    density = cellpop.simulate(model, "pde")["density"].to_numpy()[None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = find_fronts(density, choose_lines(model, "auto"), whole=False)
+        monkeypatch.setattr("cellpop._measure.fronts.front_levels", lambda _, peak, *__: peak / 2)
+        usual = find_fronts(density, choose_lines(model, "auto"), whole=False)
+    np.testing.assert_array_equal(found.distance, usual.distance)
 
 
 def test_front_level(study, tables):
