@@ -103,7 +103,12 @@ def solver_code(kind: str) -> str:
 @cache
 def refinement_code() -> str:
     """Changes with the code that decides how far a PDE is refined."""
-    files = ("_measure/convergence", "_model/time_error", "_planning/refinement")
+    files = (
+        "_measure/convergence",
+        "_measure/thickness",
+        "_model/time_error",
+        "_planning/refinement",
+    )
     return hashlib.sha256(b"".join(_code_in(_PACKAGE / f"{n}.py") for n in files)).hexdigest()[:20]
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop._errors import CellpopError
+from cellpop._measure.thickness import hidden_error
 from cellpop._model.model import Model
-from cellpop._model.terms import Kind, terms_of
 from cellpop._model.time_error import pde_error
 
 _SLOWEST = 0.85  # a ratio of successive differences above this shows no convergence
@@ -46,7 +46,7 @@ def converge(
             break
         count = len(model.names)
         ends = [saved[-1, :count] * model.grid.volumes for saved in solved.values()]
-        errors = _remaining(ends[-3:], aim) + _pinned(model, finest[-1])
+        errors = _remaining(ends[-3:], aim) + hidden_error(model, finest)
         if errors.max() <= aim and 2 * model.pde.refine > least:
             break
     else:
@@ -69,33 +69,3 @@ def _remaining(cells: list[np.ndarray], aim: float) -> np.ndarray:
     ratio = np.clip(newer / np.maximum(older, 1e-300), 0.5, _SLOWEST)
     summed = np.maximum(newer, older / 4) * ratio / (1 - ratio)
     return np.where((ratio < _SLOWEST) | (newer < _NEGLIGIBLE * aim), summed, math.inf)
-
-
-def _pinned(model: Model, state: np.ndarray) -> np.ndarray:
-    """The share of each population that a front too thin for the boxes could have swept.
-
-    Such a front can stand still on several grids in a row, which then agree. Its width is about
-    √(D / r) and its speed at most 2 √(D r), with D and r read halfway between neighbouring sites.
-    A field's front counts for every population.
-    """
-    grid, end, count = model.grid, model.times[-1], len(model.names)
-    swept = np.zeros(len(state))
-    for axis, sites in enumerate(grid.shape):
-        following = np.append(np.arange(1, sites), 0 if grid.periodic[axis] else sites - 1)
-        ahead = state.take(following, axis + 1)
-        middle = (state + ahead) / 2
-        values = model.variables(middle, end)
-        for row, one in enumerate(model.members):
-            with np.errstate(all="ignore"):
-                spread = sum(
-                    term.law(values) * (values["p"] if term.partner else 1)
-                    for term in terms_of(one, Kind.SPREAD, Kind.DRIFT)
-                    if term.key != "taxis"
-                )
-                rate = np.abs(model.rate_laws[row](values)) / (1 if row < count else middle[row])
-                thin = spread < rate * (grid.spacing / model.pde.refine) ** 2
-                travel = np.where(thin & (spread > 0), 2 * np.sqrt(spread * rate) * end, 0)
-                steps = np.abs(ahead[row] - state[row]) * grid.volumes / grid.spacing
-                share = np.nansum(steps * travel) / max((state[row] * grid.volumes).sum(), 1)
-            swept[row] += 0 if getattr(one, "steady", False) else share
-    return swept[:count] + swept[count:].sum()

@@ -85,10 +85,12 @@ def least_distance(
     groups = np.array([a / n for a, n in zip(group_sums, _group_sizes(realisations), strict=True)])
     groups -= pde
     limits = []
-    for signs in (1, -1, np.sign(hint - pde), np.sign(groups.sum(axis=0) - groups)):
+    # Groups that lend each other their signs are correlated, which can double the variance.
+    lent = np.sign(groups.sum(axis=0) - groups), math.sqrt(2)
+    for signs, wider in ((1, 1), (-1, 1), (np.sign(hint - pde), 1), lent):
         sums = Moments()
         sums.add((signs * groups).sum(axis=-1))
-        limits.append(sums.mean - sums.margin)
+        limits.append(sums.mean - wider * sums.margin)
     return np.asarray(np.max(limits, axis=0))
 
 

@@ -37,7 +37,7 @@ class Speeds:
             self.early = slice(
                 int(np.abs(self.times[:middle] - 0.5 * times[-1]).argmin()), middle + 1
             )
-        self.speed, self.change = Moments(), Moments()
+        self.speed, self.change, self.edge = Moments(), Moments(), Moments()
         self.realisations = 0
         self.faults: Any = 0
 
@@ -47,6 +47,7 @@ class Speeds:
     def add(self, fronts: Fronts) -> None:
         speed = self._slope(fronts.distance, self.late)
         self.speed.add(speed)
+        self.edge.add(self._slope(fronts.edge, self.late))
         self.change.add(
             speed - (self._slope(fronts.distance, self.early) if self.early else np.nan)
         )
@@ -86,7 +87,10 @@ class Speeds:
                 )
         speed, signed = abs(self.speed.mean[population]), self.change.mean[population]
         if speed < self.least:
-            return "the front stands still"
+            spreads = self.edge.mean[population] * _STILL > 2 * self.least
+            return "the front stands still" + " while its edge advances; see front_level" * bool(
+                spreads
+            )
         if self.early is None:
             return "too few saved times to tell"
         if self.change.count[population] < self.realisations:

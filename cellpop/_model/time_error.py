@@ -43,6 +43,7 @@ def pde_error(model: Model, density: np.ndarray, better: np.ndarray) -> tuple[fl
     found = [(relative_errors(model, difference * volume, better * volume), _PDE_ERROR, "")]
     for axes in (space, (0,)):
         wrong, whole = (amount(a - a.mean(axes, keepdims=True)) for a in (difference, better))
+        wrong = np.minimum(wrong, amount(difference))
         least = _FLAT * amount(better).max(axis=0) + _NO_CELLS
         found.append(
             (wrong / np.maximum(whole.max(axis=0), least), _AMPLITUDE_ERROR, " of the amplitude")

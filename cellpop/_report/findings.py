@@ -90,6 +90,8 @@ class Findings:
         if total := self.total_gap(self.worst):
             gap += f" in {self.columns['answer_population'][self.worst]} ({total} in total)"
         cause = f", mainly from {self.cause(self.worst)}" * bool(self.cause(self.worst))
+        if "extinction" in self.columns["answer_cause"]:
+            cause += "; the PDE misses that all cells die out in some of the runs"
         return f"{gap}{cause}; within {self.limit}: {self.answer}"
 
     def of_study(self) -> list[str]:

@@ -92,3 +92,11 @@ def test_a_pinned_front_has_not_settled_and_a_resolved_one_has_the_exact_speed(f
     assert not speeds["settled"].any()
     fine = found("pinned_front", methods=["pde"], pde={"refine": 16})["speeds"]
     assert fine["speed"].iloc[0] == pytest.approx(np.sqrt(2 * 0.005) * 0.2, rel=0.02)
+
+
+def test_a_front_that_is_lost_on_a_steep_slope_says_what_to_do(found):
+    cells = {"diffusion": 1, "growth": "1 - rho * exp(x / 10)", "initial": "x < 5"}
+    keys = {"populations": {"a": cells}, "methods": ["pde"], "time": {"save": [10, 15, 20, 25]}}
+    assert "see front_level" in found("capacity_step", **keys)["speeds"]["speed_note"].iloc[0]
+    lower = found("capacity_step", **keys, front_level=1e-3)["speeds"]
+    assert lower["speed"].iloc[0] == pytest.approx(2, rel=0.1)

@@ -137,3 +137,28 @@ def test_random_studies_get_no_false_answer(tmp_path):
     trials = [trial(seed, tmp_path) for seed in range(len(KINDS))]
     assert {"yes", "no"} <= {one.answer for one in trials}
     assert not [one for one in trials if one.contradicted]
+
+
+RELAY = {
+    "quiet": {"switch": {"active": "2 * (c > 0.2)"}, "initial": "x > 4.5"},
+    "active": {"initial": "x < 4.5"},
+}
+LAYER = {"u": {"diffusion": 0.5, "growth": "3 * (c > 0.5) * (1 - u / 50)", "initial": 1}}
+SPOTS = {"diffusion": 2e-3, "taxis": {"c": 0.016}, "growth": "1 - u"}
+
+
+@pytest.mark.parametrize(
+    ("populations", "field"),
+    [
+        (RELAY, {"diffusion": 0.0025, "production": "active"}),
+        (LAYER, {"diffusion": 0.01, "boundary": 1}),
+        ({"u": SPOTS | {"initial": "1 + 0.01 * noise()"}}, {"diffusion": 2e-3, "production": "u"}),
+    ],
+)
+def test_what_a_thin_field_does_is_not_missed(answer, populations, field):
+    """It relays a front, feeds a layer at the wall or sets off a pattern, all within a site."""
+    keys = {"domain": {"x": [0, 10], "spacing": 1, "cross_section": 1e6}, "time": {"save": [10]}}
+    keys["fields"] = {"c": field | {"steady": True, "consumption": "c"}}
+    row = answer(**keys, populations=populations, realisations=2)
+    assert row["answer"] != "yes"
+    assert row["discrepancy"] > 0.1

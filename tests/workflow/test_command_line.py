@@ -67,7 +67,7 @@ def test_a_run_ends_with_its_warnings_findings_and_report_in_a_few_plain_lines(t
         assert len((done.stdout + done.stderr).splitlines()) <= 30
         assert "\x1b" not in done.stdout + done.stderr
         assert done.stderr.count("no formula of the model reads it") == 1
-        assert "from the PDE at t = 2" in done.stdout
+        assert "from the refined PDE at t = 2" in done.stdout
         assert done.stdout.splitlines()[-1] == f"Report: {tmp_path / 'results/index.html'}"
     verbose = cellpop(tmp_path, "run", "study.yaml", "--verbose", "--forcerun", "index").stderr
     assert "rule index:" in verbose
