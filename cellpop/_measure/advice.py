@@ -25,7 +25,10 @@ def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Conve
     if cause == "noise_or_bias":
         return f"About {max(8, 4 * realisations):,} realisations would tell which of the two it is."
     if cause == "start_bias":
-        return "With pde: {start: cells} that part would vanish."
+        return (
+            "A finer spacing or more cells per site would bring the cells' start nearer the "
+            "formula. With pde: {start: cells} the PDE would share their start instead."
+        )
     if cause == "stochastic_bias":
         return more_cells(model, row["cells"])
     size = row[cause]

@@ -13,16 +13,19 @@ from typing import Any
 import numpy as np
 
 from cellpop._columns import CAUSE_NAMES, CAUSES, NO, UNCLEAR, YES
+from cellpop._input.formula import Formula
 from cellpop._measure.advice import advice, more_cells
 from cellpop._measure.convergence import Convergence
 from cellpop._measure.discrepancy import distances, flat, least_distance, split
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.fronts import is_extinct
 from cellpop._measure.patterns import Scatter, scatter
+from cellpop._model.model import Model, Sampled, initial_values
 from cellpop._storage.parts import Piece, as_text
 from cellpop._wording import percent
 
 _LONE = 3  # times its distance from the mean field: the margin of a single realisation
+_START_BOXES = 20_000  # on which a start's integral is taken
 _NOISY = ("sampling_noise", "noise_or_bias")
 _NUMBERS = ("discrepancy", "discrepancy_low", "discrepancy_high")
 
@@ -36,6 +39,22 @@ def _pieces(row: dict[str, Any], population: str, cause: str, count: int) -> Ite
 def no_answer(reason: str, realisations: int) -> Iterator[Piece]:
     row = {"answer": UNCLEAR, "answer_note": reason} | dict.fromkeys(_NUMBERS, np.nan)
     return _pieces(row, "", "", realisations)
+
+
+def _unsampled(start: Formula | Sampled, model: Model) -> float:
+    """The share by which a start that the PDE takes from the sites differs in mass from its own."""
+    grid, fine = (
+        model.grid,
+        1 + int((_START_BOXES / model.grid.size) ** (1 / len(model.grid.shape))),
+    )
+    if model.pde.start == "exact":
+        return 0.0
+    sites, boxes = (
+        np.average(values, weights=np.broadcast_to(grid.sizes(refine), values.shape))
+        for refine in (1, fine)
+        for values in [initial_values(start, grid, refine)]
+    )
+    return float(abs(sites / boxes - 1)) if boxes > 0 else 0.0
 
 
 @dataclass
@@ -114,9 +133,7 @@ class Comparison:
         answer = UNCLEAR if answer == YES and (unsure.any() or not counts.any()) else answer
         cause, sentences = self._explain(answer, row)
         widest = np.where(self.present, self.history, 0)[:, :-1].max(axis=1)
-        if answer == YES and widest.max() > self.tolerance:
-            when = f"{percent(widest.max())} at t = {self.model.times[widest.argmax()]:g}"
-            sentences.append(f"Earlier in the run the gap is wider: {when}.")
+        sentences += self._caveats(widest) if answer == YES else ()
         known = np.isfinite(self.high[row])
         interval = (self.low[row], self.high[row]) if known else (np.nan, np.nan)
         values = {"answer": answer, "answer_note": " ".join(filter(None, sentences))}
@@ -127,6 +144,26 @@ class Comparison:
             others["converged_refine"] = self.convergence.refines[-1]
             others["converged_error"] = self.error[row]
         yield Piece(None, {}, others)
+
+    def _caveats(self, widest: np.ndarray) -> Iterator[str]:
+        """What is over the tolerance, though it is no part of the question."""
+        model = self.model
+        if widest.max() > self.tolerance:
+            when = f"{percent(widest.max())} at t = {model.times[widest.argmax()]:g}"
+            yield f"Earlier in the run the gap is wider: {when}."
+        spread = self.ibm.moments["cells"].deviation[:-1, -1] / self.scale[:-1]
+        spread = np.where(self.present[-1, :-1], np.nan_to_num(spread), 0)
+        if spread.max() > self.tolerance:
+            yield (
+                f"Only the mean is that close: the number in {model.names[spread.argmax()]}"
+                f" varies between realisations by {percent(spread.max())} (standard deviation)."
+            )
+        lost = [_unsampled(one.initial, model) for one in model.populations]
+        if max(lost) > self.tolerance:
+            yield (
+                "Both start from the formula's values on the sites, whose sum for "
+                f"{model.names[np.argmax(lost)]} is {percent(max(lost))} from its integral."
+            )
 
     def _explain(self, answer: str, row: int) -> tuple[str, list[str]]:
         """The main cause, and the sentences that give the reason and the advice."""

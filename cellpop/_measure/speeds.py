@@ -10,6 +10,7 @@ from cellpop._measure.intervals import Moments
 # Changes between the two windows, as shares of the speed: one that counts as none, and the most
 # that the IBM's noise can excuse.
 _STEADY, _EXCUSABLE = 0.005, 0.02
+_LEFT_BEHIND = 10  # times as far as the front, or a spacing, if the edge has gone that far
 _STILL = 0.05  # of a spacing: a front that moves less in the last window stands still
 
 
@@ -37,7 +38,8 @@ class Speeds:
             self.early = slice(
                 int(np.abs(self.times[:middle] - 0.5 * times[-1]).argmin()), middle + 1
             )
-        self.speed, self.change, self.edge = Moments(), Moments(), Moments()
+        self.speed, self.change, self.lead = Moments(), Moments(), Moments()
+        self.spacing = spacing
         self.realisations = 0
         self.faults: Any = 0
 
@@ -47,7 +49,8 @@ class Speeds:
     def add(self, fronts: Fronts) -> None:
         speed = self._slope(fronts.distance, self.late)
         self.speed.add(speed)
-        self.edge.add(self._slope(fronts.edge, self.late))
+        edge, front = (one[..., -1] - one[..., 0] for one in (fronts.edge, fronts.distance))
+        self.lead.add(edge - _LEFT_BEHIND * np.maximum(np.abs(front), self.spacing))
         self.change.add(
             speed - (self._slope(fronts.distance, self.early) if self.early else np.nan)
         )
@@ -68,6 +71,11 @@ class Speeds:
     def values(self) -> dict[str, Any]:
         speed, margin = self.speed.mean, self.speed.margin
         notes = [self._objection(population) for population in range(len(speed))]
+        hint = "; its edge has gone far ahead, so see front_level"
+        notes = [
+            note + hint * bool(note and lead > 0)
+            for note, lead in zip(notes, self.lead.mean, strict=True)
+        ]
         return {
             "speed": speed,
             "speed_low": speed - margin,
@@ -87,10 +95,7 @@ class Speeds:
                 )
         speed, signed = abs(self.speed.mean[population]), self.change.mean[population]
         if speed < self.least:
-            spreads = self.edge.mean[population] * _STILL > 2 * self.least
-            return "the front stands still" + " while its edge advances; see front_level" * bool(
-                spreads
-            )
+            return "the front stands still"
         if self.early is None:
             return "too few saved times to tell"
         if self.change.count[population] < self.realisations:

@@ -8,10 +8,14 @@ import math
 
 import numpy as np
 
+from cellpop._input.formula import Formula
 from cellpop._model.model import Model, Substance
 from cellpop._model.terms import Kind, terms_of
 
 _UNIFORM = 1e-9  # of a row's size: less variation than this is rounding
+# A formula of the place is read at so many random points. Where enough of them show a feature, the
+# boxes must have the same amount of it to within this share.
+_POINTS, _ENOUGH, _ALIKE = 2**16, 30, 0.4
 
 
 def hidden_error(model: Model, saved: np.ndarray) -> np.ndarray:
@@ -21,6 +25,8 @@ def hidden_error(model: Model, saved: np.ndarray) -> np.ndarray:
     rows can also relay signals and form patterns: if most of one's variation is thin, nothing does.
     """
     grid, last = model.grid, len(model.times) - 1
+    if _misses_a_feature(model):
+        return np.full(len(model.names), math.inf)
     for time in sorted({0, last // 2, last} if model.coupled else {last}):
         state = saved[time]
         variation, thin, swept = np.sum(
@@ -30,6 +36,25 @@ def hidden_error(model: Model, saved: np.ndarray) -> np.ndarray:
         if model.coupled and (thin > np.maximum(variation / 2, _UNIFORM * sizes)).any():
             return np.full(len(model.names), math.inf)
     return np.asarray(swept / np.maximum(sizes, 1))[: len(model.names)]
+
+
+def _misses_a_feature(model: Model) -> bool:
+    """Whether a stripe or a peak in some formula falls between the boxes' centres."""
+    grid, axes = model.grid, set(model.grid.axes)
+    parts = {Formula(part) for law in model.formulas if law.names & axes for part in law.parts()}
+    if not (parts := {part for part in parts if part.names and part.names <= axes}):
+        return False
+    rng, half, boxes = np.random.default_rng(0), grid.spacing / 2, grid.variables(model.pde.refine)
+    points = {
+        axis: rng.uniform(x[0] - half, x[-1] + half, _POINTS).clip(x[0], x[-1])
+        for axis, x in grid.coordinates().items()
+    }
+    for part in parts:
+        values = part(points)
+        true, seen = (np.abs(one - np.median(values)) for one in (values, part(boxes)))
+        if true.sum() > _ENOUGH * true.max() and seen.mean() < (1 - _ALIKE) * true.mean():
+            return True
+    return False
 
 
 def _across(model: Model, state: np.ndarray, time: float, axis: int) -> np.ndarray:

@@ -205,6 +205,13 @@ class Model:
             yield from ((("fields", substance.name, "boundary"), w[2]) for w in substance.walls)
 
     @property
+    def formulas(self) -> list[Formula]:
+        """All that the PDE reads on its own boxes: the laws, the events and an exact start."""
+        starts = [one.initial for one in self.members if isinstance(one.initial, Formula)]
+        events = [law for event in self.events for _, law in (*event.survival, *event.set)]
+        return [law for _, law in self.laws()] + events + starts * (self.pde.start == "exact")
+
+    @property
     def has_clock(self) -> bool:
         """False if the study has taken the name of the time for a row of the state."""
         return schedule.TIME not in (*self.names, *self.field_names)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from cellpop._input.formula import Formula
 from cellpop._methods import PDE
 from cellpop._model.model import Model, PdeSettings
 from cellpop._planning.cost import Cost, Estimator
@@ -35,11 +34,8 @@ def grids(model: Model, estimator: Estimator) -> Iterator[tuple[Model, Cost]]:
 def least_refine(model: Model, estimator: Estimator) -> int:
     """That of the reference. An edge or a patch in a formula can fall between the same boxes on
     several grids in a row, so where formulas read the place, every quick grid is solved too."""
-    starts = [one.initial for one in model.members if isinstance(one.initial, Formula)]
-    formulas = [law for _, law in model.laws()] + starts * (model.pde.start == "exact")
-    formulas += [law for event in model.events for _, law in (*event.survival, *event.set)]
     least = model.pde.refine * model.pde.reference
-    if any(law.names & set(model.grid.axes) for law in formulas):
+    if any(law.names & set(model.grid.axes) for law in model.formulas):
         quick = (one for one, cost in grids(model, estimator) if cost.seconds < _QUICK_SECONDS)
         return max([least, *(one.pde.refine for one in quick)])
     return least

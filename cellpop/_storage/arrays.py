@@ -43,7 +43,7 @@ def write_arrays(
                 *(d for dim in group.dimensions for d in (space if dim == "space" else [dim])),
             ]
             for name, meaning in group.variables.items() if set(dims) <= set(frame.dims) else ():
-                variable = _create(file, column_name(name, swept), dims)
+                variable = _create(file, column_name(name, swept), dims, name in TEXT)
                 variable.setncatts({"long_name": meaning, **unit_of(name, units)})
                 if swept:
                     variable.coordinates = " ".join(swept)
@@ -56,8 +56,8 @@ def write_arrays(
                 _put(file[column_name(name, swept)], point, indices, values)
 
 
-def _create(file: Any, name: str, dims: list[str]) -> Any:
-    if name in TEXT:
+def _create(file: Any, name: str, dims: list[str], text: bool) -> Any:
+    if text:
         return file.createVariable(name, str, dims)
     sizes = [len(file.dimensions[dim]) for dim in dims]
     chunks = [

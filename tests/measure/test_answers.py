@@ -1,5 +1,8 @@
 """A "yes" is true of the equation and of single realisations, and a "no" is not put off."""
 
+import math
+import re
+
 import pytest
 from reference.answers import KINDS, trial
 from support import answer_case
@@ -162,3 +165,28 @@ def test_what_a_thin_field_does_is_not_missed(answer, populations, field):
     row = answer(**keys, populations=populations, realisations=2)
     assert row["answer"] != "yes"
     assert row["discrepancy"] > 0.1
+
+
+def test_a_stripe_between_the_boxes_of_every_quick_grid_gives_no_yes(answer, monkeypatch):
+    monkeypatch.setattr("cellpop._planning.refinement._QUICK_SECONDS", 0)
+    cells = {"a": {"diffusion": 1, "death": "10 * (abs(x - 9.5) < 0.05)", "initial": 1}}
+    domain = {"x": [0, 19], "spacing": 1, "cross_section": 1e6}
+    row = answer(domain=domain, time={"save": [10]}, populations=cells, realisations=2)
+    assert row["answer"] != "yes"
+    assert row["discrepancy"] == pytest.approx(0.28, rel=0.15)
+
+
+def test_a_yes_says_that_sizes_vary(answer):
+    """The variance of a critical branching process is 2 b t times its start."""
+    cells = {"a": {"diffusion": 1, "birth": 1, "death": 1, "initial": 100}}
+    keys = {"domain": {"x": [0, 1], "spacing": 1}, "time": {"save": [4]}, "realisations": 600}
+    row = answer(populations=cells, **keys)
+    assert row["answer"] == "yes"
+    assert re.search(r"varies between realisations by (19|20|21)%", row["answer_note"])
+
+
+def test_a_yes_says_that_the_sites_misread_the_start(answer):
+    cells = {"a": {"diffusion": 1, "initial": "exp(-((x - 10) / 0.05)**2)"}}
+    domain = {"x": [0, 20], "spacing": 0.2, "cross_section": 1e6}
+    row = answer(domain=domain, time={"save": [2]}, populations=cells, realisations=4)
+    assert f"is {0.2 / (0.05 * math.sqrt(math.pi)) - 1:.0%} from its integral" in row["answer_note"]

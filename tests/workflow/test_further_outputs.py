@@ -58,3 +58,31 @@ def test_classes_have_a_front_of_their_total_and_a_figure_of_their_trait(tmp_pat
     by_trait = results.plot("traits").axes[0].lines[-1].get_ydata()
     last = results.numbers.query("time == 4 and population != 'total'")["mean_cells"]
     assert by_trait == pytest.approx(last.to_numpy())
+
+
+def test_the_page_repeats_the_table_of_answers_whatever_the_parameters_are_called(tmp_path):
+    project = Project(
+        tmp_path,
+        parameters={"answer": 1, "discrepancy": 1},
+        domain={"x": [0, 20], "spacing": 0.5, "cross_section": 2e5},
+        time={"save": [10, 20]},
+        populations={
+            "=a": {"diffusion": "answer", "growth": "discrepancy * (1 - rho)", "initial": "x < 4"}
+        },
+        sweep={"answer": [0.002, 0.1], "discrepancy": [0.5]},
+    )
+    project.run()
+    table = cellpop.open_results(project.results).answers
+    assert list(table) == [
+        *("point", "answer", "discrepancy", "answer_", "answer_note", "discrepancy_"),
+        *("discrepancy_low", "discrepancy_high", "population", "main_cause", "realisations"),
+    ]
+    assert table["answer_"].tolist() == ["no", "yes"]
+    assert table[["population", "realisations"]].iloc[0].tolist() == ["=a", 3]
+    said = findings(project)
+    assert said["answer"] == "at 1 of 2 points"
+    assert table["answer_note"][0] in said["findings"]
+    project.write(**json.loads(project.study.read_text()) | {"report": {"tolerance": 0.9}})
+    assert project.planned_solvers() == {"pde"}
+    project.run()
+    assert findings(project)["answer"] == "yes"
