@@ -13,6 +13,7 @@ from cellpop._measure.convergence import Convergence
 from cellpop._measure.discrepancy import distances, flat, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble, in_study_order
 from cellpop._measure.fronts import FAILED
+from cellpop._measure.grid_warning import grid_warning
 from cellpop._measure.lines import choose_lines
 from cellpop._measure.misfit import Probe, with_total
 from cellpop._measure.modes import Ripple
@@ -22,7 +23,7 @@ from cellpop._model.mode import mode_of
 from cellpop._model.model import Model
 from cellpop._model.study import Study
 from cellpop._model.surprises import Lookout
-from cellpop._model.time_error import pde_error, pde_time_warning
+from cellpop._model.time_error import pde_time_warning
 from cellpop._storage.atomic import read_json
 from cellpop._storage.parts import Piece
 from cellpop._storage.runs import stream
@@ -30,7 +31,6 @@ from cellpop._storage.store import CONVERGENCE, RunFolder
 from cellpop._wording import particle_noise
 
 _FEW_SITES = 2000
-_UNSURE = 0.02  # an error of the finest grid at which it cannot vouch for the study's own
 
 
 def measure_point(
@@ -71,7 +71,7 @@ def measure_point(
         yield from [Piece(None, {}, {"warning": warning})] if warning else ()
     convergence = _convergence(folders["pde_limit"]) if "pde_limit" in means else None
     if convergence and "pde" in means:
-        yield from _grid_warning(model, means, convergence)
+        yield from grid_warning(model, lines, means, convergence)
     if "ibm" in ensembles and "pde" in ensembles:
         # Where a law jumps, a step's error is erratic on any one site, and few do not average out.
         erratic = model.grid.size <= _FEW_SITES and Lookout(model)
@@ -113,27 +113,6 @@ def _convergence(folder: RunFolder) -> Convergence:
     if found := read_json(folder.path / CONVERGENCE):
         return Convergence(**found)
     raise CellpopError(f"{folder.path}: damaged; delete it and run again")
-
-
-def _grid_warning(
-    model: Model, means: dict[str, np.ndarray], found: Convergence
-) -> Iterator[Piece]:
-    """Of the study's own PDE, whose numbers are in the tables."""
-    own, finest = means["pde"][:, :-1], found.refines[-1]
-    excess, size = pde_error(model, own, means["pde_limit"][:, :-1])
-    of_steps = pde_error(model, own, means.get("pde_check", means["pde"])[:, :-1])[0]
-    if of_steps > max(1, excess / 2):
-        return  # the warning of the time error has said it
-    if excess > 1:
-        enough = max(found.refine_for(1), 2 * model.pde.refine)
-        said = f"the PDE's grid leaves an error of {size}, judged by refine {finest}; "
-        said += f"set pde.refine to {enough}{' or more' * (enough == finest)}"
-    elif max(found.errors.values()) > _UNSURE:
-        said = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
-        said += "shown to converge; a larger pde.reference would check further"
-    else:
-        return
-    yield Piece(None, {}, {"grid_warning": said, "grid_excess": excess})
 
 
 def _compare(cells: Ensemble, pde: Ensemble) -> Piece:

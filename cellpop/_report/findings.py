@@ -14,6 +14,11 @@ from cellpop._report.remarks import of_fits, of_mode, of_particles
 from cellpop._wording import percent
 
 _NOT_COMPARED = "not compared"
+# Causes that are no part of the gap between the means.
+_MISSED = {
+    "patterns": "single realisations form patterns",
+    "extinction": "all cells die out in some realisations",
+}
 _MOST_LISTED = 4
 
 
@@ -90,8 +95,9 @@ class Findings:
         if total := self.total_gap(self.worst):
             gap += f" in {self.columns['answer_population'][self.worst]} ({total} in total)"
         cause = f", mainly from {self.cause(self.worst)}" * bool(self.cause(self.worst))
-        if "extinction" in self.columns["answer_cause"]:
-            cause += "; the PDE misses that all cells die out in some of the runs"
+        cause *= self.columns["answer_cause"][self.worst] not in _MISSED
+        for name in (name for name in _MISSED if name in self.columns["answer_cause"]):
+            cause += f"; the PDE misses that {_MISSED[name]}"
         return f"{gap}{cause}; within {self.limit}: {self.answer}"
 
     def of_study(self) -> list[str]:
@@ -152,8 +158,8 @@ class Findings:
             )
         others = {"unclear": "it is unclear", _NOT_COMPARED: "a run failed"}
         counts = {text: int((self.answers == word).sum()) for word, text in others.items()}
-        for cause in ("patterns", "extinction"):
-            counts[f"it misses {CAUSE_NAMES[cause]}"] = int(
+        for cause, missed in _MISSED.items():
+            counts[f"it misses that {missed}"] = int(
                 ((self.columns["answer_cause"] == cause) & (self.answers == "no")).sum()
             )
         return (

@@ -68,6 +68,15 @@ def test_a_pde_alone_is_warned_of(found, name, said):
     assert tables["answers"]["answer"].item() == "unclear"
 
 
+def test_a_speed_is_warned_of_though_a_large_colony_dilutes_its_error(found):
+    """The exact speed is √(2 D) (1/2 − 0.25) = 0.1936."""
+    cells = {"a": {"diffusion": 0.3, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 60"}}
+    keys = {"domain": {"x": [0, 99], "spacing": 1, "cross_section": 1e5}, "methods": ["pde"]}
+    tables = found(populations=cells, time={"save": {"every": 8, "until": 96}}, **keys)
+    said = re.search(r"a speed of 0.1859 for ([\d.]+)", tables["warnings"]["warning"].item())
+    assert float(said[1]) == pytest.approx(0.1936, rel=0.01)
+
+
 def test_simulate_warns_of_an_amplitude_and_a_tighter_tolerance_gets_it_right():
     study = answer_case("small_oscillation")
     with pytest.warns(cellpop.CellpopWarning, match="of the amplitude"):
