@@ -23,7 +23,8 @@ def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Conve
     `cells` on each site."""
     cause, gap = row["main_cause"], row["l1"]
     if cause == "noise_or_bias":
-        return f"About {max(8, 4 * realisations):,} realisations would tell which of the two it is."
+        more = more_realisations(realisations)
+        return f"About {more:,} realisations would tell which of the two it is."
     if cause == "start_bias":
         return (
             "A finer spacing or more cells per site would bring the cells' start nearer the "
@@ -52,6 +53,11 @@ def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Conve
 
 def _rounded(number: float) -> float:
     return float(f"{number:.2g}")
+
+
+def more_realisations(realisations: int) -> int:
+    """Enough to halve an interval, or to give a first one."""
+    return max(8, 4 * realisations)
 
 
 def more_cells(model: Model, cells: np.ndarray) -> str:

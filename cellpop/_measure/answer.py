@@ -14,7 +14,7 @@ import numpy as np
 
 from cellpop._columns import CAUSE_NAMES, CAUSES, NO, UNCLEAR, YES
 from cellpop._input.formula import Formula
-from cellpop._measure.advice import advice, more_cells
+from cellpop._measure.advice import advice, more_cells, more_realisations
 from cellpop._measure.convergence import Convergence
 from cellpop._measure.discrepancy import distances, flat, least_distance, split
 from cellpop._measure.ensemble import Ensemble
@@ -43,12 +43,10 @@ def no_answer(reason: str, realisations: int) -> Iterator[Piece]:
 
 def _unsampled(start: Formula | Sampled, model: Model) -> float:
     """The share by which a start that the PDE takes from the sites differs in mass from its own."""
-    grid, fine = (
-        model.grid,
-        1 + int((_START_BOXES / model.grid.size) ** (1 / len(model.grid.shape))),
-    )
     if model.pde.start == "exact":
         return 0.0
+    grid = model.grid
+    fine = 1 + int((_START_BOXES / grid.size) ** (1 / len(grid.shape)))
     sites, boxes = (
         np.average(values, weights=np.broadcast_to(grid.sizes(refine), values.shape))
         for refine in (1, fine)
@@ -218,7 +216,7 @@ class Comparison:
         return parts | {"l1": self.gap[row], "steady": steady, "cells": pde}
 
     def _noise_doubt(self) -> str:
-        more = max(8, 4 * self.ibm.realisations)
+        more = more_realisations(self.ibm.realisations)
         return f"Noise could put it on either side of {self.limit}; {more:,} realisations may tell."
 
     def _grid_doubt(self, row: int) -> str:

@@ -52,7 +52,7 @@ class Ensemble:
         self.moments: dict[str, Moments] = defaultdict(Moments)
         self.speeds = Speeds(model.times, model.grid.spacing, self.random, lines.gap is not None)
         self.group_sums: list[np.ndarray] = []
-        self.last_frames: list[np.ndarray] = []  # of the first realisations
+        self.last_frames: list[np.ndarray] = []  # of the IBM's first realisations
         self.sown = _sown(model)[: len(lines.names)]
         self.labels = {"method": method, "population": lines.names, "time": model.times}
 
@@ -97,8 +97,9 @@ class Ensemble:
         for name, array in values.items():
             self.moments[name].add(array)
         self.speeds.add(fronts)
-        kept = max(GROUPS, min(_MOST_FRAMES, _FRAME_VALUES // density[0, -1].size))
-        self.last_frames += list(density[: max(0, kept - self.realisations), -1].copy())
+        if whole:
+            kept = max(GROUPS, min(_MOST_FRAMES, _FRAME_VALUES // density[0, -1].size))
+            self.last_frames += list(density[: max(0, kept - self.realisations), -1].copy())
         for one in both.reshape(*both.shape[:3], -1):
             if self.realisations < GROUPS:
                 self.group_sums.append(one.copy())

@@ -22,7 +22,7 @@ def grid_warning(
     """`means` are by role, each (time, population then total, *space)."""
     own, finest = means["pde"][:, :-1], found.refines[-1]
     excess, size = pde_error(model, own, means["pde_limit"][:, :-1])
-    of_steps = pde_error(model, own, means.get("pde_check", means["pde"])[:, :-1])[0]
+    of_steps = pde_error(model, own, means["pde_check"][:, :-1])[0] if "pde_check" in means else 0
     if of_steps > max(1, excess / 2):
         return  # the warning of the time error has said it
     speed = _wrong_speed(model, lines, means["pde"], means["pde_limit"])

@@ -44,9 +44,10 @@ class Survey:
 def _run(study: Study, point: int, role: str, estimator: Estimator, step: float) -> Run:
     model = model_for(role, estimator.laws.model, step, study)
     count = realisations_of(role, study.spec.realisations)
-    cost = estimator.cost(method_of(role), model)
     if role == "pde_limit":
         cost = refinement_cost(model, estimator)
+    else:
+        cost = estimator.cost(method_of(role), model)
     if role == "step_check":
         cost = cost._replace(
             seconds=3 * cost.seconds, megabytes=cost.megabytes + 8e-5 * cost.values

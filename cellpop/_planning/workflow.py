@@ -29,9 +29,8 @@ from cellpop._planning.plan import Plan, clear_unfinished, make_plan, plan_file,
 from cellpop._planning.settings import module_settings, read_settings
 
 _SLOWER_NODE = 5  # how much slower than the estimate a job may run before its time is up
-_LONGER_CHECK = (
-    4  # with the usual doubling, two retries let a check reach its shortest step or finest grid
-)
+# With the usual doubling, two retries let a check reach its shortest step or finest grid.
+_LONGER_CHECK = 4
 _STAGES = 10
 _locks: dict[Path, IO[str]] = {}
 
