@@ -60,7 +60,7 @@ class Results:
             raise CellpopError(f"{folder}: not a study's results{suggestion(str(folder), others)}")
         self.folder = folder.absolute()
         self._drawn = drawn.Results(self.folder)
-        self._drawn.profiles = open_netcdf(self.folder / "profiles.nc", hold=True)
+        self._drawn.profiles = open_netcdf(self.folder / "profiles.nc")
         self._files = {}
         for name in _TABLES:
             if (path := folder / f"{name}.csv").exists():

@@ -1,6 +1,9 @@
 """Results of every released format keep opening. Never regenerate what is in tests/stored."""
 
+import os
 import shutil
+import subprocess
+import sys
 
 import netCDF4
 import pandas as pd
@@ -55,3 +58,25 @@ def test_format_1_opens_as_results():
     )
     assert results.profiles("pde", 0)["density"].dims == ("time", "population", "x")
     assert results.plot("split").axes
+
+
+HANDLES = """
+import gc, random, sys
+import cellpop, xarray
+
+own = [xarray.open_dataset(f"{sys.argv[1]}/{name}.nc").load() for name in ("summary", "profiles")]
+held, draw = [], random.Random(1)
+for _ in range(40):
+    held.append(cellpop.open_results(sys.argv[1]))
+    draw.choice(held).profiles("pde", 0)
+    cellpop.open_runs(sys.argv[1])
+    if draw.random() < 0.7:
+        held.pop(draw.randrange(len(held)))
+        gc.collect()
+"""
+
+
+def test_results_can_be_opened_and_dropped_in_any_order_beside_the_users_own_handles():
+    # glibc then overwrites freed memory, so that a use of it crashes every time.
+    environment = os.environ | {"MALLOC_PERTURB_": "165"}
+    subprocess.run([sys.executable, "-c", HANDLES, STORED], env=environment, check=True)

@@ -1,5 +1,6 @@
 """The one way in for NetCDF files, ours or the user's."""
 
+import mmap
 import os
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,21 @@ FORMAT_VERSION = 1
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
-def open_netcdf(path: Path, *, raw: bool = False, hold: bool = False) -> Any:
+def _map(path: Path) -> Any:
+    """None for the classic formats, which are not HDF5 and are read in blocks past their end."""
+    with path.open("rb") as file:
+        if file.read(4) != b"\x89HDF":
+            return None
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def open_netcdf(path: Path, *, raw: bool = False, mapped: bool = True) -> Any:
     """Open lazily, refusing results of a later format. `raw` leaves the numbers as stored.
 
-    With `hold`, it stays this file even if another takes its name. xarray may reopen by name.
+    HDF5 shares state between the handles of one file, and can crash on its strings once one of
+    them is closed. A memory map is a file of its own to HDF5, and outlasts
+    a run that replaces the file. But what is read of it counts as the process's memory, so jobs,
+    which have no other handles, stream large files with `mapped=False`.
     """
     import netCDF4
     import xarray as xr
@@ -24,8 +36,9 @@ def open_netcdf(path: Path, *, raw: bool = False, hold: bool = False) -> Any:
     netCDF4.set_chunk_cache(2**20)
     try:
         dataset = xr.open_dataset(
-            xr.backends.NetCDF4DataStore(netCDF4.Dataset(path)) if hold else path,
-            engine=None if hold else "netcdf4",
+            xr.backends.NetCDF4DataStore(
+                netCDF4.Dataset(path, memory=_map(path) if mapped else None)
+            ),
             decode_times=False,
             decode_timedelta=False,
             cache=False,

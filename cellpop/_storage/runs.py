@@ -55,13 +55,16 @@ def write_run(
 def stream(
     folder: RunFolder, realisations: int, only: int | None = None, *, details: bool = False
 ) -> Iterator[xr.Dataset]:
-    """Realisations in order, a few megabytes at a time; or `only` one of them."""
+    """Realisations in order, a few megabytes at a time; or `only` one of them.
+
+    `details` is for users: it adds a mesh's cells and saved particles.
+    """
     reached, end = (0, realisations) if only is None else (only, only + 1)
     for first, stop in folder.spans():
         if not first <= reached < min(stop, end):
             continue
         path = folder.file((first, stop))
-        with open_netcdf(path) as whole:
+        with open_netcdf(path, mapped=details) as whole:
             run = whole if details else whole.drop_dims(["cell", "particle"], errors="ignore")
             step = max(1, _READ_BYTES * (stop - first) // run.nbytes)
             while reached < min(stop, end):
