@@ -145,7 +145,7 @@ OF_THE_ANSWER = Group(
         "answer_population": "the population that decides the answer",
         "answer_cause": "the main cause of its discrepancy",
         "total_discrepancy": "as discrepancy, for the total density",
-        "widest_discrepancy": "the largest discrepancy of any population at any saved time",
+        "answer_caveats": "what is over the tolerance despite a yes, as in answer_note",
         "converged_refine": "boxes per site and axis of the converged PDE",
         "converged_error": "estimate of the relative L1 error that it has left",
     },
@@ -201,7 +201,7 @@ OF_PARTICLES = (
 
 TEXT = frozenset(
     {"model", "front_direction", "speed_note", "main_cause", "advice", "wave_note", "mode_note"}
-    | {"answer", "answer_note", "answer_population", "answer_cause"}
+    | {"answer", "answer_note", "answer_population", "answer_cause", "answer_caveats"}
 )
 YES, NO, UNCLEAR = "yes", "no", "unclear"
 FRONT_STATUS = ("ok", "extinct", "absent", "wall", "failed", "several")

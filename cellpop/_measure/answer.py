@@ -62,6 +62,7 @@ class Comparison:
     ibm: Ensemble
     means: dict[str, np.ndarray]  # by role, each (time, population then total, *space)
     convergence: Convergence | None  # of means["pde_limit"], if there is one
+    fronts: np.ndarray | None  # of that, (population, time)
     unrefined: str  # why there is none
     tolerance: float
 
@@ -130,22 +131,22 @@ class Comparison:
         answer = NO if over.any() or self.missed_extinction else YES
         answer = UNCLEAR if answer == YES and (unsure.any() or not counts.any()) else answer
         cause, sentences = self._explain(answer, row)
-        widest = np.where(self.present, self.history, 0)[:, :-1].max(axis=1)
-        sentences += self._caveats(widest) if answer == YES else ()
+        caveats = " ".join(self._caveats()) if answer == YES else ""
         known = np.isfinite(self.high[row])
         interval = (self.low[row], self.high[row]) if known else (np.nan, np.nan)
-        values = {"answer": answer, "answer_note": " ".join(filter(None, sentences))}
+        values = {"answer": answer, "answer_note": " ".join(filter(None, [*sentences, caveats]))}
         values |= dict(zip(_NUMBERS, (self.gap[row], *interval), strict=True))
         yield from _pieces(values, self.model.names[row], cause, self.ibm.realisations)
-        others = {"total_discrepancy": self.gap[-1], "widest_discrepancy": widest.max()}
+        others = {"total_discrepancy": self.gap[-1], "answer_caveats": caveats}
         if self.convergence:
             others["converged_refine"] = self.convergence.refines[-1]
             others["converged_error"] = self.error[row]
         yield Piece(None, {}, others)
 
-    def _caveats(self, widest: np.ndarray) -> Iterator[str]:
+    def _caveats(self) -> Iterator[str]:
         """What is over the tolerance, though it is no part of the question."""
         model = self.model
+        widest = np.where(self.present, self.history, 0)[:, :-1].max(axis=1)
         if widest.max() > self.tolerance:
             when = f"{percent(widest.max())} at t = {model.times[widest.argmax()]:g}"
             yield f"Earlier in the run the gap is wider: {when}."
@@ -155,6 +156,16 @@ class Comparison:
             yield (
                 f"Only the mean is that close: the number in {model.names[spread.argmax()]}"
                 f" varies between realisations by {percent(spread.max())} (standard deviation)."
+            )
+        assert self.fronts is not None
+        own = self.ibm.moments["distance"]
+        cells, pde = (front[:, -1] - front[:, 0] for front in (own.mean, self.fronts))
+        allowed = np.maximum(self.tolerance * np.abs(pde), model.grid.spacing / 2)
+        excess = np.nan_to_num(np.abs(cells - pde) - np.nan_to_num(own.margin[:, -1]) - allowed)
+        if excess[row := excess.argmax()] > 0:
+            yield (
+                f"The fronts differ by more: that of {self.ibm.lines.names[row]} has advanced "
+                f"{cells[row]:.3g} in the IBM, and {pde[row]:.3g} in the refined PDE."
             )
         lost = [_unsampled(one.initial, model) for one in model.populations]
         if max(lost) > self.tolerance:

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from cellpop._measure.convergence import Convergence
-from cellpop._measure.fronts import find_fronts
-from cellpop._measure.lines import Lines
-from cellpop._measure.speeds import Speeds
-from cellpop._model.model import Model
+from cellpop._measure.ensemble import Ensemble
+from cellpop._measure.speeds import last_quarter, slope
 from cellpop._model.time_error import pde_error
 from cellpop._storage.parts import Piece
 
@@ -17,20 +15,30 @@ _SPEED_ERROR = 0.02  # a large colony dilutes the L1 error at its front, so spee
 
 
 def grid_warning(
-    model: Model, lines: Lines, means: dict[str, np.ndarray], found: Convergence
+    pde: Ensemble, means: dict[str, np.ndarray], found: Convergence, fronts: np.ndarray
 ) -> Iterator[Piece]:
-    """`means` are by role, each (time, population then total, *space)."""
+    """`means` are by role, each (time, population then total, *space).
+
+    `fronts` are those of the converged PDE.
+    """
+    model = pde.model
     own, finest = means["pde"][:, :-1], found.refines[-1]
     excess, size = pde_error(model, own, means["pde_limit"][:, :-1])
     of_steps = pde_error(model, own, means["pde_check"][:, :-1])[0] if "pde_check" in means else 0
     if of_steps > max(1, excess / 2):
         return  # the warning of the time error has said it
-    speed = _wrong_speed(model, lines, means["pde"], means["pde_limit"])
+    speed = _wrong_speed(
+        np.array(model.times),
+        model.grid.spacing,
+        pde.lines.names,
+        pde.moments["distance"].mean,
+        fronts,
+    )
     if excess > 1 or speed:
         faults = " and ".join(filter(None, [f"an error of {size}" * (excess > 1), speed]))
-        enough = max(found.refine_for(1), 2 * model.pde.refine)
+        enough = finest if speed else max(found.refine_for(1), 2 * model.pde.refine)
         said = f"the PDE's grid leaves {faults}, judged by refine {finest}; "
-        said += f"set pde.refine to {enough}{' or more' * (enough == finest or excess <= 1)}"
+        said += f"set pde.refine to {enough}{' or more' * (enough == finest)}"
     elif max(found.errors.values()) > _UNSURE:
         said = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
         said += "shown to converge; a larger pde.reference would check further"
@@ -39,14 +47,18 @@ def grid_warning(
     yield Piece(None, {}, {"grid_warning": said, "grid_excess": excess})
 
 
-def _wrong_speed(model: Model, lines: Lines, *densities: np.ndarray) -> str:
-    """Of the fronts that cross a site in the last quarter, as less is known too roughly."""
-    speeds = [Speeds(model.times, model.grid.spacing, random=False) for _ in densities]
-    for one, density in zip(speeds, densities, strict=True):
-        one.add(find_fronts(density[None, :, : len(lines.names)], lines, whole=False))
-    own, true = (one.speed.mean for one in speeds)
-    moves = np.abs(true) * model.times[-1] / 4 > model.grid.spacing
-    errors = np.nan_to_num(np.where(moves, np.abs(own / true - 1), 0))
-    row = int(errors.argmax())
-    said = f"a speed of {own[row]:.4g} for {true[row]:.4g} in {lines.names[row]}"
-    return said * bool(errors[row] > _SPEED_ERROR)
+def _wrong_speed(times: np.ndarray, spacing: float, names: list[str], *fronts: np.ndarray) -> str:
+    """Compare two grids' fronts, each (population, time), over the last quarter of the run.
+
+    An advance of under a site is known too roughly, so slower fronts are judged over the whole run.
+    """
+    said = {}
+    for row, name in enumerate(names):
+        for kind, window in [("speed", last_quarter(times)), ("mean speed", slice(None))]:
+            own, true = (slope(times[window], front[row, window]) for front in fronts)
+            if max(abs(own), abs(true)) * np.ptp(times[window]) > spacing:
+                error = abs(own - true) / max(abs(own), abs(true))
+                said[error] = f"a {kind} of {own:.4g} in place of {true:.4g} for {name}"
+                break
+    worst = max(filter(np.isfinite, said), default=0)
+    return said[worst] if worst > _SPEED_ERROR else ""

@@ -12,7 +12,7 @@ from cellpop._measure.answer import Comparison, no_answer
 from cellpop._measure.convergence import Convergence
 from cellpop._measure.discrepancy import distances, flat, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble, in_study_order
-from cellpop._measure.fronts import FAILED
+from cellpop._measure.fronts import FAILED, find_fronts
 from cellpop._measure.grid_warning import grid_warning
 from cellpop._measure.lines import choose_lines
 from cellpop._measure.misfit import Probe, with_total
@@ -69,9 +69,12 @@ def measure_point(
     if "pde" in means and "pde_check" in means:
         warning = pde_time_warning(model, means["pde"][:, :-1], means["pde_check"][:, :-1])
         yield from [Piece(None, {}, {"warning": warning})] if warning else ()
-    convergence = _convergence(folders["pde_limit"]) if "pde_limit" in means else None
-    if convergence and "pde" in means:
-        yield from grid_warning(model, lines, means, convergence)
+    convergence = fronts = None
+    if "pde_limit" in means and "pde" in means:
+        convergence = _convergence(folders["pde_limit"])
+        followed = means["pde_limit"][None, :, : len(lines.names)]
+        fronts = find_fronts(followed, lines, whole=False).distance[0]
+        yield from grid_warning(ensembles["pde"], means, convergence, fronts)
     if "ibm" in ensembles and "pde" in ensembles:
         # Where a law jumps, a step's error is erratic on any one site, and few do not average out.
         erratic = model.grid.size <= _FEW_SITES and Lookout(model)
@@ -85,7 +88,9 @@ def measure_point(
         if "pde_limit" in folders:
             unrefined = str(folders["pde_limit"].failure(1))
         tolerance = study.spec.report.tolerance
-        yield from Comparison(ensembles["ibm"], means, convergence, unrefined, tolerance).pieces()
+        yield from Comparison(
+            ensembles["ibm"], means, convergence, fronts, unrefined, tolerance
+        ).pieces()
     elif {"ibm", "pde"} <= set(folders):
         reason = "The IBM and the PDE could not be compared, as a run failed."
         yield from no_answer(reason, study.spec.realisations)

@@ -20,6 +20,11 @@ def slope(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     return ((values - values[..., :1]) * centred).sum(axis=-1) / (centred**2).sum()
 
 
+def last_quarter(times: np.ndarray) -> slice:
+    """From the saved time nearest three quarters of the run, so that it holds at least two."""
+    return slice(int(np.abs(times[:-1] - 0.75 * times[-1]).argmin()), None)
+
+
 class Speeds:
     """Each realisation's slope over the last quarter of the run, and over the quarter before."""
 
@@ -29,9 +34,8 @@ class Speeds:
         self.end = "closed the gap" if closes else "met a wall"
         self.times, self.random = np.array(times), random
         self.standstill = _STEADY * spacing / times[-1]
-        last = len(times) - 1
-        middle = int(np.abs(self.times[:last] - 0.75 * times[-1]).argmin())
-        self.late = slice(middle, None)
+        self.late = last_quarter(self.times)
+        middle = self.late.start
         self.least = _STILL * spacing / (times[-1] - times[middle])
         self.early = None
         if middle:

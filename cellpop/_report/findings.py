@@ -98,7 +98,8 @@ class Findings:
         cause *= self.columns["answer_cause"][self.worst] not in _MISSED
         for name in (name for name in _MISSED if name in self.columns["answer_cause"]):
             cause += f"; the PDE misses that {_MISSED[name]}"
-        return f"{gap}{cause}; within {self.limit}: {self.answer}"
+        caveat = ", with caveats" * any(self.columns["answer_caveats"])
+        return f"{gap}{cause}; within {self.limit}: {self.answer}{caveat}"
 
     def of_study(self) -> list[str]:
         if len(self.gaps) == 1:
@@ -108,7 +109,7 @@ class Findings:
             sentences += self._of_gap(
                 self.worst, f"It is widest at {self.at(self.worst)}, where the"
             )
-            sentences += self._of_earlier()
+            sentences += self._of_caveats()
         if self.results.fits and len(self.gaps) == len(self.results.spec.conditions):
             fits = (
                 f"For {self.at(p)}: {text[0].lower()}{text[1:]}"
@@ -166,12 +167,11 @@ class Findings:
             f"{claim} {where}{''.join(f'; at {n:,}, {text}' for text, n in counts.items() if n)}."
         )
 
-    def _of_earlier(self) -> Iterator[str]:
-        """The widest gap before the end, among the points that end within the tolerance."""
-        widest = np.where(self.answers == "yes", self.columns["widest_discrepancy"], 0)
-        if widest.max() > self.tolerance:
-            opening = f"At {self.at(int(widest.argmax()))} it ends within {self.limit}"
-            yield f"{opening}, but earlier in the run the gap is wider: {percent(widest.max())}."
+    def _of_caveats(self) -> Iterator[str]:
+        caveats = self.columns["answer_caveats"]
+        if points := [point for point in self.results.points if caveats[point]]:
+            others = f", as at {len(points) - 1:,} more in answers.csv" * (len(points) > 1)
+            yield f"At {self.at(points[0])} the yes has a caveat{others}. {caveats[points[0]]}"
 
     def _of_gap(self, point: int, opening: str) -> Iterator[str]:
         end = self.results.summary["last_saved_time"].to_numpy()[point]

@@ -24,7 +24,7 @@ def closing_lines(results: Path, sweeps: "Sweeps", errors: str) -> list[str]:
     warnings = [w for w in dict.fromkeys([*sweeps.all_warnings(), *measured]) if w not in errors]
     lines = [f"warning: {text}" for text in warnings[:_MOST_WARNINGS]]
     if more := len(warnings[_MOST_WARNINGS:]):
-        lines.append(f"warning: {more} more are in the report")
+        lines.append(f"warning: the report has {more} more")
     for name, page in pages.items():
         if len(sweeps.studies) == 1:
             lines += [f"{name}: {page['title']}"]

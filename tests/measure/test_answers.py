@@ -73,8 +73,37 @@ def test_a_speed_is_warned_of_though_a_large_colony_dilutes_its_error(found):
     cells = {"a": {"diffusion": 0.3, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 60"}}
     keys = {"domain": {"x": [0, 99], "spacing": 1, "cross_section": 1e5}, "methods": ["pde"]}
     tables = found(populations=cells, time={"save": {"every": 8, "until": 96}}, **keys)
-    said = re.search(r"a speed of 0.1859 for ([\d.]+)", tables["warnings"]["warning"].item())
+    said = re.search(
+        r"a speed of 0.1859 in place of ([\d.]+)", tables["warnings"]["warning"].item()
+    )
     assert float(said[1]) == pytest.approx(0.1936, rel=0.01)
+
+
+def test_a_slow_front_behind_a_large_colony_is_warned_of_and_the_advice_mends_it(found):
+    """The exact speed is √(2 D) (1/2 − 0.4) = 0.141, which crosses no site in the last quarter."""
+    keys = {
+        "domain": {"x": [0, 398], "spacing": 2, "cross_section": 1e5},
+        "time": {"save": {"every": 4, "until": 40}},
+        "populations": {
+            "a": {"diffusion": 1, "growth": "(1 - rho) * (rho - 0.4)", "initial": "x < 341"}
+        },
+    }
+    tables = found(**keys, realisations=4)
+    said = re.search(r"mean speed of .* pde.refine to (\d+)", tables["warnings"]["warning"].item())
+    assert tables["answers"]["answer"].item() == "yes"
+    finer = found(**keys, methods=["pde"], pde={"refine": int(said[1])})
+    assert "warnings" not in finer or finer["warnings"].empty
+    assert finer["speeds"]["speed"][0] == pytest.approx(0.141, rel=0.03)
+
+
+def test_a_yes_says_that_the_fronts_differ(answer):
+    """The cells are pinned, and the equation's front moves at √(2 D) (1/2 − 0.3) = 0.02."""
+    cells = {"a": {"diffusion": 0.005, "growth": "(1 - rho) * (rho - 0.3)", "initial": "x < 180"}}
+    domain = {"x": [0, 199], "spacing": 1, "cross_section": 1e5}
+    row = answer(domain=domain, time={"save": [100]}, populations=cells, realisations=4)
+    said = re.search(r"advanced (\S+) in the IBM, and (\S+) in the refined", row["answer_note"])
+    assert row["answer"] == "yes"
+    assert [float(said[1]), float(said[2])] == pytest.approx([0, 2], abs=0.15)
 
 
 def test_simulate_warns_of_an_amplitude_and_a_tighter_tolerance_gets_it_right():
