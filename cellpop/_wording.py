@@ -1,6 +1,9 @@
 """Quantities as messages give them."""
 
+import json
 import math
+import re
+from collections.abc import Sequence
 
 
 def duration(seconds: float) -> str:
@@ -36,3 +39,13 @@ def particle_noise(weight: float) -> str:
         f"a particle stands for {float(f'{weight:.3g}'):g} cells, so particles are {effect} than "
         f"cells, by a factor of about {float(f'{math.sqrt(factor):.2g}'):g}"
     )
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+
+
+def quoted(name: str) -> str:
+    """A user's name as it must be written in a study file, for lines that are to be copied."""
+    plain = re.fullmatch(r"[A-Za-z]\w*", name) and name.lower() not in ("true", "false", "null")
+    return name if plain else json.dumps(name, ensure_ascii=False)

@@ -13,7 +13,7 @@ from cellpop._input.parts import Setting
 from cellpop._input.schema import DataFile
 
 __all__ = ["Densities", "read_densities"]
-_OF_TABLES = {"sheet", "columns", "where", "layout", "second_block", "quantity"}
+_OF_TABLES = {"sheet", "range", "columns", "where", "layout", "second_block", "quantity"}
 
 
 def read_densities(

@@ -4,11 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
-from cellpop._input.table import bare, is_gap, is_number
+from cellpop._input.cells import bare, is_gap, is_number
+from cellpop._wording import listed, quoted
 
 _REMARKS = re.compile(r"(?<![a-z])(note|remark|comment|memo|annotation)s?(?![a-z])")
-_WELLS = re.compile(r"(well|rep|repeat|replicate)s?([ _]?(id|no|name|number))?")
+_WELLS = re.compile(r"(well|rep|repeat|replicate)s?([ _]?(id|no|name|number))?|id")
 _SUMMARY = re.compile(r"mean|average|avg|median|total|sum|s\.?d\.?|se|sem|std|st(d)?\.? ?dev")
+_DEVIATION = re.compile(
+    r"(?<![a-z])(sd|sem|s\.[de]\.|std|stdev|stderr|(st|standard)\.? ?(dev|err)\w*)(?![a-z])"
+)
 _DATE = re.compile(r"\d+[-/.:]\d+")
 
 Column = Sequence[Hashable]
@@ -33,19 +37,26 @@ def pooled_groups(
         renamed += [replicate] if _WELLS.fullmatch(name.casefold()) else []
         if any(_decides(one, cells) and _decides(cells, one) for one in renamed):
             continue
-        measured = all(is_number(cell) or _DATE.match(cell) for cell in sizes if cell)
+        is_even = min(sizes.values()) >= max(3, len(cells) / len(sizes) / 2)
         if "" in sizes:
             # Remarks are scattered, where an unlabelled control is a whole replicate.
             splits = _decides(replicate, cells)
-        elif _decides(profile, cells):
-            splits = not (measured and _decides(time, cells) and _runs_on(time, cells))
+        elif all(is_number(cell) or _DATE.match(cell) for cell in sizes):
+            # A factor of the design, such as a dose, belongs to a well or comes again at each
+            # time. A further measurement does neither, or has one value at each time and place.
+            pools = not _decides(list(zip(time, place, population, strict=True)), cells)
+            crossed = len(set(zip(cells, time, strict=True))) > 0.8 * len(sizes) * len(set(time))
+            counts_wells = _WELLS.fullmatch(name.casefold()) and len(set(replicate)) == 1
+            splits = pools and not counts_wells
+            splits = splits and (_decides(replicate, cells) or (is_even and crossed))
         else:
-            splits = not measured and min(sizes.values()) >= max(3, len(cells) / len(sizes) / 2)
+            splits = _decides(profile, cells) or is_even
         if splits:
             groups = listed([cell or "blank" for cell in sizes])
+            line = f"where: {{{quoted(name)}: {quoted(next(filter(None, sizes)))}}}"
             yield (
                 f"the column '{name}' is not read, so its groups ({groups}) are pooled; "
-                f"if they are different experiments, choose one with where: {{{name}: ...}}"
+                f"if they are different experiments, choose one, as with {line}"
             )
 
 
@@ -53,15 +64,10 @@ def is_summary(label: str) -> bool:
     return bool(_SUMMARY.fullmatch(bare(label).casefold()))
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+def is_deviation(heading: str) -> bool:
+    """Whether it is that of a standard deviation or error, as `B2 (Std Err Img)`."""
+    return bool(_DEVIATION.search(heading.casefold()))
 
 
 def _decides(one: Column, other: Column) -> bool:
     return len(set(zip(one, other, strict=True))) == len(set(one))
-
-
-def _runs_on(time: Column, cells: list[str]) -> bool:
-    """Whether a label never comes back once it has changed, as a date does."""
-    labels = [cell for _, cell in sorted(set(zip(time, cells, strict=True)))]
-    return sum(map(str.__ne__, labels, labels[1:])) == len(set(labels)) - 1

@@ -1,5 +1,6 @@
 """Measurements from tables, in any of their layouts."""
 
+import csv
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +9,20 @@ from typing import Any
 import numpy as np
 
 from cellpop._errors import CellpopError, suggestion
-from cellpop._input.groups import is_summary, listed, pooled_groups
+from cellpop._input.blocks import choices, cropped
+from cellpop._input.cells import SATURATED, bare, is_number, number_of
+from cellpop._input.groups import is_summary, pooled_groups
+from cellpop._input.header import NoHeader
+from cellpop._input.hints import advice
 from cellpop._input.layouts import tabulate
 from cellpop._input.measurements import AXES, LABELS, Densities
 from cellpop._input.parts import Part, Setting, parts_of
 from cellpop._input.schema import QUANTITIES, DataFile
-from cellpop._input.table import Table, is_number
+from cellpop._input.table import COMMENT, Table, account_of
 from cellpop._input.text import plain_maths
-from cellpop._input.units import is_unit, quantity_of
+from cellpop._input.times import with_elapsed_times, with_t_as_time
+from cellpop._input.units import quantity_of
+from cellpop._wording import listed, quoted
 
 _MEASURED = ("time", *AXES, "density", "front")
 _IN_SPACE = ("density", "count", "coordinates")
@@ -36,7 +43,7 @@ def from_tables(folder: Path, source: DataFile, setting: Setting) -> Densities:
         for name in ("density", "time", "population", "lines", "replicate", "sd")
         if getattr(first, name) is not None
     }
-    for name in ("units", "doubts", "left_out"):
+    for name in ("units", "doubts", "left_out", "notes"):
         joined[name] = tuple(dict.fromkeys(text for one in parts for text in getattr(one, name)))
     return replace(
         first,
@@ -52,19 +59,40 @@ def _kind(data: Densities) -> list[Any]:
     return [data.quantity, *data.places, *(one is None for one in optional)]
 
 
-def _read(part: Part, source: DataFile, setting: Setting) -> Densities:
+def _read(whole: Part, source: DataFile, setting: Setting) -> Densities:
+    """An error ends with the lines that may mend it: those that choose a block, or the columns."""
+    part = whole
+    try:
+        if source.range:
+            text, outside = cropped(whole.name, whole.text, source.range)
+            part = whole._replace(text=text, left_out=[*whole.left_out, *outside])
+        data = _measurements(part, source, setting)
+    except csv.Error as error:
+        raise CellpopError(f"{part.name}: not a readable CSV file: {error}") from None
+    except CellpopError as error:
+        hint = ""
+        if "\n" not in str(error) and not source.range and (lines := choices(whole.text)):
+            hint = "; to read one block of it, add one of" + "".join(f"\n  {x}" for x in lines)
+        elif isinstance(error, NoHeader):
+            hint = advice(part, source, setting)
+        raise CellpopError(f"{error}{hint}") from None
+    blocks = [f"{part.name} has the blocks", *(f"  {line}" for line in choices(whole.text))]
+    return replace(data, notes=(*data.notes, *["\n".join(blocks)] * (len(blocks) > 2)))
+
+
+def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
     whole = tabulate(part, source, setting)
     table, path = _chosen(whole, source), part.name
     if "time" not in part.labels:
-        table = _with_t_as_time(table, setting.axes[0])
+        table = with_t_as_time(table, setting.axes[0])
     quantity_is_plain = not (source.columns or source.quantity)
-    for name in table.other_columns if quantity_is_plain else ():
+    for name in table.others if quantity_is_plain else ():
         hint = suggestion(name, ("time", *LABELS))
         if "did you mean" in hint and hint.split("'")[1] not in {*table.columns, *part.labels}:
             raise CellpopError(f"{path}: unknown column '{name}'{hint}")
-    labels = {name: [text] * len(table.lines) for name, text in part.labels.items()}
-    table = replace(table, columns=table.columns | labels)
-    quantity = _quantity(table, source, setting)
+    table = with_elapsed_times(_with_labels(table, part), source, setting)
+    column = _quantity(table, source, setting)
+    quantity = column if setting.dimensions else "cells"
     axes = [axis for axis in AXES if axis in table.columns and quantity in _IN_SPACE]
     places = {axis: table.numbers(axis) for axis in axes}
     untimed = np.full(len(table.lines), source.time or 0.0) / source.scale.get("time", 1)
@@ -76,21 +104,12 @@ def _read(part: Part, source: DataFile, setting: Setting) -> Densities:
     population, replicate = (
         np.array(table.columns[name]) if name in table.columns else None for name in LABELS
     )
-    doubts = list(pooled_groups(table.others, *keys)) if quantity != "coordinates" else []
-    if summaries := [
-        name for name in dict.fromkeys(table.columns.get("replicate", [])) if is_summary(name)
-    ]:
-        doubts.append(f"{listed(summaries)} count as replicates; choose the real ones with 'where'")
-    left_out = [
-        f"the values of '{name}'"
-        for name in table.others
-        if name.casefold() not in map(str.casefold, source.where)
-    ]
-    left_out += [f"the sheet '{name}'" for name in part.left_out]
-    left_out += [f"{len(whole.lines) - len(time):,} values by 'where'"] * bool(source.where)
+    doubts = [*table.doubts, *_doubts(table, column, keys)]
+    sd = _deviations(table, source)
+    read = ["time", *axes, column, *["sd"] * (sd is not None), *LABELS]
     return Densities(
         path,
-        table.numbers(quantity, gaps=True) if quantity in QUANTITIES else np.ones(len(time)),
+        table.numbers(column, gaps=True) if column in QUANTITIES else np.ones(len(time)),
         time,
         places,
         population,
@@ -99,9 +118,81 @@ def _read(part: Part, source: DataFile, setting: Setting) -> Densities:
         tuple(_units(table)),
         (*(f"{path}: {doubt}" for doubt in doubts), *_unmatched(part, source)),
         quantity=quantity,
-        sd=_deviations(table, source),
-        left_out=tuple(left_out),
+        sd=sd,
+        left_out=tuple(_left_out(part, whole, table, read, source)),
+        notes=tuple(_headings(table, read)),
     )
+
+
+def _with_labels(table: Table, part: Part) -> Table:
+    """With what the name of its file or sheet says of all its rows."""
+    for role, label in part.labels.items():
+        own = list(dict.fromkeys(table.columns.get(role, [label])))
+        cells, doubts = [label] * len(table.lines), table.doubts
+        twice = (
+            f"the {role} is given twice, as {label} by its name and {listed(own)} in a column"
+        )
+        if role == "replicate" and len(own) > 1:
+            cells = [f"{label} {cell}" for cell in table.columns[role]]
+        elif len(own) > 1:
+            raise CellpopError(f"{part.name}: {twice}; write the name without {{{role}}}")
+        elif role != "replicate" and _meaning(own[0]) != _meaning(label):
+            doubts += (f"{twice}, and the name counts",)
+        table = replace(table, columns=table.columns | {role: cells}, doubts=doubts)
+    return table
+
+
+def _doubts(table: Table, quantity: str, keys: tuple[list[Any], ...]) -> Iterator[str]:
+    """`keys` are each row's time, place, population and replicate."""
+    first, last = min(table.lines), max(table.lines)
+    breaks = [n for n, reason in table.skipped.items() if first < n < last and reason != COMMENT]
+    timed = keys[::2] if quantity == "coordinates" else keys
+    if breaks:
+        rows = list(zip(table.lines, zip(*timed, strict=True), strict=True))
+        before = {key for line, key in rows if line < min(breaks)}
+        if any(key in before for line, key in rows if line > min(breaks)):
+            yield (
+                f"the times start again below line {min(breaks)}, so its blocks are pooled; if "
+                "they differ in kind, choose one with 'range', as cellpop check lists them"
+            )
+    if quantity == "coordinates":
+        return
+    # Each of the file's rows counts once, however many of its columns are read.
+    once = list({row: i for i, row in enumerate(table.rows)}.values())
+    others = {name: [table.original[name][table.rows[i]] for i in once] for name in table.others}
+    yield from pooled_groups(others, *([own[i] for i in once] for own in keys))
+    if summaries := list(filter(is_summary, dict.fromkeys(table.columns.get("replicate", [])))):
+        yield f"{listed(summaries)} count as replicates; choose the real ones with 'where'"
+    cells = zip(table.lines, table.columns[quantity], strict=True)
+    if over := [line for line, cell in cells if cell.casefold() in SATURATED]:
+        yield (
+            f"{len(over):,} reading(s), from line {min(over)} on, are over the instrument's range "
+            "and count as missing, so the highest values are lacking"
+        )
+
+
+def _left_out(
+    part: Part, whole: Table, table: Table, read: list[str], source: DataFile
+) -> Iterator[str]:
+    """`table` is what `where` has left of the `whole`, and `read` are the roles that are used."""
+    chosen_by = {_column(whole, name) for name in source.where}
+    unread = [name for name in table.others if name not in chosen_by]
+    unread += [h for role, own in table.headings.items() if role not in read for h in own]
+    if unread:
+        yield f"the values of {listed([repr(name) for name in unread], 12)}"
+    yield from (*account_of(table.skipped), *table.left_out, *part.left_out)
+    if source.where:
+        yield f"{len(whole.lines) - len(table.lines):,} values by 'where'"
+
+
+def _headings(table: Table, read: list[str]) -> Iterator[str]:
+    """The columns that were read under another name than their own."""
+    said = [
+        f"{role} from {listed([repr(heading) for heading in own])}"
+        for role in read
+        if (own := table.headings.get(role, [role])) != [role]
+    ]
+    yield from ["; ".join(said)] * bool(said)
 
 
 def _unmatched(part: Part, source: DataFile) -> Iterator[str]:
@@ -131,6 +222,11 @@ def _quantity(table: Table, source: DataFile, setting: Setting) -> str:
         lines = "".join(f"\n  quantity: {name}" for name in found)
         raise CellpopError(f"{table.path}: it has several quantities; choose one, by adding{lines}")
     quantity, placed = source.quantity or found[0], setting.axes[0] in table.columns
+    if not setting.dimensions:
+        if placed or quantity not in QUANTITIES[:3]:
+            held = "places" if placed else f"'{quantity}'"
+            raise CellpopError(f"{table.path}: it holds {held}, but the study has no 'domain'")
+        return quantity
     if placed != (quantity in _IN_SPACE) and (not placed or quantity == "cells"):
         cause = f"no column '{setting.axes[0]}' says where each {quantity} is; a total is 'cells'"
         cause = (
@@ -140,49 +236,37 @@ def _quantity(table: Table, source: DataFile, setting: Setting) -> str:
     return quantity
 
 
+def _meaning(cell: str) -> float | str:
+    """Letter case and the way of writing a number do not count."""
+    return number_of(cell) if is_number(cell) else plain_maths(cell).casefold()
+
+
+def _column(table: Table, name: str) -> str:
+    """The role, or else the name of the file's column, that a key of `where` means."""
+    try:
+        if table.header:
+            return table.header.find(name)
+        raise NoHeader
+    except NoHeader:
+        if (role := bare(name).casefold()) in table.columns:
+            return role
+    known = [*table.original, *table.columns]
+    raise CellpopError(f"{table.path}: where: no column '{name}'{suggestion(name, known)}")
+
+
 def _chosen(table: Table, source: DataFile) -> Table:
-    """The rows that `where` asks for. Letter case and the way of writing a number do not count."""
-
-    def meaning(cell: str) -> float | str:
-        text = plain_maths(cell).casefold()
-        return float(text.replace(",", ".")) if is_number(cell) else text
-
+    """The rows that `where` asks for."""
     for name, values in source.where.items():
-        columns = table.original | table.columns
-        alike = [own for own in columns if name.casefold().split(" (")[0] == own.casefold()]
-        if not alike:
-            raise CellpopError(
-                f"{table.path}: where: no column '{name}'{suggestion(name, columns)}"
-            )
-        cells = list(map(meaning, columns[alike[0]]))
-        for value in (value for value in values if meaning(value) not in cells):
-            there = listed(list(dict.fromkeys(columns[alike[0]])), 12)
+        column = _column(table, name)
+        cells = table.columns[column] if column in table.columns else table.cells(column)
+        meanings = {cell: _meaning(cell) for cell in dict.fromkeys(cells)}
+        for value in (value for value in values if _meaning(value) not in meanings.values()):
+            there = listed(list(meanings), 12)
             raise CellpopError(
                 f"{table.path}: where: no row has {name} = {value}; there are {there}"
             )
-        wanted = set(map(meaning, values))
-        table = table.only([cell in wanted for cell in cells])
-    return table
-
-
-def _with_t_as_time(table: Table, axis: str) -> Table:
-    """Read a column `t` as the time, unless it is something else, such as a temperature."""
-    for name in ("t", "T") if "time" not in table.columns else ():
-        cells = table.others.get(name, [])
-        unit = dict(table.units).get(name)
-        if not any(map(is_number, cells)) or (unit and not is_unit(unit)):
-            continue
-        one_for_each_place = (
-            1 < len(set(cells)) == len(cells) == len(set(table.columns.get(axis, ())))
-        )
-        if not unit and (one_for_each_place or (name == "T" and len(set(cells)) == 1)):
-            continue
-        return replace(
-            table,
-            columns=table.columns | {"time": cells},
-            others={other: own for other, own in table.others.items() if other != name},
-            units=[("time" if column == name else column, own) for column, own in table.units],
-        )
+        wanted = set(map(_meaning, values))
+        table = table.only([meanings[cell] in wanted for cell in cells])
     return table
 
 
@@ -194,14 +278,13 @@ def _refuse_repeats(table: Table, keys: Iterator[tuple[Any, ...]]) -> None:
         advice = "tell them apart by a 'replicate' column"
         if "time" not in table.columns:
             advice = "tell them apart by a 'time' or a 'replicate' column"
-        if differing := [
-            name for name, cells in table.others.items() if cells[row] != cells[first]
-        ]:
+        pairs = {k: [table.original[k][table.rows[i]] for i in (first, row)] for k in table.others}
+        if differing := [name for name, (one, other) in pairs.items() if one != other]:
             unread = ", ".join(f"'{name}'" for name in differing)
             advice = (
                 f"they differ in {unread}, which is not read; {advice}, "
-                f"or choose with a line such as\n  where: {{{differing[0]}: "
-                f"{table.others[differing[0]][first]}}}"
+                f"or choose with a line such as\n  where: {{{quoted(differing[0])}: "
+                f"{quoted(pairs[differing[0]][0])}}}"
             )
         cause = f"the same time and place as line {table.lines[first]}"
         raise CellpopError(f"{table.path}:{table.lines[row]}: {cause}; {advice}")
@@ -214,7 +297,7 @@ def _units(table: Table) -> Iterator[tuple[str, str]]:
         for column, unit in table.units
         if column in _MEASURED and column in table.columns
     )
-    for name, cells in table.others.items():
-        for unit in dict.fromkeys(cells) if "unit" in name.casefold() else ():
+    for name in table.others:
+        for unit in dict.fromkeys(table.cells(name)) if "unit" in name.casefold() else ():
             if quantity := quantity_of(unit):
                 yield ("x" if quantity == "length" else quantity), unit

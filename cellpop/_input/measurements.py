@@ -27,6 +27,7 @@ class Densities:
     sd: np.ndarray | None = None
     files: np.ndarray | None = None  # of each row, where `path` stands for several
     left_out: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # for `check`: the columns that were read, and the file's blocks
     widths: dict[str, np.ndarray] = field(default_factory=dict)  # of the bins, if there are any
 
     @property

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from cellpop import _limits
 from cellpop._errors import CellpopError, suggestion
-from cellpop._input.groups import listed
+from cellpop._input import arrays
 from cellpop._input.schema import DataFile
 from cellpop._input.text import read_text
+from cellpop._input.units import seconds_in
 from cellpop._input.workbook import SUFFIXES, read_sheets
+from cellpop._wording import listed, quoted
 
 _NUMBER = r"-?\d+(?:[.,]\d+)?"
 _SLOTS = {"{time}": _NUMBER, "{replicate}": r"[^/]+?", "{population}": r"[^/]+?"}
@@ -22,7 +24,7 @@ class Part(NamedTuple):
     name: Path  # for messages, with any sheet
     text: str
     labels: dict[str, str]  # what its name says of all its rows
-    left_out: list[str]  # the other sheets of its workbook
+    left_out: list[str]  # the other sheets or variables of its file, and what is not in its range
     missed: list[str]  # files or sheets that nearly have a name of its pattern
     is_a_sheet: bool = True
 
@@ -66,8 +68,13 @@ def parts_of(folder: Path, source: DataFile) -> Iterator[Part]:
             )
         if path.suffix.lower() in SUFFIXES:
             yield from _sheets(path, source.sheet, labels, missed)
+        elif path.suffix.lower() in arrays.SUFFIXES:
+            text, others = arrays.read_arrays(path, source.sheet)
+            yield Part(path, text, labels, [f"the variable '{name}'" for name in others], missed)
         elif source.sheet is not None:
-            raise CellpopError(f"{path}: 'sheet' is for workbooks ({', '.join(SUFFIXES)})")
+            raise CellpopError(
+                f"{path}: 'sheet' is for workbooks ({', '.join(SUFFIXES)}) and arrays"
+            )
         else:
             yield Part(
                 path, read_text(path, _limits.TABLE_BYTES), labels, [], missed, is_a_sheet=False
@@ -84,8 +91,7 @@ def _sheets(
             raise CellpopError(f"{path}: the workbook is empty")
         chosen = names if wanted is None else [n for n in names if _labels(wanted, n) is not None]
         if wanted is None and len(names) > 1:
-            shapes = [re.sub(_NUMBER, "{time}", name, count=1) for name in names]
-            line = f'sheet: "{max(shapes, key=shapes.count)}"'
+            line = f"sheet: {quoted(_timed_pattern(names) or names[0])}"
             raise CellpopError(
                 f"{path}: it has the sheets {listed(names, 12)}; add a line such as\n  {line}"
             )
@@ -96,15 +102,25 @@ def _sheets(
 
     for name, text in read_sheets(path, choose).items():
         own = labels | (_labels(wanted or "", name) or {})
-        yield Part(
-            Path(f"{path}[{name}]"), text, own, left_out, missed + _missed(wanted or "", left_out)
-        )
+        others = [f"the sheet '{other}'" for other in left_out]
+        near = missed + _missed(wanted or "", left_out)
+        yield Part(Path(f"{path}[{name}]"), text, own, others, near)
+
+
+def _timed_pattern(names: list[str]) -> str:
+    """One that several names fit, if the words beside their numbers speak of time."""
+    shapes = [re.sub(_NUMBER, "{time}", name, count=1) for name in names]
+    shape = max(shapes, key=shapes.count)
+    words = re.findall(r"[^\W\d_]+", shape.replace("{time}", " ").casefold())
+    timed = any(word in ("t", "time") or seconds_in(word) for word in words)
+    return shape * (shapes.count(shape) > 1 and timed)
 
 
 class Setting(NamedTuple):
     """What the study knows that helps to read its data."""
 
     axes: tuple[str, ...]  # to look for
-    dimensions: int
+    dimensions: int  # 0 if the study has no domain
     populations: tuple[str, ...]
     span: tuple[float, float]  # of the first axis
+    time_unit: str = ""

@@ -119,8 +119,12 @@ Headings = Annotated[Any, BeforeValidator(_headings)]
 
 
 class DataFile(Section):
-    file: str = Field(description="CSV, a workbook or NetCDF, relative to the study file.")
-    sheet: str | None = Field(default=None, description="Of a workbook. It may hold {time}.")
+    file: str = Field(description="CSV, a workbook, arrays or NetCDF, relative to the study file.")
+    sheet: str | None = Field(
+        default=None,
+        description="Of a workbook, where it may hold {time}; or a variable of arrays.",
+    )
+    range: str | None = Field(default=None, description="The block to read, such as A6:E8.")
     columns: Annotated[
         Annotated[dict[Role, Headings], MAP] | Annotated[list[str], OTHER], BY_SHAPE
     ] = Field(default={}, description="The heading of each, or the names of all in their order.")

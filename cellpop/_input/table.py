@@ -1,62 +1,70 @@
-"""CSV files as spreadsheets and people write them."""
+"""The rows below a table's headings, and an account of every line that is not among them."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, groupby
 from pathlib import Path
 
 import numpy as np
 
 from cellpop import _limits
-from cellpop._errors import CellpopError, suggestion
-from cellpop._input.text import plain_maths, plain_name, read_text
+from cellpop._errors import CellpopError
+from cellpop._input.cells import (
+    Row,
+    bracket,
+    is_comment,
+    is_gap,
+    is_number,
+    is_value,
+    number_of,
+    split,
+    uncommented,
+)
+from cellpop._input.header import Header, Wanted, find_header
+from cellpop._input.measurements import AXES
+from cellpop._input.schema import QUANTITIES
+from cellpop._input.text import plain_maths, read_text
 from cellpop._input.units import is_unit
+from cellpop._wording import listed
 
-_GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "—", "?"})
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
-_BRACKET = re.compile(r"\s*[(\[](.*)[)\]]$")
-_WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]')
-_CLOCK = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
-_DELIMITERS = ";\t,|"
-_HEADER_WITHIN = 50
-
-_Row = tuple[int, list[str]]  # a line's number and its cells
+_DATE = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
+_MOST_HEADING_ROWS = 4
+COMMENT, NO_NUMBERS = "as comments", "with no numbers"
 
 
 @dataclass(frozen=True)
 class Table:
+    """`columns` holds the cells of each role, with one row for each value.
+
+    Where several of the file's columns are stacked, `rows` leads back to the file's own rows.
+    """
+
     path: Path
     columns: dict[str, list[str]]
     lines: list[int]
-    others: dict[str, list[str]]  # the columns that were not asked for
     delimiter: str
     units: list[tuple[str, str]]  # a column, and a unit from its heading or the row below
-    original: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # all columns, as the file has them
-
-    @property
-    def order(self) -> list[str]:
-        return list(self.original)
+    header: Header | None = None
+    original: dict[str, list[str]] = field(default_factory=dict)  # by their names in the header
+    rows: list[int] = field(default_factory=list)
+    others: tuple[str, ...] = ()  # the names of the columns that are not read
+    headings: dict[str, list[str]] = field(default_factory=dict)  # those behind each role
+    skipped: dict[int, str] = field(default_factory=dict)  # the other lines, with the reasons
+    left_out: tuple[str, ...] = ()  # whatever else is not read
+    doubts: tuple[str, ...] = ()
 
     def only(self, kept: list[bool]) -> "Table":
-        columns, others, original = (
-            {name: list(compress(cells, kept)) for name, cells in some.items()}
-            for some in (self.columns, self.others, self.original)
-        )
-        lines = list(compress(self.lines, kept))
-        return replace(self, columns=columns, others=others, original=original, lines=lines)
+        columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
+        lines, rows = (list(compress(own, kept)) for own in (self.lines, self.rows))
+        return replace(self, columns=columns, lines=lines, rows=rows)
 
-    @property
-    def other_columns(self) -> list[str]:
-        return list(self.others)
+    def cells(self, name: str) -> list[str]:
+        """One of the file's own columns, with a cell for each of the table's rows."""
+        return list(map(self.original[name].__getitem__, self.rows))
 
     def error(self, row: int, column: str, cause: str) -> CellpopError:
         return CellpopError(f"{self.path}:{self.lines[row]}: column {column}: {cause}")
@@ -65,215 +73,187 @@ class Table:
         """The column as floats, with NaN for missing values where `gaps` allows them."""
         values = np.empty(len(self.lines))
         for row, cell in enumerate(self.columns[column]):
-            text = plain_maths(cell)
-            if text.casefold() in _GAPS:
+            if not is_number(cell) or not math.isfinite(value := number_of(cell)):
+                if not is_gap(cell):
+                    hint = "; give the time that has elapsed" * bool(_DATE.search(cell))
+                    raise self.error(row, column, f"'{cell}' is not a finite number{hint}")
                 if not gaps:
                     raise self.error(row, column, "the value is missing")
-                values[row] = math.nan
-                continue
-            if _MAYBE_GROUPED.fullmatch(text) and self._decimal_marks != {text[-4]}:
+                value = math.nan
+            elif _MAYBE_GROUPED.fullmatch(plain_maths(cell)) and self._marks != {cell[-4]}:
                 cause = f"'{cell}' could be thousands or a decimal; write it without grouping"
                 raise self.error(row, column, f"{cause}, or with another number of decimals")
-            text = text.replace(",", ".")
-            if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-                hint = "; give times as numbers in the study's unit" * bool(_CLOCK.search(cell))
-                raise self.error(row, column, f"'{cell}' is not a finite number{hint}")
-            values[row] = float(text)
+            values[row] = value
         return values
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
+    def _marks(self) -> set[str]:
         """The marks that the file shows to be decimal, in numbers that cannot be thousands."""
         shown = {
             mark
             for cells in self.columns.values()
             for cell in map(plain_maths, cells)
-            if _NUMBER.fullmatch(cell.replace(",", ".")) and not _MAYBE_GROUPED.fullmatch(cell)
+            if is_number(cell) and not _MAYBE_GROUPED.fullmatch(cell)
             for mark in ".,"
             if mark in cell
         }
         return shown or (set() if self.delimiter == ";" else {"."})
 
 
-def bare(heading: object) -> str:
-    """Without its unit, as a table's columns are named."""
-    return _BRACKET.sub("", str(heading))
+def account_of(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
+    """Such as "3 lines above the headings (1 to 3)", for each of the reasons."""
+    by_reason: dict[str, list[int]] = {}
+    for line in sorted(skipped):
+        by_reason.setdefault(skipped[line], []).append(line)
+    return [
+        f"{len(lines):,} {noun}{'s' * (len(lines) > 1)} {reason} ({_spans(lines)})"
+        for reason, lines in by_reason.items()
+    ]
 
 
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(plain_maths(cell).replace(",", ".")))
-
-
-def is_gap(cell: str) -> bool:
-    return plain_maths(cell).casefold() in _GAPS
+def _spans(lines: list[int]) -> str:
+    runs = [list(run) for _, run in groupby(enumerate(lines), lambda one: one[1] - one[0])]
+    return listed([" to ".join(dict.fromkeys(str(run[i][1]) for i in (0, -1))) for run in runs])
 
 
 def read_table(
-    path: Path,
-    known: Collection[str],
-    required: Collection[str] = (),
-    measured: Collection[str] = (),
-    text: str | None = None,
-    *,
-    in_a_sheet: bool = False,
+    header: Header, rows: list[Row], roles: Mapping[str, Collection[str]], in_a_sheet: bool = False
 ) -> Table:
-    """Read the `known` columns, in any order and letter case, below any title rows.
+    """From all the rows of a file. Every column is among the result's `others`.
 
-    The `measured` ones may have a unit after their name, as `time_h`, or in a row of its own. If
-    the `text` is given, the path only names it.
+    `roles` has the columns of the time, each axis and the quantity, which tell data from notes.
+    Without any, every row is data unless it starts with #.
     """
-    text = read_text(path, _limits.TABLE_BYTES) if text is None else text
-    top = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
-    wanted = _Wanted(known, required, measured)
-    try:
-        delimiter, (header_line, header) = _find_header(path, top, wanted)
-        names, in_headings = zip(*wanted.read(header), strict=True)
-        for name in known:
-            if names.count(name) > 1:
-                raise CellpopError(f"{path}:{header_line}: two columns are named '{name}'")
-        below = [row[1] for row in _rows(top, delimiter, comments=True) if row[0] > header_line]
-        units = below[0] if below and _are_units(below[0], names, measured) else []
-        rows = [
-            row
-            for row in _rows(text, delimiter)
-            if row[0] > header_line and row[1] not in (header, units)
-        ]
-    except csv.Error as error:
-        raise CellpopError(f"{path}: not a readable CSV file: {error}") from None
+    body = _Body(header, roles)
+    rows = body.below_the_headings(rows)
+    rows = body.inside_the_table(rows) if in_a_sheet else rows
+    rows = body.up_to_the_last_reading(body.without_further_headings(body.without_comments(rows)))
     if not rows:
-        raise CellpopError(f"{path}:{header_line}: no rows below the header")
-    width = max(i for i, cell in enumerate(header) if cell) + 1
-    if in_a_sheet:  # there, what stands beside the table is no part of it
-        rows = [(line, cells[:width]) for line, cells in rows if any(cells[:width])]
+        raise CellpopError(f"{header.place}: no rows below the header")
+    width = len(header.cells)
     for line, cells in rows:
         if any(cells[width:]) or len(cells) < width:
             hint = "; decimal commas need ';' between columns" if len(cells) > width else ""
-            raise CellpopError(f"{path}:{line}: {len(cells)} values under {width} headings{hint}")
-    columns = {name: [row[1][i] for row in rows] for i, name in enumerate(names) if name}
-    original = dict(columns)
-    others = {name: columns.pop(name) for name in list(columns) if name not in known}
-    stated = [
-        (name, match[1] if (match := _BRACKET.match(unit)) else unit)
-        for row in (in_headings, units)
-        for name, unit in zip(names, row, strict=False)
-        if not is_gap(unit)
-    ]
-    return Table(path, columns, [row[0] for row in rows], others, delimiter, stated, original)
-
-
-class NoHeader(CellpopError):
-    """No row of the table has the headings that are needed."""
-
-
-def cells_of(text: str) -> tuple[str, list[_Row]]:
-    """The delimiter and the rows of a table, judged by its numbers alone."""
-    top = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
-
-    def uncut(mark: str) -> int:
-        cells = (cell for _, row in _rows(top, mark) for cell in row)
-        return sum(not (is_number(cell) or is_gap(cell)) and _has_numbers(cell) for cell in cells)
-
-    delimiter = min(",;\t| " if not {*";\t|"} & {*top} else _DELIMITERS + " ", key=uncut)
-    return delimiter, _rows(text, delimiter)
-
-
-def _has_numbers(cell: str) -> bool:
-    """Whether it is several cells, of which some are numbers, that were not cut apart."""
-    parts = re.split(r"[;\t,|]", cell)
-    return any(map(is_number, parts)) or all(map(is_number, cell.split()))
-
-
-@dataclass(frozen=True)
-class _Wanted:
-    """The columns to look for in a header."""
-
-    known: Collection[str]
-    required: Collection[str]
-    measured: Collection[str]
-
-    def read(self, header: list[str]) -> list[tuple[str, str]]:
-        """The name that each heading such as `Time (h)` stands for, and its unit."""
-        found = [
-            (self._name(_BRACKET.sub("", cell)), note[1] if (note := _BRACKET.search(cell)) else "")
-            for cell in header
-        ]
-        for i, (heading, unit) in enumerate(found):
-            parts = re.fullmatch(r"([^\W_]+)[\s_/,]+(.+)", heading)
-            if not parts or unit or not is_unit(parts[2]):
-                continue
-            name = self._name(parts[1])
-            if name in self.measured and name not in dict(found):
-                found[i] = name, parts[2]
-        return found
-
-    def _name(self, heading: str) -> str:
-        name = plain_name(heading)
-        alike = [other for other in self.known if other.casefold() == name.casefold()]
-        return alike[0] if name not in self.known and len(alike) == 1 else name
-
-    def among(self, header: list[str]) -> set[str]:
-        return {name for name, _ in self.read(header)} & set(self.known)
-
-    def satisfied_by(self, header: list[str]) -> bool:
-        return bool(found := self.among(header)) and found >= set(self.required)
-
-
-def _rows(text: str, delimiter: str, *, comments: bool = False) -> list[_Row]:
-    """The rows that are not blank. With `comments`, those too, without their mark."""
-    if comments:
-        text = re.sub(r"(?m)^ *(#(?![A-Z/0]+[!?]?([,;|\t]|$))|%)[#% ]*", "", text)
-    if delimiter == " ":
-        words = ([word.strip('"') for word in _WORD.findall(line)] for line in text.split("\n"))
-        rows = list(enumerate(words, 1))
-    else:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    return [row for row in rows if any(row[1]) and not _COMMENT.match(row[1][0])]
-
-
-def _are_units(cells: list[str], names: tuple[str, ...], measured: Collection[str]) -> bool:
-    own = [cell for name, cell in zip(names, cells, strict=False) if name in measured]
-    words = [cell for cell in own if not is_number(cell)]
-    # `1` is how a unit is written for a pure number.
-    no_values = all(cell == "1" for cell in own if is_number(cell)) and 2 * len(words) > len(own)
-    dashes = "-" in own and set(own) <= {"-", ""}
-    return dashes or (no_values and any(map(is_unit, words)))
-
-
-def _find_header(path: Path, top: str, wanted: _Wanted) -> tuple[str, _Row]:
-    candidates = [(mark, row) for mark in _DELIMITERS for row in _rows(top, mark)]
-    if not candidates:
-        raise CellpopError(f"{path}: the file is empty")
-    delimiter, (line, header) = max(
-        candidates, key=lambda one: (len(wanted.among(one[1][1])), -one[1][0], len(one[1][1]))
+            cause = f"{len(cells)} values under {width} headings{hint}"
+            raise CellpopError(f"{header.path}:{line}: {cause}")
+    named = {name for name, cell in zip(header.names, header.cells, strict=True) if cell}
+    columns = {name: [cells[i] for _, cells in rows] for i, name in enumerate(header.names)}
+    return Table(
+        header.path,
+        {},
+        [line for line, _ in rows],
+        header.delimiter,
+        [(name, unit) for name, unit in body.units if not is_gap(unit)],
+        header,
+        columns,
+        list(range(len(rows))),
+        tuple(name for name, cells in columns.items() if name in named or any(cells)),
+        skipped=body.skipped,
+        left_out=tuple(body.left_out),
+        doubts=tuple(body.doubts),
     )
-    if wanted.satisfied_by(header):
-        # A single column has no delimiter, so a comma in it belongs to a number.
-        return (delimiter if len(header) > 1 else "\t"), (line, header)
-    if found := _header_of_an_array(top, wanted):
-        return found
-    for name in wanted.required:
-        if name not in wanted.among(header):
-            raise NoHeader(f"{path}:{line}: no column '{name}' among {', '.join(header)}")
-    first = wanted.read(header)[0][0]
-    raise NoHeader(f"{path}:{line}: unknown column '{first}'{suggestion(first, wanted.known)}")
 
 
-def _header_of_an_array(top: str, wanted: _Wanted) -> tuple[str, _Row] | None:
-    """A header as `numpy.savetxt` writes it: in a comment, or with spaces between the columns.
+def read_columns(path: Path, known: list[str]) -> Table:
+    """A text table's `known` columns, under their own names. Its `others` all have headings."""
+    text = read_text(path, _limits.TABLE_BYTES)
+    header = find_header(path, text, Wanted(known))
+    header.refuse_twins(known)
+    table = read_table(header, split(text, header.delimiter), {})
+    headed = [name for name, cell in zip(header.names, header.cells, strict=True) if cell]
+    columns = {name: table.original[name] for name in headed if name in known}
+    return replace(table, columns=columns, others=tuple(n for n in headed if n not in known))
 
-    The header is free text there, so the numbers may have another delimiter than it has.
-    """
-    marks, needed = _DELIMITERS + " ", max(len(wanted.required), 1)
-    bodies = {
-        mark: [row for row in _rows(top, mark) if sum(map(is_number, row[1])) >= needed]
-        for mark in marks
-    }
-    headers = [row for mark in marks for row in _rows(top, mark, comments=True)]
-    # Of several that fit, the last is the one that stands over the numbers.
-    headers.sort(key=lambda row: (len(wanted.among(row[1])), row[0]), reverse=True)
-    for line, header in headers:
-        for mark, body in bodies.items() if wanted.satisfied_by(header) else ():
-            if body and body[0][0] > line and len(body[0][1]) == len(header):
-                return mark, (line, header)
-    return None
+
+def _at(cells: list[str], places: list[int]) -> list[str]:
+    return [cells[i] if i < len(cells) else "" for i in places]
+
+
+class _Body:
+    """Each step takes rows away, and notes them in `skipped`."""
+
+    def __init__(self, header: Header, roles: Mapping[str, Collection[str]]) -> None:
+        self.header, self.width = header, len(header.cells)
+        place = {name: i for i, name in enumerate(header.names)}
+        self.places, self.keys, self.values = (
+            [place[name] for role in some for name in roles.get(role, ())]
+            for some in (AXES, ("time", *AXES), QUANTITIES)
+        )
+        self.numeric = self.keys + self.values
+        in_headings = (unit for _, unit in header.wanted.read(header.cells))
+        self.units = list(zip(header.names, in_headings, strict=True))
+        self.skipped: dict[int, str] = {}
+        self.left_out: list[str] = []
+        self.doubts: list[str] = []
+
+    def _without(self, rows: list[Row], reasons: Mapping[int, str]) -> list[Row]:
+        self.skipped |= reasons
+        return [row for row in rows if row[0] not in reasons]
+
+    def below_the_headings(self, rows: list[Row]) -> list[Row]:
+        header = self.header
+        rows = [row for row in rows if row[0] != header.line]
+        rows = self._without(rows, {n: "above the headings" for n, _ in rows if n < header.line})
+        again = (line for line, cells in rows if cells[: self.width] == header.cells)
+        rows = self._without(rows, dict.fromkeys(again, "with the headings again"))
+        if not (rows and header.line):
+            return rows
+        first = rows[0][1]
+        units = [uncommented(first[0]), *first[1:]][header.delimiter == " " and first[0] in "#%" :]
+        if not header.wanted.are_units(units, header.cells):
+            return rows
+        self.units += zip(header.names, (bracket(unit) or unit for unit in units), strict=False)
+        return self._without(rows, {line: "of units" for line, cells in rows if cells == first})
+
+    def inside_the_table(self, rows: list[Row]) -> list[Row]:
+        """In a sheet, what stands beside the table is no part of it."""
+        beside = {line: "beside the table" for line, cells in rows if any(cells[self.width :])}
+        self.left_out += [f"cells on {text}" for text in account_of(beside)]
+        return [(line, cells[: self.width]) for line, cells in rows if any(cells[: self.width])]
+
+    def without_comments(self, rows: list[Row]) -> list[Row]:
+        """A row such as `#7,0,50` is data if its first column holds labels."""
+        comments = {}
+        for line, cells in (row for row in rows if is_comment(row[1])):
+            fits = 0 not in self.numeric and len(cells) >= self.width
+            fits = fits and all(map(is_value, _at(cells, self.keys)))
+            fits = fits and all(is_value(c) or is_gap(c) for c in _at(cells, self.values))
+            fits = fits and any(map(is_value, _at(cells, self.numeric)))
+            if not fits or cells[0].startswith("# "):
+                comments[line] = COMMENT
+            if fits and not cells[0][1:].isdigit() and not self.doubts:
+                taken = "left out as a comment" if line in comments else "read as data"
+                rule = "a comment has a space after its #, and a label has none"
+                self.doubts.append(f"line {line}, which starts '{cells[0]}', is {taken}; {rule}")
+        return self._without(rows, comments)
+
+    def without_further_headings(self, rows: list[Row]) -> list[Row]:
+        """Some programs write several rows of names, and one of units."""
+        further = {}
+        for line, cells in rows[: min(_MOST_HEADING_ROWS, len(rows) - 1)]:
+            own = _at(cells, self.numeric)
+            if any(map(is_value, own)) or all(map(is_gap, own)):
+                break
+            further[line] = "with further headings"
+            written = zip(self.header.names, (cell.strip("()[]") for cell in cells), strict=False)
+            self.units += [(name, unit) for name, unit in written if is_unit(unit) and unit[1:]]
+        return self._without(rows, further)
+
+    def up_to_the_last_reading(self, rows: list[Row]) -> list[Row]:
+        """A run that is stopped early leaves cycles with no readings, and notes may follow."""
+        tail = {}
+        for line, cells in reversed(rows):
+            keys, values = _at(cells, self.keys), _at(cells, self.values)
+            is_a_note = not any(map(is_value, keys + values))
+            # A gap at a place stays, so that a profile that ends in gaps is known to.
+            is_unread = all(map(is_gap, values)) and not any(map(is_value, _at(cells, self.places)))
+            if not (is_a_note or (is_unread and values)):
+                break
+            tail[line] = "after the last reading"
+        if len(tail) == len(rows):
+            return rows
+        *rows, (line, last) = self._without(rows, tail)
+        if len(last) < self.width and rows and len(self.values) > 1:
+            self.doubts.append(f"line {line} stops short, so the rest of it counts as missing")
+            last = last + [""] * (self.width - len(last))
+        return [*rows, (line, last)]

@@ -46,8 +46,13 @@ def read_text(path: Path, limit: int) -> str:
         if encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
             line = data.count(b"\n", 0, odd.start()) + 1
             raise CellpopError(f"{path}:{line}: in mixed or unknown encodings; save it as UTF-8")
+        text = unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)).translate(_SPACES)
         if "\0" not in text:
-            return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)).translate(_SPACES)
+            return text
+        if text[: text.index("\0")].replace("\n", "").replace("\t", "").isprintable():
+            line = text.count("\n", 0, text.index("\0")) + 1
+            cause = "it holds a NUL character, so it is damaged or is not text"
+            raise CellpopError(f"{path}:{line}: {cause}")
     raise CellpopError(f"{path}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 
 
@@ -55,13 +60,17 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)
-    if b"\0" in data:
-        return ("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be",)
+    # In UTF-16, every digit and Latin letter has a zero on the same side.
+    excess = data[1::2].count(0) - data[::2].count(0)
+    if abs(excess) > max(1, len(data) / 8):
+        return ("utf-16-le" if excess > 0 else "utf-16-be",)
     return ("utf-8", "cp1252")
 
 
 def plain_maths(text: str) -> str:
     """Typeset signs and exponents as they are typed."""
+    if text.isascii():
+        return text
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: f"**({m[0].translate(_RAISED)})", text)
     return plain_name(text.translate(_SIGNS))
 

@@ -1,4 +1,4 @@
-"""Whether two ways of writing a unit mean the same. Nothing is ever converted."""
+"""Whether two ways of writing a unit mean the same."""
 
 import math
 import re
@@ -67,6 +67,12 @@ def quantity_of(text: str) -> str | None:
     if size is None or not (size.time or size.length):
         return None
     return "time" if size.time else "length" if size.length > 0 else "density"
+
+
+def seconds_in(text: str) -> float | None:
+    """The length of a unit of time; None for any other text."""
+    size = _size(text)
+    return size.factor if size and (size.length, size.time) == (0, 1) else None
 
 
 def says_nothing(text: str) -> bool:

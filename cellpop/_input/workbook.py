@@ -1,6 +1,6 @@
 """The sheets of a workbook, as text. Only stored values are read, so nothing in it is ever run."""
 
-import csv
+import datetime
 import io
 import re
 import zipfile
@@ -13,6 +13,9 @@ from xml.etree import ElementTree
 
 from cellpop import _limits
 from cellpop._errors import CellpopError
+from cellpop._input.blocks import column_number
+from cellpop._input.cells import joined
+from cellpop._input.clock import as_elapsed
 from cellpop._input.text import read_bytes
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -96,8 +99,7 @@ def _inspect_sheet(path: Path, part: bytes) -> None:
         if _FORMULA.search(content) and not (_VALUE.search(content) or _ERROR.match(cell[0])):
             place = (column + row).decode()
             raise CellpopError(f"{path}: the formula in {place} has no stored value; {_REMEDY}")
-    columns = sum((letter - 64) * 26**i for i, letter in enumerate(widest.strip()[::-1]))
-    _check_size(path, rows * columns)
+    _check_size(path, rows * column_number(widest.strip().decode()))
 
 
 def _spans_in_ods(data: bytes) -> dict[str, list[Span]]:
@@ -140,8 +142,8 @@ def _as_text(rows: list[list[Any]]) -> str:
     def written(value: Any) -> str:
         if isinstance(value, float):
             return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else repr(value)
+        if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+            return as_elapsed(value)
         return " ".join(str(value).split())
 
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(written, r) for r in rows)
-    return text.getvalue()
+    return joined([list(map(written, row)) for row in rows])

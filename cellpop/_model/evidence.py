@@ -5,13 +5,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cellpop._errors import CellpopError, Key
 from cellpop._input.densities import Densities, read_densities
-from cellpop._input.groups import listed
 from cellpop._input.measurements import find_time
 from cellpop._input.parts import Setting, files_of
 from cellpop._input.schema import CONDITION, DataFile, Regular
@@ -24,9 +23,13 @@ from cellpop._model.observations import Observations, observe
 from cellpop._model.points import Point, number
 from cellpop._model.remap import remap
 from cellpop._model.start import Start, choose_start, shared_starts
+from cellpop._wording import listed
 
 if TYPE_CHECKING:
     from cellpop._model.study import Study
+
+
+_MOST_NOTES = 12
 
 
 class Evidence:
@@ -49,11 +52,19 @@ class Evidence:
         def filled(text: str) -> str:
             return text.replace(f"{{{CONDITION}}}", self.condition) if self.condition else text
 
+        def headings(given: Any) -> Any:
+            if isinstance(given, dict):
+                return {key: headings(one) for key, one in given.items()}
+            if isinstance(given, list):
+                return list(map(headings, given))
+            return filled(given) if isinstance(given, str) else given
+
         where = {name: list(map(filled, values)) for name, values in source.where.items()}
         own = {
             "file": filled(source.file),
             "sheet": source.sheet and filled(source.sheet),
             "where": where,
+            "columns": headings(source.columns),
         }
         return source.model_copy(update={key: value for key, value in own.items() if value})
 
@@ -74,9 +85,9 @@ class Evidence:
         first = grid.coordinates()[grid.axes[0]]
         # Other axes than the domain's are read so as to be refused, unless cells are counted.
         axes = grid.axes if grid.shells or source.quantity == "coordinates" else ("x", "y", "z")
-        setting = Setting(
-            axes, len(grid.shape), tuple(self.study.spec.populations), (first[0], first[-1])
-        )
+        spec = self.study.spec
+        names = (*spec.populations, *self.study.classes)
+        setting = Setting(axes, len(spec.axes), names, (first[0], first[-1]), spec.units.time)
         with self._reading(key):
             data = read_densities(self.study.path.parent, source, setting, all_times=all_times)
             return binned(data, grid, source.bin)
@@ -204,6 +215,6 @@ def _account(data: Densities, rows: np.ndarray | slice, unused: list[str] | None
         parts += [f"of {listed(np.unique(data.population[rows]).tolist())}"]
     parts += ["with deviations"] * (data.sd is not None)
     left_out = [f"{gaps:,} missing values"] * bool(gaps) + (unused or []) + list(data.left_out)
-    return f"{data.path}: {', '.join(parts)}" + f"; left out: {listed(left_out, 8)}" * bool(
-        left_out
-    )
+    lines = [f"{data.path}: {', '.join(parts)}", *data.notes[:_MOST_NOTES]]
+    lines += [f"left out: {', '.join(left_out)}"] * bool(left_out)
+    return "\n".join(lines).replace("\n", "\n    ")

@@ -12,9 +12,10 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import CellpopError, EntryError, Key, suggestion
+from cellpop._input.cells import is_number
 from cellpop._input.formula import Formula, tidy
 from cellpop._input.schema import CONDITION, Interval, Range, Sample, StudyFile
-from cellpop._input.table import is_number, read_table
+from cellpop._input.table import read_columns
 from cellpop._input.text import plain_name
 from cellpop._model.names import lattice_named, parameter_name
 
@@ -124,10 +125,10 @@ def _spread(interval: Interval, fractions: np.ndarray, key: Key) -> list[float]:
 def _listed(spec: StudyFile, folder: Path) -> list[Point]:
     if isinstance(spec.points, str):
         known = [plain_name(name) for name in spec.parameters]
-        table = read_table(folder / spec.points, known)
-        for name, cells in table.others.items():
+        table = read_columns(folder / spec.points, known)
+        for name in table.others:
             # Remarks are words. A column of numbers is more likely a parameter that is misspelt.
-            if all(map(is_number, cells)):
+            if all(map(is_number, table.cells(name))):
                 raise CellpopError(
                     f"{table.path}: unknown column '{name}'{suggestion(name, known)}"
                 )

@@ -7,11 +7,11 @@ from difflib import get_close_matches
 import numpy as np
 
 from cellpop._errors import CellpopError, suggestion
-from cellpop._input.groups import listed
 from cellpop._input.measurements import Densities, find_time
 from cellpop._input.schema import DataFile
 from cellpop._model.spelling import meanings
 from cellpop._model.wells import Wells
+from cellpop._wording import listed
 
 
 @dataclass(frozen=True)

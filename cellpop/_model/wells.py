@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cellpop._input.groups import listed
+from cellpop._wording import listed
 
 # How far from the start a profile may be, as a part of the whole experiment. A well that is
 # imaged only once may have been harvested early on purpose, so it must be much nearer.

@@ -1,0 +1,147 @@
+"""Which columns of a table hold the time, the place, the labels and the quantity."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from cellpop._errors import CellpopError
+from cellpop._input.cells import Row, bracket, is_number
+from cellpop._input.groups import is_deviation
+from cellpop._input.header import Choice, Header, NoHeader
+from cellpop._input.measurements import LABELS
+from cellpop._input.parts import Setting
+from cellpop._input.schema import QUANTITIES, DataFile
+from cellpop._input.table import Table, read_table
+from cellpop._input.units import is_unit, same_unit
+from cellpop._wording import listed
+
+Sources = dict[str, dict[str, str]]  # for each role, the names of its columns by their labels
+
+
+def by_label(given: Any) -> dict[str, Any]:
+    """One role's entry in `columns`, by the label that tells its columns apart."""
+    if isinstance(given, dict):
+        return given
+    return {str(one): one for one in given} if isinstance(given, list) else {"": given}
+
+
+def assign(
+    header: Header,
+    rows: list[Row],
+    named: dict[Any, Any],
+    source: DataFile,
+    setting: Setting,
+    in_a_sheet: bool,
+) -> Table:
+    """The table below a header, with its columns by their roles. `named` is `columns`."""
+    named, recounted = _recounted(header, rows, named)
+    chosen = {role: by_label(given) for role, given in named.items()}
+    sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
+    doubts = [*recounted, *_doubts(header, chosen, sources)]
+    sources = _unnamed(header, sources, source, setting) | sources
+    if not (source.quantity == "coordinates" or set(QUANTITIES) & set(sources)):
+        raise NoHeader(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
+    doubts += [
+        f"'{header.heading[name]}' is read as the {role}, though it seems to hold its errors"
+        for role in QUANTITIES
+        for name in sources.get(role, {}).values()
+        if is_deviation(header.heading[name])
+    ]
+    roles = {role: own.values() for role, own in sources.items()}
+    table = read_table(header, rows, roles, in_a_sheet)
+    replicated = any(isinstance(named.get(role), list) for role in (*QUANTITIES, "sd"))
+    return _stacked(replace(table, doubts=(*table.doubts, *doubts)), sources, LABELS[replicated])
+
+
+def _recounted(
+    header: Header, rows: list[Row], named: dict[Any, Any]
+) -> tuple[dict[Any, Any], list[str]]:
+    """Earlier releases did not count empty columns, and their studies keep their meaning."""
+    numbers = [n for own in named.values() for n in by_label(own).values() if isinstance(n, int)]
+    blank = [n for n in numbers if header.cells[n - 1 : n] == [""]]
+    headed = [place for place, cell in enumerate(header.cells, 1) if cell]
+    below = [cells for line, cells in rows if line > header.line] if blank else []
+    if all(any(any(own[n - 1 : n]) for own in below) for n in blank) or max(numbers) > len(headed):
+        return named, []
+
+    def moved(given: Any) -> Any:
+        if isinstance(given, dict):
+            return {label: moved(one) for label, one in given.items()}
+        if isinstance(given, list):
+            return list(map(moved, given))
+        return headed[given - 1] if isinstance(given, int) else given
+
+    places = listed([f"{headed[n - 1]} for {n}" for n in numbers])
+    said = f"column {blank[0]} is empty, so only those with a heading are counted; write {places}"
+    return moved(named), [said]
+
+
+def _doubts(
+    header: Header, chosen: dict[str, dict[str, Choice]], sources: Sources
+) -> Iterator[str]:
+    """Where a choice may have been meant for another column than it got."""
+    for role, own in chosen.items():
+        for label, choice in own.items():
+            found = header.heading[sources[role][label]]
+            if isinstance(choice, int):
+                if str(choice) in header.cells and found != str(choice):
+                    said = f"{choice} is read as a place, that of '{found}'"
+                    yield f'{said}; for the column with that heading, write "{choice}"'
+            elif all(notes := [bracket(str(choice)), bracket(found)]) and not same_unit(*notes):
+                yield f"no column is headed '{choice}', so '{found}' is read"
+
+
+def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting) -> Sources:
+    """The columns that are known by their own headings, such as `time` or a population's name."""
+    used = {name for own in named.values() for name in own.values()}
+    free = [name for name in header.wanted.known if name not in {*named, *used}]
+    free = [name for name in free if name not in header.wanted.required]
+    counted = bool(set(QUANTITIES) & set(named))
+    spare = {*QUANTITIES, *setting.populations} if counted else set()
+    spare |= {stem for stem, name in zip(header.stems, header.names, strict=True) if name in used}
+    header.refuse_twins([name for name in free if header.line and name not in spare])
+    found = [name for name in header.names if name in free]
+    own = {name: name for name in setting.populations if name in found}
+    sources = {name: {"": name} for name in found if name not in own}
+    if not own or counted or set(QUANTITIES) & set(sources) or source.quantity == "coordinates":
+        return sources
+    if source.quantity is None and setting.axes[0] in {*found, *named}:
+        cause = f"say what the columns {listed(list(own))} hold, by adding one of"
+        raise CellpopError(f"{header.path}: {cause}\n  quantity: density\n  quantity: count")
+    return sources | {source.quantity or "cells": own}
+
+
+def _stacked(table: Table, sources: Sources, label: str) -> Table:
+    """Several columns for one role go one below the other, told apart by the role `label`."""
+    assert table.header
+    several = [role for role, own in sources.items() if "" not in own]
+    if set(several) - {*QUANTITIES, "sd"} or len({len(sources[role]) for role in several}) > 1:
+        cause = "only the measured quantity and 'sd' can have several columns, and equally many"
+        raise CellpopError(f"{table.path}: {cause}")
+    count = max((len(sources[role]) for role in several), default=1)
+    roles = {
+        role: [cell for name in own.values() for cell in table.original[name]] * (count // len(own))
+        for role, own in sources.items()
+    }
+    if several:
+        marks = [mark for mark in sources[several[0]] for _ in table.lines]
+        earlier = roles.get(label, [""] * len(marks))
+        roles[label] = [f"{a} {b}".strip() for a, b in zip(earlier, marks, strict=True)]
+    role_of = {name: role for role, own in sources.items() for name in own.values()}
+    heading = table.header.heading
+    # A column that merely has a role's name, and was passed over, gives that role no unit.
+    units = [(role_of.get(k, k), unit) for k, unit in table.units if k in role_of or k not in roles]
+    units += [
+        ("time", name)
+        for name in sources.get("time", {}).values()
+        if is_unit(name) and len(name) > 1 and not is_number(name)
+    ]
+    return replace(
+        table,
+        columns=roles,
+        others=tuple(name for name in table.others if name not in role_of),
+        rows=table.rows * count,
+        lines=table.lines * count,
+        units=units,
+        headings={role: [heading[name] for name in own.values()] for role, own in sources.items()},
+    )

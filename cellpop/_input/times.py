@@ -1,0 +1,84 @@
+"""A table's column of times: one that is headed `t`, and elapsed times such as `25:30:00`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from cellpop._input.cells import is_number, number_of
+from cellpop._input.clock import seconds_of
+from cellpop._input.parts import Setting
+from cellpop._input.schema import DataFile
+from cellpop._input.table import Table
+from cellpop._input.units import is_unit, seconds_in
+
+_HOUR, _DAY = 3600, 86400
+
+
+def with_t_as_time(table: Table, axis: str) -> Table:
+    """Read a column `t` as the time, unless it is something else, such as a temperature."""
+    for name in ("t", "T") if "time" not in table.columns else ():
+        cells = table.cells(name) if name in table.others else []
+        unit = dict(table.units).get(name)
+        is_elapsed = any(seconds_of(cell) is not None for cell in cells)
+        if not is_elapsed and (not any(map(is_number, cells)) or (unit and not is_unit(unit))):
+            continue
+        one_for_each_place = (
+            1 < len(set(cells)) == len(cells) == len(set(table.columns.get(axis, ())))
+        )
+        if not unit and (one_for_each_place or (name == "T" and len(set(cells)) == 1)):
+            continue
+        return replace(
+            table,
+            columns=table.columns | {"time": cells},
+            others=tuple(other for other in table.others if other != name),
+            units=[("time" if column == name else column, own) for column, own in table.units],
+        )
+    return table
+
+
+def with_elapsed_times(table: Table, source: DataFile, setting: Setting) -> Table:
+    """As numbers in the study's unit of time if that is known, and otherwise in hours."""
+    cells = table.columns.get("time", [])
+    seconds = {cell: seconds_of(cell) for cell in dict.fromkeys(cells)}
+    clocks = {cell: value for cell, value in seconds.items() if value is not None}
+    if not clocks:
+        return table
+    example, doubts = max(clocks, key=len), []
+    for cell in seconds:
+        is_short = cell.count(":") == 1 and example.count(":") > 1
+        if is_short or (is_number(cell) and number_of(cell)):
+            cause = f"'{cell}' is written otherwise than '{example}', so its unit is unknown"
+            raise table.error(cells.index(cell), "time", cause)
+    stated = dict(table.units).get("time", "").casefold()
+    if example.count(":") == 1:
+        if stated.startswith("m"):
+            clocks = {cell: value / 60 for cell, value in clocks.items()}
+        elif not stated.startswith("h"):
+            headed = "head the column 'time (h:mm)' or 'time (mm:ss)'"
+            doubts.append(f"'{example}' is read as hours and minutes; to be sure, {headed}")
+    size = seconds_in(setting.time_unit)
+    unit = setting.time_unit if size else "h"
+    if "time" in source.scale and size:
+        doubts.append(f"its times are converted to {unit}, and then multiplied by 'scale' as well")
+    doubts += _wrapped(table, [clocks.get(cell, 0.0) for cell in cells])
+    # With no decimal mark, which would count as the file's own.
+    numbers = {cell: f"{value / (size or _HOUR) * 1e15:.0f}e-15" for cell, value in clocks.items()}
+    return replace(
+        table,
+        columns=table.columns | {"time": [numbers.get(cell, cell) for cell in cells]},
+        units=[*(one for one in table.units if one[0] != "time"), ("time", unit)],
+        doubts=(*table.doubts, *doubts),
+    )
+
+
+def _wrapped(table: Table, seconds: list[float]) -> Iterator[str]:
+    """A spreadsheet's usual format shows 25:00:00 as 1:00:00, and a CSV file keeps only that."""
+    wells = table.columns.get("replicate", [""] * len(seconds))
+    rows = zip(table.lines, wells, seconds, strict=True)
+    for one, (line, well, time) in pairwise(rows) if max(seconds) < _DAY else ():
+        if line > one[0] and well == one[1] and one[2] - time > _DAY / 2:
+            yield (
+                f"its times fall back at line {line}, as if whole days were lost; "
+                "in the spreadsheet, give them the format [h]:mm:ss"
+            )
+            return
