@@ -183,6 +183,11 @@ ARRAYS = (
     ),
 )
 
+CURVE_NODES = 101
+OF_A_FIT = Group(
+    ("series", "curve_node"),
+    {"fitted_curve": "the PDE's value for an observed series, at even times up to the last"},
+)
 # In the summary.nc of a study with a mode, and of one with particles.
 OF_A_MODE = Group(
     ("method", "time"), {"mode_amplitude": "amplitude of the mode, mean of the realisations"}
@@ -244,7 +249,11 @@ LATER = frozenset(
     {
         *("gap", "mean_gap", "step_error", "pde_step_error"),
         *("mean_cells", "cells_low", "cells_high", "extinct_share", "extinct_low", "extinct_high"),
-        *(name for one in (TABLES["modes"], OF_A_MODE, *OF_PARTICLES) for name in one.variables),
+        *(
+            name
+            for one in (TABLES["modes"], OF_A_FIT, OF_A_MODE, *OF_PARTICLES)
+            for name in one.variables
+        ),
         *TABLES["answers"].variables,
         *OF_THE_ANSWER.variables,
     }

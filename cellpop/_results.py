@@ -13,6 +13,7 @@ from cellpop._columns import OPTIONAL, TABLES, TEXT
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._input.netcdf import open_netcdf
 from cellpop._plots import results as drawn
+from cellpop._storage.parts import FORMULA_START
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,15 +83,16 @@ class Results:
         if name not in self._files:
             raise _NoTable(f"{self.folder}: no table '{name}'; it has {', '.join(self._files)}")
         self._files[name].seek(0)
+        names = ["population", *self._drawn.words]
         table = pd.read_csv(
             self._files[name],
-            dtype=dict.fromkeys(_LABELS, str),
+            dtype=dict.fromkeys([*_LABELS, *names], str),
             keep_default_na=False,
             na_values=[""],
             **_EXACT_DIGITS,
         )
-        if "population" in table:  # undo what keeps a spreadsheet from running a name
-            table["population"] = table["population"].str.replace(r"^'(?=[=+@-])", "", regex=True)
+        for name in table.columns.intersection(names):  # undo `as_text`
+            table[name] = table[name].str.replace(f"^'({FORMULA_START})", r"\1", regex=True)
         return table
 
     def profiles(self, method: str | None = None, point: int | None = None) -> xr.Dataset:

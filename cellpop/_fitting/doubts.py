@@ -7,6 +7,7 @@ import numpy as np
 
 from cellpop._fitting.problem import Problem, Variant, lost_to_rounding
 from cellpop._fitting.search import Minimum
+from cellpop._fitting.staircase import stepped
 from cellpop._fitting.widths import Widths, widths_of
 from cellpop._methods import PDE
 from cellpop._model.points import Point
@@ -33,11 +34,13 @@ def judge(problem: Problem, best: Minimum) -> Judgement:
     margin = widths.margin
     at_bound = np.minimum(best.unit, 1 - best.unit) < 1e-4
     # At a bound or along a flat direction the linearised interval means nothing.
-    margin[flat | at_bound | best.blocked.any()] = np.nan
+    steps = stepped(problem, best)
+    margin[flat | at_bound | best.blocked.any() | steps.any()] = np.nan
+    limits = np.where(steps.any(), np.nan, widths.limit)
     estimate, low, high = (problem.values(best.unit + shift) for shift in (0, -margin, margin))
     warnings = [] if best.converged else ["the fit did not converge; try another start"]
     warnings += _met_exactly(problem, widths)
-    warnings += _doubts(problem, best, inverse, margin, at_bound, flat)
+    warnings += _doubts(problem, best, inverse, margin, at_bound, flat, steps)
 
     def moved(residuals: np.ndarray) -> Point:
         """The estimates that other residuals would shift, by one Gauss–Newton step."""
@@ -53,9 +56,7 @@ def judge(problem: Problem, best: Minimum) -> Judgement:
     estimates = {
         name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
     }
-    return Judgement(
-        estimates, dict(zip(problem.names, widths.limit.tolist(), strict=True)), warnings
-    )
+    return Judgement(estimates, dict(zip(problem.names, limits.tolist(), strict=True)), warnings)
 
 
 def _met_exactly(problem: Problem, widths: Widths) -> Iterator[str]:
@@ -116,6 +117,7 @@ def _doubts(
     margin: np.ndarray,
     at_bound: np.ndarray,
     flat: np.ndarray,
+    steps: np.ndarray,
 ) -> Iterator[str]:
     if best.blocked.any():
         blocked = ", ".join(np.array(problem.names)[best.blocked])
@@ -132,10 +134,10 @@ def _doubts(
         for j in (j for j in partners if j > i):
             pair = f"{name} and {problem.names[j]}"
             yield f"the data cannot tell {pair} apart (correlation {correlation[i, j]:+.3f})"
-        if not best.jacobian[:, i].any():
+        if steps[i]:
             yield (
-                f"a small change in {name} changes nothing, as in a step such as x < {name}, so "
-                "its value is only the best of a coarse search; write the formula as a smooth one"
+                f"{name} acts in steps, as in x < {name}, so its value is only the best of a "
+                "coarse search, and no estimate has an interval; write the formula as a smooth one"
             )
         elif (flat[i] and not partners) or margin[i] > 0.5:
             yield f"the data hardly constrain {name}"

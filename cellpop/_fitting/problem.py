@@ -127,7 +127,7 @@ class Problem:
             density = density - np.gradient(np.gradient(density, axis=axis), axis=axis) / 24
         if not np.isfinite(density).all():
             raise CellpopError("the density is not finite")
-        predicted = Probe(model, self.sources[index], self.study.spec)(with_total(density))[0]
+        predicted = Probe(model, self.sources[index], self.study)(with_total(density))[0]
         if not np.isfinite(predicted).all():
             raise CellpopError("it has no gap to compare with the observed one")
         return predicted

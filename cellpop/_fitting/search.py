@@ -12,7 +12,7 @@ from cellpop._fitting.problem import Problem
 
 _OTHER_STARTS, _RESTARTS, _SCAN = 64, 4, 33
 # Relative to the predicted peak: a slope that may be only the solver's jitter, and that jitter.
-_FAINT, _JITTER = 1e-2, 2e-5
+_FAINT, JITTER = 1e-2, 2e-5
 _BETTER = 0.999
 
 
@@ -103,9 +103,7 @@ def _scan(problem: Problem, best: Minimum) -> tuple[tuple[str, ...], list[np.nda
         own, squares = np.arange(len(best.unit)) == i, {}
         for value in np.linspace(0, 1, _SCAN):
             found = problem.residuals(np.where(own, value, best.unit))
-            if found is not None and (
-                problem.relative(found - best.residuals, best.unit) > _JITTER
-            ):
+            if found is not None and (problem.relative(found - best.residuals, best.unit) > JITTER):
                 squares[value] = float(found @ found)
         if not squares:
             idle.append(name)

@@ -129,9 +129,7 @@ def _with_labels(table: Table, part: Part) -> Table:
     for role, label in part.labels.items():
         own = list(dict.fromkeys(table.columns.get(role, [label])))
         cells, doubts = [label] * len(table.lines), table.doubts
-        twice = (
-            f"the {role} is given twice, as {label} by its name and {listed(own)} in a column"
-        )
+        twice = f"the {role} is given twice, as {label} by its name and {listed(own)} in a column"
         if role == "replicate" and len(own) > 1:
             cells = [f"{label} {cell}" for cell in table.columns[role]]
         elif len(own) > 1:

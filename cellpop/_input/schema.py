@@ -311,7 +311,10 @@ class StudyFile(Section):
     title: str = ""
     description: str = ""
     parameters: dict[str, Value] = {}
-    domain: Domain
+    domain: Domain = Field(
+        default=Domain(spacing=1),  # type: ignore[arg-type]
+        description="Without it, the study is one well-mixed site of volume 1.",
+    )
     time: Time = Time()
     pressure: Value = Field(
         default=parse(0), description="A formula of the total density rho, or of the populations."
@@ -363,6 +366,10 @@ class StudyFile(Section):
     @property
     def axes(self) -> list[str]:
         return [axis for axis in ("x", "y", "z", RADIUS) if getattr(self.domain, axis) is not None]
+
+    @property
+    def well_mixed(self) -> bool:
+        return "domain" not in self.model_fields_set
 
     @property
     def lattice_parameter(self) -> str:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ import xarray as xr
 
 from cellpop._columns import (
     ARRAYS,
+    CURVE_NODES,
     FIT,
+    OF_A_FIT,
     OF_A_MODE,
     OF_PARTICLES,
     OPTIONAL,
@@ -26,8 +29,8 @@ from cellpop._jobs.failures import failures
 from cellpop._jobs.progress import Progress, log
 from cellpop._measure.orders import fit_orders
 from cellpop._methods import IBM, METHODS, PARTICLES, PDE
-from cellpop._model.labels import described, provenance, swept_name
-from cellpop._model.observations import Observations
+from cellpop._model.labels import described, power_of, provenance, swept_name
+from cellpop._model.observations import Observations, series_of
 from cellpop._model.points import Point
 from cellpop._model.study import at_point
 from cellpop._planning.fits import fit_warnings
@@ -41,6 +44,7 @@ from cellpop._storage.store import RunFolder
 
 
 def measure(results: Path, study: str, job: str) -> None:
+    from cellpop._measure.curves import fitted_curves
     from cellpop._measure.point import measure_point
 
     plan, progress = Plan.load(results / study), Progress(f"{study} {job}")
@@ -58,15 +62,24 @@ def measure(results: Path, study: str, job: str) -> None:
             for method in (PDE.name, *{PARTICLES.name} & set(folders)):
                 resolved |= model.description(method) | resolved
             yield point, {}, Piece(None, {}, {"model": json.dumps(resolved)})
-            for piece in measure_point(
-                plan.study, model, folders, plan.study.evidence(plan.points[point]).condition
-            ):
+            condition = plan.study.evidence(plan.points[point]).condition
+            found = measure_point(plan.study, model, folders, condition)
+            if _has_curves(plan):
+                own = plan.model(point, PDE.name)
+                found = chain(found, fitted_curves(plan.study, own, condition))
+            for piece in found:
                 yield point, plan.points[point], piece
                 progress(number / len(points))
 
     # Absent fronts, single realisations and empty populations are NaN by design.
     with np.errstate(divide="ignore", invalid="ignore"):
         write_part(plan.output(job), pieces())
+
+
+def _has_curves(plan: Plan) -> bool:
+    """Whether the PDE was fitted, and no swept parameter has the name of their dimensions."""
+    is_free = set(OF_A_FIT.dimensions).isdisjoint(plan.points[0])
+    return bool(plan.fits) and PDE.name in plan.study.spec.methods and is_free
 
 
 def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
@@ -102,9 +115,12 @@ def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
 def _units(plan: Plan) -> dict[str, str]:
     units = {name: unit for name, unit in plan.study.spec.units if unit}
     quantities = {seen.data.quantity for _, seen in plan.study.observations}
-    whose = {frozenset({"density"}): "density", frozenset({"front"}): "length"}.get(
-        frozenset(quantities)
-    )
+    if "length" in units:
+        found = read_pieces(plan.parts, {"gap_dimensions"})
+        if len(powers := {piece.values["gap_dimensions"].item() for _, piece in found}) == 1:
+            units["gap"] = power_of(units["length"], powers.pop())
+    alike = quantities.pop() if len(quantities) == 1 else ""
+    whose = {"front": "length", "cells": "density" * plan.study.spec.well_mixed}.get(alike, alike)
     return units | ({"observed": units[whose]} if whose in units else {})
 
 
@@ -115,9 +131,8 @@ def _methods(plan: Plan) -> list[str]:
 def _write(plan: Plan, path: Any, frame: xr.Dataset, groups: list[Group]) -> None:
     groups = [Group((), {"model": "the resolved model, as JSON"}), *groups]
     names = {name for group in groups for name in group.variables}
-    write_arrays(
-        path, described(frame, _units(plan)), groups, _units(plan), read_pieces(plan.parts, names)
-    )
+    units = _units(plan)
+    write_arrays(path, described(frame, units), groups, units, read_pieces(plan.parts, names))
 
 
 def profiles(results: Path, study: str) -> None:
@@ -157,7 +172,7 @@ def tables(results: Path, study: str) -> None:
     groups = [group for name, group in TABLES.items() if wanted.get(name, True)]
     groups += [OF_A_MODE] * bool(spec.mode) + [*OF_PARTICLES] * (PARTICLES.name in spec.methods)
     with atomically(plan.results / "summary.nc") as temporary:
-        _write(plan, temporary, _summary_frame(plan), [*groups, *ARRAYS])
+        _write(plan, temporary, _summary_frame(plan), [*groups, *ARRAYS, OF_A_FIT])
         if spec.convergence:
             with open_netcdf(temporary) as summary:
                 orders = fit_orders(summary, next(iter(plan.points[0])))
@@ -195,8 +210,10 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         for column, name in enumerate(("estimate", "low", "high")):
             frame[name] = ("point", "parameter"), rows[..., column]
         frame = frame.assign_coords(parameter=list(study.bounds))
-        if study.spec.fitting:
-            frame.attrs["fits"] = json.dumps([fit["rows"] for fit in plan.fits])
+        frame.attrs["fits"] = json.dumps([fit["rows"] for fit in plan.fits])
+        if _has_curves(plan):
+            count = len(series_of(study.observations))
+            frame = frame.assign_coords(series=range(count), curve_node=range(CURVE_NODES))
         warnings += fit_warnings(study, plan.fits)
     parameters = {k: v for k, v in study.values(plan.values(0)).items() if k not in plan.points[0]}
     return frame.assign_attrs(warnings=json.dumps(warnings), parameters=json.dumps(parameters))

@@ -56,6 +56,11 @@ class Lines:
         signs = np.where(self.opposed, -self.sign, self.sign)
         return np.resize(signs, len(self.names))[:, None]
 
+    @property
+    def gap_dimensions(self) -> int:
+        """1 if the size of its gap is a width, 2 for an area and 3 for a volume."""
+        return self.grid.dimensions if self.axis is None or self.grid.shells else 1
+
     def framed(self, values: np.ndarray) -> np.ndarray:
         return in_frame(values, self.cuts)
 
@@ -78,6 +83,16 @@ class Lines:
 
     def _along_axis(self, values: np.ndarray) -> np.ndarray:
         return values.reshape([-1 if a == self.axis else 1 for a in range(len(self.cuts))])
+
+
+class OneSite(Lines):
+    """A well-mixed study's cells fill all the space that there is, so they have no front."""
+
+    distance, last, site_distance = np.arange(2.0), np.array([1]), np.array([-np.inf])
+    description, axis = "none, as the study has no domain", 0
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        return np.repeat(values[:, None], 2, axis=-1)
 
 
 class Rows(Lines):
@@ -244,6 +259,8 @@ def choose_lines(model: Model, front: str, level: Formula | None = None) -> Line
 def _lines_for(model: Model, front: str) -> Lines:
     """`auto` follows a slab of growing cells along its axis, and any other colony radially. Where
     the cells surround a gap, it follows them into that."""
+    if model.grid.size == 1:
+        return OneSite(model, colony_of(model))
     gap = _gap_in(model)
     region = gap or colony_of(model)
     if model.grid.shells and front == "radius":

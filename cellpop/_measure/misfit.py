@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cellpop._input.schema import StudyFile
 from cellpop._measure.fronts import SEVERAL, Fronts, find_fronts
 from cellpop._measure.lines import Lines, choose_lines
 from cellpop._model.model import Model
 from cellpop._model.observations import Observations
+from cellpop._model.study import Study
 
 Rows = tuple[np.ndarray, np.ndarray]  # for each observation, the index of its time and population
 
@@ -18,11 +18,16 @@ class Probe:
     """Of all the sources, one after another."""
 
     def __init__(
-        self, model: Model, sources: list[Observations], spec: StudyFile, first: int = 0
+        self, model: Model, sources: list[Observations], study: Study, first: int = 0
     ) -> None:
         """`first` is the number of the first observation, among those of all conditions."""
         self.first = first
-        self.model, self.sources, self.spec = model, sources, spec
+        self.model, self.sources, self.spec, self.classes = (
+            model,
+            sources,
+            study.spec,
+            study.classes,
+        )
         self.observed, self.compared = (
             np.concatenate([getattr(seen, name) for seen in sources])
             for name in ("density", "compared")
@@ -38,10 +43,12 @@ class Probe:
 
     def _of(self, seen: Observations, density: np.ndarray) -> np.ndarray:
         model, grid, quantity = self.model, self.model.grid, seen.data.quantity
-        rows = [[*model.names, "total"].index(name) for name in seen.population]
-        at = np.searchsorted(model.times, seen.time), np.array(rows)
+        labels, rows = np.unique(seen.population, return_inverse=True)
+        at = np.searchsorted(model.times, seen.time), rows
         if quantity in ("front", "gap"):
-            return self._fronts(density, quantity)[:, at[1], at[0]]
+            fronts = [self._front(density, name, quantity) for name in labels.tolist()]
+            return np.stack(fronts, axis=2)[:, *at]
+        density = np.stack([self._density(density, name) for name in labels.tolist()], axis=2)
         if quantity == "cells":
             return (density * grid.volumes).reshape(*density.shape[:3], -1).sum(axis=-1)[:, *at]
         sites = [
@@ -54,6 +61,14 @@ class Probe:
         if quantity == "count":
             return cells
         return cells / self._in_bins(np.ones_like(density[:1]), at, sites, halves)
+
+    def _members(self, name: str) -> list[int]:
+        """The rows whose sum a name stands for."""
+        own = self.classes[name].values if name in self.classes else [name]
+        return [[*self.model.names, "total"].index(one) for one in own]
+
+    def _density(self, density: np.ndarray, name: str) -> np.ndarray:
+        return np.asarray(density[:, :, self._members(name)].sum(axis=2))
 
     def _in_bins(
         self, density: np.ndarray, at: Rows, sites: list[np.ndarray], halves: list[np.ndarray]
@@ -72,21 +87,21 @@ class Probe:
             cells += np.prod(sides) * _interpolated(below, at, list(corner))
         return np.maximum(cells, 0)
 
-    def _fronts(self, density: np.ndarray, quantity: str) -> np.ndarray:
+    def _front(self, density: np.ndarray, name: str, quantity: str) -> np.ndarray:
         """A front that has met the wall is there, and one with no cells is where it would start."""
-        lines = self._lines
+        lines, count = self._lines, len(self.model.names)
+        # The lines know each population's direction by its row. The total takes the first.
+        row = self._members(name)[0] % count
+        alone = np.repeat(self._density(density, name)[:, :, None], count, axis=2)
         with np.errstate(divide="ignore", invalid="ignore"):
-            fronts = find_fronts(density[:, :, : len(lines.opposed)], lines, whole=False)
-            total = find_fronts(density[:, :, [-1] * len(lines.opposed)], lines, whole=False)
-        both = Fronts(
-            *(np.hstack([own, one[:, :1]]) for own, one in zip(fronts, total, strict=True))
-        )
+            found = find_fronts(alone, lines, whole=False)
+        own = Fronts(*(values[:, row] for values in found))
         if quantity == "gap":
-            return both.gap
-        ends = np.where(both.cells > 0, lines.distance[-1], lines.distance[0])
-        signs = np.append(lines.signs[: len(lines.opposed)], lines.sign)[:, None]
-        ends = np.where(both.status == SEVERAL, np.nan, ends)
-        return signs * np.where(np.isnan(both.distance), ends, both.distance)
+            return own.gap
+        ends = np.where(own.cells > 0, lines.distance[-1], lines.distance[0])
+        ends = np.where(own.status == SEVERAL, np.nan, ends)
+        sign = lines.sign if name == "total" else lines.signs[row]
+        return np.asarray(sign * np.where(np.isnan(own.distance), ends, own.distance))
 
     def misfit(self, predicted: np.ndarray) -> dict[str, float]:
         """Of several sources, `relative_misfit` is the root mean square of theirs."""

@@ -41,10 +41,12 @@ def measure_point(
     own = [seen for name, seen in study.observations if name == condition]
     earlier = takewhile(lambda one: one[0] != condition, study.observations)
     first = sum(len(seen.time) for _, seen in earlier)
-    probe = Probe(model, own, study.spec, first) if own else None
+    probe = Probe(model, own, study, first) if own else None
     theory, mode = Theory(model, lines), study.spec.mode
     ripple = Ripple(model, mode_of(mode, model), theory.wave) if mode else None
-    yield Piece(None, {}, {"front_direction": lines.description})
+    yield Piece(
+        None, {}, {"front_direction": lines.description, "gap_dimensions": lines.gap_dimensions}
+    )
     ensembles: dict[str, Ensemble] = {}
     means: dict[str, np.ndarray] = {}
     for role, folder in folders.items():

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellpop._columns import TABLES
 from cellpop._errors import CellpopError
-from cellpop._measure.lines import Lines, Rays, Rows, Shells
+from cellpop._measure.lines import Lines, OneSite, Rays, Rows, Shells
 from cellpop._model.model import Model
 from cellpop._solvers.linear_speed import linear_speed
 from cellpop._solvers.wave import TravellingWave, planar_wave
@@ -27,6 +27,8 @@ class Theory:
         self.grows = np.array(model.grows)
         curved = isinstance(lines, Rays | Shells) and model.grid.dimensions > 1
         try:
+            if isinstance(lines, OneSite):
+                raise CellpopError("there is no front, as the study has no domain")
             if not isinstance(lines, Rows) and len(model.names) > 1:
                 raise CellpopError("no theorem applies: Theorem 2 is for one planar front")
             self.wave = planar_wave(model, lines.axis or 0, lines.sign)

@@ -112,6 +112,8 @@ def _near_zero(limits: SampledLimits) -> Iterator[tuple[Key, str]]:
 
 
 def _more_cells(grid: Grid, density: float, where: str) -> str:
+    if grid.size == 1:
+        return "with no domain, densities are numbers of cells, and the lattice methods count them"
     section = float(f"{grid.cross_section * _MANY_CELLS / (density * grid.volume):.2g}")
     return f"domain.cross_section: {section:g} would put about {_MANY_CELLS:,} cells {where}"
 
@@ -127,9 +129,9 @@ def _rounding(initial: Formula | Sampled, grid: Grid, arrives_later: bool) -> st
         loss = (
             f"rounding to whole cells {change}" if cells.any() else "the start rounds to no cells"
         )
-        rule = "a site holds density × spacing^d × cross_section cells"
+        rule = "a site holds density × spacing^d × cross_section cells, and " * (grid.size > 1)
         peak = float((exact / grid.volumes).max())
-        return f"{loss}; {rule}, and {_more_cells(grid, peak, 'at its peak')}"
+        return f"{loss}; {rule}{_more_cells(grid, peak, 'at its peak')}"
     if grid.shells:
         return None
     occupied = cells > 0

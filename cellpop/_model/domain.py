@@ -9,12 +9,16 @@ from cellpop._input.schema import HEXAGONAL, RADIUS, SQUARE, VORONOI, StudyFile
 from cellpop._methods import PARTICLES
 from cellpop._model.grid import Grid
 from cellpop._model.points import Point, number, positive
+from cellpop._model.well_mixed import check_well_mixed
 
 _DIMENSIONS = {SQUARE: (1, 2, 3), HEXAGONAL: (2,), VORONOI: (1, 2)}
 
 
 def check_domain(spec: StudyFile) -> None:
     """What does not depend on any parameter."""
+    if spec.well_mixed:
+        check_well_mixed(spec)
+        return
     for key, cause in _faults_of_shells(spec) if spec.domain.radius else _faults_of_a_box(spec):
         raise EntryError(key, cause)
     if unknown := {*spec.domain.periodic, spec.front.lstrip("-")} - {*spec.axes, "auto", RADIUS}:
@@ -46,6 +50,8 @@ def _faults_of_shells(spec: StudyFile) -> Iterator[tuple[Key, str]]:
 
 
 def grid_of(spec: StudyFile, parameters: Point) -> Grid:
+    if spec.well_mixed:
+        return Grid((0.0,), (1,), 1.0, (False,), 1.0)
     domain = spec.domain
     spacing = positive(domain.spacing, ("domain", "spacing"), parameters)
     section = positive(domain.cross_section, ("domain", "cross_section"), parameters)

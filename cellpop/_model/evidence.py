@@ -90,14 +90,17 @@ class Evidence:
         setting = Setting(axes, len(spec.axes), names, (first[0], first[-1]), spec.units.time)
         with self._reading(key):
             data = read_densities(self.study.path.parent, source, setting, all_times=all_times)
-            return binned(data, grid, source.bin)
+            return data if spec.well_mixed else binned(data, grid, source.bin)
 
     @cached_property
     def _start_data(self) -> dict[str, Densities]:
         found = {}
         for name, source in self._initials.items():
             found[name] = data = self._read(key := ("populations", name, "initial"), source, False)
-            if not data.places and data.quantity != "density":
+            if self.study.spec.well_mixed and data.quantity == "cells":
+                places = {"x": np.zeros(len(data.time))}
+                found[name] = replace(data, quantity="density", places=places)
+            elif not data.places and data.quantity != "density":
                 cause = f"{data.path}: a start needs places, and this holds '{data.quantity}'"
                 raise self.study.document.error(key, cause)
         return found
@@ -166,7 +169,7 @@ class Evidence:
                 if start := max(times, default=None):
                     said = f"times are counted from the initial data's, {start:g}"
                     self.study.warn(("observations",), said)
-                names = list(self.study.spec.populations)
+                names = [*self.study.spec.populations, *self.study.classes]
                 found.append(observe(data, names, starts, self._sources[key].noise))
         return found
 

@@ -1,6 +1,6 @@
 """What a study's fit is made of: its unknowns, the points that share them, and its tasks."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sized
 from typing import NamedTuple
 
 from cellpop._errors import EntryError
@@ -37,7 +37,7 @@ def check_fitting(spec: StudyFile, fitted: Collection[str]) -> None:
         )
 
 
-def groups_of(spec: StudyFile, points: list[Point]) -> list[list[int]]:
+def groups_of(spec: StudyFile, points: Sized) -> list[list[int]]:
     """The numbers of the points that differ only in their condition."""
     count = len(points) // max(1, len(spec.conditions))
     return [list(range(first, len(points), count)) for first in range(count)]

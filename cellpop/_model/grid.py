@@ -83,6 +83,6 @@ class Grid:
 def _centres(origin: float, sites: int, spacing: float, refine: int) -> np.ndarray:
     centres = origin + spacing * ((np.arange(sites * refine) + 0.5) / refine - 0.5)
     # Unrounded, site 130 of spacing 0.1 could fall on either side of `13 < x`.
-    centres = np.round(centres, 12 - math.ceil(math.log10(np.abs(centres).max()))) + 0.0
+    centres = np.round(centres, 12 - math.ceil(math.log10(np.abs(centres).max() or 1))) + 0.0
     centres.flags.writeable = False
     return centres

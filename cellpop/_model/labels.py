@@ -23,9 +23,11 @@ _QUANTITIES = {
     "particle_position particle_front_lag mode_amplitude "
     "position edge roughness front_lag layer_width mean_position position_low "
     "position_high mean_roughness wave_z observed_x observed_y observed_z",
-    "{time}": "time observed_time",
+    "{time}": "time observed_time last_saved_time",
     "{density}": "density density_sd cell_density wave_density",
-    "{observed}": "rmse predicted predicted_low predicted_high observed",
+    "{observed}": "rmse predicted predicted_low predicted_high observed fitted_curve",
+    "{gap}": "gap mean_gap",
+    "{volume}": "cell_volume",
     "1/{time}": "mode_growth mode_growth_low mode_growth_high",
     "1/{length}": "wavenumber kappa",
     "{pressure}": "pressure interface_pressure wave_pressure",
@@ -55,6 +57,8 @@ _MEANINGS = {
     "point": "number of the sweep point",
     "observation": "number of the observation",
     "observed": "observed value",
+    "series": "number of the observed condition, quantity and population",
+    "curve_node": "number of the time on a fitted curve",
     "wave_node": "number of the node on the wave's profile",
     "last_saved_time": "time at which the point's runs end",
     "parameter": "fitted parameter",
@@ -145,12 +149,18 @@ def unit_of(name: str, units: Mapping[str, str]) -> dict[str, str]:
         return {}
 
 
+def power_of(unit: str, power: int) -> str:
+    return unit if power == 1 else f"{unit if unit.isalpha() else f'({unit})'}^{power}"
+
+
 def swept_name(parameter: str) -> str:
     return f"swept parameter {parameter}"
 
 
 def described(dataset: xr.Dataset, units: Mapping[str, str]) -> xr.Dataset:
     """Give each variable its units, and a long name unless it has one."""
+    if "length" in units:
+        units = {**units, "volume": power_of(units["length"], len({*"xyz"} & {*dataset.dims}))}
     for name, variable in dataset.variables.items():
         if "long_name" not in variable.attrs:
             variable.attrs["long_name"] = _MEANINGS[str(name)]

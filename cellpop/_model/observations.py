@@ -1,6 +1,6 @@
 """Measurements to compare a model with."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +20,7 @@ class Observations:
     data: Densities
     rows: np.ndarray
     time: np.ndarray
-    population: np.ndarray  # names, or "total"
+    population: np.ndarray  # names, also of populations with classes, or "total"
     compared: np.ndarray  # false for the profile that the model starts from
     noise: str | None = None
 
@@ -50,6 +50,17 @@ class Observations:
                 raise self.data.error(
                     row, f"{where} is outside the domain, {sites[0]:g} to {sites[-1]:g}"
                 )
+
+
+def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, str, str]]:
+    """Each condition, quantity and population that is observed, in the observations' order."""
+    return list(
+        dict.fromkeys(
+            (condition, seen.data.quantity, name)
+            for condition, seen in sources
+            for name in np.unique(seen.population).tolist()
+        )
+    )
 
 
 def observe(

@@ -16,6 +16,8 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
     """A population's start on the sites, and how many gaps were bridged to get it."""
     start.data.require_axes(grid.axes)
     data, rows, time = as_density(start.data, grid), start.rows, start.time
+    if grid.size == 1:
+        return _sampled(np.array([max(np.nanmean(data.density[rows]), 0.0)])), 0
     centres = [np.unique(place[rows]) for place in data.places.values()]
     shape = tuple(map(len, centres))
     if min(shape) < 2:
@@ -55,9 +57,12 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
         )
         cause = f"the density is missing at {where}, at the end of the data"
         raise CellpopError(f"{data.path}: {cause}, so it does not cover the domain")
-    values = np.ascontiguousarray(values)
+    return _sampled(np.ascontiguousarray(values)), gaps
+
+
+def _sampled(values: np.ndarray) -> Sampled:
     # Single precision, so that the order of the rows cannot change the checksum by rounding.
-    return Sampled(values, hashlib.sha256(values.astype("<f4").tobytes()).hexdigest()[:20]), gaps
+    return Sampled(values, hashlib.sha256(values.astype("<f4").tobytes()).hexdigest()[:20])
 
 
 def _bridge(values: np.ndarray, centres: np.ndarray) -> np.ndarray:

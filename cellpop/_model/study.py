@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 from cellpop import _limits
 from cellpop._errors import CellpopError, EntryError, Key, warn
 from cellpop._input.document import as_yaml, parse_document
-from cellpop._input.formula import parse
+from cellpop._input.formula import JUMPS, Formula, parse
 from cellpop._input.schema import CONDITION, RADIUS, Fitting
 from cellpop._input.text import plain_name, read_text
 from cellpop._input.validate import validate
@@ -29,6 +29,7 @@ from cellpop._model.model import Model
 from cellpop._model.observations import Observations
 from cellpop._model.points import Point, condition_of, number, sweep_points, value_of
 from cellpop._model.resolve import Resolver
+from cellpop._model.well_mixed import idle_movement, without_space
 from cellpop._wording import figures
 
 SNAPSHOT = ".request"  # a file of a study's path and text, as they were when it was loaded
@@ -94,6 +95,10 @@ class Study:
         self._radial = bool(self.spec.domain.radius)
         with self.located():
             check_domain(self.spec)
+            if self.spec.well_mixed:
+                for key, caution in idle_movement(self.spec):
+                    self.warn(key, caution)
+                self.spec = without_space(self.spec)
             self.classes = classes_of(self.spec)
             self._locate_classes()
             for key, caution in levelling_events(self.spec, self.classes):
@@ -201,7 +206,16 @@ class Study:
         )
 
     def _shape(self, chosen: Callable[[Key], bool], parameters: Collection[str]) -> bool:
-        read = {name for key, law in names.formulas(self.spec) if chosen(key) for name in law.names}
+        laws = (law for key, law in names.formulas(self.spec) if chosen(key))
+        return self._read_by(laws, parameters)
+
+    def enters_a_step(self, parameter: str) -> bool:
+        """Whether it shapes a comparison or a rounding in any formula."""
+        parts = (part for _, law in names.formulas(self.spec) for part in law.parts())
+        return self._read_by((Formula(part) for part in parts if part[0] in JUMPS), [parameter])
+
+    def _read_by(self, laws: Iterable[Formula], parameters: Collection[str]) -> bool:
+        read = {name for law in laws for name in law.names}
         fitted = set(map(plain_name, self.spec.fit))
         for name in reversed(self._order):
             if name in read and name not in self.points[0] and name not in fitted:

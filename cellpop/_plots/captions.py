@@ -1,7 +1,7 @@
 """What each figure shows, in the order for a report. Importing this needs no Matplotlib."""
 
 CAPTIONS = {
-    "profiles": "The density of cells in space, by each method.",
+    "profiles": "The cells by each method: in space, or over time if the study has no domain.",
     "specimens": "One run as it is: the cells of the mesh, or the particles.",
     "traits": "How the cells are spread over the classes of their trait, and where each kind is.",
     "modes": "How fast the wave along the front grows, and the formula for incompressible cells.",

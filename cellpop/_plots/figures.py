@@ -20,8 +20,10 @@ with collector_paused():
 
     from cellpop._plots import font, measurements, modes, sheet, style
     from cellpop._plots.captions import CAPTIONS as CAPTIONS
+    from cellpop._plots.courses import time_courses
+    from cellpop._plots.likelihood import likelihood
     from cellpop._plots.maps import draw_maps
-    from cellpop._plots.observations import likelihood, observations, residuals
+    from cellpop._plots.observations import observations, residuals
     from cellpop._plots.profiles import Update, draw_profiles
     from cellpop._plots.results import Results
     from cellpop._plots.specimens import specimens
@@ -38,6 +40,8 @@ _job: list[Any] = []  # in a worker: the results, and the folder to write to
 
 
 def densities(results: Results, moving: bool = False) -> tuple[Figure, list[Update]]:
+    if results.spec.well_mixed:
+        return time_courses(results), []
     return (draw_profiles if len(results.axes) == 1 else draw_maps)(results, moving)
 
 

@@ -1,30 +1,50 @@
-"""The data with the models, what is left between them, and how sharply that fixes the estimates."""
+"""The observations with the models that fit best, and what is left between them."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cellpop._input.schema import CONDITION, DataFile
+from cellpop._methods import PDE
 from cellpop._model.fitted import methods_of
 from cellpop._plots import sheet, style
 from cellpop._plots.names import number, pretty
 from cellpop._plots.results import Results, spread
 
-_MOST_PANELS = 9
+_MOST_SERIES, _MOST_TIMES, _MOST_ACROSS = 12, 6, 4
+_FEWEST_FOR_A_LINE = 8  # places or times; through fewer, straight pieces would pass for the model
 _WORDS = {"count": "cells in a bin", "cells": "number of cells", "front": "front position"}
+_SAVED = {"cells": "mean_cells", "front": "mean_position", "gap": "mean_gap"}
 
 
 class _Series(NamedTuple):
     """One quantity of one population, at the point that fits its condition best."""
 
+    number: int
     point: int
     rows: xr.Dataset
-    words: str
-    placed: bool
+    quantity: str
+    population: str
+
+    @property
+    def placed(self) -> bool:
+        return self.quantity in ("density", "count")
+
+    @property
+    def words(self) -> str:
+        whose = f", {pretty(self.population)}" * (self.population != "total")
+        words = _WORDS.get(self.quantity, self.quantity) + whose
+        return style.axis_label(words, self.rows["observed"])
+
+    def at(self, time: float | None) -> xr.Dataset:
+        if time is None:
+            return self.rows
+        return self.rows.isel(observation=self.rows["observed_time"].to_numpy() == time)
 
 
 def _series(results: Results) -> list[_Series]:
@@ -32,59 +52,81 @@ def _series(results: Results) -> list[_Series]:
         return []
     summary, found = results.summary, []
     misfit = summary["relative_misfit"].min("method").fillna(np.inf).to_numpy()
-    columns = [
-        summary[name].to_numpy() if name in summary else [default] * summary.sizes["observation"]
-        for name, default in (
-            ("observed_condition", ""),
-            ("observed_quantity", "density"),
-            ("observed_population", ""),
-        )
-    ]
-    keys = list(zip(*columns, strict=True))
-    for key in list(dict.fromkeys(keys))[:_MOST_PANELS]:
-        condition, quantity, name = key
-        own = (
-            results.values(CONDITION) == results.words[CONDITION].index(condition)
-            if condition
-            else True
-        )
-        point = int(np.where(own, misfit, np.inf).argmin())
-        rows = summary.isel(point=point, observation=[one == key for one in keys])
-        words = _WORDS.get(quantity, quantity) + f", {pretty(name)}" * (name != "total")
-        found.append(
-            _Series(
-                point,
-                rows,
-                style.axis_label(words, rows["observed"]),
-                quantity in ("density", "count"),
-            )
-        )
+    if results.fits:
+        misfit = np.nan_to_num([rows[0]["aic"] for rows in results.fits], nan=1e300)
+    defaults = {"condition": "", "quantity": "density", "population": ""}
+    labels = pd.DataFrame(
+        {name: summary.get(f"observed_{name}", default) for name, default in defaults.items()}
+    )
+    groups: Any = labels.groupby(list(defaults), sort=False)
+    for index, ((condition, quantity, name), own) in zip(range(_MOST_SERIES), groups, strict=False):
+        fitting = results.points
+        if condition:
+            place = results.words[CONDITION].index(condition)
+            fitting = [point for point in fitting if results.values(CONDITION)[point] == place]
+        point = min(fitting, key=misfit.__getitem__)
+        rows = summary.isel(point=point, observation=own.index)
+        found.append(_Series(index, point, rows, quantity, name))
     return found
 
 
-def _sheet(
-    results: Results, title: str, series: list[_Series]
-) -> tuple[Figure, list[Any], dict[float, Any]]:
-    """With a panel for each series, and the colour of each time that is shown."""
-    columns = 1 if len(series) < 3 else 2 + (len(series) != 4)
-    figure, axes = sheet.panels(
-        title, -(-len(series) // columns), columns, (4, 2.4) if columns == 1 else None
-    )
-    for ax in axes.flat[len(series) :]:
-        ax.remove()
-    placed = [one.rows["observed_time"] for one in series if one.placed]
-    times = spread(np.unique(np.concatenate([[], *placed])), 6)
-    for ax, one in zip(axes.flat, series, strict=False):
-        best = "best point: " * (len(results.points) > max(1, len(results.spec.conditions)))
-        ax.set_title(style.literal(best + style.point_label(results, one.point)))
-    return figure, list(axes.flat), dict(zip(times, style.ramp(len(times)), strict=True))
+class _Layout:
+    """A panel for each series, with a colour for each time. If `apart`, each time has its own."""
 
+    def __init__(self, results: Results, title: str, series: list[_Series], apart: bool) -> None:
+        self.results = results
+        apart = apart and all(one.placed for one in series)
+        most = _MOST_ACROSS if apart and len(series) > 1 else _MOST_TIMES
+        shown: list[list[Any]] = [
+            spread(np.unique(one.rows["observed_time"]), most) if one.placed else [None]
+            for one in series
+        ]
+        times = sorted({time for own in shown for time in own if time is not None})
+        if not apart:
+            times = spread(times, most)
+            shown = [times if one.placed else [None] for one in series]
+        self.colours = dict(zip(times, style.ramp(len(times)), strict=True))
+        self.apart = apart = apart and len(times) > 1
+        rows = [[[time] for time in own] if apart else [own] for own in shown]
+        count, across = sum(map(len, rows)), max(map(len, rows))
+        if not apart or len(series) == 1:
+            across = 1 if count == 1 else 2 if count in (2, 4) else 3
+            places = list(range(count))
+        else:
+            places = [i * across + j for i, own in enumerate(rows) for j in range(len(own))]
+        size = {1: (4, 2.4), _MOST_ACROSS: (1.35, 1.05)}.get(across)
+        self.figure, axes = sheet.panels(title, places[-1] // across + 1, across, size)
+        contents = [(one, own) for one, row in zip(series, rows, strict=True) for own in row]
+        self.panels = [(axes.flat[i], *own) for i, own in zip(places, contents, strict=True)]
+        for place, ax in enumerate(axes.flat):
+            if place not in places:
+                ax.remove()
+        self._places, self._across = places, across
 
-def _curves(one: _Series, colours: dict[float, Any]) -> list[tuple[xr.Dataset, Any]]:
-    if not one.placed:
-        return [(one.rows, style.GREY)]
-    times = one.rows["observed_time"].to_numpy()
-    return [(one.rows.isel(observation=times == t), colour) for t, colour in colours.items()]
+    def finish(self, *keys: dict[str, Any]) -> Figure:
+        """Give the panels their titles, and their axes' labels only at the figure's edges."""
+        results, labels = self.results, {}
+        best = "best: " * (len(results.points) > max(1, len(results.spec.conditions)))
+        for place, (ax, one, times) in zip(self._places, self.panels, strict=True):
+            point = best + style.point_label(results, one.point).removeprefix(f"{CONDITION} = ")
+            first = next(other for other, own, _ in self.panels if own is one)
+            title = [
+                point * (ax is first),
+                style.time_label(results, times[0]) if self.apart else "",
+            ]
+            ax.set_title(style.literal(", ".join(filter(None, title))))
+            labels[place] = ax.get_xlabel(), ax.get_ylabel()
+            if self.apart:
+                ends = np.array([a.get_ylim() for a, own, _ in self.panels if own is one])
+                ax.set_ylim(ends.min(), ends.max())
+        for place, (ax, _, _) in zip(self._places, self.panels, strict=True):
+            if labels.get(place + self._across, ("", ""))[0] == labels[place][0]:
+                ax.set_xlabel("")
+            if place % self._across and labels[place - 1][1] == labels[place][1]:
+                ax.set_ylabel("")
+        colours = {style.time_label(results, t): style.swatch(c) for t, c in self.colours.items()}
+        style.legend(self.figure, *keys, {} if self.apart else colours)
+        return self.figure
 
 
 def _across(results: Results, one: _Series) -> tuple[str, str]:
@@ -95,64 +137,111 @@ def _across(results: Results, one: _Series) -> tuple[str, str]:
     return f"observed_{name}", style.axis_label(name, one.rows[f"observed_{name}"])
 
 
-def _time_keys(results: Results, colours: dict[float, Any]) -> dict[str, Any]:
-    return {style.time_label(results, time): style.swatch(c) for time, c in colours.items()}
+def _dots(count: int) -> dict[str, Any]:
+    """The more points a panel has, the smaller and fainter they are, so that its curves show."""
+    crowding = float(np.clip(np.log10(max(count, 1) / 30) / 2, 0, 1))
+    look = {"markersize": 3.8 - 2.3 * crowding, "alpha": 0.9 - 0.6 * crowding}
+    return look | {"markeredgewidth": 0, "linestyle": "", "rasterized": count > 2000}
 
 
 def observations(results: Results) -> Figure | None:
+    """Translucent bands would mix where they cross, so with bands each time has its own panel."""
     if not (series := _series(results)):
         return None
-    figure, axes, colours = _sheet(results, "The model against the observations", series)
+    banded = results.has("predicted_low")
     keys: dict[str, Any] = {}
-    for ax, one in zip(axes, series, strict=False):
+    crowded = any(one.rows.sizes["observation"] > 600 for one in series)
+    layout = _Layout(results, "The model against the observations", series, banded or crowded)
+    for ax, one, times in layout.panels:
         across, label = _across(results, one)
-        for rows, colour in _curves(one, colours):
+        look = _dots(sum(one.at(time).sizes["observation"] for time in times))
+        for time in times:
+            rows = one.at(time)
+            own = layout.colours[time] if len(times) > 1 else None
             if across == "observed":
-                _parity(ax, rows.sel({"method": results.compared[0]}), colour)
-            else:
-                _profile(ax, rows, across, results.compared, colour)
+                _parity(ax, rows.sel({"method": results.compared[0]}), own or style.GREY, look)
+                continue
+            ax.plot(rows[across], rows["observed"], "o", color=own or style.INK, zorder=2.2, **look)
+            for method in results.compared:
+                colour = own or style.METHOD_COLOURS[method]
+                _model(ax, results, one, rows, across, method, colour)
+                shade = style.GREY if own else colour
+                keys[style.NAMES[method]] = Line2D([], [], **_line(method, shade, results))
         if across == "observed":
-            ax.axline((0, 0), slope=1, color="0.5", linewidth=0.7)
+            ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.7, zorder=3)
             ax.set(xlabel=label, ylabel=f"predicted by the {style.NAMES[results.compared[0]]}")
         else:
             # Subtracting a background can leave an observation below zero.
-            ax.set(
-                xlabel=label,
-                ylabel=one.words,
-                ylim=(0 if one.rows["observed"].min() >= 0 else None, None),
-            )
-            keys = {"observed": style.key(dashes="", marker="o", markersize=3)} | style.method_keys(
-                results.compared
-            )
+            bottom = 0 if one.rows["observed"].min() >= 0 else None
+            ax.set(xlabel=label, ylabel=one.words, ylim=(bottom, None))
+    if keys:
+        keys = {"observed": style.key(dashes="", marker="o", markersize=3)} | keys
+    if banded:
+        keys["95% of single runs"] = Patch(color="0.5", alpha=0.25, linewidth=0)
+    figure = layout.finish(keys)
     estimates = [one for one in series[0].rows.get("estimate", []) if one.notnull()]
     if estimates and not (results.spec.fitting or results.spec.conditions):
-        fitted = ", ".join(
-            f"{pretty(one['parameter'].item())} = {number(one.item())}" for one in estimates
+        fitted = (f"{pretty(e['parameter'].item())} = {number(e.item())}" for e in estimates)
+        figure.suptitle(
+            f"The model against the observations; fitted: {', '.join(fitted)}", ha="left"
         )
-        axes[0].set_title("; ".join(filter(None, [axes[0].get_title(), f"fitted: {fitted}"])))
-    if results.has("predicted_low"):
-        keys["95% of single runs"] = Patch(color="0.5", alpha=0.3)
-    style.legend(figure, keys, _time_keys(results, colours))
     return figure
 
 
-def _profile(ax: Any, rows: xr.Dataset, across: str, methods: list[str], colour: Any) -> None:
-    rows = rows.isel(observation=np.argsort(rows[across].to_numpy(), kind="stable"))
-    x = rows[across]
-    for method in methods:
-        own = rows.sel({"method": method})
-        ax.fill_between(
-            x, own["predicted_low"], own["predicted_high"], color=colour, alpha=0.15, linewidth=0
-        )
-        ax.plot(x, own["predicted"], **style.line_style(method, colour))
-    dots = {"markersize": 3.5, "markeredgecolor": "white", "markeredgewidth": 0.3, "zorder": 5}
-    ax.plot(x, rows["observed"], "o", color=colour, **dots)
+def _line(method: str, colour: Any, results: Results) -> dict[str, Any]:
+    """Above the points. A lone method needs no dashes."""
+    look = style.line_style(method, colour) | {"zorder": 2.5 + (method == PDE.name)}
+    return look | ({"linestyle": "-", "linewidth": 1.4} if len(results.compared) == 1 else {})
 
 
-def _parity(ax: Any, rows: xr.Dataset, colour: Any) -> None:
+def _model(
+    ax: Any, results: Results, one: _Series, rows: xr.Dataset, across: str, method: str, colour: Any
+) -> None:
+    """Its curve, and the range of its single runs at the observations."""
+    x, first = np.unique(rows[across], return_index=True)
+    own = rows.isel(observation=first).sel({"method": method})
+    band = own["predicted_low"], own["predicted_high"]
+    if len(x) >= _FEWEST_FOR_A_LINE:
+        ax.fill_between(x, *band, color=colour, alpha=0.2, linewidth=0)
+    else:
+        ax.vlines(x, *band, color=colour, alpha=0.25, linewidth=5, zorder=1)
+    curve = _curve(results, one, own, method) if len(x) else None
+    x, y = curve if curve and len(curve[0]) > len(x) else (x, own["predicted"].to_numpy())
+    if len(x) >= _FEWEST_FOR_A_LINE:
+        ax.plot(x, y, **_line(method, colour, results))
+    else:
+        ax.plot(x, y, **_line(method, colour, results), marker="_", markersize=7, alpha=0.8)
+
+
+def _curve(
+    results: Results, one: _Series, rows: xr.Dataset, method: str
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The model between the observations, where the results hold it."""
+    summary, kind = results.summary.isel(point=one.point), one.population
+    names = results.populations if kind == "total" else results.members(kind)
+    if one.quantity == "density":
+        time = rows["observed_time"][0].item()
+        density = results.profile("density", one.point, method=method, time=time)
+        total = density.sel(population=names).sum("population")
+        return total[results.axes[0]].to_numpy(), total.to_numpy()
+    if method == PDE.name and "fitted_curve" in summary:
+        curve = summary["fitted_curve"].to_numpy()[one.number]
+        if np.isfinite(curve).all():
+            return np.linspace(0, summary["last_saved_time"].item(), len(curve)), curve
+    if _SAVED.get(one.quantity) not in summary or (one.quantity != "cells" and len(names) > 1):
+        return None
+    times = results.saved_times(one.point)
+    saved = summary[_SAVED[one.quantity]].sel(
+        {"method": method, "time": times, "population": names}
+    )
+    values = saved.sum("population", skipna=False).to_numpy()
+    return (np.array(times), values) if np.isfinite(values).all() else None
+
+
+def _parity(ax: Any, rows: xr.Dataset, colour: Any, look: dict[str, Any]) -> None:
     band = rows["predicted_low"], rows["predicted_high"]
-    ax.vlines(rows["observed"], *band, color=colour, alpha=0.15, rasterized=True)
-    ax.plot(rows["observed"], rows["predicted"], ".", color=colour, rasterized=True)
+    ax.vlines(rows["observed"], *band, color="0.85", linewidth=0.6, rasterized=True, zorder=1)
+    ax.plot(rows["observed"], rows["predicted"], "o", color=colour, **look)
 
 
 def residuals(results: Results) -> Figure | None:
@@ -162,58 +251,21 @@ def residuals(results: Results) -> Figure | None:
     fitted = [name for name in methods_of(results.spec) if name in results.methods]
     from_data = any(isinstance(one.initial, DataFile) for one in results.spec.populations.values())
     methods = fitted or results.compared[:1]
-    figure, axes, colours = _sheet(results, "Observed minus predicted", series)
-    looks: dict[str, dict[str, Any]] = {
-        name: {"marker": style.MARKERS[name], "markersize": 2.5, "linestyle": ""}
-        for name in methods
-    }
-    for ax, one in zip(axes, series, strict=False):
+    layout = _Layout(results, "Observed minus predicted", series, apart=False)
+    for ax, one, times in layout.panels:
         across, label = _across(results, one)
-        ax.axhline(0, color=style.INK, linewidth=0.6)
-        for rows, colour in _curves(one, colours):
+        look = _dots(len(methods) * sum(one.at(time).sizes["observation"] for time in times))
+        ax.axhline(0, color=style.INK, linewidth=0.6, zorder=3)
+        for time in times:
+            rows, colour = one.at(time), layout.colours.get(time, style.GREY)
             rows = rows.isel(observation=(rows["observed_time"] > 0).to_numpy() | (not from_data))
             for name in methods:
                 left = rows["observed"] - rows["predicted"].sel({"method": name})
-                ax.plot(
-                    rows[across], left, color=colour, rasterized=len(left) > 2000, **looks[name]
-                )
+                ax.plot(rows[across], left, color=colour, marker=style.MARKERS[name], **look)
         ax.set(xlabel=label, ylabel=one.words)
-    keys = {style.NAMES[name]: Line2D([], [], color=style.GREY, **looks[name]) for name in methods}
-    style.legend(figure, keys, _time_keys(results, colours))
-    return figure
-
-
-def likelihood(results: Results) -> Figure | None:
-    """A panel for each parameter, with a curve for each method and each of some points."""
-    fits = results.fits
-    points = spread(results.points, 6) if fits else []
-    rows = [(point, row) for point in points for row in fits[point] if row["curve"]]
-    if not (names := list(dict.fromkeys(row["parameter"] for _, row in rows))[:_MOST_PANELS]):
-        return None
-    columns = min(len(names), 3)
-    figure, axes = sheet.panels("Profile likelihoods", -(-len(names) // columns), columns)
-    colours, keys = dict(zip(points, style.ramp(len(points)), strict=True)), {}
-    for ax in axes.flat[len(names) :]:
-        ax.remove()
-    for ax, name in zip(axes.flat, names, strict=False):
-        for point, row in (one for one in rows if one[1]["parameter"] == name):
-            alone = len(points) == 1 or (
-                row["shared"] and len(results.points) == len(results.spec.conditions)
-            )
-            colour, method = style.GREY if alone else colours[point], row["method"]
-            look: dict[str, Any] = {
-                "linestyle": style.DASHES[method],
-                "marker": style.MARKERS[method],
-                "markersize": 2.5,
-                "linewidth": 1,
-            }
-            values, distances = np.transpose(row["curve"])
-            ax.plot(values, np.exp(-(distances**2) / 2), color=colour, **look)
-            keys[style.NAMES[method]] = Line2D([], [], color=style.GREY, **look)
-            keys |= {} if alone else {style.point_label(results, point): style.swatch(colour)}
-            ax.axhline(np.exp(-(row["limit"] ** 2) / 2), color="0.6", linewidth=0.6)
-        ax.set(xlabel=style.literal(pretty(name)), ylabel="relative likelihood", ylim=(0, 1.05))
-        if values.max() > 20 * values.min() > 0:
-            ax.set_xscale("log")
-    style.legend(figure, keys, {"95% limit": style.key("0.6", linewidth=0.6)})
-    return figure
+    return layout.finish(
+        {
+            style.NAMES[name]: style.key(style.GREY, "", marker=style.MARKERS[name], markersize=3)
+            for name in methods
+        }
+    )

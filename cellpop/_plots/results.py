@@ -60,7 +60,7 @@ class Results:
         self.points = list(range(self.summary.sizes["point"]))
         if self.swept:
             self.points = np.lexsort([self.values(name) for name in reversed(self.swept)]).tolist()
-        self.axes = self.spec.axes
+        self.axes = self.spec.axes or ["x"]
         self._models: dict[int, dict[str, Any]] = {}
         self.fields = [plain_name(name) for name in self.spec.fields]
 
@@ -70,7 +70,7 @@ class Results:
 
     @cached_property
     def fits(self) -> list[list[dict[str, Any]]]:
-        """For each point, its rows of fit.csv with their profiles, in a study with `fitting`."""
+        """For each point, its rows of fit.csv with their profiles, in a study with a fit."""
         return list(json.loads(self.summary.attrs.get("fits", "[]")))
 
     @cached_property

@@ -78,6 +78,13 @@ def ramp(count: int, second: bool = False) -> list[Any]:
     return [*map(tuple, matplotlib.colormaps[name](np.linspace(first, last, count)))]
 
 
+def point_colours(results: Results, points: list[int]) -> list[Any]:
+    """Names have no order, so they get distinct colours in place of a ramp."""
+    if results.words and len(points) <= len(DISTINCT):
+        return list(DISTINCT[: len(points)])
+    return ramp(len(points))
+
+
 def lighter(colour: Any, share: float) -> tuple[float, ...]:
     """That share of the way to white. Plain mixing would turn a dark colour grey."""
     hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))

@@ -14,7 +14,7 @@ _TRACE = 1e-3  # of the highest density, below which a mean trait is not drawn
 
 def traits(results: Results) -> Figure | None:
     """A row for each point and population: its cells by trait, and in 1D their mean along x."""
-    groups, in_space = list(results.classes.items())[:3], len(results.axes) == 1
+    groups, in_space = list(results.classes.items())[:3], len(results.spec.axes) == 1
     rows = [(point, *group) for point in spread(results.points, 3) for group in groups]
     if not rows:
         return None

@@ -10,7 +10,7 @@ from cellpop._columns import CAUSE_NAMES, OF_THE_ANSWER, TABLES
 from cellpop._methods import IBM, METHODS, PDE
 from cellpop._plots.names import pretty
 from cellpop._plots.results import Results
-from cellpop._report.remarks import of_fits, of_mode, of_particles
+from cellpop._report.remarks import better_law, of_fits, of_mode, of_particles, of_swept_fits
 from cellpop._wording import percent
 
 _NOT_COMPARED = "not compared"
@@ -37,9 +37,10 @@ class Findings:
         self.compared = bool((self.answers != _NOT_COMPARED).any())
         self.worst = int(np.nan_to_num(self.gaps, nan=-1).argmax())
 
-    def at(self, point: int) -> str:
+    def at(self, point: int, but: str = "") -> str:
         own = self.results
-        return ", ".join(f"{pretty(k)} = {own.word(k, own.values(k)[point])}" for k in own.swept)
+        names = [name for name in own.swept if name != but] or own.swept
+        return ", ".join(f"{pretty(k)} = {own.word(k, own.values(k)[point])}" for k in names)
 
     @property
     def answer(self) -> str:
@@ -90,6 +91,7 @@ class Findings:
         if not self.compared:
             fitted = "the estimates are in fit.csv; " * bool(self.results.spec.fit)
             note = self.columns["answer_note"][0]
+            fitted = f"{better}; " if (better := better_law(self.results, self.at)) else fitted
             return fitted + note[0].lower() + note[1:-1]
         gap = f"{'gap up to' if len(self.gaps) > 1 else 'gap'} {percent(self.gaps[self.worst])}"
         if total := self.total_gap(self.worst):
@@ -110,13 +112,7 @@ class Findings:
                 self.worst, f"It is widest at {self.at(self.worst)}, where the"
             )
             sentences += self._of_caveats()
-        if self.results.fits and len(self.gaps) == len(self.results.spec.conditions):
-            fits = (
-                f"For {self.at(p)}: {text[0].lower()}{text[1:]}"
-                for p in self.results.points
-                for text in of_fits(self.results, p)
-            )
-            sentences = [*fits, *sentences]
+        sentences = [*of_swept_fits(self.results, self.at), *sentences]
         sentences += of_particles(self.results, self.results.points, self.at)
         if speeds := self.against_theory(self.results.points):
             sentences.append(f"The front speeds furthest from theory are: {speeds}.")
@@ -132,7 +128,7 @@ class Findings:
         note = self.columns["answer_note"][point]
         sentences = [opening, *self._of_gap(point, "The")] if opening else [note]
         return [
-            *self._of_fit(point),
+            *of_fits(self.results, point),
             *sentences,
             *of_particles(self.results, [point], self.at),
             *self._of_speed(point),
@@ -198,20 +194,6 @@ class Findings:
             yield f"The front moves at {' and '.join(parts)}{theory}."
             if theory and (note := self.results.summary["wave_note"].to_numpy()[point]):
                 yield f"Of the theory: {note}."
-
-    def _of_fit(self, point: int) -> Iterator[str]:
-        if self.results.fits:
-            yield from of_fits(self.results, point)
-        if self.results.fits or not self.results.has("estimate"):
-            return
-        fit = self.results.summary[["estimate", "low", "high"]].isel(point=point).to_dataframe()
-        parts = [
-            f"{pretty(str(name))} = {row.estimate:.4g}"
-            + f" ({row.low:.4g} to {row.high:.4g})" * bool(np.isfinite(row.low))
-            for name, row in fit.iterrows()
-            if np.isfinite(row.estimate)
-        ]
-        yield f"The fit gives {', '.join(parts)}." if parts else "The fit gives no estimate."
 
     def _of_extinction(self, points: list[int]) -> Iterator[str]:
         results = self.results

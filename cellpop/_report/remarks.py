@@ -4,10 +4,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cellpop._input.schema import CONDITION
 from cellpop._methods import METHODS
+from cellpop._model.fitted import groups_of
 from cellpop._plots.names import pretty
 from cellpop._plots.results import Results
 from cellpop._wording import particle_noise, percent
+
+_MOST_FITS = 6
+_ALIKE = 2  # a difference in AIC within which the data support both laws (Burnham and Anderson)
 
 
 def of_particles(results: Results, points: list[int], at: Callable[[int], str]) -> Iterator[str]:
@@ -45,7 +50,11 @@ def of_mode(results: Results, point: int) -> Iterator[str]:
 
 def of_fits(results: Results, point: int) -> Iterator[str]:
     """With the profiles' intervals, where there are any."""
-    rows = [row for row in results.fits[point] if np.isfinite(row["estimate"])]
+    rows = (
+        [row for row in results.fits[point] if np.isfinite(row["estimate"])] if results.fits else []
+    )
+    if results.fits and not rows:
+        yield "The fit gives no estimate."
     for method in dict.fromkeys(row["method"] for row in rows):
         parts = []
         for row in (own := [row for row in rows if row["method"] == method]):
@@ -66,3 +75,36 @@ def of_fits(results: Results, point: int) -> Iterator[str]:
             )
         aic = f"with AIC {own[0]['aic']:.1f}"
         yield f"The {METHODS[method].label}'s fit gives {', '.join(parts)}, {aic}."
+
+
+def _ranked(results: Results) -> list[tuple[float, list[int]]]:
+    """The points that were fitted together, with the first fitted method's AIC, from the least."""
+    groups = groups_of(results.spec, results.points)
+    scores = np.array([results.fits[group[0]][0]["aic"] for group in groups])
+    return [(scores[i], groups[i]) for i in np.argsort(scores, kind="stable")]
+
+
+def better_law(results: Results, at: Callable[..., str]) -> str:
+    """Which point of a swept fit has the least AIC. Empty unless two have one."""
+    ranked = [one for one in _ranked(results) if np.isfinite(one[0])] if results.fits else []
+    if len(ranked) < 2:
+        return ""
+    (least, (best, *_)), (second, (rival, *_)) = ranked[:2]
+    one, other = at(best, but=CONDITION), at(rival, but=CONDITION)
+    if second - least < _ALIKE:
+        return f"the data support {one} and {other} alike, as their AIC differ by under {_ALIKE}"
+    return f"the better law is {one}, whose AIC is {second - least:.1f} below that of {other}"
+
+
+def of_swept_fits(results: Results, at: Callable[..., str]) -> Iterator[str]:
+    """The better law, then the estimates of the best few points."""
+    if not results.fits:
+        return
+    if better := better_law(results, at):
+        yield f"{better[0].upper()}{better[1:]}."
+    points = [point for _, group in _ranked(results) for point in group]
+    for point in points[:_MOST_FITS]:
+        for text in of_fits(results, point):
+            yield f"For {at(point)}: {text[0].lower()}{text[1:]}"
+    if len(points) > _MOST_FITS:
+        yield f"The other {len(points) - _MOST_FITS:,} points' estimates are in fit.csv."

@@ -111,7 +111,7 @@ def _sketch(results: Results, point: int) -> dict[str, Any] | None:
     end = results.summary["last_saved_time"].to_numpy()[point]
     names = results.populations[: len(_COLOURS)]
     density = results.profile("density", point, time=end, method=results.compared, population=names)
-    if not density.size:
+    if not density.size or results.spec.well_mixed:
         return None
     x, values = density[results.axes[0]].to_numpy(), density.mean(results.axes[1:]).to_numpy()
     top, nodes = np.nanmax(values) or 1.0, spread(range(len(x)), _NODES)

@@ -5,6 +5,7 @@ the labels of its dimensions and, if it belongs to a table, its rows of CSV.
 """
 
 import json
+import re
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -17,6 +18,9 @@ import pandas as pd
 from cellpop._columns import FRONT_STATUS, TABLES, column_name
 from cellpop._model.points import Point
 from cellpop._storage.atomic import atomically
+
+# With any apostrophes that a name has of its own, so that taking one off always restores it.
+FORMULA_START = r"'*[=+@-]"
 
 
 @dataclass
@@ -37,20 +41,19 @@ class Piece:
 
 def as_text(label: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running a name as a formula."""
-    return (
-        f"'{label}" if isinstance(label, str) and label.startswith(("=", "+", "-", "@")) else label
-    )
+    return f"'{label}" if isinstance(label, str) and re.match(FORMULA_START, label) else label
 
 
-def write_csv(frame: pd.DataFrame, file: Any = None, header: bool = True) -> Any:
-    return frame.to_csv(file, index=False, header=header, lineterminator="\n")
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    words = {name: frame[name].map(as_text) for name in frame if frame[name].dtype.kind == "O"}
+    frame.assign(**words).to_csv(path, index=False, lineterminator="\n")
 
 
 def _rows(point: int, swept: Point, piece: Piece) -> str:
     size = next(iter(piece.values.values())).size
     columns: dict[str, Any] = {
         "point": np.full(size, point),
-        **{k: str(v) for k, v in swept.items()},
+        **{k: str(as_text(v)) for k, v in swept.items()},
     }
     labels = [
         np.array([str(as_text(one)) for one in labels], object) for labels in piece.labels.values()
@@ -64,7 +67,7 @@ def _rows(point: int, swept: Point, piece: Piece) -> str:
             np.array(FRONT_STATUS)[values] if name == "front_status" else values
         )
     columns |= {column_name(k, swept): piece.remarks[k] for k in TABLES[str(piece.table)].remarks}
-    return write_csv(pd.DataFrame(columns), header=False)
+    return pd.DataFrame(columns).to_csv(index=False, header=False, lineterminator="\n")
 
 
 def write_part(path: Path, pieces: Iterable[tuple[int, Point, Piece]]) -> None:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from cellpop._planning.workflow import Sweeps
 
 _MOST_WARNINGS = 8
-_MOST_FINDINGS = 10
+_MOST_FINDINGS = 16
 
 
 def _page(folder: Path) -> dict[str, Any] | None:

@@ -47,7 +47,8 @@ class Layout:
         return flat.take(self.index, axis=1)
 
     def layer(self, axis: int, side: int, depth: int = 0) -> np.ndarray:
-        """The sites `depth` in from the low (0) or high (1) end of an axis."""
+        """The sites `depth` in from the low (0) or high (1) end of an axis, or the only ones."""
+        depth = min(depth, self.shape[axis] - 1)
         return self.index.take(-1 - depth if side else depth, axis).ravel()
 
     def ghosts(self, depth: int) -> np.ndarray:

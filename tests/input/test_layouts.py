@@ -229,7 +229,7 @@ def test_totals_with_a_column_for_each_population(tmp_path):
         ({"d.csv": NAMED}, {"colums": {}}, "did you mean 'columns'"),
         ({"d.csv": WIDE[1:]}, {"layout": "times_across"}, "starts with a row of rising times"),
         ({"d.csv": [["", "0 h", "30 min", "2 d"], *WIDE[1:]]}, {}, "several units, h, min, d"),
-        ({"d.csv": [["Day", "R"], [1, 2]]}, {}, '{time: Day, QUANTITY: R}'),
+        ({"d.csv": [["Day", "R"], [1, 2]]}, {}, "{time: Day, QUANTITY: R}"),
         ({"d.csv": [["x", "a"], [25, 1]]}, {}, "\n  quantity: density"),
         ({"d.csv": [["time", "a"], [1, 1]]}, {}, "a start needs places"),
         ({"d.csv": WIDE}, {"file": "e{time}.csv"}, "no file has such a name; there are d.csv"),

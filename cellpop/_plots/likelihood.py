@@ -1,0 +1,61 @@
+"""Profile likelihoods: how sharply the observations fix each estimate."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cellpop._input.schema import CONDITION
+from cellpop._plots import sheet, style
+from cellpop._plots.names import pretty
+from cellpop._plots.results import Results, spread
+
+_MOST_PANELS, _MOST_POINTS, _NODES = 9, 7, 300
+
+
+def likelihood(results: Results) -> Figure | None:
+    """A panel for each parameter, with a curve for each method and each of some points."""
+    points = spread(results.points, _MOST_POINTS) if results.fits else []
+    rows = [(point, row) for point in points for row in results.fits[point] if row["curve"]]
+    if not (names := list(dict.fromkeys(row["parameter"] for _, row in rows))[:_MOST_PANELS]):
+        return None
+    columns = min(len(names), 3)
+    figure, axes = sheet.panels("Profile likelihoods", -(-len(names) // columns), columns)
+    colours = dict(zip(points, style.point_colours(results, points), strict=True))
+    keys: dict[str, Any] = {}
+    methods: dict[str, Any] = {}
+    for ax in axes.flat[len(names) :]:
+        ax.remove()
+    for ax, name in zip(axes.flat, names, strict=False):
+        own = [one for one in rows if one[1]["parameter"] == name]
+        values = np.concatenate([np.transpose(row["curve"])[0] for _, row in own])
+        for point, row in own:
+            alone = len(points) == 1 or (row["shared"] and results.swept == [CONDITION])
+            dashes = style.DASHES[row["method"]] if len({r["method"] for _, r in rows}) > 1 else "-"
+            colour = style.INK if alone else colours[point]
+            ax.plot(*_smooth(row["curve"]), color=colour, linestyle=dashes, linewidth=1.1)
+            methods[style.NAMES[row["method"]]] = style.key(dashes=dashes)
+            keys |= {} if alone else {style.point_label(results, point): style.swatch(colour)}
+            ax.axhline(np.exp(-(row["limit"] ** 2) / 2), color="0.6", linewidth=0.6, zorder=1)
+        ax.set(xlabel=style.literal(pretty(name)), ylabel="relative likelihood", ylim=(0, 1.05))
+        if values.max() > 20 * values.min() > 0:
+            ax.set_xscale("log")
+    style.legend(figure, methods, keys, {"95% limit": style.key("0.6", linewidth=0.6)})
+    return figure
+
+
+def _smooth(curve: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
+    """The signed root of the profile's deviance is nearly straight, so that is interpolated.
+
+    This is the profile t plot of Bates and Watts (1988). The monotone cubic adds no wiggle.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    values, distances = np.transpose(curve)
+    values, first = np.unique(values, return_index=True)
+    signed = distances[first] * np.sign(values - values[distances[first].argmin()])
+    if len(values) > 1:
+        pieces = np.arange(len(values))
+        dense = np.interp(np.linspace(0, pieces[-1], _NODES), pieces, values)
+        values, signed = dense, PchipInterpolator(values, signed)(dense)
+    return values, np.exp(-(signed**2) / 2)
