@@ -178,7 +178,9 @@ def find_header(path: Path, text: str, wanted: Wanted) -> Header:
             if name not in wanted.among(cells):
                 raise NoHeader(f"{path}:{line}: no column '{name}' among {', '.join(cells)}")
         first = wanted.read(cells)[0][0]
-        raise NoHeader(f"{path}:{line}: unknown column '{first}'{suggestion(first, wanted.known)}")
+        if "did you mean" in (hint := suggestion(first, wanted.known)):
+            raise NoHeader(f"{path}:{line}: unknown column '{first}'{hint}")
+        raise NoHeader(f"{path}: none of its headings is one of {', '.join(wanted.known)}")
     return Header(path, line, cells[: filled(cells)[-1] + 1], delimiter, wanted)
 
 

@@ -30,12 +30,15 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
     margin = min(filled(cells)[0] for _, cells in body)
     labels = [cells[margin] for _, cells in body]
     labelled = all(label and not is_value(label) for label in labels)
-    named = any(re.search(f"{_TIME}|{_PLACE}", label, re.I) for label in labels)
-    if labelled and (source.layout == "rows" or named or len(body[0][1]) > len(body) + 1):
-        return f"{_columns(labels, source, setting)}\n  layout: rows"
     first = body[0][1]
     above = [cells for line, cells in rows if line < body[0][0]]
     headings = max(reversed(above), key=lambda cells: len(filled(cells)), default=[])
+    down, across = (
+        re.search(f"{_TIME}|{_PLACE}", "\n".join(own), re.I | re.M) for own in (labels, headings)
+    )
+    is_flat = len(first) > len(body) + 1 and not across
+    if labelled and (source.layout == "rows" or down or is_flat):
+        return f"{_columns(labels, source, setting)}\n  layout: rows"
     if not all(is_value(cell) or is_gap(cell) for cell in first) and (
         len(filled(first)) > len(filled(headings))
     ):

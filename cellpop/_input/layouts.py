@@ -71,18 +71,19 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
             return read(find_header(part.name, part.text, clean))
         except NoHeader as error:
             plain = error
-    if named and not wanted.required:
-        keys, values = (
-            [place for role in some if role in named for place in by_label(named[role]).values()]
-            for some in (("time", *AXES), QUANTITIES)
-        )
-        if min([*keys, *values], default=0) > 0 and (
-            header := header_by_numbers(part.name, part.text, wanted, keys, values)
-        ):
-            return read(header)
+    keys, values = (
+        [one for role in some if role in named for one in by_label(named[role]).values()]
+        for some in (("time", *AXES), QUANTITIES)
+    )
+    numbered = None
+    if not wanted.required and min([*keys, *values], default=0) > 0:
+        numbered = header_by_numbers(part.name, part.text, wanted, keys, values)
     try:
-        return read(find_header(part.name, part.text, wanted))
+        # Without `keys`, a heading such as `time` shows best where the headings are.
+        return read(numbered if numbered and keys else find_header(part.name, part.text, wanted))
     except NoHeader as error:
+        if numbered and not keys:
+            return read(numbered)
         raise plain or error from None
 
 

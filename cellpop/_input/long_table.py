@@ -174,7 +174,8 @@ def _left_out(
 ) -> Iterator[str]:
     """`table` is what `where` has left of the `whole`, and `read` are the roles that are used."""
     chosen_by = {_column(whole, name) for name in source.where}
-    unread = [name for name in table.others if name not in chosen_by]
+    heading = table.header.heading if table.header else {}
+    unread = [heading[name] for name in table.others if name not in chosen_by]
     unread += [h for role, own in table.headings.items() if role not in read for h in own]
     if unread:
         yield f"the values of {listed([repr(name) for name in unread], 12)}"

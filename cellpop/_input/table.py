@@ -23,7 +23,7 @@ from cellpop._input.cells import (
     split,
     uncommented,
 )
-from cellpop._input.header import Header, Wanted, find_header
+from cellpop._input.header import Header, NoHeader, Wanted, find_header
 from cellpop._input.measurements import AXES
 from cellpop._input.schema import QUANTITIES
 from cellpop._input.text import plain_maths, read_text
@@ -129,7 +129,7 @@ def read_table(
     rows = body.inside_the_table(rows) if in_a_sheet else rows
     rows = body.up_to_the_last_reading(body.without_further_headings(body.without_comments(rows)))
     if not rows:
-        raise CellpopError(f"{header.place}: no rows below the header")
+        raise NoHeader(f"{header.place}: no rows below the header")
     width = len(header.cells)
     for line, cells in rows:
         if any(cells[width:]) or len(cells) < width:

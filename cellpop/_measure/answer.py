@@ -159,14 +159,20 @@ class Comparison:
             )
         assert self.fronts is not None
         own = self.ibm.moments["distance"]
-        cells, pde = (front[:, -1] - front[:, 0] for front in (own.mean, self.fronts))
+        # Up to the last time at which both have a front, which may since have met a wall.
+        last = (np.isfinite(own.mean + self.fronts) * np.arange(len(model.times))).argmax(axis=1)
+        at = np.arange(len(last)), last
+        cells, pde = (front[at] - front[:, 0] for front in (own.mean, self.fronts))
         allowed = np.maximum(self.tolerance * np.abs(pde), model.grid.spacing / 2)
-        excess = np.nan_to_num(np.abs(cells - pde) - np.nan_to_num(own.margin[:, -1]) - allowed)
+        excess = np.nan_to_num(np.abs(cells - pde) - np.nan_to_num(own.margin[at]) - allowed)
         if excess[row := excess.argmax()] > 0:
             yield (
-                f"The fronts differ by more: that of {self.ibm.lines.names[row]} has advanced "
-                f"{cells[row]:.3g} in the IBM, and {pde[row]:.3g} in the refined PDE."
+                f"The fronts differ by more: by t = {model.times[last[row]]:g} that of "
+                f"{self.ibm.lines.names[row]} has advanced {cells[row]:.3g} in the IBM, and "
+                f"{pde[row]:.3g} in the refined PDE."
             )
+        if self.convergence and self.convergence.doubt_of_fronts:
+            yield f"The PDE's {self.convergence.doubt_of_fronts}."
         lost = [_unsampled(one.initial, model) for one in model.populations]
         if max(lost) > self.tolerance:
             yield (
@@ -195,11 +201,16 @@ class Comparison:
             return "grid_error", [self._grid_doubt(row)]
         parts = self._parts(row, answer)
         cause, sentences = str(parts["main_cause"]), []
-        if answer == UNCLEAR and self.error[row] > self.margin[row] and cause not in _NOISY:
+        if answer == UNCLEAR and self.error[row] > self.margin[row]:
             sentences.append(self._grid_doubt(row))
         elif answer == UNCLEAR and cause not in _NOISY:
             sentences.append(self._noise_doubt())
-        if answer == YES and self.gap[row] < 2 * self.error[row] and cause not in _NOISY:
+        is_thin = self.convergence and self.convergence.doubt_of_fronts
+        if (
+            answer == YES
+            and self.gap[row] < 2 * self.error[row]
+            and (is_thin or cause not in _NOISY)
+        ):
             return "grid_error", ["The gap is too near the PDE's own error to tell its cause."]
         if cause in CAUSE_NAMES:
             assert self.convergence

@@ -24,6 +24,14 @@ class Convergence(NamedTuple):
     errors: dict[str, float]  # each population's, on the finest grid at the last time
     capped: bool  # the next grid was needed, and would have cost too much
     failure: str  # why the next grid could not be solved
+    misplaced: float = 0.0  # the sites by which fronts that are too thin for the finest may be off
+
+    @property
+    def doubt_of_fronts(self) -> str:
+        said = f"fronts are thinner than the boxes at refine {self.refines[-1]}, so they may be "
+        return (said + f"pinned, or off by up to {self.misplaced:,.0f} sites") * (
+            self.misplaced > 1
+        )
 
     def refine_for(self, excess: float) -> int:
         """The coarsest grid with no more than that."""
@@ -46,14 +54,15 @@ def converge(
             break
         count = len(model.names)
         ends = [saved[-1, :count] * model.grid.volumes for saved in solved.values()]
-        errors = _remaining(ends[-3:], aim) + hidden_error(model, finest)
-        if errors.max() <= aim and 2 * model.pde.refine > least:
+        hidden, misplaced = hidden_error(model, finest)
+        errors = _remaining(ends[-3:], aim) + hidden
+        if errors.max() <= aim and misplaced <= 1 and 2 * model.pde.refine > least:
             break
     else:
         capped = True
     excesses = [pde_error(model, one[:, :count], finest[:, :count])[0] for one in solved.values()]
     by_name = dict(zip(model.names, errors.tolist(), strict=True))
-    return finest, Convergence(list(solved), excesses, by_name, capped, failure)
+    return finest, Convergence(list(solved), excesses, by_name, capped, failure, misplaced)
 
 
 def _remaining(cells: list[np.ndarray], aim: float) -> np.ndarray:

@@ -34,7 +34,10 @@ def grid_warning(
         pde.moments["distance"].mean,
         fronts,
     )
-    if excess > 1 or speed:
+    if found.doubt_of_fronts:
+        said = f"the PDE's {found.doubt_of_fronts}; a larger pde.reference would check further"
+        said += f"; against that refine, its own grid leaves an error of {size}" * (excess > 1)
+    elif excess > 1 or speed:
         faults = " and ".join(filter(None, [f"an error of {size}" * (excess > 1), speed]))
         enough = finest if speed else max(found.refine_for(1), 2 * model.pde.refine)
         said = f"the PDE's grid leaves {faults}, judged by refine {finest}; "

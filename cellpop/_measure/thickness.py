@@ -18,15 +18,16 @@ _UNIFORM = 1e-9  # of a row's size: less variation than this is rounding
 _POINTS, _ENOUGH, _ALIKE = 2**16, 30, 0.4
 
 
-def hidden_error(model: Model, saved: np.ndarray) -> np.ndarray:
-    """A bound on each population's relative L1 error from that, in (time, row, *space).
+def hidden_error(model: Model, saved: np.ndarray) -> tuple[np.ndarray, float]:
+    """A bound on each population's relative L1 error from that, in (time, row, *space), and one
+    on the number of sites by which its fronts are misplaced, however large the colony behind them.
 
     A thin front moves at no more than 2 √(D r), which bounds what it could have swept. Coupled
     rows can also relay signals and form patterns: if most of one's variation is thin, nothing does.
     """
     grid, last = model.grid, len(model.times) - 1
     if _misses_a_feature(model):
-        return np.full(len(model.names), math.inf)
+        return np.full(len(model.names), math.inf), 0.0
     for time in sorted({0, last // 2, last} if model.coupled else {last}):
         state = saved[time]
         variation, thin, swept = np.sum(
@@ -34,8 +35,11 @@ def hidden_error(model: Model, saved: np.ndarray) -> np.ndarray:
         )
         sizes = (state * grid.volumes).reshape(len(state), -1).sum(axis=1)
         if model.coupled and (thin > np.maximum(variation / 2, _UNIFORM * sizes)).any():
-            return np.full(len(model.names), math.inf)
-    return np.asarray(swept / np.maximum(sizes, 1))[: len(model.names)]
+            return np.full(len(model.names), math.inf), 0.0
+    cells = slice(len(model.names))
+    return (swept / np.maximum(sizes, 1))[cells], float(
+        (swept / np.maximum(variation, 1))[cells].max()
+    )
 
 
 def _misses_a_feature(model: Model) -> bool:

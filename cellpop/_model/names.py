@@ -112,6 +112,8 @@ def _check_formula(formula: Formula, spec: StudyFile, key: Key) -> None:
         if name == TIME and name not in allowed:
             cause = "the time t can be read by rates, movement, events and fixed values"
             raise EntryError(key, f"unknown name 't'; {cause}, but not here")
+        if spec.well_mixed and name in ("x", "y", "z", "radius") and name not in allowed:
+            raise EntryError(key, f"'{name}' is a place, but the study has no 'domain'")
         if name == spec.lattice_parameter:
             raise EntryError(key, f"'{name}' names a lattice, so no formula can read it")
         if name in LATTICES and name not in allowed:

@@ -55,6 +55,14 @@ class Estimator:
         return max(0.0, *(float(rates.max()) for rates in self.laws.growth_rates))
 
     @cached_property
+    def amplification(self) -> float:
+        """The highest rate at which a perturbation grows, which with an Allee effect is far above
+        that of the cells."""
+        nodes = self.laws.nodes
+        slopes = (np.diff(nodes * rates) / np.diff(nodes) for rates in self.laws.growth_rates)
+        return max(self.growth, *(float(np.nan_to_num(one, posinf=0).max()) for one in slopes))
+
+    @cached_property
     def travel(self) -> float:
         """How many sites a front crosses in the whole run."""
         model, pressure, duration = (
@@ -173,7 +181,7 @@ class Estimator:
         )
         if model.implicit_rows:
             return care * steps * boxes * self.occupied * 4.5e-8 * populations
-        steps = care * max(steps + 20 * self.growth * duration, 500 * model.coupled)
+        steps = care * max(steps + 20 * self.amplification * duration, 500 * model.coupled)
         rate = max(r for cause, r in self.limits.rates.items() if "unstable" in cause)
         stages = 3 + 2 * math.sqrt(rate * refine**2 * duration / steps)
         return (

@@ -19,6 +19,7 @@ from cellpop._plots.results import Results, spread
 _MOST_SERIES, _MOST_TIMES, _MOST_ACROSS = 12, 6, 4
 _FEWEST_FOR_A_LINE = 8  # places or times; through fewer, straight pieces would pass for the model
 _WORDS = {"count": "cells in a bin", "cells": "number of cells", "front": "front position"}
+_RIVAL_DASHES = (":", "-.", (0, (6, 2)))
 _SAVED = {"cells": "mean_cells", "front": "mean_position", "gap": "mean_gap"}
 
 
@@ -30,6 +31,7 @@ class _Series(NamedTuple):
     rows: xr.Dataset
     quantity: str
     population: str
+    rivals: list[int]  # the condition's other points, from the best
 
     @property
     def placed(self) -> bool:
@@ -64,9 +66,9 @@ def _series(results: Results) -> list[_Series]:
         if condition:
             place = results.words[CONDITION].index(condition)
             fitting = [point for point in fitting if results.values(CONDITION)[point] == place]
-        point = min(fitting, key=misfit.__getitem__)
+        point, *rivals = sorted(fitting, key=misfit.__getitem__)
         rows = summary.isel(point=point, observation=own.index)
-        found.append(_Series(index, point, rows, quantity, name))
+        found.append(_Series(index, point, rows, quantity, name, rivals))
     return found
 
 
@@ -167,6 +169,7 @@ def observations(results: Results) -> Figure | None:
                 _model(ax, results, one, rows, across, method, colour)
                 shade = style.GREY if own else colour
                 keys[style.NAMES[method]] = Line2D([], [], **_line(method, shade, results))
+        keys |= _rivals(ax, results, one)
         if across == "observed":
             ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.7, zorder=3)
             ax.set(xlabel=label, ylabel=f"predicted by the {style.NAMES[results.compared[0]]}")
@@ -186,6 +189,18 @@ def observations(results: Results) -> Figure | None:
             f"The model against the observations; fitted: {', '.join(fitted)}", ha="left"
         )
     return figure
+
+
+def _rivals(ax: Any, results: Results, one: _Series) -> dict[str, Any]:
+    """The PDE at the other points of a small swept fit, which are other laws for the same data."""
+    keys = {}
+    if results.fits and not one.placed and PDE.name in results.methods:
+        for point, dashes in zip(one.rivals, _RIVAL_DASHES, strict=False):
+            if curve := _curve(results, one._replace(point=point), one.rows, PDE.name):
+                look: dict[str, Any] = {"color": style.GREY, "linewidth": 0.9, "linestyle": dashes}
+                ax.plot(*curve, zorder=2.4, **look)
+                keys[style.point_label(results, point, but=CONDITION)] = Line2D([], [], **look)
+    return keys
 
 
 def _line(method: str, colour: Any, results: Results) -> dict[str, Any]:

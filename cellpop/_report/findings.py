@@ -153,7 +153,7 @@ class Findings:
             where += f" ({pretty(results.swept[0])} = {', '.join(spans)})" * (
                 len(spans) <= _MOST_LISTED
             )
-        others = {"unclear": "it is unclear", _NOT_COMPARED: "a run failed"}
+        others = {"no": "it cannot", "unclear": "it is unclear", _NOT_COMPARED: "a run failed"}
         counts = {text: int((self.answers == word).sum()) for word, text in others.items()}
         for cause, missed in _MISSED.items():
             counts[f"it misses that {missed}"] = int(
@@ -165,7 +165,9 @@ class Findings:
 
     def _of_caveats(self) -> Iterator[str]:
         caveats = self.columns["answer_caveats"]
-        if points := [point for point in self.results.points if caveats[point]]:
+        if points := [
+            point for point in self.results.points if caveats[point] and point != self.worst
+        ]:
             others = f", as at {len(points) - 1:,} more in answers.csv" * (len(points) > 1)
             yield f"At {self.at(points[0])} the yes has a caveat{others}. {caveats[points[0]]}"
 

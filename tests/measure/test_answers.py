@@ -8,6 +8,7 @@ from reference.answers import KINDS, trial
 from support import answer_case
 
 import cellpop
+from cellpop._planning import refinement
 
 
 @pytest.fixture
@@ -104,6 +105,25 @@ def test_a_yes_says_that_the_fronts_differ(answer):
     said = re.search(r"advanced (\S+) in the IBM, and (\S+) in the refined", row["answer_note"])
     assert row["answer"] == "yes"
     assert [float(said[1]), float(said[2])] == pytest.approx([0, 2], abs=0.15)
+
+
+def test_a_front_that_has_met_the_wall_is_compared_before_that(answer):
+    cells = {"a": {"diffusion": 0.01, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 220.5"}}
+    domain, time = {"x": [0, 225], "spacing": 1, "cross_section": 1e4}, {"every": 25, "until": 200}
+    row = answer(domain=domain, time={"save": time}, populations=cells, realisations=4)
+    assert row["answer"] == "yes"
+    assert "The fronts differ by more" in row["answer_note"]
+
+
+def test_a_front_that_no_affordable_grid_resolves_is_warned_of(found, monkeypatch):
+    """It moves 7 sites at √(2 D) (1/2 − 0.25), and is pinned on each of these grids."""
+    monkeypatch.setattr(refinement, "_MOST_FACTOR", 4)
+    cells = {"a": {"diffusion": 1e-4, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 900.5"}}
+    domain = {"x": [0, 920], "spacing": 1, "cross_section": 1e4}
+    tables = found(domain=domain, time={"save": [2000], "step": 0.1}, populations=cells)
+    said = re.search(r"off by up to (\d+) sites", tables["warnings"]["warning"].item())
+    assert 7 <= int(said[1]) < 30
+    assert said[0] in tables["answers"]["answer_note"].item()
 
 
 def test_simulate_warns_of_an_amplitude_and_a_tighter_tolerance_gets_it_right():

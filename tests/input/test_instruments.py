@@ -1,0 +1,336 @@
+"""Instruments' exports give the values that were measured, or a message that leads to them."""
+
+import datetime
+import pickle
+import re
+
+import numpy as np
+import openpyxl
+import pytest
+from instruments import HOURS, OTHER, READINGS, WELLS, biotek, incucyte, tecan
+from ruamel.yaml import YAML
+from scipy.io import savemat
+from sheets import write_workbook
+from support import ROOT
+
+import cellpop
+from cellpop import _limits
+from cellpop._input.cells import joined
+from cellpop._model.study import read_study
+
+CASES = ROOT / "tests/cases/instruments"
+BOTH = {"cells": list(WELLS)}
+TABLE = [["time", *WELLS], *zip(HOURS, *WELLS.values(), strict=True)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    """The (time, value) pairs of a file. `read.said` has its account and its warnings."""
+
+    def of(file, rows=None, mark=",", study=(), **source):
+        if rows and file.endswith((".xlsx", ".ods", ".xls")):
+            cells = [[None if cell == "" else cell for cell in row] for row in rows]
+            write_workbook(tmp_path / file, {"Sheet1": cells})
+        elif rows:
+            (tmp_path / file).write_text(joined(rows, mark), encoding="utf-8")
+        keys = {
+            "populations": {"a": {"growth": 0.1, "initial": 100}},
+            "observations": {"file": file, **source},
+        }
+        YAML().dump(keys | dict(study), tmp_path / "study.yaml")
+        study = read_study(tmp_path / "study.yaml")
+        ((_, seen),) = study.observations
+        of.account, of.warnings = "\n".join(study.account()), "\n".join(study.warnings.values())
+        return sorted(zip(seen.time.tolist(), seen.density.tolist(), strict=True))
+
+    return of
+
+
+def by_the_hints(read, file, rows=None, choice=0, **source):
+    """Add the lines that each error prints, or one of them if they are a choice, until it reads."""
+    for _ in range(4):
+        try:
+            return read(file, rows, **source)
+        except cellpop.CellpopError as error:
+            message, *lines = str(error).replace("QUANTITY:", "density:").splitlines()
+            assert lines, message
+            source |= YAML(typ="safe").load(
+                "\n".join(lines[choice:][:1] if "one of" in message else lines)
+            )
+    pytest.fail(f"the hints lead nowhere: {message}")
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("number_reads_other_column", [100, 110, 140, 150, 190, 205]),
+        ("bracket_headings", [100, 110, 140, 150, 190, 205]),
+        ("replicate_in_brackets", [100, 110, 140, 150, 190, 205]),
+        ("blocks_stacked", [100, 110, 140, 150, 190, 205]),
+        ("number_shifts", [41, 52, 63]),
+        ("numbers_only", [100, 140, 190]),
+        ("array_mat", [100, 140, 190]),
+        ("array_npy", [100, 140, 190]),
+        ("clock_times", [100, 110, 104, 113, 109, 118, 400, 420]),
+        ("class_totals", [90, 100, 117, 40, 48, 55]),
+    ],
+)
+def test_the_values_of_each_case(name, values):
+    study = read_study(CASES / f"{name}.yaml")
+    assert study.observations[0][1].density.tolist() == values
+    assert not study.warnings
+
+
+def test_the_cases_of_labels_and_groups():
+    wells = read_study(CASES / "hash_labels.yaml")
+    assert wells.laws({}).model.populations[0].initial.values.tolist() == [60] * 3
+    warnings = {}
+    for name in ("hash_labels", "false_group_warning", "numeric_groups_pooled"):
+        (study := read_study(CASES / f"{name}.yaml")).laws({})
+        warnings[name] = "".join(study.warnings.values())
+    assert "(1000, 3000, 9000) are pooled" in warnings.pop("numeric_groups_pooled")
+    assert not any(warnings.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("nul_in_text", "nul_in_text.csv:2: it holds a NUL"),
+        ("sheet_hint", "\n  sheet: Sheet1$"),
+        ("sheet_hint_followed", "the time is given twice"),
+        ("blocks_side_by_side", "\n  range: A2:B4  # 0 h\n  range: D2:E5  # 10 h$"),
+    ],
+)
+def test_the_cases_that_are_refused(name, said):
+    with pytest.raises(cellpop.CellpopError, match=said):
+        cellpop.load_study(CASES / f"{name}.yaml").model()
+
+
+SECONDS = {"scale": {"time": "1 / 3600"}}
+
+
+@pytest.mark.parametrize("file", ["d.csv", "d.xlsx", "d.ods"])
+@pytest.mark.parametrize(
+    ("rows", "source"),
+    [
+        (tecan(), SECONDS),
+        (tecan(turned=True), SECONDS),
+        (tecan(second=True), SECONDS),
+        (tecan(turned=True, second=True), SECONDS),
+        (biotek(), {}),
+        (biotek(results=True), {}),
+        (incucyte(), {}),
+        (TABLE[1:], {}),
+        (list(zip(*TABLE, strict=True)), {"layout": "times_across"}),
+    ],
+)
+def test_an_export_is_read_by_following_the_hints(read, file, rows, source):
+    assert np.array(by_the_hints(read, file, rows, **source)) == pytest.approx(np.array(READINGS))
+    assert not read.warnings
+
+
+@pytest.mark.parametrize(
+    ("rows", "source"),
+    [
+        (incucyte(), {"columns": {"time": 2, "cells": [3, 4]}}),
+        (biotek(), {"columns": {"time": 2, "cells": [4, 5]}}),
+        (biotek(), {"columns": BOTH}),
+        (tecan(), {"columns": BOTH} | SECONDS),
+        (tecan(turned=True), {"columns": BOTH, "layout": "rows"} | SECONDS),
+        (biotek(results=True), {"range": "$b$7:e11", "columns": {"time": 1, "cells": [3, 4]}}),
+        (biotek(), {"range": "B7:E", "columns": BOTH}),
+        (TABLE[1:], {"columns": {"time": 1, "cells": [2, 3]}}),
+        ([["", *TABLE[0]], *([i, *row] for i, row in enumerate(TABLE[1:]))], {"columns": {"cells": [3, 4]}}),
+        ([["title"]] * 120 + TABLE, {"columns": BOTH}),
+        ([*zip(["time", "#1", "#2"], *TABLE[1:], strict=True)], {"layout": "rows", "columns": {"cells": ["#1", "#2"]}}),
+    ],
+)  # fmt: skip
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+def test_an_export_with_its_columns_given(read, rows, source, mark):
+    assert np.array(read("d.txt", rows, mark, **source)) == pytest.approx(np.array(READINGS))
+    assert not read.warnings
+
+
+def test_each_block_is_listed_and_its_line_chooses_it(read):
+    rows = tecan(turned=True, second=True)
+    second = by_the_hints(read, "d.xlsx", rows, choice=1, **SECONDS)
+    assert sorted(value for _, value in second) == sorted(sum(OTHER.values(), []))
+    assert re.findall(r"range: .*", read.account) == [
+        "range: A11:G15  # OD600",
+        "range: A18:G22  # GFP",
+    ]
+    assert "2 columns after the last reading (6 to 7)" in read.account
+
+
+def test_the_account_gives_every_line_that_is_left_out(read):
+    rows = [["An assay"], *TABLE[:2], ["# fed"], TABLE[0], *TABLE[2:], [48], ["The end"]]
+    assert read("d.csv", rows, columns=BOTH) == READINGS
+    assert read.account.endswith(
+        "left out: 1 line above the headings (1), 1 line as comments (4), "
+        "1 line with the headings again (5), 2 lines after the last reading (9 to 10)"
+    )
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        lambda h: f"{h:02}:00:00.000",
+        lambda h: f"{h // 24}.{h % 24:02}:00:00" if h >= 24 else f"{h}:00:00",
+        lambda h: f"{h // 24} days {h % 24:02}:00:00",
+        lambda h: str(datetime.timedelta(hours=h)),
+    ],
+)
+def test_elapsed_times_in_other_forms(read, time):
+    assert read("d.csv", biotek(time), columns=BOTH) == READINGS
+
+
+@pytest.mark.parametrize("form", ["h:mm:ss", "[h]:mm:ss", "mm:ss"])
+@pytest.mark.parametrize(("unit", "hour"), [("", 1), ("min", 60), ("days", 1 / 24), ("cycles", 1)])
+def test_the_times_of_excel_in_the_studys_unit(read, tmp_path, form, unit, hour):
+    hours, book = [0, 0.5, 24, 25, 1500], openpyxl.Workbook()
+    book.active.append(["Time", "cells"])
+    for row, own in enumerate(hours, 2):
+        book.active.append([own / 24, 100])
+        book.active.cell(row, 1).number_format = form
+    book.save(tmp_path / "d.xlsx")
+    times = [time for time, _ in read("d.xlsx", study={"units": {"time": unit}})]
+    assert times == pytest.approx(np.multiply(hours, hour))
+    assert ("time is in 'h'" in read.warnings) == (unit == "cycles")
+
+
+def test_elapsed_times_beside_decimal_commas(read):
+    rows = [["time", "cells"], ["0:30:00", "0,125"], ["1:00:00", "1,250"]]
+    assert read("d.csv", rows, ";") == [(0.5, 0.125), (1, 1.25)]
+
+
+def timed(*times, heading="time"):
+    return [[heading, "cells"], *([time, 5] for time in times)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "source", "said"),
+    [
+        (timed("12:00:00", "23:00:00", "1:00:00"), {}, "whole days were lost"),
+        (timed("0:30", "1:00"), {}, "read as hours and minutes"),
+        ([*TABLE, [48, "OVER", 400]], {"columns": BOTH}, "from line 6 on, are over the instrument"),
+        ([*TABLE, [48, 390]], {"columns": BOTH}, "line 6 stops short"),
+        ([*TABLE, [], *TABLE], {"columns": BOTH}, "blocks are pooled"),
+        ([*TABLE[1:], ["GFP"], *TABLE[1:]], {"columns": ["time", "cells", "cells"]}, "are pooled"),
+        (incucyte(), {"columns": {"time": 2, "cells": 5}}, "seems to hold its errors"),
+        ([["time", "n (A)"], [1, 5]], {"columns": {"cells": "n (B)"}}, r"so 'n \(A\)' is read"),
+        ([["time", 0, 2], [1, 5, 6]], {"columns": {"cells": 2}}, 'write "2"'),
+        ([["", "n", "time"], ["", 5, 1]], {"columns": {"cells": 1}}, "write 2 for 1"),
+        ([["well", "time", "cells"], ["A", 1, 5], ["#B3", 1, 6]], {}, "'#B3', is read as data"),
+        ([["well", "time", "cells"], ["A", 1, 5], ["# B", 1, 6]], {}, "left out as a comment"),
+    ],
+)
+def test_a_doubtful_export_gets_a_warning(read, rows, source, said):
+    read("d.csv", rows, **source)
+    assert re.search(said, read.warnings)
+
+
+@pytest.mark.parametrize(
+    ("rows", "source", "said"),
+    [
+        (timed("30:00", "1:00:00"), {}, "d.csv:2: .*'30:00' is written otherwise than '1:00:00'"),
+        (timed("0:30:00", 2), {}, "d.csv:3: .*'2' is written otherwise"),
+        (timed("2020-01-02 10:00:00"), {}, "give the time that has elapsed"),
+        (TABLE, {"range": "E8:A6"}, "the range 'E8:A6' should give its first and its last cell"),
+        (TABLE, {"range": "A20:C30"}, "the range A20:C30 is empty"),
+        ([["time", "n (A)", "n (B)"], [1, 2, 3]], {"columns": {"cells": "n"}}, "two columns"),
+        ([["time", "x", "density"], [1, 2, 3]], {}, "places, but the study has no 'domain'"),
+        ([*TABLE[:2], [12, 141], *TABLE[3:]], {"columns": BOTH}, "d.csv:3: 2 values under 3"),
+    ],
+)
+def test_what_cannot_be_read(read, rows, source, said):
+    with pytest.raises(cellpop.CellpopError, match=said):
+        read("d.csv", rows, **source)
+
+
+LINE = {"domain": {"x": [0, 20], "spacing": 10}}
+LONG = [[t, x, 1 + t + x] for t in (1, 2) for x in (0, 10, 20)]
+WIDE = [["", 1, 2], *([x, 2 + x, 3 + x] for x in (0, 10, 20))]
+GROUPS = [[*row, group] for group in ("Dose: 0, washed", "drug") for row in LONG]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["Day", "Position (um)", "Cells / area"], *LONG],
+        [["time", "x", "a"], *LONG],
+        [["time", "x", "density", "Kind: a"], *GROUPS],
+        [*WIDE, *WIDE],
+        [*zip(["Day", "Position", "Cells"], *LONG, strict=True)],
+    ],
+)
+def test_the_hints_for_profiles_lead_to_their_values(read, rows):
+    assert by_the_hints(read, "d.csv", rows, study=LINE) == [(t, n) for t, _, n in LONG]
+
+
+def test_the_hints_for_sheets_lead_to_their_values(read, tmp_path):
+    write_workbook(tmp_path / "d.xlsx", {"Day 1": [["cells"], [5]], "Day 2": [["cells"], [7]]})
+    assert by_the_hints(read, "d.xlsx") == [(1, 5), (2, 7)]
+    write_workbook(tmp_path / "d.xlsx", {"Plate 1": TABLE, "Plate 2": TABLE[:2]})
+    assert by_the_hints(read, "d.xlsx") == READINGS
+
+
+def test_a_condition_names_its_column(tmp_path):
+    (tmp_path / "d.csv").write_text(joined(TABLE, ","))
+    source = {"file": str(tmp_path / "d.csv"), "columns": {"cells": "{condition}"}}
+    keys = {"conditions": dict.fromkeys(WELLS), "observations": source}
+    study = cellpop.load_study(keys | {"populations": {"a": {"initial": 1}}})
+    assert {name: seen.density.tolist() for name, seen in study.observations} == WELLS
+
+
+MATRIX, COUNTS = np.array(TABLE[1:]), np.array(list(WELLS.values()))
+
+
+@pytest.mark.parametrize("kind", ["npz", "mat"])
+@pytest.mark.parametrize(
+    ("arrays", "source"),
+    [
+        ({"data": MATRIX, "note": "by us", "dose": 5}, {}),
+        ({"data": MATRIX.T.astype("f4")}, {"layout": "rows"}),
+        ({"data": MATRIX, "other": np.ones((2, 9))}, {}),
+        ({"time": HOURS, **WELLS}, {}),
+        ({"t": HOURS, "n": COUNTS}, {}),
+        ({"t": HOURS, "n": COUNTS.T}, {"columns": {"cells": ["n_1", "n_2"]}}),
+    ],
+)
+def test_arrays(read, tmp_path, kind, arrays, source):
+    path = tmp_path / f"d.{kind}"
+    savemat(path, arrays, do_compression=True) if kind == "mat" else np.savez(path, **arrays)
+    assert by_the_hints(read, path.name, **source) == READINGS
+    assert ("the variable 'note'" in read.account) == ("note" in arrays)
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+@pytest.mark.parametrize("file", ["d.npy", "d.npz", "d.pkl", "plain.npy"])
+def test_a_pickle_is_refused_and_never_loaded(read, tmp_path, file):
+    array = np.array([Trap(tmp_path / "loaded")] * 2)
+    np.save(tmp_path / "d.npy", array)
+    np.savez(tmp_path / "d.npz", time=[1, 2], cells=array)
+    for name in ("d.pkl", "plain.npy"):
+        (tmp_path / name).write_bytes(pickle.dumps(array))
+    with pytest.raises(cellpop.CellpopError, match="a pickle"):
+        read(file)
+    assert not (tmp_path / "loaded").exists()
+
+
+def test_arrays_that_cannot_be_read(read, tmp_path, monkeypatch):
+    np.save(tmp_path / "cube.npy", np.ones((2, 2, 2)))
+    np.savez_compressed(tmp_path / "large.npz", np.zeros((100, 2)))
+    savemat(tmp_path / "complex.mat", {"a": MATRIX * 1j})
+    (tmp_path / "cut.npy").write_bytes((CASES / "array.npy").read_bytes()[:-8])
+    monkeypatch.setattr(_limits, "WORKBOOK_CELLS", 100)
+    causes = {"cube.npy": "one or two dimensions", "large.npz": "over the limit of 100"}
+    for file, said in (causes | {"complex.mat": "complex", "cut.npy": "damaged"}).items():
+        with pytest.raises(cellpop.CellpopError, match=f"{file}: .*{said}"):
+            read(file, columns=["time", "cells"])
