@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady", "sweeps", "wait")
+NAMES = ("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady", "sweeps", "tables", "wait")
 
 
 def main(names: list[str]) -> None:

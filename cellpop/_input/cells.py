@@ -22,7 +22,7 @@ _TOP_LINES = 200
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(plain_maths(cell)))
+    return _NUMBER.fullmatch(cell if cell.isascii() else plain_maths(cell)) is not None
 
 
 def number_of(cell: str) -> float:

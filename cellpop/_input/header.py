@@ -44,13 +44,15 @@ class Wanted:
     def read(self, headings: list[str]) -> list[tuple[str, str]]:
         """The name that each heading such as `Time (h)` stands for, and its unit."""
         found = [(self._name(bare(cell)), bracket(cell)) for cell in headings]
+        taken = {name for name, _ in found}
         for i, (heading, unit) in enumerate(found):
             parts = re.fullmatch(r"([^\W_]+)[\s_/,]+(.+)", heading)
             if not parts or unit or not is_unit(parts[2]):
                 continue
             name = self._name(parts[1])
-            if name in self.measured and name not in dict(found):
+            if name in self.measured and name not in taken:
                 found[i] = name, parts[2]
+                taken.add(name)
         return found
 
     @cached_property
@@ -117,6 +119,17 @@ class Header:
         pairs = zip(self.names, self.cells, strict=True)
         return {name: cell or name for name, cell in pairs}
 
+    @cached_property
+    def _places(self) -> list[dict[str, list[int]]]:
+        """The columns by their exact heading, by that in any case, by name, and by stem."""
+        folded = (map(_folded, own) for own in (self.cells, self.names, self.stems))
+        found: list[dict[str, list[int]]] = []
+        for spellings in (map(plain_name, self.cells), *folded):
+            found.append({})
+            for place, spelling in enumerate(spellings):
+                found[-1].setdefault(spelling, []).append(place)
+        return found
+
     def find(self, choice: Choice) -> str:
         """One of the `names`. An exact heading wins over one in another case or with a bracket."""
         if isinstance(choice, int):
@@ -125,13 +138,9 @@ class Header:
                 raise CellpopError(f"{self.path}: {cause}")
             return self.names[choice - 1]
         text = str(choice)
-        for asked, offered in (
-            (plain_name(text), map(plain_name, self.cells)),
-            (_folded(text), map(_folded, self.cells)),
-            (_folded(text), map(_folded, self.names)),
-            (_folded(bare(text)), map(_folded, self.stems)),
-        ):
-            if places := [i for i, one in enumerate(offered) if one == asked]:
+        forms = plain_name(text), _folded(text), _folded(text), _folded(bare(text))
+        for asked, offered in zip(forms, self._places, strict=True):
+            if places := offered.get(asked):
                 if len(places) > 1:
                     raise self._twins(text, places)
                 return self.names[places[0]]

@@ -80,11 +80,12 @@ def _doubts(
     header: Header, chosen: dict[str, dict[str, Choice]], sources: Sources
 ) -> Iterator[str]:
     """Where a choice may have been meant for another column than it got."""
+    headings = set(header.cells)
     for role, own in chosen.items():
         for label, choice in own.items():
             found = header.heading[sources[role][label]]
             if isinstance(choice, int):
-                if str(choice) in header.cells and found != str(choice):
+                if str(choice) in headings and found != str(choice):
                     said = f"{choice} is read as a place, that of '{found}'"
                     yield f'{said}; for the column with that heading, write "{choice}"'
             elif all(notes := [bracket(str(choice)), bracket(found)]) and not same_unit(*notes):
@@ -94,8 +95,8 @@ def _doubts(
 def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting) -> Sources:
     """The columns that are known by their own headings, such as `time` or a population's name."""
     used = {name for own in named.values() for name in own.values()}
-    free = [name for name in header.wanted.known if name not in {*named, *used}]
-    free = [name for name in free if name not in header.wanted.required]
+    taken = {*named, *used, *header.wanted.required}
+    free = [name for name in header.wanted.known if name not in taken]
     counted = bool(set(QUANTITIES) & set(named))
     spare = {*QUANTITIES, *setting.populations} if counted else set()
     spare |= {stem for stem, name in zip(header.stems, header.names, strict=True) if name in used}

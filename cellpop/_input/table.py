@@ -71,20 +71,23 @@ class Table:
 
     def numbers(self, column: str, *, gaps: bool = False) -> np.ndarray:
         """The column as floats, with NaN for missing values where `gaps` allows them."""
-        values = np.empty(len(self.lines))
-        for row, cell in enumerate(self.columns[column]):
-            if not is_number(cell) or not math.isfinite(value := number_of(cell)):
-                if not is_gap(cell):
-                    hint = "; give the time that has elapsed" * bool(_DATE.search(cell))
-                    raise self.error(row, column, f"'{cell}' is not a finite number{hint}")
-                if not gaps:
-                    raise self.error(row, column, "the value is missing")
-                value = math.nan
-            elif _MAYBE_GROUPED.fullmatch(plain_maths(cell)) and self._marks != {cell[-4]}:
-                cause = f"'{cell}' could be thousands or a decimal; write it without grouping"
-                raise self.error(row, column, f"{cause}, or with another number of decimals")
-            values[row] = value
-        return values
+        cells, values = self.columns[column], {}
+        for cell in dict.fromkeys(cells):
+            if cause := self._fault(cell, gaps):
+                raise self.error(cells.index(cell), column, cause)
+            values[cell] = number_of(cell) if is_number(cell) else math.nan
+        return np.array([values[cell] for cell in cells])
+
+    def _fault(self, cell: str, gaps: bool) -> str:
+        if not is_number(cell) or not math.isfinite(number_of(cell)):
+            if is_gap(cell):
+                return "" if gaps else "the value is missing"
+            hint = "; give the time that has elapsed" * bool(_DATE.search(cell))
+            return f"'{cell}' is not a finite number{hint}"
+        if _MAYBE_GROUPED.fullmatch(plain_maths(cell)) and self._marks != {cell[-4]}:
+            cause = f"'{cell}' could be thousands or a decimal; write it without grouping"
+            return f"{cause}, or with another number of decimals"
+        return ""
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -92,7 +95,7 @@ class Table:
         shown = {
             mark
             for cells in self.columns.values()
-            for cell in map(plain_maths, cells)
+            for cell in map(plain_maths, set(cells))
             if is_number(cell) and not _MAYBE_GROUPED.fullmatch(cell)
             for mark in ".,"
             if mark in cell

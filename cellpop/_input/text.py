@@ -27,7 +27,7 @@ _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = file.read(min(limit, path.stat().st_size or limit) + 1)
     except OSError as error:
         raise CellpopError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > limit:

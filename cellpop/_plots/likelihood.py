@@ -33,10 +33,12 @@ def likelihood(results: Results) -> Figure | None:
             alone = len(points) == 1 or (row["shared"] and results.swept == [CONDITION])
             dashes = style.DASHES[row["method"]] if len({r["method"] for _, r in rows}) > 1 else "-"
             colour = style.INK if alone else colours[point]
-            ax.plot(*_smooth(row["curve"]), color=colour, linestyle=dashes, linewidth=1.1)
+            ax.plot(
+                *_smooth(row["curve"], row["limit"]), color=colour, linestyle=dashes, linewidth=1.1
+            )
             methods[style.NAMES[row["method"]]] = style.key(dashes=dashes)
             keys |= {} if alone else {style.point_label(results, point): style.swatch(colour)}
-            ax.axhline(np.exp(-(row["limit"] ** 2) / 2), color="0.6", linewidth=0.6, zorder=1)
+        ax.axhline(np.exp(-(1.96**2) / 2), color="0.6", linewidth=0.6, zorder=1)
         ax.set(xlabel=style.literal(pretty(name)), ylabel="relative likelihood", ylim=(0, 1.05))
         if values.max() > 20 * values.min() > 0:
             ax.set_xscale("log")
@@ -44,12 +46,15 @@ def likelihood(results: Results) -> Figure | None:
     return figure
 
 
-def _smooth(curve: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
+def _smooth(curve: list[list[float]], limit: float) -> tuple[np.ndarray, np.ndarray]:
     """The signed root of the profile's deviance is nearly straight, so that is interpolated.
 
-    This is the profile t plot of Bates and Watts (1988). The monotone cubic adds no wiggle.
+    This is the profile t plot of Bates and Watts (1988). The monotone cubic adds no wiggle. The
+    root is then taken from Student's scale to the normal one, so that with few observations the
+    curve is as broad as its interval.
     """
     from scipy.interpolate import PchipInterpolator
+    from scipy.special import ndtri, stdtr, stdtridf
 
     values, distances = np.transpose(curve)
     values, first = np.unique(values, return_index=True)
@@ -58,4 +63,5 @@ def _smooth(curve: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
         pieces = np.arange(len(values))
         dense = np.interp(np.linspace(0, pieces[-1], _NODES), pieces, values)
         values, signed = dense, PchipInterpolator(values, signed)(dense)
-    return values, np.exp(-(signed**2) / 2)
+    normal = ndtri(stdtr(stdtridf(0.975, max(limit, 1.961)), -np.abs(signed)))
+    return values, np.exp(-(normal**2) / 2)

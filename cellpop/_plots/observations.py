@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cellpop._input.schema import CONDITION, DataFile
-from cellpop._methods import PDE
+from cellpop._methods import IBM, PDE
 from cellpop._model.fitted import methods_of
 from cellpop._plots import sheet, style
 from cellpop._plots.names import number, pretty
@@ -31,17 +31,12 @@ class _Series(NamedTuple):
     rows: xr.Dataset
     quantity: str
     population: str
+    words: str  # for its axis
     rivals: list[int]  # the condition's other points, from the best
 
     @property
     def placed(self) -> bool:
         return self.quantity in ("density", "count")
-
-    @property
-    def words(self) -> str:
-        whose = f", {pretty(self.population)}" * (self.population != "total")
-        words = _WORDS.get(self.quantity, self.quantity) + whose
-        return style.axis_label(words, self.rows["observed"])
 
     def at(self, time: float | None) -> xr.Dataset:
         if time is None:
@@ -68,7 +63,9 @@ def _series(results: Results) -> list[_Series]:
             fitting = [point for point in fitting if results.values(CONDITION)[point] == place]
         point, *rivals = sorted(fitting, key=misfit.__getitem__)
         rows = summary.isel(point=point, observation=own.index)
-        found.append(_Series(index, point, rows, quantity, name, rivals))
+        whose = f", {pretty(name)}" * (name != "total" and len(results.populations) > 1)
+        words = style.axis_label(_WORDS.get(quantity, quantity) + whose, rows["observed"])
+        found.append(_Series(index, point, rows, quantity, name, words, rivals))
     return found
 
 
@@ -88,7 +85,9 @@ class _Layout:
             times = spread(times, most)
             shown = [times if one.placed else [None] for one in series]
         self.colours = dict(zip(times, style.ramp(len(times)), strict=True))
-        self.apart = apart = apart and len(times) > 1
+        self.apart = apart = (apart and len(times) > 1) or (
+            len(times) == 1 and all(one.placed for one in series)
+        )
         rows = [[[time] for time in own] if apart else [own] for own in shown]
         count, across = sum(map(len, rows)), max(map(len, rows))
         if not apart or len(series) == 1:
@@ -118,9 +117,8 @@ class _Layout:
             ]
             ax.set_title(style.literal(", ".join(filter(None, title))))
             labels[place] = ax.get_xlabel(), ax.get_ylabel()
-            if self.apart:
-                ends = np.array([a.get_ylim() for a, own, _ in self.panels if own is one])
-                ax.set_ylim(ends.min(), ends.max())
+            ends = np.array([a.get_ylim() for a, own, _ in self.panels if own.words == one.words])
+            ax.set_ylim(ends.min(), ends.max())
         for place, (ax, _, _) in zip(self._places, self.panels, strict=True):
             if labels.get(place + self._across, ("", ""))[0] == labels[place][0]:
                 ax.set_xlabel("")
@@ -143,7 +141,12 @@ def _dots(count: int) -> dict[str, Any]:
     """The more points a panel has, the smaller and fainter they are, so that its curves show."""
     crowding = float(np.clip(np.log10(max(count, 1) / 30) / 2, 0, 1))
     look = {"markersize": 3.8 - 2.3 * crowding, "alpha": 0.9 - 0.6 * crowding}
-    return look | {"markeredgewidth": 0, "linestyle": "", "rasterized": count > 2000}
+    return look | {
+        "markeredgewidth": 0,
+        "linestyle": "",
+        "rasterized": count > 2000,
+        "zorder": 4 if count <= 100 else 2.2,
+    }
 
 
 def observations(results: Results) -> Figure | None:
@@ -163,12 +166,18 @@ def observations(results: Results) -> Figure | None:
             if across == "observed":
                 _parity(ax, rows.sel({"method": results.compared[0]}), own or style.GREY, look)
                 continue
-            ax.plot(rows[across], rows["observed"], "o", color=own or style.INK, zorder=2.2, **look)
+            ax.plot(
+                rows[across],
+                rows["observed"],
+                "o",
+                color=own or (style.INK if look["zorder"] > 3 else "0.45"),
+                **look,
+            )
             for method in results.compared:
                 colour = own or style.METHOD_COLOURS[method]
-                _model(ax, results, one, rows, across, method, colour)
-                shade = style.GREY if own else colour
-                keys[style.NAMES[method]] = Line2D([], [], **_line(method, shade, results))
+                line = _model(ax, results, one, rows, across, method, colour)
+                shade = {"color": _line(method, style.GREY, results)["color"]} if own else {}
+                keys[style.NAMES[method]] = Line2D([], [], **line | shade)
         keys |= _rivals(ax, results, one)
         if across == "observed":
             ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.7, zorder=3)
@@ -180,7 +189,7 @@ def observations(results: Results) -> Figure | None:
     if keys:
         keys = {"observed": style.key(dashes="", marker="o", markersize=3)} | keys
     if banded:
-        keys["95% of single runs"] = Patch(color="0.5", alpha=0.25, linewidth=0)
+        keys["95% of single runs"] = Patch(color=IBM.colour, alpha=0.2, linewidth=0)
     figure = layout.finish(keys)
     estimates = [one for one in series[0].rows.get("estimate", []) if one.notnull()]
     if estimates and not (results.spec.fitting or results.spec.conditions):
@@ -211,8 +220,8 @@ def _line(method: str, colour: Any, results: Results) -> dict[str, Any]:
 
 def _model(
     ax: Any, results: Results, one: _Series, rows: xr.Dataset, across: str, method: str, colour: Any
-) -> None:
-    """Its curve, and the range of its single runs at the observations."""
+) -> dict[str, Any]:
+    """Draw its curve, and the range of its single runs at the observations. Returns its look."""
     x, first = np.unique(rows[across], return_index=True)
     own = rows.isel(observation=first).sel({"method": method})
     band = own["predicted_low"], own["predicted_high"]
@@ -222,10 +231,12 @@ def _model(
         ax.vlines(x, *band, color=colour, alpha=0.25, linewidth=5, zorder=1)
     curve = _curve(results, one, own, method) if len(x) else None
     x, y = curve if curve and len(curve[0]) > len(x) else (x, own["predicted"].to_numpy())
-    if len(x) >= _FEWEST_FOR_A_LINE:
-        ax.plot(x, y, **_line(method, colour, results))
-    else:
-        ax.plot(x, y, **_line(method, colour, results), marker="_", markersize=7, alpha=0.8)
+    look = _line(method, colour, results)
+    if len(x) < _FEWEST_FOR_A_LINE:
+        look |= {"color": colour, "linestyle": "", "marker": style.MARKERS[method], "markersize": 7}
+        look |= {"markerfacecolor": "none", "markeredgewidth": 0.8}
+    ax.plot(x, y, **look)
+    return look
 
 
 def _curve(

@@ -1,6 +1,6 @@
 """A study's answer in plain sentences: can the PDE stand in for the cells?"""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from itertools import groupby
 
@@ -37,9 +37,9 @@ class Findings:
         self.compared = bool((self.answers != _NOT_COMPARED).any())
         self.worst = int(np.nan_to_num(self.gaps, nan=-1).argmax())
 
-    def at(self, point: int, but: str = "") -> str:
+    def at(self, point: int, but: Collection[str] = ()) -> str:
         own = self.results
-        names = [name for name in own.swept if name != but] or own.swept
+        names = [name for name in own.swept if name not in but]
         return ", ".join(f"{pretty(k)} = {own.word(k, own.values(k)[point])}" for k in names)
 
     @property
@@ -88,10 +88,10 @@ class Findings:
 
     @property
     def headline(self) -> str:
+        better = better_law(self.results, self.at)
         if not self.compared:
-            fitted = "the estimates are in fit.csv; " * bool(self.results.spec.fit)
+            fitted = f"{better or 'the estimates are in fit.csv'}; " * bool(self.results.spec.fit)
             note = self.columns["answer_note"][0]
-            fitted = f"{better}; " if (better := better_law(self.results, self.at)) else fitted
             return fitted + note[0].lower() + note[1:-1]
         gap = f"{'gap up to' if len(self.gaps) > 1 else 'gap'} {percent(self.gaps[self.worst])}"
         if total := self.total_gap(self.worst):
@@ -101,7 +101,10 @@ class Findings:
         for name in (name for name in _MISSED if name in self.columns["answer_cause"]):
             cause += f"; the PDE misses that {_MISSED[name]}"
         caveat = ", with caveats" * any(self.columns["answer_caveats"])
-        return f"{gap}{cause}; within {self.limit}: {self.answer}{caveat}"
+        return (
+            f"{better}; " * bool(better)
+            + f"{gap}{cause}; within {self.limit}: {self.answer}{caveat}"
+        )
 
     def of_study(self) -> list[str]:
         if len(self.gaps) == 1:

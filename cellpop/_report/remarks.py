@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cellpop._input.schema import CONDITION
+from cellpop._input.text import plain_name
 from cellpop._methods import METHODS
 from cellpop._model.fitted import groups_of
 from cellpop._plots.names import pretty
@@ -90,7 +91,8 @@ def better_law(results: Results, at: Callable[..., str]) -> str:
     if len(ranked) < 2:
         return ""
     (least, (best, *_)), (second, (rival, *_)) = ranked[:2]
-    one, other = at(best, but=CONDITION), at(rival, but=CONDITION)
+    own = [plain_name(name) for sets in results.spec.conditions.values() for name in sets or ()]
+    one, other = (at(point, but=[CONDITION, *own]) for point in (best, rival))
     if second - least < _ALIKE:
         return f"the data support {one} and {other} alike, as their AIC differ by under {_ALIKE}"
     return f"the better law is {one}, whose AIC is {second - least:.1f} below that of {other}"

@@ -140,11 +140,17 @@ def test_an_export_is_read_by_following_the_hints(read, file, rows, source):
         (biotek(results=True), {"range": "$b$7:e11", "columns": {"time": 1, "cells": [3, 4]}}),
         (biotek(), {"range": "B7:E", "columns": BOTH}),
         (TABLE[1:], {"columns": {"time": 1, "cells": [2, 3]}}),
-        ([["", *TABLE[0]], *([i, *row] for i, row in enumerate(TABLE[1:]))], {"columns": {"cells": [3, 4]}}),
+        (
+            [["", *TABLE[0]], *([i, *row] for i, row in enumerate(TABLE[1:]))],
+            {"columns": {"cells": [3, 4]}},
+        ),
         ([["title"]] * 120 + TABLE, {"columns": BOTH}),
-        ([*zip(["time", "#1", "#2"], *TABLE[1:], strict=True)], {"layout": "rows", "columns": {"cells": ["#1", "#2"]}}),
+        (
+            [*zip(["time", "#1", "#2"], *TABLE[1:], strict=True)],
+            {"layout": "rows", "columns": {"cells": ["#1", "#2"]}},
+        ),
     ],
-)  # fmt: skip
+)
 @pytest.mark.parametrize("mark", [",", ";", "\t"])
 def test_an_export_with_its_columns_given(read, rows, source, mark):
     assert np.array(read("d.txt", rows, mark, **source)) == pytest.approx(np.array(READINGS))
@@ -154,7 +160,7 @@ def test_an_export_with_its_columns_given(read, rows, source, mark):
 def test_each_block_is_listed_and_its_line_chooses_it(read):
     rows = tecan(turned=True, second=True)
     second = by_the_hints(read, "d.xlsx", rows, choice=1, **SECONDS)
-    assert sorted(value for _, value in second) == sorted(sum(OTHER.values(), []))
+    assert sorted(value for _, value in second) == sorted(np.ravel(list(OTHER.values())))
     assert re.findall(r"range: .*", read.account) == [
         "range: A11:G15  # OD600",
         "range: A18:G22  # GFP",

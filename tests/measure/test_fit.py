@@ -146,7 +146,47 @@ def test_the_edge_of_a_step_does_not_stay_at_its_start(fit):
     result = fit(cells=cells, bounds=BOUNDS | {"k": [0.5, 6]}, noise=1e-6)
     assert 2.75 <= estimates(result)["k"] < 3.25  # all of which give the same sites
     assert estimates(result)["D"] == pytest.approx(2000, rel=0.02)
-    assert any("a small change in k changes nothing" in text for text in result["warnings"])
+    assert any("k acts in steps" in text for text in result["warnings"])
+    assert np.isnan(result["estimates"]["D"][1:]).all()
+
+
+@pytest.mark.parametrize(
+    ("initial", "has_intervals"),
+    [
+        ("8e-4 * (abs(x - 950) > 100 * k) * (0.97 + 0.01 * k)", False),  # a step on a slope
+        ("8e-4 * min(1, (abs(x - 950) > 100 * k) * (abs(x - 950) - 100 * k) / 80)", True),  # a ramp
+    ],
+)
+def test_only_a_true_staircase_loses_the_intervals(fit, initial, has_intervals):
+    result = fit(cells=CELLS | {"initial": initial}, bounds=BOUNDS | {"k": [0.5, 6]})
+    assert np.isfinite(result["estimates"]["D"]).all() == has_intervals
+    assert np.isfinite(result["limits"]["D"]) == has_intervals
+
+
+def test_the_cases_of_a_step_and_a_ramp():
+    step, ramp = (
+        fit_point(cellpop.load_study(ROOT / f"tests/cases/instruments/{name}.yaml"), {})
+        for name in ("step_interval", "step_interval_smooth")
+    )
+    assert np.isnan(step["estimates"]["D"][1:]).all()
+    assert ramp["estimates"]["D"][1] < step["estimates"]["D"][0] < ramp["estimates"]["D"][2]
+
+
+@pytest.mark.parametrize("quantity", ["cells", "front", "density"])
+def test_classes_are_observed_as_their_sum(tmp_path, study, tables, quantity):
+    """Classes that are all alike add up to one population of them all."""
+    place = ("x,", "2.5,") if quantity == "density" else ("", "")
+    (tmp_path / "d.csv").write_text(f"time,{place[0]}population,{quantity}\n2,{place[1]}a,0.1\n")
+    cells, other = {"mobility": 1, "growth": "1 - p"}, {"b": {"mobility": 1, "initial": "x > 9"}}
+    misfits = [
+        tables(study(populations=other | {"a": cells | own}, observations="d.csv", methods=["pde"]))
+        for own in (
+            {"initial": "0.6 * (x < 2)"},
+            {"initial": "0.1 * u * (x < 2)", "classes": {"u": [1, 2, 3]}},
+        )
+    ]
+    whole, parts = (one["misfits"]["rmse"].item() for one in misfits)
+    assert parts == pytest.approx(whole, rel=2e-3)
 
 
 def test_the_fit_goes_on_after_a_failed_trial():
