@@ -11,7 +11,6 @@ import xarray as xr
 
 from cellpop._columns import OPTIONAL, TABLES, TEXT
 from cellpop._errors import CellpopError, suggestion, warn
-from cellpop._input.netcdf import open_netcdf
 from cellpop._plots import results as drawn
 from cellpop._storage.parts import FORMULA_START
 
@@ -61,7 +60,7 @@ class Results:
             raise CellpopError(f"{folder}: not a study's results{suggestion(str(folder), others)}")
         self.folder = folder.absolute()
         self._drawn = drawn.Results(self.folder)
-        self._drawn.profiles = open_netcdf(self.folder / "profiles.nc")
+        self._profiles = self._drawn.profiles  # opened now, so that it is of the same run
         self._files = {}
         for name in _TABLES:
             if (path := folder / f"{name}.csv").exists():
@@ -100,7 +99,7 @@ class Results:
 
         One point comes in memory, on its own sites and times. All points are read as they are used.
         """
-        own, data = self._drawn, self._drawn.profiles
+        own, data = self._drawn, self._profiles
         if method is not None:
             if method not in own.methods:
                 hint = suggestion(str(method), own.methods)

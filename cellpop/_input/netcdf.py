@@ -27,7 +27,7 @@ def open_netcdf(path: Path, *, raw: bool = False, mapped: bool = True) -> Any:
     HDF5 shares state between the handles of one file, and can crash on its strings once one of
     them is closed. A memory map is a file of its own to HDF5, and outlasts
     a run that replaces the file. But what is read of it counts as the process's memory, so jobs,
-    which have no other handles, stream large files with `mapped=False`.
+    which have no other handles, stream their runs with `mapped=False`.
     """
     import netCDF4
     import xarray as xr

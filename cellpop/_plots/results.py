@@ -66,7 +66,7 @@ class Results:
 
     @cached_property
     def profiles(self) -> xr.Dataset:
-        return open_netcdf(self.folder / "profiles.nc", mapped=False)
+        return open_netcdf(self.folder / "profiles.nc")
 
     @cached_property
     def fits(self) -> list[list[dict[str, Any]]]:
