@@ -29,6 +29,8 @@ from cellpop._input.table import COMMENT, NO_NUMBERS, Table, account_of
 from cellpop._input.text import plain_name
 from cellpop._input.wide import is_wide, read_wide
 
+_MOST_MARGIN = 8  # columns before the headings, in a table that has them down a column
+
 
 def tabulate(part: Part, source: DataFile, setting: Setting) -> Table:
     if source.layout in ("times_across", "times_down"):
@@ -132,11 +134,18 @@ def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
         skipped |= {line: COMMENT for line, cells in rows if is_comment(cells)}
         rows = plain
     grid = list(map(list, zip(*(cells for _, cells in rows), strict=True)))
-    headings = [""] * len(rows) if unlabelled else grid.pop(0)
-    first = margin + 1 + (not unlabelled)
+    # The headings may follow columns of notes or of groups.
+    wanted = _wanted(source.columns if isinstance(source.columns, dict) else {}, setting)
+    known = [len(wanted.among(cells)) * wanted.satisfied_by(cells) for cells in grid[:_MOST_MARGIN]]
+    known = known if isinstance(source.columns, dict) else [0]
+    at = known.index(max(known))
+    count = at + 1 if any(known) or not unlabelled else 0
+    headings = grid[at] if count else [""] * len(rows)
     path = part.name.with_name(f"{part.name.name}, in column")
     header = Header(path, 0, headings, delimiter, Wanted(()))
-    table = _under(header, list(enumerate(grid, first)), source, setting)
+    table = _under(header, list(enumerate(grid, margin + 1))[count:], source, setting)
+    before = dict.fromkeys(range(margin + 1, margin + 1 + at), "before the headings")
+    table = replace(table, skipped=before | table.skipped)
     left_out = (*account_of(skipped), *account_of(table.skipped, "column"), *table.left_out)
     return replace(table, skipped={}, left_out=left_out)
 
@@ -154,5 +163,7 @@ def _under(header: Header, rows: list[Row], source: DataFile, setting: Setting) 
         # Columns of one name are replicates.
         places = {one: [i for i, name in enumerate(names, 1) if name == one] for one in QUANTITIES}
         named = {name: own for name, own in places.items() if len(own) > 1}
+    if str(named.get("time")).casefold() == "time":  # as if unsaid, so that it may come again
+        named = {role: own for role, own in named.items() if role != "time"}
     header = replace(header, cells=names, wanted=_wanted(named, setting))
     return assign(header, rows, named, source, setting, in_a_sheet=False)

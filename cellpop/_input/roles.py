@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from cellpop._errors import CellpopError
-from cellpop._input.cells import Row, bracket, is_number
+from cellpop._input.cells import Row, bracket, is_number, without_comments
 from cellpop._input.groups import is_deviation
 from cellpop._input.header import Choice, Header, NoHeader
-from cellpop._input.measurements import LABELS
+from cellpop._input.measurements import AXES, LABELS
 from cellpop._input.parts import Setting
 from cellpop._input.schema import QUANTITIES, DataFile
 from cellpop._input.table import Table, read_table
@@ -41,6 +41,8 @@ def assign(
     sources = _unnamed(header, sources, source, setting) | sources
     if not (source.quantity == "coordinates" or set(QUANTITIES) & set(sources)):
         raise NoHeader(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
+    if "time" not in named and header.stems.count("time") > 1 and "time" not in header.names:
+        doubts.append("it has several rows of times, and the first is read; see 'range'")
     doubts += [
         f"'{header.heading[name]}' is read as the {role}, though it seems to hold its errors"
         for role in QUANTITIES
@@ -56,13 +58,23 @@ def assign(
 def _recounted(
     header: Header, rows: list[Row], named: dict[Any, Any]
 ) -> tuple[dict[Any, Any], list[str]]:
-    """Earlier releases did not count empty columns, and their studies keep their meaning."""
-    numbers = [n for own in named.values() for n in by_label(own).values() if isinstance(n, int)]
-    blank = [n for n in numbers if header.cells[n - 1 : n] == [""]]
+    """Earlier releases did not count columns with no heading. Their count holds where a number
+    would now fall on an empty column, or on one that has another role; elsewhere it is warned of."""
+    choices = [one for own in named.values() for one in by_label(own).values()]
+    numbers = [one for one in choices if isinstance(one, int)]
     headed = [place for place, cell in enumerate(header.cells, 1) if cell]
-    below = [cells for line, cells in rows if line > header.line] if blank else []
-    if all(any(any(own[n - 1 : n]) for own in below) for n in blank) or max(numbers) > len(headed):
+    if not numbers or min(numbers) < 1 or max(numbers) > len(headed) or not header.line:
         return named, []
+    below = [cells for line, cells in without_comments(rows) if line > header.line]
+    blank = [n for n in range(1, headed[max(numbers) - 1]) if not header.cells[n - 1]]
+    empty = [n for n in blank if not any(any(cells[n - 1 : n]) for cells in below)]
+    if not blank or not header.wanted.among(header.cells):
+        return named, []
+    taken = {header.find(one) for one in choices if not isinstance(one, int)}
+    taken |= {"time", *AXES} - set(named)
+    if all(n not in empty and header.find(n) not in taken for n in numbers):
+        read = listed([f"{n} is '{header.heading[header.find(n)]}'" for n in numbers])
+        return named, [f"column {blank[0]} has no heading but is counted, so {read}"]
 
     def moved(given: Any) -> Any:
         if isinstance(given, dict):
@@ -72,7 +84,7 @@ def _recounted(
         return headed[given - 1] if isinstance(given, int) else given
 
     places = listed([f"{headed[n - 1]} for {n}" for n in numbers])
-    said = f"column {blank[0]} is empty, so only those with a heading are counted; write {places}"
+    said = f"column {blank[0]} has no heading, and is not counted; write {places}"
     return moved(named), [said]
 
 
@@ -95,8 +107,8 @@ def _doubts(
 def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting) -> Sources:
     """The columns that are known by their own headings, such as `time` or a population's name."""
     used = {name for own in named.values() for name in own.values()}
-    taken = {*named, *used, *header.wanted.required}
-    free = [name for name in header.wanted.known if name not in taken]
+    roles = {"time", *AXES, *QUANTITIES, "sd", *LABELS, *setting.populations} - {*named, *used}
+    free = [name for name in header.wanted.known if name in roles]
     counted = bool(set(QUANTITIES) & set(named))
     spare = {*QUANTITIES, *setting.populations} if counted else set()
     spare |= {stem for stem, name in zip(header.stems, header.names, strict=True) if name in used}
@@ -104,6 +116,9 @@ def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting)
     found = [name for name in header.names if name in free]
     own = {name: name for name in setting.populations if name in found}
     sources = {name: {"": name} for name in found if name not in own}
+    # With a row for each well, every block may repeat the times. The first are taken.
+    if "time" in free and "time" not in found and "time" in header.stems and not header.line:
+        sources["time"] = {"": header.names[header.stems.index("time")]}
     if not own or counted or set(QUANTITIES) & set(sources) or source.quantity == "coordinates":
         return sources
     if source.quantity is None and setting.axes[0] in {*found, *named}:

@@ -217,12 +217,13 @@ class _Body:
     def without_comments(self, rows: list[Row]) -> list[Row]:
         """A row such as `#7,0,50` is data if its first column holds labels."""
         comments = {}
+        is_labelled = 0 not in self.numeric and self.header.stems[0] not in ("t", "T")
         for line, cells in (row for row in rows if is_comment(row[1])):
-            fits = 0 not in self.numeric and len(cells) >= self.width
+            fits = is_labelled and len(cells) >= self.width and not any(cells[self.width :])
             fits = fits and all(map(is_value, _at(cells, self.keys)))
             fits = fits and all(is_value(c) or is_gap(c) for c in _at(cells, self.values))
             fits = fits and any(map(is_value, _at(cells, self.numeric)))
-            if not fits or cells[0].startswith("# "):
+            if not fits or cells[0].split(" ")[0] == "#":
                 comments[line] = COMMENT
             if fits and not cells[0][1:].isdigit() and not self.doubts:
                 taken = "left out as a comment" if line in comments else "read as data"

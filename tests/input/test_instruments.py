@@ -106,6 +106,7 @@ def test_the_cases_that_are_refused(name, said):
         cellpop.load_study(CASES / f"{name}.yaml").model()
 
 
+ROWS = {"layout": "rows", "columns": BOTH}
 SECONDS = {"scale": {"time": "1 / 3600"}}
 
 
@@ -133,17 +134,14 @@ def test_an_export_is_read_by_following_the_hints(read, file, rows, source):
     ("rows", "source"),
     [
         (incucyte(), {"columns": {"time": 2, "cells": [3, 4]}}),
-        (biotek(), {"columns": {"time": 2, "cells": [4, 5]}}),
+        ([["", *row] for row in incucyte()], {"columns": {"time": 3, "cells": [4, 5]}}),
+        ([["Cycles", 4], *(["", *row] for row in zip(*TABLE, strict=True))], ROWS),
         (biotek(), {"columns": BOTH}),
         (tecan(), {"columns": BOTH} | SECONDS),
         (tecan(turned=True), {"columns": BOTH, "layout": "rows"} | SECONDS),
         (biotek(results=True), {"range": "$b$7:e11", "columns": {"time": 1, "cells": [3, 4]}}),
         (biotek(), {"range": "B7:E", "columns": BOTH}),
         (TABLE[1:], {"columns": {"time": 1, "cells": [2, 3]}}),
-        (
-            [["", *TABLE[0]], *([i, *row] for i, row in enumerate(TABLE[1:]))],
-            {"columns": {"cells": [3, 4]}},
-        ),
         ([["title"]] * 120 + TABLE, {"columns": BOTH}),
         (
             [*zip(["time", "#1", "#2"], *TABLE[1:], strict=True)],
@@ -222,6 +220,9 @@ def timed(*times, heading="time"):
         ([*TABLE, [48, 390]], {"columns": BOTH}, "line 6 stops short"),
         ([*TABLE, [], *TABLE], {"columns": BOTH}, "blocks are pooled"),
         ([*TABLE[1:], ["GFP"], *TABLE[1:]], {"columns": ["time", "cells", "cells"]}, "are pooled"),
+        ([["", "time", "m", "n"], [0, 1, 5, 6]], {"columns": {"cells": 3}}, "so 3 is 'm'"),
+        ([["", "time", "m", "n"], ["", 1, 5, 6]], {"columns": {"cells": 2}}, "write 3 for 2"),
+        ([*zip(*TABLE, strict=True), ["time", 1, 2, 3, 4]], ROWS, "several rows of times"),
         (incucyte(), {"columns": {"time": 2, "cells": 5}}, "seems to hold its errors"),
         ([["time", "n (A)"], [1, 5]], {"columns": {"cells": "n (B)"}}, r"so 'n \(A\)' is read"),
         ([["time", 0, 2], [1, 5, 6]], {"columns": {"cells": 2}}, 'write "2"'),
