@@ -137,7 +137,8 @@ def _doubts(
         if steps[i]:
             yield (
                 f"{name} acts in steps, as in x < {name}, so its value is only the best of a "
-                "coarse search, and no estimate has an interval; write the formula as a smooth one"
+                "coarse search, and no estimate has an interval; "
+                "write the step as a ramp, one spacing wide"
             )
         elif (flat[i] and not partners) or margin[i] > 0.5:
             yield f"the data hardly constrain {name}"

@@ -9,6 +9,7 @@ _FORMS = (
     re.compile(rf"(?:(?P<d>\d+)(?:[.:]| days?,? ))?(?P<h>\d+):(?P<m>[0-5]\d):{_SECONDS}"),
     re.compile(r"(?P<h>\d+):(?P<m>[0-5]\d)"),
     re.compile(rf"PT(?P<h>\d+)H(?P<m>\d\d)M{_SECONDS}S"),  # OpenDocument
+    re.compile(r"(?P<s>\d+(?:[.,]\d+)?) ?s"),  # Tecan's Magellan
 )
 _SIZES = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
@@ -16,7 +17,7 @@ _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 def seconds_of(cell: str) -> float | None:
     """None if it is no such time. Two parts are taken for hours and minutes."""
-    for form in _FORMS if ":" in cell or cell.startswith("PT") else ():
+    for form in _FORMS if ":" in cell or cell.endswith(("s", "S")) else ():
         if found := form.fullmatch(cell):
             parts = found.groupdict("0").items()
             return sum(_SIZES[name] * float(text.replace(",", ".")) for name, text in parts)

@@ -13,6 +13,7 @@ _SUMMARY = re.compile(r"mean|average|avg|median|total|sum|s\.?d\.?|se|sem|std|st
 _DEVIATION = re.compile(
     r"(?<![a-z])(sd|sem|s\.[de]\.|std|stdev|stderr|(st|standard)\.? ?(dev|err)\w*)(?![a-z])"
 )
+TIME_WORDS = r"time|elapsed|day|hour|frame|^t$"
 _DATE = re.compile(r"\d+[-/.:]\d+")
 
 Column = Sequence[Hashable]

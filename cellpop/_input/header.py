@@ -240,6 +240,7 @@ def header_by_numbers(
         (line, cells)
         for line, cells in split(uncommented(top_of(text)), delimiter)
         if line < first[0] and 2 * len(filled(cells)) > len(filled(first[1]))
+        if not (keys and all(is_value("".join(cells[key - 1 : key])) for key in keys))
     ]
 
     def likeness(row: Row) -> tuple[int, ...]:

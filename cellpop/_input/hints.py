@@ -1,6 +1,8 @@
 """For a table that cannot be read as it is: what was found, and the lines that would read it."""
 
+import json
 import re
+from typing import Any
 
 from cellpop._input.blocks import blocks_in
 from cellpop._input.cells import (
@@ -11,12 +13,13 @@ from cellpop._input.cells import (
     split,
     without_comments,
 )
-from cellpop._input.groups import is_deviation, is_summary
+from cellpop._input.groups import TIME_WORDS, is_deviation, is_summary
 from cellpop._input.parts import Part, Setting
 from cellpop._input.schema import QUANTITIES, DataFile
 from cellpop._wording import quoted
 
-_TIME, _PLACE = r"time|elapsed|day|hour|frame|^t$", r"position|distance|^x$"
+_PLACE = r"position|distance|^x$"
+_WELL = re.compile(r"(?<![A-Za-z])[A-P]\d\d?\b|\d+")
 _OF_THE_INSTRUMENT = re.compile(r"cycle|temp|t ?°|kinetic read", re.I)
 
 
@@ -34,11 +37,12 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
     above = [cells for line, cells in rows if line < body[0][0]]
     headings = max(reversed(above), key=lambda cells: len(filled(cells)), default=[])
     down, across = (
-        re.search(f"{_TIME}|{_PLACE}", "\n".join(own), re.I | re.M) for own in (labels, headings)
+        re.search(f"{TIME_WORDS}|{_PLACE}", "\n".join(own), re.I | re.M)
+        for own in (labels, headings)
     )
     is_flat = len(first) > len(body) + 1 and not across
     if labelled and (source.layout == "rows" or down or is_flat):
-        return f"{_columns(labels, source, setting)}\n  layout: rows"
+        return f"{_columns(labels, source, setting, labels[0])}\n  layout: rows"
     if not all(is_value(cell) or is_gap(cell) for cell in first) and (
         len(filled(first)) > len(filled(headings))
     ):
@@ -60,24 +64,35 @@ def _list_of_columns(count: int, setting: Setting) -> str:
     return f"; it has no headings, so add lines such as\n  {line}{more}"
 
 
-def _columns(headings: list[str], source: DataFile, setting: Setting) -> str:
-    """An unknown quantity is left for the user to fill in, as a wrong guess would be read."""
-    headings = list(filter(None, headings))
-    words = {"time": _TIME} | ({setting.axes[0]: _PLACE} if setting.dimensions else {})
+def _columns(headings: list[str], source: DataFile, setting: Setting, first: str = "") -> str:
+    """An unknown quantity is left for the user to fill in, as a wrong guess would be read.
+
+    For a row for each well, the `first` holds the times unless a heading speaks of them.
+    """
+    headings = list(dict.fromkeys(filter(None, headings)))
+    words = {"time": TIME_WORDS} | ({setting.axes[0]: _PLACE} if setting.dimensions else {})
     found = {role: h for role in words for h in headings[::-1] if re.search(words[role], h, re.I)}
-    rest = [
-        quoted(h)
-        for h in dict.fromkeys(headings)
-        if not (h in found.values() or is_summary(h) or is_deviation(h))
-        and not _OF_THE_INSTRUMENT.match(h)
-    ]
-    line = {role: quoted(heading) for role, heading in found.items()}
+    found = found or ({"time": first} if first and not setting.dimensions else {})
+    line, note = {role: quoted(heading) for role, heading in found.items()}, ""
+    given: dict[Any, Any] = source.columns if isinstance(source.columns, dict) else {}
     quantity = source.quantity or ("QUANTITY" if setting.dimensions else "cells")
-    if quantity != "coordinates":
-        line[quantity] = rest[0] if len(rest) == 1 else f"[{', '.join(rest)}]"
-    note = "# a list gives replicates"
-    if quantity == "QUANTITY":
+    if set(given) & set(QUANTITIES):
+        if set(line) <= set(given) and not first:
+            return ""  # a heading is misspelt, and the message lists the right ones
+        line |= {role: json.dumps(own, ensure_ascii=False) for role, own in given.items()}
+    elif quantity != "coordinates":
+        rest = [
+            h
+            for h in headings
+            if not (h in found.values() or is_summary(h) or is_deviation(h))
+            and not _OF_THE_INSTRUMENT.match(h)
+        ]
+        # Only headings that differ in no more than a well or a number are surely replicates.
+        alike = [quoted(h) for h in rest if _WELL.sub("", h) == _WELL.sub("", rest[0])]
+        line[quantity] = alike[0] if len(alike) == 1 else f"[{', '.join(alike)}]"
+        note = "  # a list is pooled as replicates; for groups, see 'conditions'"
+    if "QUANTITY" in line:
         note += f"\n  # QUANTITY is one of {', '.join(QUANTITIES)}"
         note += "; if each row is a cell, write quantity: coordinates"
     pairs = ", ".join(f"{role}: {heading}" for role, heading in line.items())
-    return f"; name the columns, with a line such as\n  columns: {{{pairs}}}  {note}"
+    return f"; name the columns, with a line such as\n  columns: {{{pairs}}}{note}"

@@ -147,7 +147,7 @@ def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
     before = dict.fromkeys(range(margin + 1, margin + 1 + at), "before the headings")
     table = replace(table, skipped=before | table.skipped)
     left_out = (*account_of(skipped), *account_of(table.skipped, "column"), *table.left_out)
-    return replace(table, skipped={}, left_out=left_out)
+    return replace(table, skipped={}, left_out=left_out, noun="column")
 
 
 def _under(header: Header, rows: list[Row], source: DataFile, setting: Setting) -> Table:
@@ -159,7 +159,9 @@ def _under(header: Header, rows: list[Row], source: DataFile, setting: Setting) 
         names = named
         if len(names) != len(rows[0][1]):
             cause = f"it has {len(rows[0][1])} columns, and 'columns' names {len(names)}"
-            raise CellpopError(f"{header.path}:{rows[0][0]}: {cause}")
+            is_turned = len(names) == len(rows) and source.layout is None
+            hint = "; if those are its rows, add\n  layout: rows" * is_turned
+            raise CellpopError(f"{header.path}:{rows[0][0]}: {cause}{hint}")
         # Columns of one name are replicates.
         places = {one: [i for i, name in enumerate(names, 1) if name == one] for one in QUANTITIES}
         named = {name: own for name, own in places.items() if len(own) > 1}

@@ -70,10 +70,11 @@ def _read(whole: Part, source: DataFile, setting: Setting) -> Densities:
     except csv.Error as error:
         raise CellpopError(f"{part.name}: not a readable CSV file: {error}") from None
     except CellpopError as error:
-        hint = ""
-        if "\n" not in str(error) and not source.range and (lines := choices(whole.text)):
+        hint, is_unnamed = "", isinstance(error, NoHeader)
+        lines = [] if "\n" in str(error) or source.range else choices(whole.text)
+        if len(lines) > is_unnamed:
             hint = "; to read one block of it, add one of" + "".join(f"\n  {x}" for x in lines)
-        elif isinstance(error, NoHeader):
+        elif is_unnamed:
             hint = advice(part, source, setting)
         raise CellpopError(f"{error}{hint}") from None
     blocks = [f"{part.name} has the blocks", *(f"  {line}" for line in choices(whole.text))]
@@ -91,6 +92,8 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
         if "did you mean" in hint and hint.split("'")[1] not in {*table.columns, *part.labels}:
             raise CellpopError(f"{path}: unknown column '{name}'{hint}")
     table = with_elapsed_times(_with_labels(table, part), source, setting)
+    if setting.needs_times and "time" not in table.columns and source.time is None:
+        raise NoHeader(f"{path}: no column gives the 'time', nor does a key of that name")
     column = _quantity(table, source, setting)
     quantity = column if setting.dimensions else "cells"
     axes = [axis for axis in AXES if axis in table.columns and quantity in _IN_SPACE]
@@ -164,8 +167,8 @@ def _doubts(table: Table, quantity: str, keys: tuple[list[Any], ...]) -> Iterato
     cells = zip(table.lines, table.columns[quantity], strict=True)
     if over := [line for line, cell in cells if cell.casefold() in SATURATED]:
         yield (
-            f"{len(over):,} reading(s), from line {min(over)} on, are over the instrument's range "
-            "and count as missing, so the highest values are lacking"
+            f"{len(over):,} reading(s), from {table.noun} {min(over)} on, are over the "
+            "instrument's range and count as missing, so the highest values are lacking"
         )
 
 

@@ -124,3 +124,4 @@ class Setting(NamedTuple):
     populations: tuple[str, ...]
     span: tuple[float, float]  # of the first axis
     time_unit: str = ""
+    needs_times: bool = False  # as observations do, and a start does not

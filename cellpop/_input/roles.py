@@ -1,12 +1,13 @@
 """Which columns of a table hold the time, the place, the labels and the quantity."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from cellpop._errors import CellpopError
 from cellpop._input.cells import Row, bracket, is_number, without_comments
-from cellpop._input.groups import is_deviation
+from cellpop._input.groups import TIME_WORDS, is_deviation
 from cellpop._input.header import Choice, Header, NoHeader
 from cellpop._input.measurements import AXES, LABELS
 from cellpop._input.parts import Setting
@@ -41,8 +42,6 @@ def assign(
     sources = _unnamed(header, sources, source, setting) | sources
     if not (source.quantity == "coordinates" or set(QUANTITIES) & set(sources)):
         raise NoHeader(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
-    if "time" not in named and header.stems.count("time") > 1 and "time" not in header.names:
-        doubts.append("it has several rows of times, and the first is read; see 'range'")
     doubts += [
         f"'{header.heading[name]}' is read as the {role}, though it seems to hold its errors"
         for role in QUANTITIES
@@ -51,15 +50,42 @@ def assign(
     ]
     roles = {role: own.values() for role, own in sources.items()}
     table = read_table(header, rows, roles, in_a_sheet)
-    replicated = any(isinstance(named.get(role), list) for role in (*QUANTITIES, "sd"))
-    return _stacked(replace(table, doubts=(*table.doubts, *doubts)), sources, LABELS[replicated])
+    doubts += _other_times(table, sources)
+    by_population = any(
+        isinstance(named[role], dict) if role in named else set(own) <= set(setting.populations)
+        for role, own in sources.items()
+        if "" not in own
+    )
+    return _stacked(
+        replace(table, doubts=(*table.doubts, *doubts)), sources, LABELS[not by_population]
+    )
+
+
+def _other_times(table: Table, sources: Sources) -> Iterator[str]:
+    """Between the times and the readings, another block may start with times of its own."""
+    assert table.header
+    header = table.header
+    place = {name: i for i, name in enumerate(header.names)}
+    times = [place[name] for name in sources.get("time", {}).values()]
+    read = [place[name] for role in QUANTITIES for name in sources.get(role, {}).values()]
+    if not (times and read):
+        return
+    between = header.names[min(*times, *read) : max(*times, *read) + 1]
+    # A turned table has lost the blank rows between its blocks.
+    is_parted = not header.line or any(name not in table.others for name in between)
+    for name in between if is_parted else ():
+        if place[name] not in times + read and re.search(TIME_WORDS, name, re.I):
+            own, other = header.cells[times[0]], header.heading[name]
+            said = f"the times are read from '{own}', but '{other}' lies nearer some readings"
+            yield f"{said}; if those are another block, choose it with 'range'"
+            return
 
 
 def _recounted(
     header: Header, rows: list[Row], named: dict[Any, Any]
 ) -> tuple[dict[Any, Any], list[str]]:
-    """Earlier releases did not count columns with no heading. Their count holds where a number
-    would now fall on an empty column, or on one that has another role; elsewhere it is warned of."""
+    """Earlier releases did not count columns with no heading. Their count holds where a
+    number would now fall on an empty column, or on one with another role. Elsewhere it warns."""
     choices = [one for own in named.values() for one in by_label(own).values()]
     numbers = [one for one in choices if isinstance(one, int)]
     headed = [place for place, cell in enumerate(header.cells, 1) if cell]
@@ -97,7 +123,8 @@ def _doubts(
         for label, choice in own.items():
             found = header.heading[sources[role][label]]
             if isinstance(choice, int):
-                if str(choice) in headings and found != str(choice):
+                could_be_headings = role != "time" and headings >= set(map(str, own.values()))
+                if could_be_headings and found != str(choice):
                     said = f"{choice} is read as a place, that of '{found}'"
                     yield f'{said}; for the column with that heading, write "{choice}"'
             elif all(notes := [bracket(str(choice)), bracket(found)]) and not same_unit(*notes):
@@ -116,6 +143,10 @@ def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting)
     found = [name for name in header.names if name in free]
     own = {name: name for name in setting.populations if name in found}
     sources = {name: {"": name} for name in found if name not in own}
+    for role in set(QUANTITIES) & set(sources):  # cells_1 and cells_2 are replicates
+        numbered = [h for h in header.cells if re.fullmatch(rf"{role}[ _]\d+", h, re.I)]
+        if header.heading[role] in numbered and len(numbered) > 1:
+            sources[role] = {heading: header.find(heading) for heading in numbered}
     # With a row for each well, every block may repeat the times. The first are taken.
     if "time" in free and "time" not in found and "time" in header.stems and not header.line:
         sources["time"] = {"": header.names[header.stems.index("time")]}

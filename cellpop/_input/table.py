@@ -13,6 +13,7 @@ import numpy as np
 from cellpop import _limits
 from cellpop._errors import CellpopError
 from cellpop._input.cells import (
+    SATURATED,
     Row,
     bracket,
     is_comment,
@@ -23,6 +24,7 @@ from cellpop._input.cells import (
     split,
     uncommented,
 )
+from cellpop._input.clock import seconds_of
 from cellpop._input.header import Header, NoHeader, Wanted, find_header
 from cellpop._input.measurements import AXES
 from cellpop._input.schema import QUANTITIES
@@ -31,6 +33,7 @@ from cellpop._input.units import is_unit
 from cellpop._wording import listed
 
 _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([., ']\d{3})+([.,]\d+)?")
 _DATE = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
 _MOST_HEADING_ROWS = 4
 COMMENT, NO_NUMBERS = "as comments", "with no numbers"
@@ -56,6 +59,7 @@ class Table:
     skipped: dict[int, str] = field(default_factory=dict)  # the other lines, with the reasons
     left_out: tuple[str, ...] = ()  # whatever else is not read
     doubts: tuple[str, ...] = ()
+    noun: str = "line"  # what `lines` count, which is the columns if the table was turned
 
     def only(self, kept: list[bool]) -> "Table":
         columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
@@ -83,6 +87,7 @@ class Table:
             if is_gap(cell):
                 return "" if gaps else "the value is missing"
             hint = "; give the time that has elapsed" * bool(_DATE.search(cell))
+            hint = "; write it without grouping" if _GROUPED.fullmatch(cell) else hint
             return f"'{cell}' is not a finite number{hint}"
         if _MAYBE_GROUPED.fullmatch(plain_maths(cell)) and self._marks != {cell[-4]}:
             cause = f"'{cell}' could be thousands or a decimal; write it without grouping"
@@ -168,6 +173,10 @@ def read_columns(path: Path, known: list[str]) -> Table:
     return replace(table, columns=columns, others=tuple(n for n in headed if n not in known))
 
 
+def _is_nothing(cell: str) -> bool:
+    return is_gap(cell) or (is_number(cell) and number_of(cell) == 0)
+
+
 def _at(cells: list[str], places: list[int]) -> list[str]:
     return [cells[i] if i < len(cells) else "" for i in places]
 
@@ -250,7 +259,10 @@ class _Body:
             keys, values = _at(cells, self.keys), _at(cells, self.values)
             is_a_note = not any(map(is_value, keys + values))
             # A gap at a place stays, so that a profile that ends in gaps is known to.
-            is_unread = all(map(is_gap, values)) and not any(map(is_value, _at(cells, self.places)))
+            is_unread = all(is_gap(cell) and cell.casefold() not in SATURATED for cell in values)
+            is_unread &= not any(map(is_value, _at(cells, self.places)))
+            # Some readers pad with zeros, in the time too.
+            is_unread |= list(map(seconds_of, keys)) == [0] and all(map(_is_nothing, values))
             if not (is_a_note or (is_unread and values)):
                 break
             tail[line] = "after the last reading"

@@ -31,7 +31,7 @@ _Rows = list[tuple[int, list[str]]]
 
 def _reading(cell: str) -> tuple[str, str] | None:
     """The number and the unit in a heading such as `12 h`, `t = 12` or `Day 1`."""
-    if seconds_of(cell) is not None:
+    if seconds_of(cell) is not None and not cell.endswith("s"):
         return cell, ""
     if not (found := _LABEL.fullmatch(plain_maths(cell))) or not is_number(found[2]):
         return None

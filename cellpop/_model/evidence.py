@@ -87,7 +87,9 @@ class Evidence:
         axes = grid.axes if grid.shells or source.quantity == "coordinates" else ("x", "y", "z")
         spec = self.study.spec
         names = (*spec.populations, *self.study.classes)
-        setting = Setting(axes, len(spec.axes), names, (first[0], first[-1]), spec.units.time)
+        setting = Setting(
+            axes, len(spec.axes), names, (first[0], first[-1]), spec.units.time, all_times
+        )
         with self._reading(key):
             data = read_densities(self.study.path.parent, source, setting, all_times=all_times)
             return data if spec.well_mixed else binned(data, grid, source.bin)

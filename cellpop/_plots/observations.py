@@ -17,7 +17,6 @@ from cellpop._plots.names import number, pretty
 from cellpop._plots.results import Results, spread
 
 _MOST_SERIES, _MOST_TIMES, _MOST_ACROSS = 12, 6, 4
-_FEWEST_FOR_A_LINE = 8  # places or times; through fewer, straight pieces would pass for the model
 _WORDS = {"count": "cells in a bin", "cells": "number of cells", "front": "front position"}
 _RIVAL_DASHES = (":", "-.", (0, (6, 2)))
 _SAVED = {"cells": "mean_cells", "front": "mean_position", "gap": "mean_gap"}
@@ -218,6 +217,11 @@ def _line(method: str, colour: Any, results: Results) -> dict[str, Any]:
     return look | ({"linestyle": "-", "linewidth": 1.4} if len(results.compared) == 1 else {})
 
 
+def _is_a_line(results: Results, one: _Series, nodes: np.ndarray) -> bool:
+    """Straight pieces through few places or times, or across events, would pass for the model."""
+    return len(nodes) >= (50 if results.spec.events and not one.placed else 8)
+
+
 def _model(
     ax: Any, results: Results, one: _Series, rows: xr.Dataset, across: str, method: str, colour: Any
 ) -> dict[str, Any]:
@@ -225,14 +229,14 @@ def _model(
     x, first = np.unique(rows[across], return_index=True)
     own = rows.isel(observation=first).sel({"method": method})
     band = own["predicted_low"], own["predicted_high"]
-    if len(x) >= _FEWEST_FOR_A_LINE:
+    if _is_a_line(results, one, x):
         ax.fill_between(x, *band, color=colour, alpha=0.2, linewidth=0)
     else:
         ax.vlines(x, *band, color=colour, alpha=0.25, linewidth=5, zorder=1)
     curve = _curve(results, one, own, method) if len(x) else None
     x, y = curve if curve and len(curve[0]) > len(x) else (x, own["predicted"].to_numpy())
     look = _line(method, colour, results)
-    if len(x) < _FEWEST_FOR_A_LINE:
+    if not _is_a_line(results, one, x):
         look |= {"color": colour, "linestyle": "", "marker": style.MARKERS[method], "markersize": 7}
         look |= {"markerfacecolor": "none", "markeredgewidth": 0.8}
     ax.plot(x, y, **look)

@@ -202,7 +202,9 @@ def _against_parameter(ax: Any, results: Results, panel: Panel, name: str) -> di
     ax.set_xlabel(style.literal(pretty(name)))
     ax.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)  # though values be missing
     if name in results.words:
-        ax.set_xticks(levels[name], [results.word(name, kind) for kind in levels[name]])
+        ax.set_xticks(
+            levels[name], [style.literal(results.word(name, kind)) for kind in levels[name]]
+        )
         ax.set_xlim(x.min() - 0.5, x.max() + 0.5)
     elif x.min() > 0 and (
         results.spec.convergence

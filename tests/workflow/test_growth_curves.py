@@ -14,7 +14,7 @@ from support import CELLS, ROOT
 
 import cellpop
 
-NAMES = ["+serum", "-serum", "'=x", "010", "NA"]
+NAMES = ["+serum", "-serum", "'=x", "010", "$NA_$"]
 
 
 def logistic(time, start, rate, capacity):
