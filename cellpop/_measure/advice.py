@@ -62,6 +62,8 @@ def more_realisations(realisations: int) -> int:
 
 def more_cells(model: Model, cells: np.ndarray) -> str:
     """With N cells on a site the bias falls as 1 / N, but behind a pulled front as 1 / ln² N."""
+    if model.grid.size == 1:
+        return "Halving that part takes at least twice as many cells."
     section, pulled = model.grid.cross_section, max(4.0, max(cells.max(), 1) ** (math.sqrt(2) - 1))
     return (
         f"Halving that part takes at least twice the cells per site (cross_section {2 * section:g})"

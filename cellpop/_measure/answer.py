@@ -157,20 +157,7 @@ class Comparison:
                 f"Only the mean is that close: the number in {model.names[spread.argmax()]}"
                 f" varies between realisations by {percent(spread.max())} (standard deviation)."
             )
-        assert self.fronts is not None
-        own = self.ibm.moments["distance"]
-        # Up to the last time at which both have a front, which may since have met a wall.
-        last = (np.isfinite(own.mean + self.fronts) * np.arange(len(model.times))).argmax(axis=1)
-        at = np.arange(len(last)), last
-        cells, pde = (front[at] - front[:, 0] for front in (own.mean, self.fronts))
-        allowed = np.maximum(self.tolerance * np.abs(pde), model.grid.spacing / 2)
-        excess = np.nan_to_num(np.abs(cells - pde) - np.nan_to_num(own.margin[at]) - allowed)
-        if excess[row := excess.argmax()] > 0:
-            yield (
-                f"The fronts differ by more: by t = {model.times[last[row]]:g} that of "
-                f"{self.ibm.lines.names[row]} has advanced {cells[row]:.3g} in the IBM, and "
-                f"{pde[row]:.3g} in the refined PDE."
-            )
+        yield from self._of_fronts()
         if self.convergence and self.convergence.doubt_of_fronts:
             yield f"The PDE's {self.convergence.doubt_of_fronts}."
         lost = [_unsampled(one.initial, model) for one in model.populations]
@@ -179,6 +166,24 @@ class Comparison:
                 "Both start from the formula's values on the sites, whose sum for "
                 f"{model.names[np.argmax(lost)]} is {percent(max(lost))} from its integral."
             )
+
+    def _of_fronts(self) -> Iterator[str]:
+        """Behind a large colony, a front that is far off is a small share of the cells."""
+        assert self.fronts is not None
+        own, names = self.ibm.moments["distance"], self.ibm.lines.names
+        cells, pde = (front[:, -1] - front[:, 0] for front in (own.mean, self.fronts))
+        allowed = np.maximum(self.tolerance * np.abs(pde), self.model.grid.spacing / 2)
+        excess = np.nan_to_num(np.abs(cells - pde) - np.nan_to_num(own.margin[:, -1]) - allowed)
+        if excess[row := excess.argmax()] > 0:
+            yield (
+                f"The fronts differ by more: that of {names[row]} has moved by {cells[row]:+.3g} "
+                f"in the IBM, and by {pde[row]:+.3g} in the refined PDE."
+            )
+        always, in_pde = own.count[:, -1] == self.ibm.realisations, np.isfinite(self.fronts[:, -1])
+        alone = np.where(in_pde, own.count[:, -1] == 0, always) & self.present[-1, : len(names)]
+        if alone[row := alone.argmax()]:
+            one, other = ("IBM", "refined PDE")[:: -1 if in_pde[row] else 1]
+            yield f"At the end, {names[row]} has a front in the {one}, but none in the {other}."
 
     def _explain(self, answer: str, row: int) -> tuple[str, list[str]]:
         """The main cause, and the sentences that give the reason and the advice."""

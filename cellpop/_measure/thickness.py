@@ -22,24 +22,45 @@ def hidden_error(model: Model, saved: np.ndarray) -> tuple[np.ndarray, float]:
     """A bound on each population's relative L1 error from that, in (time, row, *space), and one
     on the number of sites by which its fronts are misplaced, however large the colony behind them.
 
-    A thin front moves at no more than 2 √(D r), which bounds what it could have swept. Coupled
-    rows can also relay signals and form patterns: if most of one's variation is thin, nothing does.
+    A thin front's speed is bounded, in the equation and on the grid, and so is what it could have
+    swept. Coupled rows can also relay signals and form patterns: if most of one's variation is
+    thin, nothing bounds the error.
     """
-    grid, last = model.grid, len(model.times) - 1
+    grid, cells, last = model.grid, slice(len(model.names)), len(model.times) - 1
+    unbounded = np.full(len(model.names), math.inf), 0.0
     if _misses_a_feature(model):
-        return np.full(len(model.names), math.inf), 0.0
-    for time in sorted({0, last // 2, last} if model.coupled else {last}):
-        state = saved[time]
-        variation, thin, swept = np.sum(
-            [_across(model, state, model.times[time], axis) for axis in range(len(grid.shape))], 0
-        )
-        sizes = (state * grid.volumes).reshape(len(state), -1).sum(axis=1)
-        if model.coupled and (thin > np.maximum(variation / 2, _UNIFORM * sizes)).any():
-            return np.full(len(model.names), math.inf), 0.0
-    cells = slice(len(model.names))
-    return (swept / np.maximum(sizes, 1))[cells], float(
-        (swept / np.maximum(variation, 1))[cells].max()
-    )
+        return unbounded
+
+    def across(state: np.ndarray, index: int) -> np.ndarray:
+        axes = range(len(grid.shape))
+        return np.sum([_across(model, state, model.times[index], axis) for axis in axes], 0)
+
+    sizes = (saved * grid.volumes).reshape(*saved.shape[:2], -1).sum(axis=2)
+    for index in sorted({0, last // 2, last}) if model.coupled else ():
+        variation, thin, _ = across(saved[index], index)
+        if (thin > np.maximum(variation / 2, _UNIFORM * sizes[index])).any():
+            return unbounded
+    ends = [saved[last], *[_wounded(model, saved[last])] * _has_had_edges(model, saved[0])]
+    variation, _, swept = np.transpose([across(state, last) for state in ends], (1, 0, 2))
+    misplaced = swept / np.maximum(variation, 1) * (variation > _UNIFORM * sizes[last])
+    errors = swept.max(axis=0) / np.maximum(sizes[last], 1)
+    return errors[cells], float(min(misplaced[:, cells].max(), max(grid.shape)))
+
+
+def _has_had_edges(model: Model, start: np.ndarray) -> bool:
+    """Whether the start, an event or an influx treats some places otherwise than others."""
+    laws = [law for event in model.events for _, law in (*event.survival, *event.set)]
+    laws += [term.law for one in model.populations for term in terms_of(one, Kind.INFLUX)]
+    is_uneven = any(np.ptp(row) > row.max() / 2 for row in start[: len(model.names)])
+    return is_uneven or any(law.names & set(model.grid.axes) for law in laws)
+
+
+def _wounded(model: Model, state: np.ndarray) -> np.ndarray:
+    """With half of the domain cleared. Its edge stands in for fronts that are gone by the end,
+    which on coarse grids they may be far too soon."""
+    wounded = state.copy()
+    wounded[: len(model.names), : model.grid.shape[0] // 2] = 0
+    return wounded
 
 
 def _misses_a_feature(model: Model) -> bool:
@@ -71,8 +92,11 @@ def _across(model: Model, state: np.ndarray, time: float, axis: int) -> np.ndarr
     for row, steps in enumerate(np.abs(ahead - state) * grid.volumes):
         with np.errstate(all="ignore"):
             spread, rate = _coefficients(model, (state + ahead) / 2, time, row)
-            thin = (spread > 0) & (spread < rate * (grid.spacing / model.pde.refine) ** 2)
-            travel = np.where(thin, 2 * np.sqrt(spread * rate) * model.times[-1], 0)
+            box = grid.spacing / model.pde.refine
+            thin = (spread > 0) & (spread < rate * box**2)
+            # The lattice's Fisher speed is below this, and the equation's 2 √(D r) is below that.
+            speed = 2 * rate * box / np.maximum(np.log(rate * box**2 / spread), 1)
+            travel = np.where(thin, speed * model.times[-1], 0)
         found.append([steps.sum(), (steps * thin).sum(), np.nansum(steps * travel) / grid.spacing])
     return np.transpose(found)
 

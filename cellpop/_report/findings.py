@@ -162,6 +162,7 @@ class Findings:
             counts[f"it misses that {missed}"] = int(
                 ((self.columns["answer_cause"] == cause) & (self.answers == "no")).sum()
             )
+            counts["it cannot"] -= counts[f"it misses that {missed}"]
         return (
             f"{claim} {where}{''.join(f'; at {n:,}, {text}' for text, n in counts.items() if n)}."
         )

@@ -102,17 +102,40 @@ def test_a_yes_says_that_the_fronts_differ(answer):
     cells = {"a": {"diffusion": 0.005, "growth": "(1 - rho) * (rho - 0.3)", "initial": "x < 180"}}
     domain = {"x": [0, 199], "spacing": 1, "cross_section": 1e5}
     row = answer(domain=domain, time={"save": [100]}, populations=cells, realisations=4)
-    said = re.search(r"advanced (\S+) in the IBM, and (\S+) in the refined", row["answer_note"])
+    said = re.search(r"moved by (\S+) in the IBM, and by (\S+) in the", row["answer_note"])
     assert row["answer"] == "yes"
     assert [float(said[1]), float(said[2])] == pytest.approx([0, 2], abs=0.15)
 
 
-def test_a_front_that_has_met_the_wall_is_compared_before_that(answer):
+def test_a_yes_says_that_only_the_pdes_front_has_met_the_wall(answer):
     cells = {"a": {"diffusion": 0.01, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 220.5"}}
     domain, time = {"x": [0, 225], "spacing": 1, "cross_section": 1e4}, {"every": 25, "until": 200}
     row = answer(domain=domain, time={"save": time}, populations=cells, realisations=4)
     assert row["answer"] == "yes"
-    assert "The fronts differ by more" in row["answer_note"]
+    assert "a has a front in the IBM, but none in the refined PDE" in row["answer_note"]
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        {"initial": "x < 10"},
+        {"initial": 1, "events": [{"at": 1, "survival": {"a": "x < 10"}}]},
+    ],
+)
+def test_grids_that_agree_because_each_fills_the_domain_too_soon(answer, start):
+    """The true front moves at 2 √(D r), from 9.5 to 13.5 of the 20 that the IBM fills."""
+    cells = {"a": {"diffusion": 1e-4, "growth": "1 - rho", "initial": start["initial"]}}
+    keys = {"domain": {"x": [0, 19], "spacing": 1, "cross_section": 1e6}, "realisations": 4}
+    row = answer(populations=cells, events=start.get("events", []), time={"save": [200]}, **keys)
+    assert row["answer"] == "no"
+    assert row["discrepancy_low"] < 20 / 13.9 - 1 < row["discrepancy_high"]
+
+
+def test_a_front_that_races_on_every_quick_grid_gives_no_false_no(answer):
+    """The true front and the IBM's move 2 and 3 sites, and that of a coarse grid over 20."""
+    cells = {"a": {"diffusion": 1e-6, "growth": "1 - rho", "initial": "x < 100"}}
+    domain, time = {"x": [0, 120], "spacing": 1, "cross_section": 3000}, {"save": [1000]}
+    assert answer(domain=domain, time=time, populations=cells, realisations=4)["answer"] != "no"
 
 
 def test_a_front_that_no_affordable_grid_resolves_is_warned_of(found, monkeypatch):
@@ -122,7 +145,7 @@ def test_a_front_that_no_affordable_grid_resolves_is_warned_of(found, monkeypatc
     domain = {"x": [0, 920], "spacing": 1, "cross_section": 1e4}
     tables = found(domain=domain, time={"save": [2000], "step": 0.1}, populations=cells)
     said = re.search(r"off by up to (\d+) sites", tables["warnings"]["warning"].item())
-    assert 7 <= int(said[1]) < 30
+    assert 7 <= int(said[1]) < 100
     assert said[0] in tables["answers"]["answer_note"].item()
 
 
