@@ -93,7 +93,8 @@ def _sides(shape: tuple[int, ...]) -> list[int]:
 
 
 def _choose(path: Path, variables: dict[str, _Variable], chosen: str | None) -> list[str]:
-    """Several variables make one table if a vector is among them, and all have its length."""
+    """Several variables make one table if a vector is among them, and all have its length; or
+    if they are a matrix and a vector for each of its sides."""
     if chosen is not None and chosen not in variables:
         raise CellpopError(f"{path}: no variable '{chosen}'{suggestion(chosen, variables)}")
     offered = variables if chosen is None else {chosen: variables[chosen]}
@@ -109,15 +110,26 @@ def _choose(path: Path, variables: dict[str, _Variable], chosen: str | None) -> 
     if sum(map(math.prod, sides.values())) > _limits.WORKBOOK_CELLS:
         raise CellpopError(f"{path}: over the limit of {_limits.WORKBOOK_CELLS:,} values")
     lengths = {own[0] for own in sides.values() if len(own) == 1}
-    if len(sides) > 1 and (len(lengths) != 1 or any(not lengths & {*s} for s in sides.values())):
+    is_a_table = len(lengths) == 1 and all(lengths & {*own} for own in sides.values())
+    is_a_grid = len(sides) == 3 and sorted(lengths) in (sorted(s) for s in sides.values() if s[1:])
+    if len(sides) > 1 and not (is_a_table or is_a_grid):
         lines = "".join(f"\n  sheet: {quoted(name)}  # {own}" for name, own in sides.items())
         raise CellpopError(f"{path}: its arrays make no one table; choose, by adding one of{lines}")
     return list(sides)
 
 
+def _in_long_form(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A matrix and the vectors along its sides, as columns with a row for each of its values."""
+    shape = next(one.shape for one in arrays.values() if one.ndim == 2)
+    upright = {k: one[:, None] if one.shape == shape[:1] else one for k, one in arrays.items()}
+    return {name: np.broadcast_to(one, shape).ravel() for name, one in upright.items()}
+
+
 def _as_text(path: Path, arrays: dict[str, np.ndarray]) -> str:
     """A lone array has no headings. Beside a vector, the columns of `n` are `n_1`, `n_2`, ..."""
     columns: dict[str, np.ndarray] = {}
+    if len({one.size for one in arrays.values() if one.squeeze().ndim == 1}) > 1:
+        arrays = _in_long_form({name: array.squeeze() for name, array in arrays.items()})
     length = next((one.size for one in arrays.values() if len(_sides(one.shape)) == 1), 0)
     headed = len(arrays) > 1
     for name, array in arrays.items():

@@ -12,6 +12,7 @@ from cellpop._input.cells import (
     delimiter_of,
     filled,
     is_gap,
+    is_number,
     is_value,
     joined,
     split,
@@ -117,13 +118,12 @@ def _bands(rows: list[Row]) -> Iterator[list[Row]]:
     band: list[Row] = []
     numbered = False
     for line, cells in rows:
-        has_numbers = any(map(is_value, cells))
-        words = not has_numbers and sum(not is_gap(cell) for cell in cells) > 1
+        words = not any(map(is_value, cells)) and sum(not is_gap(cell) for cell in cells) > 1
         if band and (line > band[-1][0] + 1 or (numbered and words)):
             # A title that stands just above the words goes with them.
             moved = int(words and len(filled(band[-1][1])) == 1 and line == band[-1][0] + 1)
             yield band[: len(band) - moved]
             band, numbered = band[len(band) - moved :], False
         band.append((line, cells))
-        numbered |= has_numbers
+        numbered |= any(map(is_number, cells))
     yield from [band] * bool(band)

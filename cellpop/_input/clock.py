@@ -1,7 +1,9 @@
-"""Elapsed times as instruments and spreadsheets write them, such as `25:30:00`."""
+"""Elapsed times as instruments and spreadsheets write them, such as `25:30:00` or `900s`."""
 
 import datetime
 import re
+
+from cellpop._input.units import seconds_in
 
 _SECONDS = r"(?P<s>[0-5]?\d(?:[.,]\d+)?)"
 _FORMS = (
@@ -9,18 +11,20 @@ _FORMS = (
     re.compile(rf"(?:(?P<d>\d+)(?:[.:]| days?,? ))?(?P<h>\d+):(?P<m>[0-5]\d):{_SECONDS}"),
     re.compile(r"(?P<h>\d+):(?P<m>[0-5]\d)"),
     re.compile(rf"PT(?P<h>\d+)H(?P<m>\d\d)M{_SECONDS}S"),  # OpenDocument
-    re.compile(r"(?P<s>\d+(?:[.,]\d+)?) ?s"),  # Tecan's Magellan
 )
+_WITH_A_UNIT = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]{1,7})")
 _SIZES = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 
 def seconds_of(cell: str) -> float | None:
     """None if it is no such time. Two parts are taken for hours and minutes."""
-    for form in _FORMS if ":" in cell or cell.endswith(("s", "S")) else ():
+    for form in _FORMS if ":" in cell or cell.startswith("PT") else ():
         if found := form.fullmatch(cell):
             parts = found.groupdict("0").items()
             return sum(_SIZES[name] * float(text.replace(",", ".")) for name, text in parts)
+    if (found := _WITH_A_UNIT.fullmatch(cell)) and (size := seconds_in(found[2])):
+        return size * float(found[1].replace(",", "."))
     return None
 
 

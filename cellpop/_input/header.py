@@ -115,9 +115,9 @@ class Header:
 
     @cached_property
     def heading(self) -> dict[str, str]:
-        """As the file has it, for each of the `names`."""
-        pairs = zip(self.names, self.cells, strict=True)
-        return {name: cell or name for name, cell in pairs}
+        """For each of the `names`, the file's own heading, unless that is blank or comes twice."""
+        counts, pairs = Counter(self.cells), zip(self.names, self.cells, strict=True)
+        return {name: cell if cell and counts[cell] == 1 else name for name, cell in pairs}
 
     @cached_property
     def _places(self) -> list[dict[str, list[int]]]:
@@ -156,7 +156,7 @@ class Header:
 
     def _twins(self, name: str, places: list[int]) -> CellpopError:
         which = " and ".join(f"{i + 1} ('{self.cells[i]}')" for i in places[:2])
-        remedy = "choose in 'columns', by the number or the whole heading"
+        remedy = "choose in 'columns', by its number, or its whole heading if that differs"
         return CellpopError(f"{self.place}: two columns are named '{name}', {which}; {remedy}")
 
     @property

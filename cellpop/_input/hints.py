@@ -9,7 +9,9 @@ from cellpop._input.cells import (
     delimiter_of,
     filled,
     is_gap,
+    is_number,
     is_value,
+    number_of,
     split,
     without_comments,
 )
@@ -28,10 +30,12 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
     rows = without_comments(split(part.text, delimiter_of(part.text)))
     top = next((block.top for block in blocks_in(rows)), 0)
     body = [(line, cells) for line, cells in rows if line >= top and any(map(is_value, cells))]
-    if not body:
+    if not body or isinstance(source.columns, list):
         return ""
     margin = min(filled(cells)[0] for _, cells in body)
-    labels = [cells[margin] for _, cells in body]
+    # The last of the columns of words names the rows; any before it hold groups.
+    start = min(next(i for i, cell in enumerate(own) if is_value(cell)) for _, own in body)
+    labels = [cells[max(margin, start - 1)] for _, cells in body]
     labelled = all(label and not is_value(label) for label in labels)
     first = body[0][1]
     above = [cells for line, cells in rows if line < body[0][0]]
@@ -48,7 +52,9 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
     ):
         headings, first = first, body[:2][-1][1]  # some of the headings are numbers
     if source.layout == "rows" or 2 * len(filled(headings)) <= len(filled(first)):
-        count = len(body) if source.layout == "rows" else filled(first)[-1] + 1 - margin
+        count, along = filled(first)[-1] + 1 - margin, [number_of(c) for c in first if is_number(c)]
+        if source.layout == "rows" or (len(along) > len(body) and along == sorted(set(along))):
+            return f"{_list_of_columns(len(body), setting)}\n  layout: rows"
         return _list_of_columns(count, setting)
     pairs = zip(headings, first, strict=False)
     return _columns([h for h, cell in pairs if is_value(cell) or is_gap(cell)], source, setting)
@@ -77,7 +83,7 @@ def _columns(headings: list[str], source: DataFile, setting: Setting, first: str
     given: dict[Any, Any] = source.columns if isinstance(source.columns, dict) else {}
     quantity = source.quantity or ("QUANTITY" if setting.dimensions else "cells")
     if set(given) & set(QUANTITIES):
-        if set(line) <= set(given) and not first:
+        if set(line) <= set(given) and (not first or source.layout == "rows"):
             return ""  # a heading is misspelt, and the message lists the right ones
         line |= {role: json.dumps(own, ensure_ascii=False) for role, own in given.items()}
     elif quantity != "coordinates":

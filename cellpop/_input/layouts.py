@@ -3,6 +3,7 @@
 Each function gives a `Table` whose columns have cellpop's names.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -54,7 +55,10 @@ def _wanted(named: dict[Any, Any], setting: Setting) -> Wanted:
     roles = ("time", *setting.axes, *QUANTITIES, "sd")
     own = [name for name in (*roles, *LABELS, *setting.populations) if name not in named]
     own = [name for name in own if name.casefold() not in map(str.casefold, headings)]
-    return Wanted([*dict.fromkeys([*headings, *own])], headings, (*roles, "t"))
+    # "Q1 #4" may be a heading, or the Q1 in column 4.
+    stems = [bare(re.sub(r" #\d+$", "", heading)) for heading in headings]
+    required = [heading for heading, stem in zip(headings, stems, strict=True) if heading == stem]
+    return Wanted([*dict.fromkeys([*headings, *stems, *own])], required, (*roles, "t"))
 
 
 def _long(part: Part, source: DataFile, setting: Setting) -> Table:
@@ -78,7 +82,8 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
         for some in (("time", *AXES), QUANTITIES)
     )
     numbered = None
-    if not wanted.required and min([*keys, *values], default=0) > 0:
+    given = [one for own in named.values() for one in by_label(own).values()]
+    if keys + values and all(isinstance(one, int) and one > 0 for one in given):
         numbered = header_by_numbers(part.name, part.text, wanted, keys, values)
     try:
         # Without `keys`, a heading such as `time` shows best where the headings are.

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -107,7 +108,7 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
     population, replicate = (
         np.array(table.columns[name]) if name in table.columns else None for name in LABELS
     )
-    doubts = [*table.doubts, *_doubts(table, column, keys)]
+    doubts = [*table.doubts, *_doubts(table, whole, column, keys)]
     sd = _deviations(table, source)
     read = ["time", *axes, column, *["sd"] * (sd is not None), *LABELS]
     return Densities(
@@ -143,10 +144,12 @@ def _with_labels(table: Table, part: Part) -> Table:
     return table
 
 
-def _doubts(table: Table, quantity: str, keys: tuple[list[Any], ...]) -> Iterator[str]:
-    """`keys` are each row's time, place, population and replicate."""
-    first, last = min(table.lines), max(table.lines)
-    breaks = [n for n, reason in table.skipped.items() if first < n < last and reason != COMMENT]
+def _doubts(
+    table: Table, whole: Table, quantity: str, keys: tuple[list[Any], ...]
+) -> Iterator[str]:
+    """`keys` are each row's time, place, population and replicate, after `where`."""
+    lines = sorted({*whole.lines, *(n for n, reason in table.skipped.items() if reason == COMMENT)})
+    breaks = [one + 1 for one, other in pairwise(lines) if other > one + 1 > min(table.lines)]
     timed = keys[::2] if quantity == "coordinates" else keys
     if breaks:
         rows = list(zip(table.lines, zip(*timed, strict=True), strict=True))

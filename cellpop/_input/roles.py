@@ -36,6 +36,7 @@ def assign(
 ) -> Table:
     """The table below a header, with its columns by their roles. `named` is `columns`."""
     named, recounted = _recounted(header, rows, named)
+    named = named | {role: _merged(header, named[role]) for role in {*QUANTITIES, "sd"} & {*named}}
     chosen = {role: by_label(given) for role, given in named.items()}
     sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
     doubts = [*recounted, *_doubts(header, chosen, sources)]
@@ -61,6 +62,14 @@ def assign(
     )
 
 
+def _merged(header: Header, given: Any) -> Any:
+    """A heading that is merged over several columns stands for them all, as replicates."""
+    places = [i for i, cell in enumerate(header.cells, 1) if cell == given]
+    if len(places) < 2 or places[-1] - places[0] >= len(places):
+        return given
+    return [header.names[place - 1] for place in places]
+
+
 def _other_times(table: Table, sources: Sources) -> Iterator[str]:
     """Between the times and the readings, another block may start with times of its own."""
     assert table.header
@@ -75,7 +84,7 @@ def _other_times(table: Table, sources: Sources) -> Iterator[str]:
     is_parted = not header.line or any(name not in table.others for name in between)
     for name in between if is_parted else ():
         if place[name] not in times + read and re.search(TIME_WORDS, name, re.I):
-            own, other = header.cells[times[0]], header.heading[name]
+            own, other = (header.heading[header.names[i]] for i in (times[0], place[name]))
             said = f"the times are read from '{own}', but '{other}' lies nearer some readings"
             yield f"{said}; if those are another block, choose it with 'range'"
             return
@@ -141,9 +150,9 @@ def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting)
     spare |= {stem for stem, name in zip(header.stems, header.names, strict=True) if name in used}
     header.refuse_twins([name for name in free if header.line and name not in spare])
     found = [name for name in header.names if name in free]
+    sources = {name: {"": name} for name in found if name not in setting.populations}
     own = {name: name for name in setting.populations if name in found}
-    sources = {name: {"": name} for name in found if name not in own}
-    for role in set(QUANTITIES) & set(sources):  # cells_1 and cells_2 are replicates
+    for role in set(QUANTITIES) & set(found):  # cells_1 and cells_2 are replicates
         numbered = [h for h in header.cells if re.fullmatch(rf"{role}[ _]\d+", h, re.I)]
         if header.heading[role] in numbered and len(numbered) > 1:
             sources[role] = {heading: header.find(heading) for heading in numbered}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -141,11 +142,17 @@ def read_table(
     width = len(header.cells)
     for line, cells in rows:
         if any(cells[width:]) or len(cells) < width:
-            hint = "; decimal commas need ';' between columns" if len(cells) > width else ""
+            hint = "; decimal commas need ';' between columns, and each column needs a heading"
+            hint *= len(cells) > width
             cause = f"{len(cells)} values under {width} headings{hint}"
             raise CellpopError(f"{header.path}:{line}: {cause}")
     named = {name for name, cell in zip(header.names, header.cells, strict=True) if cell}
     columns = {name: [cells[i] for _, cells in rows] for i, name in enumerate(header.names)}
+    keys = [_at(cells, body.keys or [0]) for _, cells in rows]
+    firsts = [i for i, key in enumerate(keys) if key == keys[0] and (not i or keys[i - 1] != key)]
+    for i, name in enumerate(header.names):
+        if roles and i not in body.numeric:
+            columns[name] = _filled_down(columns[name], firsts)
     return Table(
         header.path,
         {},
@@ -171,6 +178,14 @@ def read_columns(path: Path, known: list[str]) -> Table:
     headed = [name for name, cell in zip(header.names, header.cells, strict=True) if cell]
     columns = {name: table.original[name] for name in headed if name in known}
     return replace(table, columns=columns, others=tuple(n for n in headed if n not in known))
+
+
+def _filled_down(labels: list[str], firsts: list[int]) -> list[str]:
+    """For groups that are labelled only on their `firsts`, where their times start anew."""
+    starts = [row for row, label in enumerate(labels) if label]
+    if starts != firsts or not 1 < len(starts) < len(labels):
+        return labels
+    return [labels[starts[bisect_right(starts, row) - 1]] for row in range(len(labels))]
 
 
 def _is_nothing(cell: str) -> bool:

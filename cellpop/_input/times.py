@@ -78,7 +78,7 @@ def _wrapped(table: Table, seconds: list[float]) -> Iterator[str]:
     for one, (line, well, time) in pairwise(rows) if max(seconds) < _DAY else ():
         if line > one[0] and well == one[1] and one[2] - time > _DAY / 2:
             yield (
-                f"its times fall back at line {line}, as if whole days were lost; "
-                "in the spreadsheet, give them the format [h]:mm:ss"
+                f"its times fall back at line {line}, as if whole days were lost; give the "
+                "time that has elapsed, which a spreadsheet shows in the format [h]:mm:ss"
             )
             return

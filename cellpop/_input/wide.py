@@ -31,7 +31,7 @@ _Rows = list[tuple[int, list[str]]]
 
 def _reading(cell: str) -> tuple[str, str] | None:
     """The number and the unit in a heading such as `12 h`, `t = 12` or `Day 1`."""
-    if seconds_of(cell) is not None and not cell.endswith("s"):
+    if seconds_of(cell) is not None and not cell[-1].islower():
         return cell, ""
     if not (found := _LABEL.fullmatch(plain_maths(cell))) or not is_number(found[2]):
         return None
@@ -120,7 +120,10 @@ def read_wide(part: Part, source: DataFile, setting: Setting) -> Table:
     delimiter, rows = _block(part)
     if len(rows) < 2 or setting.dimensions != 1:
         cause = "a wide table has times and the positions along one axis"
-        hint = "; for a row for each well, write\n  layout: rows" * (not setting.dimensions)
+        hint = "; for a row for each well, write\n  layout: rows"
+        if source.layout == "times_down":
+            hint = "; for a column for each well, write\n  layout: long"
+        hint *= not setting.dimensions
         raise CellpopError(f"{part.name}: {cause}, and this is not one{hint}")
     top = rows[0][0]
     summaries = [f"the values of '{cell}'" for cell in rows[0][1][1:] if is_summary(cell)]

@@ -190,10 +190,11 @@ class Evidence:
         """What was read, and what was left out."""
         for name, start in self._starts.items():
             yield f"start of {name}: {_account(start.data, start.rows)}"
+        whose = f" of {self.condition}" if self.condition else ""
         for seen in self.observations:
             early = int((~np.isnan(seen.data.density)).sum() - seen.compared.sum())
             unused = [f"{early:,} values at or before the start"] * bool(early)
-            yield f"observations: {_account(seen.data, slice(None), unused)}"
+            yield f"observations{whose}: {_account(seen.data, slice(None), unused)}"
 
     @contextmanager
     def _reading(self, key: Key) -> Iterator[None]:

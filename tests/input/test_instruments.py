@@ -107,6 +107,10 @@ def test_the_cases_that_are_refused(name, said):
 
 
 ROWS = {"layout": "rows", "columns": BOTH}
+GROUPED = [["dose", *TABLE[0]]]
+GROUPED += [
+    [dose if not t else "", t, a * k, b] for dose, k in ((0, 2), (10, 1)) for t, a, b in TABLE[1:]
+]
 SECONDS = {"scale": {"time": "1 / 3600"}}
 
 
@@ -123,6 +127,19 @@ SECONDS = {"scale": {"time": "1 / 3600"}}
         (incucyte(), {}),
         (TABLE[1:], {}),
         (incucyte(), {"columns": BOTH}),
+        (list(zip(*TABLE[1:], strict=True)), {}),
+        (TABLE, {"layout": "times_down"}),
+        (
+            [
+                ["Group", "Well", *(f"{t} h" for t in HOURS)],
+                *(["a", k, *v] for k, v in WELLS.items()),
+            ],
+            {},
+        ),
+        (
+            [["time", "cells_1", "cells_2"], *TABLE[1:]],
+            {"study": {"populations": {"cells": {"initial": 1}}}},
+        ),
         (list(zip(["Well", *WELLS], *TABLE[1:], strict=True)), {}),
         (list(zip(*TABLE[1:], strict=True)), {"columns": ["time", "cells", "cells"]}),
         ([["time", "cells_1", "cells_2"], *TABLE[1:]], {}),
@@ -148,6 +165,12 @@ def test_an_export_is_read_by_following_the_hints(read, file, rows, source):
         (biotek(results=True), {"range": "$b$7:e11", "columns": {"time": 1, "cells": [3, 4]}}),
         (biotek(), {"range": "B7:E", "columns": BOTH}),
         (TABLE[1:], {"columns": {"time": 1, "cells": [2, 3]}}),
+        ([["time", "Q", "Q"], *TABLE[1:]], {"columns": {"cells": ["Q #2", "Q #3"]}}),
+        (
+            [["time", "drug", "drug"], ["", "rep 1", "rep 2"], *TABLE[1:]],
+            {"columns": {"cells": "drug"}},
+        ),
+        (GROUPED, {"columns": BOTH, "where": {"dose": 10}}),
         ([["", 1, 2], *TABLE[1:]], {"columns": {"time": 1, "cells": [2, 3]}}),
         ([["title"]] * 120 + TABLE, {"columns": BOTH}),
         (
@@ -226,6 +249,8 @@ def timed(*times, heading="time"):
         (timed("0:30", "1:00"), {}, "read as hours and minutes"),
         ([*TABLE, [48, "OVER", 400]], {"columns": BOTH}, "from line 6 on, are over the instrument"),
         ([*TABLE, [48, 390]], {"columns": BOTH}, "line 6 stops short"),
+        ([*TABLE, [], *TABLE[1:]], {"columns": BOTH}, "blocks are pooled"),
+        (GROUPED, {"columns": BOTH}, r"groups \(0, 10\) are pooled"),
         ([*TABLE, [], *TABLE], {"columns": BOTH}, "blocks are pooled"),
         ([*TABLE[1:], ["GFP"], *TABLE[1:]], {"columns": ["time", "cells", "cells"]}, "are pooled"),
         ([["", "time", "m", "n"], [0, 1, 5, 6]], {"columns": {"cells": 3}}, "so 3 is 'm'"),
@@ -325,6 +350,16 @@ def test_arrays(read, tmp_path, kind, arrays, source):
     savemat(path, arrays, do_compression=True) if kind == "mat" else np.savez(path, **arrays)
     assert by_the_hints(read, path.name, **source) == READINGS
     assert ("the variable 'note'" in read.account) == ("note" in arrays)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_matrix_with_a_vector_for_each_side(read, tmp_path, turned):
+    density = np.reshape([n for _, _, n in LONG], (2, 3))
+    savemat(
+        tmp_path / "d.mat",
+        {"x": [0, 10, 20], "t": [1, 2], "density": density.T if turned else density},
+    )
+    assert read("d.mat", study=LINE) == [(t, n) for t, _, n in LONG]
 
 
 class Trap:

@@ -119,7 +119,7 @@ def test_a_yes_says_that_only_the_pdes_front_has_met_the_wall(answer):
     "start",
     [
         {"initial": "x < 10"},
-        {"initial": 1, "events": [{"at": 1, "survival": {"a": "x < 10"}}]},
+        {"initial": 1, "events": [{"at": 1, "survival": {"a": "x < 9.5"}}]},
     ],
 )
 def test_grids_that_agree_because_each_fills_the_domain_too_soon(answer, start):
@@ -141,9 +141,13 @@ def test_a_front_that_races_on_every_quick_grid_gives_no_false_no(answer):
 def test_a_front_that_no_affordable_grid_resolves_is_warned_of(found, monkeypatch):
     """It moves 7 sites at √(2 D) (1/2 − 0.25), and is pinned on each of these grids."""
     monkeypatch.setattr(refinement, "_MOST_FACTOR", 4)
-    cells = {"a": {"diffusion": 1e-4, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 900.5"}}
-    domain = {"x": [0, 920], "spacing": 1, "cross_section": 1e4}
-    tables = found(domain=domain, time={"save": [2000], "step": 0.1}, populations=cells)
+    cells = {
+        "a": {"diffusion": 1e-4, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 3000.5"}
+    }
+    domain = {"x": [0, 3020], "spacing": 1, "cross_section": 1e4}
+    tables = found(
+        domain=domain, time={"save": [2000], "step": 0.1}, populations=cells, realisations=4
+    )
     said = re.search(r"off by up to (\d+) sites", tables["warnings"]["warning"].item())
     assert 7 <= int(said[1]) < 100
     assert said[0] in tables["answers"]["answer_note"].item()
