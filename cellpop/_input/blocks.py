@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cellpop._errors import CellpopError
+from cellpop._input.body import account_of
 from cellpop._input.cells import (
     Row,
     delimiter_of,
@@ -18,7 +19,6 @@ from cellpop._input.cells import (
     split,
     without_comments,
 )
-from cellpop._input.table import account_of
 
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*)?:([A-Z]{1,3})([1-9]\d*)?")
 _MOST_SHOWN = 12

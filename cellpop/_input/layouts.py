@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cellpop._errors import CellpopError
+from cellpop._input.body import COMMENT, NO_NUMBERS, account_of
 from cellpop._input.cells import (
     SATURATED,
     Row,
@@ -26,7 +27,7 @@ from cellpop._input.measurements import AXES, LABELS
 from cellpop._input.parts import Part, Setting
 from cellpop._input.roles import assign, by_label
 from cellpop._input.schema import QUANTITIES, DataFile
-from cellpop._input.table import COMMENT, NO_NUMBERS, Table, account_of
+from cellpop._input.table import Table
 from cellpop._input.text import plain_name
 from cellpop._input.wide import is_wide, read_wide
 

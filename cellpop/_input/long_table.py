@@ -3,26 +3,24 @@
 import csv
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cellpop._errors import CellpopError, suggestion
+from cellpop._input.account import headings_read, left_out_of, unmatched_names, warnings_about
 from cellpop._input.blocks import choices, cropped
-from cellpop._input.cells import SATURATED, bare, is_number, number_of
-from cellpop._input.groups import is_summary, pooled_groups
 from cellpop._input.header import NoHeader
 from cellpop._input.hints import advice
 from cellpop._input.layouts import tabulate
 from cellpop._input.measurements import AXES, LABELS, Densities
 from cellpop._input.parts import Part, Setting, parts_of
 from cellpop._input.schema import QUANTITIES, DataFile
-from cellpop._input.table import COMMENT, Table, account_of
-from cellpop._input.text import plain_maths
+from cellpop._input.table import Table
 from cellpop._input.times import with_elapsed_times, with_t_as_time
 from cellpop._input.units import quantity_of
+from cellpop._input.where import comparable, select_rows
 from cellpop._wording import listed, quoted
 
 _MEASURED = ("time", *AXES, "density", "front")
@@ -84,7 +82,7 @@ def _read(whole: Part, source: DataFile, setting: Setting) -> Densities:
 
 def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
     whole = tabulate(part, source, setting)
-    table, path = _chosen(whole, source), part.name
+    table, path = select_rows(whole, source), part.name
     if "time" not in part.labels:
         table = with_t_as_time(table, setting.axes[0])
     quantity_is_plain = not (source.columns or source.quantity)
@@ -108,7 +106,7 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
     population, replicate = (
         np.array(table.columns[name]) if name in table.columns else None for name in LABELS
     )
-    doubts = [*table.doubts, *_doubts(table, whole, column, keys)]
+    doubts = [*table.doubts, *warnings_about(table, whole, column, keys)]
     sd = _deviations(table, source)
     read = ["time", *axes, column, *["sd"] * (sd is not None), *LABELS]
     return Densities(
@@ -120,11 +118,11 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
         np.array(table.lines),
         replicate,
         tuple(_units(table)),
-        (*(f"{path}: {doubt}" for doubt in doubts), *_unmatched(part, source)),
+        (*(f"{path}: {doubt}" for doubt in doubts), *unmatched_names(part, source)),
         quantity=quantity,
         sd=sd,
-        left_out=tuple(_left_out(part, whole, table, read, source)),
-        notes=tuple(_headings(table, read)),
+        left_out=tuple(left_out_of(part, whole, table, read, source)),
+        notes=tuple(headings_read(table, read)),
     )
 
 
@@ -138,72 +136,10 @@ def _with_labels(table: Table, part: Part) -> Table:
             cells = [f"{label} {cell}" for cell in table.columns[role]]
         elif len(own) > 1:
             raise CellpopError(f"{part.name}: {twice}; write the name without {{{role}}}")
-        elif role != "replicate" and _meaning(own[0]) != _meaning(label):
+        elif role != "replicate" and comparable(own[0]) != comparable(label):
             doubts += (f"{twice}, and the name counts",)
         table = replace(table, columns=table.columns | {role: cells}, doubts=doubts)
     return table
-
-
-def _doubts(
-    table: Table, whole: Table, quantity: str, keys: tuple[list[Any], ...]
-) -> Iterator[str]:
-    """`keys` are each row's time, place, population and replicate, after `where`."""
-    lines = sorted({*whole.lines, *(n for n, reason in table.skipped.items() if reason == COMMENT)})
-    breaks = [one + 1 for one, other in pairwise(lines) if other > one + 1 > min(table.lines)]
-    timed = keys[::2] if quantity == "coordinates" else keys
-    if breaks:
-        rows = list(zip(table.lines, zip(*timed, strict=True), strict=True))
-        before = {key for line, key in rows if line < min(breaks)}
-        if any(key in before for line, key in rows if line > min(breaks)):
-            yield (
-                f"the times start again below line {min(breaks)}, so its blocks are pooled; if "
-                "they differ in kind, choose one with 'range', as cellpop check lists them"
-            )
-    if quantity == "coordinates":
-        return
-    # Each of the file's rows counts once, however many of its columns are read.
-    once = list({row: i for i, row in enumerate(table.rows)}.values())
-    others = {name: [table.original[name][table.rows[i]] for i in once] for name in table.others}
-    yield from pooled_groups(others, *([own[i] for i in once] for own in keys))
-    if summaries := list(filter(is_summary, dict.fromkeys(table.columns.get("replicate", [])))):
-        yield f"{listed(summaries)} count as replicates; choose the real ones with 'where'"
-    cells = zip(table.lines, table.columns[quantity], strict=True)
-    if over := [line for line, cell in cells if cell.casefold() in SATURATED]:
-        yield (
-            f"{len(over):,} reading(s), from {table.noun} {min(over)} on, are over the "
-            "instrument's range and count as missing, so the highest values are lacking"
-        )
-
-
-def _left_out(
-    part: Part, whole: Table, table: Table, read: list[str], source: DataFile
-) -> Iterator[str]:
-    """`table` is what `where` has left of the `whole`, and `read` are the roles that are used."""
-    chosen_by = {_column(whole, name) for name in source.where}
-    heading = table.header.heading if table.header else {}
-    unread = [heading[name] for name in table.others if name not in chosen_by]
-    unread += [h for role, own in table.headings.items() if role not in read for h in own]
-    if unread:
-        yield f"the values of {listed([repr(name) for name in unread], 12)}"
-    yield from (*account_of(table.skipped), *table.left_out, *part.left_out)
-    if source.where:
-        yield f"{len(whole.lines) - len(table.lines):,} values by 'where'"
-
-
-def _headings(table: Table, read: list[str]) -> Iterator[str]:
-    """The columns that were read under another name than their own."""
-    said = [
-        f"{role} from {listed([repr(heading) for heading in own])}"
-        for role in read
-        if (own := table.headings.get(role, [role])) != [role]
-    ]
-    yield from ["; ".join(said)] * bool(said)
-
-
-def _unmatched(part: Part, source: DataFile) -> Iterator[str]:
-    if part.missed:
-        pattern = source.file + f"[{source.sheet}]" * bool(source.sheet)
-        yield f"{listed(part.missed)}: not read, as the name is not of the form {pattern}"
 
 
 def _deviations(table: Table, source: DataFile) -> np.ndarray | None:
@@ -239,40 +175,6 @@ def _quantity(table: Table, source: DataFile, setting: Setting) -> str:
         )
         raise CellpopError(f"{table.path}: {cause}; name the columns in 'columns'")
     return quantity
-
-
-def _meaning(cell: str) -> float | str:
-    """Letter case and the way of writing a number do not count."""
-    return number_of(cell) if is_number(cell) else plain_maths(cell).casefold()
-
-
-def _column(table: Table, name: str) -> str:
-    """The role, or else the name of the file's column, that a key of `where` means."""
-    try:
-        if table.header:
-            return table.header.find(name)
-        raise NoHeader
-    except NoHeader:
-        if (role := bare(name).casefold()) in table.columns:
-            return role
-    known = [*table.original, *table.columns]
-    raise CellpopError(f"{table.path}: where: no column '{name}'{suggestion(name, known)}")
-
-
-def _chosen(table: Table, source: DataFile) -> Table:
-    """The rows that `where` asks for."""
-    for name, values in source.where.items():
-        column = _column(table, name)
-        cells = table.columns[column] if column in table.columns else table.cells(column)
-        meanings = {cell: _meaning(cell) for cell in dict.fromkeys(cells)}
-        for value in (value for value in values if _meaning(value) not in meanings.values()):
-            there = listed(list(meanings), 12)
-            raise CellpopError(
-                f"{table.path}: where: no row has {name} = {value}; there are {there}"
-            )
-        wanted = set(map(_meaning, values))
-        table = table.only([meanings[cell] in wanted for cell in cells])
-    return table
 
 
 def _refuse_repeats(table: Table, keys: Iterator[tuple[Any, ...]]) -> None:

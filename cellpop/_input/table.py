@@ -1,4 +1,4 @@
-"""The rows below a table's headings, and an account of every line that is not among them."""
+"""A table as columns of cells, and those cells as numbers."""
 
 import math
 import re
@@ -6,38 +6,27 @@ from bisect import bisect_right
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress, groupby
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from cellpop import _limits
 from cellpop._errors import CellpopError
+from cellpop._input.body import Body, cells_at
 from cellpop._input.cells import (
-    SATURATED,
     Row,
-    bracket,
-    is_comment,
     is_gap,
     is_number,
-    is_value,
     number_of,
     split,
-    uncommented,
 )
-from cellpop._input.clock import seconds_of
 from cellpop._input.header import Header, NoHeader, Wanted, find_header
-from cellpop._input.measurements import AXES
-from cellpop._input.schema import QUANTITIES
 from cellpop._input.text import plain_maths, read_text
-from cellpop._input.units import is_unit
-from cellpop._wording import listed
 
 _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([., ']\d{3})+([.,]\d+)?")
 _DATE = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
-_MOST_HEADING_ROWS = 4
-COMMENT, NO_NUMBERS = "as comments", "with no numbers"
 
 
 @dataclass(frozen=True)
@@ -109,22 +98,6 @@ class Table:
         return shown or (set() if self.delimiter == ";" else {"."})
 
 
-def account_of(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
-    """Such as "3 lines above the headings (1 to 3)", for each of the reasons."""
-    by_reason: dict[str, list[int]] = {}
-    for line in sorted(skipped):
-        by_reason.setdefault(skipped[line], []).append(line)
-    return [
-        f"{len(lines):,} {noun}{'s' * (len(lines) > 1)} {reason} ({_spans(lines)})"
-        for reason, lines in by_reason.items()
-    ]
-
-
-def _spans(lines: list[int]) -> str:
-    runs = [list(run) for _, run in groupby(enumerate(lines), lambda one: one[1] - one[0])]
-    return listed([" to ".join(dict.fromkeys(str(run[i][1]) for i in (0, -1))) for run in runs])
-
-
 def read_table(
     header: Header, rows: list[Row], roles: Mapping[str, Collection[str]], in_a_sheet: bool = False
 ) -> Table:
@@ -133,7 +106,7 @@ def read_table(
     `roles` has the columns of the time, each axis and the quantity, which tell data from notes.
     Without any, every row is data unless it starts with #.
     """
-    body = _Body(header, roles)
+    body = Body(header, roles)
     rows = body.below_the_headings(rows)
     rows = body.inside_the_table(rows) if in_a_sheet else rows
     rows = body.up_to_the_last_reading(body.without_further_headings(body.without_comments(rows)))
@@ -148,7 +121,7 @@ def read_table(
             raise CellpopError(f"{header.path}:{line}: {cause}")
     named = {name for name, cell in zip(header.names, header.cells, strict=True) if cell}
     columns = {name: [cells[i] for _, cells in rows] for i, name in enumerate(header.names)}
-    keys = [_at(cells, body.keys or [0]) for _, cells in rows]
+    keys = [cells_at(cells, body.keys or [0]) for _, cells in rows]
     firsts = [i for i, key in enumerate(keys) if key == keys[0] and (not i or keys[i - 1] != key)]
     for i, name in enumerate(header.names):
         if roles and i not in body.numeric:
@@ -186,105 +159,3 @@ def _filled_down(labels: list[str], firsts: list[int]) -> list[str]:
     if starts != firsts or not 1 < len(starts) < len(labels):
         return labels
     return [labels[starts[bisect_right(starts, row) - 1]] for row in range(len(labels))]
-
-
-def _is_nothing(cell: str) -> bool:
-    return is_gap(cell) or (is_number(cell) and number_of(cell) == 0)
-
-
-def _at(cells: list[str], places: list[int]) -> list[str]:
-    return [cells[i] if i < len(cells) else "" for i in places]
-
-
-class _Body:
-    """Each step takes rows away, and notes them in `skipped`."""
-
-    def __init__(self, header: Header, roles: Mapping[str, Collection[str]]) -> None:
-        self.header, self.width = header, len(header.cells)
-        place = {name: i for i, name in enumerate(header.names)}
-        self.places, self.keys, self.values = (
-            [place[name] for role in some for name in roles.get(role, ())]
-            for some in (AXES, ("time", *AXES), QUANTITIES)
-        )
-        self.numeric = self.keys + self.values
-        in_headings = (unit for _, unit in header.wanted.read(header.cells))
-        self.units = list(zip(header.names, in_headings, strict=True))
-        self.skipped: dict[int, str] = {}
-        self.left_out: list[str] = []
-        self.doubts: list[str] = []
-
-    def _without(self, rows: list[Row], reasons: Mapping[int, str]) -> list[Row]:
-        self.skipped |= reasons
-        return [row for row in rows if row[0] not in reasons]
-
-    def below_the_headings(self, rows: list[Row]) -> list[Row]:
-        header = self.header
-        rows = [row for row in rows if row[0] != header.line]
-        rows = self._without(rows, {n: "above the headings" for n, _ in rows if n < header.line})
-        again = (line for line, cells in rows if cells[: self.width] == header.cells)
-        rows = self._without(rows, dict.fromkeys(again, "with the headings again"))
-        if not (rows and header.line):
-            return rows
-        first = rows[0][1]
-        units = [uncommented(first[0]), *first[1:]][header.delimiter == " " and first[0] in "#%" :]
-        if not header.wanted.are_units(units, header.cells):
-            return rows
-        self.units += zip(header.names, (bracket(unit) or unit for unit in units), strict=False)
-        return self._without(rows, {line: "of units" for line, cells in rows if cells == first})
-
-    def inside_the_table(self, rows: list[Row]) -> list[Row]:
-        """In a sheet, what stands beside the table is no part of it."""
-        beside = {line: "beside the table" for line, cells in rows if any(cells[self.width :])}
-        self.left_out += [f"cells on {text}" for text in account_of(beside)]
-        return [(line, cells[: self.width]) for line, cells in rows if any(cells[: self.width])]
-
-    def without_comments(self, rows: list[Row]) -> list[Row]:
-        """A row such as `#7,0,50` is data if its first column holds labels."""
-        comments = {}
-        is_labelled = 0 not in self.numeric and self.header.stems[0] not in ("t", "T")
-        for line, cells in (row for row in rows if is_comment(row[1])):
-            fits = is_labelled and len(cells) >= self.width and not any(cells[self.width :])
-            fits = fits and all(map(is_value, _at(cells, self.keys)))
-            fits = fits and all(is_value(c) or is_gap(c) for c in _at(cells, self.values))
-            fits = fits and any(map(is_value, _at(cells, self.numeric)))
-            if not fits or cells[0].split(" ")[0] == "#":
-                comments[line] = COMMENT
-            if fits and not cells[0][1:].isdigit() and not self.doubts:
-                taken = "left out as a comment" if line in comments else "read as data"
-                rule = "a comment has a space after its #, and a label has none"
-                self.doubts.append(f"line {line}, which starts '{cells[0]}', is {taken}; {rule}")
-        return self._without(rows, comments)
-
-    def without_further_headings(self, rows: list[Row]) -> list[Row]:
-        """Some programs write several rows of names, and one of units."""
-        further = {}
-        for line, cells in rows[: min(_MOST_HEADING_ROWS, len(rows) - 1)]:
-            own = _at(cells, self.numeric)
-            if any(map(is_value, own)) or all(map(is_gap, own)):
-                break
-            further[line] = "with further headings"
-            written = zip(self.header.names, (cell.strip("()[]") for cell in cells), strict=False)
-            self.units += [(name, unit) for name, unit in written if is_unit(unit) and unit[1:]]
-        return self._without(rows, further)
-
-    def up_to_the_last_reading(self, rows: list[Row]) -> list[Row]:
-        """A run that is stopped early leaves cycles with no readings, and notes may follow."""
-        tail = {}
-        for line, cells in reversed(rows):
-            keys, values = _at(cells, self.keys), _at(cells, self.values)
-            is_a_note = not any(map(is_value, keys + values))
-            # A gap at a place stays, so that a profile that ends in gaps is known to.
-            is_unread = all(is_gap(cell) and cell.casefold() not in SATURATED for cell in values)
-            is_unread &= not any(map(is_value, _at(cells, self.places)))
-            # Some readers pad with zeros, in the time too.
-            is_unread |= list(map(seconds_of, keys)) == [0] and all(map(_is_nothing, values))
-            if not (is_a_note or (is_unread and values)):
-                break
-            tail[line] = "after the last reading"
-        if len(tail) == len(rows):
-            return rows
-        *rows, (line, last) = self._without(rows, tail)
-        if len(last) < self.width and rows and len(self.values) > 1:
-            self.doubts.append(f"line {line} stops short, so the rest of it counts as missing")
-            last = last + [""] * (self.width - len(last))
-        return [*rows, (line, last)]

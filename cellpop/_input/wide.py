@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from cellpop._errors import CellpopError
+from cellpop._input.body import COMMENT, NO_NUMBERS
 from cellpop._input.cells import (
     delimiter_of,
     is_comment,
@@ -20,7 +21,7 @@ from cellpop._input.clock import seconds_of
 from cellpop._input.groups import is_summary
 from cellpop._input.parts import Part, Setting
 from cellpop._input.schema import DataFile
-from cellpop._input.table import COMMENT, NO_NUMBERS, Table
+from cellpop._input.table import Table
 from cellpop._input.text import plain_maths
 from cellpop._input.units import is_unit, same_unit
 from cellpop._wording import listed
