@@ -15,6 +15,7 @@ from cellpop._input.cells import (
     uncommented,
 )
 from cellpop._input.clock import seconds_of
+from cellpop._input.groups import is_deviation
 from cellpop._input.header import Header
 from cellpop._input.measurements import AXES
 from cellpop._input.schema import QUANTITIES
@@ -70,6 +71,10 @@ class Body:
         self.skipped |= reasons
         return [row for row in rows if row[0] not in reasons]
 
+    def _check_for_errors(self, line: int, headings: list[str]) -> None:
+        for cell in filter(is_deviation, cells_at(headings, self.values)):
+            self.doubts.append(f"'{cell}' on line {line} heads a column that is read as values")
+
     def below_the_headings(self, rows: list[Row]) -> list[Row]:
         header = self.header
         rows = [row for row in rows if row[0] != header.line]
@@ -82,6 +87,7 @@ class Body:
         units = [uncommented(first[0]), *first[1:]][header.delimiter == " " and first[0] in "#%" :]
         if not header.wanted.are_units(units, header.cells):
             return rows
+        self._check_for_errors(*rows[0])
         self.units += zip(header.names, (bracket(unit) or unit for unit in units), strict=False)
         return self._without(rows, {line: "of units" for line, cells in rows if cells == first})
 
@@ -116,6 +122,7 @@ class Body:
             if any(map(is_value, own)) or all(map(is_gap, own)):
                 break
             further[line] = "with further headings"
+            self._check_for_errors(line, cells)
             written = zip(self.header.names, (cell.strip("()[]") for cell in cells), strict=False)
             self.units += [(name, unit) for name, unit in written if is_unit(unit) and unit[1:]]
         return self._without(rows, further)

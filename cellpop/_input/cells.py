@@ -35,6 +35,11 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or seconds_of(cell) is not None
 
 
+def size_of(cell: str) -> float:
+    """A number, or an elapsed time in hours, for putting cells in order; 0 for any other cell."""
+    return number_of(cell) if is_number(cell) else (seconds_of(cell) or 0.0) / 3600
+
+
 def is_gap(cell: str) -> bool:
     return plain_maths(cell).casefold() in _GAPS
 

@@ -12,7 +12,9 @@ _FORMS = (
     re.compile(r"(?P<h>\d+):(?P<m>[0-5]\d)"),
     re.compile(rf"PT(?P<h>\d+)H(?P<m>\d\d)M{_SECONDS}S"),  # OpenDocument
 )
-_WITH_A_UNIT = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]{1,7})")
+_WITH_A_UNIT = re.compile(
+    r"(?:(?P<before>[A-Za-z]{3,7}) ?)?(\d+(?:[.,]\d+)?) ?(?(before)|(?P<after>[a-z]{1,7}))"
+)
 _SIZES = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
@@ -23,9 +25,15 @@ def seconds_of(cell: str) -> float | None:
         if found := form.fullmatch(cell):
             parts = found.groupdict("0").items()
             return sum(_SIZES[name] * float(text.replace(",", ".")) for name, text in parts)
-    if (found := _WITH_A_UNIT.fullmatch(cell)) and (size := seconds_in(found[2])):
-        return size * float(found[1].replace(",", "."))
+    if (found := _WITH_A_UNIT.fullmatch(cell)) and (size := seconds_in(unit_in(cell))):
+        return size * float(found[2].replace(",", "."))
     return None
+
+
+def unit_in(cell: str) -> str:
+    """The word in a time such as `12 h` or `Day 3`; empty for any other cell."""
+    found = _WITH_A_UNIT.fullmatch(cell)
+    return (found["before"] or found["after"]) if found else ""
 
 
 def as_elapsed(value: datetime.date | datetime.time | datetime.timedelta) -> str:

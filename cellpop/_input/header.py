@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 from cellpop._errors import CellpopError, suggestion
@@ -180,7 +181,7 @@ def find_header(path: Path, text: str, wanted: Wanted) -> Header:
     if wanted.satisfied_by(cells):
         # A single column has no delimiter, so a comma in it belongs to a number.
         delimiter = delimiter if len(cells) > 1 else "\t"
-    elif found := _header_of_an_array(top, wanted):
+    elif found := _header_of_an_array(top, wanted) or _header_of_two_rows(top, wanted):
         delimiter, (line, cells) = found
     else:
         for name in wanted.required:
@@ -191,6 +192,16 @@ def find_header(path: Path, text: str, wanted: Wanted) -> Header:
             raise NoHeader(f"{path}:{line}: unknown column '{first}'{hint}")
         raise NoHeader(f"{path}: none of its headings is one of {', '.join(wanted.known)}")
     return Header(path, line, cells[: filled(cells)[-1] + 1], delimiter, wanted)
+
+
+def _header_of_two_rows(top: str, wanted: Wanted) -> tuple[str, Row] | None:
+    """A row of groups above one of replicates, which also has the heading of the times."""
+    for mark in DELIMITERS:
+        for (line, upper), (_, lower) in pairwise(without_comments(split(top, mark))):
+            both = [one or other for one, other in zip_longest(upper, lower, fillvalue="")]
+            if wanted.satisfied_by(both):
+                return mark, (line, both)
+    return None
 
 
 def _header_of_an_array(top: str, wanted: Wanted) -> tuple[str, Row] | None:

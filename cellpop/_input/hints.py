@@ -46,7 +46,9 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
     )
     is_flat = len(first) > len(body) + 1 and not across
     if labelled and (source.layout == "rows" or down or is_flat):
-        return f"{_columns(labels, source, setting, labels[0])}\n  layout: rows"
+        timed = labels[0] if len(filled(headings)) < len(filled(first)) else ""
+        said = _columns(labels, source, setting, timed)
+        return said if source.layout == "rows" else f"{said}\n  layout: rows"
     if not all(is_value(cell) or is_gap(cell) for cell in first) and (
         len(filled(first)) > len(filled(headings))
     ):
@@ -83,7 +85,7 @@ def _columns(headings: list[str], source: DataFile, setting: Setting, first: str
     given: dict[Any, Any] = source.columns if isinstance(source.columns, dict) else {}
     quantity = source.quantity or ("QUANTITY" if setting.dimensions else "cells")
     if set(given) & set(QUANTITIES):
-        if set(line) <= set(given) and (not first or source.layout == "rows"):
+        if set(line) <= set(given):
             return ""  # a heading is misspelt, and the message lists the right ones
         line |= {role: json.dumps(own, ensure_ascii=False) for role, own in given.items()}
     elif quantity != "coordinates":

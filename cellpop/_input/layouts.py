@@ -135,7 +135,7 @@ def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
 
     delimiter, rows, margin, skipped = _of_numbers(part, is_data)
     plain = without_comments(rows)
-    unlabelled = any(is_value(cells[0]) for _, cells in plain)
+    unlabelled = any(is_number(cells[0]) for _, cells in plain)
     if unlabelled or (isinstance(source.columns, list) and len(source.columns) == len(plain)):
         skipped |= {line: COMMENT for line, cells in rows if is_comment(cells)}
         rows = plain

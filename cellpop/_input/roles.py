@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from cellpop._errors import CellpopError
-from cellpop._input.cells import Row, bracket, is_number, without_comments
-from cellpop._input.groups import TIME_WORDS, is_deviation
+from cellpop._input.cells import Row, bracket, is_number, is_value, without_comments
+from cellpop._input.groups import TIME_WORDS, is_deviation, is_summary
 from cellpop._input.header import Choice, Header, NoHeader
 from cellpop._input.measurements import AXES, LABELS
 from cellpop._input.parts import Setting
@@ -36,7 +36,9 @@ def assign(
 ) -> Table:
     """The table below a header, with its columns by their roles. `named` is `columns`."""
     named, recounted = _recounted(header, rows, named)
-    named = named | {role: _merged(header, named[role]) for role in {*QUANTITIES, "sd"} & {*named}}
+    named = named | {
+        role: _merged(header, rows, named[role]) for role in {*QUANTITIES, "sd"} & {*named}
+    }
     chosen = {role: by_label(given) for role, given in named.items()}
     sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
     doubts = [*recounted, *_doubts(header, chosen, sources)]
@@ -62,12 +64,19 @@ def assign(
     )
 
 
-def _merged(header: Header, given: Any) -> Any:
-    """A heading that is merged over several columns stands for them all, as replicates."""
+def _merged(header: Header, rows: list[Row], given: Any) -> Any:
+    """A heading that is merged over several columns stands for them all, as replicates.
+
+    Of those that the next row calls a mean or a deviation, a mean counts, if it is all there is.
+    """
     places = [i for i, cell in enumerate(header.cells, 1) if cell == given]
     if len(places) < 2 or places[-1] - places[0] >= len(places):
         return given
-    return [header.names[place - 1] for place in places]
+    below = next((cells for line, cells in rows if line > header.line), [])
+    words = {place: "".join(below[place - 1 : place]) for place in places}
+    means = [place for place in places if not is_deviation(words[place])]
+    readings = [place for place in means if not is_summary(words[place])]
+    return [header.names[place - 1] for place in readings or means[:1] or places]
 
 
 def _other_times(table: Table, sources: Sources) -> Iterator[str]:
@@ -80,10 +89,11 @@ def _other_times(table: Table, sources: Sources) -> Iterator[str]:
     if not (times and read):
         return
     between = header.names[min(*times, *read) : max(*times, *read) + 1]
-    # A turned table has lost the blank rows between its blocks.
-    is_parted = not header.line or any(name not in table.others for name in between)
-    for name in between if is_parted else ():
-        if place[name] not in times + read and re.search(TIME_WORDS, name, re.I):
+    others = [name for name in between if place[name] not in times]
+    numeric = [name for name in others if any(map(is_value, table.original[name][:5]))]
+    # One that stands right beside the times, as the day may, is of their block.
+    for name in numeric[1:] if times[0] < max(read) else numeric[:-1]:
+        if place[name] not in read and re.search(TIME_WORDS, name, re.I):
             own, other = (header.heading[header.names[i]] for i in (times[0], place[name]))
             said = f"the times are read from '{own}', but '{other}' lies nearer some readings"
             yield f"{said}; if those are another block, choose it with 'range'"

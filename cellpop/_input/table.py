@@ -19,6 +19,7 @@ from cellpop._input.cells import (
     is_gap,
     is_number,
     number_of,
+    size_of,
     split,
 )
 from cellpop._input.header import Header, NoHeader, Wanted, find_header
@@ -121,11 +122,11 @@ def read_table(
             raise CellpopError(f"{header.path}:{line}: {cause}")
     named = {name for name, cell in zip(header.names, header.cells, strict=True) if cell}
     columns = {name: [cells[i] for _, cells in rows] for i, name in enumerate(header.names)}
-    keys = [cells_at(cells, body.keys or [0]) for _, cells in rows]
-    firsts = [i for i, key in enumerate(keys) if key == keys[0] and (not i or keys[i - 1] != key)]
+    keys = [list(map(size_of, cells_at(cells, body.keys))) for _, cells in rows]
+    restarts = {row for row, key in enumerate(keys) if not row or key < keys[row - 1]}
     for i, name in enumerate(header.names):
         if roles and i not in body.numeric:
-            columns[name] = _filled_down(columns[name], firsts)
+            columns[name] = _filled_down(columns[name], restarts)
     return Table(
         header.path,
         {},
@@ -153,9 +154,9 @@ def read_columns(path: Path, known: list[str]) -> Table:
     return replace(table, columns=columns, others=tuple(n for n in headed if n not in known))
 
 
-def _filled_down(labels: list[str], firsts: list[int]) -> list[str]:
-    """For groups that are labelled only on their `firsts`, where their times start anew."""
+def _filled_down(labels: list[str], restarts: set[int]) -> list[str]:
+    """For groups that are labelled only on their first row, where the times start again."""
     starts = [row for row, label in enumerate(labels) if label]
-    if starts != firsts or not 1 < len(starts) < len(labels):
+    if not (labels[0] and restarts.issuperset(starts) and 1 < len(starts) < len(labels)):
         return labels
     return [labels[starts[bisect_right(starts, row) - 1]] for row in range(len(labels))]

@@ -5,13 +5,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 from cellpop._input.cells import is_number, number_of
-from cellpop._input.clock import seconds_of
+from cellpop._input.clock import seconds_of, unit_in
 from cellpop._input.parts import Setting
 from cellpop._input.schema import DataFile
 from cellpop._input.table import Table
 from cellpop._input.units import is_unit, seconds_in
 
-_HOUR, _DAY = 3600, 86400
+_DAY = 86400
 
 
 def with_t_as_time(table: Table, axis: str) -> Table:
@@ -37,7 +37,7 @@ def with_t_as_time(table: Table, axis: str) -> Table:
 
 
 def with_elapsed_times(table: Table, source: DataFile, setting: Setting) -> Table:
-    """As numbers in the study's unit of time if that is known, and otherwise in hours."""
+    """As numbers in the study's unit of time if that is known, or else their own, or hours."""
     cells = table.columns.get("time", [])
     seconds = {cell: seconds_of(cell) for cell in dict.fromkeys(cells)}
     clocks = {cell: value for cell, value in seconds.items() if value is not None}
@@ -56,13 +56,14 @@ def with_elapsed_times(table: Table, source: DataFile, setting: Setting) -> Tabl
         elif not stated.startswith("h"):
             headed = "head the column 'time (h:mm)' or 'time (mm:ss)'"
             doubts.append(f"'{example}' is read as hours and minutes; to be sure, {headed}")
-    size = seconds_in(setting.time_unit)
-    unit = setting.time_unit if size else "h"
-    if "time" in source.scale and size:
+    written = {unit_in(cell) for cell in clocks}
+    units = setting.time_unit, written.pop() if len(written) == 1 else "", "h"
+    unit, size = next((unit, size) for unit in units if (size := seconds_in(unit)))
+    if "time" in source.scale and unit == setting.time_unit:
         doubts.append(f"its times are converted to {unit}, and then multiplied by 'scale' as well")
     doubts += _wrapped(table, [clocks.get(cell, 0.0) for cell in cells])
     # With no decimal mark, which would count as the file's own.
-    numbers = {cell: f"{value / (size or _HOUR) * 1e15:.0f}e-15" for cell, value in clocks.items()}
+    numbers = {cell: f"{value / size * 1e15:.0f}e-15" for cell, value in clocks.items()}
     return replace(
         table,
         columns=table.columns | {"time": [numbers.get(cell, cell) for cell in cells]},

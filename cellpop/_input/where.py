@@ -1,5 +1,7 @@
 """The key `where` of a data file, which selects rows by their values."""
 
+from dataclasses import replace
+
 from cellpop._errors import CellpopError, suggestion
 from cellpop._input.cells import bare, is_number, number_of
 from cellpop._input.header import NoHeader
@@ -39,5 +41,8 @@ def select_rows(table: Table, source: DataFile) -> Table:
                 f"{table.path}: where: no row has {name} = {value}; there are {there}"
             )
         wanted = set(map(comparable, values))
+        if "" in meanings and "" not in wanted and cells[0]:
+            blank = f"{cells.count(''):,} value(s) have no '{name}', so 'where' leaves them out"
+            table = replace(table, doubts=(*table.doubts, blank))
         table = table.only([meanings[cell] in wanted for cell in cells])
     return table

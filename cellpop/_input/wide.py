@@ -14,10 +14,11 @@ from cellpop._input.cells import (
     is_number,
     is_value,
     number_of,
+    size_of,
     split,
     without_comments,
 )
-from cellpop._input.clock import seconds_of
+from cellpop._input.clock import seconds_of, unit_in
 from cellpop._input.groups import is_summary
 from cellpop._input.parts import Part, Setting
 from cellpop._input.schema import DataFile
@@ -32,7 +33,7 @@ _Rows = list[tuple[int, list[str]]]
 
 def _reading(cell: str) -> tuple[str, str] | None:
     """The number and the unit in a heading such as `12 h`, `t = 12` or `Day 1`."""
-    if seconds_of(cell) is not None and not cell[-1].islower():
+    if seconds_of(cell) is not None and not unit_in(cell):
         return cell, ""
     if not (found := _LABEL.fullmatch(plain_maths(cell))) or not is_number(found[2]):
         return None
@@ -42,10 +43,6 @@ def _reading(cell: str) -> tuple[str, str] | None:
 
 def _label(cell: str) -> str | None:
     return found[0] if (found := _reading(cell)) else None
-
-
-def _size(label: str) -> float:
-    return number_of(label) if is_number(label) else (seconds_of(label) or 0) / 3600
 
 
 def _rows(part: Part) -> tuple[str, _Rows]:
@@ -90,7 +87,7 @@ def _above(part: Part, block: _Rows) -> list[list[str]]:
 
 
 def _rising(cells: list[str]) -> bool:
-    numbers = [_size(label) for cell in cells if (label := _label(cell))]
+    numbers = [size_of(label) for cell in cells if (label := _label(cell))]
     numbers = list(dict.fromkeys(numbers))
     return len(numbers) > 1 and all(map(_label, cells)) and numbers == sorted(numbers)
 
@@ -190,7 +187,7 @@ def _orientation(part: Part, across: list[str], down: list[str], setting: Settin
     low, high = setting.span
 
     def spans(cells: list[str]) -> bool:
-        places = np.array([_size(label) if (label := _label(cell)) else np.nan for cell in cells])
+        places = np.array([size_of(label) if (label := _label(cell)) else np.nan for cell in cells])
         return bool(max(abs(places.min() - low), abs(places.max() - high)) < 0.2 * (high - low))
 
     if spans(across) != spans(down):

@@ -111,6 +111,12 @@ GROUPED = [["dose", *TABLE[0]]]
 GROUPED += [
     [dose if not t else "", t, a * k, b] for dose, k in ((0, 2), (10, 1)) for t, a, b in TABLE[1:]
 ]
+BY_WELL = [["dose", "replicate", "time", "cells"], [0, 1, 0, 5], ["", 1, 12, 6], ["", 2, 6, 7]]
+BY_WELL += [
+    ["" if t or well == "B3" else 10, well, t, n]
+    for well, own in WELLS.items()
+    for t, n in zip(HOURS, own, strict=True)
+]
 SECONDS = {"scale": {"time": "1 / 3600"}}
 
 
@@ -171,6 +177,19 @@ def test_an_export_is_read_by_following_the_hints(read, file, rows, source):
             {"columns": {"cells": "drug"}},
         ),
         (GROUPED, {"columns": BOTH, "where": {"dose": 10}}),
+        (BY_WELL, {"where": {"dose": 10}}),
+        (
+            [
+                ["", *["drug"] * 4],
+                ["Time", "R1", "R2", "Mean", "SD"],
+                *([*r, 1, 2] for r in TABLE[1:]),
+            ],
+            {"columns": {"time": "Time", "cells": "drug"}},
+        ),
+        (
+            [["Sample", *(f"Hour {t}" for t in HOURS)], *([k, *v] for k, v in WELLS.items())],
+            {"layout": "rows", "columns": {"time": "Sample", **BOTH}},
+        ),
         ([["", 1, 2], *TABLE[1:]], {"columns": {"time": 1, "cells": [2, 3]}}),
         ([["title"]] * 120 + TABLE, {"columns": BOTH}),
         (
@@ -211,7 +230,7 @@ def test_the_account_gives_every_line_that_is_left_out(read):
         lambda h: f"{h:02}:00:00.000",
         lambda h: f"{h // 24}.{h % 24:02}:00:00" if h >= 24 else f"{h}:00:00",
         lambda h: f"{h // 24} days {h % 24:02}:00:00",
-        lambda h: f"{3600 * h}s",
+        lambda h: f"{60 * h}min" if h == 12 else f"{3600 * h}s",
         lambda h: str(datetime.timedelta(hours=h)),
     ],
 )
@@ -233,6 +252,12 @@ def test_the_times_of_excel_in_the_studys_unit(read, tmp_path, form, unit, hour)
     assert ("time is in 'h'" in read.warnings) == (unit == "cycles")
 
 
+def test_times_that_name_their_unit_keep_it_unless_the_study_has_one(read):
+    rows = timed("Day 1", "Day 2")
+    assert read("d.csv", rows) == [(1, 5), (2, 5)]
+    assert read("d.csv", rows, study={"units": {"time": "h"}}) == [(24, 5), (48, 5)]
+
+
 def test_elapsed_times_beside_decimal_commas(read):
     rows = [["time", "cells"], ["0:30:00", "0,125"], ["1:00:00", "1,250"]]
     assert read("d.csv", rows, ";") == [(0.5, 0.125), (1, 1.25)]
@@ -250,6 +275,13 @@ def timed(*times, heading="time"):
         ([*TABLE, [48, "OVER", 400]], {"columns": BOTH}, "from line 6 on, are over the instrument"),
         ([*TABLE, [48, 390]], {"columns": BOTH}, "line 6 stops short"),
         ([*TABLE, [], *TABLE[1:]], {"columns": BOTH}, "blocks are pooled"),
+        ([["time", "A", "Hours", "B"], [1, 5, 2, 6]], {"columns": {"cells": "B"}}, "nearer"),
+        (
+            [["time", "A"], ["h", "SD"], [1, 5], [2, 6]],
+            {"columns": {"cells": "A"}},
+            "'SD' on line 2",
+        ),
+        ([["kind", "time", "cells"], ["a", 1, 5], ["", 2, 6]], {"where": {"kind": "a"}}, "have no"),
         (GROUPED, {"columns": BOTH}, r"groups \(0, 10\) are pooled"),
         ([*TABLE, [], *TABLE], {"columns": BOTH}, "blocks are pooled"),
         ([*TABLE[1:], ["GFP"], *TABLE[1:]], {"columns": ["time", "cells", "cells"]}, "are pooled"),
