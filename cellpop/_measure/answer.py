@@ -202,7 +202,9 @@ class Comparison:
                 said += ", as whole cells put its fronts elsewhere."
                 return "stochastic_bias", [said, doubt, more_cells(self.model, self.pde[-1, row])]
             return "patterns", [f"{said}: its patterns cancel in the mean.", doubt]
-        if math.isinf(self.error[row]):
+        if math.isinf(self.error[row]) or (
+            answer == UNCLEAR and self.error[row] > self.gap[row] + self.margin[row]
+        ):
             return "grid_error", [self._grid_doubt(row)]
         parts = self._parts(row, answer)
         cause, sentences = str(parts["main_cause"]), []
@@ -254,6 +256,7 @@ class Comparison:
             said = f"At refine {finest} the PDE may still err by {percent(self.error[row])}"
         else:
             said = f"Up to refine {finest} the PDE is not shown to converge"
+            said += f" ({found.reason})" if found.reason else ""
         if found.failure:
             return f"{said}, and {found.failure}."
         capped = ", and a finer grid is past the cap on cost" * found.capped

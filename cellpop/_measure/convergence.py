@@ -25,6 +25,7 @@ class Convergence(NamedTuple):
     capped: bool  # the next grid was needed, and would have cost too much
     failure: str  # why the next grid could not be solved
     misplaced: float = 0.0  # the sites by which fronts that are too thin for the finest may be off
+    reason: str = ""  # why grids that agree would show nothing
 
     @property
     def doubt_of_fronts(self) -> str:
@@ -54,7 +55,7 @@ def converge(
             break
         count = len(model.names)
         ends = [saved[-1, :count] * model.grid.volumes for saved in solved.values()]
-        hidden, misplaced = hidden_error(model, finest)
+        hidden, misplaced, reason = hidden_error(model, finest)
         errors = _remaining(ends[-3:], aim) + hidden
         if errors.max() <= aim and misplaced <= 1 and 2 * model.pde.refine > least:
             break
@@ -62,7 +63,7 @@ def converge(
         capped = True
     excesses = [pde_error(model, one[:, :count], finest[:, :count])[0] for one in solved.values()]
     by_name = dict(zip(model.names, errors.tolist(), strict=True))
-    return finest, Convergence(list(solved), excesses, by_name, capped, failure, misplaced)
+    return finest, Convergence(list(solved), excesses, by_name, capped, failure, misplaced, reason)
 
 
 def _remaining(cells: list[np.ndarray], aim: float) -> np.ndarray:

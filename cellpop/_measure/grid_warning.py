@@ -44,7 +44,7 @@ def grid_warning(
         said += f"set pde.refine to {enough}{' or more' * (enough == finest)}"
     elif max(found.errors.values()) > _UNSURE:
         said = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
-        said += "shown to converge; a larger pde.reference would check further"
+        said += f"shown to converge; {found.reason or 'a larger pde.reference would check further'}"
     else:
         return
     yield Piece(None, {}, {"grid_warning": said, "grid_excess": excess})

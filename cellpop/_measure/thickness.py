@@ -5,6 +5,7 @@ A row that spreads at D and reacts at the rate r has fronts, layers and patterns
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +19,26 @@ _UNIFORM = 1e-9  # of a row's size: less variation than this is rounding
 _POINTS, _ENOUGH, _ALIKE = 2**16, 30, 0.4
 
 
-def hidden_error(model: Model, saved: np.ndarray) -> tuple[np.ndarray, float]:
-    """A bound on each population's relative L1 error from that, in (time, row, *space), and one
-    on the number of sites by which its fronts are misplaced, however large the colony behind them.
+class Hidden(NamedTuple):
+    errors: np.ndarray  # a bound on each population's relative L1 error
+    misplaced: float = 0.0  # a bound on the sites by which a front is off, however large its colony
+    reason: str = ""  # why nothing bounds the errors
+
+
+def hidden_error(model: Model, saved: np.ndarray) -> Hidden:
+    """Bound what the grid hides, from its solution of shape (time, row, *space).
 
     A thin front's speed is bounded, in the equation and on the grid, and so is what it could have
     swept. Coupled rows can also relay signals and form patterns: if most of one's variation is
     thin, nothing bounds the error.
     """
     grid, cells, last = model.grid, slice(len(model.names)), len(model.times) - 1
-    unbounded = np.full(len(model.names), math.inf), 0.0
+    unbounded = np.full(len(model.names), math.inf)
     if _misses_a_feature(model):
-        return unbounded
+        return Hidden(unbounded, reason="a stripe or a peak in a formula falls between its boxes")
+    if _is_frozen(model, saved[last]):
+        cause = "cells cannot cross a step with no movement on either side; make that a ramp"
+        return Hidden(unbounded, reason=cause)
 
     def across(state: np.ndarray, index: int) -> np.ndarray:
         axes = range(len(grid.shape))
@@ -39,12 +48,32 @@ def hidden_error(model: Model, saved: np.ndarray) -> tuple[np.ndarray, float]:
     for index in sorted({0, last // 2, last}) if model.coupled else ():
         variation, thin, _ = across(saved[index], index)
         if (thin > np.maximum(variation / 2, _UNIFORM * sizes[index])).any():
-            return unbounded
+            return Hidden(unbounded, reason="its boxes are larger than the model's length √(D / r)")
     ends = [saved[last], *[_wounded(model, saved[last])] * _has_had_edges(model, saved[0])]
     variation, _, swept = np.transpose([across(state, last) for state in ends], (1, 0, 2))
     misplaced = swept / np.maximum(variation, 1) * (variation > _UNIFORM * sizes[last])
     errors = swept.max(axis=0) / np.maximum(sizes[last], 1)
-    return errors[cells], float(min(misplaced[:, cells].max(), max(grid.shape)))
+    return Hidden(errors[cells], float(min(misplaced[:, cells].max(), max(grid.shape))))
+
+
+def _is_frozen(model: Model, state: np.ndarray) -> bool:
+    """Whether a step remains at which a coefficient such as ρ (1 − ρ) vanishes on both sides.
+
+    A face takes the mean of its sides, so nothing crosses on any grid, though the equation's flux
+    is not zero. The step may lie within a site, so the sides are two sites apart.
+    """
+    for axis, sites in enumerate(model.grid.shape, 1):
+        ahead = state.take(np.minimum(np.arange(sites) + 2, sites - 1), axis)
+        for row in range(len(model.names)):
+            with np.errstate(all="ignore"):
+                left, right, between = (
+                    _coefficients(model, own, model.times[-1], row)[0]
+                    for own in (state, ahead, (state + ahead) / 2)
+                )
+            is_a_step = np.abs(ahead - state)[row] > state[row].max() / 10
+            if (is_a_step & (left + right < _UNIFORM * between)).any():
+                return True
+    return False
 
 
 def _has_had_edges(model: Model, start: np.ndarray) -> bool:

@@ -56,11 +56,14 @@ class Estimator:
 
     @cached_property
     def amplification(self) -> float:
-        """The highest rate at which a perturbation grows, which with an Allee effect is far above
-        that of the cells."""
+        """The highest rate at which a perturbation grows or a few cells die, which the explicit PDE
+        must follow. With an Allee effect it is far above the cells' own growth."""
         nodes = self.laws.nodes
         slopes = (np.diff(nodes * rates) / np.diff(nodes) for rates in self.laws.growth_rates)
-        return max(self.growth, *(float(np.nan_to_num(one, posinf=0).max()) for one in slopes))
+        deaths = (-float(rates[..., 0].min()) for rates in self.laws.growth_rates)
+        return max(
+            self.growth, *deaths, *(float(np.nan_to_num(one, posinf=0).max()) for one in slopes)
+        )
 
     @cached_property
     def travel(self) -> float:

@@ -178,6 +178,8 @@ class Findings:
     def _of_gap(self, point: int, opening: str) -> Iterator[str]:
         end = self.results.summary["last_saved_time"].to_numpy()[point]
         pde = "refined PDE" if np.isfinite(self.columns["converged_refine"][point]) else "PDE"
+        if not self.columns["converged_error"][point] <= self.tolerance and pde != "PDE":
+            pde = "PDE on the finest grid, which has not converged,"
         text = f"{opening} IBM's mean is {self.gap(point)} from the {pde} at t = {end:g}"
         if total := self.total_gap(point):
             whose = self.columns["answer_population"][point]

@@ -131,6 +131,20 @@ def test_grids_that_agree_because_each_fills_the_domain_too_soon(answer, start):
     assert row["discrepancy_low"] < 20 / 13.9 - 1 < row["discrepancy_high"]
 
 
+@pytest.mark.parametrize(
+    ("initial", "events"),
+    [("x < 5.05", []), (1, [{"at": 1, "survival": {"a": "x < 5.02"}}])],
+)
+def test_a_step_that_is_frozen_on_every_grid_gives_no_yes(found, monkeypatch, initial, events):
+    """The equation's flux is −∂(ρ²/2 − ρ³/3), which is not zero across the step."""
+    monkeypatch.setattr(refinement, "_MOST_FACTOR", 8)
+    cells = {"a": {"diffusion": "max(rho * (1 - rho), 0)", "initial": initial}}
+    keys = {"domain": {"x": [0, 10], "spacing": 0.1, "cross_section": 1e6}, "events": events}
+    tables = found(populations=cells, time={"save": [5]}, realisations=2, **keys)
+    assert tables["answers"]["answer"].item() == "unclear"
+    assert "make that a ramp" in tables["warnings"]["warning"].item()
+
+
 def test_a_front_that_races_on_every_quick_grid_gives_no_false_no(answer):
     """The true front and the IBM's move 2 and 3 sites, and that of a coarse grid over 20."""
     cells = {"a": {"diffusion": 1e-6, "growth": "1 - rho", "initial": "x < 100"}}
