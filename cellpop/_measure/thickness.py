@@ -49,7 +49,9 @@ def hidden_error(model: Model, saved: np.ndarray) -> Hidden:
         variation, thin, _ = across(saved[index], index)
         if (thin > np.maximum(variation / 2, _UNIFORM * sizes[index])).any():
             return Hidden(unbounded, reason="its boxes are larger than the model's length √(D / r)")
-    ends = [saved[last], *[_wounded(model, saved[last])] * _has_had_edges(model, saved[0])]
+    ends = [saved[last]]
+    if _has_had_edges(model, saved[0]) and _can_invade(model, saved[last]):
+        ends.append(_wounded(model, saved[last]))
     variation, _, swept = np.transpose([across(state, last) for state in ends], (1, 0, 2))
     misplaced = swept / np.maximum(variation, 1) * (variation > _UNIFORM * sizes[last])
     errors = swept.max(axis=0) / np.maximum(sizes[last], 1)
@@ -82,6 +84,15 @@ def _has_had_edges(model: Model, start: np.ndarray) -> bool:
     laws += [term.law for one in model.populations for term in terms_of(one, Kind.INFLUX)]
     is_uneven = any(np.ptp(row) > row.max() / 2 for row in start[: len(model.names)])
     return is_uneven or any(law.names & set(model.grid.axes) for law in laws)
+
+
+def _can_invade(model: Model, state: np.ndarray) -> bool:
+    """Whether a few cells multiply, as at the edge of a pulled front, at the start or the end."""
+    sparse, count = state.copy(), len(model.names)
+    sparse[:count] *= 1e-3
+    with np.errstate(all="ignore"):
+        values = [model.variables(sparse, time) for time in model.times[:: len(model.times) - 1]]
+        return any((law(own) > 0).any() for law in model.rate_laws[:count] for own in values)
 
 
 def _wounded(model: Model, state: np.ndarray) -> np.ndarray:
