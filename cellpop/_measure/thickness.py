@@ -14,6 +14,7 @@ from cellpop._model.model import Model, Substance
 from cellpop._model.terms import Kind, terms_of
 
 _UNIFORM = 1e-9  # of a row's size: less variation than this is rounding
+_STEEP = 0.05  # of the density: a thin front changes by more than this from one site to the next
 # A formula of the place is read at so many random points. Where enough of them show a feature, the
 # boxes must have the same amount of it to within this share.
 _POINTS, _ENOUGH, _ALIKE = 2**16, 30, 0.4
@@ -136,7 +137,8 @@ def _across(model: Model, state: np.ndarray, time: float, axis: int) -> np.ndarr
             thin = (spread > 0) & (spread < rate * box**2)
             # The lattice's Fisher speed is below this, and the equation's 2 √(D r) is below that.
             speed = 2 * rate * box / np.maximum(np.log(rate * box**2 / spread), 1)
-            travel = np.where(thin, speed * model.times[-1], 0)
+            is_a_front = np.abs(ahead - state)[row] > _STEEP * np.maximum(state, ahead)[row]
+            travel = np.where(thin & is_a_front, speed * model.times[-1], 0)
         found.append([steps.sum(), (steps * thin).sum(), np.nansum(steps * travel) / grid.spacing])
     return np.transpose(found)
 

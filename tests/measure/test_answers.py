@@ -145,6 +145,14 @@ def test_a_step_that_is_frozen_on_every_grid_gives_no_yes(found, monkeypatch, in
     assert "make that a ramp" in tables["warnings"]["warning"].item()
 
 
+def test_a_smooth_profile_of_cells_that_hardly_move_is_no_front(answer):
+    cells = {"a": {"diffusion": 1e-9, "death": 1, "influx": "1 + 0.3 * cos(pi * x / 100)"}}
+    domain = {"x": [0, 100], "spacing": 1, "cross_section": 1e5}
+    row = answer(domain=domain, time={"save": [30]}, populations=cells, realisations=4)
+    assert row["answer"] == "yes"
+    assert "thinner" not in row["answer_note"]
+
+
 def test_a_front_that_races_on_every_quick_grid_gives_no_false_no(answer):
     """The true front and the IBM's move 2 and 3 sites, and that of a coarse grid over 20."""
     cells = {"a": {"diffusion": 1e-6, "growth": "1 - rho", "initial": "x < 100"}}
