@@ -119,7 +119,9 @@ class Body:
         further = {}
         for line, cells in rows[: min(_MOST_HEADING_ROWS, len(rows) - 1)]:
             own = cells_at(cells, self.numeric)
-            if any(map(is_value, own)) or all(map(is_gap, own)):
+            keys, headings = (cells_at(row, self.keys) for row in (cells, self.header.cells))
+            has_headings = any(keys) and keys == headings  # above replicates called 1, 2 and 3
+            if not has_headings and (any(map(is_value, own)) or all(map(is_gap, own))):
                 break
             further[line] = "with further headings"
             self._check_for_errors(line, cells)

@@ -9,7 +9,9 @@ from cellpop._wording import listed, quoted
 
 _REMARKS = re.compile(r"(?<![a-z])(note|remark|comment|memo|annotation)s?(?![a-z])")
 _WELLS = re.compile(r"(well|rep|repeat|replicate)s?([ _]?(id|no|name|number))?|id")
-_SUMMARY = re.compile(r"mean|average|avg|median|total|sum|s\.?d\.?|se|sem|std|st(d)?\.? ?dev")
+_SUMMARY = re.compile(
+    r"mean|average|avg\.?|%? ?cv ?%?|median|total|sum|s\.?d\.?|se|sem|std|st(d)?\.? ?dev"
+)
 _DEVIATION = re.compile(
     r"(?<![a-z])(sd|sem|s\.[de]\.|std|stdev|stderr|(st|standard)\.? ?(dev|err)\w*)(?![a-z])"
 )

@@ -198,7 +198,13 @@ def _header_of_two_rows(top: str, wanted: Wanted) -> tuple[str, Row] | None:
     """A row of groups above one of replicates, which also has the heading of the times."""
     for mark in DELIMITERS:
         for (line, upper), (_, lower) in pairwise(without_comments(split(top, mark))):
-            both = [one or other for one, other in zip_longest(upper, lower, fillvalue="")]
+            both: list[str] = []
+            group = kind = ""
+            for above, below in zip_longest(upper, lower, fillvalue=""):
+                # A group's name that is not merged reaches over headings such as R1, R2 and R3.
+                previous, kind = kind, re.sub(r"\d+", "#", below)
+                group = above or (group if kind == previous and "#" in kind else "")
+                both.append(group or below)
             if wanted.satisfied_by(both):
                 return mark, (line, both)
     return None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from cellpop._errors import CellpopError
@@ -67,15 +68,16 @@ def assign(
 def _merged(header: Header, rows: list[Row], given: Any) -> Any:
     """A heading that is merged over several columns stands for them all, as replicates.
 
-    Of those that the next row calls a mean or a deviation, a mean counts, if it is all there is.
+    They end where the next row starts their statistics. If it has only those, the mean counts.
     """
     places = [i for i, cell in enumerate(header.cells, 1) if cell == given]
     if len(places) < 2 or places[-1] - places[0] >= len(places):
         return given
     below = next((cells for line, cells in rows if line > header.line), [])
     words = {place: "".join(below[place - 1 : place]) for place in places}
-    means = [place for place in places if not is_deviation(words[place])]
-    readings = [place for place in means if not is_summary(words[place])]
+    errors = {place for place in places if is_deviation(words[place])}
+    means = [place for place in places if is_summary(words[place]) and place not in errors]
+    readings = list(takewhile(lambda place: place not in {*means, *errors}, places))
     return [header.names[place - 1] for place in readings or means[:1] or places]
 
 

@@ -204,6 +204,21 @@ def test_an_export_with_its_columns_given(read, rows, source, mark):
     assert not read.warnings
 
 
+@pytest.mark.parametrize(
+    ("above", "below", "values"),
+    [
+        (["drug"] * 3, ["Mean", "SD", "N"], [100]),
+        (["drug"] * 3, ["R1", "Avg.", "%CV"], [100]),
+        (["drug"] * 3, [1, 2, 3], [3, 5, 100]),
+        (["drug", "", ""], ["R1", "R2", "Temperature"], [5, 100]),
+    ],
+)
+def test_the_columns_under_a_groups_heading(read, above, below, values):
+    rows = [["", *above], ["Day", *below], [1, 100, 5, 3], [2, 100, 5, 3]]
+    found = read("d.xlsx", rows, columns={"time": "Day", "cells": "drug"})
+    assert found == [(day, value) for day in (1, 2) for value in values]
+
+
 def test_each_block_is_listed_and_its_line_chooses_it(read):
     rows = tecan(turned=True, second=True)
     second = by_the_hints(read, "d.xlsx", rows, choice=1, **SECONDS)
