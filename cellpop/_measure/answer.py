@@ -256,8 +256,9 @@ class Comparison:
             said = f"At refine {finest} the PDE may still err by {percent(self.error[row])}"
         else:
             said = f"Up to refine {finest} the PDE is not shown to converge"
-            said += f" ({found.reason})" if found.reason else ""
         if found.failure:
             return f"{said}, and {found.failure}."
+        if found.reason:
+            return f"{said}: {found.reason}."
         capped = ", and a finer grid is past the cap on cost" * found.capped
         return f"{said}{capped}. With pde.reference {max(4, 2 * factor)} it is refined further."

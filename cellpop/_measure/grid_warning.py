@@ -7,6 +7,7 @@ import numpy as np
 from cellpop._measure.convergence import Convergence
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.speeds import last_quarter, slope
+from cellpop._measure.thickness import FURTHER
 from cellpop._model.time_error import pde_error
 from cellpop._storage.parts import Piece
 
@@ -34,8 +35,10 @@ def grid_warning(
         pde.moments["distance"].mean,
         fronts,
     )
-    if found.doubt_of_fronts:
-        said = f"the PDE's {found.doubt_of_fronts}; a larger pde.reference would check further"
+    unsure = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
+    unsure += f"shown to converge; {found.reason or FURTHER}"
+    if found.doubt_of_fronts or found.reason:
+        said = unsure if found.reason else f"the PDE's {found.doubt_of_fronts}; {FURTHER}"
         said += f"; against that refine, its own grid leaves an error of {size}" * (excess > 1)
     elif excess > 1 or speed:
         faults = " and ".join(filter(None, [f"an error of {size}" * (excess > 1), speed]))
@@ -43,8 +46,7 @@ def grid_warning(
         said = f"the PDE's grid leaves {faults}, judged by refine {finest}; "
         said += f"set pde.refine to {enough}{' or more' * (enough == finest)}"
     elif max(found.errors.values()) > _UNSURE:
-        said = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
-        said += f"shown to converge; {found.reason or 'a larger pde.reference would check further'}"
+        said = unsure
     else:
         return
     yield Piece(None, {}, {"grid_warning": said, "grid_excess": excess})

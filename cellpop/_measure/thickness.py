@@ -13,6 +13,7 @@ from cellpop._input.formula import Formula
 from cellpop._model.model import Model, Substance
 from cellpop._model.terms import Kind, terms_of
 
+FURTHER = "a larger pde.reference would check further"
 _UNIFORM = 1e-9  # of a row's size: less variation than this is rounding
 _STEEP = 0.05  # of the density: a thin front changes by more than this from one site to the next
 # A formula of the place is read at so many random points. Where enough of them show a feature, the
@@ -23,7 +24,7 @@ _POINTS, _ENOUGH, _ALIKE = 2**16, 30, 0.4
 class Hidden(NamedTuple):
     errors: np.ndarray  # a bound on each population's relative L1 error
     misplaced: float = 0.0  # a bound on the sites by which a front is off, however large its colony
-    reason: str = ""  # why nothing bounds the errors
+    reason: str = ""  # why nothing bounds the errors, and the remedy
 
 
 def hidden_error(model: Model, saved: np.ndarray) -> Hidden:
@@ -36,7 +37,8 @@ def hidden_error(model: Model, saved: np.ndarray) -> Hidden:
     grid, cells, last = model.grid, slice(len(model.names)), len(model.times) - 1
     unbounded = np.full(len(model.names), math.inf)
     if _misses_a_feature(model):
-        return Hidden(unbounded, reason="a stripe or a peak in a formula falls between its boxes")
+        cause = "a stripe or a peak in a formula falls between its boxes"
+        return Hidden(unbounded, reason=f"{cause}; {FURTHER}")
     if _is_frozen(model, saved[last]):
         cause = "cells cannot cross a step with no movement on either side; make that a ramp"
         return Hidden(unbounded, reason=cause)
@@ -49,7 +51,8 @@ def hidden_error(model: Model, saved: np.ndarray) -> Hidden:
     for index in sorted({0, last // 2, last}) if model.coupled else ():
         variation, thin, _ = across(saved[index], index)
         if (thin > np.maximum(variation / 2, _UNIFORM * sizes[index])).any():
-            return Hidden(unbounded, reason="its boxes are larger than the model's length √(D / r)")
+            cause = "its boxes are larger than the model's length √(D / r)"
+            return Hidden(unbounded, reason=f"{cause}; {FURTHER}")
     ends = [saved[last]]
     if _has_had_edges(model, saved[0]) and _can_invade(model, saved[last]):
         ends.append(_wounded(model, saved[last]))
