@@ -10,6 +10,7 @@ from cellpop._errors import CellpopError
 from cellpop._input.body import account_of
 from cellpop._input.cells import (
     Row,
+    cells_of,
     delimiter_of,
     filled,
     is_gap,
@@ -17,7 +18,6 @@ from cellpop._input.cells import (
     is_value,
     joined,
     split,
-    without_comments,
 )
 
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*)?:([A-Z]{1,3})([1-9]\d*)?")
@@ -81,7 +81,7 @@ def cropped(path: Path, text: str, written: str) -> tuple[str, list[str]]:
 
 def choices(text: str) -> list[str]:
     """A line for a study file that chooses each block. Empty unless other rows follow the first."""
-    rows = without_comments(split(text, delimiter_of(text)))
+    rows = cells_of(text)[1]
     blocks = list(blocks_in(rows))
     if not blocks or (len(blocks) == 1 and blocks[0].bottom == rows[-1][0]):
         return []

@@ -100,6 +100,12 @@ def delimiter_of(text: str) -> str:
     return min(",;\t| " if not {*";\t|"} & {*top} else DELIMITERS + " ", key=uncut)
 
 
+def cells_of(text: str) -> tuple[str, list[Row]]:
+    """The delimiter of a table, and its rows without the comments."""
+    delimiter = delimiter_of(text)
+    return delimiter, without_comments(split(text, delimiter))
+
+
 def _has_numbers(cell: str) -> bool:
     """Whether it is several cells, of which some are numbers, that were not cut apart."""
     parts = re.split(r"[;\t,|]", cell)

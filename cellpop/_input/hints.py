@@ -6,14 +6,12 @@ from typing import Any
 
 from cellpop._input.blocks import blocks_in
 from cellpop._input.cells import (
-    delimiter_of,
+    cells_of,
     filled,
     is_gap,
     is_number,
     is_value,
     number_of,
-    split,
-    without_comments,
 )
 from cellpop._input.groups import TIME_WORDS, is_deviation, is_summary
 from cellpop._input.parts import Part, Setting
@@ -27,7 +25,7 @@ _OF_THE_INSTRUMENT = re.compile(r"cycle|temp|t ?°|kinetic read", re.I)
 
 def advice(part: Part, source: DataFile, setting: Setting) -> str:
     """The end of a message about headings that were not found."""
-    rows = without_comments(split(part.text, delimiter_of(part.text)))
+    rows = cells_of(part.text)[1]
     top = next((block.top for block in blocks_in(rows)), 0)
     body = [(line, cells) for line, cells in rows if line >= top and any(map(is_value, cells))]
     if not body or isinstance(source.columns, list):

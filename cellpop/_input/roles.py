@@ -1,7 +1,7 @@
 """Which columns of a table hold the time, the place, the labels and the quantity."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
@@ -25,6 +25,15 @@ def by_label(given: Any) -> dict[str, Any]:
     if isinstance(given, dict):
         return given
     return {str(one): one for one in given} if isinstance(given, list) else {"": given}
+
+
+def map_choices(given: Any, kind: type, change: Callable[[Any], Any]) -> Any:
+    """`columns`, or a part of it, with each heading or number of that `kind` changed."""
+    if isinstance(given, dict):
+        return {label: map_choices(one, kind, change) for label, one in given.items()}
+    if isinstance(given, list):
+        return [map_choices(one, kind, change) for one in given]
+    return change(given) if isinstance(given, kind) else given
 
 
 def assign(
@@ -123,16 +132,9 @@ def _recounted(
         read = listed([f"{n} is '{header.heading[header.find(n)]}'" for n in numbers])
         return named, [f"column {blank[0]} has no heading but is counted, so {read}"]
 
-    def moved(given: Any) -> Any:
-        if isinstance(given, dict):
-            return {label: moved(one) for label, one in given.items()}
-        if isinstance(given, list):
-            return list(map(moved, given))
-        return headed[given - 1] if isinstance(given, int) else given
-
     places = listed([f"{headed[n - 1]} for {n}" for n in numbers])
     said = f"column {blank[0]} has no heading, and is not counted; write {places}"
-    return moved(named), [said]
+    return map_choices(named, int, lambda number: headed[number - 1]), [said]
 
 
 def _doubts(

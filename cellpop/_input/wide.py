@@ -9,14 +9,13 @@ import numpy as np
 from cellpop._errors import CellpopError
 from cellpop._input.body import COMMENT, NO_NUMBERS
 from cellpop._input.cells import (
-    delimiter_of,
+    cells_of,
     is_comment,
     is_number,
     is_value,
     number_of,
     size_of,
     split,
-    without_comments,
 )
 from cellpop._input.clock import seconds_of, unit_in
 from cellpop._input.groups import is_summary
@@ -45,11 +44,6 @@ def _label(cell: str) -> str | None:
     return found[0] if (found := _reading(cell)) else None
 
 
-def _rows(part: Part) -> tuple[str, _Rows]:
-    delimiter = delimiter_of(part.text)
-    return delimiter, without_comments(split(part.text, delimiter))
-
-
 def _repeats(cells: list[str]) -> list[int]:
     """How often each cell has come before."""
     seen: Counter[str] = Counter()
@@ -71,7 +65,7 @@ def _without_summaries(rows: _Rows) -> _Rows:
 
 def _block(part: Part) -> tuple[str, list[tuple[int, list[str]]]]:
     """From the first row of numbers on, without empty columns at the sides."""
-    delimiter, rows = _rows(part)
+    delimiter, rows = cells_of(part.text)
     first = next(
         (i for i, row in enumerate(rows) if sum(bool(_label(c)) for c in row[1]) > 1), None
     )
@@ -83,7 +77,7 @@ def _block(part: Part) -> tuple[str, list[tuple[int, list[str]]]]:
 
 def _above(part: Part, block: _Rows) -> list[list[str]]:
     first = min((line for line, _ in block), default=0)
-    return [cells for line, cells in _rows(part)[1] if line < first]
+    return [cells for line, cells in cells_of(part.text)[1] if line < first]
 
 
 def _rising(cells: list[str]) -> bool:

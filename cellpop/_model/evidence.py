@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cellpop._errors import CellpopError, Key
 from cellpop._input.densities import Densities, read_densities
 from cellpop._input.measurements import find_time
 from cellpop._input.parts import Setting, files_of
+from cellpop._input.roles import map_choices
 from cellpop._input.schema import CONDITION, DataFile, Regular
 from cellpop._model.bins import binned
 from cellpop._model.data_units import unit_conflicts
@@ -52,19 +53,12 @@ class Evidence:
         def filled(text: str) -> str:
             return text.replace(f"{{{CONDITION}}}", self.condition) if self.condition else text
 
-        def headings(given: Any) -> Any:
-            if isinstance(given, dict):
-                return {key: headings(one) for key, one in given.items()}
-            if isinstance(given, list):
-                return list(map(headings, given))
-            return filled(given) if isinstance(given, str) else given
-
         where = {name: list(map(filled, values)) for name, values in source.where.items()}
         own = {
             "file": filled(source.file),
             "sheet": source.sheet and filled(source.sheet),
             "where": where,
-            "columns": headings(source.columns),
+            "columns": map_choices(source.columns, str, filled),
         }
         return source.model_copy(update={key: value for key, value in own.items() if value})
 
