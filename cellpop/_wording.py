@@ -41,6 +41,11 @@ def particle_noise(weight: float) -> str:
     )
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun in the singular or plural, as "1 value" or "1,200 values"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def listed(names: Sequence[str], most: int = 6) -> str:
     return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 

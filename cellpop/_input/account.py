@@ -11,7 +11,7 @@ from cellpop._input.parts import Part
 from cellpop._input.schema import DataFile
 from cellpop._input.table import Table
 from cellpop._input.where import column_for
-from cellpop._wording import listed
+from cellpop._wording import counted, listed
 
 
 def warnings_about(
@@ -60,7 +60,7 @@ def left_out_of(
         yield f"the values of {listed([repr(name) for name in unread], 12)}"
     yield from (*account_of(table.skipped), *table.left_out, *part.left_out)
     if source.where:
-        yield f"{len(whole.lines) - len(table.lines):,} values by 'where'"
+        yield f"{counted(len(whole.lines) - len(table.lines), 'value')} by 'where'"
 
 
 def headings_read(table: Table, read: list[str]) -> Iterator[str]:

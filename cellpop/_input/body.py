@@ -20,7 +20,7 @@ from cellpop._input.header import Header
 from cellpop._input.measurements import AXES
 from cellpop._input.schema import QUANTITIES
 from cellpop._input.units import is_unit
-from cellpop._wording import listed
+from cellpop._wording import counted, listed
 
 _MOST_HEADING_ROWS = 4
 COMMENT, NO_NUMBERS = "as comments", "with no numbers"
@@ -32,7 +32,7 @@ def account_of(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
     for line in sorted(skipped):
         by_reason.setdefault(skipped[line], []).append(line)
     return [
-        f"{len(lines):,} {noun}{'s' * (len(lines) > 1)} {reason} ({_spans(lines)})"
+        f"{counted(len(lines), noun)} {reason} ({_spans(lines)})"
         for reason, lines in by_reason.items()
     ]
 

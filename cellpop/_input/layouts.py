@@ -140,7 +140,8 @@ def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
         skipped |= {line: COMMENT for line, cells in rows if is_comment(cells)}
         rows = plain
     grid = list(map(list, zip(*(cells for _, cells in rows), strict=True)))
-    # The headings may follow columns of notes or of groups.
+    # The headings may follow columns of notes or of groups, and the first may be written "# time".
+    grid = [[cells[0].removeprefix("# "), *cells[1:]] for cells in grid]
     wanted = _wanted(source.columns if isinstance(source.columns, dict) else {}, setting)
     known = [len(wanted.among(cells)) * wanted.satisfied_by(cells) for cells in grid[:_MOST_MARGIN]]
     known = known if isinstance(source.columns, dict) else [0]

@@ -79,6 +79,8 @@ class Table:
                 return "" if gaps else "the value is missing"
             hint = "; give the time that has elapsed" * bool(_DATE.search(cell))
             hint = "; write it without grouping" if _GROUPED.fullmatch(cell) else hint
+            if not hint:
+                hint = "; leave such a row out with 'range' or 'where', or empty the cell"
             return f"'{cell}' is not a finite number{hint}"
         if _MAYBE_GROUPED.fullmatch(plain_maths(cell)) and self._marks != {cell[-4]}:
             cause = f"'{cell}' could be thousands or a decimal; write it without grouping"

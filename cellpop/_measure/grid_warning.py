@@ -62,7 +62,7 @@ def _wrong_speed(times: np.ndarray, spacing: float, names: list[str], *fronts: n
         for kind, window in [("speed", last_quarter(times)), ("mean speed", slice(None))]:
             own, true = (slope(times[window], front[row, window]) for front in fronts)
             if max(abs(own), abs(true)) * np.ptp(times[window]) > spacing:
-                error = abs(own - true) / max(abs(own), abs(true))
+                error = abs(own / true - 1) if true else 1.0
                 said[error] = f"a {kind} of {own:.4g} in place of {true:.4g} for {name}"
                 break
     worst = max(filter(np.isfinite, said), default=0)

@@ -24,7 +24,7 @@ from cellpop._model.observations import Observations, observe
 from cellpop._model.points import Point, number
 from cellpop._model.remap import remap
 from cellpop._model.start import Start, choose_start, shared_starts
-from cellpop._wording import listed
+from cellpop._wording import counted, listed
 
 if TYPE_CHECKING:
     from cellpop._model.study import Study
@@ -187,7 +187,7 @@ class Evidence:
         whose = f" of {self.condition}" if self.condition else ""
         for seen in self.observations:
             early = int((~np.isnan(seen.data.density)).sum() - seen.compared.sum())
-            unused = [f"{early:,} values at or before the start"] * bool(early)
+            unused = [f"{counted(early, 'value')} at or before the start"] * bool(early)
             yield f"observations{whose}: {_account(seen.data, slice(None), unused)}"
 
     @contextmanager
@@ -206,7 +206,7 @@ def _account(data: Densities, rows: np.ndarray | slice, unused: list[str] | None
 
     gaps = int(np.isnan(data.density[rows]).sum())
     parts = [
-        f"{len(data.time[rows]) - gaps:,} values of {data.quantity}",
+        f"{counted(len(data.time[rows]) - gaps, 'value')} of {data.quantity}",
         values("time(s)", data.time),
     ]
     parts += [values(f"place(s) in {axis}", places) for axis, places in data.places.items()]
@@ -214,7 +214,7 @@ def _account(data: Densities, rows: np.ndarray | slice, unused: list[str] | None
     if data.population is not None:
         parts += [f"of {listed(np.unique(data.population[rows]).tolist())}"]
     parts += ["with deviations"] * (data.sd is not None)
-    left_out = [f"{gaps:,} missing values"] * bool(gaps) + (unused or []) + list(data.left_out)
+    left_out = [counted(gaps, "missing value")] * bool(gaps) + (unused or []) + list(data.left_out)
     lines = [f"{data.path}: {', '.join(parts)}", *data.notes[:_MOST_NOTES]]
     lines += [f"left out: {', '.join(left_out)}"] * bool(left_out)
     return "\n".join(lines).replace("\n", "\n    ")

@@ -439,3 +439,15 @@ def test_arrays_that_cannot_be_read(read, tmp_path, monkeypatch):
     for file, said in (causes | {"complex.mat": "complex", "cut.npy": "damaged"}).items():
         with pytest.raises(cellpop.CellpopError, match=f"{file}: .*{said}"):
             read(file, columns=["time", "cells"])
+
+
+def test_the_first_label_of_a_turned_table_may_be_written_as_a_comment(read):
+    rows = [["", "# time", 1, 2], ["", "a", 58, 553]]
+    assert read("d.csv", rows, layout="rows") == [(1, 58), (2, 553)]
+
+
+def test_a_footer_of_statistics_is_refused_with_a_way_to_leave_it_out(read):
+    rows = [["time", "cells"], [1, 10], [2, 30], ["Mean", 20]]
+    with pytest.raises(cellpop.CellpopError, match=r"d.csv:4: .*'Mean'.*'range'"):
+        read("d.csv", rows)
+    assert read("d.csv", rows, range="A1:B3") == [(1, 10), (2, 30)]
