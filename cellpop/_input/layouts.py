@@ -143,7 +143,7 @@ def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
     # The headings may follow columns of notes or of groups, and the first may be written "# time".
     grid = [[cells[0].removeprefix("# "), *cells[1:]] for cells in grid]
     wanted = _wanted(source.columns if isinstance(source.columns, dict) else {}, setting)
-    known = [len(wanted.among(cells)) * wanted.satisfied_by(cells) for cells in grid[:_MOST_MARGIN]]
+    known = [wanted.satisfied_by(own) and len(wanted.among(own)) for own in grid[:_MOST_MARGIN]]
     known = known if isinstance(source.columns, dict) else [0]
     at = known.index(max(known))
     count = at + 1 if any(known) or not unlabelled else 0

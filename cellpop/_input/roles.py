@@ -96,7 +96,7 @@ def _other_times(table: Table, sources: Sources) -> Iterator[str]:
     header = table.header
     place = {name: i for i, name in enumerate(header.names)}
     times = [place[name] for name in sources.get("time", {}).values()]
-    read = [place[name] for role in QUANTITIES for name in sources.get(role, {}).values()]
+    read = {place[name] for role in QUANTITIES for name in sources.get(role, {}).values()}
     if not (times and read):
         return
     between = header.names[min(*times, *read) : max(*times, *read) + 1]

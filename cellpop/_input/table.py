@@ -126,8 +126,9 @@ def read_table(
     columns = {name: [cells[i] for _, cells in rows] for i, name in enumerate(header.names)}
     keys = [list(map(size_of, cells_at(cells, body.keys))) for _, cells in rows]
     restarts = {row for row, key in enumerate(keys) if not row or key < keys[row - 1]}
+    numeric = set(body.numeric)
     for i, name in enumerate(header.names):
-        if roles and i not in body.numeric:
+        if roles and i not in numeric:
             columns[name] = _filled_down(columns[name], restarts)
     return Table(
         header.path,
