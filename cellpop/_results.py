@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from cellpop._columns import OPTIONAL, TABLES, TEXT
+from cellpop._columns import OPTIONAL, TABLES, VARIABLES
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._plots import results as drawn
 from cellpop._storage.parts import FORMULA_START
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TABLES = tuple(dict.fromkeys([*TABLES, "runs", *OPTIONAL]))
-_LABELS = ("method", "population", "parameter", "front_status", "noise_note", *TEXT)
+_LABELS = (
+    *("method", "population", "parameter", "noise_note"),
+    *(name for name, column in VARIABLES.items() if column.type is str or column.flags),
+)
 
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 # From version 3.1, pandas reads every digit by default and warns of this option.

@@ -14,7 +14,8 @@ from support import ROOT
 
 import cellpop
 from cellpop._fingerprint import solver_source
-from cellpop._model.model import Population, digest
+from cellpop._model import identity
+from cellpop._model.model import Population
 from cellpop._model.study import Study
 from cellpop._storage.store import RunFolder, folder_name
 
@@ -50,17 +51,31 @@ def test_the_first_releases_mean_field_comes_out_again():
     np.testing.assert_allclose(again["density"], earlier["density"], rtol=0, atol=1e-12)
 
 
-def test_a_new_key_changes_the_identity_only_of_studies_that_use_it():
+def with_an_attribute(model, monkeypatch, identifiers, **given):
+    """The model, as a later release might hold it: its population has one more attribute."""
+
     @dataclass(frozen=True)
     class Later(Population):
-        adhesion: float = 0.0
+        stickiness: float = 0.0
 
-    model = probe("sparse")
-    given = {one.name: getattr(model.populations[0], one.name) for one in fields(Population)}
-    unused, used = (
-        replace(model, populations=(Later(**given, **new),)) for new in ({}, {"adhesion": 1.0})
+    known = identity._IDENTIFIERS[Population]
+    monkeypatch.setitem(
+        identity._IDENTIFIERS, Later, known._replace(optional=known.optional | identifiers)
     )
-    assert digest(unused.physics) == digest(model.physics) != digest(used.physics)
+    old = {one.name: getattr(model.populations[0], one.name) for one in fields(Population)}
+    return identity.equations_of(replace(model, populations=(Later(**old, **given),)))
+
+
+def test_a_new_attribute_changes_the_identity_only_of_studies_that_use_it(monkeypatch):
+    model, named = probe("sparse"), {"stickiness": "adhesion"}
+    assert with_an_attribute(model, monkeypatch, named) == identity.equations_of(model)
+    (used,) = with_an_attribute(model, monkeypatch, named, stickiness=1.0)["populations"].values()
+    assert used["adhesion"] == 1
+
+
+def test_an_attribute_with_no_identifier_is_an_error(monkeypatch):
+    with pytest.raises(NotImplementedError, match="stickiness"):
+        with_an_attribute(probe("sparse"), monkeypatch, {})
 
 
 def test_a_failure_that_other_code_recorded_is_tried_again(tmp_path):
@@ -73,8 +88,9 @@ def test_a_failure_that_other_code_recorded_is_tried_again(tmp_path):
 
 NAMES = """
 import json, sys, cellpop
+from cellpop._model.identity import description
 study = cellpop.load_study(sys.argv[1])
-print(json.dumps([study.laws(point).model.description("ibm") for point in study.points]))
+print(json.dumps([description(study.laws(point).model, "ibm") for point in study.points]))
 """
 
 

@@ -17,6 +17,7 @@ from cellpop._columns import (
     OF_A_FIT,
     OF_A_MODE,
     OF_PARTICLES,
+    OF_THE_MODEL,
     OPTIONAL,
     PROFILES,
     TABLES,
@@ -29,6 +30,7 @@ from cellpop._jobs.failures import failures
 from cellpop._jobs.progress import Progress, log
 from cellpop._measure.orders import fit_orders
 from cellpop._methods import IBM, METHODS, PARTICLES, PDE
+from cellpop._model.identity import description
 from cellpop._model.labels import described, power_of, provenance, swept_name
 from cellpop._model.observations import Observations, series_of
 from cellpop._model.points import Point
@@ -58,9 +60,9 @@ def measure(results: Path, study: str, job: str) -> None:
                 role: RunFolder(plan.results / name)
                 for role, name in plan.settled_folders(point).items()
             }
-            resolved = model.description(IBM.name)
+            resolved = description(model, IBM.name)
             for method in (PDE.name, *{PARTICLES.name} & set(folders)):
-                resolved |= model.description(method) | resolved
+                resolved |= description(model, method) | resolved
             yield point, {}, Piece(None, {}, {"model": json.dumps(resolved)})
             condition = plan.study.evidence(plan.points[point]).condition
             found = measure_point(plan.study, model, folders, condition)
@@ -129,7 +131,7 @@ def _methods(plan: Plan) -> list[str]:
 
 
 def _write(plan: Plan, path: Any, frame: xr.Dataset, groups: list[Group]) -> None:
-    groups = [Group((), {"model": "the resolved model, as JSON"}), *groups]
+    groups = [OF_THE_MODEL, *groups]
     names = {name for group in groups for name in group.variables}
     units = _units(plan)
     write_arrays(path, described(frame, units), groups, units, read_pieces(plan.parts, names))

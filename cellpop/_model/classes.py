@@ -13,7 +13,7 @@ from cellpop._input.text import plain_name
 from cellpop._model import names
 from cellpop._model.calculus import total
 from cellpop._model.points import values_along
-from cellpop._model.terms import TERMS, Kind
+from cellpop._model.terms import CONVERSIONS
 
 _NEIGHBOURS = {"previous": -1, "next": 1}
 
@@ -52,7 +52,7 @@ def expand(spec: StudyFile, groups: dict[str, Classes]) -> StudyFile:
     if not groups:
         return spec
     for name, one in spec.populations.items():
-        for key in ("switch", "divide_into"):
+        for key in (term.key for term in CONVERSIONS):
             for target in groups.keys() & getattr(one, key):
                 cause = (
                     f"'{target}' has classes; name one, such as {next(iter(groups[target].values))}"
@@ -113,7 +113,7 @@ def _members(population: Population, group: Classes, others: set[str]) -> dict[s
     template = population.model_copy(update={"classes": {}})
     for i, name in enumerate(order):
         own = _mapped(template, lambda law, _, k=name: law.bind({group.trait: group.values[k]}))  # type: ignore[misc]
-        for term in (term for term in TERMS if term.kind is Kind.FATE and term.several):
+        for term in CONVERSIONS:
             rates: dict[str, Formula] = {}
             for target, rate in getattr(own, term.key).items():
                 if target in _NEIGHBOURS and target not in others:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from cellpop import _limits
 from cellpop._errors import EntryError, Key
 from cellpop._input.schema import HEXAGONAL, RADIUS, SQUARE, VORONOI, StudyFile
-from cellpop._methods import PARTICLES
 from cellpop._model.grid import Grid
 from cellpop._model.points import Point, number, positive
 from cellpop._model.well_mixed import check_well_mixed
@@ -42,8 +41,6 @@ def _faults_of_shells(spec: StudyFile) -> Iterator[tuple[Key, str]]:
         yield ("domain", RADIUS), f"give {spec.axes[0]} or radius, not both"
     if not spec.domain.dimensions:
         yield ("domain",), "the key 'dimensions' is missing: 2 for a disc, 3 for a ball"
-    if PARTICLES.name in spec.methods:
-        yield ("methods",), "particles cannot run on a radial domain; give x, y and z"
     for section in ("populations", "fields"):
         if RADIUS in getattr(spec, section):
             yield (section, RADIUS), "'radius' is this domain's coordinate; choose another name"

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cellpop._columns import ARRAYS, PROFILES, TABLES
+from cellpop._columns import COLUMNS
 from cellpop._input.formula import Formula
 from cellpop._input.netcdf import FORMAT_VERSION
 from cellpop._methods import METHODS, PARTICLES
+from cellpop._model.identity import description
 from cellpop._model.laws import Laws
 from cellpop._model.mesh import mesh_of
 from cellpop._model.model import Model
@@ -18,59 +19,6 @@ from cellpop._version import __version__
 
 # For each realisation and saved time, a mesh's own cells or the particles' positions.
 Details = Sequence[Sequence[np.ndarray]]
-_QUANTITIES = {
-    "{length}": "x y z radius cell_x cell_y observed_radius "
-    "particle_position particle_front_lag mode_amplitude "
-    "position edge roughness front_lag layer_width mean_position position_low "
-    "position_high mean_roughness wave_z observed_x observed_y observed_z",
-    "{time}": "time observed_time last_saved_time",
-    "{density}": "density density_sd cell_density wave_density",
-    "{observed}": "rmse predicted predicted_low predicted_high observed fitted_curve",
-    "{gap}": "gap mean_gap",
-    "{volume}": "cell_volume",
-    "1/{time}": "mode_growth mode_growth_low mode_growth_high",
-    "1/{length}": "wavenumber kappa",
-    "{pressure}": "pressure interface_pressure wave_pressure",
-    "{length}/{time}": "speed speed_low speed_high wave_speed",
-    "{pressure}/{length}": "slope_behind slope_ahead kink kink_theory "
-    "wave_slope_behind wave_slope_ahead",
-}
-_UNITS = {name: pattern for pattern, names in _QUANTITIES.items() for name in names.split()}
-_MEANINGS = {
-    **{
-        k: v for group in (*PROFILES, *TABLES.values(), *ARRAYS) for k, v in group.variables.items()
-    },
-    **{axis: f"position along {axis}" for axis in "xyz"},
-    **{
-        f"observed_{name}": f"{name} of each observation"
-        for name in ("time", "population", *"xyz", "radius", "quantity", "condition")
-    },
-    **{f"cell_{axis}": f"centre of each of the lattice's cells along {axis}" for axis in "xy"},
-    "radius": "distance from the centre",
-    "cell_volume": "length or area of each of the lattice's cells",
-    "cell_density": "cell density in each of the lattice's cells",
-    "cell_concentration": "concentration in each of the lattice's cells",
-    "particle_position": "position of each particle",
-    "particle": "number of the particle, anew at each time",
-    "axis": "axis",
-    **{name: name for name in ("time", "population", "field", "method", "realisation")},
-    "point": "number of the sweep point",
-    "observation": "number of the observation",
-    "observed": "observed value",
-    "series": "number of the observed condition, quantity and population",
-    "curve_node": "number of the time on a fitted curve",
-    "wave_node": "number of the node on the wave's profile",
-    "last_saved_time": "time at which the point's runs end",
-    "parameter": "fitted parameter",
-    "estimate": "least-squares estimate",
-    "low": "lower end of the estimate's 95% interval",
-    "high": "upper end of the estimate's 95% interval",
-    "quantity": "quantity whose order is fitted",
-    "fitted_order": "slope in log-log against the swept parameter",
-    "order_low": "lower end of the order's 95% interval",
-    "order_high": "upper end of the order's 95% interval",
-    "order_prefactor": "factor of the fitted power law",
-}
 
 
 def provenance(seed: int) -> dict[str, Any]:
@@ -93,7 +41,7 @@ def labelled(
         attrs=provenance(seed)
         | {
             "method": method,
-            "model": json.dumps(model.description(method)),
+            "model": json.dumps(description(model, method)),
             "parameters": json.dumps(model.parameters),
             "first_realisation": first,
         }
@@ -144,7 +92,8 @@ def with_pressure(run: xr.Dataset, law: Formula) -> xr.Dataset:
 def unit_of(name: str, units: Mapping[str, str]) -> dict[str, str]:
     """The `units` attribute of a variable, where the study gives all that it is made of."""
     try:
-        return {"units": _UNITS[name].format_map(units)}
+        pattern = COLUMNS[name].units
+        return {"units": pattern.format_map(units)} if pattern else {}
     except KeyError:
         return {}
 
@@ -163,7 +112,7 @@ def described(dataset: xr.Dataset, units: Mapping[str, str]) -> xr.Dataset:
         units = {**units, "volume": power_of(units["length"], len({*"xyz"} & {*dataset.dims}))}
     for name, variable in dataset.variables.items():
         if "long_name" not in variable.attrs:
-            variable.attrs["long_name"] = _MEANINGS[str(name)]
+            variable.attrs["long_name"] = COLUMNS[str(name)].meaning
         if variable.attrs["long_name"] != swept_name(str(name)):
             variable.attrs |= unit_of(str(name), units)
     return dataset

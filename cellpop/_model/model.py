@@ -1,9 +1,7 @@
 """One point of a study, with every parameter replaced by its number."""
 
-import hashlib
-import json
 from collections.abc import Iterator
-from dataclasses import MISSING, dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -12,8 +10,16 @@ import numpy as np
 from cellpop._errors import Key
 from cellpop._input.formula import Formula
 from cellpop._input.schema import PER_SITE, TOLERANCE
-from cellpop._methods import PARTICLES, PDE, Method, method_of
+from cellpop._methods import PARTICLES, PDE, Method
 from cellpop._model import schedule
+from cellpop._model.features import (
+    BASIC_KERNELS,
+    IMPLICIT_PDE,
+    METHOD_SUPPORT,
+    Features,
+    features_of,
+    in_words,
+)
 from cellpop._model.grid import Grid
 from cellpop._model.noise import noise_in
 from cellpop._model.terms import (
@@ -28,7 +34,6 @@ from cellpop._model.terms import (
 from cellpop._wording import figures
 
 _TIGHTER = 30
-_as_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 _NONE, _ALL = Formula(0.0), Formula(1.0)
 # A formula for each of some populations or fields, in name order.
 ByName = tuple[tuple[str, Formula], ...]
@@ -37,30 +42,6 @@ ByName = tuple[tuple[str, Formula], ...]
 def row_name(row: int) -> str:
     """A name for a row of the state that no study can hide, as it can hide a population's."""
     return f"#{row}"
-
-
-def digest(content: Any) -> str:
-    return hashlib.sha256(_as_json(content).encode()).hexdigest()[:20]
-
-
-def _plain(part: Any) -> dict[str, Any]:
-    """A part of a model as the data that names its runs and seeds their random numbers.
-
-    An attribute that is at its default is left out. So give each new attribute a default, and the
-    studies that do not use it keep their runs.
-    """
-    values = vars(part)
-    return {
-        one.name: _as_text(values[one.name])
-        for one in fields(part)
-        if one.default is MISSING or one.default != values[one.name]
-    }
-
-
-def _as_text(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return tuple(map(_as_text, value))
-    return str(value) if isinstance(value, (Formula, Sampled)) else value
 
 
 @dataclass(frozen=True)
@@ -251,20 +232,17 @@ class Model:
         return any(one.steady for one in self.fields)
 
     @cached_property
-    def has_further_terms(self) -> bool:
-        """Whether its equations hold more than the kernels for the paper's model know."""
-        further = any(term.further for one in self.members for term in terms_of(one))
-        return further or self.weighted or self.has_steady_fields or bool(self.timed_laws)
+    def features(self) -> Features:
+        return frozenset(features_of(self))
+
+    def refusal(self, method: Method) -> str:
+        """Return a message that names what the method cannot solve; empty if there is nothing."""
+        beyond = self.features - METHOD_SUPPORT[method]
+        return f"the method {method.name} does not support {in_words(beyond)}" if beyond else ""
 
     @cached_property
     def extended(self) -> bool:
-        return self.has_further_terms or bool(self.events)
-
-    @property
-    def pressure_only(self) -> bool:
-        """Whether cells move and grow by the total density alone, as in the paper."""
-        reads_more = any(law.names - {"p", "rho"} for law in self.rate_laws)
-        return not (self.fields or reads_more or self.wanders or self.has_further_terms)
+        return not self.features <= BASIC_KERNELS
 
     @cached_property
     def wanders(self) -> bool:
@@ -289,7 +267,7 @@ class Model:
     @cached_property
     def implicit_rows(self) -> int:
         """Which kernel solves the PDE: 0 for the explicit one; else 1, 2, or 3 for more rows."""
-        implicit = self.pressure_only and self.grid.periodic == (False,)
+        implicit = self.features <= IMPLICIT_PDE and self.grid.periodic == (False,)
         return min(3, len(self.populations)) * implicit
 
     def kernel(self, method: Method) -> str:
@@ -355,28 +333,6 @@ class Model:
     def initial_state(self) -> np.ndarray:
         """The whole cells as densities, then the fields."""
         return np.concatenate([self.initial_cells() / self.grid.volumes, self.initial_fields()])
-
-    @cached_property
-    def physics(self) -> dict[str, Any]:
-        """The equations and their start, as plain data."""
-        return {
-            "domain": _plain(self.grid),
-            "pressure": str(self.pressure),
-            "populations": {one.name: _plain(one) for one in self.populations},
-            "fields": {one.name: _plain(one) for one in self.fields},
-        } | ({"events": [_plain(one) for one in self.events]} if self.events else {})
-
-    def description(self, method: str) -> dict[str, Any]:
-        """All that the result of `method` depends on, apart from the seed."""
-        kind, model = method_of(method), self
-        numerics: dict[str, Any] = {"step": self.step}
-        numerics |= {"brief": self.brief} if self.brief else {}
-        if kind is PARTICLES:
-            model = self.without_lattice()
-            numerics["particles"] = vars(self.particles) | {"start": self.pde.start}
-        elif kind is PDE:
-            model, numerics = self.without_lattice(), {"pde": _plain(self.pde)}
-        return model.physics | numerics | {"times": self.times}
 
 
 def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> np.ndarray:

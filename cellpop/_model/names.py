@@ -12,7 +12,7 @@ from cellpop._input.formula import BUILT_IN, PLACEHOLDERS, Formula
 from cellpop._input.schema import LATTICES, Event, StudyFile
 from cellpop._input.text import plain_name
 from cellpop._model.schedule import TIME
-from cellpop._model.terms import TERMS, Kind, fed, terms_of
+from cellpop._model.terms import CONVERSIONS, TERMS, fed, terms_of
 
 _VARIABLES = frozenset({"x", "y", "z", "p", "rho", "no_flux"})
 _OF_THE_STATE = {term.key for term in TERMS} | {"survival", "set"}
@@ -56,7 +56,7 @@ def check_names(spec: StudyFile) -> None:
             raise EntryError(("populations", name), cause)
         key: Key = ("populations", name)
         _check_targets(population.taxis, spec.fields, (*key, "taxis"), "field")
-        for term in (term for term in TERMS if term.kind is Kind.FATE and term.several):
+        for term in CONVERSIONS:
             targets = getattr(population, term.key)
             _check_targets(targets, spec.populations, (*key, term.key), "population")
         if name in population.switch:

@@ -1,9 +1,10 @@
 """From a study's formulas and one set of parameter values to a checked model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from cellpop._errors import EntryError, Key
 from cellpop._input import schema
 from cellpop._input.formula import Formula, PortableFormula, tidy
 from cellpop._input.text import plain_name
-from cellpop._methods import PARTICLES, any_on_lattice
+from cellpop._methods import METHODS, PARTICLES, any_on_lattice
 from cellpop._model.domain import grid_of
 from cellpop._model.grid import Grid
 from cellpop._model.laws import Laws
@@ -32,10 +33,13 @@ from cellpop._model.noise import seeded
 from cellpop._model.points import Point, number, positive
 from cellpop._model.sampled_step import limits_of
 from cellpop._model.step import round_down
+from cellpop._model.terms import FIELD_TERMS, POPULATION_TERMS, Term
 from cellpop._model.validity import check_schedule, check_terms
 
 # With a stated step, a stretch between two switches is brief if it is under this many steps.
 _BRIEF_STEPS, _FEWEST_STEPS = 100, 4
+# The keys of a population or a field that add no term to its equation.
+_NOT_TERMS = {"initial", "nu", "classes", "steady", "boundary"}
 
 
 @dataclass
@@ -75,6 +79,9 @@ class Resolver:
             units={name: unit for name, unit in spec.units if unit},
             label=label,
         )
+        for name in spec.methods:
+            if refusal := model.refusal(METHODS[name]):
+                raise EntryError(("methods",), refusal)
         check_schedule(model)
         laws = Laws(model := _with_brief(model, step))
         if model.extended:
@@ -110,6 +117,29 @@ class Resolver:
         if (bound := formula.bind(self.parameters)).names:
             return bound
         return number(bound, key) if signed else self._non_negative(bound, key)
+
+    def _terms(self, section: schema.Section, terms: Iterable[Term], key: Key) -> dict[str, Any]:
+        """Return the value of each term of a population or field, by the term's key."""
+
+        def bound(term: Term, formula: Formula, *partner: str) -> float | Formula:
+            if not term.is_coefficient:
+                return formula.bind(self.parameters)
+            return self._coefficient(formula, (*key, term.key, *partner), signed=term.signed)
+
+        values: dict[str, Any] = {}
+        for term in terms:
+            given = getattr(section, term.key)
+            if term.several:
+                # A drift's partner is a field, whose name is normalised as formulas read it.
+                name_of = plain_name if term.moves else str
+                pairs = ((name_of(name), bound(term, given[name], name)) for name in sorted(given))
+                values[term.key] = tuple(pairs)
+            else:
+                values[term.key] = 0.0 if given is None else bound(term, given)
+        unread = type(section).model_fields.keys() - values.keys() - _NOT_TERMS
+        if unread:
+            raise NotImplementedError(f"the study file's keys {unread} are not in the terms' table")
+        return values
 
     def _by_name(self, laws: dict[str, Formula]) -> ByName:
         return tuple((name, laws[name].bind(self.parameters)) for name in sorted(laws))
@@ -174,22 +204,10 @@ class Resolver:
         refine = pde.refine if pde.start == "exact" else 1
         return Population(
             name=name,
-            mobility=self._coefficient(one.mobility, (*key, "mobility")) if one.mobility else 0.0,
-            growth=one.growth.bind(self.parameters),
             initial=self._initial(one.initial, key, grid, refine)
             if isinstance(one.initial, Formula)
             else self.sampled(name, grid),
-            diffusion=self._coefficient(one.diffusion, (*key, "diffusion")),
-            taxis=tuple(
-                (plain_name(field), self._coefficient(pull, (*key, "taxis", field), signed=True))
-                for field, pull in sorted(one.taxis.items())
-            ),
-            birth=one.birth.bind(self.parameters),
-            death=one.death.bind(self.parameters),
-            switch=self._by_name(one.switch),
-            divide_into=self._by_name(one.divide_into),
-            influx=one.influx.bind(self.parameters),
-            room=one.room.bind(self.parameters),
+            **self._terms(one, POPULATION_TERMS, key),
         )
 
     def _with_nu(self, population: Population, laws: Laws) -> Population:
@@ -234,13 +252,11 @@ class Resolver:
         return Substance(
             name=plain_name(name),
             initial=self._initial(one.initial, key, grid, pde.refine),
-            diffusion=self._non_negative(one.diffusion, (*key, "diffusion")),
-            production=one.production.bind(self.parameters),
-            consumption=one.consumption.bind(self.parameters),
             boundary=tuple(
                 tuple(map(side, given[a])) if a in given else (None, None) for a in grid.axes
             ),
             steady=one.steady,
+            **self._terms(one, FIELD_TERMS, key),
         )
 
 
@@ -270,7 +286,7 @@ def _objection(laws: Laws, step: float) -> str | None:
     """What is brief depends on the step, so the step that this names is checked in its turn."""
     limits = limits_of(laws)
     if limits.objection(step) and laws.model.brief:
-        named = round_down(1 / max(limits.rates.values()))
+        named = round_down(1 / limits.strictest.rate)
         if limits_of(Laws(_with_brief(laws.model, named))).objection(named):
             limits = limits_of(Laws(replace(laws.model, brief=0.0)))
     return limits.objection(step)

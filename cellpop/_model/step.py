@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from cellpop import _limits
 from cellpop._model.laws import Laws, first_where
 from cellpop._model.mesh import exchange_rate
 from cellpop._model.reach import PACE
-from cellpop._model.terms import Transport
+from cellpop._model.terms import Transport, fates_in_words
 
 _NUDGE = 1e-6
 _AROUND = np.array([[1 - _NUDGE], [1], [1 + _NUDGE]])
@@ -32,6 +34,23 @@ def _round_step(rate: float) -> float:
     decade = 10.0 ** math.floor(math.log10(SLACK / rate))
     fits = [step for step in _ROUND_STEPS if step * decade * rate <= SLACK]
     return float(f"{max(fits, default=1) * decade:.3g}")
+
+
+class Limit(Enum):
+    """What goes wrong with a time step that is too long, in the words of the message."""
+
+    STABILITY = "is unstable"
+    FIELD_STABILITY = "is unstable for the field {}"
+    JUMP_PROBABILITY = "can make a jump probability exceed 1"
+    FATE_PROBABILITY = "makes a {} probability exceed 1"
+
+
+class StepLimit(NamedTuple):
+    """The condition step × `rate` ≤ 1. The `subject` completes the message of its `reason`."""
+
+    reason: Limit
+    rate: float
+    subject: str = ""
 
 
 @dataclass
@@ -116,28 +135,38 @@ class StepLimits:
         return [float(np.nanmax(np.abs(slopes))) for slopes in self._reaction_slopes]
 
     @cached_property
-    def rates(self) -> dict[str, float]:
-        """The limits, by what goes wrong past each."""
-        laws, model = self.laws, self.laws.model
-        moves, switches = self.transport, any(one.switch for one in model.populations)
+    def all(self) -> list[StepLimit]:
+        """Every limit on the step: those of the cells, and then one for each field."""
+        laws, model, moves = self.laws, self.laws.model, self.transport
         jumps = float((moves.mobility * laws.highest_pressure + moves.wandering).max())
-        fates = "division, death or switch" if switches else "division or death"
-        rates = {
-            "is unstable": self._instability(),
-            "can make a jump probability exceed 1": self._neighbours * jumps + self._taxis,
-            f"makes a {fates} probability exceed 1": self._fates,
-        }
+        limits = [
+            StepLimit(Limit.STABILITY, self._instability()),
+            StepLimit(Limit.JUMP_PROBABILITY, self._neighbours * jumps + self._taxis),
+            StepLimit(Limit.FATE_PROBABILITY, self._fates, fates_in_words(model.populations)),
+        ]
         spreads = moves.diffusion[len(model.names) :].tolist()
         for one, diffusion, turnover in zip(model.fields, spreads, self._turnovers, strict=True):
             spread = diffusion * exchange_rate(model.grid, tuple(wall[:2] for wall in one.walls))
-            rates[f"is unstable for the field {one.name}"] = spread + turnover
-        return rates
+            limits.append(StepLimit(Limit.FIELD_STABILITY, spread + turnover, one.name))
+        return limits
+
+    @property
+    def strictest(self) -> StepLimit:
+        return max(self.all, key=lambda limit: limit.rate)
+
+    @property
+    def highest_stiffness(self) -> float:
+        """The highest rate among the limits of stability, which bind the explicit PDE too."""
+        stability = (Limit.STABILITY, Limit.FIELD_STABILITY)
+        return max(limit.rate for limit in self.all if limit.reason in stability)
 
     def objection(self, step: float) -> str | None:
-        cause, rate = max(self.rates.items(), key=lambda item: item[1])
+        """Return a message that says which limit the step breaks, or None if it keeps them all."""
+        reason, rate, subject = self.strictest
         if step * rate <= SLACK:
             return None
-        return f"the step {step:g} {cause}; the largest safe step is {round_down(1 / rate):g}"
+        safe = f"the largest safe step is {round_down(1 / rate):g}"
+        return f"the step {step:g} {reason.value.format(subject)}; {safe}"
 
     def _instability(self) -> float:
         return float(self.stiffness(self.laws.nodes[1:], self._fastest).max())
@@ -168,7 +197,7 @@ class StepLimits:
 
     def automatic(self) -> float:
         """A round step with room for fluctuations, from the laws alone. Runs verify it."""
-        limit = max(self.rates.values())
+        limit = self.strictest.rate
         # Capped, since with a stiff law and few cells no affordable step is safe from crowds.
         crowded = float(np.fmin(self._crowded_instability(), 50 * limit))
         return _round_step(max(2 * limit, crowded, self._accuracy()))

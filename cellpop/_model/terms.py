@@ -42,7 +42,6 @@ class Term(NamedTuple):
     several: bool = False  # the key gives a value for each of some partners
     offspring: int = 0  # the cells that a fate leaves; with no partner, of the same population
     signed: bool = False  # its value may be negative
-    original: bool = False  # the paper's kernels know it, if a transport's value is a number
     value: Any = None  # a number or a formula
 
     @property
@@ -58,24 +57,31 @@ class Term(NamedTuple):
         return self.kind in (Kind.DRIFT, Kind.SPREAD, Kind.ROOM)
 
     @property
-    def further(self) -> bool:
-        return not self.original or (self.moves and isinstance(self.value, Formula))
+    def is_coefficient(self) -> bool:
+        """Whether a value that reads nothing is kept as a number, which kernels take directly."""
+        return self.kind in (Kind.DRIFT, Kind.SPREAD)
 
 
-TERMS = (
-    Term("mobility", Kind.DRIFT, -1, "p", original=True),
-    Term("taxis", Kind.DRIFT, several=True, signed=True, original=True),
-    Term("diffusion", Kind.SPREAD, original=True),
+POPULATION_TERMS = (
+    Term("mobility", Kind.DRIFT, -1, "p"),
+    Term("taxis", Kind.DRIFT, several=True, signed=True),
+    Term("diffusion", Kind.SPREAD),
     Term("room", Kind.ROOM, signed=True),
-    Term("growth", Kind.PER_CELL, signed=True, original=True),
+    Term("growth", Kind.PER_CELL, signed=True),
     Term("birth", Kind.FATE, offspring=2),
     Term("death", Kind.FATE),
     Term("switch", Kind.FATE, several=True, offspring=1),
     Term("divide_into", Kind.FATE, several=True, offspring=2),
     Term("influx", Kind.INFLUX),
-    Term("production", Kind.AMOUNT, signed=True, original=True),
-    Term("consumption", Kind.AMOUNT, -1, signed=True, original=True),
 )
+FIELD_TERMS = (
+    Term("diffusion", Kind.SPREAD),
+    Term("production", Kind.AMOUNT, signed=True),
+    Term("consumption", Kind.AMOUNT, -1, signed=True),
+)
+TERMS = (*POPULATION_TERMS, *FIELD_TERMS)
+# The fates that turn a cell into cells of another population.
+CONVERSIONS = [term for term in TERMS if term.kind is Kind.FATE and term.several]
 
 
 class HasTerms:
@@ -89,8 +95,8 @@ class HasTerms:
 def _listed(member: Any) -> list[Term]:
     return [
         term._replace(partner=partner, value=value)
-        for term in TERMS
-        if (given := getattr(member, term.key, None)) is not None
+        for term in (FIELD_TERMS if hasattr(member, "steady") else POPULATION_TERMS)
+        if (given := getattr(member, term.key)) is not None
         for partner, value in (dict(given).items() if term.several else [(term.partner, given)])
         if getattr(value, "tree", value) != (term.kind is Kind.ROOM)
     ]
@@ -137,6 +143,12 @@ def proliferation(population: Any) -> Formula:
         (term.offspring - 1 if term.kind is Kind.FATE else 1, term.law)
         for term in terms_of(population, Kind.PER_CELL, Kind.FATE)
     )
+
+
+def fates_in_words(populations: Sequence[Any]) -> str:
+    """Return the kinds of event that can befall a cell of these populations, for a message."""
+    switches = any(term.offspring == 1 for one in populations for term in terms_of(one, Kind.FATE))
+    return "division, death or switch" if switches else "division or death"
 
 
 def changing(populations: dict[str, Any]) -> list[str]:

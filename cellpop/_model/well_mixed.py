@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from cellpop._errors import EntryError, Key
 from cellpop._input.schema import Population, StudyFile
 from cellpop._methods import PARTICLES
+from cellpop._model.terms import POPULATION_TERMS
 
-_MOVEMENT = ("mobility", "nu", "diffusion", "taxis", "room")
+_MOVEMENT = ("nu", *(term.key for term in POPULATION_TERMS if term.moves))
 _NEEDS_A_DOMAIN = "this needs a 'domain'; without one, the study is a single well-mixed site"
 
 

@@ -185,7 +185,7 @@ class Estimator:
         if model.implicit_rows:
             return care * steps * boxes * self.occupied * 4.5e-8 * populations
         steps = care * max(steps + 20 * self.amplification * duration, 500 * model.coupled)
-        rate = max(r for cause, r in self.limits.rates.items() if "unstable" in cause)
+        rate = self.limits.highest_stiffness
         stages = 3 + 2 * math.sqrt(rate * refine**2 * duration / steps)
         return (
             (1 + 1.5 * model.extended + 3 * model.has_steady_fields)

@@ -10,7 +10,7 @@ from cellpop._fingerprint import package_code
 from cellpop._input.formula import PLACEHOLDERS, Formula
 from cellpop._input.text import plain_name
 from cellpop._model.fitted import tasks_of
-from cellpop._model.model import digest
+from cellpop._model.identity import digest
 from cellpop._model.names import formulas
 from cellpop._model.points import condition_of
 from cellpop._model.study import SNAPSHOT, Study, at_point, read_study

@@ -15,7 +15,8 @@ from typing import Any
 from cellpop._errors import CellpopError
 from cellpop._fingerprint import NUMERICS, package_code
 from cellpop._methods import IBM, METHODS, PDE, has_own_lattice, method_of, realisations_of
-from cellpop._model.model import Model, digest
+from cellpop._model.identity import digest
+from cellpop._model.model import Model
 from cellpop._model.points import Point
 from cellpop._model.study import Study, at_point
 from cellpop._planning.batching import (

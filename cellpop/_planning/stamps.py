@@ -10,7 +10,7 @@ import secrets
 from pathlib import Path
 
 from cellpop._fingerprint import NUMERICS, package_code
-from cellpop._model.model import digest
+from cellpop._model.identity import digest
 from cellpop._model.study import Study
 from cellpop._planning.files import (
     ALWAYS,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cellpop._columns import FRONT_STATUS, LATER, column_name
+from cellpop._columns import FRONT_STATUS, VARIABLES, column_name
 from cellpop._input.netcdf import open_netcdf
 from cellpop._input.schema import CONDITION, LATTICES
 from cellpop._input.text import plain_name
@@ -40,7 +40,7 @@ class Results:
         self.swept: list[str] = json.loads(attributes["swept"])
         # Plots know each variable by its usual name, even if a swept parameter has taken that.
         self._parameters = {name: self.summary[name].to_numpy() for name in self.swept}
-        taken = {column_name(name, self.swept): name for name in LATER & set(self.swept)}
+        taken = {column_name(name, self.swept): name for name in VARIABLES.keys() & self.swept}
         taken = {stored: name for stored, name in taken.items() if stored in self.summary}
         self.summary = self.summary.drop_vars(self.swept).rename(taken)
         study = Study(folder, attributes["study"])

@@ -7,24 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop import _limits
-from cellpop._errors import CellpopError
 from cellpop._model.model import Model
 from cellpop._model.schedule import Leg, just_after
 from cellpop._model.validity import complaint, out_of_range
 from cellpop._solvers.equations import Discretisation, Equations
+from cellpop._solvers.outcomes import Stop, Stopped
 from cellpop._solvers.steady.fields import SteadyFields
 
 
 class Realisation(NamedTuple):
     saved: np.ndarray  # (time, populations then fields, *space)
     details: list[np.ndarray]  # see `Course.details`
-
-
-class Stopped(CellpopError):
-    def __init__(self, time: float, cause: str, mendable: bool = True) -> None:
-        """A shorter step might avoid a `mendable` cause."""
-        super().__init__(f"the run stopped at t = {time:.6g}: {cause}")
-        self.time, self.mendable = time, mendable
 
 
 @dataclass
@@ -100,7 +93,7 @@ class Course(ABC):
         if self.steady.ask(clock):
             self.call_kernel()
             if failure := self.steady.failure():
-                raise Stopped(time, failure, mendable=False)
+                raise Stopped(time, Stop.UNSOLVED_FIELD, fault=failure)
 
     def _happen(self, number: int, time: float) -> None:
         """Every formula of an event reads the state from before that event."""
@@ -108,11 +101,14 @@ class Course(ABC):
         event, state = model.events[number], boxes.layout.unpad(self.state)
         before = model.variables(self.densities(), time, boxes.variables)
 
+        def invalid(place: str, fault: str) -> Stopped:
+            return Stopped(time, Stop.INVALID_FORMULA, key=f"events[{number}].{place}", fault=fault)
+
         def checked(values: np.ndarray, place: str, most: float) -> np.ndarray:
             if (bad := out_of_range(values, -1e-12 * np.abs(values).max(), most)).any():
                 box = int(bad.argmax())
                 said = complaint(values.flat[box], boxes.place(box))
-                raise Stopped(time, f"events[{number}].{place} {said}", mendable=False)
+                raise invalid(place, said)
             return values.clip(0)
 
         for name, law in event.survival:
@@ -127,7 +123,7 @@ class Course(ABC):
             if row < len(model.names):
                 if (values * model.grid.volume > _limits.CELLS_PER_SITE).any():
                     cause = f"puts over {_limits.CELLS_PER_SITE:.0e} cells on a site"
-                    raise Stopped(time, f"events[{number}].set.{name} {cause}", mendable=False)
+                    raise invalid(f"set.{name}", cause)
                 self.replace(state, row, values)
             else:
                 state[row] = values

@@ -16,6 +16,7 @@ from cellpop._model.strain import where_present
 from cellpop._model.terms import Kind, Term, terms_of
 from cellpop._model.validity import complaint, out_of_range
 from cellpop._solvers.boxes import Boxes
+from cellpop._solvers.outcomes import Stop, Stopped
 from cellpop._vector.copies import Copies
 from cellpop._vector.layout import aligned_zeros
 from cellpop._vector.links import Links
@@ -125,7 +126,7 @@ class Discretisation:
                     node = where_present(h, node)
                 if term.kind is Kind.PER_CELL:
                     laws[1 + h] = _Law(node, key, term, h)
-                elif term.further:
+                elif isinstance(term.value, Formula):
                     laws.append(_Law(node, key, term, h))
         for row, field in enumerate(model.fields, 1 + len(model.names)):
             if not field.steady:
@@ -219,14 +220,13 @@ class Discretisation:
             trend=aligned_zeros(len(steady), self.layout.size),
         )
 
-    def invalid_law(self, laws: np.ndarray, floors: np.ndarray) -> str:
-        """Names the first of a kernel's `laws` that is out of range, if any is."""
+    def stop_if_invalid(self, time: float, laws: np.ndarray, floors: np.ndarray) -> None:
+        """Stop the run at the first of a kernel's `laws` that is out of range, if any is."""
         for law, values, floor in zip(self._laws, self.layout.unpad(laws), floors, strict=True):
             if law.key and (bad := out_of_range(values, floor)).any():
                 box = int(bad.argmax())
-                said = complaint(values.flat[box], self.boxes.place(box))
+                fault = complaint(values.flat[box], self.boxes.place(box))
                 if law.term is None:
-                    cause = "a site has passed a pole of its law; raise domain.cross_section"
-                    return f"the pressure {said.partition(', but')[0]}, as if {cause}"
-                return f"{'.'.join(map(str, law.key))} {said}"
-        return ""
+                    raise Stopped(time, Stop.PRESSURE_POLE, fault=fault.partition(", but")[0])
+                key = ".".join(map(str, law.key))
+                raise Stopped(time, Stop.INVALID_FORMULA, key=key, fault=fault)

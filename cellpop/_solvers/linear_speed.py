@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from cellpop._input.formula import Formula, Node
 from cellpop._model.calculus import times
+from cellpop._model.features import LINEAR_SPEED
 from cellpop._model.model import Model
 from cellpop._model.strain import Strain
 
@@ -30,8 +31,7 @@ class LinearSpeed(NamedTuple):
 
 def linear_speed(model: Model) -> LinearSpeed | None:
     """None unless cells move at random into a uniform state in which they multiply."""
-    laws = [law for _, law in model.laws()]
-    if model.events or model.timed_laws or any(law.names & set(model.grid.axes) for law in laws):
+    if not model.features <= LINEAR_SPEED:
         return None
     start = model.initial_state().reshape(len(model.members), -1)
     sizes = start.max(axis=1, keepdims=True).clip(1e-100)

@@ -27,6 +27,8 @@ class Solver:
     def __init__(self, model: Model, method: str, threads: int = 1) -> None:
         if method not in METHODS:
             raise CellpopError(f"unknown method '{method}'{suggestion(str(method), METHODS)}")
+        if refusal := model.refusal(METHODS[method]):
+            raise CellpopError(refusal)
         self.model, self.method = model.canonical(), method
         module, name = METHODS[method].solver.split(":")
         self._solver = getattr(import_module(f"cellpop._solvers.{module}"), name)(

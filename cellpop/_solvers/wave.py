@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 
 from cellpop._errors import CellpopError
 from cellpop._model.colony import colony_of, in_frame
+from cellpop._model.features import TRAVELLING_WAVE, in_words
 from cellpop._model.labels import described
 from cellpop._model.laws import Laws, first_where
 from cellpop._model.model import Model, Population
@@ -140,10 +141,8 @@ def _columns(
 
 def roles(model: Model) -> tuple[Population, Population | None]:
     """The growing population, and the resting one if there is one."""
-    if model.extended:
-        raise _refuse("they cover no further terms, events, or laws that read the time")
-    if not model.pressure_only:
-        raise _refuse("they cover no random movement, fields, or growth that reads more than p")
+    if beyond := model.features - TRAVELLING_WAVE:
+        raise _refuse(f"they do not cover {in_words(beyond)}")
     growing = list(compress(model.populations, model.grows))
     resting = [one for one in model.populations if one not in growing]
     if len(growing) != 1 or len(resting) > 1:

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from cellpop._columns import FRONT_STATUS, TEXT, Group, column_name
+from cellpop._columns import Column, Group, column_name
 from cellpop._input.schema import RADIUS
 from cellpop._model.labels import unit_of
 from cellpop._storage.parts import Piece
@@ -42,9 +42,9 @@ def write_arrays(
                 "point",
                 *(d for dim in group.dimensions for d in (space if dim == "space" else [dim])),
             ]
-            for name, meaning in group.variables.items() if set(dims) <= set(frame.dims) else ():
-                variable = _create(file, column_name(name, swept), dims, name in TEXT)
-                variable.setncatts({"long_name": meaning, **unit_of(name, units)})
+            for name, column in group.variables.items() if set(dims) <= set(frame.dims) else ():
+                variable = _create(file, column_name(name, swept), dims, column)
+                variable.setncatts({"long_name": column.meaning, **unit_of(name, units)})
                 if swept:
                     variable.coordinates = " ".join(swept)
         for point, piece in pieces:
@@ -56,8 +56,8 @@ def write_arrays(
                 _put(file[column_name(name, swept)], point, indices, values)
 
 
-def _create(file: Any, name: str, dims: list[str], text: bool) -> Any:
-    if text:
+def _create(file: Any, name: str, dims: list[str], column: Column) -> Any:
+    if column.type is str:
         return file.createVariable(name, str, dims)
     sizes = [len(file.dimensions[dim]) for dim in dims]
     chunks = [
@@ -68,14 +68,14 @@ def _create(file: Any, name: str, dims: list[str], text: bool) -> Any:
     for axis in range(len(dims)):
         chunks[axis] = max(1, min(chunks[axis], _CHUNK_VALUES // math.prod(chunks[axis + 1 :])))
     options = COMPRESSION | {"chunksizes": chunks} if math.prod(sizes[1:]) > 256 else {}
-    if name == "settled":
+    if column.type is bool:
         variable = file.createVariable(name, "i1", dims)
         variable.setncattr("dtype", "bool")  # how xarray marks booleans
         variable[:] = 0
-    elif name == "front_status":
+    elif column.flags:
         variable = file.createVariable(name, "i1", dims, fill_value=-1, **options)
-        variable.flag_values = np.arange(len(FRONT_STATUS), dtype="i1")
-        variable.flag_meanings = " ".join(FRONT_STATUS)
+        variable.flag_values = np.arange(len(column.flags), dtype="i1")
+        variable.flag_meanings = " ".join(column.flags)
     else:
         variable = file.createVariable(name, "f8", dims, fill_value=np.nan, **options)
     variable.set_auto_maskandscale(False)

@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 from cellpop._fingerprint import refinement_code, solver_code, solver_source
 from cellpop._methods import method_of
-from cellpop._model.model import Model, digest
+from cellpop._model.identity import description, digest
+from cellpop._model.model import Model
 from cellpop._storage.atomic import write_text
 
 Span = tuple[int, int]  # the first realisation, and the one after the last
@@ -30,7 +31,7 @@ _BY = "\nsource: "
 def folder_name(model: Model, kind: str) -> str:
     """`kind` is a method, or "step_check"."""
     random = method_of(kind).random
-    content = [model.description(kind), model.seed if random else None, solver_code(kind)]
+    content = [description(model, kind), model.seed if random else None, solver_code(kind)]
     # Only these two treat a chosen step otherwise than the same step stated.
     content += ["chosen"] * (model.chosen and (random or kind == "step_check"))
     content += [refinement_code()] * bool(model.pde.aim)

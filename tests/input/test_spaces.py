@@ -23,7 +23,7 @@ SWEPT = {"parameters": {"kind": "square"}, "domain": PLANE | {"lattice": "kind"}
         ({"domain": PLANE | {"lattice": "hexagon"}}, "did you mean 'hexagonal'"),
         ({"domain": PLANE | {"spacing": 0.004, "lattice": "voronoi"}}, "limit of 1,000,000"),
         (ROUND | {"domain": BALL | {"lattice": "voronoi"}}, "cannot have a voronoi lattice"),
-        (ROUND | {"domain": BALL, "methods": ["particles"]}, "particles cannot run on a radial"),
+        (ROUND | {"domain": BALL, "methods": ["particles"]}, "particles does not support a radial"),
         (ROUND | {"domain": BALL | {"dimensions": 1}}, "must be 2 or 3"),
         (ROUND | {"domain": BALL | {"dimensions": None}}, "'dimensions' is missing"),
         (ROUND | {"domain": BALL | {"x": [0, 1]}}, "give x or radius, not both"),

@@ -6,6 +6,7 @@ from support import ROOT
 
 import cellpop
 from cellpop._input.schema import json_schema
+from cellpop._model.identity import description
 from cellpop._model.study import Study
 
 CLEAN = """\
@@ -44,7 +45,7 @@ def load(tmp_path, content):
 def test_the_same_study_however_it_was_saved(tmp_path, content):
     study = load(tmp_path, content)
     assert study.spec.title == "Café"
-    assert study.model().description("ibm") == load(tmp_path, CLEAN).model().description("ibm")
+    assert description(study.model(), "ibm") == description(load(tmp_path, CLEAN).model(), "ibm")
 
 
 @pytest.mark.parametrize(

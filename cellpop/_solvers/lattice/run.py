@@ -10,9 +10,11 @@ import numpy as np
 
 from cellpop._errors import CellpopError
 from cellpop._methods import IBM
+from cellpop._model.features import RATE_TABLE
+from cellpop._model.identity import stream_number
 from cellpop._model.laws import Laws
 from cellpop._model.mesh import exchange_rate
-from cellpop._model.model import Model, digest
+from cellpop._model.model import Model
 from cellpop._model.sampled_step import SampledLimits, limits_of
 from cellpop._model.schedule import Leg
 from cellpop._model.singular import (
@@ -60,7 +62,7 @@ class Compiled(NamedTuple):
 
 def random_key(model: Model, seed: int, realisation: int) -> np.ndarray:
     """Different models get independent streams, so that errors along a sweep are independent."""
-    entropy = [int(digest(model.physics | {"step": model.step}), 16), seed]
+    entropy = [stream_number(model), seed]
     return np.random.SeedSequence(entropy, spawn_key=(realisation,)).generate_state(2, np.uint64)
 
 
@@ -121,9 +123,7 @@ class Lattice:
         """The laws for each whole count, if that is all they depend on and counts are few."""
         model, rows = self.model, 1 + len(self.start)
         cells = 1.25 * self.laws.highest_density * model.grid.volume + 64
-        simple = all(law.names <= {"p", "rho"} for law in model.rate_laws)
-        simple &= model.grid.regular
-        if model.fields or model.extended or not simple or cells * rows > _TABLE_ENTRIES:
+        if not model.features <= RATE_TABLE or cells * rows > _TABLE_ENTRIES:
             return np.empty((0, 0, 2))
         blocks = np.arange(0, int(cells), LANES)
         counts, laws = (np.zeros((n, len(blocks) * LANES)) for n in (rows - 1, rows))

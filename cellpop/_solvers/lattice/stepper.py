@@ -2,43 +2,42 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from cellpop import _limits
 from cellpop._methods import IBM
 from cellpop._model.step import SLACK, StepLimits, round_down
-from cellpop._solvers.course import Stopped
+from cellpop._model.terms import fates_in_words
 from cellpop._solvers.equations import Discretisation, Equations
 from cellpop._solvers.lattice import kernel
 from cellpop._solvers.lattice.fates import COMPRESSION, STIFFNESS
 from cellpop._solvers.lattice.walk import FIELD, GROWTH, INVALID, JUMP, UNSOLVED, UNSTABLE, Walk
+from cellpop._solvers.outcomes import Stop, Stopped
 from cellpop._solvers.steady.fields import SteadyFields
 from cellpop._vector.team import run_together
 
-_FAULTS = {
-    GROWTH: "a division or death probability exceeded 1 or was not a number",
-    JUMP: "a jump probability exceeded 1 or was not a number",
-    FIELD: "a field became negative or not finite",
-}
 _STRETCH = 32  # steps that are halved after an alarm
 _MOST_HALVINGS = 16
 _OTHER_NUMBERS = np.array([0xD1B54A32D192ED03, 0x8CB92BA72F3D8DD7], np.uint64)
 
 
 class Fault(NamedTuple):
-    cause: str
+    """What an alarm of the kernel means: the reason to stop, unless shorter steps mend it."""
+
+    reason: Stop
+    details: dict[str, Any]  # the fields of the reason's message
     spoilt: bool = False  # the last step is at fault, and not only those to come
     mendable: bool = True  # by shorter steps
 
 
 def _instability(strain: np.ndarray, step: float) -> Fault:
     if (strain[COMPRESSION] < 0).any():
-        return Fault("the pressure law falls as the density rises", mendable=False)
+        return Fault(Stop.FALLING_PRESSURE, {}, mendable=False)
     rates = strain[STIFFNESS]
     safe = round_down(1 / rates[np.isfinite(rates)].max())
-    return Fault(f"the step {step:g} became unstable; the largest safe step is {safe:g}", True)
+    return Fault(Stop.UNSTABLE, {"step": step, "safe": safe}, spoilt=True)
 
 
 @dataclass
@@ -53,15 +52,16 @@ class Guard:
             self._safe[step] = float(self.limits.safe_cells(step))
         return self._safe[step]
 
-    def fault(self, walk: Walk, step: float, e: Equations) -> Fault | None:
+    def fault(self, walk: Walk, step: float, e: Equations, on_jump: Stop) -> Fault | None:
         """None if the alarm was only a crowd that is stable with its real mixture."""
         model = self.limits.laws.model
-        for alarm, cause in _FAULTS.items():
+        reasons = {GROWTH: Stop.FATE_PROBABILITY, JUMP: on_jump, FIELD: Stop.NEGATIVE_FIELD}
+        for alarm, reason in reasons.items():
             if walk.alarms[alarm]:
-                advice = "" if model.chosen else f", or use a time.step below {step:g}"
-                if any(one.switch for one in model.populations):
-                    cause = cause.replace("division or death", "division, death or switch")
-                return Fault(f"{cause}; check the laws{advice}", spoilt=True)
+                advice = "check the laws"
+                advice += "" if model.chosen else f", or use a time.step below {step:g}"
+                fates = fates_in_words(model.populations)
+                return Fault(reason, {"fates": fates, "advice": advice}, spoilt=True)
         if walk.alarms[UNSTABLE]:
             return _instability(walk.strain[:, e.inside > 0], step)
         counts = walk.state[: len(model.populations)]
@@ -70,22 +70,21 @@ class Guard:
         cells = counts.sum(axis=0)
         density = cells / model.grid.volume
         if cells.max() > _limits.CELLS_PER_SITE:
-            return Fault(f"a site holds over {_limits.CELLS_PER_SITE:.0e} cells", mendable=False)
+            return Fault(Stop.TOO_MANY_CELLS, {"limit": _limits.CELLS_PER_SITE}, mendable=False)
+        details = {"step": step, "density": density.max(), "advice": ""}
         if not self.limits.rising(density).all():
-            cause = f"the pressure law falls or fails at rho = {density.max():.6g}"
             if walk.random:
-                cause += f", which is {cells.max():.0f} cells on a site; raise domain.cross_section"
-            return Fault(cause, spoilt=True, mendable=not self.limits.one_cell_can_break_law)
+                count = f", which is {cells.max():.0f} cells on a site"
+                details["advice"] = f"{count}; raise domain.cross_section"
+            mendable = not self.limits.one_cell_can_break_law
+            return Fault(Stop.FAILING_PRESSURE, details, spoilt=True, mendable=mendable)
         mobility = model.transport.mobility @ counts / cells
         rate = self.limits.stiffness(density, mobility).max()
         if step * rate <= SLACK:
             return None
-        advice = (
-            f"; there the largest safe step is {round_down(1 / rate):g}" if rate < np.inf else ""
-        )
-        return Fault(
-            f"the step {step:g} became unstable as rho reached {density.max():.6g}{advice}"
-        )
+        if rate < np.inf:
+            details["advice"] = f"; there the largest safe step is {round_down(1 / rate):g}"
+        return Fault(Stop.UNSTABLE_CROWD, details)
 
 
 @dataclass
@@ -96,6 +95,8 @@ class Stepper:
     exception is a step in which several events together cross a pole of the pressure law. That
     cannot happen as the step tends to 0, so it is drawn again in halves.
     """
+
+    ON_JUMP: ClassVar[Stop] = Stop.JUMP_PROBABILITY  # what the kernel's JUMP alarm means
 
     team: np.ndarray
     scheme: Discretisation
@@ -126,11 +127,11 @@ class Stepper:
             fault = None
             if walk.alarms.any():
                 self._stop_if_invalid(walk, self.time + (reached - 1 - step) * tau)
-                fault = self.guard.fault(walk, full, self.equations)
+                fault = self.guard.fault(walk, full, self.equations, self.ON_JUMP)
             if fault and not (
                 fault.mendable and halvings < _MOST_HALVINGS and self.spare_steps > 0
             ):
-                raise Stopped(self.time + (reached - step) * tau, self.explain(walk, fault.cause))
+                raise Stopped(self.time + (reached - step) * tau, fault.reason, **fault.details)
             if fault and fault.spoilt and go_back:
                 # A draw depends only on its number, so the sound steps come out as they did.
                 go_back()
@@ -154,16 +155,12 @@ class Stepper:
 
         return go_back
 
-    def explain(self, walk: Walk, cause: str) -> str:
-        """In the method's own words."""
-        return cause
-
     def _stop_if_invalid(self, walk: Walk, time: float) -> None:
         if walk.alarms[UNSOLVED]:
-            raise Stopped(time, self.steady.failure(), mendable=False)
+            raise Stopped(time, Stop.UNSOLVED_FIELD, fault=self.steady.failure())
         if walk.alarms[INVALID]:
-            cause = self.scheme.invalid_law(walk.laws, self.equations.further[0].floors)
-            raise Stopped(time, cause, mendable=cause.startswith("the pressure"))
+            self.scheme.stop_if_invalid(time, walk.laws, self.equations.further[0].floors)
+            raise Stopped(time, Stop.INVALID_FORMULA, key="a formula", fault="is out of range")
 
     def advance(self, walk: Walk, tau: float, first: int, last: int) -> int:
         walk.alarms[:] = False

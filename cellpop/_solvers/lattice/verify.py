@@ -12,8 +12,8 @@ from cellpop._model.sampled_step import limits_of
 from cellpop._model.step import MOST_COST
 from cellpop._model.surprises import Lookout
 from cellpop._model.time_error import relative_errors
-from cellpop._solvers.course import Stopped
 from cellpop._solvers.lattice.run import Lattice, steps_over
+from cellpop._solvers.outcomes import Stopped
 
 TOLERANCE = 0.005
 _EXTRAPOLABLE = 0.03  # from an error this small, the limit is known to about its square
@@ -110,7 +110,11 @@ class _Ladder:
             finer = self._run(shorter, watch)
         except Stopped as error:
             return Trial(
-                step, saved, place=str(error), stopped=error.time, hopeless=not error.mendable
+                step,
+                saved,
+                place=str(error),
+                stopped=error.time,
+                hopeless=not error.depends_on_step,
             )
         # The error is of first order: each step adds a part in proportion to its square.
         left = _squares(model, shorter) / _squares(model, step)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellpop import _limits
-from cellpop._errors import CellpopError
 from cellpop._methods import PARTICLES
 from cellpop._model.laws import Laws
 from cellpop._model.model import Event, Model, initial_values
 from cellpop._solvers.course import Realisation
 from cellpop._solvers.lattice.run import Lattice, Walked, as_densities, random_key
 from cellpop._solvers.lattice.stepper import Stepper
-from cellpop._solvers.lattice.walk import JUMP, Walk
+from cellpop._solvers.lattice.walk import Walk
+from cellpop._solvers.outcomes import Stop
 from cellpop._solvers.particles.herd import Herd
 from cellpop._solvers.particles.kernel import ADVANCE
 
@@ -27,8 +27,6 @@ _NO_EVENT = Event((), (), ())
 class Particles(Lattice):
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.given = model = model.without_lattice()
-        if model.grid.shells:
-            raise CellpopError("particles cannot run on a radial domain")
         super().__init__(replace(model, events=model.events or (_NO_EVENT,)))
         self.weight = Laws(model).cells_per_particle
         cells = model.initial_cells()
@@ -64,6 +62,8 @@ class Particles(Lattice):
 
 @dataclass(kw_only=True)
 class _Stepper(Stepper):
+    ON_JUMP = Stop.PARTICLE_TOO_FAST
+
     herd: Herd
 
     def snapshot(self) -> Callable[[], None]:
@@ -90,10 +90,6 @@ class _Stepper(Stepper):
                 self.herd.refuse(self.time + (reached - first) * tau)
             go_back()
             self.herd.make_room(needed)
-
-    def explain(self, walk: Walk, cause: str) -> str:
-        moved = "a particle moved more than two spacings in a step"
-        return moved + cause[cause.index(";") :] if walk.alarms[JUMP] and "jump" in cause else cause
 
 
 @dataclass(kw_only=True)

@@ -12,6 +12,7 @@ from cellpop._errors import CellpopError
 from cellpop._input.formula import Node
 from cellpop._methods import PDE
 from cellpop._model.calculus import largest, plus, times
+from cellpop._model.features import COMPACT_SUPPORT
 from cellpop._model.laws import Laws
 from cellpop._model.model import Model, PdeSettings, initial_values, subdivide
 from cellpop._model.sampled_step import SampledLimits
@@ -20,8 +21,9 @@ from cellpop._model.singular import with_bounded_traces, with_fading_uptake, wit
 from cellpop._model.strain import Strain
 from cellpop._model.surprises import Lookout
 from cellpop._solvers.boxes import Boxes
-from cellpop._solvers.course import Course, Realisation, Stopped
+from cellpop._solvers.course import Course, Realisation
 from cellpop._solvers.equations import Discretisation
+from cellpop._solvers.outcomes import Stop, Stopped
 from cellpop._solvers.pde import control
 from cellpop._solvers.pde.awake import ASLEEP, AT_THE_EDGE
 from cellpop._solvers.pde.stiffness import STEEPEST, STRAIN_ROWS
@@ -123,7 +125,7 @@ class Continuum:
             self.span(self.start),
         )
         status = np.empty(0, np.uint8)
-        if not (self.implicit or self.model.extended or self.model.fields or self.model.wanders):
+        if not self.implicit and self.model.features <= COMPACT_SUPPORT:
             occupied = state.reshape(rows, -1, LANES).any(axis=(0, 2))
             status = np.where(occupied, AT_THE_EDGE, ASLEEP).astype(np.uint8)
             span[1] = np.count_nonzero(status)
@@ -210,16 +212,14 @@ class _Integrated(Course):
         model, work, moving = self.model, self.work, self._call(end, tries)
         time, peak = work.clock[control.TIME], work.state[: len(model.populations)].max()
         if peak * model.grid.volume > 1e15 * _limits.CELLS_PER_SITE:
-            raise Stopped(time, f"the density grows without bound, and is {peak:.3g}")
+            raise Stopped(time, Stop.BLOW_UP, density=peak)
         if not moving or work.clock[control.TRIED] > 1e5 + 1e9 * time / model.times[-1]:
-            causes = [
-                self.scheme.invalid_law(laws, further.floors)
-                for further in self.equations.further
-                for laws in (work.laws, work.stage_laws)
-            ]
-            vague = f"a law is not finite, falls or blows up near rho = {peak:.6g}"
-            causes += [self.steady.failure(), f"no step meets the tolerance; {vague}"]
-            raise Stopped(time, next(filter(None, causes)))
+            for further in self.equations.further:
+                for laws in (work.laws, work.stage_laws):
+                    self.scheme.stop_if_invalid(time, laws, further.floors)
+            if failure := self.steady.failure():
+                raise Stopped(time, Stop.UNSOLVED_FIELD, fault=failure)
+            raise Stopped(time, Stop.NO_STEP, density=peak)
 
     def _advance_watchfully(self, leg: Leg) -> None:
         """A few steps. If a law peaked between two of them, go back and land on the peak."""

@@ -1,0 +1,113 @@
+"""The features that a model can have, and those that each method, kernel and shortcut supports.
+
+Support is always stated as a list of what is allowed. A feature that is new is therefore on no
+list: it takes no fast path, no theorem is applied to it, and every method refuses it by name
+until it is added here.
+"""
+
+from collections.abc import Iterable, Iterator
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from cellpop._input.formula import Formula
+from cellpop._input.schema import SQUARE
+from cellpop._methods import IBM, MEAN_FIELD, PARTICLES, PDE
+from cellpop._model.terms import TERMS, Kind, terms_of
+
+if TYPE_CHECKING:
+    from cellpop._model.model import Model
+
+# Each is a `Feature` or a term, in the words that a message names it by.
+Features = frozenset[str]
+
+
+class Feature(StrEnum):
+    """What a model can have besides its terms."""
+
+    FIELDS = "fields"
+    STEADY_FIELDS = "steady fields"
+    EVENTS = "events"
+    TIME_DEPENDENCE = "formulas that read the time"
+    PLACE_DEPENDENCE = "formulas that read the place"
+    COUPLED_RATES = "rates that read more than p and rho"
+    VARIABLE_TRANSPORT = "coefficients of movement that are formulas"
+    WEIGHTED_PRESSURE = "a pressure that tells populations apart"
+    RADIAL_DOMAIN = "a radial domain"
+    IRREGULAR_LATTICE = "a lattice that is not square"
+
+
+def term_features(*keys: str) -> Features:
+    """Return the features that stand for the terms with these study-file keys."""
+    return frozenset(f"'{key}'" for key in keys)
+
+
+def features_of(model: "Model") -> Iterator[str]:
+    """Yield each feature that the model has. A term that is zero does not count."""
+    terms = [term for member in model.members for term in terms_of(member)]
+    names_read = {name for _, law in model.laws() for name in law.names}
+    yield from term_features(*{term.key for term in terms})
+    present = {
+        Feature.FIELDS: model.fields,
+        Feature.STEADY_FIELDS: model.has_steady_fields,
+        Feature.EVENTS: model.events,
+        Feature.TIME_DEPENDENCE: model.timed_laws,
+        Feature.PLACE_DEPENDENCE: names_read.intersection(model.grid.axes),
+        Feature.COUPLED_RATES: any(law.names - {"p", "rho"} for law in model.rate_laws),
+        Feature.VARIABLE_TRANSPORT: any(t.moves and isinstance(t.value, Formula) for t in terms),
+        Feature.WEIGHTED_PRESSURE: model.weighted,
+        Feature.RADIAL_DOMAIN: model.grid.shells,
+        Feature.IRREGULAR_LATTICE: model.grid.lattice != SQUARE,
+    }
+    yield from (feature for feature, is_present in present.items() if is_present)
+
+
+def in_words(features: Iterable[str]) -> str:
+    """Return the features as a list for a message, such as "'birth', events or fields"."""
+    *others, last = sorted(features)
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+_GEOMETRIES = {Feature.RADIAL_DOMAIN, Feature.IRREGULAR_LATTICE}
+_LOCAL_COUPLING = {Feature.COUPLED_RATES, Feature.PLACE_DEPENDENCE}
+_PRESSURE_DRIVEN = term_features("mobility", "growth")
+# The general code reads any number of a field's sources and sinks, and of fates that leave at most
+# two cells. Of every other kind it has room only for the terms that are named here.
+_GENERAL_TERMS = _PRESSURE_DRIVEN | term_features(
+    *("taxis", "diffusion", "room", "influx"),
+    *(term.key for term in TERMS if term.kind is Kind.AMOUNT),
+    *(term.key for term in TERMS if term.kind is Kind.FATE and term.offspring <= 2),
+)
+
+# The kernels that are specialised for speed, and the step limits that follow from rho alone.
+BASIC_KERNELS = (
+    _PRESSURE_DRIVEN
+    | term_features("diffusion", "taxis", "production", "consumption")
+    | {Feature.FIELDS, *_LOCAL_COUPLING, *_GEOMETRIES}
+)
+GENERAL_KERNELS = (
+    BASIC_KERNELS
+    | _GENERAL_TERMS
+    | {Feature.STEADY_FIELDS, Feature.EVENTS, Feature.TIME_DEPENDENCE}
+    | {Feature.VARIABLE_TRANSPORT, Feature.WEIGHTED_PRESSURE}
+)
+METHOD_SUPPORT = {
+    IBM: GENERAL_KERNELS,
+    MEAN_FIELD: GENERAL_KERNELS,
+    PDE: GENERAL_KERNELS,
+    PARTICLES: GENERAL_KERNELS - {Feature.RADIAL_DOMAIN},
+}
+
+# The IBM looks its rates up by the number of cells on a site.
+RATE_TABLE = _PRESSURE_DRIVEN | term_features("diffusion")
+# The Rosenbrock method of the one-dimensional PDE.
+IMPLICIT_PDE = _PRESSURE_DRIVEN | {Feature.EVENTS, *_GEOMETRIES}
+# The explicit PDE skips empty blocks, which needs a solution with compact support.
+COMPACT_SUPPORT = _PRESSURE_DRIVEN | _LOCAL_COUPLING | _GEOMETRIES
+
+# The paper's two theorems, and the linear spreading speed of a pulled front.
+TRAVELLING_WAVE = _PRESSURE_DRIVEN | _GEOMETRIES
+LINEAR_SPEED = (
+    _GENERAL_TERMS
+    | {Feature.FIELDS, Feature.STEADY_FIELDS, Feature.COUPLED_RATES, *_GEOMETRIES}
+    | {Feature.VARIABLE_TRANSPORT, Feature.WEIGHTED_PRESSURE}
+)

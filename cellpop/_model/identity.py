@@ -1,0 +1,126 @@
+"""A model as the plain data that names its runs and seeds their random numbers.
+
+Users' stored runs and realisations depend on every identifier in this file, so none may ever
+change. The attributes that they stand for can be renamed freely.
+"""
+
+import hashlib
+import json
+from dataclasses import fields
+from functools import cache
+from typing import Any, NamedTuple, cast
+
+from cellpop._input.formula import Formula
+from cellpop._methods import PARTICLES, PDE, method_of
+from cellpop._model.grid import Grid
+from cellpop._model.model import (
+    Event,
+    Model,
+    ParticleSettings,
+    PdeSettings,
+    Population,
+    Sampled,
+    Substance,
+)
+from cellpop._model.terms import FIELD_TERMS, POPULATION_TERMS
+
+_as_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+
+
+class _Identifiers(NamedTuple):
+    """The identifier of each attribute of a class, by the attribute's name.
+
+    An `optional` one is left out while it has its default. Make each new attribute optional, so
+    that the studies that do not use it keep their runs.
+    """
+
+    always: dict[str, str]
+    optional: dict[str, str] = {}  # noqa: RUF012
+
+
+def _same(*names: str) -> dict[str, str]:
+    return {name: name for name in names}
+
+
+_IDENTIFIERS: dict[type, _Identifiers] = {
+    Grid: _Identifiers(
+        _same("origin", "shape", "spacing", "periodic", "cross_section"),
+        _same("lattice", "seed") | {"shells": "shells"},
+    ),
+    Population: _Identifiers(
+        _same("name", "initial", "mobility", "growth", "diffusion", "taxis"),
+        _same(*(term.key for term in POPULATION_TERMS)),
+    ),
+    Substance: _Identifiers(
+        _same("name", "initial", "diffusion", "production", "consumption", "boundary"),
+        _same("steady", *(term.key for term in FIELD_TERMS)),
+    ),
+    Event: _Identifiers(_same("times", "survival", "set")),
+    PdeSettings: _Identifiers(_same("refine", "start", "tolerance"), _same("aim", "reference")),
+    ParticleSettings: _Identifiers(_same("per_site", "positions")),
+}
+_NO_DEFAULT = object()
+
+
+def digest(content: Any) -> str:
+    """Return 20 hexadecimal digits of the SHA-256 hash of data that JSON can hold."""
+    return hashlib.sha256(_as_json(content).encode()).hexdigest()[:20]
+
+
+@cache
+def _entries(kind: type) -> list[tuple[str, str, Any]]:
+    """Return each attribute's name, its identifier, and the value at which it is left out."""
+    always, optional = _IDENTIFIERS[kind]
+    defaults = {one.name: one.default for one in fields(kind)}
+    if unmatched := defaults.keys() ^ {*always, *optional}:
+        raise NotImplementedError(f"{kind.__name__} and {__name__} disagree on {unmatched}")
+    return [
+        (name, always[name], _NO_DEFAULT) if name in always else (name, optional[name], default)
+        for name, default in defaults.items()
+    ]
+
+
+def _plain(part: Any) -> dict[str, Any]:
+    values, kind = vars(part), cast(type, type(part))
+    return {
+        identifier: _as_text(values[name])
+        for name, identifier, default in _entries(kind)
+        if default is _NO_DEFAULT or default != values[name]
+    }
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_as_text, value))
+    return str(value) if isinstance(value, (Formula, Sampled)) else value
+
+
+def equations_of(model: Model) -> dict[str, Any]:
+    """Return the domain, the equations, the initial state and the events as plain data."""
+    if (known := vars(model).get("_equations")) is None:
+        # Kept on the model, as a cached property would be: each of a point's runs asks for it.
+        known = vars(model)["_equations"] = {
+            "domain": _plain(model.grid),
+            "pressure": str(model.pressure),
+            "populations": {one.name: _plain(one) for one in model.populations},
+            "fields": {one.name: _plain(one) for one in model.fields},
+        } | ({"events": [_plain(one) for one in model.events]} if model.events else {})
+    return known
+
+
+def description(model: Model, method: str) -> dict[str, Any]:
+    """Return all that the result of a method depends on, apart from the seed."""
+    kind = method_of(method)
+    numerics: dict[str, Any] = {"step": model.step}
+    numerics |= {"brief": model.brief} if model.brief else {}
+    if kind is PARTICLES:
+        numerics["particles"] = _plain(model.particles) | {"start": model.pde.start}
+    elif kind is PDE:
+        numerics = {"pde": _plain(model.pde)}
+    solved = model.without_lattice() if kind in (PARTICLES, PDE) else model
+    return equations_of(solved) | numerics | {"times": model.times}
+
+
+def stream_number(model: Model) -> int:
+    """Return the number that gives each model and step a random stream of its own."""
+    return int(digest(equations_of(model) | {"step": model.step}), 16)
