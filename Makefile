@@ -28,7 +28,7 @@ benchmark: .venv/.benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
 
 schema: .venv/.test
-	$(BIN)/python -m cellpop._input.schema > config/study.schema.json
+	$(BIN)/python -m cellpop._config.schema > config/study.schema.json
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("cellpop needs Python 3.11 or later: make PYTHON=python3.11")'

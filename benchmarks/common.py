@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cellpop._model.model import Model
-from cellpop._model.study import Study, load_study
+from cellpop._study.study import Study, load_study
 
 ROOT = Path(__file__).parents[1]
 EVERYWHERE, DISC = "7e4 * exp(-2 * r2)", "7e4 * max(1 - 2 * r2, 0)"

@@ -13,10 +13,10 @@ import numpy as np
 from benchmarks.common import ROOT, fastest, figure, seconds, verdict
 from benchmarks.numpy_ibm import run_numpy
 from cellpop._model.model import Model
+from cellpop._simd.vector import LANES, splat, sum_of
 from cellpop._solvers.lattice import kernel
-from cellpop._solvers.lattice.random import uniforms
-from cellpop._solvers.lattice.run import Lattice, random_key
-from cellpop._vector.simd import LANES, splat, sum_of
+from cellpop._solvers.lattice.solver import Lattice, random_key
+from cellpop._solvers.sampling.splitmix import uniforms
 
 _SEGMENTS = 10
 _AVX2 = {

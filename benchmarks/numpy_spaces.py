@@ -6,7 +6,7 @@ Both are for one population between walls in the plane, with laws of the pressur
 import numpy as np
 
 from benchmarks.numpy_ibm import as_function
-from cellpop._model.mesh import mesh_of
+from cellpop._geometry.mesh import mesh_of
 from cellpop._model.model import Model
 
 

@@ -16,7 +16,7 @@ from scipy.integrate import ode, odeint
 
 from benchmarks.common import fastest, model_of
 from benchmarks.numpy_ibm import as_function
-from cellpop._solvers.pde.run import Continuum
+from cellpop._solvers.pde.solver import Continuum
 
 Attempt = tuple[str, Callable[[], np.ndarray]]
 

@@ -9,10 +9,10 @@ import numpy as np
 import cellpop
 from benchmarks import numpy_spaces
 from benchmarks.common import DISC, EVERYWHERE, colony, fastest, model_of, seconds, verdict
-from cellpop._model import mesh
-from cellpop._model.laws import Laws
+from cellpop._analysis.ranges import Laws
+from cellpop._geometry import mesh
 from cellpop._model.model import Model, ParticleSettings
-from cellpop._solvers.lattice.run import Lattice
+from cellpop._solvers.lattice.solver import Lattice
 from cellpop._solvers.simulate import Solver
 
 _STEPS = 400

@@ -9,14 +9,14 @@ import numpy as np
 from benchmarks.common import fastest, figure, model_of, seconds, verdict
 from cellpop._methods import PDE
 from cellpop._model.model import Model
-from cellpop._solvers.equations import Equations
-from cellpop._solvers.pde import control
-from cellpop._solvers.pde.awake import in_use, widen
-from cellpop._solvers.pde.run import Continuum
-from cellpop._solvers.pde.space import derivative
-from cellpop._solvers.pde.work import Work
-from cellpop._vector.memory import load, store
-from cellpop._vector.simd import LANES, fma
+from cellpop._simd.load_store import load, store
+from cellpop._simd.vector import LANES, fma
+from cellpop._solvers.common.discretisation import Equations
+from cellpop._solvers.pde import kernel
+from cellpop._solvers.pde.active_blocks import in_use, widen
+from cellpop._solvers.pde.finite_volume import derivative
+from cellpop._solvers.pde.solver import Continuum
+from cellpop._solvers.pde.workspace import Work
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}  # as the product's kernels
 _SAMPLES, _EULER_STEPS = 10, 20_000
@@ -62,7 +62,7 @@ def _race(name: str, model: Model) -> None:
     implicit, saved = fastest(solver.run), solver.run()
     work, explicit, steps = solver.work(), 0.0, 0.0
     for sample in range(_SAMPLES):
-        control.INTEGRATE[model.kernel(PDE)](
+        kernel.INTEGRATE[model.kernel(PDE)](
             solver.team, 0, solver.equations, work, (), end * (sample + 0.5) / _SAMPLES, 10**9
         )
         dt = _explicit_limit(model, solver.layout.unpad(work.state))

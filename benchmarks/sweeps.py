@@ -11,11 +11,11 @@ from pathlib import Path
 
 import cellpop
 from benchmarks.common import ROOT, fastest, seconds, verdict
-from cellpop._jobs.kernels import measure_pace, warm_up
 from cellpop._methods import method_of
-from cellpop._planning.check import forecast
-from cellpop._planning.roles import model_for, roles
 from cellpop._solvers.simulate import Solver
+from cellpop._workflow.jobs.compile import measure_pace, warm_up
+from cellpop._workflow.planning.check import forecast
+from cellpop._workflow.planning.run_roles import model_for, roles
 
 
 def _project(parent: str, points: int, realisations: int) -> Path:
@@ -56,7 +56,7 @@ def _aggregate(folder: Path) -> tuple[float, float]:
     """The seconds of the aggregation jobs, run by themselves, and their highest memory."""
     parts = [["measure", "study", part.stem] for part in folder.glob("results/study/work/*/*.zip")]
     # Linux's own high-water mark: getrusage would also count this process's memory before the exec.
-    code = "import sys; from cellpop._jobs.__main__ import main; main(*sys.argv[1:]); "
+    code = "import sys; from cellpop._workflow.jobs.__main__ import main; main(*sys.argv[1:]); "
     code += "print(open('/proc/self/status').read())"
     start, peak = time.perf_counter(), 0.0
     for job in [*parts, ["tables", "study"], ["profiles", "study"]]:

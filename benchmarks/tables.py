@@ -10,7 +10,7 @@ import numpy as np
 
 import cellpop
 from benchmarks.common import fastest, verdict
-from cellpop._input.cells import joined
+from cellpop._data.tables.cells import joined
 
 _FEW = 5000
 _WELLS = ["A1", "A2", "A3"]

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.common import DISC, colony, seconds, verdict
 from benchmarks.numpy_ibm import run_numpy
 from cellpop._model.model import Model
-from cellpop._solvers.lattice.run import Lattice, random_key
+from cellpop._solvers.lattice.solver import Lattice, random_key
 from cellpop._solvers.simulate import Solver
 
 _STEPS, _ROUNDS = 400, 7

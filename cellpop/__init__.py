@@ -11,12 +11,12 @@ from cellpop._errors import CellpopError, CellpopWarning
 from cellpop._version import __version__
 
 if TYPE_CHECKING:
-    from cellpop._model.study import load_study
-    from cellpop._results import open_results
-    from cellpop._running import run
+    from cellpop._api.results import open_results
+    from cellpop._api.run import run
     from cellpop._solvers.simulate import simulate
-    from cellpop._solvers.wave import travelling_wave
-    from cellpop._storage.runs import open_runs
+    from cellpop._storage.run_files import open_runs
+    from cellpop._study.study import load_study
+    from cellpop._theory.travelling_wave import travelling_wave
 
 __all__ = [
     "CellpopError",

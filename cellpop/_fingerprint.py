@@ -82,7 +82,7 @@ def solver_source(kind: str) -> str:
         )
     ]
     files += sorted((_PACKAGE / "_vector").glob("*.py"))
-    files += [_PACKAGE / "_input/formula.py", *(_PACKAGE / f"_model/{n}.py" for n in _SHARED)]
+    files += [_PACKAGE / "_expressions/formula.py", *(_PACKAGE / f"_model/{n}.py" for n in _SHARED)]
     return hashlib.sha256(b"".join(map(_code_in, files))).hexdigest()[:20]
 
 

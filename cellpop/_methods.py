@@ -1,6 +1,6 @@
 """The ways to solve a model: the one table that every layer asks what a method is like.
 
-A run's role is the name of its method, or one of those in `_planning/roles.py`.
+A run's role is the name of its method, or one of those in `_workflow/planning/run_roles.py`.
 """
 
 from collections.abc import Iterable

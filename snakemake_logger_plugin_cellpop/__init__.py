@@ -13,7 +13,7 @@ class LogHandler(LogHandlerBase):
     has_filter, has_formatter = True, False
 
     def __post_init__(self) -> None:
-        from cellpop._terminal.events import Terminal
+        from cellpop._workflow.terminal.events import Terminal
 
         self.cellpop_terminal = Terminal(self.format)
 

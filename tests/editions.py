@@ -11,7 +11,7 @@ import numpy as np
 
 import cellpop
 from cellpop._fingerprint import EDITIONS, solver_source
-from cellpop._solvers.lattice.verify import verify_step
+from cellpop._solvers.lattice.step_selection import verify_step
 from cellpop._solvers.simulate import Solver
 
 PROBES = Path(__file__).with_name("probes")

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cellpop._jobs.simulate import refine
-from cellpop._measure.point import measure_point
+from cellpop._measure.sweep_point import measure_point
 from cellpop._methods import method_of, realisations_of
-from cellpop._planning.roles import folder_for, model_for, roles
-from cellpop._solvers.lattice.run import as_densities
-from cellpop._solvers.lattice.verify import verify_step
+from cellpop._solvers.lattice.solver import as_densities
+from cellpop._solvers.lattice.step_selection import verify_step
 from cellpop._solvers.simulate import Solver, with_verified_step
-from cellpop._storage.runs import write_run
-from cellpop._storage.store import RunFolder
+from cellpop._storage.run_files import write_run
+from cellpop._storage.run_folders import RunFolder
+from cellpop._workflow.jobs.simulate import refine
+from cellpop._workflow.planning.run_roles import folder_for, model_for, roles
 
 
 def tables(study, folder, **point):

@@ -11,8 +11,8 @@ import cellpop
 from cellpop._measure.discrepancy import split
 from cellpop._measure.fronts import find_fronts
 from cellpop._measure.interfaces import measure_interfaces
-from cellpop._measure.lines import choose_lines
 from cellpop._measure.speeds import Speeds
+from cellpop._measure.transects import choose_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore:invalid value", "ignore:divide by zero")
 

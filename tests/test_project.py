@@ -15,7 +15,7 @@ from support import ROOT
 
 import cellpop
 from cellpop._columns import ARRAYS, PROFILES, TABLES
-from cellpop._input.schema import json_schema
+from cellpop._config.schema import json_schema
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LAYERS = [

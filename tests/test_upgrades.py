@@ -16,8 +16,8 @@ import cellpop
 from cellpop._fingerprint import solver_source
 from cellpop._model import identity
 from cellpop._model.model import Population
-from cellpop._model.study import Study
-from cellpop._storage.store import RunFolder, folder_name
+from cellpop._storage.run_folders import RunFolder, folder_name
+from cellpop._study.study import Study
 
 KINDS = list(editions.editions())
 
@@ -37,7 +37,9 @@ def test_the_source_is_the_one_that_its_edition_vouches_for(kind):
 
 
 def test_models_have_the_identity_that_they_had_in_the_first_release(monkeypatch):
-    monkeypatch.setattr("cellpop._storage.store.solver_code", lambda _: "6d83d1abbb1b44d1c3c1")
+    monkeypatch.setattr(
+        "cellpop._storage.run_folders.solver_code", lambda _: "6d83d1abbb1b44d1c3c1"
+    )
     assert folder_name(probe("paper"), "mean_field") == "mean_field-670956c46da193af0128"
     assert folder_name(probe("fields"), "mean_field") == "mean_field-7fad0cdced42686d2088"
 

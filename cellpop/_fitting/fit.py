@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._fitting.doubts import judge
-from cellpop._fitting.noise import akaike
+from cellpop._fitting.diagnostics import judge
+from cellpop._fitting.noise_models import akaike
+from cellpop._fitting.optimise import Minimum, descend, minimise, other_start, solvable_starts
 from cellpop._fitting.problem import Problem, lost_to_rounding
-from cellpop._fitting.search import Minimum, descend, minimise, other_start, solvable_starts
-from cellpop._measure.intervals import student
+from cellpop._measure.statistics import student
 from cellpop._methods import PDE
-from cellpop._model.points import Point
-from cellpop._model.study import Study, at_point, describe
+from cellpop._study.study import Study, at_point, describe
+from cellpop._study.sweep import Point
 
 
 def fit_point(

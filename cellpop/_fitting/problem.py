@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellpop._config.schema import Fitting
 from cellpop._errors import CellpopError
-from cellpop._fitting import noise
-from cellpop._input.schema import Fitting
+from cellpop._fitting import noise_models
 from cellpop._measure.misfit import Probe, with_total
 from cellpop._methods import PDE
-from cellpop._model.fitted import unknowns
 from cellpop._model.model import Model, initial_values, whole_cells
-from cellpop._model.points import Point
-from cellpop._model.study import Study, describe
-from cellpop._solvers.pde.run import lattice_limit
+from cellpop._solvers.pde.solver import lattice_limit
 from cellpop._solvers.simulate import Solver
+from cellpop._study.fit_setup import unknowns
+from cellpop._study.study import Study, describe
+from cellpop._study.sweep import Point
 
 # Differences must stand well clear of the jitter that step-size control leaves in a solution.
 _TOLERANCE = 1e-7
@@ -60,7 +60,7 @@ class Problem:
             [s for own in self.sources for s in own],
             (study.spec.fitting or Fitting()).noise,
         )
-        self.noises = [noise.Noise(seen, kind) for seen in every]
+        self.noises = [noise_models.Noise(seen, kind) for seen in every]
         self.count = sum(len(one.observed) for one in self.noises)
         self.freedom = sum(one.count for one in self.noises) - len(self.names) - len(self.held)
         self.series = np.concatenate(
@@ -156,7 +156,7 @@ class Problem:
         return np.concatenate(parts) * self._weights(parts)
 
     def _weights(self, parts: list[np.ndarray]) -> np.ndarray:
-        weights = np.ones(len(parts)) if self.even else noise.weights(self.noises, parts)
+        weights = np.ones(len(parts)) if self.even else noise_models.weights(self.noises, parts)
         return np.repeat(weights, list(map(len, parts)))
 
     def jacobian(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,8 @@ move with it. So the linearised intervals and the profiles would all be too narr
 
 import numpy as np
 
+from cellpop._fitting.optimise import JITTER, Minimum
 from cellpop._fitting.problem import Problem
-from cellpop._fitting.search import JITTER, Minimum
 
 _WINDOW, _BISECTIONS = 0.1, 10  # on either side of the estimate, as a share of the bounds' span
 _KEPT = 0.6  # of a change, over two bisections; a smooth one keeps a quarter

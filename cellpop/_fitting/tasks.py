@@ -1,4 +1,4 @@
-"""The tasks that a fit is cut into (`_model/fitted.py`), and the joining of their results."""
+"""The tasks that a fit is cut into (`_study/fit_setup.py`), and the joining of their results."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,10 +6,10 @@ from typing import Any
 
 from cellpop._fitting.fit import best_fit, try_start
 from cellpop._fitting.problem import Problem
-from cellpop._fitting.profile import profile
+from cellpop._fitting.profile_likelihood import profile
 from cellpop._methods import METHODS
-from cellpop._model.fitted import groups_of, methods_of, unknowns
-from cellpop._model.study import Study
+from cellpop._study.fit_setup import groups_of, methods_of, unknowns
+from cellpop._study.study import Study
 
 Result = dict[str, Any]
 _APART = (

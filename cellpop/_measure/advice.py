@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._measure.convergence import Convergence
+from cellpop._formatting import percent
 from cellpop._model.model import Model
-from cellpop._wording import percent
+from cellpop._refinement.convergence import Convergence
 
 _SATURATED = 0.5  # profiles this far apart hardly overlap
 _LEAST_FACTOR = 0.1  # below this, the rest is too near half the gap for the estimate to hold

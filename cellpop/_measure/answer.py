@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 
 from cellpop._columns import CAUSE_NAMES, CAUSES, NO, UNCLEAR, YES
-from cellpop._input.formula import Formula
+from cellpop._expressions.formula import Formula
+from cellpop._formatting import percent
 from cellpop._measure.advice import advice, more_cells, more_realisations
-from cellpop._measure.convergence import Convergence
 from cellpop._measure.discrepancy import distances, flat, least_distance, split
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.fronts import is_extinct
 from cellpop._measure.patterns import Scatter, scatter
 from cellpop._model.model import Model, Sampled, initial_values
-from cellpop._storage.parts import Piece, as_text
-from cellpop._wording import percent
+from cellpop._refinement.convergence import Convergence
+from cellpop._storage.result_chunks import Piece, as_text
 
 _LONE = 3  # times its distance from the mean field: the margin of a single realisation
 _START_BOXES = 20_000  # on which a start's integral is taken

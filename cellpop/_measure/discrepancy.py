@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cellpop._columns import CAUSES
-from cellpop._measure.intervals import Moments, student
+from cellpop._measure.statistics import Moments, student
 
 GROUPS = 8  # of realisations, for the jackknife
 _HIDDEN = 2  # times the total's gap

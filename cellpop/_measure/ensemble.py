@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cellpop._analysis.ranges import Laws
 from cellpop._measure.discrepancy import GROUPS
 from cellpop._measure.fronts import EXTINCT, Fronts, find_fronts
 from cellpop._measure.interfaces import measure_interfaces
-from cellpop._measure.intervals import Moments, student, wilson
-from cellpop._measure.lines import Lines
 from cellpop._measure.misfit import Probe, with_total
 from cellpop._measure.modes import Ripple
 from cellpop._measure.speeds import Speeds
+from cellpop._measure.statistics import Moments, student, wilson
+from cellpop._measure.transects import Lines
 from cellpop._methods import IBM, METHODS, PARTICLES
-from cellpop._model.laws import Laws
 from cellpop._model.model import Model
-from cellpop._storage.arrays import REALISATIONS_PER_PIECE
-from cellpop._storage.parts import Piece
+from cellpop._storage.netcdf_writer import REALISATIONS_PER_PIECE
+from cellpop._storage.result_chunks import Piece
 
 _MOST_FRAMES, _FRAME_VALUES = 1024, 4_000_000
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import binary_dilation, generate_binary_structure, label
 
 from cellpop._columns import FRONT_STATUS
-from cellpop._measure.levels import front_levels
-from cellpop._measure.lines import Lines, Rays, Shells
+from cellpop._measure.front_levels import front_levels
+from cellpop._measure.transects import Lines, Rays, Shells
 
 OK, EXTINCT, ABSENT, WALL, FAILED, SEVERAL = range(len(FRONT_STATUS))
 _TRACE = 1e-3  # of a population's peak: below this and one cell, it is not there

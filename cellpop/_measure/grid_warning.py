@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cellpop._measure.convergence import Convergence
+from cellpop._analysis.numerical_error import pde_error
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.speeds import last_quarter, slope
-from cellpop._measure.thickness import FURTHER
-from cellpop._model.time_error import pde_error
-from cellpop._storage.parts import Piece
+from cellpop._refinement.convergence import Convergence
+from cellpop._refinement.resolution import FURTHER
+from cellpop._storage.result_chunks import Piece
 
 _UNSURE = 0.02  # an error of the finest grid at which it cannot vouch for the study's own
 _SPEED_ERROR = 0.02  # a large colony dilutes the L1 error at its front, so speeds are judged too

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellpop._measure.lines import Lines, Rows
+from cellpop._measure.transects import Lines, Rows
 
 _BEHIND = 2  # sites over which the slope behind the interface is taken
 _BLURRED, _AHEAD = 3, 5  # sites skipped ahead of it, and those over which the slope is taken

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from cellpop._data.observations import Observations
 from cellpop._measure.fronts import SEVERAL, Fronts, find_fronts
-from cellpop._measure.lines import Lines, choose_lines
+from cellpop._measure.transects import Lines, choose_lines
 from cellpop._model.model import Model
-from cellpop._model.observations import Observations
-from cellpop._model.study import Study
+from cellpop._study.study import Study
 
 Rows = tuple[np.ndarray, np.ndarray]  # for each observation, the index of its time and population
 

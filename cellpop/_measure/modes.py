@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from cellpop._analysis.initial_region import leaders
+from cellpop._analysis.ranges import Laws
 from cellpop._errors import CellpopError
 from cellpop._measure.fronts import OK, Fronts
-from cellpop._measure.intervals import Moments
 from cellpop._measure.speeds import slope
-from cellpop._model.colony import leaders
-from cellpop._model.laws import Laws
-from cellpop._model.mode import Mode
+from cellpop._measure.statistics import Moments
 from cellpop._model.model import Model, initial_values
-from cellpop._solvers.wave import TravellingWave, mobility_of, roles
-from cellpop._storage.parts import Piece
+from cellpop._storage.result_chunks import Piece
+from cellpop._study.front_mode import Mode
+from cellpop._theory.travelling_wave import TravellingWave, mobility_of, roles
 
 _TRACE = 1e-3  # of the peak density, below which a site does not count in full
 _RESOLVED = 0.1  # κ χ

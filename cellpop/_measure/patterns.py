@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dctn, idctn
 
-from cellpop._measure.intervals import Moments
+from cellpop._measure.statistics import Moments
 
 _SIGMAS = 5
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable

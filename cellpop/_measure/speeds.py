@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cellpop._measure.fronts import ABSENT, EXTINCT, SEVERAL, WALL, Fronts
-from cellpop._measure.intervals import Moments
+from cellpop._measure.statistics import Moments
 
 # Changes between the two windows, as shares of the speed: one that counts as none, and the most
 # that the IBM's noise can excuse.

@@ -7,11 +7,11 @@ import numpy as np
 
 from cellpop._columns import TABLES
 from cellpop._errors import CellpopError
-from cellpop._measure.lines import Lines, OneSite, Rays, Rows, Shells
+from cellpop._measure.transects import Lines, OneSite, Rays, Rows, Shells
 from cellpop._model.model import Model
-from cellpop._solvers.linear_speed import linear_speed
-from cellpop._solvers.wave import TravellingWave, planar_wave
-from cellpop._storage.parts import Piece
+from cellpop._storage.result_chunks import Piece
+from cellpop._theory.linear_speed import linear_speed
+from cellpop._theory.travelling_wave import TravellingWave, planar_wave
 
 _LINEAR = (
     "the linear speed, a lower bound on the speed that a planar front of the PDE tends to; "

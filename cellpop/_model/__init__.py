@@ -1,1 +1,1 @@
-"""A study resolved into numbers: one model for each sweep point."""
+"""The equations of one sweep point as plain numbers and formulas, and their identity."""

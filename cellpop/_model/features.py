@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from cellpop._input.formula import Formula
-from cellpop._input.schema import SQUARE
+from cellpop._config.schema import SQUARE
+from cellpop._expressions.formula import Formula
 from cellpop._methods import IBM, MEAN_FIELD, PARTICLES, PDE
 from cellpop._model.terms import TERMS, Kind, terms_of
 

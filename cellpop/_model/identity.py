@@ -10,9 +10,9 @@ from dataclasses import fields
 from functools import cache
 from typing import Any, NamedTuple, cast
 
-from cellpop._input.formula import Formula
+from cellpop._expressions.formula import Formula
+from cellpop._geometry.grid import Grid
 from cellpop._methods import PARTICLES, PDE, method_of
-from cellpop._model.grid import Grid
 from cellpop._model.model import (
     Event,
     Model,

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cellpop._config.schema import PER_SITE, TOLERANCE
 from cellpop._errors import Key
-from cellpop._input.formula import Formula
-from cellpop._input.schema import PER_SITE, TOLERANCE
+from cellpop._expressions.formula import Formula
+from cellpop._formatting import figures
+from cellpop._geometry.grid import Grid
+from cellpop._geometry.spatial_noise import noise_in
 from cellpop._methods import PARTICLES, PDE, Method
-from cellpop._model import schedule
+from cellpop._model import breakpoints
 from cellpop._model.features import (
     BASIC_KERNELS,
     IMPLICIT_PDE,
@@ -20,8 +23,6 @@ from cellpop._model.features import (
     features_of,
     in_words,
 )
-from cellpop._model.grid import Grid
-from cellpop._model.noise import noise_in
 from cellpop._model.terms import (
     HasTerms,
     Kind,
@@ -31,7 +32,6 @@ from cellpop._model.terms import (
     local_rate,
     terms_of,
 )
-from cellpop._wording import figures
 
 _TIGHTER = 30
 _NONE, _ALL = Formula(0.0), Formula(1.0)
@@ -195,15 +195,15 @@ class Model:
     @property
     def has_clock(self) -> bool:
         """False if the study has taken the name of the time for a row of the state."""
-        return schedule.TIME not in (*self.names, *self.field_names)
+        return breakpoints.TIME not in (*self.names, *self.field_names)
 
     @cached_property
     def timed_laws(self) -> list[Formula]:
-        return [law for _, law in self.laws() if schedule.TIME in law.names and self.has_clock]
+        return [law for _, law in self.laws() if breakpoints.TIME in law.names and self.has_clock]
 
     @cached_property
     def switches(self) -> list[float]:
-        return schedule.switches(self.timed_laws, self.times[-1])
+        return breakpoints.switches(self.timed_laws, self.times[-1])
 
     @cached_property
     def happenings(self) -> dict[float, list[int]]:
@@ -215,10 +215,10 @@ class Model:
         return found
 
     @cached_property
-    def legs(self) -> list[schedule.Leg]:
-        return schedule.legs([*self.times, *self.happenings], self.switches)
+    def legs(self) -> list[breakpoints.Leg]:
+        return breakpoints.legs([*self.times, *self.happenings], self.switches)
 
-    def pace(self, leg: schedule.Leg) -> float:
+    def pace(self, leg: breakpoints.Leg) -> float:
         """The lattice's step on a leg, as a share of the model's."""
         return min(1.0, leg.stretch / self.brief) if self.brief else 1.0
 
@@ -308,7 +308,7 @@ class Model:
         rows |= {row_name(row): values for row, values in enumerate(state)}
         places = places or self.grid.variables(state.shape[1] // self.grid.shape[0])
         sums = {"rho": densities.sum(axis=0), "p": self.pressure_of(densities)}
-        return {schedule.TIME: np.asarray(time)} | rows | places | sums
+        return {breakpoints.TIME: np.asarray(time)} | rows | places | sums
 
     def canonical(self) -> "Model":
         """Populations and fields in name order, so that no result depends on key order."""

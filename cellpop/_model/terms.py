@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from cellpop._errors import Key
-from cellpop._input.formula import Formula
+from cellpop._expressions.formula import Formula
 
 Member = TypeVar("Member")
 _ZERO = Formula(0.0)

@@ -12,21 +12,21 @@ from pathlib import Path
 from threading import Thread
 from typing import Any
 
-from cellpop._plots.collector import collector_paused
+from cellpop._plots.gc_pause import collector_paused
 
 # Otherwise a sixth of the time of these imports goes on searching them for garbage.
 with collector_paused():
     from matplotlib.figure import Figure
 
-    from cellpop._plots import font, measurements, modes, sheet, style
+    from cellpop._plots import figure_layout, font, measurements, modes, style
     from cellpop._plots.captions import CAPTIONS as CAPTIONS
-    from cellpop._plots.courses import time_courses
     from cellpop._plots.likelihood import likelihood
     from cellpop._plots.maps import draw_maps
     from cellpop._plots.observations import observations, residuals
+    from cellpop._plots.plot_data import Results
     from cellpop._plots.profiles import Update, draw_profiles
-    from cellpop._plots.results import Results
-    from cellpop._plots.specimens import specimens
+    from cellpop._plots.single_runs import specimens
+    from cellpop._plots.time_courses import time_courses
     from cellpop._plots.traits import traits
     from cellpop._plots.wave import wave
     from cellpop._storage.atomic import atomically
@@ -49,7 +49,7 @@ def _finished(draw: Drawing) -> Drawing:
     def finished(results: Results) -> Figure | None:
         with style.look():
             if figure := draw(results):
-                sheet.arrange(figure)
+                figure_layout.arrange(figure)
         return figure
 
     return finished
@@ -128,7 +128,7 @@ def _save(results: Results, folder: Path, name: str) -> None:
     with warnings.catch_warnings(), style.look(font.families()):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         if figure := _DRAWINGS[name](results):
-            sheet.arrange(figure, final=True)
+            figure_layout.arrange(figure, final=True)
             for kind, options in _FORMATS.items():
                 with atomically(folder / f"{name}.{kind}") as temporary:
                     figure.savefig(temporary, format=kind, **options)

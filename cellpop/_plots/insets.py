@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._plots.results import spread
+from cellpop._plots.plot_data import spread
 
 
 def magnify(ax: Any, points: list[list[Any]]) -> None:

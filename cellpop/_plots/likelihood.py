@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from cellpop._input.schema import CONDITION
-from cellpop._plots import sheet, style
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results, spread
+from cellpop._config.schema import CONDITION
+from cellpop._plots import figure_layout, style
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import pretty
 
 _MOST_PANELS, _MOST_POINTS, _NODES = 9, 7, 300
 
@@ -20,7 +20,7 @@ def likelihood(results: Results) -> Figure | None:
     if not (names := list(dict.fromkeys(row["parameter"] for _, row in rows))[:_MOST_PANELS]):
         return None
     columns = min(len(names), 3)
-    figure, axes = sheet.panels("Profile likelihoods", -(-len(names) // columns), columns)
+    figure, axes = figure_layout.panels("Profile likelihoods", -(-len(names) // columns), columns)
     colours = dict(zip(points, style.point_colours(results, points), strict=True))
     keys: dict[str, Any] = {}
     methods: dict[str, Any] = {}

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cellpop._plots import sheet, style
-from cellpop._plots.names import pretty
+from cellpop._plots import figure_layout, style
+from cellpop._plots.plot_data import Results, spread
 from cellpop._plots.profiles import Update, draw_curves, following, picked
-from cellpop._plots.results import Results, spread
+from cellpop._plots.symbols import pretty
 
 _MOST_ROWS = 6
 _SIDE = 1.45  # inches
@@ -31,7 +31,7 @@ def draw_maps(results: Results, moving: bool = False) -> tuple[Figure, list[Upda
     shape = results.profiles.sizes["y"] / results.profiles.sizes["x"]
     size = (_SIDE, _SIDE * (1 if solid else float(np.clip(shape, 0.6, 1.5))))
     title = "A slice, and the profile through the volume" if solid else "Spatial maps"
-    figure, axes = sheet.panels(title, len(rows), columns, size)
+    figure, axes = figure_layout.panels(title, len(rows), columns, size)
     updates: list[Update] = []
     for row, (point, times, (name, labels, words, colour)) in zip(axes, rows, strict=True):
         shown = results.side_by_side(point)[:runs]
@@ -142,7 +142,7 @@ def _across_front(
 
 
 def colour_bar(image: Any, words: str) -> None:
-    bar = image.axes.inset_axes((1.05, 0, 0.05, 1), label=sheet.COLOUR_BAR)
+    bar = image.axes.inset_axes((1.05, 0, 0.05, 1), label=figure_layout.COLOUR_BAR)
     image.figure.colorbar(image, cax=bar, label=words)
 
 

@@ -13,8 +13,8 @@ from cellpop._columns import CAUSES, PARTICLE
 from cellpop._methods import METHODS, PARTICLES
 from cellpop._model.terms import exchange_cells
 from cellpop._plots import style
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results, spread
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import pretty
 from cellpop._plots.trends import Panel, Series, by_method, draw_trends
 
 _MOST_POPULATIONS = 6

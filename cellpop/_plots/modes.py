@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cellpop._plots import sheet, style
-from cellpop._plots.names import number
-from cellpop._plots.results import Results, spread
+from cellpop._plots import figure_layout, style
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import number
 from cellpop._plots.trends import Panel, by_method, draw_trends
 
 _WORDS = {"wavenumber": ("wavenumber", "k"), "mobility_ratio": ("mobility ratio", "M")}
@@ -38,7 +38,7 @@ def growth_rates(results: Results) -> Figure | None:
     title = "Growth rate of the mode"
     if len(set(zip(*values.values(), strict=True))) < len(results.points):
         return draw_trends(results, title, [Panel(label, rates, zero_line=True)])
-    figure, axes = sheet.panels(title, 1, len(varied))
+    figure, axes = figure_layout.panels(title, 1, len(varied))
     keys: dict[str, Any] = {}
     for ax, name in zip(axes.flat, varied, strict=True):
         (other,) = set(_WORDS) - {name}

@@ -11,9 +11,9 @@ import imageio_ffmpeg
 import numpy as np
 
 from cellpop._errors import CellpopError
-from cellpop._plots import sheet, style
+from cellpop._plots import figure_layout, style
 from cellpop._plots.figures import densities
-from cellpop._plots.results import Results, spread
+from cellpop._plots.plot_data import Results, spread
 from cellpop._storage.atomic import atomically
 
 _MOST_FRAMES = 600
@@ -25,7 +25,7 @@ def movie(output: str) -> None:
     results = Results(Path(output).parent)
     with style.look():
         figure, updates = densities(results, moving=True)
-        sheet.arrange(figure)
+        figure_layout.arrange(figure)
     figure.set_dpi(_DPI)
     times = spread(results.summary["time"].to_numpy(), _MOST_FRAMES)
     clock = figure.texts[0]

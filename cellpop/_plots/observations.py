@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cellpop._input.schema import CONDITION, DataFile
+from cellpop._config.schema import CONDITION, DataFile
 from cellpop._methods import IBM, PDE
-from cellpop._model.fitted import methods_of
-from cellpop._plots import sheet, style
-from cellpop._plots.names import number, pretty
-from cellpop._plots.results import Results, spread
+from cellpop._plots import figure_layout, style
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import number, pretty
+from cellpop._study.fit_setup import methods_of
 
 _MOST_SERIES, _MOST_TIMES, _MOST_ACROSS = 12, 6, 4
 _WORDS = {"count": "cells in a bin", "cells": "number of cells", "front": "front position"}
@@ -95,7 +95,7 @@ class _Layout:
         else:
             places = [i * across + j for i, own in enumerate(rows) for j in range(len(own))]
         size = {1: (4, 2.4), _MOST_ACROSS: (1.35, 1.05)}.get(across)
-        self.figure, axes = sheet.panels(title, places[-1] // across + 1, across, size)
+        self.figure, axes = figure_layout.panels(title, places[-1] // across + 1, across, size)
         contents = [(one, own) for one, row in zip(series, rows, strict=True) for own in row]
         self.panels = [(axes.flat[i], *own) for i, own in zip(places, contents, strict=True)]
         for place, ax in enumerate(axes.flat):

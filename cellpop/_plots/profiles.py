@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cellpop._plots import sheet, style
+from cellpop._plots import figure_layout, style
 from cellpop._plots.insets import magnify
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results, spread
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import pretty
 
 # Redraws one artist at a time. A movie calls these instead of building a figure for each frame.
 Update = Callable[[float], None]
@@ -46,7 +46,7 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
         title += f" at {style.time_label(results, shaded[0])}"
     elif shared and shaded:
         title += " at each point's last time"
-    figure, axes = sheet.panels(style.literal(title), down, across)
+    figure, axes = figure_layout.panels(style.literal(title), down, across)
     updates: list[Update] = []
     drawn: dict[Any, list[list[Any]]] = {}
     ramp = style.ramp(len(points))

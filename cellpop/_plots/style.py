@@ -15,8 +15,8 @@ from matplotlib.legend_handler import HandlerTuple
 from matplotlib.lines import Line2D
 
 from cellpop._methods import IBM, METHODS, PARTICLES
-from cellpop._plots.names import number, pretty
-from cellpop._plots.results import Results, spread
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import number, pretty
 
 INK, GREY = "0.15", "0.38"
 BEADS = (0, (0.01, 1.7))

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib import ticker
 
-from cellpop._plots.names import number, power_of_ten
+from cellpop._plots.symbols import number, power_of_ten
 
 
 class _Linear(ticker.ScalarFormatter):

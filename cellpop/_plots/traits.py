@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cellpop._plots import sheet, style
-from cellpop._plots.names import pretty
+from cellpop._plots import figure_layout, style
+from cellpop._plots.plot_data import Results, spread
 from cellpop._plots.profiles import draw_curves
-from cellpop._plots.results import Results, spread
+from cellpop._plots.symbols import pretty
 
 _TRACE = 1e-3  # of the highest density, below which a mean trait is not drawn
 
@@ -18,7 +18,7 @@ def traits(results: Results) -> Figure | None:
     rows = [(point, *group) for point in spread(results.points, 3) for group in groups]
     if not rows:
         return None
-    figure, axes = sheet.panels("Spread of the trait", len(rows), 1 + in_space)
+    figure, axes = figure_layout.panels("Spread of the trait", len(rows), 1 + in_space)
     colour = style.population_colours([""])[0]
     shown = {point: results.shown_times(point, 4) for point in results.points}
     for row, (point, name, (trait, values)) in zip(axes, rows, strict=True):

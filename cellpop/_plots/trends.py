@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cellpop._methods import IBM
-from cellpop._plots import sheet, style
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results, spread
+from cellpop._plots import figure_layout, style
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import pretty
 
 _MOST_COLOURS = 9
 
@@ -99,7 +99,7 @@ def draw_trends(
     columns = 2 if len(places) == 4 else min(len(places), 2 if paired else 3)
     if len(swept) > 1 and not any(panel.over_time for panel in panels):
         columns = len(swept)
-    figure, axes = sheet.panels(style.literal(title), -(-len(places) // columns), columns)
+    figure, axes = figure_layout.panels(style.literal(title), -(-len(places) // columns), columns)
     colour_keys: dict[str, Any] = {}
     for ax, (panel, name) in zip(axes.flat, places, strict=False):
         if panel.logarithmic:

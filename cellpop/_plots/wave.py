@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from cellpop._plots import sheet, style
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results, spread
+from cellpop._plots import figure_layout, style
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import pretty
 
 _NEEDED = [
     *("mean_position", "front_direction", "settled"),
@@ -28,7 +28,7 @@ def wave(results: Results) -> Figure | None:
     points = spread([point for point in results.points if usable[point]], 3)
     if not points:
         return None
-    figure, axes = sheet.panels("The front against the travelling wave", len(points), 2)
+    figure, axes = figure_layout.panels("The front against the travelling wave", len(points), 2)
     colours = style.population_colours(results.populations)
     # Rings, as a third line would hide the dashes.
     theory = {"marker": "o", "markersize": 3.2, "markeredgewidth": 0.5, "markerfacecolor": "none"}

@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from cellpop._columns import CAUSE_NAMES, OF_THE_ANSWER, TABLES
+from cellpop._formatting import percent
 from cellpop._methods import IBM, METHODS, PDE
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results
+from cellpop._plots.plot_data import Results
+from cellpop._plots.symbols import pretty
 from cellpop._report.remarks import better_law, of_fits, of_mode, of_particles, of_swept_fits
-from cellpop._wording import percent
 
 _NOT_COMPARED = "not compared"
 # Causes that are no part of the gap between the means.

@@ -9,16 +9,16 @@ from typing import Any
 
 import jinja2
 
+from cellpop._formatting import figures
 from cellpop._plots.captions import CAPTIONS
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results
-from cellpop._report.equations import equations
+from cellpop._plots.plot_data import Results
+from cellpop._plots.symbols import pretty
 from cellpop._report.findings import Findings
+from cellpop._report.mathml import equations
 from cellpop._report.sweep import sweep
 from cellpop._report.tables import tables
 from cellpop._storage.atomic import write_text
 from cellpop._version import __version__
-from cellpop._wording import figures
 
 _MOST_VALUES, _MOST_WARNINGS = 12, 20
 _TEMPLATES = jinja2.Environment(

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cellpop._input.schema import CONDITION
-from cellpop._input.text import plain_name
+from cellpop._config.schema import CONDITION
+from cellpop._formatting import particle_noise, percent
 from cellpop._methods import METHODS
-from cellpop._model.fitted import groups_of
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results
-from cellpop._wording import particle_noise, percent
+from cellpop._plots.plot_data import Results
+from cellpop._plots.symbols import pretty
+from cellpop._study.fit_setup import groups_of
+from cellpop._text import plain_name
 
 _MOST_FITS = 6
 _ALIKE = 2  # a difference in AIC within which the data support both laws (Burnham and Anderson)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from cellpop._formatting import percent
 from cellpop._methods import IBM, METHODS, PARTICLES
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results, spread
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import pretty
 from cellpop._report.findings import Findings
-from cellpop._wording import percent
 
 _MOST_STEPPED, _MOST_ACROSS, _MOST_DOTS, _MOST_PAIRS = 30, 30, 3000, 3
 _NODES = 250

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from cellpop._columns import CAUSES, FIT, TABLES
-from cellpop._plots.names import pretty
-from cellpop._plots.results import Results, spread
+from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.symbols import pretty
 
 _MOST_POINTS = 12
 

@@ -8,13 +8,13 @@ from importlib import import_module
 import numpy as np
 import xarray as xr
 
+from cellpop._analysis.numerical_error import pde_time_warning
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._methods import METHODS
-from cellpop._model.labels import described, labelled, with_pressure
 from cellpop._model.model import Model
-from cellpop._model.time_error import pde_time_warning
-from cellpop._solvers.course import Realisation
-from cellpop._solvers.lattice.verify import verify_step
+from cellpop._solvers.common.time_loop import Realisation
+from cellpop._solvers.lattice.step_selection import verify_step
+from cellpop._storage.datasets import described, labelled, with_pressure
 
 _QUICK_BOXES = 5000  # on more, the check would be a noticeable wait
 _MOST_REMEMBERED = 1024

@@ -1,7 +1,7 @@
 import pytest
 from support import CELLS, write_study
 
-from cellpop._model.study import read_study
+from cellpop._study.study import read_study
 
 
 @pytest.fixture

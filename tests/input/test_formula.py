@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellpop import CellpopError
-from cellpop._input.formula import parse
+from cellpop._expressions.formula import parse
 
 
 @pytest.mark.parametrize(

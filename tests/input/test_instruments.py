@@ -15,8 +15,8 @@ from support import ROOT
 
 import cellpop
 from cellpop import _limits
-from cellpop._input.cells import joined
-from cellpop._model.study import read_study
+from cellpop._data.tables.cells import joined
+from cellpop._study.study import read_study
 
 CASES = ROOT / "tests/cases/instruments"
 BOTH = {"cells": list(WELLS)}

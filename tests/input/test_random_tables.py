@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sheets import write_workbook
 
-from cellpop._input.blocks import Block
-from cellpop._input.cells import joined
-from cellpop._input.densities import read_densities
-from cellpop._input.parts import Setting
-from cellpop._input.schema import DataFile
+from cellpop._config.schema import DataFile
+from cellpop._data.read import read_densities
+from cellpop._data.tables.blocks import Block
+from cellpop._data.tables.cells import joined
+from cellpop._data.tables.sources import Setting
 
 HEADINGS = ["A1", "A1 (Std Err)", "B2, Image 1", "n (dish 1)", "n (dish 2)", "#7", "10 µM", "Área"]
 NOTES = ["Plate 1", "Operator: Kim", "# exported", "End of run"]

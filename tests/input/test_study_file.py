@@ -5,9 +5,9 @@ import pytest
 from support import ROOT
 
 import cellpop
-from cellpop._input.schema import json_schema
+from cellpop._config.schema import json_schema
 from cellpop._model.identity import description
-from cellpop._model.study import Study
+from cellpop._study.study import Study
 
 CLEAN = """\
 title: Café

@@ -6,7 +6,7 @@ from support import answer_case, shipped
 
 import cellpop
 from cellpop._measure.fronts import find_fronts
-from cellpop._measure.lines import choose_lines
+from cellpop._measure.transects import choose_lines
 
 
 @pytest.fixture

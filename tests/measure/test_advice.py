@@ -106,7 +106,7 @@ def test_more_realisations_tell_noise_from_bias(answer):
 
 
 def test_the_advised_reference_passes_the_cap(answer, monkeypatch):
-    monkeypatch.setattr("cellpop._planning.refinement._MOST_SECONDS", 0)
+    monkeypatch.setattr("cellpop._refinement.grids._MOST_SECONDS", 0)
     disc = {"a": {"diffusion": 1, "growth": "1 - rho", "initial": "x**2 + y**2 < 4"}}
     keys = {"domain": {"x": [0, 7], "y": [0, 7], "spacing": 0.5, "cross_section": 1e7}}
     before = answer(**keys, populations=disc)

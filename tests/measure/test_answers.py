@@ -8,7 +8,7 @@ from reference.answers import KINDS, trial
 from support import answer_case
 
 import cellpop
-from cellpop._planning import refinement
+from cellpop._refinement import grids
 
 
 @pytest.fixture
@@ -137,7 +137,7 @@ def test_grids_that_agree_because_each_fills_the_domain_too_soon(answer, start):
 )
 def test_a_step_that_is_frozen_on_every_grid_gives_no_yes(found, monkeypatch, initial, events):
     """The equation's flux is −∂(ρ²/2 − ρ³/3), which is not zero across the step."""
-    monkeypatch.setattr(refinement, "_MOST_FACTOR", 8)
+    monkeypatch.setattr(grids, "_MOST_FACTOR", 8)
     cells = {"a": {"diffusion": "max(rho * (1 - rho), 0)", "initial": initial}}
     keys = {"domain": {"x": [0, 10], "spacing": 0.1, "cross_section": 1e6}, "events": events}
     tables = found(populations=cells, time={"save": [5]}, realisations=2, **keys)
@@ -162,7 +162,7 @@ def test_a_front_that_races_on_every_quick_grid_gives_no_false_no(answer):
 
 def test_a_front_that_no_affordable_grid_resolves_is_warned_of(found, monkeypatch):
     """It moves 7 sites at √(2 D) (1/2 − 0.25), and is pinned on each of these grids."""
-    monkeypatch.setattr(refinement, "_MOST_FACTOR", 4)
+    monkeypatch.setattr(grids, "_MOST_FACTOR", 4)
     cells = {
         "a": {"diffusion": 1e-4, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 3000.5"}
     }
@@ -275,7 +275,7 @@ def test_what_a_thin_field_does_is_not_missed(answer, populations, field):
 
 
 def test_a_stripe_between_the_boxes_of_every_quick_grid_gives_no_yes(answer, monkeypatch):
-    monkeypatch.setattr("cellpop._planning.refinement._QUICK_SECONDS", 0)
+    monkeypatch.setattr("cellpop._refinement.grids._QUICK_SECONDS", 0)
     cells = {"a": {"diffusion": 1, "death": "10 * (abs(x - 9.5) < 0.05)", "initial": 1}}
     domain = {"x": [0, 19], "spacing": 1, "cross_section": 1e6}
     row = answer(domain=domain, time={"save": [10]}, populations=cells, realisations=2)

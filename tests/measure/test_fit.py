@@ -4,8 +4,8 @@ from support import ROOT
 
 import cellpop
 from cellpop._fitting.fit import fit_point
-from cellpop._model.study import Study
 from cellpop._solvers.simulate import Solver
+from cellpop._study.study import Study
 
 ASSAY = {
     "domain": {"x": [25, 1875], "spacing": 50, "cross_section": 1430},

@@ -4,7 +4,7 @@ from support import CELLS
 
 from cellpop._measure.fronts import ABSENT, EXTINCT, OK, WALL, find_fronts
 from cellpop._measure.interfaces import measure_interfaces
-from cellpop._measure.lines import choose_lines
+from cellpop._measure.transects import choose_lines
 
 X = np.linspace(0, 10, 41)
 

@@ -6,7 +6,7 @@ from support import CELLS, case
 
 import cellpop
 from cellpop._measure.fronts import find_fronts
-from cellpop._measure.lines import choose_lines
+from cellpop._measure.transects import choose_lines
 
 SPEED = np.sqrt(0.5)
 

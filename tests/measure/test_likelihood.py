@@ -9,9 +9,9 @@ from scipy.optimize import brentq, curve_fit
 from support import ROOT, shipped
 
 import cellpop
+from cellpop._fitting.confidence_intervals import widths_of
 from cellpop._fitting.tasks import joined, run_task
-from cellpop._fitting.widths import widths_of
-from cellpop._planning.fits import fit_tasks
+from cellpop._workflow.planning.fits import fit_tasks
 
 TIMES = np.arange(1.0, 7)
 

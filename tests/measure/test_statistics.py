@@ -4,9 +4,9 @@ import pytest
 from cellpop._columns import CAUSES
 from cellpop._measure.discrepancy import GROUPS, distances, split
 from cellpop._measure.fronts import EXTINCT, Fronts, find_fronts
-from cellpop._measure.intervals import Moments
-from cellpop._measure.lines import choose_lines
 from cellpop._measure.speeds import Speeds
+from cellpop._measure.statistics import Moments
+from cellpop._measure.transects import choose_lines
 from cellpop._solvers.simulate import Solver
 
 TIMES = np.arange(21.0)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cellpop._input.formula import JUMPS, UNARY, Formula, parse
-from cellpop._model.calculus import derivative
+from cellpop._expressions.calculus import derivative
+from cellpop._expressions.formula import JUMPS, UNARY, Formula, parse
 
 LAWS = [f"{name}(0.3 * u * v + 0.1)" for name in sorted(UNARY.keys() - JUMPS)] + [
     *("u / v", "u**v", "2**u", "u**2 - v**1", "atan2(u, v)", "min(u, v)", "max(u * u, v)"),

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cellpop._input.formula import UNARY, parse
-from cellpop._model.enclosure import enclose
+from cellpop._expressions.formula import UNARY, parse
+from cellpop._expressions.interval import enclose
 
 LAWS = [
     *(f"{name}(a)" for name in UNARY),

@@ -5,7 +5,7 @@ from scipy import stats
 from support import free
 
 import cellpop
-from cellpop._storage.store import folder_name
+from cellpop._storage.run_folders import folder_name
 
 
 def noisy(starts=("1 + 0.01 * noise()",), sites=40, **changes):

@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import binomtest
 
 from cellpop._measure.ensemble import Ensemble, wilson
-from cellpop._measure.lines import choose_lines
-from cellpop._model.labels import labelled
+from cellpop._measure.transects import choose_lines
 from cellpop._solvers.simulate import Solver
+from cellpop._storage.datasets import labelled
 
 
 @pytest.mark.parametrize("extinct", [0, 1, 7, 20])

@@ -15,7 +15,7 @@ from support import ROOT
 from cellpop._columns import FRONT_STATUS
 from cellpop._plots import style
 from cellpop._plots.figures import CAPTIONS, FIGURES
-from cellpop._plots.results import Results
+from cellpop._plots.plot_data import Results
 
 STORED = ROOT / "tests/stored/format_1"
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from cellpop._plots.names import number, pretty
+from cellpop._plots.symbols import number, pretty
 
 
 @pytest.mark.parametrize(
@@ -25,5 +25,5 @@ def test_numbers():
 
 
 def test_names_and_captions_need_no_matplotlib():
-    code = "import sys, cellpop._plots.names, cellpop._plots.captions; print(*sys.modules)"
+    code = "import sys, cellpop._plots.symbols, cellpop._plots.captions; print(*sys.modules)"
     assert "matplotlib" not in subprocess.check_output([sys.executable, "-c", code], text=True)

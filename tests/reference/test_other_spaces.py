@@ -8,9 +8,9 @@ import pytest
 from hypothesis import strategies as st
 
 import cellpop
-from cellpop._model.laws import Laws
-from cellpop._model.mesh import mesh_of
-from cellpop._solvers.lattice.run import Lattice
+from cellpop._analysis.ranges import Laws
+from cellpop._geometry.mesh import mesh_of
+from cellpop._solvers.lattice.solver import Lattice
 from cellpop._solvers.simulate import Solver
 from reference import studies
 from reference.comparison import chance_of_difference, relative_errors

@@ -6,7 +6,7 @@ import pytest
 from support import CELLS, ROOT
 
 import cellpop
-from cellpop._report.equations import equations
+from cellpop._report.mathml import equations
 
 
 def flat(study):

@@ -13,7 +13,7 @@ import cellpop
 from cellpop._methods import METHODS
 from cellpop._solvers.lattice import kernel as lattice
 from cellpop._solvers.particles import kernel as particles
-from cellpop._solvers.pde import control
+from cellpop._solvers.pde import kernel as pde
 
 CELLS = {"mobility": 1, "growth": "1 - p", "initial": "0.5 * (x < 2)"}
 SQUARE = {"x": [0, 6], "spacing": 0.5, "cross_section": 1e4}
@@ -52,7 +52,7 @@ def checksum(kernel):
 
 
 def test_each_kernel_has_its_study():
-    assert set(STUDIES) == {*lattice.ADVANCE, *control.INTEGRATE, *particles.ADVANCE}
+    assert set(STUDIES) == {*lattice.ADVANCE, *pde.INTEGRATE, *particles.ADVANCE}
     for kernel, (_, methods) in STUDIES.items():
         assert {model_of(kernel).kernel(METHODS[name]) for name in methods} == {kernel}
 

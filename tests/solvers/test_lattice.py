@@ -9,7 +9,7 @@ from support import CELLS
 
 import cellpop
 from cellpop._solvers.lattice import kernel
-from cellpop._solvers.lattice.run import Lattice, random_key
+from cellpop._solvers.lattice.solver import Lattice, random_key
 
 STEP, STEPS = 0.05, 4
 

@@ -5,7 +5,7 @@ import pytest
 from support import free
 
 import cellpop
-from cellpop._solvers.linear_speed import linear_speed
+from cellpop._theory.linear_speed import linear_speed
 
 LINE = {"domain": {"x": [0, 100], "spacing": 0.5, "cross_section": 1e6}, "time": {"save": [30]}}
 FISHER = {"diffusion": 2, "growth": "3 * (1 - rho)", "initial": "x < 5"}

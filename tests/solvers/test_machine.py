@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cellpop._input.formula import UNARY, parse
-from cellpop._solvers.boxes import Boxes
-from cellpop._solvers.equations import Discretisation
-from cellpop._solvers.lattice.table import tabulate
-from cellpop._vector.simd import LANES
+from cellpop._expressions.formula import UNARY, parse
+from cellpop._simd.vector import LANES
+from cellpop._solvers.common.discretisation import Discretisation
+from cellpop._solvers.common.solver_grid import Boxes
+from cellpop._solvers.lattice.rate_table import tabulate
 
 DENSITY = np.concatenate([[0, 1, 2, 3], np.geomspace(1e-150, 1e150, 1020), np.linspace(0, 9, 1024)])
 

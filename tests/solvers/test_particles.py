@@ -11,8 +11,8 @@ from support import CELLS, answer_case, free, relative_l1
 
 import cellpop
 from cellpop import _limits
+from cellpop._analysis.cost import Estimator
 from cellpop._model.model import ParticleSettings
-from cellpop._planning.cost import Estimator
 from cellpop._solvers.simulate import Solver
 
 LINE = {"x": [0.025, 0.975], "spacing": 0.05, "cross_section": 1e6}

@@ -7,7 +7,7 @@ from support import CELLS, relative_l1
 
 import cellpop
 from cellpop._solvers.pde import rosenbrock
-from cellpop._solvers.pde.run import Continuum
+from cellpop._solvers.pde.solver import Continuum
 
 EXACT = {"start": "exact", "tolerance": 1e-6}
 

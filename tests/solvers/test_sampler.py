@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from cellpop._solvers.lattice.multinomial import put_cells, put_chance, share_out, taken
-from cellpop._solvers.lattice.queue import QUEUED, queue_of, queues
-from cellpop._solvers.lattice.random import further_bits, random_bits, uniforms, whole_uniforms
-from cellpop._solvers.lattice.rejection import log_odds, log_odds_bounds
-from cellpop._vector.memory import load, store
-from cellpop._vector.simd import LANES, absolute, floor
+from cellpop._simd.load_store import load, store
+from cellpop._simd.vector import LANES, absolute, floor
+from cellpop._solvers.sampling.binomial_btrs import log_odds, log_odds_bounds
+from cellpop._solvers.sampling.multinomial import put_cells, put_chance, share_out, taken
+from cellpop._solvers.sampling.splitmix import further_bits, random_bits, uniforms, whole_uniforms
+from cellpop._solvers.sampling.workspace import QUEUED, queue_of, queues
 
 KEY = np.random.SeedSequence(1).generate_state(2, np.uint64)
 REGIMES = [

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import spsolve
 from support import free, relative_l1
 
 import cellpop
-from cellpop._solvers.pde.run import lattice_limit
+from cellpop._solvers.pde.solver import lattice_limit
 from cellpop._solvers.simulate import Solver
 
 METHODS = ["ibm", "mean_field", "pde"]

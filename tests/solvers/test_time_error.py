@@ -9,10 +9,10 @@ from scipy.linalg import expm
 from support import CELLS, case, relative_l1, shipped
 
 import cellpop
-from cellpop._solvers.lattice import verify
-from cellpop._solvers.lattice.run import Lattice, random_key
+from cellpop._solvers.lattice import step_selection
+from cellpop._solvers.lattice.solver import Lattice, random_key
 from cellpop._solvers.lattice.stepper import Stepper
-from cellpop._solvers.pde.run import lattice_limit
+from cellpop._solvers.pde.solver import lattice_limit
 
 METHODS = ["ibm", "mean_field", "pde"]
 WELL = {"x": [0, 1], "spacing": 1, "cross_section": 1e9}
@@ -101,7 +101,7 @@ def test_rock_paper_scissors_keeps_its_invariant_where_the_cap_allows(study):
 
 def test_unstable_dynamics_are_not_chased_at_great_cost(model, monkeypatch):
     """A chaotic community of four (Vano et al., 2006)."""
-    monkeypatch.setattr(verify, "_CHEAP", 0)
+    monkeypatch.setattr(step_selection, "_CHEAP", 0)
     laws = {
         "a": "1 - a - 1.09 * b - 1.52 * c",
         "b": "0.72 * (1 - b - 0.44 * c - 1.36 * d)",
@@ -110,7 +110,7 @@ def test_unstable_dynamics_are_not_chased_at_great_cost(model, monkeypatch):
     }
     cells = {name: {"mobility": 0, "growth": law, "initial": 0.2} for name, law in laws.items()}
     setup = model(domain=WELL, time={"save": {"every": 50, "until": 1500}}, populations=cells)
-    verdict = verify.verify_step(replace(setup, step=0.05))
+    verdict = step_selection.verify_step(replace(setup, step=0.05))
     assert "probably unstable" in verdict.warning
     assert verdict.trial.step > 0.05 / 100
 
@@ -134,7 +134,7 @@ def test_the_two_ways_to_the_limit_of_short_steps_agree(model, diffusion):
     setup = model(
         populations={"a": CELLS | {"diffusion": diffusion}}, time={"step": 0.004, "save": [2]}
     )
-    verdict = verify.verify_step(setup)
+    verdict = step_selection.verify_step(setup)
     assert verdict.trial.step == 0.004
     integrated = lattice_limit(setup) * setup.grid.volume
     assert relative_l1(verdict.limit, integrated) < 0.05 * relative_l1(

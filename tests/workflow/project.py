@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from support import CELLS, ROOT, write_study
 
-from cellpop._storage.store import RunFolder
+from cellpop._storage.run_folders import RunFolder
 
 SWEEP = {
     "parameters": {"rate": 1},

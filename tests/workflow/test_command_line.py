@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from support import ROOT, write_study
 
-COMMAND = [sys.executable, "-P", "-c", "from cellpop._cli import main; main()"]
+COMMAND = [sys.executable, "-P", "-c", "from cellpop._api.cli import main; main()"]
 
 
 def cellpop(folder, *arguments):

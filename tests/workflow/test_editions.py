@@ -8,9 +8,9 @@ from project import FIT, SWEEP, Project
 from support import CELLS, write_study
 
 from cellpop._errors import CellpopError
-from cellpop._jobs.fit import fit_task
-from cellpop._model.study import read_study
-from cellpop._planning.fits import fit_key, request_fit, task_file
+from cellpop._study.study import read_study
+from cellpop._workflow.jobs.fit import fit_task
+from cellpop._workflow.planning.fits import fit_key, request_fit, task_file
 
 # It grows without limit, so that its stated step fails in the course of the run.
 FAILING = {

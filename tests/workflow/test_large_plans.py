@@ -5,7 +5,7 @@ import os
 import pytest
 
 from cellpop import CellpopError
-from cellpop._planning import runs, stretches
+from cellpop._workflow.planning import parallel, runs
 
 pytestmark = pytest.mark.skipif(
     len(getattr(os, "sched_getaffinity", lambda _: ())(0)) < 2, reason="needs two cores on Linux"
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(
 
 @pytest.fixture
 def sweep(study, monkeypatch):
-    monkeypatch.setattr(stretches, "POINTS_AT_ONCE", 2)
+    monkeypatch.setattr(parallel, "POINTS_AT_ONCE", 2)
 
     def make(starts, step=None):
         return study(

@@ -158,7 +158,7 @@ def test_a_changed_data_file_is_noticed(tmp_path):
 
 def test_edited_solver_code_recomputes_its_method_with_new_kernels(project, finished, tmp_path):
     shutil.copytree(ROOT / "cellpop", tmp_path / "edited/cellpop")
-    helper = tmp_path / "edited/cellpop/_solvers/pde/space.py"
+    helper = tmp_path / "edited/cellpop/_solvers/pde/finite_volume.py"
     helper.write_text(
         helper.read_text().replace(
             "return speed * face_density", "return 2.0 * speed * face_density"

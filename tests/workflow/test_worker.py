@@ -8,23 +8,23 @@ import time
 import psutil
 import pytest
 
-from cellpop._jobs import worker
+from cellpop._workflow.jobs import fork_server
 
 
 @pytest.fixture
 def served(monkeypatch):
-    monkeypatch.delenv(worker.ADDRESS, raising=False)
-    worker.start()
-    process = psutil.Process(int(os.environ[worker.ADDRESS].split()[1]))
+    monkeypatch.delenv(fork_server.ADDRESS, raising=False)
+    fork_server.start()
+    process = psutil.Process(int(os.environ[fork_server.ADDRESS].split()[1]))
     yield process
-    worker.stop()
+    fork_server.stop()
     assert not process.is_running()
 
 
 def start_a_job_that_waits(folder, served):
     """Its log is a pipe, which blocks until somebody reads it."""
     os.mkfifo(folder / "log")
-    command = [sys.executable, "-m", "cellpop._jobs", "results", "log", "verdict"]
+    command = [sys.executable, "-m", "cellpop._workflow.jobs", "results", "log", "verdict"]
     rule = subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
     while not any(child.cwd() == str(folder) for child in served.children()):
         assert rule.poll() is None
@@ -48,7 +48,7 @@ def test_a_killed_job_fails_its_rule(tmp_path, served):
 
 
 def test_a_job_runs_by_itself_if_the_worker_has_gone(tmp_path):
-    command = [sys.executable, "-m", "cellpop._jobs", "results", "log", "verdict"]
-    environment = os.environ | {worker.ADDRESS: f"1 1 {tmp_path / 'none'}"}
+    command = [sys.executable, "-m", "cellpop._workflow.jobs", "results", "log", "verdict"]
+    environment = os.environ | {fork_server.ADDRESS: f"1 1 {tmp_path / 'none'}"}
     subprocess.run(command, cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / "results/.work/verdict.done").exists()

@@ -4,9 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._solvers.equations import DIFFUSION, ROOM, Equations
-from cellpop._solvers.faces import drift, on_face, varying_drift
-from cellpop._solvers.lattice.multinomial import (
+from cellpop._simd.jit import by_length, helper, inline, keep_apart, pasted, unrolled
+from cellpop._simd.load_store import constant, item, load, prefetch
+from cellpop._simd.vector import (
+    Lanes,
+    absolute,
+    any_of,
+    fma,
+    invert,
+    maximum,
+    splat,
+    to_singles,
+    where,
+)
+from cellpop._solvers.common.discretisation import DIFFUSION, ROOM, Equations
+from cellpop._solvers.common.fluxes import drift, on_face, varying_drift
+from cellpop._solvers.lattice.neighbours import (
+    count_directions,
+    dispatch,
+    for_its_face,
+    leads_anywhere,
+    neighbour,
+)
+from cellpop._solvers.lattice.workspace import GROWTH, JUMP, Walk
+from cellpop._solvers.sampling.multinomial import (
     ONE,
     begin,
     cells_in,
@@ -19,28 +40,7 @@ from cellpop._solvers.lattice.multinomial import (
     share_out,
     taken_in_all,
 )
-from cellpop._solvers.lattice.neighbours import (
-    count_directions,
-    dispatch,
-    for_its_face,
-    leads_anywhere,
-    neighbour,
-)
-from cellpop._solvers.lattice.queue import NO_SLOTS, Queue, first_of, queue_of, slots_for
-from cellpop._solvers.lattice.walk import GROWTH, JUMP, Walk
-from cellpop._vector.jit import by_length, helper, inline, keep_apart, pasted, unrolled
-from cellpop._vector.memory import constant, item, load, prefetch
-from cellpop._vector.simd import (
-    Lanes,
-    absolute,
-    any_of,
-    fma,
-    invert,
-    maximum,
-    splat,
-    to_singles,
-    where,
-)
+from cellpop._solvers.sampling.workspace import NO_SLOTS, Queue, first_of, queue_of, slots_for
 
 # The range in which a chance per unit of pressure loses no digits in single precision.
 _LEAST_PUSH, _MOST_PUSH = 1e-30, 1e10

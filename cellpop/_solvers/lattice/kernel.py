@@ -4,44 +4,44 @@ In a step τ, with p the pressure at its start, each cell of population h
   1. divides with probability τ G_h₊ or dies with probability τ G_h₋;
   2. then jumps from i to neighbour j with probability τ (drift(i, j)₊ + D_h / χ²).
 Fields take an Euler step.
-On any lattice but the square one, each chance of a jump has its face's factor (`_model/mesh.py`).
+On any lattice but the square one, each chance of a jump has its face's factor (`_geometry/mesh.py`).
 With further terms, the first stage is that of `fates.py`.
 """
 
 import numpy as np
 
-from cellpop._solvers.equations import Equations
-from cellpop._solvers.faces import (
-    add_wall_flux,
-    fill_ghosts,
-)
-from cellpop._solvers.further import fill_face_ghosts, set_clock
-from cellpop._solvers.lattice.awake import clear_parcels, note_if_stirred, reset_awake, wake
-from cellpop._solvers.lattice.fates import meet_fates
-from cellpop._solvers.lattice.fields import add_spreading, step_fields
-from cellpop._solvers.lattice.following import answer_request, follow
-from cellpop._solvers.lattice.inversion import binomial
-from cellpop._solvers.lattice.jumps import send
-from cellpop._solvers.lattice.neighbours import (
-    receive,
-)
-from cellpop._solvers.lattice.queue import QUEUED
-from cellpop._solvers.lattice.random import uniforms
-from cellpop._solvers.lattice.table import look_up
-from cellpop._solvers.lattice.walk import ALARMS, CROWDED, Walk
-from cellpop._solvers.steady.newton import Steady
-from cellpop._vector.copies import copy_within
-from cellpop._vector.jit import (
+from cellpop._simd.ghost_copies import copy_within
+from cellpop._simd.interpreter import evaluate
+from cellpop._simd.jit import (
     entry,
     helper,
     if_any,
     keep_apart,
     pasted,
 )
-from cellpop._vector.machine import evaluate
-from cellpop._vector.memory import item, load, store
-from cellpop._vector.simd import LANES, max_of, maximum, splat, to_places
-from cellpop._vector.team import CHUNK, claim, meet, share
+from cellpop._simd.load_store import item, load, store
+from cellpop._simd.threads import CHUNK, claim, meet, share
+from cellpop._simd.vector import LANES, max_of, maximum, splat, to_places
+from cellpop._solvers.common.discretisation import Equations
+from cellpop._solvers.common.fluxes import (
+    add_wall_flux,
+    fill_ghosts,
+)
+from cellpop._solvers.common.general_terms import fill_face_ghosts, set_clock
+from cellpop._solvers.lattice.active_blocks import clear_parcels, note_if_stirred, reset_awake, wake
+from cellpop._solvers.lattice.field_step import add_spreading, step_fields
+from cellpop._solvers.lattice.jumps import send
+from cellpop._solvers.lattice.neighbours import (
+    receive,
+)
+from cellpop._solvers.lattice.rate_table import look_up
+from cellpop._solvers.lattice.reactions import meet_fates
+from cellpop._solvers.lattice.steady_update import answer_request, follow
+from cellpop._solvers.lattice.workspace import ALARMS, CROWDED, Walk
+from cellpop._solvers.sampling.binomial import binomial
+from cellpop._solvers.sampling.splitmix import uniforms
+from cellpop._solvers.sampling.workspace import QUEUED
+from cellpop._solvers.steady.newton import Steady
 
 _STEPS_OF_OVERFLOW = 64  # after which the IBM's parcels may all fit into bytes again
 

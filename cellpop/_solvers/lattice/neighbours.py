@@ -4,19 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._solvers.equations import NEGLIGIBLE, Equations
-from cellpop._solvers.lattice.multinomial import Shared, cells_in, taken
-from cellpop._solvers.lattice.parcels import collect_bytes, collect_reals, post_few, post_many
-from cellpop._solvers.lattice.queue import Queue
-from cellpop._solvers.lattice.walk import Walk
-from cellpop._vector.jit import by_length, inline
-from cellpop._vector.memory import constant, item, load, prefetch, store
-from cellpop._vector.simd import (
+from cellpop._simd.jit import by_length, inline
+from cellpop._simd.load_store import constant, item, load, prefetch, store
+from cellpop._simd.vector import (
     LANES,
     Lanes,
     any_of,
     where,
 )
+from cellpop._solvers.common.discretisation import NEGLIGIBLE, Equations
+from cellpop._solvers.lattice.migration_buffers import (
+    collect_bytes,
+    collect_reals,
+    post_few,
+    post_many,
+)
+from cellpop._solvers.lattice.workspace import Walk
+from cellpop._solvers.sampling.multinomial import Shared, cells_in, taken
+from cellpop._solvers.sampling.workspace import Queue
 
 # A mesh has more rows to read than the processor follows by itself.
 _AHEAD = 8 * LANES

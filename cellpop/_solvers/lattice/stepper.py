@@ -7,16 +7,24 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from cellpop import _limits
+from cellpop._analysis.step_limits import SLACK, StepLimits, round_down
 from cellpop._methods import IBM
-from cellpop._model.step import SLACK, StepLimits, round_down
 from cellpop._model.terms import fates_in_words
-from cellpop._solvers.equations import Discretisation, Equations
+from cellpop._simd.threads import run_together
+from cellpop._solvers.common.discretisation import Discretisation, Equations
+from cellpop._solvers.common.outcomes import Stop, Stopped
 from cellpop._solvers.lattice import kernel
-from cellpop._solvers.lattice.fates import COMPRESSION, STIFFNESS
-from cellpop._solvers.lattice.walk import FIELD, GROWTH, INVALID, JUMP, UNSOLVED, UNSTABLE, Walk
-from cellpop._solvers.outcomes import Stop, Stopped
+from cellpop._solvers.lattice.reactions import COMPRESSION, STIFFNESS
+from cellpop._solvers.lattice.workspace import (
+    FIELD,
+    GROWTH,
+    INVALID,
+    JUMP,
+    UNSOLVED,
+    UNSTABLE,
+    Walk,
+)
 from cellpop._solvers.steady.fields import SteadyFields
-from cellpop._vector.team import run_together
 
 _STRETCH = 32  # steps that are halved after an alarm
 _MOST_HALVINGS = 16

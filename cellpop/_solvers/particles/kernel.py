@@ -9,21 +9,21 @@ The terms in ∇D and ∇ψ make the limit that of the lattice. Fields take the 
 
 import numpy as np
 
-from cellpop._solvers.equations import DIFFUSION, MOBILITY, ROOM, TAXIS, Equations
-from cellpop._solvers.faces import add_wall_flux
-from cellpop._solvers.further import set_clock
-from cellpop._solvers.lattice.fates import read_laws
-from cellpop._solvers.lattice.fields import add_spreading, step_fields
-from cellpop._solvers.lattice.following import answer_request, follow
-from cellpop._solvers.lattice.random import key_of_step, uniforms
-from cellpop._solvers.lattice.walk import ALARMS, JUMP, Walk
-from cellpop._solvers.particles.fates import counter, meet_fates
+from cellpop._simd.jit import entry, helper, inline
+from cellpop._simd.load_store import load, store
+from cellpop._simd.vector import LANES, Lanes, absolute, any_of, fma, maximum, splat, sqrt, where
+from cellpop._solvers.common.discretisation import DIFFUSION, MOBILITY, ROOM, TAXIS, Equations
+from cellpop._solvers.common.fluxes import add_wall_flux
+from cellpop._solvers.common.general_terms import set_clock
+from cellpop._solvers.lattice.field_step import add_spreading, step_fields
+from cellpop._solvers.lattice.reactions import read_laws
+from cellpop._solvers.lattice.steady_update import answer_request, follow
+from cellpop._solvers.lattice.workspace import ALARMS, JUMP, Walk
+from cellpop._solvers.particles.reactions import counter, meet_fates
 from cellpop._solvers.particles.spline import coefficient, deposit, locate, mirror, sample
-from cellpop._solvers.particles.swarm import SLOPE, VELOCITY, Swarm, inside
+from cellpop._solvers.particles.workspace import SLOPE, VELOCITY, Swarm, inside
+from cellpop._solvers.sampling.splitmix import key_of_step, uniforms
 from cellpop._solvers.steady.newton import Steady
-from cellpop._vector.jit import entry, helper, inline
-from cellpop._vector.memory import load, store
-from cellpop._vector.simd import LANES, Lanes, absolute, any_of, fma, maximum, splat, sqrt, where
 
 _FURTHEST = 2.0  # spacings that drift may take a particle in one step
 

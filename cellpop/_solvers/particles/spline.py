@@ -6,14 +6,14 @@ At an offset u from its nearest site, a particle has the weights (½ − u)² / 
 
 import numpy as np
 
-from cellpop._solvers.equations import Equations
-from cellpop._solvers.lattice.walk import Walk
-from cellpop._solvers.particles.swarm import ALONG, OFFSET, SLOPE, Swarm
-from cellpop._vector.copies import Copies, copy_within
-from cellpop._vector.jit import helper, inline
-from cellpop._vector.memory import load, store
-from cellpop._vector.simd import LANES, Lanes, floor, fma, minimum, splat, to_places
-from cellpop._vector.threes import add_three, pick_three, store_threes
+from cellpop._simd.ghost_copies import Copies, copy_within
+from cellpop._simd.jit import helper, inline
+from cellpop._simd.load_store import load, store
+from cellpop._simd.triples import add_three, pick_three, store_threes
+from cellpop._simd.vector import LANES, Lanes, floor, fma, minimum, splat, to_places
+from cellpop._solvers.common.discretisation import Equations
+from cellpop._solvers.lattice.workspace import Walk
+from cellpop._solvers.particles.workspace import ALONG, OFFSET, SLOPE, Swarm
 
 
 @inline

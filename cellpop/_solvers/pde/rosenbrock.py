@@ -8,15 +8,15 @@ conserves mass.
 
 import numpy as np
 
-from cellpop._solvers.equations import INNER, OUTER, Equations
-from cellpop._solvers.faces import curved, drift
-from cellpop._solvers.pde.space import derivative, face_density
+from cellpop._simd.jit import helper, inline
+from cellpop._simd.load_store import load, store
+from cellpop._simd.vector import LANES, Lanes, fma, maximum, minimum, splat, where
+from cellpop._solvers.common.discretisation import INNER, OUTER, Equations
+from cellpop._solvers.common.fluxes import curved, drift
+from cellpop._solvers.pde.finite_volume import derivative, face_density
 from cellpop._solvers.pde.tridiagonal import factorise, solve
-from cellpop._solvers.pde.work import Work
+from cellpop._solvers.pde.workspace import Work
 from cellpop._solvers.steady.newton import Steady
-from cellpop._vector.jit import helper, inline
-from cellpop._vector.memory import load, store
-from cellpop._vector.simd import LANES, Lanes, fma, maximum, minimum, splat, where
 
 GAMMA = 0.43586652150845900
 ALPHA = np.array([

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from cellpop._solvers.equations import Equations
-from cellpop._solvers.faces import drift, varying_drift
-from cellpop._solvers.further import any_invalid
-from cellpop._solvers.pde.work import Work
-from cellpop._vector.jit import by_length, helper, inline
-from cellpop._vector.machine import evaluate
-from cellpop._vector.memory import load, store
-from cellpop._vector.simd import Lanes, absolute, max_of, maximum, minimum, splat, where
-from cellpop._vector.team import CHUNK, meet, share
+from cellpop._simd.interpreter import evaluate
+from cellpop._simd.jit import by_length, helper, inline
+from cellpop._simd.load_store import load, store
+from cellpop._simd.threads import CHUNK, meet, share
+from cellpop._simd.vector import Lanes, absolute, max_of, maximum, minimum, splat, where
+from cellpop._solvers.common.discretisation import Equations
+from cellpop._solvers.common.fluxes import drift, varying_drift
+from cellpop._solvers.common.general_terms import any_invalid
+from cellpop._solvers.pde.workspace import Work
 
 _NUDGE = 1e-7
 STEEPEST = 10.0  # times the unseen rate: a slope above this is taken for a jump in a law

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from cellpop import _limits
-from cellpop._vector.jit import by_length, helper, inline, intrinsic
+from cellpop._simd.jit import by_length, helper, inline, intrinsic
 
 _BELOW, _ABOVE = 0, 2
 _DOUBLE, _POINTER = ir.DoubleType(), types.CPointer(types.float64)

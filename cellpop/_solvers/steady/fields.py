@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cellpop._input.formula import Formula, Node
-from cellpop._model.calculus import derivative, minus, plus
-from cellpop._model.laws import Laws
-from cellpop._solvers.boxes import Boxes
-from cellpop._solvers.equations import Discretisation, Equations
-from cellpop._solvers.steady import grids
+from cellpop._analysis.ranges import Laws
+from cellpop._expressions.calculus import derivative, minus, plus
+from cellpop._expressions.formula import Formula, Node
+from cellpop._simd.padded_grid import aligned_zeros
+from cellpop._solvers.common.discretisation import Discretisation, Equations
+from cellpop._solvers.common.solver_grid import Boxes
+from cellpop._solvers.steady import multigrid_levels
 from cellpop._solvers.steady.newton import ASKED, FAILED, INTERVAL, SOLVED_AT, Steady
-from cellpop._vector.layout import aligned_zeros
 
 _LEAK = 1e-12  # of the rate at which a field spreads over the whole domain
 
@@ -48,7 +48,7 @@ class SteadyFields:
                 beside += boxes.wall(axis, side) * boxes.sizes
         reads_pressure = any("p" in Formula(node).names for node in formulas)
         diffusion = np.array([one.diffusion for one in self.fields]) / boxes.area
-        levels, all_walls = grids.build(boxes, walls)
+        levels, all_walls = multigrid_levels.build(boxes, walls)
         return Steady(
             rows=rows,
             program=scheme.program([model.pressure.tree if reads_pressure else 0.0, *formulas], 1),

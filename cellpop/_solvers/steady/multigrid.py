@@ -6,7 +6,10 @@ boxes and is solved by elimination, which in one dimension is all that there is 
 
 import numpy as np
 
-from cellpop._solvers.steady.grids import (
+from cellpop._simd.jit import helper, inline
+from cellpop._simd.load_store import load, pick, store
+from cellpop._simd.vector import Lanes, fma, splat, where
+from cellpop._solvers.steady.multigrid_levels import (
     BLOCKS,
     FIRST,
     GHOSTS,
@@ -18,9 +21,6 @@ from cellpop._solvers.steady.grids import (
     UPTAKE,
     Grids,
 )
-from cellpop._vector.jit import helper, inline
-from cellpop._vector.memory import load, pick, store
-from cellpop._vector.simd import Lanes, fma, splat, where
 
 _RELAXATION = 0.8  # of Jacobi's smoother
 

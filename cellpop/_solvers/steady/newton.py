@@ -4,14 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellpop._solvers.equations import NEGLIGIBLE
-from cellpop._solvers.steady.grids import CHANGE, GUESS, PRODUCT, RESIDUAL, SEARCH, UPTAKE, Grids
+from cellpop._simd.bytecode import Program
+from cellpop._simd.interpreter import evaluate, set_last_input
+from cellpop._simd.jit import helper, inline
+from cellpop._simd.load_store import load, store
+from cellpop._simd.vector import absolute, fma, max_of, maximum, splat, sum_of, where
+from cellpop._solvers.common.discretisation import NEGLIGIBLE
 from cellpop._solvers.steady.multigrid import cycle, on_level, prepare, product, true_outflow, wrap
-from cellpop._vector.jit import helper, inline
-from cellpop._vector.machine import evaluate, set_last_input
-from cellpop._vector.memory import load, store
-from cellpop._vector.program import Program
-from cellpop._vector.simd import absolute, fma, max_of, maximum, splat, sum_of, where
+from cellpop._solvers.steady.multigrid_levels import (
+    CHANGE,
+    GUESS,
+    PRODUCT,
+    RESIDUAL,
+    SEARCH,
+    UPTAKE,
+    Grids,
+)
 
 # Places in `Steady.notes`. ASKED is the time for which a tight solution is wanted, or 0, and
 # FAILED the number of a field that has none, from 1. The rest are the lattice's.

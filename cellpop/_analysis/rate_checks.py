@@ -1,0 +1,98 @@
+"""Rates that are negative or not finite, and steady fields with no solution.
+
+What is certain before a run is refused here. The rest shows when a run gets there.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cellpop._analysis.state_samples import Reach
+from cellpop._errors import CellpopError, EntryError, Key
+from cellpop._expressions.formula import Formula
+from cellpop._model import breakpoints
+from cellpop._model.model import Model, Substance
+from cellpop._model.terms import Kind, terms_of
+
+_TRIAL_LEVELS = (1e-10, 1e-5, 1.0, 1e5, 1e10, 1e30)
+
+
+def out_of_range(values: np.ndarray, least: float = 0, most: float = np.inf) -> np.ndarray:
+    return ~(np.isfinite(values) & (values >= least) & (values <= most))
+
+
+def complaint(value: float, place: str) -> str:
+    """About a value that is out of range."""
+    if not np.isfinite(value):
+        return f"is not finite at {place}"
+    if value > 1:
+        return f"is {value:.6g} at {place}, but a chance cannot exceed 1"
+    return f"is {value:.3g} at {place}, but must not be negative; max(..., 0) holds it at 0"
+
+
+def check_schedule(model: Model) -> None:
+    for key, law in model.laws() if model.timed_laws else ():
+        for part in law.parts():
+            sides = [Formula(side) for side in part[1:]] if part[0] in ("==", "!=") else []
+            if any(one.names == {"t"} and not one.jumps_with({"t"}) for one in sides):
+                cause = "t equals a value for no length of time, so this test has no effect"
+                raise EntryError(key, f"{cause}; write a span such as 5 < t < 6, or use an event")
+        try:
+            breakpoints.switches([law], model.times[-1])
+        except CellpopError as error:
+            raise EntryError(key, str(error)) from None
+
+
+def check_terms(reach: Reach) -> None:
+    model = reach.model
+    start = model.variables(model.initial_state())
+    state = {*model.names, *model.field_names, "p", "rho"} - set(model.grid.axes)
+    unknown = {one.name for one in model.fields if one.steady}
+
+    def check(key: Key, law: Formula, times: np.ndarray, where: np.ndarray, *ends: float) -> None:
+        """A law of the state is known only at the start."""
+        if law.names & unknown or (law.names & state and times.min() > breakpoints.just_after(0)):
+            return
+        if law.names & state:
+            times = times[times.argmin(), None]
+        elif law.names.isdisjoint(model.grid.axes):
+            times = times[out_of_range(law({breakpoints.TIME: times}), *ends).argmax(), None]
+        for time in times.tolist():
+            values = law(start | {breakpoints.TIME: np.array(time)} if model.has_clock else start)
+            if (bad := out_of_range(values, *ends) & (where | (not law.names & state))).any():
+                site = int(bad.argmax())
+                place = f"{model.grid.place(site)} and t = {round(time, 100):.6g}"
+                raise EntryError(key, f"it {complaint(values.flat[site], place)}")
+
+    times, everywhere = np.append(reach.instants[0, 0], reach.moments[0]), np.array(True)
+    for one, cells in zip(model.populations, model.initial_cells(), strict=True):
+        for term in terms_of(one):
+            where = cells > 0 if term.kind in (Kind.PER_CELL, Kind.FATE) else everywhere
+            key = ("populations", one.name, *term.place)
+            check(key, term.law, times, where, -np.inf if term.signed else 0)
+    for field in model.fields:
+        for _, _, value in field.walls:
+            check(("fields", field.name, "boundary"), value, reach.instants[0], everywhere)
+        if field.steady and (cause := next(_unsolvable(field, start, unknown), None)):
+            raise EntryError(("fields", field.name), cause)
+    for number, event in enumerate(model.events):
+        for entry, laws, most in (("survival", event.survival, 1), ("set", event.set, np.inf)):
+            for name, law in (pair for pair in laws if not pair[1].names & state):
+                key = ("events", number, entry, name)
+                check(key, law, np.array(event.times), everywhere, 0, most)
+
+
+def _unsolvable(field: Substance, start: dict[str, np.ndarray], steady: set[str]) -> Iterator[str]:
+    if field.walls and field.diffusion:
+        return
+    remedy = f"give it a consumption such as k * {field.name}"
+    remedy += ", or a fixed value under 'boundary'" * bool(field.diffusion)
+    if field.name not in field.reaction.names:
+        yield f"the steady field has no one solution, as nothing sets its level; {remedy}"
+    elif field.reaction.names & steady == {field.name}:
+        gains = [field.reaction(start | {field.name: np.array(c)}) for c in _TRIAL_LEVELS]
+        # With no diffusion, each site must balance by itself.
+        surplus = np.min([gain.sum() if field.diffusion else gain for gain in gains], axis=0)
+        if (surplus > 0).any():
+            cause = "at the start more is produced than can be consumed, at any level"
+            yield f"the steady field has no solution: {cause}; {remedy}"

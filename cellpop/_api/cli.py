@@ -1,0 +1,139 @@
+"""The `cellpop` command."""
+
+import io
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellpop._api.run import snakemake_command
+from cellpop._errors import CellpopError
+from cellpop._resources import CONFIG, WORKFLOW
+from cellpop._version import __version__
+from cellpop._workflow.jobs import fork_server
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+Studies = Annotated[
+    list[str] | None,
+    typer.Argument(
+        help="Study files, or names of shipped studies. Default: those in config/config.yaml."
+    ),
+]
+
+_SNAKEFILE = """from cellpop._workflow.jobs import worker
+from cellpop._api.run import snakemake_command
+from cellpop._resources import WORKFLOW
+
+
+include: WORKFLOW / "Snakefile"
+
+
+rule default:
+    input:
+        rules.all.input,
+    default_target: True
+"""
+_CONFIG = """# Study files or globs. The paper's figures are config/studies/fig*.yaml.
+studies:
+  - study.yaml
+"""
+
+
+@app.callback(invoke_without_command=True)
+def options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Compare stochastic and continuum models of growing cell populations."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to start the project.")] = Path(),
+) -> None:
+    """Start a project: a first study, the paper's studies and the cluster profiles."""
+    files = {Path("Snakefile"): _SNAKEFILE.encode(), Path("config/config.yaml"): _CONFIG.encode()}
+    files[Path("study.yaml")] = (CONFIG / "starter.yaml").read_bytes()
+    files[Path("config/study.schema.json")] = (CONFIG / "study.schema.json").read_bytes()
+    for source, target in (
+        (CONFIG / "studies", "config/studies"),
+        (WORKFLOW / "profiles", "workflow/profiles"),
+        (WORKFLOW / "profiles" / "default", "profiles/default"),
+    ):
+        files |= {target / f.relative_to(source): f.read_bytes() for f in source.rglob("*.*")}
+    new = [name for name in files if not (folder / name).exists()]
+    for name in new:
+        try:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(files[name])
+        except OSError as error:
+            raise CellpopError(f"{folder / name}: cannot be written: {error.strerror}") from None
+    print(f"Wrote {len(new)} files in {folder.absolute()}; kept {len(files) - len(new)}.")
+    print("Edit study.yaml, then: cellpop check, cellpop run")
+
+
+@app.command()
+def check(studies: Studies = None) -> None:
+    """Check every point of each study, and estimate its runs, jobs, time and disk."""
+    from cellpop._study.study import read_study
+    from cellpop._workflow.planning.check import forecast
+    from cellpop._workflow.planning.settings import read_settings
+
+    paths, job_seconds = read_settings({"studies": studies} if studies else {})
+    errors = []
+    for path in paths:
+        try:
+            print("\n".join(forecast(read_study(path), job_seconds)))
+        except CellpopError as error:
+            errors.append(str(error))
+    if errors:
+        raise CellpopError("\nerror: ".join(errors))
+
+
+@app.command(context_settings={"ignore_unknown_options": True})
+def run(
+    studies: Studies = None,
+    cores: Annotated[int | None, typer.Option("--cores", "-c", min=1, help="Default: all.")] = None,
+    profile: Annotated[
+        str | None, typer.Option(help="A Snakemake profile: a folder, or a shipped one's name.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="List the jobs only.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's output.")] = False,
+) -> None:
+    """Run the workflow, writing to results/. Finished runs are never repeated.
+
+    Any other options, given after the studies, go to Snakemake.
+    """
+    studies, options = _studies_and_options(studies or [])
+    options += ["--dry-run"] * dry_run
+    if not dry_run:
+        fork_server.start()  # its imports then overlap with Snakemake's own
+    command = snakemake_command(studies, cores, profile, options, quiet=not (verbose or dry_run))
+    # Snakemake takes this process's place, so signals and the exit status are its own.
+    os.execv(sys.executable, command)
+
+
+def _studies_and_options(words: list[str]) -> tuple[list[str], list[str]]:
+    """From the first option on, words are Snakemake's, but for study files that none can mean."""
+    first = next((i for i, word in enumerate(words) if word.startswith("-")), len(words))
+    studies, option = words[:first], ""
+    options: list[str] = []
+    for word in words[first:]:
+        option = word if word.startswith("-") else option
+        takes_yaml = option.startswith(("--configfile", "--workflow-profile", "--report"))
+        is_study = word != option and word.endswith((".yaml", ".yml")) and "=" not in word
+        (studies if is_study and not takes_yaml else options).append(word)
+    return studies, options
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # β in an ASCII terminal
+    try:
+        app()
+    except CellpopError as error:
+        sys.exit(f"error: {error}")

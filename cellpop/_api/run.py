@@ -1,0 +1,89 @@
+"""Starts Snakemake on cellpop's workflow, for the command line and for Python."""
+
+import json
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cellpop._errors import CellpopError, warn
+from cellpop._resources import WORKFLOW
+from cellpop._workflow.planning.files import RESULTS
+
+if TYPE_CHECKING:
+    from cellpop._api.results import Results
+    from cellpop._study.study import Study
+
+
+def snakemake_command(
+    studies: list[str], cores: int | None, profile: str | None, options: list[str], *, quiet: bool
+) -> list[str]:
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
+    # Left to itself, Snakemake takes any folder named `default` for this profile.
+    own = Path("profiles/default")
+    command += ["--workflow-profile", str(own if own.is_dir() else WORKFLOW / own)]
+    if profile:
+        places = [
+            folder / profile
+            for folder in (Path(), Path("workflow/profiles"), WORKFLOW / "profiles")
+        ]
+        command += ["--profile", str(next((place for place in places if place.is_dir()), profile))]
+    if cores or not profile:
+        command += ["--cores", str(cores or "all")]
+    command += ["--logger", "cellpop"] * quiet
+    if {"-d", "--directory"} & {option.partition("=")[0] for option in options}:
+        studies = [os.path.abspath(one) if os.path.exists(one) else one for one in studies]
+    if not studies:
+        return command + options
+    # Snakemake heeds only the last --config.
+    chosen = f"studies={json.dumps(studies, ensure_ascii=False)}"
+    given = [i + 1 for i, option in enumerate(options) if option in ("--config", "-C")]
+    if given:
+        return [*command, *options[: given[-1]], chosen, *options[given[-1] :]]
+    return [*command, *options, "--config", chosen]
+
+
+def run(
+    study: "Study | str | os.PathLike[str]", cores: int | None = None, *, profile: str | None = None
+) -> "Results":
+    """Run the workflow for a study, as `cellpop run` does, and open its results.
+
+    They go to results/ in the working directory, and runs that are stored there are not repeated.
+    `cores` defaults to all, and `profile` names a Snakemake profile. Raises `CellpopError` if a
+    run fails; whatever did finish can still be had from `open_results`.
+    """
+    from cellpop._api.results import open_results
+    from cellpop._storage.atomic import write_text
+    from cellpop._study.study import SNAPSHOT, Study, load_study
+
+    if cores is not None and not (isinstance(cores, int) and cores > 0):
+        raise CellpopError(f"cores must be a whole number above 0, not {cores!r}")
+    with warnings.catch_warnings(action="ignore"):  # the results hold them all
+        study = study if isinstance(study, Study) else load_study(study)
+    # The study as it was loaded: it may have no file, or one that has changed since.
+    request = RESULTS / ".work" / f"{study.name}{SNAPSHOT}"
+    write_text(request, study.snapshot)
+    _execute(snakemake_command([str(request)], cores, profile, [], quiet=True))
+    with warnings.catch_warnings(action="ignore"):
+        results = open_results(RESULTS / study.name)
+    warn(results.warnings)
+    return results
+
+
+def _execute(command: list[str]) -> None:
+    """Pass progress on through Python's own stream, which is the one that a notebook shows."""
+    errors: list[str] = []
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+    ) as process:
+        assert process.stdout
+        for line in process.stdout:
+            if errors or line.startswith("error: "):
+                errors.append(line)
+            elif not line.startswith("warning: "):
+                sys.stderr.write(line)
+    if process.returncode:
+        cause = "".join(errors).removeprefix("error: ").strip()
+        raise CellpopError(cause or f"Snakemake stopped with status {process.returncode}")

@@ -1,0 +1,1 @@
+"""Experimental data: reading users' files, and preparing starts and observations from them."""

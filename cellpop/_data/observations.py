@@ -1,0 +1,99 @@
+"""Measurements to compare a model with."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellpop._data.initial_profile import Start
+from cellpop._data.label_matching import meanings
+from cellpop._data.read import Densities
+from cellpop._errors import CellpopError, suggestion
+from cellpop._expressions.formula import tidy
+from cellpop._geometry.grid import Grid
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One entry for each measured value, in a fixed order, on the model's clock."""
+
+    data: Densities
+    rows: np.ndarray
+    time: np.ndarray
+    population: np.ndarray  # names, also of populations with classes, or "total"
+    compared: np.ndarray  # false for the profile that the model starts from
+    noise: str | None = None
+
+    @property
+    def density(self) -> np.ndarray:
+        return self.data.density[self.rows]
+
+    @property
+    def places(self) -> dict[str, np.ndarray]:
+        return {axis: values[self.rows] for axis, values in self.data.places.items()}
+
+    def informative(self, noise: str) -> int:
+        """How many values tell of the noise, which is of this kind unless the source has its own.
+        Of counts, those of bins that are empty, and expected to be, do not."""
+        values = self.density[self.compared]
+        return int((values > 0).sum()) if (self.noise or noise) == "counting" else len(values)
+
+    def check_inside(self, grid: Grid) -> None:
+        if not self.data.places:
+            return
+        self.data.require_axes(grid.axes)
+        for axis, sites in grid.coordinates().items():
+            reach, places = grid.spacing * (0.5 + 1e-9), self.places[axis]
+            if (outside := (places < sites[0] - reach) | (places > sites[-1] + reach)).any():
+                row = self.rows[outside.argmax()]
+                where = f"{axis} = {self.data.places[axis][row]:g}"
+                raise self.data.error(
+                    row, f"{where} is outside the domain, {sites[0]:g} to {sites[-1]:g}"
+                )
+
+
+def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, str, str]]:
+    """Each condition, quantity and population that is observed, in the observations' order."""
+    return list(
+        dict.fromkeys(
+            (condition, seen.data.quantity, name)
+            for condition, seen in sources
+            for name in np.unique(seen.population).tolist()
+        )
+    )
+
+
+def observe(
+    data: Densities, names: list[str], starts: Mapping[str, Start], noise: str | None
+) -> Observations:
+    """`starts` holds the populations that start from data, which set the clock."""
+    labels = np.full(data.density.size, "total") if data.population is None else data.population
+    spelling = {}
+    for label in np.unique(labels).tolist():
+        if not (found := meanings(label, [*names, "total"])):
+            cause = f"unknown population '{label}'{suggestion(label, names)}"
+            raise data.error(int((labels == label).argmax()), cause)
+        spelling[label] = found[-1]
+    population = np.array([spelling[label] for label in labels.tolist()])
+    if not starts and (data.time < 0).any():
+        raise data.error(int(data.time.argmin()), "the time is before the start, 0")
+    time = np.array([tidy(round(t, 10)) for t in data.time - _origins(data, population, starts)])
+    order = np.lexsort((data.density, *reversed(data.places.values()), time, population))
+    rows = order[(time[order] >= 0) & ~np.isnan(data.density[order])]
+    if not (time[rows] > 0).any():
+        raise CellpopError(f"{data.path}: no observation is later than the start; see its 'time'")
+    compared = (time[rows] > 0) | (not starts)
+    return Observations(data, rows, time[rows], population[rows], compared, noise)
+
+
+def _origins(data: Densities, population: np.ndarray, starts: Mapping[str, Start]) -> np.ndarray:
+    """The time that each row is counted from: that of its own replicate's starting profile."""
+    common = min((start.time for start in starts.values()), default=0.0)
+
+    def origin(name: str, well: str) -> float:
+        own = [starts[name]] if name in starts else starts.values()
+        return max((one.origins[well] for one in own if well in one.origins), default=common)
+
+    keys = list(zip(population.tolist(), data.wells.tolist(), strict=True))
+    origins = {key: origin(*key) for key in set(keys)}
+    return np.array([origins[key] for key in keys])

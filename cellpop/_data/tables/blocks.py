@@ -1,0 +1,129 @@
+"""The blocks of numbers in a sheet or a text table, and the `range` that chooses one."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from cellpop._data.tables.body import account_of
+from cellpop._data.tables.cells import (
+    Row,
+    cells_of,
+    delimiter_of,
+    filled,
+    is_gap,
+    is_number,
+    is_value,
+    joined,
+    split,
+)
+from cellpop._errors import CellpopError
+
+_RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*)?:([A-Z]{1,3})([1-9]\d*)?")
+_MOST_SHOWN = 12
+_LAST_LINE = 10**9
+
+
+class Block(NamedTuple):
+    """Lines count from 1 and columns from 0. Both ends belong to it."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+    title: str = ""
+
+    def __str__(self) -> str:
+        return f"{_letters(self.left)}{self.top}:{_letters(self.right)}{self.bottom}"
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column > 25 else "") + chr(ord("A") + column % 26)
+
+
+def column_number(letters: str) -> int:
+    """A is 1, and AA is 27."""
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
+
+
+def _block(path: Path, written: str) -> Block:
+    if found := _RANGE.fullmatch(re.sub(r"[$\s]", "", written).upper()):
+        left, right = (column_number(found[i]) - 1 for i in (1, 3))
+        block = Block(int(found[2] or 1), int(found[4] or _LAST_LINE), left, right)
+        if block.top <= block.bottom and left <= right:
+            return block
+    form = "its first and its last cell, as in A6:E8, or A6:E for all rows from the sixth"
+    raise CellpopError(f"{path}: the range '{written}' should give {form}")
+
+
+def cropped(path: Path, text: str, written: str) -> tuple[str, list[str]]:
+    """The range's cells on the lines where they were, and an account of what lies outside."""
+    block, lines = _block(path, written), text.split("\n")
+    delimiter = delimiter_of("\n".join(lines[block.top - 1 : block.bottom]))
+    kept: list[list[str]] = [[] for _ in lines]
+    outside, beside = {}, {}
+    for line, cells in split(text, delimiter):
+        if not block.top <= line <= block.bottom:
+            outside[line] = "outside the range"
+            continue
+        own = cells[block.left : block.right + 1]
+        kept[line - 1] = own if any(own) else []
+        if len(filled(own)) < len(filled(cells)):
+            beside[line] = "beside the range"
+    if not any(kept):
+        raise CellpopError(f"{path}: the range {written} is empty")
+    width = max(map(len, kept))
+    kept = [cells + [""] * (width - len(cells)) if cells else [] for cells in kept]
+    left_out = [*account_of(outside), *(f"cells on {one}" for one in account_of(beside))]
+    return joined(kept, delimiter.strip() or "\t"), left_out
+
+
+def choices(text: str) -> list[str]:
+    """A line for a study file that chooses each block. Empty unless other rows follow the first."""
+    rows = cells_of(text)[1]
+    blocks = list(blocks_in(rows))
+    if not blocks or (len(blocks) == 1 and blocks[0].bottom == rows[-1][0]):
+        return []
+    lines = [f"range: {one}" + f"  # {one.title}" * bool(one.title) for one in blocks]
+    more = len(lines) - _MOST_SHOWN
+    return lines[:_MOST_SHOWN] + [f"# and {more:,} more"] * (more > 0)
+
+
+def blocks_in(rows: list[Row], left: int = 0) -> Iterator[Block]:
+    """Cut at blank rows and columns in turn. The rows' first cells are in column `left`."""
+    title = ""
+    for band in _bands(rows):
+        used = sorted({i for _, cells in band for i in filled(cells)})
+        runs = [[i for _, i in run] for _, run in groupby(enumerate(used), lambda p: p[1] - p[0])]
+        if len(runs) > 1:
+            for run in runs:
+                own = [(line, cells[run[0] : run[-1] + 1]) for line, cells in band]
+                yield from blocks_in([row for row in own if any(row[1])], left + run[0])
+            continue
+        # A title has one cell, or a label and a value above a wider table.
+        most = 1 if len(used) < 4 else 2
+        heads = next((i for i, row in enumerate(band) if len(filled(row[1])) > most), len(band))
+        if heads:
+            title = " ".join(filter(None, band[heads - 1][1]))
+        body = band[heads:]
+        if sum(sum(map(is_value, cells)) > 1 for _, cells in body[:_MOST_SHOWN]) > 1:
+            first = min(filled(cells)[0] for _, cells in body)
+            yield Block(body[0][0], body[-1][0], left + first, left + used[-1], title)
+            title = ""
+
+
+def _bands(rows: list[Row]) -> Iterator[list[Row]]:
+    """Runs of rows, each of which ends at a blank line, or where words follow its numbers."""
+    band: list[Row] = []
+    numbered = False
+    for line, cells in rows:
+        words = not any(map(is_value, cells)) and sum(not is_gap(cell) for cell in cells) > 1
+        if band and (line > band[-1][0] + 1 or (numbered and words)):
+            # A title that stands just above the words goes with them.
+            moved = int(words and len(filled(band[-1][1])) == 1 and line == band[-1][0] + 1)
+            yield band[: len(band) - moved]
+            band, numbered = band[len(band) - moved :], False
+        band.append((line, cells))
+        numbered |= any(map(is_number, cells))
+    yield from [band] * bool(band)

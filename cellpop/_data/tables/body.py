@@ -1,0 +1,152 @@
+"""Which lines below a table's headings are data, and why each of the others is skipped."""
+
+from collections.abc import Collection, Mapping
+from itertools import groupby
+
+from cellpop._config.schema import QUANTITIES
+from cellpop._data.measurements import AXES
+from cellpop._data.tables.cells import (
+    SATURATED,
+    Row,
+    bracket,
+    is_comment,
+    is_gap,
+    is_number,
+    is_value,
+    number_of,
+    uncommented,
+)
+from cellpop._data.tables.elapsed_times import seconds_of
+from cellpop._data.tables.header import Header
+from cellpop._data.tables.pooling import is_deviation
+from cellpop._data.units import is_unit
+from cellpop._formatting import counted, listed
+
+_MOST_HEADING_ROWS = 4
+COMMENT, NO_NUMBERS = "as comments", "with no numbers"
+
+
+def account_of(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
+    """Such as "3 lines above the headings (1 to 3)", for each of the reasons."""
+    by_reason: dict[str, list[int]] = {}
+    for line in sorted(skipped):
+        by_reason.setdefault(skipped[line], []).append(line)
+    return [
+        f"{counted(len(lines), noun)} {reason} ({_spans(lines)})"
+        for reason, lines in by_reason.items()
+    ]
+
+
+def _spans(lines: list[int]) -> str:
+    runs = [list(run) for _, run in groupby(enumerate(lines), lambda one: one[1] - one[0])]
+    return listed([" to ".join(dict.fromkeys(str(run[i][1]) for i in (0, -1))) for run in runs])
+
+
+def _is_nothing(cell: str) -> bool:
+    return is_gap(cell) or (is_number(cell) and number_of(cell) == 0)
+
+
+def cells_at(cells: list[str], places: list[int]) -> list[str]:
+    return [cells[i] if i < len(cells) else "" for i in places]
+
+
+class Body:
+    """Each step takes rows away, and notes them in `skipped`."""
+
+    def __init__(self, header: Header, roles: Mapping[str, Collection[str]]) -> None:
+        self.header, self.width = header, len(header.cells)
+        place = {name: i for i, name in enumerate(header.names)}
+        self.places, self.keys, self.values = (
+            [place[name] for role in some for name in roles.get(role, ())]
+            for some in (AXES, ("time", *AXES), QUANTITIES)
+        )
+        self.numeric = self.keys + self.values
+        in_headings = (unit for _, unit in header.wanted.read(header.cells))
+        self.units = list(zip(header.names, in_headings, strict=True))
+        self.skipped: dict[int, str] = {}
+        self.left_out: list[str] = []
+        self.doubts: list[str] = []
+
+    def _without(self, rows: list[Row], reasons: Mapping[int, str]) -> list[Row]:
+        self.skipped |= reasons
+        return [row for row in rows if row[0] not in reasons]
+
+    def _check_for_errors(self, line: int, headings: list[str]) -> None:
+        for cell in filter(is_deviation, cells_at(headings, self.values)):
+            self.doubts.append(f"'{cell}' on line {line} heads a column that is read as values")
+
+    def below_the_headings(self, rows: list[Row]) -> list[Row]:
+        header = self.header
+        rows = [row for row in rows if row[0] != header.line]
+        rows = self._without(rows, {n: "above the headings" for n, _ in rows if n < header.line})
+        again = (line for line, cells in rows if cells[: self.width] == header.cells)
+        rows = self._without(rows, dict.fromkeys(again, "with the headings again"))
+        if not (rows and header.line):
+            return rows
+        first = rows[0][1]
+        units = [uncommented(first[0]), *first[1:]][header.delimiter == " " and first[0] in "#%" :]
+        if not header.wanted.are_units(units, header.cells):
+            return rows
+        self._check_for_errors(*rows[0])
+        self.units += zip(header.names, (bracket(unit) or unit for unit in units), strict=False)
+        return self._without(rows, {line: "of units" for line, cells in rows if cells == first})
+
+    def inside_the_table(self, rows: list[Row]) -> list[Row]:
+        """In a sheet, what stands beside the table is no part of it."""
+        beside = {line: "beside the table" for line, cells in rows if any(cells[self.width :])}
+        self.left_out += [f"cells on {text}" for text in account_of(beside)]
+        return [(line, cells[: self.width]) for line, cells in rows if any(cells[: self.width])]
+
+    def without_comments(self, rows: list[Row]) -> list[Row]:
+        """A row such as `#7,0,50` is data if its first column holds labels."""
+        comments = {}
+        is_labelled = 0 not in self.numeric and self.header.stems[0] not in ("t", "T")
+        for line, cells in (row for row in rows if is_comment(row[1])):
+            fits = is_labelled and len(cells) >= self.width and not any(cells[self.width :])
+            fits = fits and all(map(is_value, cells_at(cells, self.keys)))
+            fits = fits and all(is_value(c) or is_gap(c) for c in cells_at(cells, self.values))
+            fits = fits and any(map(is_value, cells_at(cells, self.numeric)))
+            if not fits or cells[0].split(" ")[0] == "#":
+                comments[line] = COMMENT
+            if fits and not cells[0][1:].isdigit() and not self.doubts:
+                taken = "left out as a comment" if line in comments else "read as data"
+                rule = "a comment has a space after its #, and a label has none"
+                self.doubts.append(f"line {line}, which starts '{cells[0]}', is {taken}; {rule}")
+        return self._without(rows, comments)
+
+    def without_further_headings(self, rows: list[Row]) -> list[Row]:
+        """Some programs write several rows of names, and one of units."""
+        further = {}
+        for line, cells in rows[: min(_MOST_HEADING_ROWS, len(rows) - 1)]:
+            own = cells_at(cells, self.numeric)
+            keys, headings = (cells_at(row, self.keys) for row in (cells, self.header.cells))
+            has_headings = any(keys) and keys == headings  # above replicates called 1, 2 and 3
+            if not has_headings and (any(map(is_value, own)) or all(map(is_gap, own))):
+                break
+            further[line] = "with further headings"
+            self._check_for_errors(line, cells)
+            written = zip(self.header.names, (cell.strip("()[]") for cell in cells), strict=False)
+            self.units += [(name, unit) for name, unit in written if is_unit(unit) and unit[1:]]
+        return self._without(rows, further)
+
+    def up_to_the_last_reading(self, rows: list[Row]) -> list[Row]:
+        """A run that is stopped early leaves cycles with no readings, and notes may follow."""
+        tail = {}
+        for line, cells in reversed(rows):
+            keys, values = cells_at(cells, self.keys), cells_at(cells, self.values)
+            is_a_note = not any(map(is_value, keys + values))
+            # A gap at a place stays, so that a profile that ends in gaps is known to.
+            is_unread = all(is_gap(cell) and cell.casefold() not in SATURATED for cell in values)
+            is_unread &= not any(map(is_value, cells_at(cells, self.places)))
+            # Some readers pad with zeros, in the time too.
+            is_unread |= list(map(seconds_of, keys)) == [0] and all(map(_is_nothing, values))
+            if not (is_a_note or (is_unread and values)):
+                break
+            tail[line] = "after the last reading"
+        if len(tail) == len(rows):
+            return rows
+        *rows, (line, last) = self._without(rows, tail)
+        if len(last) < self.width and rows and len(self.values) > 1:
+            self.doubts.append(f"line {line} stops short, so the rest of it counts as missing")
+            last = last + [""] * (self.width - len(last))
+        return [*rows, (line, last)]

@@ -1,0 +1,217 @@
+"""Which columns of a table hold the time, the place, the labels and the quantity."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any
+
+from cellpop._config.schema import QUANTITIES, DataFile
+from cellpop._data.measurements import AXES, LABELS
+from cellpop._data.tables.cells import Row, bracket, is_number, is_value, without_comments
+from cellpop._data.tables.header import Choice, Header, NoHeader
+from cellpop._data.tables.pooling import TIME_WORDS, is_deviation, is_summary
+from cellpop._data.tables.sources import Setting
+from cellpop._data.tables.table import Table, read_table
+from cellpop._data.units import is_unit, same_unit
+from cellpop._errors import CellpopError
+from cellpop._formatting import listed
+
+Sources = dict[str, dict[str, str]]  # for each role, the names of its columns by their labels
+
+
+def by_label(given: Any) -> dict[str, Any]:
+    """One role's entry in `columns`, by the label that tells its columns apart."""
+    if isinstance(given, dict):
+        return given
+    return {str(one): one for one in given} if isinstance(given, list) else {"": given}
+
+
+def map_choices(given: Any, kind: type, change: Callable[[Any], Any]) -> Any:
+    """`columns`, or a part of it, with each heading or number of that `kind` changed."""
+    if isinstance(given, dict):
+        return {label: map_choices(one, kind, change) for label, one in given.items()}
+    if isinstance(given, list):
+        return [map_choices(one, kind, change) for one in given]
+    return change(given) if isinstance(given, kind) else given
+
+
+def assign(
+    header: Header,
+    rows: list[Row],
+    named: dict[Any, Any],
+    source: DataFile,
+    setting: Setting,
+    in_a_sheet: bool,
+) -> Table:
+    """The table below a header, with its columns by their roles. `named` is `columns`."""
+    named, recounted = _recounted(header, rows, named)
+    named = named | {
+        role: _merged(header, rows, named[role]) for role in {*QUANTITIES, "sd"} & {*named}
+    }
+    chosen = {role: by_label(given) for role, given in named.items()}
+    sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
+    doubts = [*recounted, *_doubts(header, chosen, sources)]
+    sources = _unnamed(header, sources, source, setting) | sources
+    if not (source.quantity == "coordinates" or set(QUANTITIES) & set(sources)):
+        raise NoHeader(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
+    doubts += [
+        f"'{header.heading[name]}' is read as the {role}, though it seems to hold its errors"
+        for role in QUANTITIES
+        for name in sources.get(role, {}).values()
+        if is_deviation(header.heading[name])
+    ]
+    roles = {role: own.values() for role, own in sources.items()}
+    table = read_table(header, rows, roles, in_a_sheet)
+    doubts += _other_times(table, sources)
+    by_population = any(
+        isinstance(named[role], dict) if role in named else set(own) <= set(setting.populations)
+        for role, own in sources.items()
+        if "" not in own
+    )
+    return _stacked(
+        replace(table, doubts=(*table.doubts, *doubts)), sources, LABELS[not by_population]
+    )
+
+
+def _merged(header: Header, rows: list[Row], given: Any) -> Any:
+    """A heading that is merged over several columns stands for them all, as replicates.
+
+    They end where the next row starts their statistics. If it has only those, the mean counts.
+    """
+    places = [i for i, cell in enumerate(header.cells, 1) if cell == given]
+    if len(places) < 2 or places[-1] - places[0] >= len(places):
+        return given
+    below = next((cells for line, cells in rows if line > header.line), [])
+    words = {place: "".join(below[place - 1 : place]) for place in places}
+    errors = {place for place in places if is_deviation(words[place])}
+    means = [place for place in places if is_summary(words[place]) and place not in errors]
+    readings = list(takewhile(lambda place: place not in {*means, *errors}, places))
+    return [header.names[place - 1] for place in readings or means[:1] or places]
+
+
+def _other_times(table: Table, sources: Sources) -> Iterator[str]:
+    """Between the times and the readings, another block may start with times of its own."""
+    assert table.header
+    header = table.header
+    place = {name: i for i, name in enumerate(header.names)}
+    times = [place[name] for name in sources.get("time", {}).values()]
+    read = {place[name] for role in QUANTITIES for name in sources.get(role, {}).values()}
+    if not (times and read):
+        return
+    between = header.names[min(*times, *read) : max(*times, *read) + 1]
+    others = [name for name in between if place[name] not in times]
+    numeric = [name for name in others if any(map(is_value, table.original[name][:5]))]
+    # One that stands right beside the times, as the day may, is of their block.
+    for name in numeric[1:] if times[0] < max(read) else numeric[:-1]:
+        if place[name] not in read and re.search(TIME_WORDS, name, re.I):
+            own, other = (header.heading[header.names[i]] for i in (times[0], place[name]))
+            said = f"the times are read from '{own}', but '{other}' lies nearer some readings"
+            yield f"{said}; if those are another block, choose it with 'range'"
+            return
+
+
+def _recounted(
+    header: Header, rows: list[Row], named: dict[Any, Any]
+) -> tuple[dict[Any, Any], list[str]]:
+    """Earlier releases did not count columns with no heading. Their count holds where a
+    number would now fall on an empty column, or on one with another role. Elsewhere it warns."""
+    choices = [one for own in named.values() for one in by_label(own).values()]
+    numbers = [one for one in choices if isinstance(one, int)]
+    headed = [place for place, cell in enumerate(header.cells, 1) if cell]
+    if not numbers or min(numbers) < 1 or max(numbers) > len(headed) or not header.line:
+        return named, []
+    below = [cells for line, cells in without_comments(rows) if line > header.line]
+    blank = [n for n in range(1, headed[max(numbers) - 1]) if not header.cells[n - 1]]
+    empty = [n for n in blank if not any(any(cells[n - 1 : n]) for cells in below)]
+    if not blank or not header.wanted.among(header.cells):
+        return named, []
+    taken = {header.find(one) for one in choices if not isinstance(one, int)}
+    taken |= {"time", *AXES} - set(named)
+    if all(n not in empty and header.find(n) not in taken for n in numbers):
+        read = listed([f"{n} is '{header.heading[header.find(n)]}'" for n in numbers])
+        return named, [f"column {blank[0]} has no heading but is counted, so {read}"]
+
+    places = listed([f"{headed[n - 1]} for {n}" for n in numbers])
+    said = f"column {blank[0]} has no heading, and is not counted; write {places}"
+    return map_choices(named, int, lambda number: headed[number - 1]), [said]
+
+
+def _doubts(
+    header: Header, chosen: dict[str, dict[str, Choice]], sources: Sources
+) -> Iterator[str]:
+    """Where a choice may have been meant for another column than it got."""
+    headings = set(header.cells)
+    for role, own in chosen.items():
+        for label, choice in own.items():
+            found = header.heading[sources[role][label]]
+            if isinstance(choice, int):
+                could_be_headings = role != "time" and headings >= set(map(str, own.values()))
+                if could_be_headings and found != str(choice):
+                    said = f"{choice} is read as a place, that of '{found}'"
+                    yield f'{said}; for the column with that heading, write "{choice}"'
+            elif all(notes := [bracket(str(choice)), bracket(found)]) and not same_unit(*notes):
+                yield f"no column is headed '{choice}', so '{found}' is read"
+
+
+def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting) -> Sources:
+    """The columns that are known by their own headings, such as `time` or a population's name."""
+    used = {name for own in named.values() for name in own.values()}
+    roles = {"time", *AXES, *QUANTITIES, "sd", *LABELS, *setting.populations} - {*named, *used}
+    free = [name for name in header.wanted.known if name in roles]
+    counted = bool(set(QUANTITIES) & set(named))
+    spare = {*QUANTITIES, *setting.populations} if counted else set()
+    spare |= {stem for stem, name in zip(header.stems, header.names, strict=True) if name in used}
+    header.refuse_twins([name for name in free if header.line and name not in spare])
+    found = [name for name in header.names if name in free]
+    sources = {name: {"": name} for name in found if name not in setting.populations}
+    own = {name: name for name in setting.populations if name in found}
+    for role in set(QUANTITIES) & set(found):  # cells_1 and cells_2 are replicates
+        numbered = [h for h in header.cells if re.fullmatch(rf"{role}[ _]\d+", h, re.I)]
+        if header.heading[role] in numbered and len(numbered) > 1:
+            sources[role] = {heading: header.find(heading) for heading in numbered}
+    # With a row for each well, every block may repeat the times. The first are taken.
+    if "time" in free and "time" not in found and "time" in header.stems and not header.line:
+        sources["time"] = {"": header.names[header.stems.index("time")]}
+    if not own or counted or set(QUANTITIES) & set(sources) or source.quantity == "coordinates":
+        return sources
+    if source.quantity is None and setting.axes[0] in {*found, *named}:
+        cause = f"say what the columns {listed(list(own))} hold, by adding one of"
+        raise CellpopError(f"{header.path}: {cause}\n  quantity: density\n  quantity: count")
+    return sources | {source.quantity or "cells": own}
+
+
+def _stacked(table: Table, sources: Sources, label: str) -> Table:
+    """Several columns for one role go one below the other, told apart by the role `label`."""
+    assert table.header
+    several = [role for role, own in sources.items() if "" not in own]
+    if set(several) - {*QUANTITIES, "sd"} or len({len(sources[role]) for role in several}) > 1:
+        cause = "only the measured quantity and 'sd' can have several columns, and equally many"
+        raise CellpopError(f"{table.path}: {cause}")
+    count = max((len(sources[role]) for role in several), default=1)
+    roles = {
+        role: [cell for name in own.values() for cell in table.original[name]] * (count // len(own))
+        for role, own in sources.items()
+    }
+    if several:
+        marks = [mark for mark in sources[several[0]] for _ in table.lines]
+        earlier = roles.get(label, [""] * len(marks))
+        roles[label] = [f"{a} {b}".strip() for a, b in zip(earlier, marks, strict=True)]
+    role_of = {name: role for role, own in sources.items() for name in own.values()}
+    heading = table.header.heading
+    # A column that merely has a role's name, and was passed over, gives that role no unit.
+    units = [(role_of.get(k, k), unit) for k, unit in table.units if k in role_of or k not in roles]
+    units += [
+        ("time", name)
+        for name in sources.get("time", {}).values()
+        if is_unit(name) and len(name) > 1 and not is_number(name)
+    ]
+    return replace(
+        table,
+        columns=roles,
+        others=tuple(name for name in table.others if name not in role_of),
+        rows=table.rows * count,
+        lines=table.lines * count,
+        units=units,
+        headings={role: [heading[name] for name in own.values()] for role, own in sources.items()},
+    )

@@ -1,0 +1,104 @@
+"""For a table that cannot be read as it is: what was found, and the lines that would read it."""
+
+import json
+import re
+from typing import Any
+
+from cellpop._config.schema import QUANTITIES, DataFile
+from cellpop._data.tables.blocks import blocks_in
+from cellpop._data.tables.cells import (
+    cells_of,
+    filled,
+    is_gap,
+    is_number,
+    is_value,
+    number_of,
+)
+from cellpop._data.tables.pooling import TIME_WORDS, is_deviation, is_summary
+from cellpop._data.tables.sources import Part, Setting
+from cellpop._formatting import quoted
+
+_PLACE = r"position|distance|^x$"
+_WELL = re.compile(r"(?<![A-Za-z])[A-P]\d\d?\b|\d+")
+_OF_THE_INSTRUMENT = re.compile(r"cycle|temp|t ?°|kinetic read", re.I)
+
+
+def advice(part: Part, source: DataFile, setting: Setting) -> str:
+    """The end of a message about headings that were not found."""
+    rows = cells_of(part.text)[1]
+    top = next((block.top for block in blocks_in(rows)), 0)
+    body = [(line, cells) for line, cells in rows if line >= top and any(map(is_value, cells))]
+    if not body or isinstance(source.columns, list):
+        return ""
+    margin = min(filled(cells)[0] for _, cells in body)
+    # The last of the columns of words names the rows; any before it hold groups.
+    start = min(next(i for i, cell in enumerate(own) if is_value(cell)) for _, own in body)
+    labels = [cells[max(margin, start - 1)] for _, cells in body]
+    labelled = all(label and not is_value(label) for label in labels)
+    first = body[0][1]
+    above = [cells for line, cells in rows if line < body[0][0]]
+    headings = max(reversed(above), key=lambda cells: len(filled(cells)), default=[])
+    down, across = (
+        re.search(f"{TIME_WORDS}|{_PLACE}", "\n".join(own), re.I | re.M)
+        for own in (labels, headings)
+    )
+    is_flat = len(first) > len(body) + 1 and not across
+    if labelled and (source.layout == "rows" or down or is_flat):
+        timed = labels[0] if len(filled(headings)) < len(filled(first)) else ""
+        said = _columns(labels, source, setting, timed)
+        return said if source.layout == "rows" else f"{said}\n  layout: rows"
+    if not all(is_value(cell) or is_gap(cell) for cell in first) and (
+        len(filled(first)) > len(filled(headings))
+    ):
+        headings, first = first, body[:2][-1][1]  # some of the headings are numbers
+    if source.layout == "rows" or 2 * len(filled(headings)) <= len(filled(first)):
+        count, along = filled(first)[-1] + 1 - margin, [number_of(c) for c in first if is_number(c)]
+        if source.layout == "rows" or (len(along) > len(body) and along == sorted(set(along))):
+            return f"{_list_of_columns(len(body), setting)}\n  layout: rows"
+        return _list_of_columns(count, setting)
+    pairs = zip(headings, first, strict=False)
+    return _columns([h for h, cell in pairs if is_value(cell) or is_gap(cell)], source, setting)
+
+
+def _list_of_columns(count: int, setting: Setting) -> str:
+    if setting.dimensions:
+        names = [*setting.axes[: setting.dimensions], *setting.populations, *["remark"] * count]
+        more = "\n  quantity: density  # or count; or coordinates, if each row is a cell"
+    else:
+        names, more = ["time", *["cells"] * count], "  # columns of one name are replicates"
+    line = f"columns: [{', '.join(map(quoted, names[:count]))}]"
+    return f"; it has no headings, so add lines such as\n  {line}{more}"
+
+
+def _columns(headings: list[str], source: DataFile, setting: Setting, first: str = "") -> str:
+    """An unknown quantity is left for the user to fill in, as a wrong guess would be read.
+
+    For a row for each well, the `first` holds the times unless a heading speaks of them.
+    """
+    headings = list(dict.fromkeys(filter(None, headings)))
+    words = {"time": TIME_WORDS} | ({setting.axes[0]: _PLACE} if setting.dimensions else {})
+    found = {role: h for role in words for h in headings[::-1] if re.search(words[role], h, re.I)}
+    found = found or ({"time": first} if first and not setting.dimensions else {})
+    line, note = {role: quoted(heading) for role, heading in found.items()}, ""
+    given: dict[Any, Any] = source.columns if isinstance(source.columns, dict) else {}
+    quantity = source.quantity or ("QUANTITY" if setting.dimensions else "cells")
+    if set(given) & set(QUANTITIES):
+        if set(line) <= set(given):
+            return ""  # a heading is misspelt, and the message lists the right ones
+        line |= {role: json.dumps(own, ensure_ascii=False) for role, own in given.items()}
+    elif quantity != "coordinates":
+        rest = [
+            h
+            for h in headings
+            if not (h in found.values() or is_summary(h) or is_deviation(h))
+            and not _OF_THE_INSTRUMENT.match(h)
+        ]
+        # Only headings that differ in no more than a well or a number are surely replicates.
+        alike = [quoted(h) for h in rest if _WELL.sub("", h) == _WELL.sub("", rest[0])]
+        line[quantity] = alike[0] if len(alike) == 1 else f"[{', '.join(alike)}]"
+        note = "  # a list is pooled as replicates; for groups, see 'conditions'"
+    if "QUANTITY" in line:
+        note += f"\n  # QUANTITY is one of {', '.join(QUANTITIES)}"
+        note += "; if each row is a cell, write quantity: coordinates"
+    pairs = ", ".join(f"{role}: {heading}" for role, heading in line.items())
+    return f"; name the columns, with a line such as\n  columns: {{{pairs}}}{note}"

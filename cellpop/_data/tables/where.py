@@ -1,0 +1,48 @@
+"""The key `where` of a data file, which selects rows by their values."""
+
+from dataclasses import replace
+
+from cellpop._config.schema import DataFile
+from cellpop._data.tables.cells import bare, is_number, number_of
+from cellpop._data.tables.header import NoHeader
+from cellpop._data.tables.table import Table
+from cellpop._errors import CellpopError, suggestion
+from cellpop._formatting import listed
+from cellpop._text import plain_maths
+
+
+def comparable(cell: str) -> float | str:
+    """Letter case and the way of writing a number do not count."""
+    return number_of(cell) if is_number(cell) else plain_maths(cell).casefold()
+
+
+def column_for(table: Table, name: str) -> str:
+    """The role, or else the name of the file's column, that a key of `where` means."""
+    try:
+        if table.header:
+            return table.header.find(name)
+        raise NoHeader
+    except NoHeader:
+        if (role := bare(name).casefold()) in table.columns:
+            return role
+    known = [*table.original, *table.columns]
+    raise CellpopError(f"{table.path}: where: no column '{name}'{suggestion(name, known)}")
+
+
+def select_rows(table: Table, source: DataFile) -> Table:
+    """The rows that `where` asks for."""
+    for name, values in source.where.items():
+        column = column_for(table, name)
+        cells = table.columns[column] if column in table.columns else table.cells(column)
+        meanings = {cell: comparable(cell) for cell in dict.fromkeys(cells)}
+        for value in (value for value in values if comparable(value) not in meanings.values()):
+            there = listed(list(meanings), 12)
+            raise CellpopError(
+                f"{table.path}: where: no row has {name} = {value}; there are {there}"
+            )
+        wanted = set(map(comparable, values))
+        if "" in meanings and "" not in wanted and cells[0]:
+            blank = f"{cells.count(''):,} value(s) have no '{name}', so 'where' leaves them out"
+            table = replace(table, doubts=(*table.doubts, blank))
+        table = table.only([meanings[cell] in wanted for cell in cells])
+    return table

@@ -1,0 +1,26 @@
+"""Units that a data file states, set against the study's."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from cellpop._data.measurements import AXES, Densities
+from cellpop._data.units import same_unit, says_nothing
+from cellpop._errors import Key
+
+
+def unit_conflicts(
+    files: Iterable[tuple[Key, Densities]], units: Mapping[str, str]
+) -> Iterator[tuple[Key, str]]:
+    """Where the study gives no unit, the first that any file states stands in for it."""
+    expected = {name: (unit, f"units.{name} is") for name, unit in units.items() if unit}
+    for key, data in files:
+        for column, unit in data.units:
+            if says_nothing(unit):
+                continue
+            quantity = "length" if column in (*AXES, "front") else column
+            other, whose = expected.setdefault(quantity, (unit, f"{data.path} gives {column} in"))
+            if not same_unit(unit, other):
+                conflict = f"{column} is in '{unit}', but {whose} '{other}'"
+                yield (
+                    key,
+                    f"{data.path}: {conflict}; nothing is converted, so give it a 'scale'",
+                )

@@ -1,0 +1,1 @@
+"""Formulas as syntax trees: parsing, evaluation, derivatives and interval bounds."""

@@ -1,0 +1,307 @@
+"""Formulas: parsed against a list of allowed forms, and never executed as code."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Set
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._errors import CellpopError, suggestion
+from cellpop._text import plain_maths
+
+# A number, a name, or (operation, operand, ...).
+Node = float | str | tuple[Any, ...]
+
+
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands: test(*operands) * 1.0
+
+
+UNARY: dict[str, Callable[..., Any]] = {
+    "exp": np.exp, "log": np.log, "log10": np.log10, "log2": np.log2, "sqrt": np.sqrt,
+    "abs": np.abs, "sign": np.sign, "floor": np.floor, "ceil": np.ceil,
+    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos,
+    "atan": np.arctan, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
+}  # fmt: skip
+_INFIX: dict[str, Callable[..., Any]] = {
+    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power,
+    "<": _truth(np.less), "<=": _truth(np.less_equal), "==": _truth(np.equal),
+    "!=": _truth(np.not_equal), "and": _truth(np.logical_and), "or": _truth(np.logical_or),
+}  # fmt: skip
+_OPERATIONS = UNARY | _INFIX
+_OPERATIONS |= {"min": np.minimum, "max": np.maximum, "atan2": np.arctan2, "where": np.where}
+_ARITY = dict.fromkeys(UNARY, 1) | {"min": 2, "max": 2, "atan2": 2, "where": 3}
+JUMPS = frozenset({"<", "<=", "==", "!=", "and", "or", "sign", "floor", "ceil"})
+# NumPy's versions of these differ in their last digit between processors. Constants name runs, so
+# they are worked out by the C library.
+_SCALAR: dict[str, Callable[..., float]] = {"**": math.pow, "atan2": math.atan2} | {
+    name: getattr(math, name) for name in UNARY.keys() - JUMPS - {"abs"}
+}
+# A study replaces these before any formula is evaluated. They are calls and never names, so a
+# parameter may still be called `sum` or `noise`. `own_noise` is noise() with no number.
+PLACEHOLDERS = frozenset({"sum", "noise", "own_noise"})
+_SYNONYMS = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
+_SPELLINGS = {"π": "pi", "ρ": "rho"}
+_KEYWORDS = ("and", "or", "not")
+BUILT_IN = frozenset({*_ARITY, *_SYNONYMS, *_SPELLINGS, *_KEYWORDS, "pi"})
+
+_SYMBOLS: dict[type, str] = {
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.And: "and", ast.Or: "or",
+}  # fmt: skip
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
+    r"|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>])|(?P<other>\S))"
+)
+
+
+def tidy(value: float) -> float:
+    """Fifteen digits, so that 4 * 10**-6 and 4e-6 are the same number."""
+    return float(f"{value:.15g}") + 0.0
+
+
+@dataclass(frozen=True)
+class Formula:
+    tree: Node
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(_names(self.tree))
+
+    def parts(self) -> Iterator[tuple[Any, ...]]:
+        """Every operation in it, with its operands, outermost first."""
+        if isinstance(self.tree, tuple):
+            yield self.tree
+            for operand in self.tree[1:]:
+                yield from Formula(operand).parts()
+
+    def jumps_with(self, names: Set[str]) -> bool:
+        """Whether it compares or rounds anything that depends on one of `names`."""
+        if not isinstance(self.tree, tuple) or self.names.isdisjoint(names):
+            return False
+        return self.tree[0] in JUMPS or any(Formula(a).jumps_with(names) for a in self.tree[1:])
+
+    def rewrite(self, change: Callable[[Node], Node | None]) -> "Formula":
+        """With each outermost part replaced for which `change` gives a replacement."""
+
+        def changed(node: Node) -> Node:
+            if (new := change(node)) is not None:
+                return new
+            return (node[0], *map(changed, node[1:])) if isinstance(node, tuple) else node
+
+        return Formula(changed(self.tree))
+
+    def substitute(self, name: str, tree: Node) -> "Formula":
+        return self.rewrite(lambda node: tree if node == name else None)
+
+    def bind(self, values: Mapping[str, float]) -> "Formula":
+        """Put numbers for names, and work out every part that is then constant."""
+        known = {name: values[name] for name in self.names if name in values}
+        return _bound(self.tree, **known) if known else self
+
+    @np.errstate(all="ignore")
+    def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
+        """The value on arrays, in their common shape. It may hold NaN: callers check."""
+        result = np.asarray(_evaluate(self.tree, values), dtype=float)
+        for value in values.values():
+            if getattr(value, "shape", None) != result.shape:
+                shape = np.broadcast_shapes(*map(np.shape, values.values()))
+                return result if result.shape == shape else np.broadcast_to(result, shape)
+        return result
+
+    def __str__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
+        return _show(self.tree)
+
+
+class PortableFormula(Formula):
+    """Slow, but with the same last digit on any processor."""
+
+    def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
+        def at(*numbers: float) -> Any:
+            return _fold(self.tree, dict(zip(values, map(float, numbers), strict=True)))
+
+        with np.errstate(all="ignore"):
+            return np.asarray(np.vectorize(at, otypes=[float])(*values.values()))
+
+
+@lru_cache(maxsize=4096)
+def parse(source: str | float) -> Formula:
+    if not isinstance(source, str):
+        if not abs(source) < 1e308:
+            raise CellpopError("not a finite number")
+        return Formula(tidy(source))
+    if len(source) > _limits.FORMULA_CHARACTERS:
+        raise CellpopError(f"longer than the limit of {_limits.FORMULA_CHARACTERS:,} characters")
+    return restore(source)
+
+
+def restore(source: str) -> Formula:
+    """Parse with no limit on length: a stored formula is longer for its numbers and brackets."""
+    code, leaves = _disguise(plain_maths(source))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            expression = ast.parse(code, mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError):
+        brackets = source.count("(") != source.count(")")
+        cause = "its brackets do not match" if brackets else "a sign or a value is out of place"
+        raise CellpopError(f"cannot read the formula '{source}': {cause}") from None
+    tree = _convert(expression, leaves, 0)
+    with np.errstate(all="ignore"):
+        return Formula(_fold(tree, {"pi": math.pi}))
+
+
+def _disguise(text: str) -> tuple[str, list[Node]]:
+    """Python syntax with every name and number as `_N`, so `lambda` is a name like any other."""
+    code: list[str] = []
+    leaves: list[Node] = []
+    after_value = False
+    depth = 0
+    for token in _TOKEN.finditer(text):
+        word = token[0].strip()
+        if token["other"]:
+            hint = "; write a remainder as a - b * floor(a / b)" * (word == "%")
+            raise CellpopError(f"'{word}' is not allowed in the formula '{text}'{hint}")
+        is_value = not token["sign"] and word not in _KEYWORDS
+        if is_value and after_value:
+            raise CellpopError(f"a sign such as * is missing before '{word}' in '{text}'")
+        after_value = is_value or word == ")"
+        depth += (word == "(") - (word == ")")
+        _check_depth(depth)
+        if word == "," and depth == 0:
+            raise CellpopError(f"a comma in '{text}'; write decimals with a point")
+        if is_value:
+            leaves.append(
+                parse(float(word)).tree if token["number"] else _SPELLINGS.get(word, word)
+            )
+            word = f"_{len(leaves) - 1}"
+        code.append("**" if word == "^" else word)
+    return " ".join(code), leaves
+
+
+def _check_depth(depth: int) -> None:
+    if depth > _limits.FORMULA_DEPTH:
+        raise CellpopError(f"the formula nests deeper than the limit of {_limits.FORMULA_DEPTH}")
+
+
+def _convert(node: ast.expr, leaves: list[Node], depth: int) -> Node:
+    _check_depth(depth)
+
+    def inner(child: ast.expr) -> Node:
+        return _convert(child, leaves, depth + 1)
+
+    match node:
+        case ast.Name(id=name):
+            return leaves[int(name[1:])]
+        case ast.BinOp(left, op, right) if type(op) in _SYMBOLS:
+            return (_SYMBOLS[type(op)], inner(left), inner(right))
+        case ast.UnaryOp(ast.USub(), operand):
+            return ("-", 0.0, inner(operand))
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return inner(operand)
+        case ast.UnaryOp(ast.Not(), operand):
+            return ("==", inner(operand), 0.0)
+        case ast.BoolOp(op, values):
+            return _chain(_SYMBOLS[type(op)], [inner(value) for value in values], depth)
+        case ast.Compare(left, ops, others):
+            if len(ops) > 1 and any(_compares(middle) for middle in others[:-1]):
+                # Each level would double the size of the tree.
+                raise CellpopError("the middle of a < b < c cannot hold another comparison")
+            sides = [inner(side) for side in (left, *others)]
+            tests = [_compare(_SYMBOLS[type(op)], *sides[i : i + 2]) for i, op in enumerate(ops)]
+            return _chain("and", tests, depth)
+        case ast.Call(ast.Name(id=name), arguments, []):
+            index = int(name[1:])
+            if leaves[index] == "noise" and not arguments:
+                return ("own_noise", float(leaves[:index].count("noise")))
+            return _call(leaves[index], [inner(value) for value in arguments], depth)
+    raise CellpopError("a formula holds only arithmetic, comparisons and the listed functions")
+
+
+def _compares(node: ast.expr) -> bool:
+    return any(isinstance(child, ast.Compare) for child in ast.walk(node))
+
+
+def _compare(sign: str, left: Node, right: Node) -> Node:
+    return (sign.replace(">", "<"), right, left) if ">" in sign else (sign, left, right)
+
+
+def _chain(operation: str, operands: list[Node], depth: int) -> Node:
+    _check_depth(depth + len(operands))
+    return reduce(lambda left, right: (operation, left, right), operands)
+
+
+def _call(name: Node, operands: list[Node], depth: int) -> Node:
+    if not isinstance(name, str):
+        raise CellpopError(f"a sign such as * is missing between {name:g} and '('")
+    name = _SYNONYMS.get(name, name)
+    arities = _ARITY | {"sum": 1, "noise": 1}
+    if name not in arities:
+        raise CellpopError(f"unknown function '{name}'{suggestion(name, arities)}")
+    if name in ("min", "max") and len(operands) > 2:
+        return _chain(name, operands, depth)
+    if len(operands) != arities[name]:
+        count = "no value or one" if name == "noise" else f"{arities[name]} value(s)"
+        raise CellpopError(f"{name} takes {count}, not {len(operands)}")
+    return (name, *operands)
+
+
+def _names(node: Node) -> set[str]:
+    if isinstance(node, tuple):
+        return set().union(*map(_names, node[1:]))
+    return {node} if isinstance(node, str) else set()
+
+
+@lru_cache(maxsize=256, typed=True)
+@np.errstate(all="ignore")
+def _bound(tree: Node, /, **values: float) -> Formula:
+    """The points of a sweep share the formulas that it leaves alone, and all that those cache."""
+    return Formula(_fold(tree, values))
+
+
+def _fold(node: Node, values: Mapping[str, float]) -> Node:
+    if not isinstance(node, tuple):
+        return values.get(node, node) if isinstance(node, str) else node
+    operation, *operands = node[0], *(_fold(operand, values) for operand in node[1:])
+    if operation == "where" and isinstance(operands[0], float):
+        return operands[1 if operands[0] else 2]
+    if operation not in PLACEHOLDERS and all(isinstance(one, float) for one in operands):
+        return tidy(_constant(operation, *operands))
+    return (operation, *operands)
+
+
+def _constant(operation: str, *operands: Any) -> float:
+    try:
+        return float(_SCALAR.get(operation, _OPERATIONS[operation])(*operands))
+    except (ValueError, OverflowError):
+        return float(_OPERATIONS[operation](*operands))  # infinite or NaN, on any processor
+
+
+def _evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+    if not isinstance(node, tuple):
+        return values[node] if isinstance(node, str) else node
+    if len(node) == 3:
+        return _OPERATIONS[node[0]](_evaluate(node[1], values), _evaluate(node[2], values))
+    return _OPERATIONS[node[0]](*[_evaluate(operand, values) for operand in node[1:]])
+
+
+def _show(node: Node) -> str:
+    if isinstance(node, str):
+        return node
+    if not isinstance(node, tuple):
+        text = repr(node) if math.isfinite(node) else f"{np.sign(np.nan_to_num(node))} / 0"
+        return text if 0 <= node < math.inf else f"({text})"
+    operands = [_show(operand) for operand in node[1:]]
+    if node[0] in _INFIX:
+        return f"({operands[0]} {node[0]} {operands[1]})"
+    return f"{node[0]}({', '.join(operands)})"

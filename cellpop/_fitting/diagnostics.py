@@ -1,0 +1,144 @@
+"""The intervals of estimates, and the reasons to doubt them."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cellpop._fitting.confidence_intervals import Widths, widths_of
+from cellpop._fitting.optimise import Minimum
+from cellpop._fitting.problem import Problem, Variant, lost_to_rounding
+from cellpop._fitting.staircase import stepped
+from cellpop._methods import PDE
+from cellpop._study.sweep import Point
+
+_CORRELATED = 0.98
+_FLAT = 1e-4
+
+
+class Judgement(NamedTuple):
+    estimates: dict[str, list[float]]  # each with its interval
+    limits: dict[str, float]  # for their profiles; NaN where no interval can be trusted
+    warnings: list[str]
+
+
+def judge(problem: Problem, best: Minimum) -> Judgement:
+    norms = np.linalg.norm(best.jacobian, axis=0)
+    norms[norms == 0] = 1
+    _, singular, axes = np.linalg.svd(best.jacobian / norms, full_matrices=False)
+    flat = (np.abs(axes[singular < _FLAT]) > 0.1).any(axis=0)
+    inverse = axes.T / np.maximum(singular, 1e-3 * _FLAT) ** 2 @ axes / np.outer(norms, norms)
+    sources = np.repeat(range(len(problem.noises)), [len(one.observed) for one in problem.noises])
+    counts = np.array([one.count for one in problem.noises])
+    widths = widths_of(best.jacobian, inverse, best.residuals, sources, counts)
+    margin = widths.margin
+    at_bound = np.minimum(best.unit, 1 - best.unit) < 1e-4
+    # At a bound or along a flat direction the linearised interval means nothing.
+    steps = stepped(problem, best)
+    margin[flat | at_bound | best.blocked.any() | steps.any()] = np.nan
+    limits = np.where(steps.any(), np.nan, widths.limit)
+    estimate, low, high = (problem.values(best.unit + shift) for shift in (0, -margin, margin))
+    warnings = [] if best.converged else ["the fit did not converge; try another start"]
+    warnings += _met_exactly(problem, widths)
+    warnings += _doubts(problem, best, inverse, margin, at_bound, flat, steps)
+
+    def moved(residuals: np.ndarray) -> Point:
+        """The estimates that other residuals would shift, by one Gauss–Newton step."""
+        step = -inverse @ best.jacobian.T @ (residuals - best.residuals)
+        far = np.abs(step) > np.maximum(margin / 2, 1e-3)
+        values = problem.values(best.unit + step)
+        return {name: values[name] for name, shifts in zip(values, far, strict=True) if shifts}
+
+    if problem.study.spec.pde.reference != 1 and problem.method == PDE.name:
+        warnings += _on_a_finer_grid(problem, best, moved)
+    if problem.unrounded:
+        warnings += _with_whole_cells(problem, best, moved)
+    estimates = {
+        name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
+    }
+    return Judgement(estimates, dict(zip(problem.names, limits.tolist(), strict=True)), warnings)
+
+
+def _met_exactly(problem: Problem, widths: Widths) -> Iterator[str]:
+    every, lost = [seen for own in problem.sources for seen in own], np.isnan(widths.limit)
+    for source in np.unique(widths.weakest[lost]).tolist():
+        names = ", ".join(np.array(problem.names)[lost & (widths.weakest == source)])
+        yield (
+            f"{every[source].data.path} has too few values ({problem.noises[source].count}) to "
+            f"tell its own noise, and the fit passes through them; so there is no interval for "
+            f"{names}, which may be far off. Add values to it, or leave it out"
+        )
+
+
+def _on_a_finer_grid(
+    problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
+) -> Iterator[str]:
+    if (residuals := problem.residuals(best.unit, Variant(finer=2))) is None:
+        yield f"the estimates could not be checked on a grid twice as fine: {problem.failure}"
+        return
+    for name, finer in moved(residuals).items():
+        yield f"{name} depends on the grid ({finer:.4g} on one twice as fine); raise pde.refine"
+    # Results are averaged back onto the sites, which no finer grid of the PDE undoes.
+    at_points = all(
+        s.data.quantity == "density" and not s.data.widths for own in problem.sources for s in own
+    )
+    if at_points and problem.model(best.unit).pde.refine > 1:
+        sharp = problem.residuals(best.unit, Variant(sharp=True))
+        for name in moved(sharp) if sharp is not None else ():
+            remedy = "halve domain.spacing, or if the data are means over bins, give their 'bin'"
+            yield f"{name} depends on the sites, over which the model is averaged; {remedy}"
+
+
+def _with_whole_cells(
+    problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
+) -> Iterator[str]:
+    """The runs after the fit do round their start, and may then not be what was fitted."""
+    used = "the fit used an unrounded start, but the runs and misfits.csv start from whole cells"
+    advice = "set pde: {start: exact} to run the PDE as it was fitted"
+    lost, rounding = lost_to_rounding(problem.model(best.unit))
+    if lost:
+        yield f"{used}, and {rounding}"
+    elif (residuals := problem.residuals(best.unit, Variant(rounded=True))) is None:
+        yield f"{used}, with which {problem.failure}; {advice}"
+    else:
+        change = problem.relative(residuals - best.residuals, best.unit)
+        if change > 1e-3 and (moved(residuals) or residuals @ residuals > 1.1**2 * best.squares):
+            before, after = (
+                np.sqrt(np.mean(one**2)) * problem.noises[0].scale
+                for one in (best.residuals, residuals)
+            )
+            yield f"{used}, which changes the PDE's rmse from {before:.3g} to {after:.3g}; {advice}"
+
+
+def _doubts(
+    problem: Problem,
+    best: Minimum,
+    inverse: np.ndarray,
+    margin: np.ndarray,
+    at_bound: np.ndarray,
+    flat: np.ndarray,
+    steps: np.ndarray,
+) -> Iterator[str]:
+    if best.blocked.any():
+        blocked = ", ".join(np.array(problem.names)[best.blocked])
+        yield (
+            f"the model fails just beside the estimate of {blocked}, so the fit may have stopped "
+            "short of the best, and gives no intervals"
+        )
+    correlation = inverse / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))
+    for i, name in enumerate(problem.names):
+        if at_bound[i]:
+            side = "upper" if best.unit[i] > 0.5 else "lower"
+            yield f"{name} is at its {side} bound, so it has no interval"
+        partners = [j for j in range(len(flat)) if j != i and abs(correlation[i, j]) > _CORRELATED]
+        for j in (j for j in partners if j > i):
+            pair = f"{name} and {problem.names[j]}"
+            yield f"the data cannot tell {pair} apart (correlation {correlation[i, j]:+.3f})"
+        if steps[i]:
+            yield (
+                f"{name} acts in steps, as in x < {name}, so its value is only the best of a "
+                "coarse search, and no estimate has an interval; "
+                "write the step as a ramp, one spacing wide"
+            )
+        elif (flat[i] and not partners) or margin[i] > 0.5:
+            yield f"the data hardly constrain {name}"

@@ -1,0 +1,41 @@
+"""The fitted PDE between the observed times, so that a few observations still get a true curve."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cellpop._columns import CURVE_NODES
+from cellpop._data.observations import series_of
+from cellpop._errors import CellpopError
+from cellpop._measure.misfit import Probe, with_total
+from cellpop._methods import PDE
+from cellpop._model.model import Model
+from cellpop._solvers.simulate import Solver
+from cellpop._storage.result_chunks import Piece
+from cellpop._study.study import Study
+
+_MOST_VALUES = 10_000_000
+
+
+def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Piece]:
+    """For each series that is drawn against time. Enough saved times make this needless."""
+    own = [seen for name, seen in study.observations if name == condition and not seen.data.places]
+    size = CURVE_NODES * model.grid.size * len(model.members)
+    if not own or len(model.times) > CURVE_NODES / 2 or size > _MOST_VALUES:
+        return
+    times = np.linspace(0, model.times[-1], CURVE_NODES)
+    dense = replace(model, times=tuple(times.tolist())).canonical()
+    try:
+        density = Solver(dense, PDE.name).run(0, 0)[None, :, : len(model.names)]
+    except CellpopError:
+        return  # the study's own run reports it
+    series = series_of(study.observations)
+    for seen in own:
+        for name in np.unique(seen.population).tolist():
+            rows = np.zeros(CURVE_NODES, int)
+            line = replace(seen, rows=rows, time=times, population=np.full(CURVE_NODES, name))
+            number = series.index((condition, seen.data.quantity, name))
+            labels = {"series": [number], "curve_node": np.arange(CURVE_NODES)}
+            curve = Probe(dense, [line], study)(with_total(density))
+            yield Piece(None, labels, {"fitted_curve": curve})

@@ -1,0 +1,294 @@
+"""The lines along which a front is sought: lattice rows along an axis, or rays about a centre."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import label, map_coordinates
+
+from cellpop._analysis.initial_region import (
+    Region,
+    colony_of,
+    dense_sites,
+    in_frame,
+    leaders,
+    runs_of,
+)
+from cellpop._expressions.formula import Formula
+from cellpop._model.model import Model
+from cellpop._model.terms import exchange_cells
+from cellpop._study.sweep import number
+
+_RAYS_IN_A_PLANE, _RAYS_IN_AN_OCTANT = 720, 250
+_SPECK = 0.1  # of the largest bare patch: a smaller one is noise in the start, and no gap
+
+
+@dataclass(frozen=True)
+class _Gap(Region):
+    """The largest bare patch, which the front is followed into."""
+
+    with_others: np.ndarray
+
+
+class Lines:
+    """Lines work in the frame of `cuts`, into which `framed` puts an array of the lattice's."""
+
+    distance: np.ndarray  # along each line, rising in the direction of travel
+    site_distance: np.ndarray  # the same for each site
+    last: np.ndarray  # the index at which each line ends
+    description: str
+    sign = 1  # times the distance, the coordinate or radius that is reported
+    power = 1  # the lines' crossings are averaged in this power
+    axis: int | None = None  # across which the front is planar
+    gap: np.ndarray | None = None  # the sites of the gap that the front closes
+    level: float | None = None  # the density at which it is measured, if the study sets one
+
+    def __init__(self, model: Model, region: Region) -> None:
+        self.grid, self.cuts = model.grid, region.cuts
+        self.opposed = np.zeros(len(model.names), bool)  # populations that go the other way
+        # Where cells pass between populations, the front of them all is of interest too.
+        self._with_total = exchange_cells(model.by_name)
+        self._names = model.names
+        self.resting = [not grows for grows in model.grows]
+
+    @property
+    def names(self) -> list[str]:
+        """Whose fronts are followed: each population, and perhaps the total."""
+        return [*self._names, *["total"] * (self._with_total and not self.opposed.any())]
+
+    @property
+    def signs(self) -> np.ndarray:
+        """`sign` for each of `names`, as a column."""
+        signs = np.where(self.opposed, -self.sign, self.sign)
+        return np.resize(signs, len(self.names))[:, None]
+
+    @property
+    def gap_dimensions(self) -> int:
+        """1 if the size of its gap is a width, 2 for an area and 3 for a volume."""
+        return self.grid.dimensions if self.axis is None or self.grid.shells else 1
+
+    def framed(self, values: np.ndarray) -> np.ndarray:
+        return in_frame(values, self.cuts)
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        """(profile, *space) to (profile, line, distance)"""
+        raise NotImplementedError
+
+    def follow(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A framed (realisation, time, population, *space) as the lines should see it, and the
+        distance by which each of its profiles was moved back for that."""
+        return density, np.zeros(density.shape[:3])
+
+    def _place(self, axis: int, site: float | np.ndarray) -> np.ndarray:
+        return self.grid.origin[axis] + (site + np.array(self.cuts[axis])) * self.grid.spacing
+
+    def _rows(self, values: np.ndarray) -> np.ndarray:
+        assert self.axis is not None
+        rows = np.moveaxis(values, 1 + self.axis, -1)
+        return rows.reshape(len(values), -1, rows.shape[-1])
+
+    def _along_axis(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape([-1 if a == self.axis else 1 for a in range(len(self.cuts))])
+
+
+class OneSite(Lines):
+    """A well-mixed study's cells fill all the space that there is, so they have no front."""
+
+    distance, last, site_distance = np.arange(2.0), np.array([1]), np.array([-np.inf])
+    description, axis = "none, as the study has no domain", 0
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        return np.repeat(values[:, None], 2, axis=-1)
+
+
+class Rows(Lines):
+    """The lattice's rows in one direction: to the wall, or to the middle of a gap."""
+
+    axis: int
+
+    def __init__(
+        self, model: Model, region: Region, axis: int, sign: int, gap: np.ndarray | None
+    ) -> None:
+        super().__init__(model, region)
+        self.axis, self.sign, name = axis, sign, model.grid.axes[axis]
+        places = model.grid.coordinates()[name] + region.cuts[axis] * model.grid.spacing
+        self.site_distance = self._along_axis(sign * places)
+        self.distance = sign * places[::sign]
+        if gap is not None:
+            self.gap, middle = gap, region.centre[axis]
+            reach = middle if sign > 0 else len(places) - 1 - middle
+            self.distance = self.distance[: max(2, math.floor(reach) + 1)]
+        elif model.grid.periodic[axis] and axis in region.bounded:
+            self.gap = np.ones(model.grid.shape, bool)
+        self.last = np.array([len(self.distance) - 1])
+        self.description = f"along {'-' * (sign < 0)}{name}"
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        return self._rows(values)[..., :: self.sign][..., : len(self.distance)]
+
+    def follow(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """On a ring, the frame goes round with each population, ending in the gap ahead of it.
+        A population that comes from the far wall is mirrored."""
+        if self.opposed.any():
+            density = density.copy()
+            density[:, :, self.opposed] = np.flip(density[:, :, self.opposed], 3 + self.axis)
+            mirror = self.opposed * -(self.distance[0] + self.distance[-1])
+            return density, np.broadcast_to(mirror, density.shape[:3])
+        moved = np.zeros(density.shape[:3], int)
+        if not self.grid.periodic[self.axis] or len(self.distance) < self.grid.shape[self.axis]:
+            return density, moved
+        density = density.copy()
+        for run, population in np.ndindex(len(density), density.shape[2]):
+            profiles, ahead = density[run, :, population], 0
+            for time, row in enumerate(self.sample(profiles).mean(axis=1)):
+                moved[run, time, population] = ahead = ahead + _to_gap(np.roll(row, -ahead))
+                profiles[time] = np.roll(profiles[time], -self.sign * ahead, self.axis)
+        return density, moved * self.grid.spacing
+
+
+class Shells(Rows):
+    """The one row of a radial domain: outwards, or inwards as cells close a hole."""
+
+    def __init__(self, model: Model, region: Region, sign: int) -> None:
+        super().__init__(model, region, 0, sign, None)
+        self.gap = np.arange(model.grid.size) == 0 if sign < 0 else None
+        self.description = f"radius {'of the gap ' * (sign < 0)}about the centre"
+
+
+def _to_gap(ring: np.ndarray) -> int:
+    """The sites from a ring's start to the middle of the gap that holds it, or else of the next."""
+    empty = ring < ring.max() / 2
+    if not empty.any():
+        return 0
+    firsts, lengths = runs_of(empty)
+    if firsts[-1] + lengths[-1] >= len(ring):
+        return int(firsts[-1] + lengths[-1] // 2 - len(ring))
+    return int(firsts[0] + lengths[0] // 2)
+
+
+class Sides(Lines):
+    """The rows on both sides of a straight gap, inwards. The position is its half-width."""
+
+    axis: int
+    sign = -1
+
+    def __init__(self, model: Model, gap: _Gap, axis: int) -> None:
+        super().__init__(model, gap)
+        self.axis, self.gap = axis, gap.with_others
+        count, middle = model.grid.shape[axis], round(2 * gap.centre[axis]) / 2
+        radii = np.arange(max(middle, count - 1 - middle), -0.25, -1)
+        self._sites = np.clip([middle - radii, middle + radii], 0, count - 1).astype(int)
+        self.distance = -radii * model.grid.spacing
+        self.last = np.array([len(radii) - 1])
+        self.site_distance = self._along_axis(-abs(np.arange(count) - middle) * model.grid.spacing)
+        where = f"{model.grid.axes[axis]} = {self._place(axis, middle):.6g}"
+        self.description = f"half-width of the gap about {where}"
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        return self._rows(values)[..., self._sites].reshape(len(values), -1, len(self.distance))
+
+
+class Rays(Lines):
+    """Evenly spread directions from a region's centre, or towards it if the region is a gap."""
+
+    def __init__(self, model: Model, region: Region) -> None:
+        super().__init__(model, region)
+        closes = isinstance(region, _Gap)
+        grid, centre, top = model.grid, region.centre, np.array(model.grid.shape) - 1
+        self.power, self.sign = len(top), -1 if closes else 1
+        directions = _directions(len(top))
+        directions = np.where(centre < 0, np.abs(directions), directions)
+        directions = np.where(centre > top, -np.abs(directions), directions)
+        room = np.where(directions > 0, top - centre, centre)
+        self.last = np.floor(2 * (room / np.abs(directions)).min(axis=1) + 1e-9).astype(int)
+        steps = np.arange(max(1, self.last.max()) + 1)[:: self.sign] / 2
+        self.distance = self.sign * steps * grid.spacing
+        self._beyond = steps > self.last[:, None] / 2
+        # Inwards, a ray has the density at its wall until it enters the domain.
+        steps = np.minimum(steps, self.last[:, None] / 2)
+        self._points = centre[:, None, None] + directions.T[:, :, None] * steps
+        if isinstance(region, _Gap):
+            self.gap, self.last = (
+                region.with_others,
+                np.full_like(self.last, len(self.distance) - 1),
+            )
+        offsets = np.meshgrid(
+            *(np.arange(n) - c for n, c in zip(grid.shape, centre, strict=True)), indexing="ij"
+        )
+        self.site_distance = self.sign * grid.spacing * np.sqrt(sum(o**2 for o in offsets))
+        where = ", ".join(f"{self._place(*one).round(12) + 0:.6g}" for one in enumerate(centre))
+        self.description = f"radius {'of the gap ' * closes}about ({where})"
+
+    def sample(self, values: np.ndarray) -> np.ndarray:
+        lines = np.stack(
+            [map_coordinates(one, self._points, order=1, mode="nearest") for one in values]
+        )
+        if self.gap is None:
+            lines[:, self._beyond] = 0
+        return lines
+
+
+def _directions(dimensions: int) -> np.ndarray:
+    """Every mirror of the lattice maps them onto themselves."""
+    if dimensions == 1:
+        return np.array([[-1.0], [1.0]])
+    if dimensions == 2:
+        angles = math.tau * (np.arange(_RAYS_IN_A_PLANE) + 0.5) / _RAYS_IN_A_PLANE
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    middles = np.arange(_RAYS_IN_AN_OCTANT) + 0.5
+    height, turn = middles / len(middles), math.pi / 2 * (middles * (math.sqrt(5) - 1) / 2 % 1)
+    ring = np.sqrt(1 - height**2)
+    octant = np.column_stack([ring * np.cos(turn), ring * np.sin(turn), height])
+    return np.concatenate([octant * signs for signs in itertools.product((1, -1), repeat=3)])
+
+
+def _gap_in(model: Model) -> "_Gap | None":
+    """The largest bare patch, if each leading population starts by spanning the whole domain."""
+    dense = [dense_sites(model, [one]) for one in leaders(model)]
+    if any(Region.of(sites, model.grid).bounded for sites in dense):
+        return None
+    bare = Region.of(~dense_sites(model, leaders(model)), model.grid)
+    patches, count = label(bare.sites)
+    if not count:
+        return None
+    sizes = np.bincount(patches[bare.sites])
+    return _Gap(patches == sizes.argmax(), bare.cuts, (sizes >= _SPECK * sizes.max())[patches])
+
+
+def choose_lines(model: Model, front: str, level: Formula | None = None) -> Lines:
+    """As a study's `front` and `front_level` ask."""
+    lines = _lines_for(model, front)
+    lines.level = number(level, ("front_level",), model.parameters) if level else None
+    return lines
+
+
+def _lines_for(model: Model, front: str) -> Lines:
+    """`auto` follows a slab of growing cells along its axis, and any other colony radially. Where
+    the cells surround a gap, it follows them into that."""
+    if model.grid.size == 1:
+        return OneSite(model, colony_of(model))
+    gap = _gap_in(model)
+    region = gap or colony_of(model)
+    if model.grid.shells and front == "radius":
+        return Shells(model, region, region.heading(0))
+    if front not in ("auto", "radius"):
+        axis = model.grid.axes.index(front[-1])
+        ahead = gap.with_others if gap and axis in gap.bounded else None
+        return Rows(model, region, axis, -1 if front[0] == "-" else 1, ahead)
+    bounded = region.bounded or [0]
+    if front == "radius" or len(bounded) > 1:
+        return Rays(model, region)
+    if gap:
+        return Sides(model, gap, bounded[0])
+    heading = region.heading(bounded[0])
+    if model.grid.shells:
+        rows: Rows = Shells(model, region, heading)
+    else:
+        rows = Rows(model, region, bounded[0], heading, None)
+    if not model.grid.periodic[rows.axis]:
+        # Two populations may face each other from the two walls.
+        for one in leaders(model):
+            touches = Region.of(dense_sites(model, [one]), model.grid).touches[rows.axis]
+            rows.opposed[model.names.index(one.name)] = touches[:: rows.sign] == (False, True)
+    return rows

@@ -1,0 +1,114 @@
+"""The times on which every solver must land: saved times, events, and where a law switches.
+
+A part of a law that reads the time alone is monotonic between two such times, so no dose can hide
+inside a step.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._errors import CellpopError
+from cellpop._expressions.calculus import derivative
+from cellpop._expressions.formula import JUMPS, Formula, Node
+from cellpop._expressions.interval import enclose
+
+TIME = "t"
+# Relative to a time: nearer than the first, two are one; by the second, a switch has happened.
+_SAME, _PAST = 5e-12, 1e-11
+_ROUNDING, _BRIEFEST = 5e-14, 9e-11
+_FIRST_PIECES, _HALVINGS = 257, 70
+
+
+class Leg(NamedTuple):
+    """A part of a run in which nothing sudden happens."""
+
+    start: float
+    end: float
+    stretch: float  # the time between the switches before and after it
+    earliest: float  # laws read the time held to this range, and so keep the leg's side
+    latest: float  # of each switch
+
+
+def just_after(time: float) -> float:
+    return time * (1 + _PAST) or 1e-300
+
+
+def timed_parts(law: Formula) -> Iterator[Node]:
+    """Its largest parts that read the time and nothing else."""
+    if law.names == {TIME}:
+        yield law.tree
+    elif TIME in law.names and isinstance(law.tree, tuple):
+        for operand in law.tree[1:]:
+            yield from timed_parts(Formula(operand))
+
+
+def switches(laws: Iterable[Formula], end: float) -> list[float]:
+    """When a part that reads the time alone jumps, or starts or stops rising or falling."""
+    parts = {part for law in laws for part in timed_parts(law)}
+    jumps: set[Node] = {n for part in parts for n in Formula(part).parts() if n[0] in JUMPS}
+    jumps |= {("sign", derivative(part, {TIME: 1.0})) for part in parts}
+    return _merged([float(f"{time:.13g}") for node in jumps for time in _changes(node, end)], end)
+
+
+def lost_span(law: Formula, end: float) -> float | None:
+    """A time at which it jumps twice, too soon after each other for a solver to land between."""
+    jumps = {
+        node for part in timed_parts(law) for node in Formula(part).parts() if node[0] in JUMPS
+    }
+    times = sorted(time for node in jumps for time in _changes(node, end))
+    return next((a for a, b in pairwise(times) if _ROUNDING < (b - a) / b < _BRIEFEST), None)
+
+
+def legs(fixed: Iterable[float], switched: list[float]) -> list[Leg]:
+    """The `fixed` times are exact, and the last is the end. A switch gives way to them."""
+    stops, times = np.unique(list(fixed)), np.array(switched)
+    after = np.searchsorted(stops, times)
+    apart = np.minimum(stops[after] - times, times - stops[after - 1]) > _SAME * times
+    stops, ends = np.union1d(stops, times[apart]), [0.0, *switched, float(stops[-1])]
+    stretches = np.searchsorted(ends, (stops[1:] + stops[:-1]) / 2).tolist()
+    return [
+        Leg(start, end, ends[i] - ends[i - 1], just_after(ends[i - 1]), ends[i] * (1 - _PAST))
+        for (start, end), i in zip(pairwise(stops.tolist()), stretches, strict=True)
+    ]
+
+
+def _merged(times: list[float], end: float) -> list[float]:
+    kept = [0.0]
+    for time in sorted(times):
+        if time > kept[-1] * (1 + _SAME) and 1e-15 * end < time < end * (1 - _SAME):
+            kept.append(time)
+    return kept[1:]
+
+
+@lru_cache(maxsize=256)
+def _changes(node: Node, end: float) -> tuple[float, ...]:
+    """Of a formula that is constant in pieces. Each piece is halved until interval arithmetic
+    shows that it holds no change, or it is as short as rounding allows."""
+    formula = Formula(node)
+    if TIME not in formula.names:
+        return ()
+    edges = np.linspace(0, end, _FIRST_PIECES + 1)
+    low, high = edges[:-1], edges[1:]
+
+    def differ() -> np.ndarray:
+        return np.abs(formula({TIME: high}) - formula({TIME: low})) > 0
+
+    with np.errstate(all="ignore"):
+        for _ in range(_HALVINGS):
+            least, most = enclose(node, {TIME: (low, high)})
+            doubtful = (least < most) | differ()
+            if doubtful.sum() > 3 * _limits.STOPS:  # the bounds are too wide to settle anything
+                doubtful = differ()
+            low, high = low[doubtful], high[doubtful]
+            if differ().sum() > _limits.STOPS:
+                raise CellpopError(f"it switches or turns over {_limits.STOPS:,} times in a run")
+            if not (high - low > 1e-15 * high).any():
+                break
+            middle = (low + high) / 2
+            low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+        return tuple(high[differ()].tolist())

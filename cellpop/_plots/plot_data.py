@@ -1,0 +1,201 @@
+"""A study's stored results, as the plots and the report read them."""
+
+import json
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cellpop._columns import FRONT_STATUS, VARIABLES, column_name
+from cellpop._config.schema import CONDITION, LATTICES
+from cellpop._data.netcdf import open_netcdf
+from cellpop._formatting import figures
+from cellpop._methods import MEAN_FIELD, METHODS, USUAL, has_own_lattice
+from cellpop._model.terms import changing, terms_of
+from cellpop._study.study import Study
+from cellpop._text import plain_name
+
+
+def spread(items: Any, most: int) -> list[Any]:
+    """At most `most` of the items, evenly spaced, with both ends."""
+    items = list(items)
+    return (
+        [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
+        if items
+        else []
+    )
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with open_netcdf(folder / "summary.nc") as summary:
+            large = [name for name, array in summary.items() if "realisation" in array.dims]
+            self.summary: xr.Dataset = summary.drop_vars([*large, "model"]).load()
+        attributes = self.summary.attrs
+        self.title: str = attributes["title"]
+        self.swept: list[str] = json.loads(attributes["swept"])
+        # Plots know each variable by its usual name, even if a swept parameter has taken that.
+        self._parameters = {name: self.summary[name].to_numpy() for name in self.swept}
+        taken = {column_name(name, self.swept): name for name in VARIABLES.keys() & self.swept}
+        taken = {stored: name for stored, name in taken.items() if stored in self.summary}
+        self.summary = self.summary.drop_vars(self.swept).rename(taken)
+        study = Study(folder, attributes["study"])
+        self.spec, self.classes = study.spec, study.classes
+        # The swept parameter that names a lattice, if any. Here the values of words are numbers.
+        self.lattice = self.spec.lattice_parameter * (self.spec.lattice_parameter in self.swept)
+        words = {self.lattice: LATTICES, CONDITION: tuple(self.spec.conditions)}
+        self.words = {name: own for name, own in words.items() if name and own}
+        for name, own in self.words.items():
+            self._parameters[name] = np.array([own.index(word) for word in self._parameters[name]])
+        self.methods: list[str] = self.summary["method"].to_numpy().tolist()[:-1]
+        self.populations: list[str] = self.summary["population"].to_numpy().tolist()[:-1]
+        self.growing = changing(self.spec.populations)
+        # What a density is drawn for: a population, or the total of one's classes.
+        whole = {one: name for name, group in self.classes.items() for one in group.values}
+        self.kinds = list(dict.fromkeys(whole.get(name, name) for name in self.populations))
+        self.points = list(range(self.summary.sizes["point"]))
+        if self.swept:
+            self.points = np.lexsort([self.values(name) for name in reversed(self.swept)]).tolist()
+        self.axes = self.spec.axes or ["x"]
+        self._models: dict[int, dict[str, Any]] = {}
+        self.fields = [plain_name(name) for name in self.spec.fields]
+
+    @cached_property
+    def profiles(self) -> xr.Dataset:
+        return open_netcdf(self.folder / "profiles.nc")
+
+    @cached_property
+    def fits(self) -> list[list[dict[str, Any]]]:
+        """For each point, its rows of fit.csv with their profiles, in a study with a fit."""
+        return list(json.loads(self.summary.attrs.get("fits", "[]")))
+
+    @cached_property
+    def final(self) -> xr.Dataset:
+        """The summary at each point's last time."""
+        return self.at_end(self.summary)
+
+    @cached_property
+    def numbers(self) -> xr.Dataset:
+        """The summary, with `mean_cells` and `extinct_share` even if it predates them."""
+        if "mean_cells" in self.summary:
+            return self.summary
+        points = []
+        with open_netcdf(self.folder / "summary.nc") as stored:
+            for point in range(stored.sizes["point"]):
+                cells, status = (stored.variables[k][point] for k in ("cells", "front_status"))
+                extinct = (status == FRONT_STATUS.index("extinct")).where(cells.notnull())
+                both = xr.Dataset({"mean_cells": cells, "extinct_share": extinct})
+                points.append(both.mean("realisation"))
+        return self.summary.assign(xr.concat(points, "point").data_vars)
+
+    @cached_property
+    def follows_total(self) -> bool:
+        """Whether the total density has a front of its own, as where cells switch."""
+        return bool(self.summary["mean_position"].sel(population="total").notnull().any())
+
+    @property
+    def leader(self) -> str:
+        """Whose speed is the front's."""
+        return "total" if self.follows_total else (self.growing or self.populations)[0]
+
+    def shown_populations(self, most: int) -> list[str]:
+        """Of the classes of one population, the first and the last stand for the rest."""
+        ends = [list(group.values) for group in self.classes.values()]
+        hidden = {name for names in ends for name in names[1:-1]}
+        names = [name for name in self.populations if name not in hidden]
+        return (["total"] * self.follows_total + names)[:most]
+
+    @property
+    def compared(self) -> list[str]:
+        """The methods to draw as profiles: the mean field only in place of a missing one."""
+        whole = set(USUAL) <= set(self.methods)
+        return [name for name in self.methods if not (whole and name == MEAN_FIELD.name)]
+
+    @cached_property
+    def siblings(self) -> dict[int, list[int]]:
+        """The points that differ only in their lattice, by the first of them."""
+        groups: dict[tuple[float, ...], list[int]] = {}
+        for point in self.points:
+            others = tuple(self.values(name)[point] for name in self.swept if name != self.lattice)
+            groups.setdefault(others, []).append(point)
+        return {points[0]: points for points in groups.values()}
+
+    def side_by_side(self, first: int) -> list[tuple[int, str, str]]:
+        """The point, method and title of each distinct run among some `siblings`."""
+        found = []
+        for name in sorted(self.compared, key=lambda name: not METHODS[name].on_lattice):
+            moves = has_own_lattice(name)
+            for point in self.siblings[first] if moves else [first]:
+                kind = self.model(point)["domain"].get("lattice", LATTICES[0])
+                named = moves and (self.lattice or kind != LATTICES[0])
+                found.append((point, name, f"{kind} " * bool(named) + METHODS[name].label))
+        return found
+
+    @cached_property
+    def worst(self) -> xr.Dataset:
+        """The summary for each point's population that ends furthest from the PDE."""
+        gaps = self.final["l1"].where(~self.gone(self.final), -0.5)
+        gaps = gaps.sel(population=self.populations).fillna(-1)
+        return self.summary.isel(population=gaps.argmax("population").drop_vars("time"))
+
+    def gone(self, data: xr.Dataset) -> xr.DataArray:
+        """Where no method has a whole cell left on average, so that a relative gap means little."""
+        if "mean_cells" not in data:
+            return xr.zeros_like(data["l1"], bool)
+        return data["mean_cells"].max("method") < 1 - 1e-9
+
+    def at_end(self, data: xr.Dataset) -> xr.Dataset:
+        return data.sel(time=self.summary["last_saved_time"])
+
+    def values(self, parameter: str) -> np.ndarray:
+        """Of a swept parameter, at each point."""
+        return self._parameters[parameter]
+
+    def has(self, name: str) -> bool:
+        return name in self.summary and bool(self.summary[name].notnull().any())
+
+    def word(self, parameter: str, value: Any, form: Callable[[float], str] = figures) -> str:
+        """One of its `values`, in writing."""
+        return self.words[parameter][value] if parameter in self.words else form(value)
+
+    def saved_times(self, point: int) -> list[float]:
+        """A sweep over times leaves each point with some of them only."""
+        return list(self.model(point)["times"])
+
+    def uses_pressure(self, points: list[int]) -> bool:
+        """Whether it moves any cells at these points, or any rate reads it."""
+        members = self.spec.members
+        return any("p" in term.value.names for one in members for term in terms_of(one)) or any(
+            one["mobility"] for p in points for one in self.model(p)["populations"].values()
+        )
+
+    def model(self, point: int) -> dict[str, Any]:
+        if point not in self._models:
+            self._models[point] = json.loads(self.profiles.variables["model"][point].values.item())
+        return self._models[point]
+
+    def shown_times(self, point: int, most: int) -> list[float]:
+        if self.spec.plots.times:
+            return sorted(self.spec.plots.times)
+        times = self.saved_times(point)
+        return spread(times, most + 1)[1:] if len(times) > most + 1 else times[1:]
+
+    def profile(self, name: str, point: int, **labels: Any) -> xr.DataArray:
+        """On the point's own sites."""
+        array = self.profiles[name].isel(point=point).sel(labels).load()
+        for axis in self.axes:
+            if np.isnan(array.to_numpy()).any():
+                array = array.dropna(axis, how="all")
+        return array
+
+    def members(self, kind: str) -> list[str]:
+        return list(self.classes[kind].values) if kind in self.classes else [kind]
+
+    def of_kind(self, density: xr.DataArray, kind: str) -> xr.DataArray:
+        """From densities by population, that of one of `kinds`."""
+        own = density.sel(population=self.members(kind))
+        return own.sum("population", skipna=False, keep_attrs=True)

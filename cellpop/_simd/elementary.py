@@ -1,0 +1,70 @@
+"""exp, log and atan on vectors, to a few units in the last place.
+
+Each reduces its argument and sums a Taylor series to below rounding error.
+"""
+
+import math
+
+from cellpop._simd.jit import inline
+from cellpop._simd.vector import Lanes, absolute, as_reals, as_words, fma, maximum, splat, where
+
+_LN2_HIGH = 0.693147180369123816490  # its last 21 bits are zero, so multiples of it are exact
+_LN2_LOW = 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_ROUNDER_BITS = 0x4338000000000000
+_EXP = tuple(1 / math.factorial(k) for k in range(14))
+_ODD = tuple(1 / (2 * k + 3) for k in range(10))
+
+
+@inline
+def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    """An even number of terms, lowest first, summed as two chains that can run side by side."""
+    square = x * x
+    even, odd = splat(coefficients[-2]), splat(coefficients[-1])
+    for k in range(len(coefficients) - 4, -1, -2):
+        even, odd = fma(even, square, coefficients[k]), fma(odd, square, coefficients[k + 1])
+    return fma(odd, x, even)
+
+
+@inline
+def exp_in_range(x: Lanes) -> Lanes:
+    """For |x| < 708."""
+    shifted = fma(x, 1 / math.log(2), _ROUNDER)
+    doublings = shifted - _ROUNDER
+    rest = fma(doublings, -_LN2_LOW, fma(doublings, -_LN2_HIGH, x))
+    return as_reals(as_words(polynomial(rest, _EXP)) + (as_words(shifted) << 52))
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
+    """For x < 708; gives 0 below -708."""
+    return where(x < -708.0, 0.0, exp_in_range(maximum(-708.0, x)))
+
+
+@inline
+def log_ratio(a: Lanes, b: Lanes) -> Lanes:
+    """log(a / b) for positive normal a and b, with no loss of digits where they are close."""
+    # The difference of the bit patterns is log2(a / b) to within 0.09, here rounded and biased.
+    biased = (as_words(a) - as_words(b) + 0x7FF8000000000000) >> 52
+    scaled = as_reals(as_words(b) + ((biased - 2047) << 52))
+    doublings = as_reals(biased + _ROUNDER_BITS) - (_ROUNDER + 2047)
+    s = (a - scaled) / (a + scaled)
+    square, twice = s * s, s + s
+    series = fma(twice * square, polynomial(square, _ODD), twice)
+    return fma(doublings, _LN2_HIGH, fma(doublings, _LN2_LOW, series))
+
+
+@inline
+def atan(x: Lanes) -> Lanes:
+    """About the nearest of the angles 0, π/8, π/4, 3π/8 and π/2."""
+    size = absolute(x)
+    tangent, angle = splat(0.0), splat(0.0)
+    for k in range(1, 4):
+        past = size > math.tan((2 * k - 1) * math.pi / 16)
+        tangent = where(past, math.tan(k * math.pi / 8), tangent)
+        angle = where(past, k * math.pi / 8, angle)
+    far = size > math.tan(7 * math.pi / 16)
+    s = where(far, -1.0, size - tangent) / where(far, size, fma(size, tangent, 1.0))
+    square = 0.0 - s * s
+    result = where(far, math.pi / 2, angle) + fma(s * square, polynomial(square, _ODD), s)
+    return where(x < 0.0, 0.0 - result, result)

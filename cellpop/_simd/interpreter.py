@@ -1,0 +1,179 @@
+"""The formula machine: runs a Program on blocks of sites, inside a kernel."""
+
+import numpy as np
+
+from cellpop._simd import elementary, vector
+from cellpop._simd.bytecode import BATCH, WIDTH, Op, Program
+from cellpop._simd.jit import helper, inline
+from cellpop._simd.load_store import load, store
+from cellpop._simd.vector import LANES, Lanes, any_of, invert, splat, where
+
+
+@helper
+def evaluate(
+    program: Program,
+    thread: int,
+    state: np.ndarray,
+    scale: float,
+    laws: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    """Fill `laws`, a row for each of the program's formulas, on `blocks`, given as offsets.
+
+    The summed rows of `state`, and their sum, are read as `scale` times their value.
+    """
+    registers = program.registers[thread]
+    rows, size = state.shape
+    total_at = (rows + len(program.places)) * WIDTH
+    for first in range(0, len(blocks), BATCH):
+        count = min(BATCH, len(blocks) - first)
+        for slot in range(count):
+            at, lane, total = blocks[first + slot], slot * LANES, splat(0.0)
+            factor = weighted(program, splat(scale), at)
+            for row in range(rows):
+                value = vector.maximum(0.0, load(state, row * size + at))
+                if row < program.summed:
+                    total += value
+                    value *= factor
+                store(registers, row * WIDTH + lane, value)
+            for axis in range(len(program.places)):
+                store(
+                    registers, (rows + axis) * WIDTH + lane, load(program.places, axis * size + at)
+                )
+            store(registers, total_at + lane, total * factor)
+        _run(program.code, registers, count * LANES)
+        for row in range(len(program.outputs)):
+            source = program.outputs[row]
+            for slot in range(count):
+                store(
+                    laws, row * size + blocks[first + slot], load(registers, source + slot * LANES)
+                )
+
+
+@inline
+def weighted(program: Program, value: Lanes, at: int) -> Lanes:
+    return value * load(program.weights, at) if len(program.weights) else value
+
+
+@inline
+def set_last_input(program: Program, thread: int, value: float) -> None:
+    for lane in range(0, WIDTH, LANES):
+        store(program.registers[thread], program.last_input + lane, value)
+
+
+@inline
+def _run(code: np.ndarray, r: np.ndarray, width: int) -> None:
+    for line in range(len(code)):
+        op, out, a, b, c = code[line, 0], code[line, 1], code[line, 2], code[line, 3], code[line, 4]
+        if op <= Op.ATAN:
+            for i in range(0, width, LANES):
+                store(r, out + i, _arithmetic(op, load(r, a + i), load(r, b + i), r, c + i))
+        elif op <= Op.LOG:
+            # In two short loops, the processor overlaps more blocks than in one long one.
+            for i in range(0, width * (op != Op.EXP), LANES):
+                store(r, out + i, elementary.log_ratio(load(r, a + i), splat(1.0)))
+            for i in range(0, width, LANES):
+                value, unusual = _exponential(op, load(r, a + i), load(r, b + i), load(r, out + i))
+                store(r, out + i, value)
+                if any_of(unusual):
+                    _one_by_one(op, r, out + i, a + i, b + i, LANES)
+        elif op <= Op.SQRT:
+            for i in range(0, width, LANES):
+                store(r, out + i, _simple(op, load(r, a + i), load(r, b + i)))
+        else:
+            _one_by_one(op, r, out, a, b, width)
+
+
+@inline
+def _arithmetic(op: int, a: Lanes, b: Lanes, r: np.ndarray, third: int) -> Lanes:
+    if op == Op.MULTIPLY:
+        return a * b
+    if op == Op.SUBTRACT:
+        return a - b
+    if op == Op.ADD:
+        return a + b
+    if op == Op.ATAN:
+        return elementary.atan(a)
+    if op == Op.DIVIDE:
+        return a / b
+    if op == Op.WHERE:
+        return where(a != 0.0, b, load(r, third))
+    # NaN in either argument must come through, as it does in NumPy.
+    return where(a != a, a, vector.minimum(a, b) if op == Op.MIN else vector.maximum(a, b))
+
+
+@inline
+def _exponential(op: int, a: Lanes, b: Lanes, log: Lanes) -> tuple[Lanes, Lanes]:
+    """The value, and the lanes for which it does not hold. All but EXP read `log`, that of a."""
+    if op == Op.EXP:
+        return elementary.exp(a), invert(a < 708.0)
+    ordinary = (a > 1e-300) & (a < 1e300)
+    if op == Op.LOG:
+        return log, invert(ordinary)
+    vanishes = (a == 0.0) & (b > 0.0)
+    power = where(vanishes, 0.0, elementary.exp(b * log))
+    return power, invert(vanishes | (ordinary & (b * log < 708.0)))
+
+
+@inline
+def _simple(op: int, a: Lanes, b: Lanes) -> Lanes:
+    if op == Op.ABS:
+        return vector.absolute(a)
+    if op == Op.SQRT:
+        return vector.sqrt(a)
+    if op == Op.LESS:
+        holds = a < b
+    elif op == Op.AT_MOST:
+        holds = a <= b
+    elif op == Op.EQUAL:
+        holds = a == b
+    elif op == Op.UNEQUAL:
+        holds = a != b
+    elif op == Op.AND:
+        holds = (a != 0.0) & (b != 0.0)
+    else:
+        holds = (a != 0.0) | (b != 0.0)
+    return where(holds, 1.0, 0.0)
+
+
+@helper
+def _one_by_one(op: int, r: np.ndarray, out: int, a: int, b: int, count: int) -> None:
+    for i in range(count):
+        r[out + i] = _scalar(op, r[a + i], r[b + i])
+
+
+@inline
+def _scalar(op: int, a: float, b: float) -> float:
+    if op == Op.POWER:
+        return a**b
+    if op == Op.EXP:
+        return np.exp(a)
+    if op == Op.LOG:
+        return np.log(a)
+    if op == Op.LOG10:
+        return np.log10(a)
+    if op == Op.LOG2:
+        return np.log2(a)
+    if op == Op.SIGN:
+        return np.sign(a)
+    if op == Op.FLOOR:
+        return np.floor(a)
+    if op == Op.CEIL:
+        return np.ceil(a)
+    if op == Op.SIN:
+        return np.sin(a)
+    if op == Op.COS:
+        return np.cos(a)
+    if op == Op.TAN:
+        return np.tan(a)
+    if op == Op.ASIN:
+        return np.arcsin(a)
+    if op == Op.ACOS:
+        return np.arccos(a)
+    if op == Op.SINH:
+        return np.sinh(a)
+    if op == Op.COSH:
+        return np.cosh(a)
+    if op == Op.TANH:
+        return np.tanh(a)
+    return np.arctan2(a, b)

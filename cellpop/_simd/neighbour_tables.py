@@ -1,0 +1,43 @@
+"""Sites with any neighbours, as tables that a kernel reads a block at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellpop._simd.padded_grid import Layout, aligned_zeros
+from cellpop._simd.vector import LANES
+
+
+class Links(NamedTuple):
+    """Each is (slot, site), but for `slots`. An unused slot leads to the site itself at rate 0."""
+
+    targets: np.ndarray
+    rates: np.ndarray
+    slots: np.ndarray  # (block): how many of them any of its sites uses
+
+
+def link(layout: Layout, pairs: np.ndarray, rates: np.ndarray) -> Links:
+    """`pairs` is (2, link), by flat numbers of sites, and `rates` gives each end its own."""
+    site, target = (layout.index.ravel()[ends].ravel() for ends in (pairs, pairs[::-1]))
+    order, degree = np.lexsort((target, site)), np.bincount(site, minlength=layout.size)
+    slot = np.empty_like(site)
+    slot[order] = np.arange(len(site)) - (np.cumsum(degree) - degree)[site[order]]
+    places, shape = slot * layout.size + site, (int(degree.max()), layout.size)
+    links = Links(
+        targets=np.tile(np.arange(layout.size, dtype=np.int32), (shape[0], 1)),
+        rates=aligned_zeros(*shape),
+        slots=degree.reshape(-1, LANES).max(axis=1),
+    )
+    links.targets.flat[places], links.rates.flat[places] = target, rates.ravel()
+    return links
+
+
+def blocks_around(links: Links) -> np.ndarray:
+    """As `Layout.neighbours`."""
+    count = len(links.slots)
+    own = np.arange(links.targets.shape[1]) // LANES
+    block, other = np.divmod(np.unique(own * count + links.targets // LANES), count)
+    degree = np.bincount(block)
+    table = np.tile(np.arange(count)[:, None], degree.max() + 1)
+    table[block, np.arange(len(block)) - (np.cumsum(degree) - degree)[block]] = other
+    return table * LANES

@@ -1,0 +1,240 @@
+"""Vectors of LANES numbers as a numba type.
+
+Loops that stop when every lane is done, as samplers do, are beyond LLVM's own vectoriser. With
+this type they read like scalar code, and LLVM maps them onto whatever the processor has. Every
+operation is exactly rounded, so a result does not depend on the instruction set.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from cellpop._simd.jit import intrinsic
+
+LANES = 16
+
+# For annotations: compiled code sees one of the types below.
+Lanes = Any
+
+
+class Vector(types.Type):
+    def __init__(self, scalar: Any, element: ir.Type, lanes: int = LANES) -> None:
+        self.scalar, self.llvm = scalar, ir.VectorType(element, lanes)
+        self.suffix = f"v{lanes}{element.intrinsic_name}"
+        super().__init__(name=f"{lanes} lanes of {scalar}")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+I32 = ir.IntType(32)
+REALS, SINGLES = Vector(types.float64, ir.DoubleType()), Vector(types.float32, ir.FloatType())
+WORDS, HALF_WORDS = Vector(types.uint64, ir.IntType(64)), Vector(types.uint32, I32)
+SHORTS, BYTES = Vector(types.uint16, ir.IntType(16)), Vector(types.uint8, ir.IntType(8))
+PLACES = Vector(types.int32, I32)
+MASK = Vector(types.boolean, ir.IntType(1))
+VECTOR_OF = {kind.scalar: kind for kind in (REALS, SINGLES, WORDS, HALF_WORDS, BYTES, PLACES)}
+# The bits of HALF_WORDS, cut otherwise: a word for every two lanes, or two shorts for each.
+SHARED_WORDS = Vector(types.uint64, ir.IntType(64), LANES // 2)
+TWO_SHORTS = Vector(types.uint16, ir.IntType(16), 2 * LANES)
+_FLOATS = (REALS, SINGLES)
+
+
+def widen(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> Any:
+    """A vector as it is, or a scalar copied to every lane."""
+    if isinstance(given, Vector):
+        return value
+    blank = ir.Constant(kind.llvm, ir.Undefined)
+    first = builder.insert_element(blank, context.cast(builder, value, given, kind.scalar), I32(0))
+    return builder.shuffle_vector(
+        first, blank, ir.Constant(ir.VectorType(I32, kind.llvm.count), None)
+    )
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> list[Any]:
+    pairs = zip(values, signature.args, strict=True)
+    return [widen(context, builder, value, given, kind) for value, given in pairs]
+
+
+def call_llvm(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _vector_among(kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, Vector)), None)
+
+
+def _compare(builder: Any, kind: Vector, sign: str, left: Any, right: Any) -> Any:
+    if kind not in _FLOATS:
+        return builder.icmp_unsigned(sign, left, right)
+    return (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, left, right)
+
+
+def _binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+    @type_callable(function)
+    def _(context: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            kind = _vector_among((left, right))
+            return MASK if kind and compares else kind
+
+        return typer
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = _vector_among(signature.args)
+        return emit(builder, kind, *_operands(context, builder, signature, values, kind))
+
+    for pair in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(function, *pair)(lower)
+
+
+def _arithmetic(name: str, for_reals: str, for_others: str) -> None:
+    def emit(builder: Any, kind: Vector, left: Any, right: Any) -> Any:
+        return getattr(builder, for_reals if kind in _FLOATS else for_others)(left, right)
+
+    _binary(getattr(operator, name), emit)
+    _binary(getattr(operator, "i" + name.rstrip("_")), emit)
+
+
+def _comparison(name: str, sign: str) -> None:
+    def emit(builder: Any, kind: Vector, left: Any, right: Any) -> Any:
+        return _compare(builder, kind, sign, left, right)
+
+    _binary(getattr(operator, name), emit, compares=True)
+
+
+_arithmetic("add", "fadd", "add")
+_arithmetic("sub", "fsub", "sub")
+_arithmetic("mul", "fmul", "mul")
+_arithmetic("truediv", "fdiv", "")
+_arithmetic("and_", "", "and_")
+_arithmetic("or_", "", "or_")
+_arithmetic("xor", "", "xor")
+_arithmetic("lshift", "", "shl")
+_arithmetic("rshift", "", "lshr")
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _comparison(_name, _sign)
+
+
+def _unary(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
+    @intrinsic
+    def function(typing: Any, value: Any) -> Any:
+        return result(value), lambda context, builder, signature, values: emit(builder, values[0])
+
+    return function
+
+
+def _rounded(name: str) -> Any:
+    @intrinsic
+    def function(typing: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return call_llvm(builder, f"llvm.{name}.{value.suffix}", value.llvm, *values)
+
+        return value(value), lower
+
+    return function
+
+
+def _converted(how: str, kind: Vector) -> Any:
+    return _unary(kind, lambda builder, value: getattr(builder, how)(value, kind.llvm))
+
+
+absolute, floor, sqrt = _rounded("fabs"), _rounded("floor"), _rounded("sqrt")
+# The same bits, as another type.
+as_words, as_reals = _converted("bitcast", WORDS), _converted("bitcast", REALS)
+as_half_words, as_singles = _converted("bitcast", HALF_WORDS), _converted("bitcast", SINGLES)
+as_shared_words = _converted("bitcast", SHARED_WORDS)
+as_two_shorts = _converted("bitcast", TWO_SHORTS)
+# The same number, as near as the type allows. From a whole number, it must be below 2³¹.
+to_singles, to_bytes = _converted("fptrunc", SINGLES), _converted("trunc", BYTES)
+to_places, to_half_words = _converted("fptosi", PLACES), _converted("fptosi", HALF_WORDS)
+to_words, lengthened = _converted("zext", WORDS), _converted("zext", HALF_WORDS)
+to_reals, to_shorts = _converted("sitofp", REALS), _converted("zext", SHORTS)
+invert = _unary(MASK, lambda builder, value: builder.not_(value))
+any_of = _unary(
+    types.boolean,
+    lambda b, value: call_llvm(b, f"llvm.vector.reduce.or.{MASK.suffix}", ir.IntType(1), value),
+)
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _operands(context, builder, signature, values, REALS)[0]
+
+    return REALS(value), lower
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, rounded once."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _operands(context, builder, signature, values, kind)
+        return call_llvm(builder, f"llvm.fma.{kind.suffix}", kind.llvm, *operands)
+
+    kind = _vector_among((a, b, c)) or REALS
+    return kind(a, b, c), lower
+
+
+@intrinsic
+def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(*_operands(context, builder, signature, values, kind))
+
+    kind = _vector_among((yes, no)) or REALS
+    return kind(mask, yes, no), lower
+
+
+def _extreme(sign: str) -> Any:
+    """Gives its second argument where either is NaN, as the processor's instruction does."""
+
+    @intrinsic
+    def function(typing: Any, a: Any, b: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            left, right = _operands(context, builder, signature, values, kind)
+            return builder.select(_compare(builder, kind, sign, left, right), left, right)
+
+        kind = _vector_among((a, b)) or REALS
+        return kind(a, b), lower
+
+    return function
+
+
+def _across(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """Reduce the lanes to one number, pairwise in a fixed order."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        width = LANES
+        while width > 1:
+            width //= 2
+            kind = ir.VectorType(I32, width)
+            low, high = (ir.Constant(kind, list(range(i, i + width))) for i in (0, width))
+            halves = (builder.shuffle_vector(value, value, half) for half in (low, high))
+            value = combine(builder, *halves)
+        return builder.extract_element(value, I32(0))
+
+    return _unary(types.float64, emit)
+
+
+minimum, maximum = _extreme("<"), _extreme(">")
+sum_of = _across(lambda builder, a, b: builder.fadd(a, b))
+max_of = _across(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+def _counting(kind: Vector) -> Any:
+    @intrinsic
+    def function(typing: Any) -> Any:
+        return kind(), lambda *_: ir.Constant(kind.llvm, list(range(kind.llvm.count)))
+
+    return function
+
+
+lane_numbers, shared_numbers = _counting(WORDS), _counting(SHARED_WORDS)

@@ -1,0 +1,232 @@
+"""A model's coefficients and formulas on a padded grid, as both kernels take them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cellpop._analysis.rate_bounds import where_present
+from cellpop._analysis.rate_checks import complaint, out_of_range
+from cellpop._analysis.sampled_step_limits import SampledLimits
+from cellpop._errors import Key
+from cellpop._expressions.calculus import plus, times, total
+from cellpop._expressions.formula import Formula, Node
+from cellpop._model.breakpoints import TIME
+from cellpop._model.model import Model, Substance
+from cellpop._model.terms import Kind, Term, terms_of
+from cellpop._simd.bytecode import Program, assemble
+from cellpop._simd.ghost_copies import Copies
+from cellpop._simd.neighbour_tables import Links
+from cellpop._simd.padded_grid import aligned_zeros
+from cellpop._simd.vector import LANES
+from cellpop._solvers.common.outcomes import Stop, Stopped
+from cellpop._solvers.common.solver_grid import Boxes
+
+# Smaller values become zero. Subnormal numbers are slow, and this is no fraction of a cell.
+NEGLIGIBLE = 1e-200
+INNER, OUTER, SIZES = range(3)  # rows of `Equations.shells`
+ROOM, DIFFUSION, MOBILITY, TAXIS = range(4)  # columns of `Further.faces`; then one for each field
+SIGNED = -1  # the offspring of a net growth rate: two cells or none, by its sign
+
+
+class Further(NamedTuple):
+    """The terms beyond the paper's, as rows of the laws. Row 0 stands for none."""
+
+    fates: np.ndarray  # rows of (population, row of the laws, the offspring's population, number)
+    influx: np.ndarray  # (population)
+    faces: np.ndarray  # (population, coefficient): a factor of the number in `Equations`
+    on_faces: np.ndarray  # all the rows in `faces`
+    floors: np.ndarray  # (row of the laws): its least valid value; NaN if it is not checked
+    strain: Program  # what a kernel needs to know to keep its steps stable
+    window: np.ndarray  # the earliest and the latest time that laws may read
+    steady_rows: np.ndarray  # of the state
+    trend: np.ndarray  # (steady field, site): its rate of change, from its last two solutions
+
+
+class Equations(NamedTuple):
+    """Rows of the state are the populations, then the fields. Coefficients are over spacing²."""
+
+    blocks: np.ndarray
+    program: Program  # the pressure, each growth rate, each reaction, then any further rows
+    mobility: np.ndarray  # (population)
+    diffusion: np.ndarray  # (row)
+    taxis: np.ndarray  # (population, field)
+    fixed_at: np.ndarray  # rows of (state row, site) beside a wall with a fixed value
+    fixed_value: np.ndarray
+    fixed_rate: np.ndarray  # of exchange with it, for D = χ² = 1
+    strides: np.ndarray
+    inside: np.ndarray
+    ghosts: Copies  # give each the value of its site
+    crossings: Copies  # over the ends of the axes, of the lattice's parcels or the PDE's fluxes
+    # Empty or not is known when compiling, so the paper's kernels hold no code for further terms.
+    further: tuple[Further, ...] = ()
+    links: tuple[Links, ...] = ()  # on a lattice that is not regular, in place of the strides
+    # For the PDE on shells, else empty: the rates across each box's two faces, then its size.
+    shells: np.ndarray = np.empty((0, 0))
+    extrapolation: float = 1.0  # with 0, the PDE's faces are upwind, as the lattice's are
+
+
+class _Law(NamedTuple):
+    node: Node
+    key: Key = ()  # empty if it is not checked
+    term: Term | None = None
+    population: int = 0
+
+
+@dataclass
+class Discretisation:
+    """A model in canonical order, on some boxes. If `counts`, a population's row holds cells."""
+
+    model: Model
+    boxes: Boxes
+    threads: int
+    counts: bool
+
+    def __post_init__(self) -> None:
+        self.layout, self.area = self.boxes.layout, self.boxes.area
+        self._places = dict(self.boxes.variables)
+
+    def program(self, formulas: list[Node], threads: int = 0) -> Program:
+        """The first of the `formulas` is what the others read as the pressure."""
+        model, shape = self.model, self.layout.shape
+        read = set().union(*(Formula(node).names for node in formulas))
+        places = {k: np.broadcast_to(v, shape) for k, v in self._places.items() if k in read}
+        # The variables come last, so a population called x or rho does not hide them.
+        inputs = [*model.names, *model.field_names, *places, "rho", TIME * model.has_clock]
+        named = [("p" if i == 0 else None, node) for i, node in enumerate(formulas)]
+        padded = self.layout.pad(np.reshape(list(places.values()), (len(places), *shape)))
+        program = assemble(inputs, named, len(model.names), padded, threads or self.threads)
+        if not (self.counts and self.boxes.mesh):
+            return program
+        return program._replace(weights=self.layout.pad(1 / self.boxes.sizes[None])[0])
+
+    def wall_supply(self, field: Substance) -> Node:
+        """What fixed values send into the boxes beside them, as a formula.
+
+        It leaves out numbers on the walls of a field that is not steady, which are in `fixed_at`.
+        """
+        supplies: dict[Formula, np.ndarray] = {}
+        for axis, side, value in field.walls:
+            if field.steady or value.names:
+                beside = supplies.setdefault(value, np.zeros(self.layout.shape))
+                beside += self.boxes.wall(axis, side) * field.diffusion / self.area
+        names = [f"#wall {field.name} {i}" for i in range(len(supplies))]
+        self._places |= zip(names, supplies.values(), strict=True)
+        return total(times(name, value.tree) for name, value in zip(names, supplies, strict=True))
+
+    @cached_property
+    def _laws(self) -> list[_Law]:
+        model, rows = self.model, len(self.model.members)
+        laws = [_Law(model.pressure.tree, ("pressure",))] + [_Law(0.0)] * rows
+        for h, one in enumerate(model.populations):
+            for term in terms_of(one):
+                node, key = term.law.tree, ("populations", one.name, *term.place)
+                if model.extended and term.kind in (Kind.PER_CELL, Kind.FATE):
+                    node = where_present(h, node)
+                if term.kind is Kind.PER_CELL:
+                    laws[1 + h] = _Law(node, key, term, h)
+                elif isinstance(term.value, Formula):
+                    laws.append(_Law(node, key, term, h))
+        for row, field in enumerate(model.fields, 1 + len(model.names)):
+            if not field.steady:
+                laws[row] = _Law(plus(field.reaction.tree, self.wall_supply(field)))
+        return laws
+
+    def equations(self) -> Equations:
+        model, layout = self.model, self.layout
+        fixed = [
+            (row, layout.index.flat[box], 0.0 if value.names else value.tree, rates.flat[box])
+            for row, one in enumerate(model.fields, len(model.names))
+            if not one.steady
+            for axis, side, value in one.walls
+            for rates in [self.boxes.wall(axis, side)]
+            for box in np.flatnonzero(rates)
+        ]
+        linked = self.counts and bool(self.boxes.mesh)
+        ghosts = np.empty((0, 4), np.int64) if linked else layout.ghosts(1 if self.counts else 2)
+        return Equations(
+            program=self.program([law.node for law in self._laws]),
+            mobility=model.transport.mobility / self.area,
+            diffusion=model.transport.diffusion / self.area,
+            taxis=model.transport.taxis / self.area,
+            fixed_at=np.array([entry[:2] for entry in fixed], dtype=np.int64).reshape(-1, 2),
+            fixed_value=np.array([entry[2] for entry in fixed], dtype=float),
+            fixed_rate=np.array([entry[3] for entry in fixed], dtype=float),
+            strides=layout.strides,
+            blocks=layout.blocks,
+            inside=layout.inside,
+            ghosts=self._copies(ghosts, ghosts[:, 0], ghosts[:, 1]),
+            crossings=self._crossings(ghosts),
+            links=(self.boxes.links,) if linked else (),
+            shells=np.empty((0, 0)) if linked else self._shells(),
+        )
+
+    def _copies(self, ghosts: np.ndarray, targets: np.ndarray, sources: np.ndarray) -> Copies:
+        """One for each row of `Layout.ghosts`. But for the last axis, they lie in whole blocks."""
+        pairs = np.column_stack([targets, sources])
+        last = ghosts[:, 2] // 2 == len(self.layout.shape) - 1
+        blocks = pairs[~last & (ghosts[:, 0] % LANES == 0)]
+        return Copies(np.concatenate([blocks, pairs[last]]), len(blocks))
+
+    def _crossings(self, ghosts: np.ndarray) -> Copies:
+        (ghost, site, inward, outward), size = ghosts.T, self.layout.size
+        if self.counts:  # a ghost sends inwards what its site has sent out
+            return self._copies(ghosts, inward * size + ghost, outward * size + site)
+        # The face below an axis's first box is the one above its last, or else a wall. That takes
+        # its flux from the first block of the row, which is padding and stays 0.
+        low, row = inward % 2 == 1, inward // 2 * size
+        source = np.where(outward == inward, row + site, 0)
+        return self._copies(ghosts[low], (row + ghost)[low], source[low])
+
+    def _shells(self) -> np.ndarray:
+        if not (mesh := self.boxes.mesh):
+            return np.empty((0, 0))
+        inner, outer = np.append(0, mesh.couplings), np.append(mesh.couplings, 0)
+        return self.layout.pad(np.array([inner / mesh.sizes, outer / mesh.sizes, mesh.sizes]))
+
+    def further(self, strain: list[Node], limits: SampledLimits, slack: float) -> Further:
+        """A rate may fall below 0 by `slack` times its usual size, as the solver's error can."""
+        model, names = self.model, self.model.names
+        fates, influx = [], np.zeros(len(names), np.int64)
+        faces = np.zeros((len(names), TAXIS + len(model.fields)), np.int64)
+        columns = {"p": MOBILITY} | {name: TAXIS + i for i, name in enumerate(model.field_names)}
+        floors = np.full(len(self._laws), np.nan)
+        floors[0] = 0
+        for row, (_, _, term, h) in enumerate(self._laws):
+            if term is None:
+                continue
+            floors[row] = -np.inf if term.signed else -slack * limits.typical(term.law)
+            if term.kind is Kind.PER_CELL:
+                fates.append((h, row, h, SIGNED))
+            elif term.kind is Kind.FATE:
+                fates.append((h, row, names.index(term.partner or names[h]), term.offspring))
+            elif term.kind is Kind.INFLUX:
+                influx[h] = row
+            elif term.kind is Kind.DRIFT:
+                faces[h, columns[term.partner]] = row
+            else:
+                faces[h, ROOM if term.kind is Kind.ROOM else DIFFUSION] = row
+        steady = [row for row, one in enumerate(model.fields, len(names)) if one.steady]
+        return Further(
+            fates=np.array(sorted(fates), np.int64).reshape(-1, 4),
+            influx=influx,
+            faces=faces,
+            on_faces=faces[faces > 0],
+            floors=floors,
+            strain=self.program([model.pressure.tree, *strain]),
+            window=np.zeros(2),
+            steady_rows=np.array(steady, np.int64),
+            trend=aligned_zeros(len(steady), self.layout.size),
+        )
+
+    def stop_if_invalid(self, time: float, laws: np.ndarray, floors: np.ndarray) -> None:
+        """Stop the run at the first of a kernel's `laws` that is out of range, if any is."""
+        for law, values, floor in zip(self._laws, self.layout.unpad(laws), floors, strict=True):
+            if law.key and (bad := out_of_range(values, floor)).any():
+                box = int(bad.argmax())
+                fault = complaint(values.flat[box], self.boxes.place(box))
+                if law.term is None:
+                    raise Stopped(time, Stop.PRESSURE_POLE, fault=fault.partition(", but")[0])
+                key = ".".join(map(str, law.key))
+                raise Stopped(time, Stop.INVALID_FORMULA, key=key, fault=fault)

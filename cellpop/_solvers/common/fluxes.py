@@ -1,0 +1,105 @@
+"""What crosses the face between two sites, for all kernels.
+
+The sites i are a block. Their neighbours j are a block too, or else any places.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cellpop._simd.ghost_copies import copy_within
+from cellpop._simd.jit import by_length, inline
+from cellpop._simd.load_store import constant, load, pick
+from cellpop._simd.vector import LANES, Lanes, fma, splat
+from cellpop._solvers.common.discretisation import INNER, MOBILITY, OUTER, TAXIS, Equations
+
+
+@inline
+def drift(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: Any) -> Lanes:
+    """(μ (p_i − p_j) + Σ s (c_j − c_i)) / χ²: the rate at which cells at i head for j."""
+    rate = constant(e.mobility, h) * (load(laws, i) - pick(laws, 0, j))
+    for field in range(e.taxis.shape[1]):
+        row = (len(e.mobility) + field) * state.shape[1]
+        rate = fma(
+            constant(e.taxis, h * e.taxis.shape[1] + field),
+            pick(state, row, j) - load(state, row + i),
+            rate,
+        )
+    return rate
+
+
+@inline
+def on_face(laws: np.ndarray, row: int, i: Any, j: Any) -> Lanes:
+    """The mean of a coefficient's two sites; 1 if it has no row, being a number."""
+    if row:
+        return 0.5 * (pick(laws, row * laws.shape[1], i) + pick(laws, row * laws.shape[1], j))
+    return splat(1.0)
+
+
+@inline
+def varying_drift(
+    e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: Any
+) -> Lanes:
+    """The drift, where μ and each s may be formulas."""
+    faces = e.further[0].faces
+    rate = (
+        e.mobility[h] * on_face(laws, faces[h, MOBILITY], i, j) * (load(laws, i) - pick(laws, 0, j))
+    )
+    for field in range(e.taxis.shape[1]):
+        if e.taxis[h, field]:
+            row = (len(e.mobility) + field) * state.shape[1]
+            pull = e.taxis[h, field] * on_face(laws, faces[h, TAXIS + field], i, j)
+            rate = fma(pull, pick(state, row, j) - load(state, row + i), rate)
+    return rate
+
+
+@inline
+def curved(e: Equations, row: int, at: int, value: Lanes) -> Lanes:
+    """Times that row of `Equations.shells`, if there are any."""
+    return load(e.shells, row * e.shells.shape[1] + at) * value if len(e.shells) else value
+
+
+@inline
+def _along_axes(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
+    i, total = row * state.shape[1] + at, splat(0.0)
+    for stride in e.strides:
+        up, down = (
+            (load(state, i + stride) - load(state, i)),
+            (load(state, i - stride) - load(state, i)),
+        )
+        total += curved(e, OUTER, at, up) + curved(e, INNER, at, down)
+    return total
+
+
+@inline
+def _along_links(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
+    links, size, total = e.links[0], state.shape[1], splat(0.0)
+    for place in range(at, links.slots[at // LANES] * size, size):
+        there = pick(state, row * size, load(links.targets, place))
+        total = fma(load(links.rates, place), there - load(state, row * size + at), total)
+    return total
+
+
+_laplacian = by_length(_along_axes, _along_links)
+
+
+@inline
+def spreading(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
+    """D ∇² of one row of the state, with no flux through walls."""
+    return e.diffusion[row] * _laplacian(e.links, e, row, state, at)
+
+
+@inline
+def add_wall_flux(e: Equations, state: np.ndarray, rates: np.ndarray) -> None:
+    """What diffuses in from fixed values, which sit on the wall, half a box away."""
+    for k in range(len(e.fixed_value)):
+        row, site = e.fixed_at[k, 0], e.fixed_at[k, 1]
+        rates[row, site] += (
+            e.fixed_rate[k] * e.diffusion[row] * (e.fixed_value[k] - state[row, site])
+        )
+
+
+@inline
+def fill_ghosts(e: Equations, rows: np.ndarray) -> None:
+    for index in range(len(rows)):
+        copy_within(rows[index], e.ghosts)

@@ -1,0 +1,90 @@
+"""Only blocks that hold cells or lie next to some are awake, so empty space costs nothing."""
+
+import numpy as np
+
+from cellpop._simd.jit import helper, inline
+from cellpop._simd.load_store import item, load, store
+from cellpop._simd.vector import LANES, any_of
+from cellpop._solvers.common.discretisation import (
+    Equations,
+)
+from cellpop._solvers.lattice.workspace import Walk
+
+AWAKE, _WOKE_NEIGHBOURS = 1, 2
+
+
+@inline
+def note_if_stirred(e: Equations, w: Walk, blocks: np.ndarray) -> None:
+    for h in range(len(w.leaving)):
+        status, counts = w.status[h], w.state[h]
+        for index in range(len(blocks) if w.awake_count[h] < len(e.blocks) else 0):
+            at = item(blocks, index)
+            if item(status, at >> 4) == AWAKE and any_of(load(counts, at) > 0.0):
+                w.stirred[0] = True
+
+
+@inline
+def wake(w: Walk) -> None:
+    """Wake the neighbours of newly occupied blocks."""
+    populations, _, size = w.leaving.shape
+    w.stirred[0] = False
+    for h in range(populations):
+        for at in w.awake[h, : w.awake_count[h]]:
+            if w.status[h, at // LANES] == AWAKE and any_of(load(w.state, h * size + at) > 0.0):
+                _wake(w, h, at)
+
+
+@inline
+def _wake(w: Walk, h: int, at: int) -> None:
+    _wake_around(w.neighbours[at // LANES], w.status, w.awake, w.awake_count, h, w.together)
+
+
+@helper
+def _wake_around(
+    around: np.ndarray,
+    status: np.ndarray,
+    awake: np.ndarray,
+    count: np.ndarray,
+    h: int,
+    together: bool,
+) -> None:
+    rows = range(0, len(count), 1) if together else range(h, len(count), len(count) - 1 - h)
+    for at in around:
+        for row in rows:
+            if not status[row, at // LANES]:
+                status[row, at // LANES] = AWAKE
+                awake[row, count[row]] = at
+                count[row] += 1
+    status[h, around[-1] // LANES] = _WOKE_NEIGHBOURS
+
+
+@inline
+def clear_parcels(w: Walk, parcels: np.ndarray) -> None:
+    """Those of `Walk.leaving` or `Walk.parcels`."""
+    populations, directions, size = parcels.shape
+    for h in range(populations):
+        for direction in range(h * directions, (h + 1) * directions):
+            for at in w.awake[h, : w.awake_count[h]]:
+                store(parcels, direction * size + at, 0)
+
+
+@helper
+def reset_awake(e: Equations, w: Walk) -> None:
+    """Put to sleep what has emptied since the last call. Most fields keep every block awake."""
+    populations, _, size = w.leaving.shape
+    clear_parcels(w, w.parcels)
+    if w.overflow[0]:
+        clear_parcels(w, w.leaving)
+    for h in range(populations):
+        for at in w.awake[h, : w.awake_count[h]]:
+            w.status[h, at // LANES] = 0
+        w.awake_count[h] = 0
+    candidates = w.awake_count[populations]
+    if not w.restless:
+        for at in w.awake[populations, :candidates]:
+            w.status[populations, at // LANES] = 0
+        w.awake_count[populations] = 0
+    for at in e.blocks:
+        for h in range(populations):
+            if w.everywhere or any_of(load(w.state, h * size + at) > 0.0):
+                _wake(w, h, at)

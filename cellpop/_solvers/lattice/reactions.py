@@ -1,0 +1,144 @@
+"""The first stage of a step, for a model with further terms: each cell's one fate, and arrivals."""
+
+import numpy as np
+
+from cellpop._simd.interpreter import evaluate, weighted
+from cellpop._simd.jit import inline, pasted
+from cellpop._simd.load_store import item, load, store
+from cellpop._simd.vector import (
+    LANES,
+    absolute,
+    any_of,
+    fma,
+    maximum,
+    minimum,
+    splat,
+    where,
+)
+from cellpop._solvers.common.discretisation import SIGNED, Equations
+from cellpop._solvers.common.general_terms import any_invalid
+from cellpop._solvers.lattice.workspace import GROWTH, INVALID, UNSTABLE, Walk
+from cellpop._solvers.sampling.multinomial import (
+    put_cells,
+    put_chance,
+    share_out,
+    taken,
+    taken_in_all,
+)
+from cellpop._solvers.sampling.workspace import QUEUED, Queue, first_of, queue_of
+
+STIFFNESS, COMPRESSION = 1, 2  # rows of `Walk.strain`
+_STRAIN_EVERY = 8  # steps: too few for an instability to grow much
+_SLACK = 1 + 1e-5
+# A binomial with this many trials is a Poisson draw, to a relative error of its mean over this.
+_TRIALS = 2.0**52
+_TOGETHER = QUEUED // 2
+
+
+@pasted
+def meet_fates(
+    e: Equations, w: Walk, thread: int, tau: float, step: int, chunk: np.ndarray
+) -> None:
+    """Evaluate the laws, then draw. New cells wait in `born` until all populations have."""
+    fates, influx, populations = e.further[0].fates, e.further[0].influx, len(e.mobility)
+    if not read_laws(e, w, thread, tau, step, chunk):
+        return
+    q, size = queue_of(w.queues, thread), w.state.shape[1]
+    for first in range(0, len(chunk) if len(fates) or w.everywhere else 0, _TOGETHER):
+        blocks, born, low = chunk[first : first + _TOGETHER], w.born[thread], 0
+        for h in range(populations):
+            for slot in range(len(blocks)):
+                store(born[h], slot * LANES, 0.0)
+        for h in range(populations):
+            # The jumps count up from 0, and these draws count down.
+            counter, high = -2 * (step * populations + h + 1) * size, low
+            while high < len(fates) and fates[high, 0] == h:
+                high += 1
+            if high > low and not _meet(w, q, born, fates[low:high], tau, counter, blocks):
+                w.alarms[GROWTH] = True
+            if influx[h]:
+                _arrive(e, w, q, born[h], w.laws[influx[h]], tau, counter + size, blocks)
+            low = high
+        for h in range(populations):
+            for slot, at in enumerate(blocks):
+                store(w.state[h], at, load(w.state[h], at) + load(born[h], slot * LANES))
+
+
+@inline
+def read_laws(
+    e: Equations, w: Walk, thread: int, tau: float, step: int, blocks: np.ndarray
+) -> bool:
+    """False if any is out of range."""
+    evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
+    if any_invalid(e, w.laws, blocks):
+        w.alarms[INVALID] = True
+        return False
+    if step % _STRAIN_EVERY == 0:
+        evaluate(e.further[0].strain, thread, w.state, w.density_per_cell, w.strain, blocks)
+        _watch_strain(e, w, tau, blocks)
+    return True
+
+
+@inline
+def _watch_strain(e: Equations, w: Walk, tau: float, blocks: np.ndarray) -> None:
+    for at in blocks:
+        rate, inside = load(w.strain[STIFFNESS], at), load(e.inside, at) > 0.0
+        falls = load(w.strain[COMPRESSION], at) < 0.0
+        if any_of(inside & (falls | ((tau * rate > _SLACK) & (rate < np.inf)))):
+            w.alarms[UNSTABLE] = True
+
+
+@inline
+def _meet(
+    w: Walk,
+    q: Queue,
+    born: np.ndarray,
+    fates: np.ndarray,
+    tau: float,
+    counter: int,
+    blocks: np.ndarray,
+) -> bool:
+    """The fates of one population. False if their chances are out of range."""
+    counts = w.state[fates[0, 0]]
+    for slot, at in enumerate(blocks):
+        put_cells(q, slot, load(counts, at))
+    for k in range(len(fates)):
+        rates, signed = w.laws[fates[k, 1]], fates[k, 3] == SIGNED
+        for slot, at in enumerate(blocks):
+            rate = tau * load(rates, at)
+            put_chance(q, slot, k, absolute(rate) if signed else maximum(rate, 0.0))
+    shared = share_out(q, blocks, len(fates), w.key, counter)
+    for k in range(len(fates)):
+        rates, offspring, target = w.laws[fates[k, 1]], fates[k, 3], born[fates[k, 2]]
+        todo = shared.few | shared.many
+        while todo:
+            slot, todo = first_of(todo)
+            at, events = item(blocks, slot), taken(q, shared, slot, k, len(fates))
+            each = (
+                where(load(rates, at) > 0.0, 2.0, 0.0) if offspring == SIGNED else splat(offspring)
+            )
+            store(target, slot * LANES, fma(each, events, load(target, slot * LANES)))
+            store(counts, at, load(counts, at) - events)
+    return shared.valid
+
+
+@inline
+def _arrive(
+    e: Equations,
+    w: Walk,
+    q: Queue,
+    born: np.ndarray,
+    rates: np.ndarray,
+    tau: float,
+    counter: int,
+    blocks: np.ndarray,
+) -> None:
+    for slot, at in enumerate(blocks):
+        each = weighted(e.program, splat(w.density_per_cell * _TRIALS), at)
+        put_cells(q, slot, _TRIALS * load(e.inside, at))
+        put_chance(
+            q, slot, 0, minimum(maximum(tau * load(rates, at), 0.0) / maximum(each, 1e-300), 1.0)
+        )
+    shared = share_out(q, blocks, np.int64(1), w.key, counter)
+    for slot in range(len(blocks)):
+        store(born, slot * LANES, load(born, slot * LANES) + taken_in_all(q, shared, slot, 1))

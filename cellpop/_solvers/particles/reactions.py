@@ -1,0 +1,149 @@
+"""Each particle's one fate in a step, at the rates that the spline gives it; and arrivals."""
+
+import numpy as np
+
+from cellpop._simd.elementary import exp
+from cellpop._simd.jit import helper, inline
+from cellpop._simd.load_store import load, store
+from cellpop._simd.vector import LANES, Lanes, absolute, any_of, max_of, maximum, splat, sqrt, where
+from cellpop._solvers.common.discretisation import MOBILITY, ROOM, SIGNED, Equations
+from cellpop._solvers.lattice.workspace import GROWTH, Walk
+from cellpop._solvers.particles.spline import coefficient, locate, sample
+from cellpop._solvers.particles.workspace import CHANCE, SLOPE, VELOCITY, Swarm, inside
+from cellpop._solvers.sampling.multinomial import ONE
+from cellpop._solvers.sampling.splitmix import further_uniforms, uniforms
+
+_PARTS = 30.0  # a Poisson draw is a sum of draws with at most this mean
+
+
+@inline
+def counter(h: int, purpose: int, at: int) -> int:
+    """The purposes are a fate, an arrival, and a move along each axis."""
+    return (8 * h + purpose) << 32 | at
+
+
+@helper
+def meet_fates(e: Equations, w: Walk, s: Swarm, tau: float) -> None:
+    fates, first = e.further[0].fates, 0
+    for h in range(len(s.counts)):
+        s.before[h] = s.counts[h]
+    for h in range(len(s.counts)):
+        last = first
+        while last < len(fates) and fates[last, 0] == h:
+            last += 1
+        if last > first:
+            _of_population(e, w, s, h, fates[first:last], tau)
+        if e.further[0].influx[h]:
+            _arrive(e, w, s, h, tau)
+        first = last
+
+
+@inline
+def _of_population(e: Equations, w: Walk, s: Swarm, h: int, fates: np.ndarray, tau: float) -> None:
+    """No particle's chance exceeds the highest of any site, so most blocks need no rates.
+
+    Blocks go from the last to the first, so a particle that fills a gap has had its turn.
+    """
+    highest = splat(0.0)
+    for at in e.blocks:
+        total = splat(0.0)
+        for k in range(len(fates)):
+            total += absolute(load(w.laws[fates[k, 1]], at))
+        highest = maximum(where(load(e.inside, at) > 0.0, total, 0.0), highest)
+    most = tau * max_of(highest)
+    for at in range((s.before[h] - 1) // LANES * LANES, -1, -LANES):
+        numbers = uniforms(s.key, counter(h, 0, at))
+        if not any_of(numbers < most):
+            continue
+        store(s.scratch, CHANCE * LANES, numbers)
+        locate(e, s, h, at)
+        total = splat(0.0)
+        for k in range(len(fates)):
+            chance = tau * sample(e.strides, s.nearest, s.scratch, w.laws, fates[k, 1])
+            total += absolute(chance) if fates[k, 3] == SIGNED else maximum(chance, 0.0)
+            # A net rate that is negative keeps its sign here.
+            store(s.limits, k * LANES, where(chance < 0.0, 0.0 - total, total))
+        store(s.scratch, VELOCITY * LANES, _separation(e, w, s, h, total / tau))
+        for lane in range(min(LANES, s.before[h] - at) - 1, -1, -1):
+            w.alarms[GROWTH] |= not abs(s.limits[len(fates) - 1, lane]) <= ONE
+            for k in range(len(fates)):
+                if s.scratch[CHANCE, lane] < abs(s.limits[k, lane]):
+                    signed = 2 * (s.limits[k, lane] > 0)
+                    offspring = signed if fates[k, 3] == SIGNED else fates[k, 3]
+                    _replace(s, h, at + lane, fates[k, 2], offspring, lane)
+                    break
+
+
+@inline
+def _separation(e: Equations, w: Walk, s: Swarm, h: int, rate: Lanes) -> Lanes:
+    """The spacings between two daughters.
+
+    The pressure moves particles on one spot alike, so lineages would clump. Setting them apart acts
+    as diffusion, so it is by at most half as far as the pressure spreads cells in a lifetime.
+    """
+    faces = e.further[0].faces
+    spread = e.mobility[h] * sample(e.strides, s.nearest, s.scratch, w.laws, np.int64(0))
+    spread *= coefficient(e, w, s, faces[h, MOBILITY]) * coefficient(e, w, s, faces[h, ROOM])
+    return where(spread < 4.0 * rate, sqrt(maximum(spread, 0.0) / (4.0 * rate)), 1.0)
+
+
+@inline
+def _add(s: Swarm, h: int) -> int:
+    """The number of a new particle."""
+    s.full[0] |= s.counts[h] == s.positions.shape[2]
+    s.counts[h] += not s.full[0]
+    return max(0, int(s.counts[h]) - 1)
+
+
+@helper
+def _replace(s: Swarm, h: int, particle: int, target: int, offspring: int, lane: int) -> None:
+    """Two daughters lie apart in a random direction."""
+    seed, apart = s.scratch[CHANCE, lane], s.scratch[VELOCITY, lane]
+    axes, square, tries = s.positions.shape[1], 0.0, 1
+    while not 1e-6 < square <= 1:
+        square = 0.0
+        for axis in range(axes):
+            along = 2 * max_of(further_uniforms(splat(seed), tries + axis)) - 1
+            s.scratch[SLOPE + axis, 0], square = along, square + along * along
+        tries += axes
+    for daughter in range(offspring):
+        new, reach = _add(s, target), apart * (offspring - 1) * (daughter - 0.5) / np.sqrt(square)
+        for axis in range(axes):
+            x = s.positions[h, axis, particle] + reach * s.scratch[SLOPE + axis, 0]
+            s.positions[target, axis, new] = max_of(inside(s, axis, splat(x)))
+    s.counts[h] -= 1
+    for axis in range(axes):
+        s.positions[h, axis, particle] = s.positions[h, axis, s.counts[h]]
+
+
+@inline
+def _arrive(e: Equations, w: Walk, s: Swarm, h: int, tau: float) -> None:
+    """A Poisson number on each site, anywhere in its box."""
+    rates, scale = w.laws[e.further[0].influx[h]], tau / (w.density_per_cell * s.weight)
+    for at in e.blocks:
+        means = where(load(e.inside, at) > 0.0, scale * load(rates, at), 0.0)
+        numbers = uniforms(s.key, counter(h, 1, at))
+        # The chance of none is at least 1 less the mean.
+        if any_of(numbers > 1.0 - means):
+            store(s.scratch, CHANCE * LANES, numbers)
+            store(s.scratch, VELOCITY * LANES, means)
+            for lane in range(LANES):
+                _on_site(e, s, h, at + lane, s.scratch[VELOCITY, lane], s.scratch[CHANCE, lane])
+
+
+@helper
+def _on_site(e: Equations, s: Swarm, h: int, site: int, mean: float, seed: float) -> None:
+    number, draws = seed, 0
+    while mean > 0 and not s.full[0]:
+        part, arrived = min(mean, _PARTS), 0
+        term = max_of(exp(splat(-part)))
+        while number > term > 0 and not s.full[0]:
+            arrived += 1
+            number, term = number - term, term * part / arrived
+            new, rest = _add(s, h), site - s.first
+            for axis, stride in enumerate(e.strides):
+                draws += 1
+                within = max_of(further_uniforms(splat(seed), draws)) - 0.5
+                s.positions[h, axis, new], rest = rest // stride + within, rest % stride
+        draws += 1
+        mean, number = mean - part, max_of(further_uniforms(splat(seed), draws))

@@ -1,0 +1,195 @@
+"""The PDE in space: dρ_h/dt = −div(ρ_h v_h) + D_h ∇²ρ_h + G_h ρ_h on boxes, v_h being the drift.
+
+The flux through a face is the drift times the density on its upwind side, extrapolated to third
+order and limited (Koren, 1993). Both boxes get the same flux, so mass is conserved, and a
+face's density lies between 0 and twice its box's, so an empty box loses nothing. Room is
+extrapolated in the same way from the downwind side, so a full box gains nothing.
+"""
+
+import numpy as np
+
+from cellpop._simd.ghost_copies import copy_within
+from cellpop._simd.interpreter import evaluate
+from cellpop._simd.jit import by_length, helper, if_any, inline
+from cellpop._simd.load_store import constant, item, load, store
+from cellpop._simd.threads import CHUNK, meet, share
+from cellpop._simd.vector import Lanes, fma, invert, maximum, minimum, where
+from cellpop._solvers.common.discretisation import DIFFUSION, INNER, OUTER, ROOM, SIGNED, Equations
+from cellpop._solvers.common.fluxes import (
+    add_wall_flux,
+    curved,
+    drift,
+    fill_ghosts,
+    on_face,
+    spreading,
+    varying_drift,
+)
+from cellpop._solvers.common.general_terms import fill_face_ghosts
+from cellpop._solvers.pde.active_blocks import wake
+from cellpop._solvers.pde.workspace import Work
+
+
+@inline
+def face_density(
+    e: Equations, state: np.ndarray, i: int, stride: int, forwards: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The density on the face between i and i + stride, and that of the box upwind of it."""
+    left, right = load(state, i), load(state, i + stride)
+    upwind = maximum(0.0, where(forwards, left, right))
+    behind = upwind - maximum(
+        0.0, where(forwards, load(state, i - stride), load(state, i + 2 * stride))
+    )
+    ahead = maximum(0.0, where(forwards, right, left)) - upwind
+    third_order = fma(ahead, 1 / 3, behind * (1 / 6))
+    rising = minimum(minimum(behind, ahead), third_order)
+    falling = maximum(maximum(behind, ahead), third_order)
+    return fma(e.extrapolation, maximum(rising, minimum(falling, 0.0)), upwind), upwind
+
+
+@inline
+def _flux(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, at: int, stride: int) -> Lanes:
+    speed = drift(e, h, state, laws, at, at + stride)
+    return speed * face_density(e, state, h * state.shape[1] + at, stride, speed > 0.0)[0]
+
+
+@inline
+def _varying_flux(
+    e: Equations, h: int, state: np.ndarray, laws: np.ndarray, at: int, stride: int
+) -> Lanes:
+    """With random movement, which is D (ρ_i ψ_j − ρ_j ψ_i) / χ² as on the lattice."""
+    faces, size = e.further[0].faces, state.shape[1]
+    speed = varying_drift(e, h, state, laws, at, at + stride)
+    carried = speed * face_density(e, state, h * size + at, stride, speed > 0.0)[0]
+    here, there = load(state, h * size + at), load(state, h * size + at + stride)
+    if faces[h, ROOM]:
+        room = faces[h, ROOM] * size + at
+        carried *= face_density(e, laws, room, stride, invert(speed > 0.0))[0]
+        here *= maximum(0.0, load(laws, room + stride))
+        there *= maximum(0.0, load(laws, room))
+    spread = e.diffusion[h] * on_face(laws, faces[h, DIFFUSION], at, at + stride)
+    return fma(spread, here - there, carried)
+
+
+_any_flux = by_length(_flux, _varying_flux)
+
+
+@if_any
+def _add_further(
+    e: Equations, state: np.ndarray, laws: np.ndarray, rates: np.ndarray, blocks: np.ndarray
+) -> None:
+    """Fates, influx, and the trend of each steady field."""
+    further = e.further[0]
+    for k in range(len(further.fates)):
+        source, row = further.fates[k, 0], further.fates[k, 1]
+        target, offspring = further.fates[k, 2], further.fates[k, 3]
+        for at in blocks[: len(blocks) * (offspring != SIGNED)]:
+            flow = load(laws[row], at) * load(state[source], at)
+            flow = where(load(e.inside, at) > 0.0, flow, 0.0)
+            store(rates[source], at, load(rates[source], at) - flow)
+            store(rates[target], at, fma(offspring, flow, load(rates[target], at)))
+    for h, row in enumerate(further.influx):
+        for at in blocks[: len(blocks) * (row > 0)]:
+            arriving = where(load(e.inside, at) > 0.0, load(laws[row], at), 0.0)
+            store(rates[h], at, load(rates[h], at) + arriving)
+    for f, row in enumerate(further.steady_rows):
+        for at in blocks:
+            store(rates[row], at, load(further.trend[f], at))
+
+
+@helper
+def derivative(
+    team: np.ndarray,
+    thread: int,
+    e: Equations,
+    w: Work,
+    state: np.ndarray,
+    laws: np.ndarray,
+    rates: np.ndarray,
+) -> None:
+    """Fill `laws` and `rates` for `state`, which each thread has written on its own share."""
+    blocks = w.blocks[w.span[0] : w.span[1]]
+    for start in share(team, thread, len(blocks)):
+        evaluate(e.program, thread, state, 1.0, laws, blocks[start : start + CHUNK])
+    meet(team)
+    if thread == 0:
+        wake(w.kernel, e, w, state, laws)
+        surround(e, state, laws)
+    meet(team)
+    blocks = w.blocks[w.span[0] : w.span[1]]
+    for start in share(team, thread, len(blocks)):
+        for h in range(len(e.mobility)):
+            for axis in range(len(e.strides)):
+                _fill_fluxes(
+                    e,
+                    h,
+                    state,
+                    laws,
+                    w.fluxes[h, axis],
+                    e.strides[axis],
+                    blocks[start : start + CHUNK],
+                )
+    meet(team)
+    if thread == 0:
+        for h in range(len(e.mobility)):
+            copy_within(w.fluxes[h], e.crossings)
+    meet(team)
+    for start in share(team, thread, len(blocks)):
+        _fill_rates(e, w, state, laws, rates, blocks[start : start + CHUNK])
+        _add_further(e.further, e, state, laws, rates, blocks[start : start + CHUNK])
+    meet(team)
+    if len(e.fixed_value):
+        if thread == 0:
+            add_wall_flux(e, state, rates)
+        meet(team)
+
+
+@inline
+def surround(e: Equations, state: np.ndarray, laws: np.ndarray) -> None:
+    fill_ghosts(e, state)
+    fill_ghosts(e, laws[:1])
+    fill_face_ghosts(e.further, e, laws)
+
+
+@inline
+def _fill_fluxes(
+    e: Equations,
+    h: int,
+    state: np.ndarray,
+    laws: np.ndarray,
+    fluxes: np.ndarray,
+    stride: int,
+    blocks: np.ndarray,
+) -> None:
+    for index in range(len(blocks)):
+        at = item(blocks, index)
+        store(fluxes, at, _any_flux(e.further, e, h, state, laws, at, stride))
+
+
+@inline
+def _fill_rates(
+    e: Equations,
+    w: Work,
+    state: np.ndarray,
+    laws: np.ndarray,
+    rates: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    (rows, size), axes = state.shape, len(e.strides)
+    for row in range(rows):
+        moves = row < len(e.mobility)
+        spreads = e.diffusion[row] != 0 and not (len(e.further) and moves)
+        for index in range(len(blocks)):
+            at = item(blocks, index)
+            rate = load(laws, (row + 1) * size + at)
+            if moves:
+                density = load(state, row * size + at)
+                rate = where(density > 0.0, rate * density, 0.0)
+                for axis in range(axes):
+                    face = (row * axes + axis) * size + at
+                    entering = load(w.fluxes, face - constant(e.strides, axis))
+                    rate += curved(e, INNER, at, entering) - curved(
+                        e, OUTER, at, load(w.fluxes, face)
+                    )
+            if spreads:
+                rate += spreading(e, row, state, at)
+            store(rates, row * size + at, where(load(e.inside, at) > 0.0, rate, 0.0))

@@ -1,0 +1,184 @@
+"""Step-size control, and the repair that keeps densities non-negative without changing mass.
+
+Every thread takes the same decisions from the same totals.
+"""
+
+import numpy as np
+
+from cellpop._simd.jit import by_length, entry, helper, inline
+from cellpop._simd.load_store import load, store
+from cellpop._simd.threads import CHUNK, meet, share
+from cellpop._simd.vector import absolute, maximum, minimum, splat, sum_of, where
+from cellpop._solvers.common.discretisation import NEGLIGIBLE, SIZES, Equations
+from cellpop._solvers.common.fluxes import curved
+from cellpop._solvers.common.general_terms import set_clock
+from cellpop._solvers.pde.active_blocks import in_use, widen
+from cellpop._solvers.pde.finite_volume import derivative, surround
+from cellpop._solvers.pde.rkl2 import LAST_RATES, MOST_STAGES, legendre_step
+from cellpop._solvers.pde.rosenbrock import rosenbrock_step
+from cellpop._solvers.pde.steady_update import answer_request, note_trend
+from cellpop._solvers.pde.stiffness import survey
+from cellpop._solvers.pde.workspace import Work, if_explicit
+from cellpop._solvers.steady.newton import Steady
+
+TIME, STEP, TRIED, LONGEST = range(4)
+_LEAST_PRESSURE = 1e-3
+_MARGIN = 1.2  # the stiffness may grow during a step
+
+
+_step = by_length(legendre_step, *[rosenbrock_step] * 3)
+
+
+def _integrate(
+    team: np.ndarray,
+    thread: int,
+    whole: Equations,
+    w: Work,
+    steady: tuple[Steady, ...],
+    end: float,
+    most_tries: int,
+) -> bool:
+    """Advance towards the time `end`. False if the step has shrunk to nothing."""
+    time, step, tries, longest = w.clock[TIME], w.clock[STEP], 0, 0.0
+    order = 3 if len(w.kernel) else 2
+    # The largest G × step at which a growing tail, too small to count in a norm, is still accurate.
+    growth_limit = (w.tolerance * (24 if len(w.kernel) else 6)) ** (1 / (order + 1))
+    fresh, stuck, stiffness, growth, transport = True, False, 0.0, 0.0, 0.0
+    known = False  # whether the state's derivative is
+    answer_request(steady, steady, team, thread, w)
+    while time < end and tries < most_tries and not stuck:
+        if len(w.kernel):
+            widen(w)
+        if fresh:
+            set_clock(whole.further, whole, thread, time)
+            if not known:
+                derivative(team, thread, whole, w, w.state, w.laws, w.rates)
+            stiffness, growth, transport = survey(team, thread, in_use(whole, w), w)
+        rate = max(growth, w.unseen[0] * w.coupled, w.foreseen[0]) / growth_limit
+        if not len(w.kernel):
+            rate = max(rate, transport, _MARGIN * stiffness * 4 / MOST_STAGES**2)
+        step = min(step, 1 / rate)
+        lands = 1.05 * step >= end - time
+        dt = end - time if lands else step
+        _step(
+            w.kernel, team, thread, in_use(whole, w), w, steady, time, dt, _MARGIN * stiffness * dt
+        )
+        e = in_use(whole, w)
+        error = _error(team, thread, e, w) / w.tolerance
+        retried, fresh, tries = not fresh, error <= 1, tries + 1
+        if fresh:
+            if dt > 0.01 * step:  # a mere landing shows only the solver's rounding
+                note_trend(steady, team, thread, e, w, dt)
+            unchanged = _accept(team, thread, e, w)
+            known = unchanged and not (len(w.kernel) or len(e.further))
+            if known:
+                _keep_derivative(w.kernel, team, thread, e, w)
+            time, longest = end if lands else time + dt, max(longest, dt)
+        if not (fresh and lands):
+            step = dt * _step_factor(error, retried)
+        stuck = time + 1e-3 * step == time or step < 1e-100
+        meet(team)
+    if thread == 0:
+        w.clock[TIME], w.clock[STEP], w.clock[LONGEST] = time, step, longest
+        w.clock[TRIED] += tries
+    return not stuck
+
+
+# By `Model.kernel`. A study compiles only the one that it needs.
+_KERNELS = ("pde0", "pde0_further", "pde0_steady", "pde1", "pde2", "pde3")
+INTEGRATE = {name: entry(name)(_integrate) for name in _KERNELS}
+
+
+@inline
+def _step_factor(error: float, retried: bool) -> float:
+    """Growth is timid unless the error is tiny, since it swings as a front crosses each box."""
+    if not error <= 1:
+        return max(0.2, 0.8 / error ** (1 / 3)) if error < np.inf else 0.2
+    if error < 1e-3 and not retried:
+        return 3.0
+    return min(1.0 if retried else 1.3, 0.92 / error ** (1 / 6))
+
+
+@helper
+def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
+    """The largest relative L1 error of any row or the pressure. Negative values count too."""
+    populations, (rows, size) = len(e.mobility), w.state.shape
+    for start in share(team, thread, len(e.blocks)):
+        blocks, totals = e.blocks[start : start + CHUNK], w.totals[start // CHUNK]
+        for row in range(rows):
+            wrong, positive, negative = splat(0.0), splat(0.0), splat(0.0)
+            for at in blocks:
+                inside = load(e.inside, at) > 0.0
+                value = where(inside, curved(e, SIZES, at, load(w.trial, row * size + at)), 0.0)
+                error = curved(e, SIZES, at, load(w.error, row * size + at))
+                wrong += where(inside, absolute(error), 0.0)
+                positive += maximum(0.0, value)
+                negative -= minimum(0.0, value)
+            totals[row, 0], totals[row, 1], totals[row, 2] = (
+                sum_of(wrong),
+                sum_of(positive),
+                sum_of(negative),
+            )
+            # A field that is switched on from nothing has no size yet but that of its source.
+            made = splat(0.0)
+            for at in blocks[: len(blocks) * (row >= populations)]:
+                source = absolute(curved(e, SIZES, at, load(w.stage_laws, (row + 1) * size + at)))
+                made += where(load(e.inside, at) > 0.0, source, 0.0)
+            totals[row, 3] = sum_of(made) * max(1e-5, 1e-10 / w.tolerance) / w.unseen[0]
+        wrong, positive = splat(0.0), splat(0.0)
+        for at in blocks:
+            inside, error, density = load(e.inside, at) > 0.0, splat(0.0), splat(0.0)
+            for h in range(populations):
+                error += load(w.error, h * size + at)
+                density += load(w.state, h * size + at)
+            # A negative pressure means that the last stage has jumped a pole of the law.
+            broken = where(load(w.stage_laws, at) >= 0.0, 0.0, np.inf)
+            wrong += where(inside, absolute(error * load(w.slopes, at)) + broken, 0.0)
+            # At a threshold the pressure is 0 and its slope is not, so that gives the least scale.
+            least = _LEAST_PRESSURE * density * absolute(load(w.slopes, at))
+            pressure = maximum(load(w.laws, at), load(w.stage_laws, at))
+            positive += where(inside, maximum(least, pressure), 0.0)
+        totals[rows, 0], totals[rows, 1], totals[rows, 2] = sum_of(wrong), sum_of(positive), 0.0
+    meet(team)
+    worst = 0.0
+    for row in range(rows + 1):
+        scale = _sum(w, row, 1) + w.scales[row] + _sum(w, row, 3)
+        relative = (_sum(w, row, 0) + _sum(w, row, 2)) / scale
+        worst = max(worst, relative) if relative < np.inf else np.inf
+    return worst
+
+
+@inline
+def _sum(w: Work, row: int, column: int) -> float:
+    total = 0.0
+    for chunk in range(len(w.totals)):
+        total += w.totals[chunk, row, column]
+    return total
+
+
+@inline
+def _accept(team: np.ndarray, thread: int, e: Equations, w: Work) -> bool:
+    """Set negative values to zero, and take their mass back from the rest. True if none is."""
+    (rows, size), unchanged = w.state.shape, True
+    for row in range(rows):
+        positive, unchanged = _sum(w, row, 1), unchanged and _sum(w, row, 2) < NEGLIGIBLE
+        kept = max(0.0, 1 - _sum(w, row, 2) / positive) if positive else 0.0
+        for start in share(team, thread, len(e.blocks)):
+            for at in e.blocks[start : start + CHUNK]:
+                value = kept * load(w.trial, row * size + at) * load(e.inside, at)
+                store(w.state, row * size + at, where(value > NEGLIGIBLE, value, 0.0))
+    return unchanged
+
+
+@if_explicit
+def _keep_derivative(team: np.ndarray, thread: int, e: Equations, w: Work) -> None:
+    """The explicit step ended with that of what is now the state."""
+    for start in share(team, thread, len(e.blocks)):
+        for at in e.blocks[start : start + CHUNK]:
+            for row in range(len(w.rates)):
+                store(w.rates[row], at, load(w.stages[LAST_RATES, row], at))
+            for row in range(len(w.laws)):
+                store(w.laws[row], at, load(w.stage_laws[row], at))
+    meet(team)
+    if thread == 0:
+        surround(e, w.state, w.laws)

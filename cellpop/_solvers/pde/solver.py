@@ -1,0 +1,249 @@
+"""Drive the PDE kernel through a model's saved times."""
+
+import itertools
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._analysis.pulse_detection import Lookout
+from cellpop._analysis.ranges import Laws
+from cellpop._analysis.rate_bounds import Strain
+from cellpop._analysis.regularisation import (
+    with_bounded_traces,
+    with_fading_uptake,
+    with_solvable_uptake,
+)
+from cellpop._analysis.sampled_step_limits import SampledLimits
+from cellpop._errors import CellpopError
+from cellpop._expressions.calculus import largest, plus, times
+from cellpop._expressions.formula import Node
+from cellpop._methods import PDE
+from cellpop._model.breakpoints import Leg
+from cellpop._model.features import COMPACT_SUPPORT
+from cellpop._model.model import Model, PdeSettings, initial_values, subdivide
+from cellpop._simd.padded_grid import aligned_zeros
+from cellpop._simd.threads import CHUNK, SIZE, form_team, run_together
+from cellpop._simd.vector import LANES
+from cellpop._solvers.common.discretisation import Discretisation
+from cellpop._solvers.common.outcomes import Stop, Stopped
+from cellpop._solvers.common.solver_grid import Boxes
+from cellpop._solvers.common.time_loop import Course, Realisation
+from cellpop._solvers.pde import kernel
+from cellpop._solvers.pde.active_blocks import ASLEEP, AT_THE_EDGE
+from cellpop._solvers.pde.stiffness import STEEPEST, STRAIN_ROWS
+from cellpop._solvers.pde.tail_step_limit import Tails
+from cellpop._solvers.pde.workspace import Work
+from cellpop._solvers.steady.fields import SteadyFields, starting_fields
+
+_BOX_STEPS_PER_CALL = 2_000_000
+_MOST_STEPS_UNWATCHED = 32
+_LIMIT_TOLERANCE, _MOST_CALLS = 1e-7, 3000
+_MISSABLE = 30.0  # times the tolerance: the effect of the largest dose that may be stepped over
+_OVERSHOOT = 30.0  # times the tolerance: how negative a rate may be, for its usual size
+# A mode that grows from rounding error all through a run, or from a small seed up to one saved
+# time, does so by about this many factors of e.
+_FOLDS_IN_A_RUN, _FOLDS_TO_A_TIME = 30.0, 6.0
+
+
+def lattice_limit(model: Model, pde: PdeSettings | None = None) -> np.ndarray:
+    """The mean field as its step tends to 0, which is a first-order scheme in continuous time."""
+    if model.grid != model.grid.squared:
+        raise CellpopError("the PDE's boxes are not this lattice's cells")
+    solver = Continuum(replace(model, pde=pde or PdeSettings(1, "cells", _LIMIT_TOLERANCE)))
+    solver.equations = solver.equations._replace(extrapolation=0.0)
+    calls = itertools.count()
+
+    def give_up_late(_: float) -> None:
+        if next(calls) > _MOST_CALLS + len(model.legs):
+            raise CellpopError("it takes too many steps")
+
+    return solver.run(None if pde else give_up_late)
+
+
+class Continuum:
+    """Set up once for a model in canonical order."""
+
+    def __init__(self, model: Model, threads: int = 1) -> None:
+        self.model = model = model.without_lattice()
+        grid, refine = model.grid, model.pde.refine
+        boxes = Boxes(grid, refine)
+        self.layout = boxes.layout
+        self.implicit = bool(model.implicit_rows)
+        self.team = form_team(1 if self.implicit else threads, len(self.layout.blocks))
+        # The error of space falls with refine, and that of time must follow.
+        self.tolerance = max(1e-11, model.pde.tolerance / refine)
+        laws = Laws(model)
+        regular, self._fading = with_fading_uptake(laws, self.tolerance)
+        if model.has_steady_fields:
+            regular = with_solvable_uptake(Laws(regular), refine)
+        regular = with_bounded_traces(laws if regular is model else Laws(regular))
+        self.scheme = Discretisation(regular, boxes, self.team[SIZE], counts=False)
+        self.equations = self.scheme.equations()
+        self._coupled = model.coupled
+        if model.extended and not self.implicit:
+            limits, slack = SampledLimits(laws), _OVERSHOOT * max(self.tolerance, 1e-6)
+            self._coupled &= not limits.only_restrained
+            further = self.scheme.further(self._strain(regular), limits, slack)
+            self.equations = self.equations._replace(further=(further,))
+        self.steady = SteadyFields(self.scheme, self.equations)
+        self.lookout, self.tails = Lookout(model), Tails(regular, laws.highest_density)
+        if model.pde.start == "exact":
+            densities = [initial_values(one.initial, grid, refine) for one in model.populations]
+        else:
+            densities = [subdivide(cells / grid.volumes, refine) for cells in model.initial_cells()]
+        self.start = np.concatenate([densities, starting_fields(laws, boxes)])
+
+    @staticmethod
+    def _strain(model: Model) -> list[Node]:
+        """In the order in which `stiffness.py` reads them."""
+        strain, spacing = Strain(model), model.grid.spacing / model.pde.refine
+        local = plus(strain.fates(switches=True), times(0.5, strain.turnover))
+        return [
+            strain.pressure_slope,
+            plus(strain.stiffness(2 * len(model.grid.shape) / spacing**2), local),
+            strain.growth(STEEPEST * _FOLDS_IN_A_RUN / model.times[-1]),
+            largest(map(strain.give, range(len(model.names)))),
+        ]
+
+    def _scales(self) -> list[float]:
+        """A row may start at zero, where no error is small relative to the row itself."""
+        model, populations = self.model, len(self.model.populations)
+        sizes = np.array([row.sum() for row in self.start])
+        if model.extended:
+            one_cell = model.pde.refine ** len(model.grid.shape) / model.grid.volume
+            sizes[:populations][sizes[:populations] == 0] = sizes[:populations].sum() or one_cell
+        return [1e-9 * size or 1e-100 for size in sizes]
+
+    def work(self) -> Work:
+        rows, size, populations = len(self.start), self.layout.size, len(self.model.populations)
+        linear = size if self.implicit else 0
+        # The bands are dead once factorised, so the stages reuse their memory, and their cache.
+        shared = aligned_zeros(6 if self.implicit else 2, rows, size)
+        laws = len(self.equations.program.outputs)
+        state, blocks, span = (
+            self.layout.pad(self.start),
+            self.layout.blocks.copy(),
+            self.span(self.start),
+        )
+        status = np.empty(0, np.uint8)
+        if not self.implicit and self.model.features <= COMPACT_SUPPORT:
+            occupied = state.reshape(rows, -1, LANES).any(axis=(0, 2))
+            status = np.where(occupied, AT_THE_EDGE, ASLEEP).astype(np.uint8)
+            span[1] = np.count_nonzero(status)
+            blocks[: span[1]] = np.flatnonzero(status) * LANES
+        return Work(
+            state=state,
+            rates=aligned_zeros(rows, size),
+            laws=aligned_zeros(laws, size),
+            slopes=aligned_zeros(STRAIN_ROWS if self.equations.further else laws, size),
+            trial=aligned_zeros(rows, size),
+            error=aligned_zeros(rows, size),
+            stages=shared[:4],
+            stage_laws=aligned_zeros(laws, size),
+            totals=np.zeros((-(-len(self.layout.blocks) // CHUNK), rows + 1, 4)),
+            bands=shared.reshape(-1, 2, rows, size),
+            factors=aligned_zeros(linear, 3, populations, populations),
+            scales=np.array([*self._scales(), 1e-100]),
+            clock=np.array([0, 1e-3 * self.model.times[1], 0, 0]),
+            fluxes=aligned_zeros(populations, len(self.layout.shape), size),
+            blocks=blocks,
+            span=span,
+            status=status,
+            neighbours=self.layout.neighbours if status.size else np.empty((0, 0), np.int64),
+            unseen=np.array([_FOLDS_IN_A_RUN / self.model.times[-1]]),
+            foreseen=np.zeros(1),
+            tolerance=self.tolerance,
+            kernel=(0,) * self.model.implicit_rows,
+            coupled=self._coupled,
+            least_stiffness=self._fading,
+        )
+
+    def span(self, state: np.ndarray) -> np.ndarray:
+        occupied = np.flatnonzero(state.any(axis=0)) // LANES
+        if self.implicit and occupied.size:
+            return np.array([occupied[0], occupied[-1] + 1])
+        return np.array([0, len(self.layout.blocks)])
+
+    def run(self, progress: Callable[[float], None] | None = None) -> np.ndarray:
+        """Densities, then fields, averaged over each site: (time, row, *space)."""
+        work = self.work()
+        parts = self.model, self.scheme, self.equations, self.steady, work.state, np.ones(1)
+        saved = _Integrated(*parts, self, work, progress).run()
+        self.steps = int(work.clock[kernel.TRIED])
+        return saved
+
+    def realise(
+        self, seed: int, index: int, progress: Callable[[float], None] | None
+    ) -> Realisation:
+        return Realisation(self.run(progress), [])
+
+
+@dataclass
+class _Integrated(Course):
+    solver: Continuum
+    work: Work
+    progress: Callable[[float], None] | None
+    tries: int = _MOST_STEPS_UNWATCHED
+
+    def cross(self, leg: Leg) -> None:
+        model, work, solver = self.model, self.work, self.solver
+        next_saved = model.times[bisect_left(model.times, leg.end)]
+        work.unseen[0] = max(_FOLDS_IN_A_RUN / model.times[-1], _FOLDS_TO_A_TIME / next_saved)
+        if leg.start in model.happenings:
+            span = solver.span(solver.layout.unpad(work.state))
+            work.span[:] = min(span[0], work.span[0]), max(span[1], work.span[1])
+        while work.clock[kernel.TIME] < leg.end:
+            work.foreseen[0] = solver.tails.rate(leg, work.state, solver.layout.inside)
+            if solver.lookout:
+                self._advance_watchfully(leg)
+            else:
+                self._advance(leg.end, max(5, _BOX_STEPS_PER_CALL // solver.start.size))
+            if self.progress:
+                self.progress(work.clock[kernel.TIME] / model.times[-1])
+
+    def call_kernel(self) -> None:
+        self._call(0.0, 0)
+
+    def _call(self, end: float, tries: int) -> bool:
+        integrate = kernel.INTEGRATE[self.model.kernel(PDE)]
+        arguments = self.equations, self.work, self.steady.data, end, tries
+        return bool(run_together(self.solver.team, integrate, *arguments))
+
+    def _advance(self, end: float, tries: int) -> None:
+        model, work, moving = self.model, self.work, self._call(end, tries)
+        time, peak = work.clock[kernel.TIME], work.state[: len(model.populations)].max()
+        if peak * model.grid.volume > 1e15 * _limits.CELLS_PER_SITE:
+            raise Stopped(time, Stop.BLOW_UP, density=peak)
+        if not moving or work.clock[kernel.TRIED] > 1e5 + 1e9 * time / model.times[-1]:
+            for further in self.equations.further:
+                for laws in (work.laws, work.stage_laws):
+                    self.scheme.stop_if_invalid(time, laws, further.floors)
+            if failure := self.steady.failure():
+                raise Stopped(time, Stop.UNSOLVED_FIELD, fault=failure)
+            raise Stopped(time, Stop.NO_STEP, density=peak)
+
+    def _advance_watchfully(self, leg: Leg) -> None:
+        """A few steps. If a law peaked between two of them, go back and land on the peak."""
+        work, layout, end = self.work, self.solver.layout, leg.end
+        state, clock, tries = work.state.copy(), work.clock.copy(), self.tries
+        self.tries, start = min(2 * tries, _MOST_STEPS_UNWATCHED), clock[kernel.TIME]
+        while True:
+            self._advance(end, tries)
+            duration = work.clock[kernel.TIME] - start
+            if duration <= 1e-9 * end:
+                return
+            peak = self.solver.lookout.search(
+                (layout.unpad(state), layout.unpad(work.state)),
+                (max(start, leg.earliest), min(start + duration, leg.latest)),
+                work.clock[kernel.LONGEST],
+                _MISSABLE * max(work.tolerance, 1e-6),
+                peaks_only=True,
+            )
+            if not peak:
+                return
+            clock[kernel.TRIED] = work.clock[kernel.TRIED]
+            work.state[:], work.clock[:] = state, clock
+            end, self.tries = start + max(peak.fraction, 1e-3) * duration, 4

@@ -1,0 +1,65 @@
+"""How closely to follow the tails of random movement, for growth that has yet to start.
+
+An error norm cannot see a tail, and present growth rates say nothing of later ones. A part of a
+tail that will grow by n factors of e from time t on has risen at a rate of about n / t until then.
+It matters only if that is below its later growth rate, or else cells that come later outgrow it.
+"""
+
+import math
+
+import numpy as np
+
+from cellpop._model.breakpoints import TIME, Leg
+from cellpop._model.model import Model
+from cellpop._model.terms import Kind, proliferation, terms_of
+from cellpop._solvers.common.discretisation import NEGLIGIBLE
+
+_TRACE = 1e-3  # of a population's peak, below which it is a tail
+_MOMENTS = 5  # of each leg, at which the laws are read
+_MOST_FOLDS = -math.log(NEGLIGIBLE)
+
+
+class Tails:
+    def __init__(self, model: Model, highest_density: float) -> None:
+        self._rows = [
+            row for row, one in enumerate(model.populations) if terms_of(one, Kind.SPREAD)
+        ]
+        self._rates: dict[Leg, float] = {}
+        if self._rows:
+            growth = _growth_of_traces(model, _TRACE * highest_density)
+            fastest = folds = 0.0
+            for leg, rate in zip(model.legs[::-1], growth[::-1], strict=True):
+                fastest, folds = max(fastest, rate), folds + rate * (leg.end - leg.start)
+                self._rates[leg] = min(fastest, min(folds, _MOST_FOLDS) / leg.end)
+
+    def rate(self, leg: Leg, state: np.ndarray, inside: np.ndarray) -> float:
+        """The growth rate for which steps must be short enough; 0 once no tail is left."""
+        rows = (state[row, inside > 0] for row in self._rows)
+        thin = any(row.min() <= _TRACE * row.max() for row in rows)
+        return self._rates[leg] if thin else 0.0
+
+
+def _growth_of_traces(model: Model, density: float) -> list[float]:
+    """For each leg, the highest on any site that is otherwise empty."""
+    traces = np.full((len(model.populations), *model.grid.shape), density)
+    variables = model.variables(np.concatenate([traces, model.initial_fields()]))
+    highest = np.zeros(len(model.legs))
+    for law in map(proliferation, model.populations):
+        read = {name: variables[name] for name in law.names}
+        if TIME in law.names and model.has_clock:
+            found = [
+                max(_highest(law(read | {TIME: np.array(time)})) for time in _moments(leg))
+                for leg in model.legs
+            ]
+        else:
+            found = [_highest(law(read))]
+        highest = np.maximum(highest, found)
+    return highest.tolist()
+
+
+def _moments(leg: Leg) -> list[float]:
+    return np.linspace(max(leg.start, leg.earliest), min(leg.end, leg.latest), _MOMENTS).tolist()
+
+
+def _highest(rates: np.ndarray) -> float:
+    return float(rates.max(initial=0, where=np.isfinite(rates)))

@@ -1,0 +1,102 @@
+"""Ever coarser copies of a grid, each joining boxes in pairs, down to a single line of boxes.
+
+The cells of a plane mesh are numbered as such boxes are, so the same levels serve to precondition
+its own equations.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellpop._simd.padded_grid import Layout, aligned_zeros
+from cellpop._solvers.common.solver_grid import Boxes
+
+# Rows of `Grids.work`.
+RESIDUAL, FIRST, GUESS, SINK, INVERSE, UPTAKE, SEARCH, PRODUCT, CHANGE = range(9)
+BLOCKS, GHOSTS, LINES = range(3)  # columns of `Grids.starts`
+
+
+class Grids(NamedTuple):
+    """The levels lie one after another in flat arrays. The first is laid out as the state is."""
+
+    starts: np.ndarray  # (level then the end, list): where its part of each of the next three is
+    blocks: np.ndarray
+    ghosts: np.ndarray  # rows of (ghost, the box that it copies)
+    lines: np.ndarray  # along the last axis: (first box, the next level's that holds it, length)
+    strides: np.ndarray  # (level, axis)
+    conductance: np.ndarray  # (axis, box): of the face above it, for D / χ² = 1
+    inside: np.ndarray
+    sizes: np.ndarray  # of the first level's boxes
+    targets: np.ndarray  # (slot, box): on a plane mesh, each cell's neighbours; else empty
+    couplings: np.ndarray  # and the conductance to each
+    work: np.ndarray
+
+
+def _paired(values: np.ndarray, axes: range | list[int]) -> np.ndarray:
+    for axis in axes:
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], 2), axis)
+    return values
+
+
+def _coarser(faces: list[np.ndarray]) -> list[np.ndarray]:
+    """A coarse face is as wide as the fine ones in it, and its centres are twice as far apart."""
+    found = []
+    for axis, fine in enumerate(faces):
+        count = fine.shape[axis]
+        kept = fine.take(np.arange(1, count + 1, 2).clip(max=count - 1), axis)
+        others = [other for other in range(fine.ndim) if other != axis]
+        found.append(_paired(kept, others) / 2 * (count > 2))
+    return found
+
+
+def build(boxes: Boxes, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
+    """Also gives `walls`, each field's conductance to its fixed values, on every level."""
+    layout, mesh = boxes.layout, boxes.mesh
+    faces = [np.ones(layout.shape) for _ in layout.shape]
+    for axis, wraps in enumerate(layout.periodic):
+        np.moveaxis(faces[axis], axis, 0)[-1] = wraps
+    sizes = layout.pad(np.broadcast_to(boxes.sizes, (1, *layout.shape)))[0]
+    targets, couplings = np.empty((0, 0), np.int32), np.empty((0, 0))
+    if mesh and (len(mesh.shape) > 1 or any(layout.periodic)):
+        targets, couplings = boxes.links.targets, boxes.links.rates * sizes
+    elif mesh:
+        faces[0][:-1] = mesh.couplings
+    lists: list[tuple[np.ndarray, ...]] = []
+    arrays, strides, offset = [], [], 0
+    while True:
+        last = max(layout.shape[:-1], default=1) == 1
+        coarse = (
+            layout if last else Layout(tuple(-(-n // 2) for n in layout.shape), layout.periodic)
+        )
+        parents = coarse.index[np.ix_(*(np.arange(n) // 2 for n in layout.shape))] + layout.size
+        ghosts = layout.ghosts(1)
+        ghosts = ghosts[np.array(layout.periodic)[ghosts[:, 2] // 2]]
+        conductance = layout.pad(np.array(faces))
+        for ghost, box, inward, _ in ghosts[ghosts[:, 2] % 2 == 1]:
+            conductance[inward // 2, ghost] = conductance[inward // 2, box]
+        firsts = (index[..., 0].ravel() + offset for index in (layout.index, parents))
+        lines = np.column_stack(np.broadcast_arrays(*firsts, layout.shape[-1]))
+        lists.append((layout.blocks + offset, ghosts[:, :2] + offset, lines))
+        arrays.append(np.vstack([layout.inside, conductance, layout.pad(walls)]))
+        strides.append(layout.strides)
+        offset += layout.size
+        if last:
+            break
+        layout, faces, walls = coarse, _coarser(faces), _paired(walls, range(1, walls.ndim)) / 2
+    flat = aligned_zeros(len(arrays[0]), offset)
+    flat[:] = np.hstack(arrays)
+    blocks, ghosts, lines = map(np.concatenate, zip(*lists, strict=True))
+    grids = Grids(
+        starts=np.cumsum([(0, 0, 0), *(tuple(map(len, level)) for level in lists)], axis=0),
+        blocks=blocks,
+        ghosts=np.ascontiguousarray(ghosts),
+        lines=lines,
+        strides=np.array(strides),
+        conductance=flat[1 : 1 + len(faces)],
+        inside=flat[0],
+        sizes=sizes,
+        targets=targets,
+        couplings=couplings,
+        work=aligned_zeros(CHANGE + 1, offset),
+    )
+    return grids, flat[1 + len(faces) :]

@@ -1,0 +1,118 @@
+"""Arrays of a model's results, with their coordinates, units and provenance."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cellpop._analysis.ranges import Laws
+from cellpop._columns import COLUMNS
+from cellpop._data.netcdf import FORMAT_VERSION
+from cellpop._expressions.formula import Formula
+from cellpop._geometry.mesh import mesh_of
+from cellpop._methods import METHODS, PARTICLES
+from cellpop._model.identity import description
+from cellpop._model.model import Model
+from cellpop._version import __version__
+
+# For each realisation and saved time, a mesh's own cells or the particles' positions.
+Details = Sequence[Sequence[np.ndarray]]
+
+
+def provenance(seed: int) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "cellpop_version": __version__, "seed": seed}
+
+
+def labelled(
+    model: Model, method: str, saved: np.ndarray, seed: int, first: int, details: Details = ()
+) -> xr.Dataset:
+    """`saved` is (realisation, time, populations then fields, *space), from realisation `first`."""
+    axes, populations = model.grid.axes, len(model.populations)
+    run = xr.Dataset(
+        {"density": (("realisation", "time", "population", *axes), saved[:, :, :populations])},
+        coords={
+            "realisation": first + np.arange(len(saved)),
+            "time": list(model.times),
+            "population": model.names,
+            **model.grid.coordinates(),
+        },
+        attrs=provenance(seed)
+        | {
+            "method": method,
+            "model": json.dumps(description(model, method)),
+            "parameters": json.dumps(model.parameters),
+            "first_realisation": first,
+        }
+        | ({"step": model.step} if METHODS[method].on_lattice else {}),
+    )
+    if model.fields:
+        run["concentration"] = ("realisation", "time", "field", *axes), saved[:, :, populations:]
+        run = run.assign_coords(field=model.field_names)
+    if METHODS[method] is PARTICLES:
+        run.attrs["cells_per_particle"] = Laws(model.without_lattice()).cells_per_particle
+    if any(map(len, details)):
+        attach = _with_particles if METHODS[method] is PARTICLES else _with_cells
+        run = attach(run, model, details)
+    return described(run, {})
+
+
+def _with_cells(run: xr.Dataset, model: Model, details: Details) -> xr.Dataset:
+    mesh, populations = mesh_of(model.grid), len(model.names)
+    values: Any = np.reshape(details, (len(details), len(model.times), len(model.members), -1))
+    run["cell_density"] = ("realisation", "time", "population", "cell"), values[:, :, :populations]
+    if model.fields:
+        dims = ("realisation", "time", "field", "cell")
+        run["cell_concentration"] = dims, values[:, :, populations:]
+    volumes = mesh.sizes * model.grid.spacing ** len(mesh.shape)
+    geometry = dict(zip(model.grid.axes, mesh.centres, strict=True)) | {"volume": volumes}
+    return run.assign_coords({f"cell_{name}": ("cell", one) for name, one in geometry.items()})
+
+
+def _with_particles(run: xr.Dataset, model: Model, details: Details) -> xr.Dataset:
+    """Each of the details is (population, particle, axis), filled up with NaN."""
+    most = max(1, *(one.shape[1] for times in details for one in times))
+    shape = (len(details), len(model.times), len(model.names), most, len(model.grid.axes))
+    positions = np.full(shape, np.nan, np.float32)
+    for realisation, time in np.ndindex(shape[:2]):
+        own = details[realisation][time]
+        positions[realisation, time, :, : own.shape[1]] = own
+    run["particle_position"] = ("realisation", "time", "population", "particle", "axis"), positions
+    return run.assign_coords(particle=np.arange(most), axis=list(model.grid.axes))
+
+
+def with_pressure(run: xr.Dataset, law: Formula) -> xr.Dataset:
+    density = run["density"]
+    total = density.sum("population")
+    named = {name: density.sel(population=name).to_numpy() for name in law.names - {"rho"}}
+    return run.assign(pressure=(total.dims, law(named | {"rho": total.to_numpy()}).copy()))
+
+
+def unit_of(name: str, units: Mapping[str, str]) -> dict[str, str]:
+    """The `units` attribute of a variable, where the study gives all that it is made of."""
+    try:
+        pattern = COLUMNS[name].units
+        return {"units": pattern.format_map(units)} if pattern else {}
+    except KeyError:
+        return {}
+
+
+def power_of(unit: str, power: int) -> str:
+    return unit if power == 1 else f"{unit if unit.isalpha() else f'({unit})'}^{power}"
+
+
+def swept_name(parameter: str) -> str:
+    return f"swept parameter {parameter}"
+
+
+def described(dataset: xr.Dataset, units: Mapping[str, str]) -> xr.Dataset:
+    """Give each variable its units, and a long name unless it has one."""
+    if "length" in units:
+        units = {**units, "volume": power_of(units["length"], len({*"xyz"} & {*dataset.dims}))}
+    for name, variable in dataset.variables.items():
+        if "long_name" not in variable.attrs:
+            variable.attrs["long_name"] = COLUMNS[str(name)].meaning
+        if variable.attrs["long_name"] != swept_name(str(name)):
+            variable.attrs |= unit_of(str(name), units)
+    return dataset

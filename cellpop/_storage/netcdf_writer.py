@@ -1,0 +1,97 @@
+"""A study's NetCDF files, filled a piece at a time so that memory does not grow with the sweep."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from cellpop._columns import Column, Group, column_name
+from cellpop._config.schema import RADIUS
+from cellpop._storage.datasets import unit_of
+from cellpop._storage.result_chunks import Piece
+from cellpop._storage.run_files import COMPRESSION
+
+REALISATIONS_PER_PIECE = 256
+_CHUNK_VALUES = 100_000
+
+
+def write_arrays(
+    path: Path,
+    frame: xr.Dataset,
+    groups: Iterable[Group],
+    units: Mapping[str, str],
+    pieces: Iterable[tuple[int, Piece]],
+) -> None:
+    """Write `frame`, which has the coordinates, then the groups whose dimensions it has."""
+    frame.to_netcdf(path, engine="netcdf4")
+    space = [axis for axis in (*"xyz", RADIUS) if axis in frame.dims]
+    swept = [
+        str(name) for name, c in frame.coords.items() if c.dims == ("point",) and name != "point"
+    ]
+    places = {
+        dim: {label: i for i, label in enumerate(frame[dim].to_numpy().tolist())}
+        for dim in frame.dims
+    }
+    with netCDF4.Dataset(path, "a") as file:
+        for group in groups:
+            dims = [
+                "point",
+                *(d for dim in group.dimensions for d in (space if dim == "space" else [dim])),
+            ]
+            for name, column in group.variables.items() if set(dims) <= set(frame.dims) else ():
+                variable = _create(file, column_name(name, swept), dims, column)
+                variable.setncatts({"long_name": column.meaning, **unit_of(name, units)})
+                if swept:
+                    variable.coordinates = " ".join(swept)
+        for point, piece in pieces:
+            indices = [
+                np.array([places[dim][label] for label in labels])
+                for dim, labels in piece.labels.items()
+            ]
+            for name, values in piece.values.items():
+                _put(file[column_name(name, swept)], point, indices, values)
+
+
+def _create(file: Any, name: str, dims: list[str], column: Column) -> Any:
+    if column.type is str:
+        return file.createVariable(name, str, dims)
+    sizes = [len(file.dimensions[dim]) for dim in dims]
+    chunks = [
+        1 if dim in ("point", "method") else size for dim, size in zip(dims, sizes, strict=True)
+    ]
+    if "realisation" in dims:
+        chunks[2] = min(chunks[2], REALISATIONS_PER_PIECE)
+    for axis in range(len(dims)):
+        chunks[axis] = max(1, min(chunks[axis], _CHUNK_VALUES // math.prod(chunks[axis + 1 :])))
+    options = COMPRESSION | {"chunksizes": chunks} if math.prod(sizes[1:]) > 256 else {}
+    if column.type is bool:
+        variable = file.createVariable(name, "i1", dims)
+        variable.setncattr("dtype", "bool")  # how xarray marks booleans
+        variable[:] = 0
+    elif column.flags:
+        variable = file.createVariable(name, "i1", dims, fill_value=-1, **options)
+        variable.flag_values = np.arange(len(column.flags), dtype="i1")
+        variable.flag_meanings = " ".join(column.flags)
+    else:
+        variable = file.createVariable(name, "f8", dims, fill_value=np.nan, **options)
+    variable.set_auto_maskandscale(False)
+    if options:
+        variable.set_var_chunk_cache(2**20)
+    return variable
+
+
+def _put(variable: Any, point: int, indices: list[np.ndarray], values: np.ndarray) -> None:
+    """Where points differ in their grids or times, the labels between this point's stay missing."""
+    kind = object if variable.dtype is str else variable.dtype
+    box = [slice(index.min(), index.max() + 1) for index in indices]
+    shape = tuple(part.stop - part.start for part in box)
+    if shape != values.shape:
+        blank = "" if kind is object else getattr(variable, "_FillValue", 0)
+        filled = np.full(shape, blank, kind)
+        filled[np.ix_(*(index - index.min() for index in indices))] = values
+        values = filled
+    variable[slice(point, point + 1), *box] = values.astype(kind)[None]

@@ -1,0 +1,129 @@
+"""Writing and reading the files that hold single realisations (docs/format.md)."""
+
+import csv
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cellpop._data.netcdf import open_netcdf
+from cellpop._errors import CellpopError, suggestion, warn
+from cellpop._expressions.formula import restore
+from cellpop._methods import IBM
+from cellpop._model.model import Model
+from cellpop._storage.atomic import atomically
+from cellpop._storage.datasets import Details, described, labelled, with_pressure
+from cellpop._storage.run_folders import RunFolder
+
+COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
+_READ_BYTES = 2_000_000
+
+
+def write_run(
+    folder: RunFolder,
+    model: Model,
+    method: str,
+    saved: np.ndarray,
+    first: int,
+    details: Details = (),
+) -> None:
+    """`saved` is (realisation, time, populations then fields, *space)."""
+    run = labelled(model, method, saved, model.seed, first, details)
+    if method == IBM.name and model.grid.regular:
+        # Whole cells, which any NetCDF reader scales back to the density.
+        counts = run["density"].to_numpy() * model.grid.volume
+        np.rint(counts, out=counts)
+        kind = next(k for k in (np.int16, np.int32, np.int64) if counts.max() <= np.iinfo(k).max)
+        run["density"] = (
+            run["density"].dims,
+            counts.astype(kind),
+            run["density"].attrs | {"scale_factor": 1 / model.grid.volume},
+        )
+    frame = max(saved[0, 0].nbytes, *(run[name][0, 0].nbytes for name in run))
+    times = max(1, min(len(model.times), _READ_BYTES // frame))
+    encoding = {
+        name: COMPRESSION | {"chunksizes": (1, times, *run[name].shape[2:])} for name in run
+    }
+    with atomically(folder.file((first, first + len(saved)))) as temporary:
+        run.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+
+
+def stream(
+    folder: RunFolder, realisations: int, only: int | None = None, *, details: bool = False
+) -> Iterator[xr.Dataset]:
+    """Realisations in order, a few megabytes at a time; or `only` one of them.
+
+    `details` is for users: it adds a mesh's cells and saved particles.
+    """
+    reached, end = (0, realisations) if only is None else (only, only + 1)
+    for first, stop in folder.spans():
+        if not first <= reached < min(stop, end):
+            continue
+        path = folder.file((first, stop))
+        with open_netcdf(path, mapped=details) as whole:
+            run = whole if details else whole.drop_dims(["cell", "particle"], errors="ignore")
+            step = max(1, _READ_BYTES * (stop - first) // run.nbytes)
+            while reached < min(stop, end):
+                until = min(reached + step, stop, end)
+                try:
+                    yield run.isel(realisation=slice(reached - first, until - first)).load()
+                except (OSError, RuntimeError) as error:
+                    raise CellpopError(
+                        f"{path}: damaged ({error}); delete it and run again"
+                    ) from None
+                reached = until
+    if reached < end:
+        cause = (
+            folder.failure(end, by_any_code=True)
+            or f"realisation {reached} is missing; run the workflow again"
+        )
+        raise CellpopError(f"{folder.path}: {cause}")
+
+
+def open_runs(
+    results: str | os.PathLike[str],
+    point: int = 0,
+    method: str = "ibm",
+    *,
+    realisation: int | None = None,
+) -> xr.Dataset:
+    """The stored realisations of one sweep point, from a study's folder such as `results/fig5`.
+
+    Gives density(realisation, time, population, x) and pressure(realisation, time, x), in memory.
+    With `realisation`, it reads that one alone, and the result is that of `simulate`. The
+    study's warnings are given again. A mesh's own cells and saved particles come with it.
+    """
+    results = Path(results)
+    with open_netcdf(results / "summary.nc") as summary:
+        populations = summary["population"].to_numpy().tolist()[:-1]
+        units = json.loads(summary.attrs["study_units"])
+        warn(json.loads(summary.attrs["warnings"]))
+    try:
+        with (results / "runs.csv").open(encoding="utf-8", newline="") as file:
+            rows = {
+                row["method"]: row for row in csv.DictReader(file) if row["point"] == str(point)
+            }
+    except OSError as error:
+        raise CellpopError(f"{results / 'runs.csv'}: cannot be read: {error.strerror}") from None
+    if method not in rows:
+        cause = f"no method '{method}'{suggestion(method, rows)}" if rows else f"no point {point}"
+        raise CellpopError(f"{results / 'runs.csv'}: {cause}")
+    count = int(rows[method]["realisations"])
+    if realisation is not None and not 0 <= realisation < count:
+        raise CellpopError(
+            f"{results}: {method} has realisations 0 to {count - 1}, not {realisation}"
+        )
+    folder = RunFolder(results / rows[method]["run_folder"])
+    parts = list(stream(folder, count, realisation, details=True))
+    # Files differ in their numbers of particles.
+    run = xr.concat(parts, "realisation", join="outer", coords="minimal", compat="override")
+    run = run.sel(population=populations).drop_encoding()
+    if "particle" in run.dims:
+        run = run.dropna("particle", how="all", subset=["particle_position"])
+    run.attrs["first_realisation"] = realisation or 0
+    run = described(with_pressure(run, restore(json.loads(run.attrs["model"])["pressure"])), units)
+    return run if realisation is None else run.isel(realisation=0, drop=True)

@@ -1,0 +1,220 @@
+"""The data files of one of a study's conditions: its starts and its observations."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellpop._config.schema import CONDITION, DataFile, Regular
+from cellpop._data.binning import binned
+from cellpop._data.initial_profile import Start, choose_start, shared_starts
+from cellpop._data.measurements import find_time
+from cellpop._data.observations import Observations, observe
+from cellpop._data.read import Densities, read_densities
+from cellpop._data.regrid import remap
+from cellpop._data.tables.column_roles import map_choices
+from cellpop._data.tables.sources import Setting, files_of
+from cellpop._data.unit_conflicts import unit_conflicts
+from cellpop._errors import CellpopError, Key
+from cellpop._formatting import counted, listed
+from cellpop._geometry.grid import Grid
+from cellpop._model.model import Sampled
+from cellpop._study.domain import grid_of
+from cellpop._study.sweep import Point, number
+
+if TYPE_CHECKING:
+    from cellpop._study.study import Study
+
+
+_MOST_NOTES = 12
+
+
+class Evidence:
+    def __init__(self, study: "Study", condition: str) -> None:
+        self.study, self.condition, spec = study, condition, study.spec
+        self._sampled: dict[tuple[str, Grid], Sampled] = {}
+        self._initials = {
+            name: self._own(one.initial)
+            for name, one in spec.populations.items()
+            if isinstance(one.initial, DataFile)
+        }
+        listing = isinstance(spec.observations, list)
+        self._sources: dict[Key, DataFile] = {
+            ("observations", *[i] * listing): self._own(one) for i, one in enumerate(spec.sources)
+        }
+
+    def _own(self, source: DataFile) -> DataFile:
+        """With the condition's name wherever it says {condition}."""
+
+        def filled(text: str) -> str:
+            return text.replace(f"{{{CONDITION}}}", self.condition) if self.condition else text
+
+        where = {name: list(map(filled, values)) for name, values in source.where.items()}
+        own = {
+            "file": filled(source.file),
+            "sheet": source.sheet and filled(source.sheet),
+            "where": where,
+            "columns": map_choices(source.columns, str, filled),
+        }
+        return source.model_copy(update={key: value for key, value in own.items() if value})
+
+    @property
+    def files(self) -> list[Path]:
+        sources = (*self._initials.values(), *self._sources.values())
+        return [path for one in sources for path in files_of(self.study.path.parent, one.file)]
+
+    @cached_property
+    def _values(self) -> Point:
+        """At the condition's first point."""
+        own = (p for p in self.study.points if not self.condition or p[CONDITION] == self.condition)
+        return self.study.values(next(own))
+
+    def _read(self, key: Key, source: DataFile, all_times: bool) -> Densities:
+        with self.study.located():
+            grid = grid_of(self.study.spec, self._values)
+        first = grid.coordinates()[grid.axes[0]]
+        # Other axes than the domain's are read so as to be refused, unless cells are counted.
+        axes = grid.axes if grid.shells or source.quantity == "coordinates" else ("x", "y", "z")
+        spec = self.study.spec
+        names = (*spec.populations, *self.study.classes)
+        setting = Setting(
+            axes, len(spec.axes), names, (first[0], first[-1]), spec.units.time, all_times
+        )
+        with self._reading(key):
+            data = read_densities(self.study.path.parent, source, setting, all_times=all_times)
+            return data if spec.well_mixed else binned(data, grid, source.bin)
+
+    @cached_property
+    def _start_data(self) -> dict[str, Densities]:
+        found = {}
+        for name, source in self._initials.items():
+            found[name] = data = self._read(key := ("populations", name, "initial"), source, False)
+            if self.study.spec.well_mixed and data.quantity == "cells":
+                places = {"x": np.zeros(len(data.time))}
+                found[name] = replace(data, quantity="density", places=places)
+            elif not data.places and data.quantity != "density":
+                cause = f"{data.path}: a start needs places, and this holds '{data.quantity}'"
+                raise self.study.document.error(key, cause)
+        return found
+
+    @cached_property
+    def _measured(self) -> dict[Key, Densities]:
+        found = {}
+        for key, source in self._sources.items():
+            data = self._read(key, source, True)
+            if source.population and data.population is None:
+                data = replace(data, population=np.full(len(data.time), source.population))
+            elif source.population:
+                cause = "the file names its populations; choose with where: {population: ...}"
+                raise self.study.document.error((*key, "population"), cause)
+            if isinstance(self.study.spec.observations, str) and not self.study.spec.fitting:
+                # The first release weighed all values alike, and its studies keep their estimates.
+                unused = ("the column 'sd'",) * (data.sd is not None)
+                data = replace(data, sd=None, left_out=data.left_out + unused)
+            if source.time is not None:
+                chosen = data.time == find_time(data.time, source.time)
+                data = replace(data, density=np.where(chosen, data.density, np.nan))
+            found[key] = data
+        return found
+
+    @cached_property
+    def _starts(self) -> dict[str, Start]:
+        """Collects the warnings about all data files."""
+        spec, found = self.study.spec, {}
+        labels = {name: source.population or name for name, source in self._initials.items()}
+        read = [labels.get(name, name) for name in spec.populations]
+        files: list[tuple[Key, Densities]] = []
+        for name, data in self._start_data.items():
+            key, duration = ("populations", name, "initial"), self._duration(data)
+            with self._reading(key):
+                found[name] = choose_start(data, self._initials[name], name, read, duration)
+            files.append((key, data))
+        files += self._measured.items()
+        doubts = [(key, doubt) for key, data in files for doubt in data.doubts]
+        doubts += unit_conflicts(files, dict(spec.units))
+        own = [(name, doubt) for name, start in found.items() for doubt in start.doubts]
+        doubts += [(("populations", n, "initial"), d) for n, d in (*own, *shared_starts(found))]
+        places: dict[str, Key] = {}
+        for place, doubt in doubts:
+            # A file that serves twice is spoken of once.
+            self.study.warn(places.setdefault(doubt, place), doubt, kind=doubt)
+        return found
+
+    def _duration(self, start: Densities) -> float:
+        """Roughly how long the study runs, to judge whether its wells were imaged together."""
+        if self._measured:
+            return float(max(one.time.max() for one in self._measured.values()) - start.time.min())
+        save = self.study.spec.time.save
+        ends = [save.until] if isinstance(save, Regular) else save or []
+        with self.study.located():
+            return max((number(end, ("time", "save"), self._values) for end in ends), default=0.0)
+
+    @cached_property
+    def observations(self) -> list[Observations]:
+        """One for each source."""
+        starts, found = self._starts, []
+        times = {start.time for start in starts.values()}
+        for key, data in self._measured.items():
+            with self._reading(key):
+                if len(times) > 1:
+                    raise CellpopError("the populations start from data of different times")
+                if start := max(times, default=None):
+                    said = f"times are counted from the initial data's, {start:g}"
+                    self.study.warn(("observations",), said)
+                names = [*self.study.spec.populations, *self.study.classes]
+                found.append(observe(data, names, starts, self._sources[key].noise))
+        return found
+
+    def sampled(self, name: str, grid: Grid) -> Sampled:
+        """A population's start, on the sites."""
+        if (name, grid) not in self._sampled:
+            key, start = ("populations", name, "initial"), self._starts[name]
+            with self._reading(key):
+                self._sampled[name, grid], gaps = remap(start, grid)
+            if gaps:
+                file = self._initials[name].file
+                self.study.warn(key, f"{gaps} missing value(s) in {file} were interpolated")
+        return self._sampled[name, grid]
+
+    def account(self) -> Iterator[str]:
+        """What was read, and what was left out."""
+        for name, start in self._starts.items():
+            yield f"start of {name}: {_account(start.data, start.rows)}"
+        whose = f" of {self.condition}" if self.condition else ""
+        for seen in self.observations:
+            early = int((~np.isnan(seen.data.density)).sum() - seen.compared.sum())
+            unused = [f"{counted(early, 'value')} at or before the start"] * bool(early)
+            yield f"observations{whose}: {_account(seen.data, slice(None), unused)}"
+
+    @contextmanager
+    def _reading(self, key: Key) -> Iterator[None]:
+        try:
+            yield
+        except CellpopError as error:
+            raise self.study.document.error(key, str(error)) from None
+
+
+def _account(data: Densities, rows: np.ndarray | slice, unused: list[str] | None = None) -> str:
+    def values(name: str, column: np.ndarray) -> str:
+        own = np.unique(column[rows])
+        ends = dict.fromkeys(f"{own[i]:g}" for i in (0, -1))
+        return f"{len(own):,} {name} ({' to '.join(ends)})"
+
+    gaps = int(np.isnan(data.density[rows]).sum())
+    parts = [
+        f"{counted(len(data.time[rows]) - gaps, 'value')} of {data.quantity}",
+        values("time(s)", data.time),
+    ]
+    parts += [values(f"place(s) in {axis}", places) for axis, places in data.places.items()]
+    parts += [f"{len(set(data.wells[rows]))} replicate(s)"]
+    if data.population is not None:
+        parts += [f"of {listed(np.unique(data.population[rows]).tolist())}"]
+    parts += ["with deviations"] * (data.sd is not None)
+    left_out = [counted(gaps, "missing value")] * bool(gaps) + (unused or []) + list(data.left_out)
+    lines = [f"{data.path}: {', '.join(parts)}", *data.notes[:_MOST_NOTES]]
+    lines += [f"left out: {', '.join(left_out)}"] * bool(left_out)
+    return "\n".join(lines).replace("\n", "\n    ")

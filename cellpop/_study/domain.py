@@ -1,0 +1,107 @@
+"""From a study's `domain` to its grid, and what each kind of domain cannot do."""
+
+import math
+from collections.abc import Iterator
+
+from cellpop import _limits
+from cellpop._config.schema import HEXAGONAL, RADIUS, SQUARE, VORONOI, StudyFile
+from cellpop._errors import EntryError, Key
+from cellpop._geometry.grid import Grid
+from cellpop._study.sweep import Point, number, positive
+from cellpop._study.well_mixed import check_well_mixed
+
+_DIMENSIONS = {SQUARE: (1, 2, 3), HEXAGONAL: (2,), VORONOI: (1, 2)}
+
+
+def check_domain(spec: StudyFile) -> None:
+    """What does not depend on any parameter."""
+    if spec.well_mixed:
+        check_well_mixed(spec)
+        return
+    for key, cause in _faults_of_shells(spec) if spec.domain.radius else _faults_of_a_box(spec):
+        raise EntryError(key, cause)
+    if unknown := {*spec.domain.periodic, spec.front.lstrip("-")} - {*spec.axes, "auto", RADIUS}:
+        key = ("domain", "periodic") if unknown & set(spec.domain.periodic) else ("front",)
+        raise EntryError(key, f"the domain has no axis {unknown.pop()}")
+    if spec.mode and len(spec.axes) != 2:
+        raise EntryError(("mode",), "a mode runs along a planar front, so it needs x and y alone")
+
+
+def _faults_of_a_box(spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    if not spec.domain.x:
+        yield ("domain",), "the key 'x' is missing (or 'radius', for a disc or a ball)"
+    if spec.axes == ["x", "z"]:
+        yield ("domain", "z"), "the second axis is y; z needs x and y"
+    if spec.domain.dimensions:
+        yield ("domain", "dimensions"), "it goes with 'radius'; here x, y and z give the dimensions"
+
+
+def _faults_of_shells(spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    if len(spec.axes) > 1:
+        yield ("domain", RADIUS), f"give {spec.axes[0]} or radius, not both"
+    if not spec.domain.dimensions:
+        yield ("domain",), "the key 'dimensions' is missing: 2 for a disc, 3 for a ball"
+    for section in ("populations", "fields"):
+        if RADIUS in getattr(spec, section):
+            yield (section, RADIUS), "'radius' is this domain's coordinate; choose another name"
+
+
+def grid_of(spec: StudyFile, parameters: Point) -> Grid:
+    if spec.well_mixed:
+        return Grid((0.0,), (1,), 1.0, (False,), 1.0)
+    domain = spec.domain
+    spacing = positive(domain.spacing, ("domain", "spacing"), parameters)
+    section = positive(domain.cross_section, ("domain", "cross_section"), parameters)
+    lattice = parameters.get(spec.lattice_parameter, domain.lattice)
+    if domain.radius:
+        return _shells(spec, parameters, spacing, section, lattice)
+    origin: list[float] = []
+    shape: list[int] = []
+    for axis in spec.axes:
+        key = ("domain", axis)
+        low, high = (number(end, key, parameters) for end in getattr(domain, axis))
+        if (high - low) / spacing < 1 - 1e-6:
+            raise EntryError(key, "the last site must lie at least one spacing above the first")
+        origin.append(low)
+        shape.append(_spacings(low, high, spacing, key, math.prod(shape)) + 1)
+    key = ("domain", "lattice")
+    if len(shape) not in _DIMENSIONS[lattice]:
+        allowed = " or ".join(map(str, _DIMENSIONS[lattice]))
+        raise EntryError(key, f"a {lattice} lattice has {allowed} dimensions, not {len(shape)}")
+    if lattice != SQUARE and (sites := math.prod(shape)) > _limits.MESH_CELLS:
+        limit = f"the limit of {_limits.MESH_CELLS:,} for a {lattice} lattice"
+        raise EntryError(key, f"{sites:,} sites are over {limit}")
+    periodic = tuple(axis in domain.periodic for axis in spec.axes)
+    seed = spec.seed * (lattice == VORONOI)
+    return Grid(tuple(origin), tuple(shape), spacing, periodic, section, lattice, seed)
+
+
+def _shells(
+    spec: StudyFile, parameters: Point, spacing: float, section: float, lattice: str
+) -> Grid:
+    assert spec.domain.radius
+    assert spec.domain.dimensions
+    if lattice != SQUARE:
+        cause = f"a radial domain is cut into shells, so it cannot have a {lattice} lattice"
+        raise EntryError(("domain", "lattice"), cause)
+    key = ("domain", "dimensions")
+    if (dimensions := number(spec.domain.dimensions, key, parameters)) not in (2, 3):
+        raise EntryError(key, f"must be 2 or 3, and is {dimensions:g}; for 1, give x")
+    key = ("domain", RADIUS)
+    if (radius := number(spec.domain.radius, key, parameters)) / spacing < 2 - 1e-6:
+        raise EntryError(key, "must be at least two spacings")
+    if radius / spacing > _limits.MESH_CELLS:
+        raise EntryError(key, f"more shells than the limit of {_limits.MESH_CELLS:,}")
+    shape = (_spacings(0, radius, spacing, key, 1),)
+    return Grid((spacing / 2,), shape, spacing, (False,), section, shells=round(dimensions))
+
+
+def _spacings(low: float, high: float, spacing: float, key: Key, rows: int) -> int:
+    gaps = (high - low) / spacing
+    if (gaps + 1) * rows > _limits.BOXES:
+        raise EntryError(key, f"more sites than the limit of {_limits.BOXES:,}")
+    if abs(gaps - round(gaps)) > 1e-6:
+        near = f"{low + round(gaps) * spacing:.10g}"
+        cause = f"its length is not a whole number of spacings ({spacing:g}); end it at {near}"
+        raise EntryError(key, cause)
+    return round(gaps)

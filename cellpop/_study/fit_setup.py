@@ -1,0 +1,68 @@
+"""What a study's fit is made of: its unknowns, the points that share them, and its tasks."""
+
+from collections.abc import Collection, Sized
+from typing import NamedTuple
+
+from cellpop._config.schema import CONDITION, SQUARE, StudyFile
+from cellpop._errors import EntryError
+from cellpop._methods import MEAN_FIELD, PDE
+from cellpop._study.name_checks import parameter_name
+from cellpop._study.sweep import Point
+from cellpop._text import plain_name
+
+
+class Unknown(NamedTuple):
+    name: str  # of the parameter
+    points: list[int]  # at which it holds, among those that are fitted together
+
+
+def methods_of(spec: StudyFile) -> list[str]:
+    listed = spec.fitting.methods if spec.fitting else [PDE.name]
+    return [name for name in (PDE.name, MEAN_FIELD.name) if name in listed]
+
+
+def check_fitting(spec: StudyFile, fitted: Collection[str]) -> None:
+    if not spec.fitting:
+        return
+    if not fitted:
+        raise EntryError(("fitting",), "it needs 'fit', with the bounds of the parameters to fit")
+    for number, name in enumerate(spec.fitting.shared or []):
+        if parameter_name(name, spec, key := ("fitting", "shared", number)) not in fitted:
+            raise EntryError(key, f"'{name}' is not among the parameters under 'fit'")
+    if spec.fitting.shared is not None and not spec.conditions:
+        raise EntryError(("fitting", "shared"), "parameters are shared between 'conditions'")
+    if MEAN_FIELD.name in methods_of(spec) and spec.domain.lattice != SQUARE and not spec.time.step:
+        raise EntryError(
+            ("fitting", "methods"), "on a mesh, the mean field needs a stated time.step"
+        )
+
+
+def groups_of(spec: StudyFile, points: Sized) -> list[list[int]]:
+    """The numbers of the points that differ only in their condition."""
+    count = len(points) // max(1, len(spec.conditions))
+    return [list(range(first, len(points), count)) for first in range(count)]
+
+
+def unknowns(spec: StudyFile, fitted: list[str], points: list[Point]) -> dict[str, Unknown]:
+    """By the name that messages give each."""
+    shared = spec.fitting.shared if spec.fitting else None
+    found = {}
+    for name in sorted(fitted):
+        if shared is None or name in map(plain_name, shared):
+            found[name] = Unknown(name, list(range(len(points))))
+        else:
+            found |= {f"{name} ({p[CONDITION]})": Unknown(name, [i]) for i, p in enumerate(points)}
+    return found
+
+
+def tasks_of(spec: StudyFile, fitted: list[str], points: list[Point]) -> dict[str, list[str]]:
+    """Each with those that it waits for. A name is group-method-stage-number."""
+    tasks: dict[str, list[str]] = {}
+    starts, profiles = (spec.fitting.starts, spec.fitting.profiles) if spec.fitting else (1, False)
+    for number, group in enumerate(groups_of(spec, points)):
+        count = len(unknowns(spec, fitted, [points[i] for i in group])) * profiles
+        for stem in (f"{number}-{method}" for method in methods_of(spec)):
+            first = [f"{stem}-start-{i}" for i in range(starts if starts > 1 else 0)]
+            tasks |= {name: [] for name in first} | {f"{stem}-best-0": first}
+            tasks |= {f"{stem}-profile-{i}": [f"{stem}-best-0"] for i in range(count)}
+    return tasks

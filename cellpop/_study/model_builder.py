@@ -1,0 +1,323 @@
+"""From a study's formulas and one set of parameter values to a checked model."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._analysis.ranges import Laws
+from cellpop._analysis.rate_checks import check_schedule, check_terms
+from cellpop._analysis.sampled_step_limits import limits_of
+from cellpop._analysis.step_limits import round_down
+from cellpop._config import schema
+from cellpop._errors import EntryError, Key
+from cellpop._expressions.formula import Formula, PortableFormula, tidy
+from cellpop._geometry.grid import Grid
+from cellpop._geometry.spatial_noise import seeded
+from cellpop._methods import METHODS, PARTICLES, any_on_lattice
+from cellpop._model.model import (
+    ByName,
+    Event,
+    Model,
+    ParticleSettings,
+    PdeSettings,
+    Population,
+    Sampled,
+    Substance,
+    initial_values,
+)
+from cellpop._model.terms import FIELD_TERMS, POPULATION_TERMS, Term
+from cellpop._study.domain import grid_of
+from cellpop._study.front_mode import mode_of
+from cellpop._study.sweep import Point, number, positive
+from cellpop._text import plain_name
+
+# With a stated step, a stretch between two switches is brief if it is under this many steps.
+_BRIEF_STEPS, _FEWEST_STEPS = 100, 4
+# The keys of a population or a field that add no term to its equation.
+_NOT_TERMS = {"initial", "nu", "classes", "steady", "boundary"}
+
+
+@dataclass
+class Resolver:
+    spec: schema.StudyFile
+    parameters: Point
+    observed_times: tuple[float, ...]
+    sampled: Callable[[str, Grid], Sampled]
+
+    def laws(self, label: str, on_lattice: bool) -> Laws:
+        """The finished model, inside the object that already knows its ranges."""
+        spec, grid = self.spec, grid_of(self.spec, self.parameters)
+        step = None if spec.time.step is None else self._positive(spec.time.step, ("time", "step"))
+        pde, times = self._pde(grid), self._times()
+        values = grid.size * len(times) * (len(spec.populations) + len(spec.fields))
+        if values > _limits.SAVED_VALUES:
+            cause = (
+                f"a run would save {values:,} values, over the limit of {_limits.SAVED_VALUES:,}"
+            )
+            raise EntryError(("time", "save"), cause)
+        model = Model(
+            grid=grid,
+            times=times,
+            step=step or 0.0,
+            pressure=spec.pressure.bind(self.parameters),
+            populations=tuple(self._population(name, grid, pde) for name in spec.populations),
+            fields=tuple(self._substance(name, grid, pde) for name in spec.fields),
+            pde=pde,
+            seed=spec.seed,
+            chosen=step is None,
+            events=tuple(self._event(one, ("events", i)) for i, one in enumerate(spec.events)),
+            particles=ParticleSettings(
+                self._positive(spec.particles.per_site, ("particles", "per_site")),
+                spec.particles.positions,
+            ),
+            parameters=self.parameters,
+            units={name: unit for name, unit in spec.units if unit},
+            label=label,
+        )
+        for name in spec.methods:
+            if refusal := model.refusal(METHODS[name]):
+                raise EntryError(("methods",), refusal)
+        check_schedule(model)
+        laws = Laws(model := _with_brief(model, step))
+        if model.extended:
+            check_terms(laws.reach)
+        laws.check()
+        if any(one.nu is not None for one in spec.populations.values()):
+            populations = tuple(self._with_nu(one, laws) for one in model.populations)
+            laws.model = replace(model, populations=populations)
+        if step is None:
+            laws.model = laws.model.with_numerics(step=limits_of(laws).automatic())
+        elif on_lattice and (objection := _objection(laws, step)):
+            if any(one.nu for one in spec.populations.values()):
+                objection += " at these mobilities (nu ties the mobility to the step: lower nu)"
+            raise EntryError(("time", "step"), objection)
+        if on_lattice and (steps := times[-1] / laws.model.step) > _limits.STEPS:
+            cause = f"a run needs {steps:.3g} steps, over the limit of {_limits.STEPS:.0e}"
+            raise EntryError(("time",), cause)
+        if on_lattice and PARTICLES.name in spec.methods:
+            _check_particles(laws)
+        if spec.mode:
+            mode_of(spec.mode, laws.model)
+        if spec.front_level:
+            self._positive(spec.front_level, ("front_level",))
+        return laws
+
+    def _non_negative(self, formula: Formula, key: Key) -> float:
+        if (value := number(formula, key, self.parameters)) < 0:
+            raise EntryError(key, f"must not be negative, and is {value:g}")
+        return value
+
+    def _coefficient(self, formula: Formula, key: Key, *, signed: bool = False) -> float | Formula:
+        """A number, unless it reads the state."""
+        if (bound := formula.bind(self.parameters)).names:
+            return bound
+        return number(bound, key) if signed else self._non_negative(bound, key)
+
+    def _terms(self, section: schema.Section, terms: Iterable[Term], key: Key) -> dict[str, Any]:
+        """Return the value of each term of a population or field, by the term's key."""
+
+        def bound(term: Term, formula: Formula, *partner: str) -> float | Formula:
+            if not term.is_coefficient:
+                return formula.bind(self.parameters)
+            return self._coefficient(formula, (*key, term.key, *partner), signed=term.signed)
+
+        values: dict[str, Any] = {}
+        for term in terms:
+            given = getattr(section, term.key)
+            if term.several:
+                # A drift's partner is a field, whose name is normalised as formulas read it.
+                name_of = plain_name if term.moves else str
+                pairs = ((name_of(name), bound(term, given[name], name)) for name in sorted(given))
+                values[term.key] = tuple(pairs)
+            else:
+                values[term.key] = 0.0 if given is None else bound(term, given)
+        unread = type(section).model_fields.keys() - values.keys() - _NOT_TERMS
+        if unread:
+            raise NotImplementedError(f"the study file's keys {unread} are not in the terms' table")
+        return values
+
+    def _by_name(self, laws: dict[str, Formula]) -> ByName:
+        return tuple((name, laws[name].bind(self.parameters)) for name in sorted(laws))
+
+    def _positive(self, formula: Formula, key: Key) -> float:
+        return positive(formula, key, self.parameters)
+
+    def _times(self) -> tuple[float, ...]:
+        save, key = self.spec.time.save, ("time", "save")
+        if isinstance(save, schema.Regular):
+            every = self._positive(save.every, (*key, "every"))
+            until = self._positive(save.until, (*key, "until"))
+            if until / every > _limits.SAVED_TIMES:
+                raise EntryError(key, f"more saved times than the limit of {_limits.SAVED_TIMES:,}")
+            times = [*_multiples(every, math.ceil(until / every - 1e-9)), until]
+        else:
+            times = [self._non_negative(time, (*key, i)) for i, time in enumerate(save or [])]
+        if not any(times := sorted({0.0, *times, *self.observed_times})):
+            raise EntryError(key, "give at least one time after 0 at which to save")
+        return tuple(times)
+
+    def _event(self, event: schema.Event, key: Key) -> Event:
+        at = (*key, "at")
+        if isinstance(event.at, schema.Repeated):
+            every = self._positive(event.at.every, (*at, "every"))
+            first = self._non_negative(event.at.start, (*at, "from"))
+            gaps = (number(event.at.until, (*at, "until"), self.parameters) - first) / every + 1e-9
+            if gaps < 0:
+                raise EntryError(at, "'until' must not come before 'from'")
+            if gaps > _limits.STOPS:
+                raise EntryError(at, f"more times than the limit of {_limits.STOPS:,}")
+            times = [tidy(first + every * i) for i in range(math.floor(gaps) + 1)]
+        else:
+            times = sorted(self._non_negative(time, (*at, i)) for i, time in enumerate(event.at))
+        fields = self.spec.fields
+        sets = {plain_name(k) if k in fields else k: law for k, law in event.set.items()}
+        return Event(tuple(times), self._by_name(event.survival), self._by_name(sets))
+
+    def _pde(self, grid: Grid) -> PdeSettings:
+        pde, key = self.spec.pde, ("pde", "refine")
+        refine = self._positive(pde.refine, key)
+        if refine != round(refine):
+            raise EntryError(key, f"must be a whole number, and is {refine:g}")
+        finest = round(refine) * reference_factor(self.spec)
+        if "pde" in self.spec.methods and grid.size * finest ** len(grid.shape) > _limits.BOXES:
+            cause = f"more boxes than the limit of {_limits.BOXES:,}, the reference run's included"
+            raise EntryError(key, cause)
+        tolerance = self._positive(pde.tolerance, ("pde", "tolerance"))
+        if not 1e-10 <= tolerance <= 1e-2:
+            raise EntryError(("pde", "tolerance"), "must lie between 1e-10 and 1e-2")
+        return PdeSettings(round(refine), pde.start, tolerance)
+
+    def _initial(self, formula: Formula, key: Key, grid: Grid, refine: int) -> Formula:
+        bound = seeded(formula.bind(self.parameters), self.spec.seed, f"{key[0]}.{key[1]}")
+        for boxes in {1, refine}:
+            if cause := _fault_in_start(bound, grid, boxes, key[0] == "populations"):
+                raise EntryError((*key, "initial"), cause)
+        return bound
+
+    def _population(self, name: str, grid: Grid, pde: PdeSettings) -> Population:
+        one, key = self.spec.populations[name], ("populations", name)
+        refine = pde.refine if pde.start == "exact" else 1
+        return Population(
+            name=name,
+            initial=self._initial(one.initial, key, grid, refine)
+            if isinstance(one.initial, Formula)
+            else self.sampled(name, grid),
+            **self._terms(one, POPULATION_TERMS, key),
+        )
+
+    def _with_nu(self, population: Population, laws: Laws) -> Population:
+        """μ = ν χ² / (2 d p̄ τ)"""
+        nu, key = self.spec.populations[population.name].nu, ("populations", population.name, "nu")
+        if nu is None:
+            return population
+        grid, step = laws.model.grid, laws.model.step
+        if not step:
+            raise EntryError(key, "nu needs a stated time.step; or give mobility")
+        laws = Laws(laws.model, within_run=False) if laws.model.extended else laws
+        if laws.highest_pressure <= 0:
+            raise EntryError(key, "nu needs a positive initial or homeostatic pressure")
+        scale = self._non_negative(nu, key) * grid.spacing**2 / (2 * grid.dimensions * step)
+        # The mobility names runs, so NumPy's last digits must not decide how it rounds.
+        roundings = {f"{scale / laws.highest_pressure * (1 + e):.12g}" for e in (-1e-14, 1e-14)}
+        if len(roundings) > 1:
+            roundings = {f"{scale / _portable(laws.model).highest_pressure:.12g}"}
+        return replace(population, mobility=float(roundings.pop()))
+
+    def _substance(self, name: str, grid: Grid, pde: PdeSettings) -> Substance:
+        one, key = self.spec.fields[name], ("fields", name)
+        if isinstance(one.boundary, Formula):
+            given = {a: [one.boundary] * 2 for a in grid.axes if a not in self.spec.domain.periodic}
+        else:
+            given = {str(axis): pair for axis, pair in one.boundary.items()}
+        for axis in given:
+            if axis not in grid.axes or axis in self.spec.domain.periodic:
+                raise EntryError((*key, "boundary", axis), f"the domain has no walls along {axis}")
+
+        def side(value: Formula) -> float | Formula | None:
+            if value.tree != "no_flux" and "no_flux" in value.names:
+                raise EntryError((*key, "boundary"), "no_flux cannot be part of a formula")
+            return None if value.tree == "no_flux" else self._coefficient(value, (*key, "boundary"))
+
+        if grid.shells and given:
+            centre, wall = given[schema.RADIUS]
+            if not isinstance(one.boundary, Formula) and centre.tree != "no_flux":
+                cause = "the centre is no wall, so the first entry must be no_flux"
+                raise EntryError((*key, "boundary", schema.RADIUS), cause)
+            given[schema.RADIUS] = [Formula("no_flux"), wall]
+        return Substance(
+            name=plain_name(name),
+            initial=self._initial(one.initial, key, grid, pde.refine),
+            boundary=tuple(
+                tuple(map(side, given[a])) if a in given else (None, None) for a in grid.axes
+            ),
+            steady=one.steady,
+            **self._terms(one, FIELD_TERMS, key),
+        )
+
+
+@lru_cache(maxsize=4)
+def _multiples(every: float, count: int) -> tuple[float, ...]:
+    return tuple(tidy(every * i) for i in range(count))
+
+
+def _check_particles(laws: Laws) -> None:
+    model = laws.model
+    cells = sum((initial_values(o.initial, model.grid)).sum() for o in model.populations)
+    if (count := cells * model.grid.volume / laws.cells_per_particle) > _limits.PARTICLES:
+        cause = f"the start needs {count:,.0f} particles, over the limit of {_limits.PARTICLES:,}"
+        raise EntryError(("particles", "per_site"), cause)
+
+
+def _with_brief(model: Model, step: float | None) -> Model:
+    if not model.switches:
+        return model
+    brief = model.times[-1] / (len(model.switches) + 1)
+    if step:
+        brief = max(min(brief, _BRIEF_STEPS * step), _FEWEST_STEPS * step)
+    return replace(model, brief=tidy(brief))
+
+
+def _objection(laws: Laws, step: float) -> str | None:
+    """What is brief depends on the step, so the step that this names is checked in its turn."""
+    limits = limits_of(laws)
+    if limits.objection(step) and laws.model.brief:
+        named = round_down(1 / limits.strictest.rate)
+        if limits_of(Laws(_with_brief(laws.model, named))).objection(named):
+            limits = limits_of(Laws(replace(laws.model, brief=0.0)))
+    return limits.objection(step)
+
+
+def _portable(model: Model) -> Laws:
+    growing = [replace(one, growth=PortableFormula(one.growth.tree)) for one in model.populations]
+    pressure = PortableFormula(model.pressure.tree)
+    return Laws(replace(model, pressure=pressure, populations=tuple(growing)), within_run=False)
+
+
+def reference_factor(spec: schema.StudyFile) -> int:
+    """How much finer than the study's own PDE the run is that stands for the converged one."""
+    if spec.pde.reference:
+        return spec.pde.reference
+    return 1 if not any_on_lattice(spec.methods) else 4 if spec.domain.y is None else 2
+
+
+@lru_cache(maxsize=64)
+def _fault_in_start(formula: Formula, grid: Grid, refine: int, of_cells: bool) -> str | None:
+    values = initial_values(formula, grid, refine)
+    for cause, bad in (
+        ("not finite", ~np.isfinite(values)),
+        ("negative", values < 0),
+        (
+            f"over {_limits.CELLS_PER_SITE:.0e} per site",
+            of_cells & (values > _limits.CELLS_PER_SITE / (grid.volume * grid.sizes().max())),
+        ),
+    ):
+        if bad.any():
+            box = int(bad.argmax())
+            where = f"{grid.place(box, refine)} ({values.flat[box]:g})"
+            return f"the initial value is {cause} at {where}"
+    return None

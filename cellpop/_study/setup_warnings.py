@@ -1,0 +1,150 @@
+"""Set-ups that are valid, and probably not what was meant."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from cellpop._analysis.ranges import Laws
+from cellpop._analysis.sampled_step_limits import SampledLimits, limits_of
+from cellpop._config.schema import StudyFile
+from cellpop._errors import Key
+from cellpop._expressions.formula import Formula
+from cellpop._geometry.grid import Grid
+from cellpop._methods import IBM, PARTICLES, has_own_lattice
+from cellpop._model.breakpoints import lost_span
+from cellpop._model.model import Model, Sampled, initial_values, whole_cells
+from cellpop._model.terms import Kind, fed, terms_of
+
+_FAR_ABOVE = 3
+_MASS, _PATTERN = 0.05, 1 / 3  # the changes that rounding may make to each
+_FEW_CELLS, _MANY_CELLS = 10, 1000
+_FEW_PARTICLES, _FEWEST_ON_A_SITE = 20, 4
+
+
+def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    model, on_lattice = laws.model, any(map(has_own_lattice, spec.methods))
+    # Homeostasis is found for equal populations, which says nothing of predators and prey.
+    apart = len(model.names) > 1 and any(law.names & set(model.names) for law in model.rate_laws)
+    apart |= model.weighted
+    if laws.homeostasis and laws.initial_peak > laws.homeostasis and not apart:
+        start, steady = laws.pressure(np.array([laws.initial_peak, laws.homeostasis]))
+        if start > _FAR_ABOVE * steady > 0:
+            ratio = f"{start / steady:.3g} times the homeostatic pressure"
+            yield (
+                ("populations",),
+                f"the start is at {ratio}, so cells will first die back and spread",
+            )
+    later = fed(model.by_name).union(name for event in model.events for name, _ in event.set)
+    for one in model.populations if on_lattice or spec.pde.start == "cells" else ():
+        if caution := _rounding(one.initial, model.grid, one.name in later):
+            yield ("populations", one.name, "initial"), caution
+    if PARTICLES.name in spec.methods:
+        yield from _few_particles(laws)
+    if IBM.name in spec.methods and laws.homeostasis:
+        cells = laws.homeostasis * model.grid.volume
+        if cells < _FEW_CELLS * (1 - 1e-6):
+            effect = "the IBM may hardly grow or move, and will be far from the PDE"
+            remedy = _more_cells(model.grid, laws.homeostasis, "on a full site")
+            site = "a full site"
+            if model.grid.shells:
+                site, effect = "when full, the central shell", "the IBM is noisy near the centre"
+            yield ("domain",), f"{site} holds {cells:.3g} cell(s), so {effect}; {remedy}"
+        if cells > 1 and limits_of(laws).one_division_breaks_law:
+            cause = "one division on a full site passes the pole of the pressure law"
+            remedy = "raise domain.cross_section"
+            yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
+    if model.extended:
+        yield from _idle_parts(model)
+        if IBM.name in spec.methods or PARTICLES.name in spec.methods:
+            yield from _near_zero(SampledLimits(laws))
+
+
+def _few_particles(laws: Laws) -> Iterator[tuple[Key, str]]:
+    """A few cells may be meant, but not a few particles that stand for many."""
+    model, key = laws.model, ("particles", "per_site")
+    weight, per_site = laws.cells_per_particle, model.particles.per_site
+    for one in model.populations if weight > 1 else ():
+        count = initial_values(one.initial, model.grid).sum() * model.grid.volume / weight
+        if 0 < count < _FEW_PARTICLES:
+            enough = float(f"{per_site * min(2 * _FEW_PARTICLES / count, weight):.2g}")
+            cause = (
+                f"{one.name} starts as {count:.2g} particle(s), so many runs will lose it by chance"
+            )
+            yield key, f"{cause}; raise it to {enough:g}"
+    if (
+        per_site < _FEWEST_ON_A_SITE
+        and weight > 1
+        and any(one.mobility for one in model.populations)
+    ):
+        yield key, f"with {per_site:g} particle(s) on a full site, the pressure is mostly noise"
+
+
+def _idle_parts(model: Model) -> Iterator[tuple[Key, str]]:
+    for number, event in enumerate(model.events):
+        if late := sum(time > model.times[-1] for time in event.times):
+            end = f"the last saved time, {model.times[-1]:g}"
+            yield ("events", number, "at"), f"{late} of its times come after {end}, and do nothing"
+    for key, law in model.laws() if model.timed_laws else ():
+        if time := lost_span(law, model.times[-1]):
+            cause = f"its span at t = {time:.6g} is under 1e-10 of that time, and may be lost"
+            yield key, f"{cause}; use an event"
+    for cells in model.populations:
+        moves = any(terms_of(cells, Kind.DRIFT)) or any(terms_of(cells, Kind.SPREAD))
+        if cells.room.tree != 1 and not moves:
+            yield ("populations", cells.name, "room"), "it limits jumps, but these cells never move"
+    for one in model.fields:
+        if one.steady and not one.walls and one.production.tree == 0:
+            cause = "the steady field has no production and no fixed value under 'boundary'"
+            yield ("fields", one.name), f"{cause}, so it is 0 everywhere"
+
+
+def _near_zero(limits: SampledLimits) -> Iterator[tuple[Key, str]]:
+    """Rates such as 1 - rho, which are valid until chance overfills a site."""
+    model = limits.laws.model
+    for one in model.populations:
+        for term in (term for term in terms_of(one) if not term.signed and term.law.names):
+            crowds = limits.crowds
+            present = crowds[one.name] > 0 if term.kind is Kind.FATE else True
+            if ((term.law(crowds) < 0) & present).any():
+                cause = "it turns negative on a crowded site, which would stop the IBM"
+                yield ("populations", one.name, *term.place), f"{cause}; write max(..., 0)"
+
+
+def _more_cells(grid: Grid, density: float, where: str) -> str:
+    if grid.size == 1:
+        return "with no domain, densities are numbers of cells, and the lattice methods count them"
+    section = float(f"{grid.cross_section * _MANY_CELLS / (density * grid.volume):.2g}")
+    return f"domain.cross_section: {section:g} would put about {_MANY_CELLS:,} cells {where}"
+
+
+@lru_cache(maxsize=16)
+def _rounding(initial: Formula | Sampled, grid: Grid, arrives_later: bool) -> str | None:
+    """What is lost when a population's start becomes whole cells."""
+    cells, exact = whole_cells(initial, grid), initial_values(initial, grid) * grid.volumes
+    if not exact.any():
+        return None if arrives_later else "the start is 0 everywhere, so it rounds to no cells"
+    if abs(cells.sum() - exact.sum()) > _MASS * exact.sum():
+        change = f"changes the start's mass by {cells.sum() / exact.sum() - 1:+.0%}"
+        loss = (
+            f"rounding to whole cells {change}" if cells.any() else "the start rounds to no cells"
+        )
+        rule = "a site holds density × spacing^d × cross_section cells, and " * (grid.size > 1)
+        peak = float((exact / grid.volumes).max())
+        return f"{loss}; {rule}{_more_cells(grid, peak, 'at its peak')}"
+    if grid.shells:
+        return None
+    occupied = cells > 0
+    pattern = exact[occupied] - exact[occupied].mean()
+    size = np.abs(pattern).max()
+    if size > 1e-12 * exact.max() and size < 2 and cells.max() >= _FEW_CELLS:
+        kept = (cells[occupied] - cells.max()) @ pattern / (pattern @ pattern)
+        if abs(kept - 1) > _PATTERN:
+            effect = "erases" if np.ptp(cells[occupied]) == 0 else "distorts"
+            return (
+                f"rounding to whole cells {effect} the start's variation, which is only {size:.2g} "
+                f"of a cell on a site; raise domain.cross_section to "
+                f"{float(f'{grid.cross_section * 10 / size:.1g}'):g} or more, enlarge the "
+                "variation, or keep it for the PDE with pde: {start: exact}"
+            )
+    return None

@@ -1,0 +1,142 @@
+"""A population with `classes`, written out as one population for each value of its trait."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+from cellpop import _limits
+from cellpop._config.schema import Event, Population, StudyFile
+from cellpop._errors import EntryError, Key
+from cellpop._expressions.calculus import total
+from cellpop._expressions.formula import Formula, Node
+from cellpop._model.terms import CONVERSIONS
+from cellpop._study import name_checks
+from cellpop._study.sweep import values_along
+from cellpop._text import plain_name
+
+_NEIGHBOURS = {"previous": -1, "next": 1}
+
+
+class Classes(NamedTuple):
+    trait: str
+    values: dict[str, float]  # by the name of each class
+
+
+def classes_of(spec: StudyFile) -> dict[str, Classes]:
+    found = {}
+    for name, population in spec.populations.items():
+        for written, axis in population.classes.items():
+            key, trait = ("populations", name, "classes", written), plain_name(written)
+            taken = {*map(plain_name, (*spec.parameters, *spec.fields)), *spec.populations}
+            name_checks.check_definition(name, key[:2], taken - {name})
+            name_checks.check_definition(trait, key, taken)
+            values = values_along(axis, key)
+            if len(set(values)) < max(2, len(values)):
+                raise EntryError(key, "give two or more values, all different")
+            width = len(str(len(values)))
+            own = {f"{name}_{i:0{width}d}": value for i, value in enumerate(values, 1)}
+            if clash := sorted(taken & set(own)):
+                raise EntryError(key, f"'{clash[0]}' names both a class and something else")
+            found[name] = Classes(trait, own)
+    count = len(spec.populations) + sum(len(one.values) - 1 for one in found.values())
+    if count > _limits.POPULATIONS:
+        cause = f"{count} populations and classes are over the limit of {_limits.POPULATIONS}"
+        raise EntryError(("populations",), cause)
+    return found
+
+
+def expand(spec: StudyFile, groups: dict[str, Classes]) -> StudyFile:
+    """In a formula, a population with classes stands for their total, except inside sum()."""
+    spec = _mapped(spec, lambda formula, key: _summed(formula, key, groups))
+    if not groups:
+        return spec
+    for name, one in spec.populations.items():
+        for key in (term.key for term in CONVERSIONS):
+            for target in groups.keys() & getattr(one, key):
+                cause = (
+                    f"'{target}' has classes; name one, such as {next(iter(groups[target].values))}"
+                )
+                raise EntryError(("populations", name, key, target), cause)
+    populations: dict[str, Population] = {}
+    for name, one in spec.populations.items():
+        if name in groups:
+            populations |= _members(one, groups[name], set(spec.populations))
+        else:
+            populations[name] = one
+    events = [_for_classes(event, groups) for event in spec.events]
+    return spec.model_copy(update={"populations": populations, "events": events})
+
+
+def levelling_events(spec: StudyFile, groups: dict[str, Classes]) -> Iterator[tuple[Key, str]]:
+    for number, event in enumerate(spec.events):
+        for name, law in event.set.items():
+            if name in groups and name in law.names:
+                cause = f"'{name}' is the total of all classes here, and each one is set from it"
+                yield ("events", number, "set", name), f"{cause}; to thin each, use 'survival'"
+
+
+def _mapped(node: Any, change: Callable[[Formula, Key], Formula], key: Key = ()) -> Any:
+    if isinstance(node, Formula):
+        return change(node, key)
+    if isinstance(node, BaseModel):
+        given = {name: getattr(node, name) for name in node.model_fields_set}
+        return node.model_copy(update=_mapped(given, change, key))
+    if isinstance(node, dict):
+        return {name: _mapped(child, change, (*key, name)) for name, child in node.items()}
+    if isinstance(node, list):
+        return [_mapped(child, change, (*key, i)) for i, child in enumerate(node)]
+    return node
+
+
+def _summed(formula: Formula, key: Key, groups: dict[str, Classes]) -> Formula:
+    def change(node: Node) -> Node | None:
+        if isinstance(node, str) and node in groups:
+            return total(groups[node].values)
+        if not isinstance(node, tuple) or node[0] != "sum":
+            return None
+        inner = Formula(node[1])
+        read = [name for name in groups if name in inner.names]
+        read = read or [name for name, one in groups.items() if one.trait in inner.names]
+        if len(read) != 1 or any(part[0] == "sum" for part in inner.parts()):
+            cause = "sum() adds over the classes of one population, as in sum(trait * cells)"
+            raise EntryError(key, f"{cause}; it must read one that has 'classes', and no other sum")
+        trait, values = groups[read[0]]
+        return total(inner.substitute(read[0], k).bind({trait: v}).tree for k, v in values.items())
+
+    return formula.rewrite(change)
+
+
+def _members(population: Population, group: Classes, others: set[str]) -> dict[str, Population]:
+    """`next` and `previous` are the neighbouring classes; past either end there is none."""
+    order, members = list(group.values), {}
+    template = population.model_copy(update={"classes": {}})
+    for i, name in enumerate(order):
+        own = _mapped(template, lambda law, _, k=name: law.bind({group.trait: group.values[k]}))  # type: ignore[misc]
+        for term in CONVERSIONS:
+            rates: dict[str, Formula] = {}
+            for target, rate in getattr(own, term.key).items():
+                if target in _NEIGHBOURS and target not in others:
+                    if not 0 <= i + _NEIGHBOURS[target] < len(order):
+                        continue
+                    target = order[i + _NEIGHBOURS[target]]
+                if (target, term.offspring) != (name, 1):
+                    rates[target] = Formula(
+                        total([rates.get(target, Formula(0.0)).tree, rate.tree])
+                    )
+            own = own.model_copy(update={term.key: rates})
+        members[name] = own
+    return members
+
+
+def _for_classes(event: Event, groups: dict[str, Classes]) -> Event:
+    def each(laws: dict[str, Formula]) -> dict[str, Formula]:
+        shared = {
+            member: law.bind({groups[name].trait: value})
+            for name, law in laws.items()
+            if name in groups
+            for member, value in groups[name].values.items()
+        }
+        return shared | {name: law for name, law in laws.items() if name not in groups}
+
+    return event.model_copy(update={"survival": each(event.survival), "set": each(event.set)})

@@ -1,0 +1,41 @@
+"""A study with no `domain`: one site of volume 1, whose densities are numbers of cells."""
+
+from collections.abc import Iterator
+
+from cellpop._config.schema import Population, StudyFile
+from cellpop._errors import EntryError, Key
+from cellpop._methods import PARTICLES
+from cellpop._model.terms import POPULATION_TERMS
+
+_MOVEMENT = ("nu", *(term.key for term in POPULATION_TERMS if term.moves))
+_NEEDS_A_DOMAIN = "this needs a 'domain'; without one, the study is a single well-mixed site"
+
+
+def check_well_mixed(spec: StudyFile) -> None:
+    spatial: list[Key] = [(key,) for key in ("mode", "front_level") if getattr(spec, key)]
+    spatial += [("front",)] * (spec.front != "auto")
+    spatial += [("plots", key) for key in ("movie", "insets", "times") if getattr(spec.plots, key)]
+    spatial += [("methods", i) for i, name in enumerate(spec.methods) if name == PARTICLES.name]
+    spatial += [
+        ("fields", name, "boundary")
+        for name, field in spec.fields.items()
+        if isinstance(field.boundary, dict) or field.boundary.tree != "no_flux"
+    ]
+    if spatial:
+        raise EntryError(spatial[0], _NEEDS_A_DOMAIN)
+
+
+def idle_movement(spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    for name, one in spec.populations.items():
+        for key in sorted(one.model_fields_set.intersection(_MOVEMENT)):
+            yield ("populations", name, key), "it has no effect, as the study has no 'domain'"
+
+
+def without_space(spec: StudyFile) -> StudyFile:
+    """Cells do not move, and the PDE is an ODE from the stated start, which need not be whole."""
+    still = {key: Population.model_fields[key].default for key in _MOVEMENT}
+    populations = {name: one.model_copy(update=still) for name, one in spec.populations.items()}
+    pde = spec.pde
+    if "start" not in pde.model_fields_set:
+        pde = pde.model_copy(update={"start": "exact"})
+    return spec.model_copy(update={"populations": populations, "pde": pde})

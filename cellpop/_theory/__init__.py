@@ -1,0 +1,1 @@
+"""Wave speeds that follow from the equations, with no simulation."""

@@ -1,0 +1,98 @@
+"""Run one job of the workflow: RESULTS LOG NAME ARGUMENT...
+
+A job is a function of the folder of all results, which a module's prefix moves, and its arguments.
+Each job imports only its own module, so that a simulation never loads the plotting stack.
+"""
+
+import logging
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from cellpop._errors import CellpopError
+from cellpop._workflow.jobs import fork_server
+from cellpop._workflow.jobs.progress import QUIET, log
+from cellpop._workflow.planning.files import RESULTS
+
+_JOBS = {
+    "withdraw": ("withdraw",),
+    "kernels": ("compile_kernel",),
+    "simulate": ("simulate",),
+    "fit": ("fit_task", "fit"),
+    "aggregate": ("measure", "profiles", "tables", "optional_table"),
+    "draw": ("figures", "movie", "report"),
+    "failures": ("verdict",),
+}
+
+
+def _module_of(job: str) -> str:
+    return next(module for module, jobs in _JOBS.items() if job in jobs)
+
+
+def main(log_file: str, job: str, *arguments: str, results: Path = RESULTS) -> int:
+    logging.raiseExceptions = False  # a full disk must not bury its own message
+    log.setLevel(logging.INFO)
+    if not os.environ.get(QUIET):
+        log.addHandler(logging.StreamHandler())
+    log.addHandler(logging.FileHandler(log_file, "w", "utf-8"))
+    try:
+        getattr(import_module(f"cellpop._workflow.jobs.{_module_of(job)}"), job)(
+            results, *arguments
+        )
+    except CellpopError as error:
+        log.error("error: %s", error)
+    except MemoryError:
+        log.error("error: %s %s ran out of memory", job, " ".join(arguments))
+    except KeyboardInterrupt:
+        log.error("interrupted")
+    except Exception:
+        log.exception("cellpop has a bug; please report this log")
+    else:
+        return 0
+    return 1
+
+
+def _run(arguments: list[str]) -> int:
+    return main(*arguments[1:], results=Path(arguments[0]))
+
+
+def _to_simulate() -> None:
+    for module in ("cellpop._workflow.jobs.simulate", "cellpop._solvers.pde.solver", "netCDF4"):
+        import_module(module)
+    import_module("cellpop._fingerprint").solver_code("step_check")
+    # What numba does before it loads its first kernel, and xarray before it opens its first file.
+    import_module("numba.core.registry").cpu_target.target_context.refresh()
+    import_module("xarray").backends.list_engines()
+
+
+def _to_aggregate() -> None:
+    for module in ("_measure.point", "_jobs.aggregate"):
+        import_module(f"cellpop.{module}")
+
+
+def _to_draw() -> None:
+    import_module("cellpop._workflow.jobs.draw")
+    import_module("cellpop._plots.figures").warm_up()
+    import_module("cellpop._report.pages").template()
+
+
+# What the worker does ahead, in the order in which jobs need it.
+_PREPARATIONS = {"simulate": _to_simulate, "aggregate": _to_aggregate, "draw": _to_draw}
+
+
+def _dispatch(arguments: list[str]) -> int:
+    module = _module_of(arguments[2])
+    needs = list(_PREPARATIONS).index(module) + 1 if module in _PREPARATIONS else 1
+    # `withdraw` comes first and needs no import, so it does not wait for the worker's.
+    status = None if module == "withdraw" else fork_server.hand_over(arguments, needs)
+    return _run(arguments) if status is None else status
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "--serve":
+        fork_server.serve(int(sys.argv[2]), _run, list(_PREPARATIONS.values()))
+    try:
+        sys.exit(_dispatch(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)

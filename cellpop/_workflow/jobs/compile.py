@@ -1,0 +1,67 @@
+"""Compile a kernel once, ahead of the jobs, and note how fast this machine runs them."""
+
+import fcntl
+import gc
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from cellpop._config.schema import VORONOI
+from cellpop._fingerprint import kernel_folder
+from cellpop._methods import IBM, PARTICLES, PDE
+from cellpop._solvers.simulate import Solver
+from cellpop._study.study import Study
+
+_REFERENCE = """
+domain: {x: [0, 50], spacing: 0.1, cross_section: 5e4}
+time: {step: 2e-3, save: [10]}
+pressure: rho
+populations:
+  cells: {mobility: 0.5, growth: 0.2 * (1 - p), initial: exp(-x**2 / 250)}
+"""
+_EVENT = "events: [{at: 0, survival: {cells: 0.5}}]\n"
+# What makes it need each kind of kernel.
+_EXTRAS = {
+    "": "",
+    "further": _EVENT,
+    "steady": _EVENT + "fields: {food: {steady: true, diffusion: 1, boundary: 1}}",
+}
+_REFERENCE_SECONDS = 0.012  # one IBM run of it, on the machine behind cost.py
+
+
+def warm_up(kernel: str) -> None:
+    """Where the cache is empty after all, as on another kind of node, one job fills it."""
+    base, _, extra = kernel.partition("_")
+    model = Study(Path("reference"), _REFERENCE + _EXTRAS[extra]).laws({}).model
+    model, method = replace(model, times=(0.0, model.step)), IBM
+    if base == "mesh":
+        model = replace(model, grid=replace(model.grid, lattice=VORONOI), step=model.step / 4)
+    elif base == PARTICLES.name:
+        method = PARTICLES
+    elif base != "lattice":
+        rows, cells = int(base.removeprefix("pde")), model.populations[0]
+        alike = [replace(cells, name=str(row)) for row in range(rows)]
+        explicit = [replace(cells, diffusion=1.0)]
+        model, method = replace(model, populations=tuple(alike or explicit)), PDE
+    with (kernel_folder() / f"{kernel}.lock").open("w") as lock:
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        Solver(model, method.name).run(0, 0)
+
+
+def compile_kernel(results: Path, kernel: str) -> None:
+    gc.disable()  # numba keeps most of what it makes, so looking for garbage only slows it
+    warm_up(kernel)
+    if kernel == "lattice":
+        measure_pace()
+
+
+def measure_pace() -> None:
+    solver = Solver(Study(Path("reference"), _REFERENCE).laws({}).model, IBM.name)
+    seconds = []
+    for realisation in range(5):
+        start = time.process_time()
+        solver.run(0, realisation)
+        seconds.append(time.process_time() - start)
+    (kernel_folder() / "pace").write_text(str(min(seconds) / _REFERENCE_SECONDS))

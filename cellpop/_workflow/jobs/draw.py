@@ -1,0 +1,36 @@
+"""The jobs that draw. Where Snakemake cannot see what one has covered, the job lists it."""
+
+import json
+from pathlib import Path
+
+from cellpop._storage.atomic import write_text
+from cellpop._workflow.planning.files import FIGURE_LIST, INDEX, INDEX_LIST, PAGE, VERDICT
+from cellpop._workflow.planning.plan import Plan
+from cellpop._workflow.planning.staleness import outputs
+
+
+def figures(results: Path, study: str, threads: str) -> None:
+    from cellpop._plots.figures import figures
+    from cellpop._report.pages import write_page
+
+    folder, listing = results / study / "figures", results / study / FIGURE_LIST
+    listing.unlink(missing_ok=True)
+    figures(str(folder), threads)
+    files = outputs(Plan.load(results / study).study)
+    write_page(results / study / INDEX, results / study / PAGE, files)
+    write_text(listing, json.dumps(sorted(file.name for file in folder.glob("[!.]*"))))
+
+
+def movie(results: Path, study: str) -> None:
+    from cellpop._plots.movie import movie
+
+    movie(str(results / study / "movie.mp4"))
+
+
+def report(results: Path, *studies: str) -> None:
+    from cellpop._report.pages import write_report
+
+    for name in (VERDICT, INDEX_LIST):
+        (results / name).unlink(missing_ok=True)
+    write_report(results / INDEX, [results / study / PAGE for study in studies])
+    write_text(results / INDEX_LIST, json.dumps(studies))

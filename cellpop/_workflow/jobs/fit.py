@@ -1,0 +1,43 @@
+"""The jobs of a fit: one for each of its tasks, and the one that joins them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from cellpop._errors import CellpopError
+from cellpop._fitting.tasks import joined, run_task
+from cellpop._methods import MEAN_FIELD, PDE
+from cellpop._storage.atomic import read_json, write_text
+from cellpop._study.study import Study
+from cellpop._workflow.jobs.compile import warm_up
+from cellpop._workflow.jobs.progress import Progress
+from cellpop._workflow.planning.fits import fit_file, fit_key, fit_tasks, requested_study, task_file
+
+
+def fit_task(results: Path, study: str, key: str, task: str) -> None:
+    requested = requested_study(results / study, key)
+    model = requested.laws(requested.points[0], on_lattice=False).model
+    warm_up(model.kernel(MEAN_FIELD if MEAN_FIELD.name in task and not model.chosen else PDE))
+    earlier = [_read(task_file(results / study, key, name)) for name in fit_tasks(requested)[task]]
+    found = run_task(requested, task, earlier, Progress(f"{study} {task}").say)
+    _store(requested, key, task_file(results / study, key, task), found)
+
+
+def fit(results: Path, study: str, key: str) -> None:
+    requested = requested_study(results / study, key)
+    found = {name: _read(task_file(results / study, key, name)) for name in fit_tasks(requested)}
+    _store(requested, key, fit_file(results / study, key), joined(requested, found))
+
+
+def _read(path: Path) -> Any:
+    if (found := read_json(path)) is None:
+        raise CellpopError(f"{path}: cannot be read; delete it and run again")
+    return found
+
+
+def _store(study: Study, key: str, path: Path, result: Any) -> None:
+    if fit_key(study) != key:
+        raise CellpopError(
+            f"{study.path}: a data file or cellpop changed during the run; run again"
+        )
+    write_text(path, json.dumps(result))

@@ -1,0 +1,23 @@
+"""The job that clears a study's folder of outputs that an edit has made stale."""
+
+import shutil
+from pathlib import Path
+
+from cellpop._errors import CellpopError
+from cellpop._storage.atomic import write_text
+from cellpop._workflow.planning.files import ALWAYS, INDEX, SOMETIMES, VERDICT, stamp
+
+
+def withdraw(results: Path, study: str, edition: str) -> None:
+    """Delete the study's outputs. Its runs and fits are named by their content, and stay."""
+    folder = results / study
+    old = [*folder.glob(stamp("*")), results / VERDICT, results / INDEX]
+    for path in (*old, *(folder / name for name in (*ALWAYS, *SOMETIMES))):
+        try:
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+        except OSError as error:
+            raise CellpopError(f"{path}: cannot be deleted: {error.strerror}") from None
+    write_text(folder / stamp(edition), "")

@@ -1,0 +1,98 @@
+"""What `cellpop check` says of a study."""
+
+from collections.abc import Iterator
+
+from cellpop._analysis.cost import FILE_BYTES, JOB_SECONDS, pace
+from cellpop._errors import CellpopError
+from cellpop._formatting import duration
+from cellpop._methods import METHODS, any_on_lattice
+from cellpop._model.model import Model
+from cellpop._storage.run_folders import RunFolder, Settled
+from cellpop._study.study import Study
+from cellpop._workflow.planning.batching import job_length, measurement_jobs, simulation_jobs
+from cellpop._workflow.planning.files import RESULTS
+from cellpop._workflow.planning.plan import jobs_to_do, step_warning
+from cellpop._workflow.planning.run_roles import CHECKS
+from cellpop._workflow.planning.runs import Run, Survey, survey
+
+_FIXED_SECONDS = 14.0  # Snakemake, the tables, the figures and the report
+_FIXED_BYTES = 1.1e6
+_VERIFYING_SECONDS, _SET_UP_SECONDS = 2.0, 0.02
+_FRAME_SECONDS = 0.05
+_ROW_BYTES = 110  # of fronts.csv, in all the files that hold it
+
+
+def _stored_bytes(study: Study, found: Survey, files: int) -> float:
+    rows = len(found.coordinates["time"]) * len(study.spec.populations)
+    total = _FIXED_BYTES + files * FILE_BYTES
+    for run in found.runs:
+        total += run.realisations * (run.cost.stored_bytes + 1.5 * run.cost.details)
+        if run.role in METHODS:
+            # Its density, spread and pressure, in profiles.nc and in the measurements behind it.
+            total += (run.realisations + 8) * rows * _ROW_BYTES + 3 * 8 * run.cost.values
+            total += run.cost.stored_bytes * (10 if METHODS[run.role].random else 2)
+    return total
+
+
+class _Verifier:
+    """Checks chosen steps there and then, for as long as that is quick."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.seconds = study, 0.0
+        self.found: list[Settled | None] = []
+
+    def __call__(self, check: Run, model: Model) -> Settled | None:
+        settled = RunFolder(RESULTS / self.study.name / check.folder).settled()
+        if not settled and self.seconds + check.cost.seconds + _SET_UP_SECONDS < _VERIFYING_SECONDS:
+            from cellpop._solvers.lattice.step_selection import verify_step
+
+            verdict = verify_step(model.canonical())
+            if verdict.trial.saved is None and "mean_field" in self.study.spec.methods:
+                cause = f"no affordable step finishes the mean field: {verdict.trial.place}"
+                raise CellpopError(f"{model.label}: {cause}")
+            settled = Settled(verdict.trial.step, verdict.warning)
+            self.seconds += check.cost.seconds * model.step / settled.step + _SET_UP_SECONDS
+        self.found.append(settled)
+        return settled
+
+
+def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
+    verifier = _Verifier(study)
+    found = survey(study, study.points, verifier, alone=True)
+    length = job_length(found.runs) if job_seconds is None else job_seconds
+    simulations = jobs_to_do(study, RESULTS / study.name, found.runs, length)
+    jobs = simulations | measurement_jobs(found.runs, simulations, length)
+    seconds = _FIXED_SECONDS + sum(JOB_SECONDS + pace() * job["seconds"] for job in jobs.values())
+    seconds += study.spec.plots.movie * (3 + _FRAME_SECONDS * len(found.coordinates["time"]))
+    everything = simulation_jobs([(run, (0, run.realisations)) for run in found.runs], length)
+    stored = _stored_bytes(study, found, sum(len(job["tasks"]) for job in everything.values()))
+    counts: dict[str, int] = {}
+    runs = [run for run in found.runs if run.role not in CHECKS]
+    for run in runs:
+        counts[run.role] = counts.get(run.role, 0) + run.realisations
+    folders = {run.folder: run.realisations for run in runs}
+    to_do = sum(
+        stop - first
+        for name, count in folders.items()
+        for first, stop in RunFolder(RESULTS / study.name / name).to_do(count)
+    )
+    low, high = min(found.steps), max(found.steps)
+    yield f"{study.path}: ok"
+    yield from (f"  {line}" for line in study.account())
+    yield f"  points: {len(study.points):,}"
+    if any_on_lattice(study.spec.methods):
+        chosen = " (chosen)" if study.spec.time.step is None else ""
+        yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
+        if unverified := verifier.found.count(None):
+            yield f"          the run will verify it at {unverified:,} point(s), and may shorten it"
+    kinds = ", ".join(f"{count:,} {role}" for role, count in counts.items())
+    yield f"  runs:   {sum(counts.values()):,} ({kinds}), of which {to_do:,} are still to do"
+    yield f"  jobs:   {len(simulations):,} to simulate, {len(jobs) - len(simulations):,} to measure"
+    yield f"  time:   about {duration(seconds)} on one core" + (
+        ", plus the fit" if study.bounds else ""
+    )
+    yield f"  disk:   about {stored / 1e6:,.1f} MB"
+    yield from (f"warning: {warning}" for warning in found.warnings)
+    for point, settled in zip(study.points, verifier.found, strict=False):
+        if settled and settled.warning:
+            yield f"warning: {step_warning(study, point, settled)}"

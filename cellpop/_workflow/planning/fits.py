@@ -1,0 +1,76 @@
+"""The request for a study's fit, and its result. Both are named by all that the fit depends on."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from cellpop._expressions.formula import PLACEHOLDERS, Formula
+from cellpop._fingerprint import package_code
+from cellpop._model.identity import digest
+from cellpop._storage.atomic import read_json, write_text
+from cellpop._study.fit_setup import tasks_of
+from cellpop._study.name_checks import formulas
+from cellpop._study.study import SNAPSHOT, Study, at_point, read_study
+from cellpop._study.sweep import condition_of
+from cellpop._text import plain_name
+from cellpop._workflow.planning.plan import data_digest
+
+# Every other key counts, so that a new one cannot be forgotten. The sweep counts by its points.
+_IRRELEVANT = {
+    *("title", "description", "units", "plots", "report"),
+    *("methods", "realisations", "seed", "front", "convergence", "particles", "mode"),
+    *("sweep", "points", "sample"),
+}
+
+
+def _plain(node: Any) -> Any:
+    """Part of a study as JSON, whatever its key order and the spelling of its formulas."""
+    if isinstance(node, Formula):
+        return str(node)
+    if isinstance(node, BaseModel | dict):
+        return sorted(([plain_name(k), _plain(v)] for k, v in dict(node).items()), key=str)
+    return list(map(_plain, node)) if isinstance(node, list) else node
+
+
+def fit_key(study: Study) -> str:
+    settings = _plain({key: value for key, value in study.spec if key not in _IRRELEVANT})
+    code = package_code("_input", "_model", "_vector", "_solvers", "_measure", "_fitting")
+    parts = (part for _, formula in formulas(study.spec) for part in formula.parts())
+    seed = study.spec.seed if any(part[0] in PLACEHOLDERS for part in parts) else None
+    fronts = any(seen.data.quantity in ("front", "gap") for _, seen in study.observations)
+    front = study.spec.front if fronts else None
+    return digest([settings, study.points, data_digest(study), code, seed, front])
+
+
+def fit_file(results: Path, key: str) -> Path:
+    return results / "work" / f"fit-{key}.json"
+
+
+def fit_tasks(study: Study) -> dict[str, list[str]]:
+    return tasks_of(study.spec, list(study.bounds), study.points)
+
+
+def task_file(results: Path, key: str, task: str) -> Path:
+    return results / "work" / f"tasks-{key}" / f"{task}.json"
+
+
+def request_fit(study: Study, results: Path, key: str) -> None:
+    write_text(fit_file(results, key).with_suffix(SNAPSHOT), study.snapshot)
+
+
+def requested_study(results: Path, key: str) -> Study:
+    return read_study(fit_file(results, key).with_suffix(SNAPSHOT))
+
+
+def read_fits(results: Path, key: str) -> list[dict[str, Any]]:
+    """One for each point; none if the fit is still to be done."""
+    return read_json(fit_file(results, key)) or []
+
+
+def fit_warnings(study: Study, fits: list[dict[str, Any]]) -> Iterator[str]:
+    conditional = condition_of(study.spec, {})
+    for point, fit in zip(study.points, fits, strict=False):
+        at = at_point({k: v for k, v in point.items() if k not in conditional})
+        yield from (f"{study.document.place(('fit',))}: {text}{at}" for text in fit["warnings"])

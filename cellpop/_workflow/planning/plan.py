@@ -1,0 +1,251 @@
+"""A study's plan: the snapshot of the study, and the jobs that remain to be done for it.
+
+The main Snakemake process writes it, and every job reads it. So a study file can be edited while
+its sweep runs, and a cluster node never checks all the points again.
+"""
+
+import hashlib
+import json
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from cellpop._errors import CellpopError
+from cellpop._fingerprint import NUMERICS, package_code
+from cellpop._methods import IBM, METHODS, PDE, has_own_lattice, method_of, realisations_of
+from cellpop._model.identity import digest
+from cellpop._model.model import Model
+from cellpop._storage.atomic import UNFINISHED, write_text
+from cellpop._storage.run_folders import RunFolder, Settled, Span
+from cellpop._study.study import Study, at_point
+from cellpop._study.sweep import Point
+from cellpop._workflow.planning.batching import (
+    Job,
+    job_length,
+    measurement_jobs,
+    simulation_jobs,
+    wait_for_steps,
+)
+from cellpop._workflow.planning.run_roles import folder_for, model_for
+from cellpop._workflow.planning.runs import Run, survey
+
+
+@dataclass
+class Plan:
+    results: Path  # the study's folder; not saved, so that it can be moved
+    signature: str  # of all that the plan was made from, apart from the stored runs
+    name: str  # of the folder for its receipts and parts
+    path: str
+    text: str
+    data: str
+    points: list[Point]
+    fits: list[dict[str, Any]]
+    folders: list[dict[str, str]]  # for each point, by role; see `settled_folders`
+    steps: list[float]  # by which those are named: a first guess, if it was not yet verified
+    realisations: int
+    coordinates: dict[str, list[float]]
+    ends: list[float]
+    warnings: list[str]
+    jobs: dict[str, Job]
+
+    @classmethod
+    def load(cls, results: Path) -> "Plan":
+        return cls(results, **json.loads(plan_file(results).read_text("utf-8")))
+
+    @cached_property
+    def study(self) -> Study:
+        return Study(Path(self.path), self.text)
+
+    def output(self, job: str) -> Path:
+        return (
+            self.results
+            / "work"
+            / self.name
+            / f"{job}.{'zip' if job.startswith('measure') else 'done'}"
+        )
+
+    @property
+    def parts(self) -> list[Path]:
+        return [self.output(job) for job in self.jobs if job.startswith("measure")]
+
+    def values(self, point: int, role: str = PDE.name) -> Point:
+        """The swept and the fitted parameters."""
+        return self.points[point] | fitted(self.fits, point, role)
+
+    def settled(self, point: int) -> Settled | None:
+        name = self.folders[point].get("step_check")
+        return RunFolder(self.results / name).settled() if name else None
+
+    def step(self, point: int) -> float:
+        return (self.settled(point) or Settled(self.steps[point], "")).step
+
+    def model(self, point: int, role: str, step: float | None = None) -> Model:
+        """At the verified step, unless another is given."""
+        model = self.study.laws(self.values(point, role), has_own_lattice(role)).model
+        return model_for(role, model, step or self.step(point), self.study)
+
+    def settled_folders(self, point: int) -> dict[str, str]:
+        """A step that has been shortened since planning moves the runs on the lattice."""
+        folders = self.folders[point]
+        if self.step(point) == self.steps[point]:
+            return folders
+        moved = (role for role in folders if role in METHODS and METHODS[role].on_lattice)
+        return folders | {role: folder_for(role, self.model(point, role)) for role in moved}
+
+    def step_warnings(self) -> list[str]:
+        if self.study.spec.time.step is not None:
+            return []
+        found = ((self.values(point), self.settled(point)) for point in range(len(self.points)))
+        return [step_warning(self.study, at, one) for at, one in found if one and one.warning]
+
+    def count(self, role: str) -> int:
+        return realisations_of(role, self.realisations)
+
+    def check_data(self) -> None:
+        if data_digest(self.study) != self.data:
+            raise CellpopError(f"{self.path}: a data file changed during the run; run again")
+
+    def is_sound(self) -> bool:
+        """Whether every run is stored, or still due from one of the jobs."""
+        done = {name for name in self.jobs if self.output(name).exists()}
+        # Snakemake does not go back for a lost receipt once a job that needed it has finished.
+        done |= {need for name in done for need in self.jobs[name]["needs"]}
+        due: dict[str, list[Span]] = {}
+        for name, job in self.jobs.items():
+            if not name.startswith("measure") and name not in done:
+                for point, role, folder, first, stop in job["tasks"]:
+                    due.setdefault(folder, []).append((first, stop))
+                    if role == "step_check" and "mean_field" in self.folders[point]:
+                        due[self.folders[point]["mean_field"]] = [(0, 1)]
+        return self.has_runs(due)
+
+    def has_runs(self, due: dict[str, list[Span]]) -> bool:
+        """Whether every run is stored, apart from those that are `due`."""
+        return not any(
+            RunFolder(self.results / folder).to_do(self.count(role), due.get(planned[role], []))
+            for point, planned in enumerate(self.folders)
+            for role, folder in self.settled_folders(point).items()
+        )
+
+
+def plan_file(results: Path) -> Path:
+    return results / "work" / "plan.json"
+
+
+def fitted(fits: list[dict[str, Any]], point: int, role: str) -> Point:
+    """Where both are fitted, the lattice has the mean field's estimates and the rest the PDE's."""
+    rows = fits[point]["rows"] if fits else []
+    return {
+        row["parameter"]: row["estimate"] for row in rows[:: 1 if has_own_lattice(role) else -1]
+    }
+
+
+def _checksum(path: Path) -> str:
+    """A file that cannot be read counts as empty here; checking the study reports it."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() if path.is_file() else ""
+    except OSError:
+        return ""
+
+
+def data_digest(study: Study) -> str:
+    """Of each data file's name, as the study gives it, and content. Dates play no part."""
+    folder = study.path.parent
+    return digest(
+        {
+            str(path.relative_to(folder) if path.is_relative_to(folder) else path): _checksum(path)
+            for path in study.data_files
+        }
+    )
+
+
+def step_warning(study: Study, point: Point, settled: Settled) -> str:
+    return f"{study.document.place(('time',))}: {settled.warning}{at_point(point)}"
+
+
+def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> dict[str, Job]:
+    """The simulations of what is not stored. Points with the same model share their runs."""
+    distinct = {run.folder: run for run in reversed(runs)}
+    stored = {f"{folder.parent.name}/{folder.name}" for folder in results.glob("*/*-*")}
+    gaps = {
+        name: RunFolder(results / name).to_do(run.realisations)
+        if name in stored
+        else [(0, run.realisations)]
+        for name, run in distinct.items()
+    }
+    unchecked = {run.point for run in runs if run.role == "step_check" and gaps[run.folder]}
+    chosen = study.spec.time.step is None
+    missing = []
+    for run in (run for run in runs if distinct[run.folder] is run):
+        spans = gaps[run.folder]
+        if run.point in unchecked and run.role == "mean_field":
+            spans = []  # the check stores it on its way
+        elif run.point in unchecked and method_of(run.role).random and chosen:
+            spans = [(0, run.realisations)]  # what is stored may be at another step
+        missing += [(run, span) for span in spans]
+    jobs = simulation_jobs(missing, length)
+    if chosen:
+        wait_for_steps(jobs, runs)
+    return jobs
+
+
+def make_plan(
+    study: Study, results: Path, fits: list[dict[str, Any]], job_seconds: float | None
+) -> Plan:
+    """The saved plan if it still holds, so that a finished study has nothing to be done."""
+    data = data_digest(study)
+    code = package_code(*NUMERICS)
+    signature = digest([str(study.path), study.text, data, code, fits, job_seconds])
+    try:
+        saved = Plan.load(results)
+        if saved.signature == signature and saved.is_sound():
+            return saved
+    except (OSError, ValueError, TypeError):
+        pass  # none yet, or another release's
+    points, off_lattice = (
+        [point | fitted(fits, i, method.name) for i, point in enumerate(study.points)]
+        for method in (IBM, PDE)
+    )
+    found = survey(
+        study, points, lambda check, _: RunFolder(results / check.folder).settled(), off_lattice
+    )
+    length = job_length(found.runs) if job_seconds is None else job_seconds
+    jobs = jobs_to_do(study, results, found.runs, length)
+    folders: list[dict[str, str]] = [{} for _ in study.points]
+    for run in found.runs:
+        folders[run.point][run.role] = run.folder
+    return Plan(
+        results=results,
+        signature=signature,
+        name=f"plan-{digest([signature, jobs])[:8]}",
+        path=str(study.path),
+        text=study.text,
+        data=data,
+        points=study.points,
+        fits=fits,
+        folders=folders,
+        steps=found.steps,
+        realisations=study.spec.realisations,
+        coordinates=found.coordinates,
+        ends=found.ends,
+        warnings=found.warnings,
+        jobs=jobs | measurement_jobs(found.runs, jobs, length),
+    )
+
+
+def save_plan(plan: Plan) -> None:
+    """An unchanged plan keeps its file's date. A new one clears away the old one's work."""
+    path = plan_file(plan.results)
+    text = json.dumps({k: getattr(plan, k) for k in plan.__dataclass_fields__ if k != "results"})
+    if not (path.exists() and path.read_bytes() == text.encode() and plan.is_sound()):
+        for folder in path.parent.glob("plan-*"):
+            shutil.rmtree(folder, ignore_errors=True)
+        write_text(path, text)
+
+
+def clear_unfinished(results: Path) -> None:
+    for leftover in results.rglob(UNFINISHED):
+        leftover.unlink(missing_ok=True)

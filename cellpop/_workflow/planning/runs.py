@@ -1,0 +1,139 @@
+"""Check every point of a study, and list the runs that it needs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cellpop import _limits
+from cellpop._analysis.cost import Cost, Estimator
+from cellpop._errors import CellpopError
+from cellpop._geometry.grid import Grid
+from cellpop._methods import has_own_lattice, method_of, realisations_of
+from cellpop._model.model import Model
+from cellpop._refinement.grids import refinement_cost
+from cellpop._storage.run_folders import Settled
+from cellpop._study.fit_setup import groups_of
+from cellpop._study.study import Study
+from cellpop._study.sweep import Point
+from cellpop._workflow.planning.parallel import in_stretches
+from cellpop._workflow.planning.run_roles import folder_for, kernel_for, model_for, roles
+
+
+class Run(NamedTuple):
+    point: int
+    role: str
+    folder: str
+    realisations: int
+    cost: Cost
+    kernel: str
+
+
+@dataclass(frozen=True)
+class Survey:
+    runs: list[Run]
+    coordinates: dict[str, list[float]]  # of time and space, over all points
+    ends: list[float]
+    steps: list[float]
+    warnings: list[str]
+
+
+def _run(study: Study, point: int, role: str, estimator: Estimator, step: float) -> Run:
+    model = model_for(role, estimator.laws.model, step, study)
+    count = realisations_of(role, study.spec.realisations)
+    if role == "pde_limit":
+        cost = refinement_cost(model, estimator)
+    else:
+        cost = estimator.cost(method_of(role), model)
+    if role == "step_check":
+        cost = cost._replace(
+            seconds=3 * cost.seconds, megabytes=cost.megabytes + 8e-5 * cost.values
+        )
+    return Run(point, role, folder_for(role, model), count, cost, kernel_for(role, model))
+
+
+@dataclass
+class _Stretch:
+    """What was found at some of the points."""
+
+    warnings: dict[Any, str]
+    runs: list[Run] = field(default_factory=list)
+    ends: list[float] = field(default_factory=list)
+    steps: list[float] = field(default_factory=list)
+    grids: set[Grid] = field(default_factory=set)
+    times: set[tuple[float, ...]] = field(default_factory=set)
+
+    def extend(self, later: "_Stretch") -> None:
+        for kind, text in later.warnings.items():
+            self.warnings.setdefault(kind, text)
+        self.runs += later.runs
+        self.ends += later.ends
+        self.steps += later.steps
+        self.grids |= later.grids
+        self.times |= later.times
+
+
+def _survey(
+    study: Study,
+    points: list[Point],
+    settle: Callable[[Run, Model], Settled | None],
+    off_lattice: list[Point] | None,
+    numbers: range,
+) -> _Stretch:
+    found, wanted = _Stretch(study.warnings), roles(study)
+    for point, laws in zip(numbers, study.checked([points[i] for i in numbers]), strict=True):
+        estimator, step = Estimator(laws), laws.model.step
+        if laws.model.chosen and "step_check" in wanted:
+            settled = settle(_run(study, point, "step_check", estimator, step), laws.model)
+            step = settled.step if settled else step
+        other = estimator
+        if off_lattice and off_lattice[point] != points[point]:
+            other = Estimator(study.laws(off_lattice[point], on_lattice=False))
+        found.runs += [
+            _run(study, point, role, estimator if has_own_lattice(role) else other, step)
+            for role in wanted
+        ]
+        found.grids.add(laws.model.grid)
+        found.times.add(laws.model.times)
+        found.ends.append(laws.model.times[-1])
+        found.steps.append(step)
+    return found
+
+
+def survey(
+    study: Study,
+    points: list[Point],
+    settle: Callable[[Run, Model], Settled | None],
+    off_lattice: list[Point] | None = None,
+    *,
+    alone: bool = False,
+) -> Survey:
+    """`settle` gives the outcome of a chosen step's check, if that is known.
+
+    The PDE and the particles take their values from `off_lattice`, if that is given. Unless the
+    survey must work `alone`, other processes share a large sweep, and call `settle` there.
+    """
+    stretches = in_stretches(
+        partial(_survey, study, points, settle, off_lattice), len(points), alone
+    )
+    if study.bounds:
+        study.check_fit([study.points[i] for i in groups_of(study.spec, study.points)[0]])
+    found = _Stretch(study.warnings)
+    for one in stretches:
+        found.extend(one)
+    grids = found.grids
+    axes: dict[str, Any] = {"time": found.times} | {
+        a: [g.coordinates()[a] for g in grids] for a in next(iter(grids)).axes
+    }
+    coordinates = {
+        name: np.unique(np.concatenate(list(values))).tolist() for name, values in axes.items()
+    }
+    if (size := math.prod(map(len, coordinates.values()))) > _limits.SAVED_VALUES:
+        raise CellpopError(
+            f"{study.path}: the points' grids and times make {size:,} values in a profile, "
+            f"over the limit of {_limits.SAVED_VALUES:,}; sweep grids that share their sites"
+        )
+    return Survey(found.runs, coordinates, found.ends, found.steps, list(study.warnings.values()))

@@ -1,0 +1,96 @@
+"""From what users write under `studies:` to study files."""
+
+import glob
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cellpop import _limits
+from cellpop._config.yaml_reader import parse_document
+from cellpop._errors import CellpopError, suggestion
+from cellpop._resources import CONFIG
+from cellpop._text import read_text
+
+SETTINGS = ("studies", "job_seconds")
+_CONFIG_FILE = Path("config/config.yaml")
+Settings = tuple[list[Path], float | None]  # the study files, and how long a job should be
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        return {}
+    document = parse_document(read_text(path, _limits.STUDY_BYTES), path)
+    if not isinstance(document.data, dict):
+        raise document.error((), "expected a mapping with the key 'studies'")
+    for key in document.data:
+        if key not in SETTINGS:
+            raise document.error((key,), f"unknown key '{key}'{suggestion(key, SETTINGS)}")
+    return document.data
+
+
+def read_settings(overrides: Mapping[str, Any], project: Path | None = None) -> Settings:
+    """What is not in the working directory is looked for in `project`."""
+    path = project / _CONFIG_FILE if project and not _CONFIG_FILE.exists() else _CONFIG_FILE
+    config = _read_config(path) | dict(overrides)
+    place = f"{_CONFIG_FILE} or --config"
+    for key in config:
+        if key not in SETTINGS:
+            raise CellpopError(f"{place}: unknown key '{key}'{suggestion(key, SETTINGS)}")
+    return _settings(config, place, project)
+
+
+def module_settings(config: Mapping[str, Any], project: Path | None) -> Settings:
+    """A module knows only the config that it is given, in which other keys are its parent's."""
+    return _settings(config, "the module's `config:`", project)
+
+
+def _settings(config: Mapping[str, Any], place: str, project: Path | None) -> Settings:
+    entries = config.get("studies")
+    entries = [entries] if isinstance(entries, str) else entries
+    if not entries or not isinstance(entries, list):
+        raise CellpopError(
+            f"{place}: 'studies' must list study files; `cellpop init` makes a start"
+        )
+    seconds = config.get("job_seconds")
+    if seconds is not None and not re.fullmatch(r"\d+\.?\d*", str(seconds)):
+        raise CellpopError(f"{place}: job_seconds must be a number of seconds, not '{seconds}'")
+    paths = find_studies(list(map(str, entries)), project)
+    return paths, None if seconds is None else float(seconds)
+
+
+def find_studies(entries: list[str], project: Path | None = None) -> list[Path]:
+    found: dict[str, Path] = {}
+    for path in (path for entry in entries for path in _expand(entry, project)):
+        if (
+            not re.fullmatch(r"[^.{}*?\[\]\\][^{}*?\[\]\\]*", path.stem)
+            or path.stem == "index.html"
+        ):
+            raise CellpopError(f"{path}: this name cannot name a results folder; rename the file")
+        # Folded, because some file systems do not tell the two folders apart.
+        other = found.setdefault(path.stem.casefold(), path)
+        if not other.samefile(path):
+            raise CellpopError(
+                f"{path}:1: two studies are named '{path.stem}'; the other is {other}:1"
+            )
+    return list(found.values())
+
+
+def _expand(entry: str, project: Path | None) -> list[Path]:
+    """A file, a glob, or the bare name of a study under config/studies or in the package."""
+    folders = [Path(), project] if project else [Path()]
+    for folder in folders:
+        if (folder / entry).is_file():
+            return [folder / entry]
+        matches = (folder / name for name in glob.glob(entry, root_dir=folder, recursive=True))
+        if files := sorted(filter(Path.is_file, matches)):
+            return files
+    named = {
+        path.stem: path
+        for root in (CONFIG, *(folder / "config" for folder in reversed(folders)))
+        for path in sorted(root.glob("studies/**/*.yaml"))
+    }
+    if entry in named:
+        return [named[entry]]
+    nearby = [str(path) for path in Path(entry).parent.glob("*.y*ml")]
+    raise CellpopError(f"{entry}: no such study file{suggestion(entry, nearby + list(named))}")

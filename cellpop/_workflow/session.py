@@ -1,0 +1,68 @@
+"""What the Snakefile sets up around a run: the plans, the worker and the closing words."""
+
+import atexit
+import gc
+import os
+import sys
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from cellpop._workflow.jobs import fork_server
+from cellpop._workflow.jobs.progress import QUIET
+from cellpop._workflow.planning.files import INDEX
+
+if TYPE_CHECKING:
+    from cellpop._workflow.planning.snakefile_helpers import Sweeps
+
+
+def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> "Sweeps":
+    """`fit(study=, key=)` waits for the checkpoint that fits a study."""
+    if not workflow.is_main_process:
+        # A cluster's job may inherit these, but its work belongs on its node and in its own log.
+        for name in (fork_server.ADDRESS, QUIET):
+            os.environ.pop(name, None)
+    elif not {"-n", "--dry-run", "--dryrun", "--lint", "--touch"} & set(sys.argv):
+        # Snakemake cannot tell yet whether jobs will run. A needless worker only wastes a second.
+        fork_server.start()
+        atexit.register(fork_server.stop)
+    from cellpop._workflow.planning.snakefile_helpers import (
+        Sweeps,  # while the worker imports its own
+    )
+
+    sweeps = Sweeps(workflow, config, fit)
+    if not workflow.is_main_process:
+        return sweeps
+    handlers = workflow.logger_manager.get_log_handlers()
+    terminal = next(
+        (one.cellpop_terminal for one in handlers if hasattr(one, "cellpop_terminal")), None
+    )
+    if terminal:
+        os.environ[QUIET] = "1"
+        sweeps.say = lambda text: None
+    # Planning keeps nearly all that it makes, so a search for garbage may be rare.
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    sweeps.prepare()
+    gc.freeze()
+    gc.set_threshold(*usual)
+    if terminal:
+        terminal.follow(sweeps, workflow)
+    else:
+        atexit.register(_name_the_report, workflow, (sweeps.results / INDEX).absolute())
+    return sweeps
+
+
+def start(workflow: Any) -> None:
+    """Lift Snakemake's limit on submissions where nothing is submitted.
+
+    It leaves a timer behind for every job, and each has all waiting jobs weighed again once a
+    second. That takes a good part of a core, and the last timer holds up the exit.
+    """
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None
+    gc.freeze()  # nor need all that has been imported be searched for garbage
+
+
+def _name_the_report(workflow: Any, report: Any) -> None:
+    if workflow.executor_plugin and not workflow.dryrun and report.exists():
+        print(f"Report: {report}", file=sys.stderr)

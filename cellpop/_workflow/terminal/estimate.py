@@ -1,0 +1,60 @@
+"""How much of a run is done, and how long the rest will take."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+from cellpop._analysis.cost import pace
+from cellpop._fingerprint import kernel_folder
+
+if TYPE_CHECKING:
+    from cellpop._workflow.planning.snakefile_helpers import Sweeps
+
+# Seconds on one core of the jobs that the plan does not cost.
+_SECONDS = {"figures": 3.0, "movie": 6.0, "fit_task": 10.0, "compile": 15.0}
+_ANY_JOB = 0.6
+_TRUSTED = 20.0  # the seconds of finished work at which the pace so far counts for half
+
+
+class Work:
+    """Work is counted in the plan's estimated seconds, and those are scaled by the pace so far."""
+
+    def __init__(self, sweeps: "Sweeps", workflow: Any) -> None:
+        self.sweeps, self.workflow = sweeps, workflow
+        self.jobs, self.finished, self.total, self.done, self.spent = 0, 0, 0.0, 0.0, 0.0
+        self.pace = pace()
+        self.running: dict[int, tuple[str, dict[str, str], float, float]] = {}
+
+    def seconds(self, rule: str, wildcards: dict[str, str]) -> float:
+        if plan := "job" in wildcards and self.sweeps.plans.get(wildcards["study"]):
+            return _ANY_JOB + float(plan.jobs[wildcards["job"]]["seconds"])
+        if rule == "compile" and any((kernel_folder() / wildcards["kernel"]).rglob("*.nbc")):
+            return _ANY_JOB
+        return _SECONDS.get(rule, _ANY_JOB)
+
+    def expect(self, jobs: int) -> None:
+        self.jobs = jobs
+        due = list(self.workflow.dag.needrun_jobs())
+        self.total = self.done + sum(self.seconds(job.name, job.wildcards_dict) for job in due)
+
+    def begin(self, job: int, rule: str, wildcards: dict[str, str]) -> None:
+        self.running[job] = rule, wildcards, self.seconds(rule, wildcards), time.monotonic()
+
+    def end(self, job: int) -> tuple[str, dict[str, str]]:
+        rule, wildcards, seconds, began = self.running.pop(job, ("", {}, 0.0, time.monotonic()))
+        self.finished += 1
+        self.done += seconds
+        self.spent += time.monotonic() - began
+        return rule, wildcards
+
+    def status(self) -> tuple[float, float]:
+        """The share that is done, and the seconds left."""
+        now, running = time.monotonic(), list(self.running.values())
+        slowness = (self.spent + _TRUSTED * self.pace) / (self.done + _TRUSTED)
+        # A job that overruns its estimate keeps a tenth of it in hand.
+        parts = [(min((now - began) / slowness, 0.9 * size), size) for *_, size, began in running]
+        left = max(0.0, self.total - self.done - sum(part for part, _ in parts))
+        side_by_side = self.workflow.cores if self.workflow.local_exec else len(running)
+        longest = max((size - part for part, size in parts), default=0.0)
+        return 1 - left / max(self.total, 1e-9), slowness * max(
+            longest, left / max(1, side_by_side)
+        )
