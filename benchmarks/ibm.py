@@ -15,7 +15,7 @@ from benchmarks.numpy_ibm import run_numpy
 from cellpop._model.model import Model
 from cellpop._simd.vector import LANES, splat, sum_of
 from cellpop._solvers.lattice import kernel
-from cellpop._solvers.lattice.solver import Lattice, random_key
+from cellpop._solvers.lattice.solver import LatticeSolver, random_key
 from cellpop._solvers.sampling.splitmix import uniforms
 
 _SEGMENTS = 10
@@ -59,7 +59,7 @@ def _race(number: int) -> float:
     """Whole runs of the kernel alternate with tenths of one NumPy run, to share the noise."""
     model = figure(number)
     model = replace(model, times=tuple(np.linspace(0, model.times[-1], _SEGMENTS + 1)))
-    lattice, steps = Lattice(model), round(model.times[1] / model.step)
+    lattice, steps = LatticeSolver(model), round(model.times[1] / model.step)
     states = lattice.run(random_key(model, 0, 0))
     times = np.zeros(5)
     for i, cells in enumerate(states[:-1]):
@@ -97,7 +97,7 @@ def race() -> None:
 
 
 def _time(model: Model) -> float:
-    return fastest(Lattice(model).run, random_key(model, 0, 0))
+    return fastest(LatticeSolver(model).run, random_key(model, 0, 0))
 
 
 def main() -> None:

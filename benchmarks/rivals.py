@@ -16,7 +16,7 @@ from scipy.integrate import ode, odeint
 
 from benchmarks.common import fastest, model_of
 from benchmarks.numpy_ibm import as_function
-from cellpop._solvers.pde.solver import Continuum
+from cellpop._solvers.pde.solver import PdeSolver
 
 Attempt = tuple[str, Callable[[], np.ndarray]]
 
@@ -70,7 +70,7 @@ def by_cellpop(
     h = problem.length / boxes
     extent = ", ".join(f"{axis}: [{h / 2}, {problem.length - h / 2}]" for axis in problem.axes)
     for tolerance in tolerances:
-        solver = Continuum(
+        solver = PdeSolver(
             model_of(f"""
 domain: {{{extent}, spacing: {h}}}
 time: {{save: [{problem.end}]}}

@@ -9,10 +9,10 @@ import numpy as np
 import cellpop
 from benchmarks import numpy_spaces
 from benchmarks.common import DISC, EVERYWHERE, colony, fastest, model_of, seconds, verdict
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._geometry import mesh
 from cellpop._model.model import Model, ParticleSettings
-from cellpop._solvers.lattice.solver import Lattice
+from cellpop._solvers.lattice.solver import LatticeSolver
 from cellpop._solvers.simulate import Solver
 
 _STEPS = 400
@@ -74,20 +74,20 @@ populations:
 def main() -> None:
     for lattice in ("hexagonal", "voronoi"):
         model, brief = _on(lattice, 256), _on(lattice, 256, _STEPS // 10)
-        start = Lattice(model).start
+        start = LatticeSolver(model).start
         ours = Solver(brief, "ibm").run(0, 0)[-1].sum() * model.grid.volume
         _same_growth(start.sum(), ours, numpy_spaces.mesh_ibm(model, start, _STEPS // 10).sum())
         baseline = numpy_spaces.mesh_ibm, model, start
         _race(f"IBM on 256² {lattice} cells", Solver(model, "ibm"), baseline, start.size)
         disc = _on(lattice, 256, start=DISC)
-        baseline = numpy_spaces.mesh_ibm, disc, Lattice(disc).start
+        baseline = numpy_spaces.mesh_ibm, disc, LatticeSolver(disc).start
         _race("  a colony on 39% of them", Solver(disc, "ibm"), baseline, start.size)
         _scaling(lattice, "ibm", (128, 405))
     model = colony(128, _STEPS)
     brief = replace(colony(128, _STEPS // 10), particles=ParticleSettings(positions=True))
     found = cellpop.simulate(brief, "particles")["particle_position"][:, 0]
     places = found[0].dropna("particle").to_numpy().T / model.grid.spacing
-    swarm = numpy_spaces.particles, model, places, Laws(model).cells_per_particle
+    swarm = numpy_spaces.particles, model, places, ModelRanges(model).cells_per_particle
     theirs = numpy_spaces.particles(*swarm[1:], _STEPS // 10).shape[1]
     _same_growth(places.shape[1], found[-1, :, 0].count().item(), theirs)
     _race(f"{places.shape[1]:,} particles", Solver(model, "particles"), swarm, places.shape[1])

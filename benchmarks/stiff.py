@@ -15,8 +15,8 @@ from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.pde import kernel
 from cellpop._solvers.pde.active_blocks import in_use, widen
 from cellpop._solvers.pde.finite_volume import derivative
-from cellpop._solvers.pde.solver import Continuum
-from cellpop._solvers.pde.workspace import Work
+from cellpop._solvers.pde.solver import PdeSolver
+from cellpop._solvers.pde.workspace import PdeWorkspace
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}  # as the product's kernels
 _SAMPLES, _EULER_STEPS = 10, 20_000
@@ -32,7 +32,7 @@ pde: {start: exact}
 
 
 @numba.njit(**_OPTIONS)
-def _euler(team: np.ndarray, whole: Equations, w: Work, dt: float, steps: int) -> None:
+def _euler(team: np.ndarray, whole: Equations, w: PdeWorkspace, dt: float, steps: int) -> None:
     """The same spatial scheme and the same skipping of empty space, with no error control."""
     for _ in range(steps):
         widen(w)
@@ -57,8 +57,8 @@ def _explicit_limit(model: Model, density: np.ndarray) -> float:
 
 def _race(name: str, model: Model) -> None:
     """The explicit run would take minutes, so a stretch of each tenth of it is timed."""
-    solver, end = Continuum(model), model.times[-1]
-    Continuum(replace(model, times=(0.0, 1e-6))).run()
+    solver, end = PdeSolver(model), model.times[-1]
+    PdeSolver(replace(model, times=(0.0, 1e-6))).run()
     implicit, saved = fastest(solver.run), solver.run()
     work, explicit, steps = solver.work(), 0.0, 0.0
     for sample in range(_SAMPLES):
@@ -84,7 +84,7 @@ def _race(name: str, model: Model) -> None:
             model,
             populations=(replace(model.populations[0], growth=model.pressure.bind({"rho": 0.0})),),
         )
-        resting = Continuum(still).run()[:, 0].sum(axis=-1)
+        resting = PdeSolver(still).run()[:, 0].sum(axis=-1)
     print(
         f"{name}: {solver.steps:,} steps in {implicit:.2f} s, against {steps:,.0f} in "
         f"{explicit:.0f} s; lowest density {saved.min():g}; mass of cells that do not grow "

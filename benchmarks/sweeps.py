@@ -14,7 +14,7 @@ from benchmarks.common import ROOT, fastest, seconds, verdict
 from cellpop._methods import method_of
 from cellpop._solvers.simulate import Solver
 from cellpop._workflow.jobs.compile import measure_pace, warm_up
-from cellpop._workflow.planning.check import forecast
+from cellpop._workflow.planning.check import check_report
 from cellpop._workflow.planning.run_roles import model_for, roles
 
 
@@ -69,7 +69,7 @@ def _aggregate(folder: Path) -> tuple[float, float]:
 
 def _overhead(parent: str) -> None:
     one, two = _project(parent, 100, 100), _project(parent, 100, 100)
-    print(*(estimate := list(forecast(cellpop.load_study(one / "study.yaml"))))[1:], sep="\n")
+    print(*(estimate := list(check_report(cellpop.load_study(one / "study.yaml"))))[1:], sep="\n")
     double = seconds(_snakemake, two, "--cores", "2")
     bare = seconds(_simulate_bare, one)
     single = seconds(_snakemake, one, "--cores", "1")

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.common import DISC, colony, seconds, verdict
 from benchmarks.numpy_ibm import run_numpy
 from cellpop._model.model import Model
-from cellpop._solvers.lattice.solver import Lattice, random_key
+from cellpop._solvers.lattice.solver import LatticeSolver, random_key
 from cellpop._solvers.simulate import Solver
 
 _STEPS, _ROUNDS = 400, 7
@@ -25,7 +25,7 @@ def _bytes_per_site(method: str, side: int) -> float:
 
 
 def _race(name: str, model: Model) -> None:
-    one, two, key = Lattice(model), Lattice(model, threads=2), random_key(model, 0, 0)
+    one, two, key = LatticeSolver(model), LatticeSolver(model, threads=2), random_key(model, 0, 0)
     assert np.array_equal(one.run(key), two.run(key))
     rounds = [
         (
@@ -47,7 +47,7 @@ def _race(name: str, model: Model) -> None:
 
 def _on_one_core(model: Model) -> None:
     """As on a node that has more threads than cores."""
-    teams, key = (Lattice(model), Lattice(model, threads=2)), random_key(model, 0, 0)
+    teams, key = (LatticeSolver(model), LatticeSolver(model, threads=2)), random_key(model, 0, 0)
     cores, ratios = os.sched_getaffinity(0), []
     os.sched_setaffinity(0, {min(cores)})
     for _ in range(5):

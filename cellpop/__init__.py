@@ -7,7 +7,9 @@ the Snakefile imports this package and must not pay for numba or xarray.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from cellpop import _released_names  # noqa: F401
 from cellpop._errors import CellpopError, CellpopWarning
+from cellpop._resources import WORKFLOW
 from cellpop._version import __version__
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from cellpop._theory.travelling_wave import travelling_wave
 
 __all__ = [
+    "WORKFLOW",
     "CellpopError",
     "CellpopWarning",
     "__version__",
@@ -31,12 +34,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "load_study": "_model.study",
+    "load_study": "_study.study",
     "simulate": "_solvers.simulate",
-    "travelling_wave": "_solvers.wave",
-    "run": "_running",
-    "open_results": "_results",
-    "open_runs": "_storage.runs",
+    "travelling_wave": "_theory.travelling_wave",
+    "run": "_api.run",
+    "open_results": "_api.results",
+    "open_runs": "_storage.run_files",
 }
 
 

@@ -14,31 +14,24 @@ from platformdirs import user_cache_path
 _PACKAGE = Path(__file__).parent
 # For each kind of run: the hash of its source as released, and the edition of its numbers.
 EDITIONS = _PACKAGE / "_editions.json"
-# Solver files that only some kinds of run use. Any other solver file counts for every kind.
+# The edition of the code that decides how far a PDE is refined. Its solutions have the PDE's.
+REFINEMENT = "refinement"
+# Whole packages are hashed, so that a new file counts without being listed.
+_MODEL = ("_expressions", "_geometry", "_model", "_analysis")
+KERNELS = ("_simd", "_solvers")
+# Parts of `_solvers` that only some kinds of run use. Any other part counts for every kind.
 _ONLY_FOR = {
-    "verify": ("step_check",),
+    "step_selection": ("step_check",),
     "lattice": ("ibm", "mean_field", "step_check", "particles"),
+    "sampling": ("ibm", "mean_field", "step_check", "particles"),
     "particles": ("particles",),
     "pde": ("pde",),
-    "wave": (),
-    "linear_speed": (),
 }
-_SHARED = (
-    *("calculus", "enclosure", "grid", "laws", "model", "noise", "reach", "sampled_step"),
-    *("schedule", "singular", "step", "strain", "surprises", "terms", "time_error"),
-    *("mesh", "transfer", "voronoi"),
-)
-# The packages behind a study's tables.
+# The packages behind a fit, and those behind a study's tables.
+FITTING = (*_MODEL, *KERNELS, "_config", "_data", "_study", "_measure", "_fitting")
 NUMERICS = (
-    "_input",
-    "_model",
-    "_vector",
-    "_solvers",
-    "_storage",
-    "_measure",
-    "_fitting",
-    "_planning",
-    "_jobs",
+    *(*FITTING, "_storage", "_theory", "_refinement"),
+    *("_workflow/planning", "_workflow/jobs"),
 )
 _NOT_CODE = ("annotation", "returns", "type_comment", "kind", "ctx")
 
@@ -72,17 +65,16 @@ def _code_in(file: Path) -> bytes:
 @cache
 def solver_source(kind: str) -> str:
     """Changes with any code behind this kind of run, but not with comments or layout."""
-    solvers = _PACKAGE / "_solvers"
+    packages = (*_MODEL, *(("_refinement",) if kind == REFINEMENT else KERNELS))
     files = [
         file
-        for file in sorted(solvers.rglob("*.py"))
+        for package in packages
+        for file in sorted((_PACKAGE / package).rglob("*.py"))
         if all(
             kind in _ONLY_FOR.get(part, [kind])
-            for part in file.relative_to(solvers).with_suffix("").parts
+            for part in file.relative_to(_PACKAGE).with_suffix("").parts
         )
     ]
-    files += sorted((_PACKAGE / "_vector").glob("*.py"))
-    files += [_PACKAGE / "_expressions/formula.py", *(_PACKAGE / f"_model/{n}.py" for n in _SHARED)]
     return hashlib.sha256(b"".join(map(_code_in, files))).hexdigest()[:20]
 
 
@@ -101,18 +93,6 @@ def solver_code(kind: str) -> str:
 
 
 @cache
-def refinement_code() -> str:
-    """Changes with the code that decides how far a PDE is refined."""
-    files = (
-        "_measure/convergence",
-        "_measure/thickness",
-        "_model/time_error",
-        "_planning/refinement",
-    )
-    return hashlib.sha256(b"".join(_code_in(_PACKAGE / f"{n}.py") for n in files)).hexdigest()[:20]
-
-
-@cache
 def package_code(*folders: str) -> str:
     """Changes with the top-level modules and with anything in `folders`."""
     files = [file for folder in folders for file in (_PACKAGE / folder).rglob("*.*")]
@@ -124,9 +104,7 @@ def package_code(*folders: str) -> str:
 @cache
 def kernel_folder() -> Path:
     """Where this version of the kernels is kept compiled: never inside the package."""
-    version = _hash(
-        [f for part in ("_vector", "_solvers") for f in (_PACKAGE / part).rglob("*.py")]
-    )
+    version = _hash([f for part in KERNELS for f in (_PACKAGE / part).rglob("*.py")])
     chosen = os.environ.get("CELLPOP_CACHE_DIR")
     for root in (
         Path(chosen) if chosen else user_cache_path("cellpop"),

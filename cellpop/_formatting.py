@@ -25,7 +25,7 @@ def percent(share: float, *, signed: bool = False, digits: int = 2) -> str:
     return f"{('−' if share < 0 else '+') * signed}{text}%"
 
 
-def figures(value: float | str, digits: int = 4) -> str:
+def format_number(value: float | str, digits: int = 4) -> str:
     """A parameter's value, which is a word if it names a lattice."""
     return value if isinstance(value, str) else f"{value:.{digits}g}"
 

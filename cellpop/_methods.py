@@ -11,21 +11,41 @@ class Method(NamedTuple):
     name: str
     label: str
     solver: str  # its class, as module:name under cellpop._solvers
-    cost: str  # the method of `Estimator` that gives its seconds
+    cost: str  # the method of `CostEstimator` that gives its seconds
     random: bool  # it has realisations
-    on_lattice: bool  # it takes the model's step, and not the PDE's settings
+    fixed_step: bool  # it takes the model's step, and not the PDE's settings
     dashes: str
     marker: str
     colour: str
 
 
-IBM = Method("ibm", "IBM", "lattice.run:Cells", "draws", True, True, "-", "o", "#d55e00")
-MEAN_FIELD = Method(
-    "mean_field", "mean field", "lattice.run:MeanField", "means", False, True, ":", "^", "#029e73"
+IBM = Method(
+    "ibm", "IBM", "lattice.solver:IbmSolver", "ibm_seconds", True, True, "-", "o", "#d55e00"
 )
-PDE = Method("pde", "PDE", "pde.run:Continuum", "continuum", False, False, "--", "s", "#0173b2")
+MEAN_FIELD = Method(
+    "mean_field",
+    "mean field",
+    "lattice.solver:MeanFieldSolver",
+    "mean_field_seconds",
+    False,
+    True,
+    ":",
+    "^",
+    "#029e73",
+)
+PDE = Method(
+    "pde", "PDE", "pde.solver:PdeSolver", "pde_seconds", False, False, "--", "s", "#0173b2"
+)
 PARTICLES = Method(
-    "particles", "particles", "particles.run:Particles", "swarm", True, True, ":", "D", "#b0559a"
+    "particles",
+    "particles",
+    "particles.solver:ParticleSolver",
+    "particle_seconds",
+    True,
+    True,
+    ":",
+    "D",
+    "#b0559a",
 )
 METHODS = {method.name: method for method in (IBM, MEAN_FIELD, PDE, PARTICLES)}
 USUAL = [IBM.name, MEAN_FIELD.name, PDE.name]
@@ -45,5 +65,5 @@ def realisations_of(role: str, realisations: int) -> int:
     return realisations if method_of(role).random else 1
 
 
-def any_on_lattice(names: Iterable[str]) -> bool:
-    return any(METHODS[name].on_lattice for name in names)
+def any_fixed_step(names: Iterable[str]) -> bool:
+    return any(METHODS[name].fixed_step for name in names)

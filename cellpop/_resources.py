@@ -1,7 +1,4 @@
-"""The workflow and the studies that come with the package.
-
-The Snakefiles that `cellpop init` has written import WORKFLOW from here, so it must stay.
-"""
+"""The workflow and the studies that come with the package."""
 
 from pathlib import Path
 

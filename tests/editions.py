@@ -10,13 +10,20 @@ from pathlib import Path
 import numpy as np
 
 import cellpop
-from cellpop._fingerprint import EDITIONS, solver_source
+from cellpop._analysis.cost import CostEstimator
+from cellpop._analysis.ranges import ModelRanges
+from cellpop._fingerprint import EDITIONS, REFINEMENT, solver_source
+from cellpop._refinement.convergence import converge
+from cellpop._refinement.grids import grids, least_refine
 from cellpop._solvers.lattice.step_selection import verify_step
 from cellpop._solvers.simulate import Solver
+from cellpop._workflow.planning.run_roles import model_for
 
 PROBES = Path(__file__).with_name("probes")
 # The PDE's steps follow from powers, whose last digit is the C library's.
 ROUNDING = {"ibm": 1e-13, "mean_field": 1e-12, "pde": 1e-9, "step_check": 1e-11, "particles": 1e-9}
+ROUNDING[REFINEMENT] = 1e-4
+REFINED = ("smooth", "fields", "tail")  # the probes that are quick to refine
 # At a sharp front, a change in the last digit changes which steps are accepted, and so the result
 # by about the PDE's tolerance. Processors with and without AVX-512 differ by 2.4e-5 here.
 SENSITIVE = {("pde", "paper"): 1e-4}
@@ -30,6 +37,17 @@ def stored_file(kind, edition):
     return PROBES / f"{kind}-{edition}.npz"
 
 
+def refinement(model):
+    """The grids that are solved until the PDE converges, and what is found of their errors."""
+    estimator = CostEstimator(ModelRanges(model))
+    finer = (grid for grid, _ in grids(model, estimator))
+    least = least_refine(model, estimator)
+    _, found = converge(finer, lambda grid: Solver(grid, "pde").run(0, 0), model.pde.aim, least)
+    # Rounded, as the PDE's own last digits have their own edition.
+    errors = [float(f"{min(error, 1):.2g}") for error in found.errors.values()]
+    return np.array([*found.refines, *errors, found.capped, bool(found.reason)])
+
+
 def run_probes(kind):
     found = {}
     for path in sorted(PROBES.glob("*.yaml")):
@@ -37,7 +55,10 @@ def run_probes(kind):
         model = study.model().canonical()
         if kind == "particles" and "particles" not in study.spec.methods:
             continue
-        if kind == "step_check":
+        if kind == REFINEMENT:
+            if path.stem in REFINED:
+                found[path.stem] = refinement(model_for("pde_limit", model, model.step, study))
+        elif kind == "step_check":
             verdict = verify_step(model)
             found[path.stem] = np.append(verdict.trial.limit, verdict.trial.step)
         else:

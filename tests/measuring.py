@@ -21,7 +21,7 @@ from cellpop._workflow.planning.run_roles import folder_for, model_for, roles
 
 def tables(study, folder, **point):
     """One point's tables, by the workflow's own measurements but in this process."""
-    model, folders = study.laws(point).model, {}
+    model, folders = study.ranges(point).model, {}
     step = with_verified_step(model)[0].step if "step_check" in roles(study) else model.step
     for role in roles(study):
         own = model_for(role, model, step, study).canonical()
@@ -38,17 +38,17 @@ def tables(study, folder, **point):
             store.record_failure(0, "no limit")
     found = defaultdict(list)
     with np.errstate(divide="ignore", invalid="ignore"):
-        for piece in measure_point(
-            study, replace(model, step=step), folders, study.evidence(point).condition
+        for chunk in measure_point(
+            study, replace(model, step=step), folders, study.condition_data(point).condition
         ):
-            rows = list(itertools.product(*piece.labels.values()))
-            columns = {name: values.ravel() for name, values in piece.values.items()}
+            rows = list(itertools.product(*chunk.labels.values()))
+            columns = {name: values.ravel() for name, values in chunk.values.items()}
             if "warning" in columns or "grid_warning" in columns:
                 found["warnings"].append(pd.DataFrame({"warning": next(iter(columns.values()))}))
-            if piece.table:
-                found[piece.table].append(
-                    pd.DataFrame(rows, columns=list(piece.labels)).assign(
-                        **columns, **piece.remarks
+            if chunk.table:
+                found[chunk.table].append(
+                    pd.DataFrame(rows, columns=list(chunk.labels)).assign(
+                        **columns, **chunk.remarks
                     )
                 )
     return {name: pd.concat(parts, ignore_index=True) for name, parts in found.items()}

@@ -12,7 +12,7 @@ from cellpop._measure.discrepancy import split
 from cellpop._measure.fronts import find_fronts
 from cellpop._measure.interfaces import measure_interfaces
 from cellpop._measure.speeds import Speeds
-from cellpop._measure.transects import choose_lines
+from cellpop._measure.transects import choose_transects
 
 pytestmark = pytest.mark.filterwarnings("ignore:invalid value", "ignore:divide by zero")
 
@@ -25,7 +25,7 @@ def run(figure, method, **pde):
 
 def measured(figure, method, **pde):
     model = shipped(figure).model()
-    lines, result = choose_lines(model, "auto"), run(figure, method, **pde)
+    lines, result = choose_transects(model, "auto"), run(figure, method, **pde)
     density = result["density"].to_numpy()[None]
     fronts = find_fronts(density, lines, method == "ibm")
     speeds = Speeds(model.times, model.grid.spacing, method == "ibm")

@@ -19,17 +19,9 @@ from cellpop._config.schema import json_schema
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LAYERS = [
-    "_input",
-    "_vector",
-    "_model",
-    "_solvers",
-    "_storage",
-    "_measure",
-    "_fitting",
-    "_plots",
-    "_report",
-    "_planning",
-    "_jobs",
+    *("_expressions", "_config", "_geometry", "_model", "_analysis", "_data", "_study"),
+    *("_storage", "_simd", "_solvers", "_theory", "_refinement", "_measure", "_fitting"),
+    *("_plots", "_report", "_workflow", "_api"),
 ]
 
 
@@ -77,6 +69,7 @@ def test_the_citation_has_this_version():
 
 
 def test_imports_point_only_backwards():
+    assert {file.parent.name for file in ROOT.glob("cellpop/*/__init__.py")} == set(LAYERS)
     for rank, layer in enumerate(LAYERS):
         for file in (ROOT / "cellpop" / layer).rglob("*.py"):
             modules = [
@@ -89,8 +82,8 @@ def test_imports_point_only_backwards():
 
 def test_planning_and_simulating_stay_light():
     for module, heavy in (
-        ("_planning.workflow", {"numba", "xarray", "scipy"}),
-        ("_jobs.simulate", {"matplotlib"}),
+        ("_workflow.planning.snakefile_helpers", {"numba", "xarray", "scipy"}),
+        ("_workflow.jobs.simulate", {"matplotlib"}),
     ):
         code = f"import sys, cellpop.{module}; print(*sys.modules)"
         assert not heavy & set(

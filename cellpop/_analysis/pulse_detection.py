@@ -12,7 +12,7 @@ import numpy as np
 
 from cellpop._expressions.calculus import derivative
 from cellpop._expressions.formula import Formula, Node
-from cellpop._expressions.interval import enclose
+from cellpop._expressions.interval import interval_bounds
 from cellpop._model.breakpoints import TIME
 from cellpop._model.model import Model
 from cellpop._model.terms import Kind, terms_of
@@ -21,12 +21,12 @@ _MOST_HALVINGS = 40
 _MOST_PIECES = 200_000
 
 
-class Surprise(NamedTuple):
+class MissedPulse(NamedTuple):
     effect: float  # the relative change in a population or field that one step could miss
     fraction: float  # of the way from the earlier state to the later
 
 
-class Lookout:
+class PulseDetector:
     """Watches those of a model's laws that could hold a surprise. False if there are none."""
 
     def __init__(self, model: Model) -> None:
@@ -67,7 +67,7 @@ class Lookout:
         least: float,
         *,
         peaks_only: bool,
-    ) -> Surprise | None:
+    ) -> MissedPulse | None:
         """A surprise with an effect above `least`, between two states of (row, *space) on a leg.
 
         With `peaks_only`, a law must come back within two steps: an adaptive solver does see a
@@ -99,13 +99,13 @@ class _Path(NamedTuple):
         pairs = {name: [end[name][sites] for end in ends] for name in self.law.names}
         return {name: a + fraction * (b - a) for name, (a, b) in pairs.items()}
 
-    def search(self, step: float, least: float, peaks_only: bool) -> Surprise | None:
+    def search(self, step: float, least: float, peaks_only: bool) -> MissedPulse | None:
         sites = np.flatnonzero(self.weight)
         starts, length = np.zeros(len(sites)), 1.0
         for _ in range(_MOST_HALVINGS):
             one, other = self._at(sites, starts), self._at(sites, starts + length)
             ranges = {k: (np.minimum(v, other[k]), np.maximum(v, other[k])) for k, v in one.items()}
-            low, high = enclose(self.law.tree, ranges)
+            low, high = interval_bounds(self.law.tree, ranges)
             room = _beyond(low, high, self.law(one), self.law(other)) if peaks_only else high - low
             possible = room * self.weight[sites] * min(length, step)
             doubtful = np.flatnonzero(possible > least)
@@ -122,7 +122,7 @@ class _Path(NamedTuple):
             change = change if peaks_only else np.maximum(change, 0) + np.abs(right - left)
             effect = np.nan_to_num(change * self.weight[sites] * step, posinf=0)
             if (effect > least).any():
-                return Surprise(float(effect.max()), float(middles[effect > least].min()))
+                return MissedPulse(float(effect.max()), float(middles[effect > least].min()))
             sites, starts = np.tile(sites, 2), np.concatenate([middles - length, middles])
         return None
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cellpop import _limits
-from cellpop._analysis.state_samples import Reach
+from cellpop._analysis.state_samples import StateSamples
 from cellpop._errors import EntryError
 from cellpop._expressions.formula import Formula, PortableFormula
 from cellpop._model.model import Model, Population, initial_values
@@ -37,7 +37,7 @@ def first_where(test: Callable[[np.ndarray], np.ndarray], highest: float) -> flo
 
 
 @dataclass
-class Laws:
+class ModelRanges:
     """A model's laws as functions of the total density.
 
     Where they also read fields or coordinates, those take a sample of their values at the start
@@ -48,15 +48,15 @@ class Laws:
     within_run: bool = True  # with further terms, a homeostasis that is out of reach is passed over
 
     @cached_property
-    def reach(self) -> Reach:
-        return Reach(self.model)
+    def samples(self) -> StateSamples:
+        return StateSamples(self.model)
 
     @cached_property
     def surroundings(self) -> dict[str, np.ndarray]:
         """Sampled values of the fields and coordinates, as columns."""
         model = self.model
-        if model.extended:
-            return self.reach.surroundings
+        if model.needs_general_kernel:
+            return self.samples.surroundings
         if all(one.growth.names <= {"p", "rho"} for one in model.populations) and not model.fields:
             return {}
         values = dict(zip(model.field_names, model.initial_fields(), strict=True))
@@ -83,7 +83,7 @@ class Laws:
     def pressure(self, density: np.ndarray, alone: str = "") -> np.ndarray:
         """Where it tells populations apart, that of one `alone`, or the highest of them."""
         model = self.model
-        if not model.weighted:
+        if not model.has_weighted_pressure:
             return model.pressure({"rho": density})
         if not alone:
             return np.asarray(np.max([self.pressure(density, name) for name in model.names], 0))
@@ -99,7 +99,7 @@ class Laws:
         growth = proliferation(population)
         if isinstance(population.growth, PortableFormula):
             growth = PortableFormula(growth.tree)
-        alone = population.name * self.model.extended
+        alone = population.name * self.model.needs_general_kernel
         if not growth.names:
             return None
         highest = _limits.CELLS_PER_SITE / self.model.grid.volume
@@ -127,7 +127,7 @@ class Laws:
         """Whether it would take longer than the run to grow even a tenth of the way there, as when
         births only fade with density and deaths are rare."""
         model = self.model
-        if not (model.extended and self.within_run):
+        if not (model.needs_general_kernel and self.within_run):
             return False
         start = max(self.initial_peak, 1 / model.grid.volume)
         if density < 10 * start:
@@ -148,8 +148,8 @@ class Laws:
         """Cells that an event brings count as part of the start."""
         model = self.model
         if model.events:
-            return float(self.reach.states[: len(model.names)].sum(axis=0).max())
-        return model.outset.peak
+            return float(self.samples.states[: len(model.names)].sum(axis=0).max())
+        return model.initial_summary.peak
 
     @cached_property
     def highest_density(self) -> float:
@@ -169,9 +169,11 @@ class Laws:
         """Arrivals add up, and spread, for a cell's lifetime or for the whole run."""
         model, grid, duration = self.model, self.model.grid, self.model.times[-1]
         start, influx = model.initial_state(), np.zeros(grid.shape)
-        for leg in model.legs:
-            rates = one.influx(model.variables(start, (leg.start + leg.end) / 2))
-            influx += np.nan_to_num(rates, posinf=0).clip(0) * (leg.end - leg.start) / duration
+        for interval in model.intervals:
+            rates = one.influx(model.variables(start, (interval.start + interval.end) / 2))
+            influx += (
+                np.nan_to_num(rates, posinf=0).clip(0) * (interval.end - interval.start) / duration
+            )
         extents = [len(set(sites)) for sites in np.nonzero(influx)]
 
         def life(density: np.ndarray) -> np.ndarray:
@@ -185,8 +187,8 @@ class Laws:
                 for term in terms_of(one, Kind.SPREAD, Kind.DRIFT)
                 if term.key != "taxis"
             )
-            reach = np.sqrt(np.fmax(spread, 0) * life(density)) / grid.spacing
-            return math.prod(map(np.minimum, grid.shape, (own + reach for own in extents)))
+            samples = np.sqrt(np.fmax(spread, 0) * life(density)) / grid.spacing
+            return math.prod(map(np.minimum, grid.shape, (own + samples for own in extents)))
 
         with np.errstate(all="ignore"):
             density = first_where(
@@ -204,10 +206,10 @@ class Laws:
     @cached_property
     def highest_pressure(self) -> float:
         model = self.model
-        if not model.weighted:
+        if not model.has_weighted_pressure:
             return float(self.pressure(np.array(self.highest_density)))
         full = [self.pressure(np.array(top), name) for name, top in self._homeostases.items()]
-        return float(max([*full, model.pressure_of(self.reach.states[: len(model.names)]).max()]))
+        return float(max([*full, model.pressure_of(self.samples.states[: len(model.names)]).max()]))
 
     @cached_property
     def highest_alone(self) -> list[float]:
@@ -217,7 +219,11 @@ class Laws:
             def too_high(density: np.ndarray) -> np.ndarray:
                 return self.pressure(density, name) > self.highest_pressure
 
-            found = first_where(too_high, self.highest_density) if self.model.weighted else None
+            found = (
+                first_where(too_high, self.highest_density)
+                if self.model.has_weighted_pressure
+                else None
+            )
             return found or self.highest_density
 
         return [top(name) for name in self.model.names]
@@ -248,22 +254,22 @@ class Laws:
 
     def check(self) -> None:
         model, nodes = self.model, self.nodes
-        if model.weighted:
+        if model.has_weighted_pressure:
             for name, top in zip(model.names, self.highest_alone, strict=True):
                 self._check_pressure(top * _UNIT, name)
         else:
             self._check_pressure(nodes, "")
         for one, rates in zip(model.populations, self.growth_rates, strict=True):
             # The sample holds states that a model with further terms may never reach.
-            if not model.extended and (bad := ~np.isfinite(rates).all(axis=0)).any():
+            if not model.needs_general_kernel and (bad := ~np.isfinite(rates).all(axis=0)).any():
                 where = f"p = {self.pressure(nodes)[bad.argmax()]:.6g}"
                 raise EntryError(("populations", one.name, "growth"), f"not finite at {where}")
-        for substance in self.model.fields:
-            key = ("fields", substance.name)
-            if not np.isfinite(self.rate(substance.reaction, nodes)).all():
+        for field in self.model.fields:
+            key = ("fields", field.name)
+            if not np.isfinite(self.rate(field.reaction, nodes)).all():
                 raise EntryError(key, "its production or consumption is not finite")
-            if (substance.reaction(self.variables(nodes) | {substance.name: 0.0}) < 0).any():
-                name = substance.name
+            if (field.reaction(self.variables(nodes) | {field.name: 0.0}) < 0).any():
+                name = field.name
                 forms = f"k * {name} * rho and k * rho * ({name} > 0)"
                 cause = f"must vanish where {name} is 0, as {forms} do"
                 raise EntryError((*key, "consumption"), cause)

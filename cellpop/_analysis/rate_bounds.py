@@ -28,7 +28,7 @@ def where_present(row: int, law: Node) -> Node:
 
 
 @dataclass
-class Strain:
+class RateBounds:
     model: Model
 
     @cached_property
@@ -63,7 +63,7 @@ class Strain:
     def room(self, row: int) -> Node:
         return larger(self.value(row, "room"), 0.0)
 
-    def give(self, row: int) -> Node:
+    def crowding_factor(self, row: int) -> Node:
         """ψ + Σ ρ |∂ψ/∂ρ|: the factor by which room speeds up spreading."""
         room = self.value(row, "room")
         slopes = (self._weighted(other, size(self.slope(room, other))) for other in self._rows)
@@ -101,7 +101,9 @@ class Strain:
 
     def stiffness(self, neighbours: float) -> Node:
         """Half the decay rate of a checkerboard in the densities; `neighbours` is 2d / χ²."""
-        wandering = largest(times(self.value(h, "diffusion"), self.give(h)) for h in self._rows)
+        cell_diffusion = largest(
+            times(self.value(h, "diffusion"), self.crowding_factor(h)) for h in self._rows
+        )
         feedback = total(
             plus(
                 self._weighted(h, size(self.slope(self.model.rate_laws[h].tree, h))),
@@ -109,7 +111,7 @@ class Strain:
             )
             for h in self._rows
         )
-        return plus(times(neighbours, plus(self.compression, wandering)), times(0.5, feedback))
+        return plus(times(neighbours, plus(self.compression, cell_diffusion)), times(0.5, feedback))
 
     def fates(self, *, switches: bool) -> Node:
         """The highest rate at which anything happens to a cell; or anything that changes their
@@ -146,7 +148,7 @@ class Strain:
             own = times(row_name(row), self.slope(self.model.rate_laws[row].tree, row))
             slope = ("min", plus(own, self.slope(self.inflow(row), row)), steepest)
             rate = larger(size(proliferation(one).tree), slope)
-            rates.append(rate if self.model.wanders else where_present(row, rate))
+            rates.append(rate if self.model.has_diffusion else where_present(row, rate))
         for row, law in self._passing_fields:
             most = ("max", ("/", law, row_name(row)), steepest)
             rates.append(where_present(row, ("min", self.slope(law, row), most)))

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cellpop._analysis.state_samples import Reach
+from cellpop._analysis.state_samples import StateSamples
 from cellpop._errors import CellpopError, EntryError, Key
 from cellpop._expressions.formula import Formula
 from cellpop._model import breakpoints
-from cellpop._model.model import Model, Substance
+from cellpop._model.model import Model, ScalarField
 from cellpop._model.terms import Kind, terms_of
 
 _TRIAL_LEVELS = (1e-10, 1e-5, 1.0, 1e5, 1e10, 1e30)
@@ -21,7 +21,7 @@ def out_of_range(values: np.ndarray, least: float = 0, most: float = np.inf) -> 
     return ~(np.isfinite(values) & (values >= least) & (values <= most))
 
 
-def complaint(value: float, place: str) -> str:
+def describe_invalid(value: float, place: str) -> str:
     """About a value that is out of range."""
     if not np.isfinite(value):
         return f"is not finite at {place}"
@@ -43,8 +43,8 @@ def check_schedule(model: Model) -> None:
             raise EntryError(key, str(error)) from None
 
 
-def check_terms(reach: Reach) -> None:
-    model = reach.model
+def check_terms(samples: StateSamples) -> None:
+    model = samples.model
     start = model.variables(model.initial_state())
     state = {*model.names, *model.field_names, "p", "rho"} - set(model.grid.axes)
     unknown = {one.name for one in model.fields if one.steady}
@@ -62,9 +62,9 @@ def check_terms(reach: Reach) -> None:
             if (bad := out_of_range(values, *ends) & (where | (not law.names & state))).any():
                 site = int(bad.argmax())
                 place = f"{model.grid.place(site)} and t = {round(time, 100):.6g}"
-                raise EntryError(key, f"it {complaint(values.flat[site], place)}")
+                raise EntryError(key, f"it {describe_invalid(values.flat[site], place)}")
 
-    times, everywhere = np.append(reach.instants[0, 0], reach.moments[0]), np.array(True)
+    times, everywhere = np.append(samples.instants[0, 0], samples.moments[0]), np.array(True)
     for one, cells in zip(model.populations, model.initial_cells(), strict=True):
         for term in terms_of(one):
             where = cells > 0 if term.kind in (Kind.PER_CELL, Kind.FATE) else everywhere
@@ -72,7 +72,7 @@ def check_terms(reach: Reach) -> None:
             check(key, term.law, times, where, -np.inf if term.signed else 0)
     for field in model.fields:
         for _, _, value in field.walls:
-            check(("fields", field.name, "boundary"), value, reach.instants[0], everywhere)
+            check(("fields", field.name, "boundary"), value, samples.instants[0], everywhere)
         if field.steady and (cause := next(_unsolvable(field, start, unknown), None)):
             raise EntryError(("fields", field.name), cause)
     for number, event in enumerate(model.events):
@@ -82,7 +82,9 @@ def check_terms(reach: Reach) -> None:
                 check(key, law, np.array(event.times), everywhere, 0, most)
 
 
-def _unsolvable(field: Substance, start: dict[str, np.ndarray], steady: set[str]) -> Iterator[str]:
+def _unsolvable(
+    field: ScalarField, start: dict[str, np.ndarray], steady: set[str]
+) -> Iterator[str]:
     if field.walls and field.diffusion:
         return
     remedy = f"give it a consumption such as k * {field.name}"

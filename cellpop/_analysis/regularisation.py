@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._expressions.formula import Formula
-from cellpop._model.model import ByName, Event, Model, Population, Substance
+from cellpop._model.model import ByName, Event, Model, Population, ScalarField
 from cellpop._model.terms import Kind, Member, Term, with_laws
 
 # Gompertz's rate stays below this multiple of its usual size at any density that a float holds.
@@ -18,7 +18,7 @@ _TRACE = 1e-199
 _STEADY_FADING = 1e4
 
 
-def with_bounded_traces(laws: Laws, fastest: float = np.inf) -> Model:
+def cap_singular_rates(ranges: ModelRanges, fastest: float = np.inf) -> Model:
     """For the methods that hold fractions of a cell, in which a rate such as a / rho has no bound.
 
     Below a thousandth of the usual density, such a rate is held to a thousand times its usual
@@ -26,29 +26,29 @@ def with_bounded_traces(laws: Laws, fastest: float = np.inf) -> Model:
     """
 
     def bounded(one: Population, term: Term) -> Formula:
-        if term.kind not in (Kind.PER_CELL, Kind.FATE) or not is_singular(laws, term.law):
+        if term.kind not in (Kind.PER_CELL, Kind.FATE) or not is_singular(ranges, term.law):
             return term.law
-        usual = np.abs(laws.rate(term.law, laws.nodes[len(laws.nodes) // 2 :]))
+        usual = np.abs(ranges.rate(term.law, ranges.nodes[len(ranges.nodes) // 2 :]))
         cap = min(fastest, _TRACE_RATE * float(usual[np.isfinite(usual)].max(initial=0)))
-        own = one.name if one.name in term.law.names - {*"xyzp", *laws.model.grid.axes} else "rho"
-        trace = ("<", own, laws.highest_density / _TRACE_RATE)
+        own = one.name if one.name in term.law.names - {*"xyzp", *ranges.model.grid.axes} else "rho"
+        trace = ("<", own, ranges.highest_density / _TRACE_RATE)
         law = term.law.tree
         return Formula(("where", trace, ("min", ("max", law, -cap), cap), law))
 
-    populations = (with_laws(one, partial(bounded, one)) for one in laws.model.populations)
-    return replace(laws.model, populations=tuple(populations))
+    populations = (with_laws(one, partial(bounded, one)) for one in ranges.model.populations)
+    return replace(ranges.model, populations=tuple(populations))
 
 
-def is_singular(laws: Laws, rate: Formula) -> bool:
+def is_singular(ranges: ModelRanges, rate: Formula) -> bool:
     """Whether a rate per cell is not finite where there are no cells."""
-    return not np.isfinite(laws.rate(rate, np.zeros(1))).all()
+    return not np.isfinite(ranges.rate(rate, np.zeros(1))).all()
 
 
-def can_run_out(laws: Laws, field: Substance) -> bool:
+def can_run_out(ranges: ModelRanges, field: ScalarField) -> bool:
     """Whether uptake reaches zero in a finite time, as k (c > 0) and k √c do, and k c does not."""
     if field.consumption.jumps_with({field.name}):
         return True
-    variables = laws.variables(laws.nodes[::16])
+    variables = ranges.variables(ranges.nodes[::16])
     tiny, tinier = (
         np.nan_to_num(field.consumption(variables | {field.name: level})).max() / level
         for level in (1e-100, 1e-200)
@@ -56,29 +56,29 @@ def can_run_out(laws: Laws, field: Substance) -> bool:
     return bool(tinier > 2 * tiny)
 
 
-def with_steady_demand(laws: Laws) -> Model:
+def clamp_uptake(ranges: ModelRanges) -> Model:
     """For the lattice, which stops such a field at 0: its uptake goes on there, and takes whatever
     arrives. Otherwise the field would flicker, and so would every law that asks if any is left."""
     fields = [
         replace(one, consumption=one.consumption.substitute(one.name, ("max", one.name, _TRACE)))
-        if not one.steady and can_run_out(laws, one)
+        if not one.steady and can_run_out(ranges, one)
         else one
-        for one in laws.model.fields
+        for one in ranges.model.fields
     ]
-    return replace(laws.model, fields=tuple(fields))
+    return replace(ranges.model, fields=tuple(fields))
 
 
-def with_fading_uptake(laws: Laws, tolerance: float) -> tuple[Model, float]:
+def smooth_depletion(ranges: ModelRanges, tolerance: float) -> tuple[Model, float]:
     """For the PDE: uptake is at most a rate times what is left. Gives that rate too, or 0.
 
     The last traces then go smoothly, within a time that vanishes with the tolerance. To any
     other law that switches on the field, those traces count as none.
     """
-    model = laws.model
-    scarce = [one for one in model.fields if not one.steady and can_run_out(laws, one)]
+    model = ranges.model
+    scarce = [one for one in model.fields if not one.steady and can_run_out(ranges, one)]
     if not scarce:
         return model, 0.0
-    variables, pace = laws.variables(laws.nodes[::16]), 1 / model.times[-1]
+    variables, pace = ranges.variables(ranges.nodes[::16]), 1 / model.times[-1]
     for one in scarce:
         if level := variables[one.name].max():
             pace = max(pace, float(np.nan_to_num(one.consumption(variables)).max() / level))
@@ -88,17 +88,17 @@ def with_fading_uptake(laws: Laws, tolerance: float) -> tuple[Model, float]:
     return model, rate
 
 
-def with_solvable_uptake(laws: Laws, refine: int) -> Model:
+def cap_uptake_slope(ranges: ModelRanges, refine: int) -> Model:
     """Uptake of a steady field fades likewise, so that a balance exists where it has run out."""
-    model = laws.model
+    model = ranges.model
     for field in model.fields:
-        if field.steady and can_run_out(laws, field):
+        if field.steady and can_run_out(ranges, field):
             exchange = field.diffusion * (refine / model.grid.spacing) ** 2
             model = _fading(model, field, _STEADY_FADING * (exchange or 1e6 / model.times[-1]))
     return model
 
 
-def _fading(model: Model, field: Substance, rate: float) -> Model:
+def _fading(model: Model, field: ScalarField, rate: float) -> Model:
     name, demand = field.name, field.consumption.tree
 
     # At 0 the demand is that for a trace, or a steady field would rest there with no uptake.

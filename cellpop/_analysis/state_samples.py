@@ -12,7 +12,7 @@ from cellpop._expressions.formula import Formula
 from cellpop._model.breakpoints import TIME, timed_parts
 from cellpop._model.model import Model
 
-PACE = "#pace"  # beside each time, the lattice's step there as a share of the model's
+STEP_FACTOR = "#pace"  # beside each time, the lattice's step there as a share of the model's
 _SITES, _MOMENTS, _MOST = 15, 16, 1024
 _LEVELS = np.concatenate([[0], np.geomspace(1e-20, 1e20, 321)])
 
@@ -25,7 +25,7 @@ def _telling(columns: np.ndarray, spread: int) -> np.ndarray:
 
 
 @dataclass
-class Reach:
+class StateSamples:
     model: Model
 
     @cached_property
@@ -36,9 +36,9 @@ class Reach:
             return np.array([[0.0], [1.0]])
         return np.array(
             [
-                (min(max(time, leg.earliest), leg.latest), model.pace(leg))
-                for leg in model.legs
-                for time in (leg.start, (leg.start + leg.end) / 2, leg.end)
+                (min(max(time, interval.earliest), interval.latest), model.step_factor(interval))
+                for interval in model.intervals
+                for time in (interval.start, (interval.start + interval.end) / 2, interval.end)
             ]
         ).T
 
@@ -114,4 +114,4 @@ class Reach:
         columns = self.at_all_moments(sample[:, first])
         columns = columns[:, _telling(columns, min(_MOST, columns.shape[1])), None]
         clock = {TIME: columns[-2]} if model.has_clock else {}
-        return clock | dict(zip(names, columns, strict=False)) | {PACE: columns[-1]}
+        return clock | dict(zip(names, columns, strict=False)) | {STEP_FACTOR: columns[-1]}

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop import _limits
-from cellpop._analysis.ranges import Laws, first_where
-from cellpop._analysis.state_samples import PACE
+from cellpop._analysis.ranges import ModelRanges, first_where
+from cellpop._analysis.state_samples import STEP_FACTOR
 from cellpop._geometry.mesh import exchange_rate
 from cellpop._model.terms import Transport, fates_in_words
 
@@ -57,17 +57,17 @@ class StepLimit(NamedTuple):
 class StepLimits:
     """Each limit is a rate that the step, multiplied by it, must keep at or below 1."""
 
-    laws: Laws
+    ranges: ModelRanges
 
     @property
     def transport(self) -> Transport:
         """The largest coefficients."""
-        return self.laws.model.transport
+        return self.ranges.model.transport
 
     def stiffness(self, density: np.ndarray, mobility: np.ndarray | float) -> np.ndarray:
         """Half the decay rate of a checkerboard on a plateau of this density."""
-        laws, model = self.laws, self.laws.model
-        variables = laws.variables((_AROUND * density).ravel())
+        ranges, model = self.ranges, self.ranges.model
+        variables = ranges.variables((_AROUND * density).ravel())
 
         def log_slope(values: np.ndarray) -> np.ndarray:
             # The gentler side, so that a jump in a law does not count as an infinite slope.
@@ -77,13 +77,13 @@ class StepLimits:
 
         with np.errstate(all="ignore"):
             spread = mobility * log_slope(variables["p"])
-            spread += self.transport.wandering.max()
+            spread += self.transport.cell_diffusion.max()
             feedback = [log_slope(one.growth(variables)) for one in model.populations]
             return self._neighbours * spread + reduce(np.maximum, feedback) / 2
 
     @cached_property
     def _neighbours(self) -> float:
-        return exchange_rate(self.laws.model.grid)
+        return exchange_rate(self.ranges.model.grid)
 
     @cached_property
     def _fastest(self) -> float:
@@ -91,7 +91,7 @@ class StepLimits:
 
     @cached_property
     def _growth(self) -> float:
-        return max(float(np.abs(rates).max()) for rates in self.laws.growth_rates)
+        return max(float(np.abs(rates).max()) for rates in self.ranges.growth_rates)
 
     @property
     def _fates(self) -> float:
@@ -100,7 +100,7 @@ class StepLimits:
     @cached_property
     def _taxis(self) -> float:
         """The highest rate of jumps up the fields' initial gradients."""
-        model = self.laws.model
+        model = self.ranges.model
         if not self.transport.taxis.any():
             return 0.0
         steepest = [
@@ -118,8 +118,8 @@ class StepLimits:
     def _reaction_slopes(self) -> list[np.ndarray]:
         """Of each field's reaction in the field itself, between 0 and its start."""
         found = []
-        for one in self.laws.model.fields:
-            variables = self.laws.variables(self.laws.nodes[::16])
+        for one in self.ranges.model.fields:
+            variables = self.ranges.variables(self.ranges.nodes[::16])
             name, start = one.name, variables[one.name]
             nudge = _NUDGE * (float(start.max()) or 1.0)
             rises = [
@@ -127,7 +127,7 @@ class StepLimits:
                 - one.reaction(variables | {name: level + nudge})
                 for level in (start, start / 8, 0 * start)
             ]
-            found.append(np.array(rises) / nudge * variables.get(PACE, 1) * (not one.steady))
+            found.append(np.array(rises) / nudge * variables.get(STEP_FACTOR, 1) * (not one.steady))
         return found
 
     @cached_property
@@ -137,8 +137,8 @@ class StepLimits:
     @cached_property
     def all(self) -> list[StepLimit]:
         """Every limit on the step: those of the cells, and then one for each field."""
-        laws, model, moves = self.laws, self.laws.model, self.transport
-        jumps = float((moves.mobility * laws.highest_pressure + moves.wandering).max())
+        ranges, model, moves = self.ranges, self.ranges.model, self.transport
+        jumps = float((moves.mobility * ranges.highest_pressure + moves.cell_diffusion).max())
         limits = [
             StepLimit(Limit.STABILITY, self._instability()),
             StepLimit(Limit.JUMP_PROBABILITY, self._neighbours * jumps + self._taxis),
@@ -160,7 +160,7 @@ class StepLimits:
         stability = (Limit.STABILITY, Limit.FIELD_STABILITY)
         return max(limit.rate for limit in self.all if limit.reason in stability)
 
-    def objection(self, step: float) -> str | None:
+    def violation(self, step: float) -> str | None:
         """Return a message that says which limit the step breaks, or None if it keeps them all."""
         reason, rate, subject = self.strictest
         if step * rate <= SLACK:
@@ -169,28 +169,28 @@ class StepLimits:
         return f"the step {step:g} {reason.value.format(subject)}; {safe}"
 
     def _instability(self) -> float:
-        return float(self.stiffness(self.laws.nodes[1:], self._fastest).max())
+        return float(self.stiffness(self.ranges.nodes[1:], self._fastest).max())
 
     @cached_property
     def _wanders(self) -> bool:
-        taxis = any(one.taxis for one in self.laws.model.populations)
-        return taxis or bool(self.transport.wandering.any())
+        taxis = any(one.taxis for one in self.ranges.model.populations)
+        return taxis or bool(self.transport.cell_diffusion.any())
 
     @property
     def _overshoot(self) -> float:
         """The cells that chance can add to a full site."""
-        cells = self.laws.highest_density * self.laws.model.grid.volume
+        cells = self.ranges.highest_density * self.ranges.model.grid.volume
         return 6 + 6 * self._wanders * math.sqrt(cells)
 
     def _crowded_instability(self) -> float:
-        volume = self.laws.model.grid.volume
-        crowded = np.array([self.laws.highest_density * volume + self._overshoot]) / volume
+        volume = self.ranges.model.grid.volume
+        crowded = np.array([self.ranges.highest_density * volume + self._overshoot]) / volume
         return float(self.stiffness(crowded, self._fastest)[0])
 
     def _accuracy(self) -> float:
         return max(
             1000 * self._growth,
-            1000 / self.laws.model.times[-1],
+            1000 / self.ranges.model.times[-1],
             10 * self._taxis,
             20 * max(self._turnovers, default=0),
         )
@@ -202,10 +202,10 @@ class StepLimits:
         crowded = float(np.fmin(self._crowded_instability(), 50 * limit))
         return _round_step(max(2 * limit, crowded, self._accuracy()))
 
-    def informed(self) -> float:
+    def refined_from_start(self) -> float:
         """The model's step, or a shorter one if its real start holds faster growth than the laws
         alone showed: that of unequal populations, or of a field that multiplies itself."""
-        model = self.laws.model
+        model = self.ranges.model
         start = model.initial_state()
         variables = model.variables(start)
         rates = [
@@ -218,7 +218,7 @@ class StepLimits:
 
     def safe_cells(self, step: float) -> float:
         """The count on a site up to which `step` is stable for any mixture of populations."""
-        volume, known = self.laws.model.grid.volume, self.laws.highest_density
+        volume, known = self.ranges.model.grid.volume, self.ranges.highest_density
 
         def unsafe(density: np.ndarray) -> np.ndarray:
             stable = step * self.stiffness(density, self._fastest) <= SLACK
@@ -229,7 +229,7 @@ class StepLimits:
 
     def rising(self, density: np.ndarray) -> np.ndarray:
         """Where the pressure law is still valid."""
-        pressure, above = self.laws.pressure(_AROUND[1:] * density)
+        pressure, above = self.ranges.pressure(_AROUND[1:] * density)
         return (pressure >= 0) & (above >= pressure)
 
     @cached_property
@@ -237,12 +237,12 @@ class StepLimits:
         """Whether single events, however short the step, can take a site past a pressure's pole."""
         if self._wanders:
             return True
-        if self.laws.homeostasis is None:
-            return any(rates.max() > 0 for rates in self.laws.growth_rates)
+        if self.ranges.homeostasis is None:
+            return any(rates.max() > 0 for rates in self.ranges.growth_rates)
         return self.one_division_breaks_law
 
     @property
     def one_division_breaks_law(self) -> bool:
         """On a site that is at homeostasis."""
-        volume, full = self.laws.model.grid.volume, self.laws.homeostasis or 0
+        volume, full = self.ranges.model.grid.volume, self.ranges.homeostasis or 0
         return not self.rising(np.array([math.ceil(full * volume) / volume]))[0]

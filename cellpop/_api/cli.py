@@ -22,9 +22,7 @@ Studies = Annotated[
     ),
 ]
 
-_SNAKEFILE = """from cellpop._workflow.jobs import worker
-from cellpop._api.run import snakemake_command
-from cellpop._resources import WORKFLOW
+_SNAKEFILE = """from cellpop import WORKFLOW
 
 
 include: WORKFLOW / "Snakefile"
@@ -80,14 +78,14 @@ def init(
 def check(studies: Studies = None) -> None:
     """Check every point of each study, and estimate its runs, jobs, time and disk."""
     from cellpop._study.study import read_study
-    from cellpop._workflow.planning.check import forecast
+    from cellpop._workflow.planning.check import check_report
     from cellpop._workflow.planning.settings import read_settings
 
     paths, job_seconds = read_settings({"studies": studies} if studies else {})
     errors = []
     for path in paths:
         try:
-            print("\n".join(forecast(read_study(path), job_seconds)))
+            print("\n".join(check_report(read_study(path), job_seconds)))
         except CellpopError as error:
             errors.append(str(error))
     if errors:

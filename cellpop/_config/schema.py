@@ -199,7 +199,7 @@ class Population(Section):
     )
 
 
-class Substance(Section):
+class ScalarField(Section):
     initial: Value = Field(default=parse(0), description="Required unless the field is steady.")
     steady: StrictBool = Field(default=False, description="Always in balance with the cells.")
     diffusion: Value = parse(0)
@@ -320,7 +320,7 @@ class StudyFile(Section):
         default=parse(0), description="A formula of the total density rho, or of the populations."
     )
     populations: dict[str, Population] = Field(min_length=1, max_length=_limits.POPULATIONS)
-    fields: dict[str, Substance] = Field(default={}, max_length=_limits.POPULATIONS)
+    fields: dict[str, ScalarField] = Field(default={}, max_length=_limits.POPULATIONS)
     events: list[Event] = []
     sweep: dict[str, Spread] = {}
     points: PointList | None = Field(
@@ -354,7 +354,7 @@ class StudyFile(Section):
     report: Report = Report()
 
     @property
-    def members(self) -> list[Population | Substance]:
+    def members(self) -> list[Population | ScalarField]:
         return [*self.populations.values(), *self.fields.values()]
 
     @property

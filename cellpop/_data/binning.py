@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from cellpop import _limits
-from cellpop._data.measurements import Densities
+from cellpop._data.measurements import Measurements
 from cellpop._errors import CellpopError
 from cellpop._geometry.grid import Grid
 
 
-def binned(data: Densities, grid: Grid, width: float | None) -> Densities:
+def binned(data: Measurements, grid: Grid, width: float | None) -> Measurements:
     """With `widths`. Unless a `width` is given, a count's bin reaches halfway to its neighbours."""
     if data.quantity == "coordinates":
         return _counted(data, grid, width or grid.spacing)
@@ -33,10 +33,10 @@ def binned(data: Densities, grid: Grid, width: float | None) -> Densities:
             )
             raise CellpopError(f"{data.path}: {cause}")
         widths[axis] = np.full(len(places), width or steps.min())
-    return replace(data, widths=widths, doubts=(*data.doubts, *_overhangs(data, widths, grid)))
+    return replace(data, widths=widths, warnings=(*data.warnings, *_overhangs(data, widths, grid)))
 
 
-def _overhangs(data: Densities, widths: dict[str, np.ndarray], grid: Grid) -> Iterator[str]:
+def _overhangs(data: Measurements, widths: dict[str, np.ndarray], grid: Grid) -> Iterator[str]:
     for axis, sites in grid.coordinates().items():
         for wall in (
             (sites[0] - grid.spacing / 2, sites[-1] + grid.spacing / 2) if axis in widths else ()
@@ -46,7 +46,7 @@ def _overhangs(data: Densities, widths: dict[str, np.ndarray], grid: Grid) -> It
                 yield f"{data.path}: {cause}; a bin's position must be its centre, and not its edge"
 
 
-def _counted(data: Densities, grid: Grid, width: float) -> Densities:
+def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
     """Bins start at the wall. Each picture has every bin, with a 0 where no cell is."""
     data = replace(data, places={a: own for a, own in data.places.items() if a in grid.axes})
     data.require_axes(grid.axes)
@@ -77,7 +77,7 @@ def _counted(data: Densities, grid: Grid, width: float) -> Densities:
     )
     picture, name, *bins = np.indices(whole).reshape(len(whole), -1)
     lost = f"{(~inside).sum():,} of {inside.size:,} cells"
-    doubt = f"{data.path}: {lost} lie outside the domain, and are left out"
+    warning = f"{data.path}: {lost} lie outside the domain, and are left out"
     return replace(
         data,
         quantity="count",
@@ -87,21 +87,23 @@ def _counted(data: Densities, grid: Grid, width: float) -> Densities:
         population=None if data.population is None else names[name],
         places={axis: own[i] for axis, own, i in zip(grid.axes, centres, bins, strict=True)},
         widths={axis: np.full(counts.size, width) for axis in grid.axes},
-        doubts=data.doubts + (doubt,) * (not inside.all()),
+        warnings=data.warnings + (warning,) * (not inside.all()),
         lines=None,
         files=None,
         sd=None,
     )
 
 
-def as_density(data: Densities, grid: Grid) -> Densities:
+def as_density(data: Measurements, grid: Grid) -> Measurements:
     """Counts over the volumes of their bins."""
     if data.quantity != "count":
         return data
     volume = np.prod(list(data.widths.values()), axis=0) * grid.cross_section
     for radius, width in (
-        zip(data.places.values(), data.widths.values(), strict=True) if grid.shells else ()
+        zip(data.places.values(), data.widths.values(), strict=True)
+        if grid.radial_dimension
+        else ()
     ):
         outer, inner = ((radius + side * width / 2).clip(0) / grid.spacing for side in (1, -1))
-        volume = (outer**grid.shells - inner**grid.shells) * grid.volume
+        volume = (outer**grid.radial_dimension - inner**grid.radial_dimension) * grid.volume
     return replace(data, density=data.density / volume)

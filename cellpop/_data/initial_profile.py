@@ -7,24 +7,24 @@ from difflib import get_close_matches
 import numpy as np
 
 from cellpop._config.schema import DataFile
-from cellpop._data.label_matching import meanings
-from cellpop._data.measurements import Densities, find_time
-from cellpop._data.replicate_alignment import Wells
+from cellpop._data.label_matching import match_label
+from cellpop._data.measurements import Measurements, find_time
+from cellpop._data.replicate_alignment import ReplicateAlignment
 from cellpop._errors import CellpopError, suggestion
 from cellpop._formatting import listed
 
 
 @dataclass(frozen=True)
 class Start:
-    data: Densities
+    data: Measurements
     rows: np.ndarray  # true for those that form the start
     time: float
     origins: dict[str, float]  # the time of each replicate's own starting profile
-    doubts: list[str]
+    warnings: list[str]
 
 
 def choose_start(
-    data: Densities, source: DataFile, name: str, names: Collection[str], duration: float
+    data: Measurements, source: DataFile, name: str, names: Collection[str], duration: float
 ) -> Start:
     """`names` are all the labels that the study reads, and `duration` is how long it runs."""
     time = float(data.time.min()) if source.time is None else find_time(data.time, source.time)
@@ -38,15 +38,17 @@ def choose_start(
     images = {
         w: np.unique(data.time[known & (index == i)]) for i, w in enumerate(replicates.tolist())
     }
-    wells = Wells({well: times for well, times in images.items() if times.size}, time, duration)
+    wells = ReplicateAlignment(
+        {well: times for well, times in images.items() if times.size}, time, duration
+    )
     if not wells.origins:
         raise CellpopError(f"{data.path}: at time {time:g} there is no density of '{label}'")
     origins = np.array([wells.origins.get(well, time) for well in replicates.tolist()])
     at_start = data.time == origins[index]
-    doubts = [*wells.doubts(), *_about_labels(data, own, at_start, label, names)]
+    warnings = [*wells.warnings(), *_about_labels(data, own, at_start, label, names)]
     if source.population and data.population is None:
-        doubts.append(f"it names no populations, so 'population: {label}' gets its whole density")
-    return Start(data, own & at_start, time, wells.origins, [f"{data.path}: {d}" for d in doubts])
+        warnings.append(f"it names no populations, so 'population: {label}' gets its whole density")
+    return Start(data, own & at_start, time, wells.origins, [f"{data.path}: {d}" for d in warnings])
 
 
 def shared_starts(starts: Mapping[str, Start]) -> Iterator[tuple[str, str]]:
@@ -75,19 +77,19 @@ def _same(one: Start, other: Start) -> bool:
     )
 
 
-def _rows_of(data: Densities, name: str, names: Collection[str]) -> np.ndarray:
+def _rows_of(data: Measurements, name: str, names: Collection[str]) -> np.ndarray:
     if data.population is None:
         return np.ones(data.density.size, bool)
     labels = np.unique(data.population).tolist()
-    own = [label for label in labels if name in meanings(label, names)]
-    if not (own := own or [label for label in labels if meanings(label, [name])]):
+    own = [label for label in labels if name in match_label(label, names)]
+    if not (own := own or [label for label in labels if match_label(label, [name])]):
         hint = suggestion(name, labels)
         raise CellpopError(f"{data.path}: no population '{name}'{hint} (see the key 'population')")
     return np.isin(data.population, own)
 
 
 def _about_labels(
-    data: Densities, own: np.ndarray, at_start: np.ndarray, name: str, names: Collection[str]
+    data: Measurements, own: np.ndarray, at_start: np.ndarray, name: str, names: Collection[str]
 ) -> Iterator[str]:
     """Labels that may be a slip of the pen, and spellings that may be meant to differ."""
     if data.population is None:
@@ -105,6 +107,6 @@ def _about_labels(
         yield f"{spellings} are read as one population; if they are two, rename one"
     for label, its_wells in wells.items():
         alike = get_close_matches(label.casefold(), [name.casefold()], cutoff=0.75)
-        if not label or (alike and not its_wells & covered and not meanings(label, names)):
+        if not label or (alike and not its_wells & covered and not match_label(label, names)):
             marked = f"marked '{label}'" if label else "with no population"
             yield f"the rows {marked} are left out of the start of '{name}'"

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from cellpop._text import plain_name
 
 
-def meanings(label: str, names: Collection[str]) -> list[str]:
+def match_label(label: str, names: Collection[str]) -> list[str]:
     """The name that is written just so; or else those that differ only in letter case."""
     if label in names:
         return [label]

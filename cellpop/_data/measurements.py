@@ -12,7 +12,7 @@ LABELS = ("population", "replicate")
 
 
 @dataclass(frozen=True)
-class Densities:
+class Measurements:
     path: Path
     density: np.ndarray  # or whatever the `quantity` is; NaN marks a gap
     time: np.ndarray
@@ -21,7 +21,7 @@ class Densities:
     lines: np.ndarray | None = None
     replicate: np.ndarray | None = None
     units: tuple[tuple[str, str], ...] = ()  # a column, and a unit that the file gives it
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     precision: float = 0.0  # the relative rounding error of the places
     quantity: str = "density"
     sd: np.ndarray | None = None

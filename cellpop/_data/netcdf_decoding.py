@@ -7,7 +7,7 @@ import numpy as np
 
 
 def unpack(
-    stored: np.ndarray, attrs: Mapping[str, Any], doubt: Callable[[str], None]
+    stored: np.ndarray, attrs: Mapping[str, Any], warning: Callable[[str], None]
 ) -> np.ndarray:
     """Follow the NetCDF conventions, of which xarray skips the default fill and the valid range."""
 
@@ -16,7 +16,7 @@ def unpack(
         try:
             return given if given.dtype.kind in "iuf" else given.astype(float)
         except ValueError:
-            doubt(f"its {name}, '{attrs[name]}', is not a number, and is ignored")
+            warning(f"its {name}, '{attrs[name]}', is not a number, and is ignored")
             return np.array([])
 
     def as_stored(given: np.ndarray) -> np.ndarray:
@@ -38,7 +38,7 @@ def unpack(
         marks = as_stored(numbers(name))
         gaps |= np.isin(whole, marks) | np.isin(stored, marks)
     if "_FillValue" not in attrs and whole.dtype == stored.dtype:
-        gaps |= _never_written(stored, gaps, doubt)
+        gaps |= _never_written(stored, gaps, warning)
     valid = numbers("valid_range")
     lows, highs = (valid[:1], valid[-1:]) if valid.size == 2 else (valid[:0], valid[:0])
     for outside, side, limits in (
@@ -63,7 +63,7 @@ def decimal(values: np.ndarray) -> np.ndarray:
     return (values.astype(str) if values.dtype == np.float32 else values).astype(float)
 
 
-def _never_written(stored: np.ndarray, gaps: np.ndarray, doubt: Callable[[str], None]) -> Any:
+def _never_written(stored: np.ndarray, gaps: np.ndarray, warning: Callable[[str], None]) -> Any:
     """Where the library's default fill stands, unless the data use their type's whole range."""
     from netCDF4 import default_fillvals
 
@@ -79,5 +79,5 @@ def _never_written(stored: np.ndarray, gaps: np.ndarray, doubt: Callable[[str], 
         is_value = int(fill) < 0 and highest >= np.iinfo(stored.dtype).max - 1
     if is_value or stored.dtype == np.uint8:
         read = "a value" if is_value else "a gap"
-        doubt(f"{fill} could be a value or a gap, and is read as {read}; state a _FillValue")
+        warning(f"{fill} could be a value or a gap, and is read as {read}; state a _FillValue")
     return False if is_value else filled

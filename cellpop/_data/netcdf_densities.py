@@ -8,7 +8,7 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._config.schema import DataFile
-from cellpop._data.measurements import AXES, LABELS, Densities, find_time
+from cellpop._data.measurements import AXES, LABELS, Measurements, find_time
 from cellpop._data.netcdf import open_netcdf
 from cellpop._data.netcdf_decoding import decimal, unpack
 from cellpop._data.tables.pooling import listed, pooled_groups
@@ -16,7 +16,7 @@ from cellpop._errors import CellpopError, suggestion
 from cellpop._text import plain_label
 
 
-def from_netcdf(path: Path, source: DataFile, all_times: bool) -> Densities:
+def from_netcdf(path: Path, source: DataFile, all_times: bool) -> Measurements:
     with open_netcdf(path, raw=True) as dataset:
         if "density" not in dataset:
             raise CellpopError(f"{path}: no variable 'density'{suggestion('density', dataset)}")
@@ -27,8 +27,8 @@ def from_netcdf(path: Path, source: DataFile, all_times: bool) -> Densities:
             raise CellpopError(f"{path}: cannot be read as NetCDF: {error}") from None
 
 
-def _read(path: Path, array: Any, source: DataFile, all_times: bool, is_ours: bool) -> Densities:
-    doubts: list[str] = []
+def _read(path: Path, array: Any, source: DataFile, all_times: bool, is_ours: bool) -> Measurements:
+    warnings: list[str] = []
     measured = {name: array[name] for name in ("time", *AXES) if name in array.coords}
     units = tuple(
         (name, plain_label(one.attrs["units"]))
@@ -38,7 +38,7 @@ def _read(path: Path, array: Any, source: DataFile, all_times: bool, is_ours: bo
     single = any(measured[axis].dtype == np.float32 for axis in AXES if axis in measured)
     for name in measured:
         if name == "time" or name in array.dims:
-            array = _with_coordinate(path, array, name, doubts.append)
+            array = _with_coordinate(path, array, name, warnings.append)
     for name in ("method", "point", "realisation"):
         array = _choose(path, array, name, getattr(source, name))
     # Replicates may each have been imaged at times of their own.
@@ -50,7 +50,7 @@ def _read(path: Path, array: Any, source: DataFile, all_times: bool, is_ours: bo
             raise CellpopError(f"{path}: dimension '{name}' is unknown or has no coordinate")
     if array.size > _limits.BOXES:
         raise CellpopError(f"{path}: more values than the limit of {_limits.BOXES:,}")
-    array = array.copy(data=_numbers(path, array, doubts.append))
+    array = array.copy(data=_numbers(path, array, warnings.append))
     if is_ours:
         # A sweep over grids pads each point with the other points' sites.
         for axis in set(AXES) & set(array.dims):
@@ -75,27 +75,27 @@ def _read(path: Path, array: Any, source: DataFile, all_times: bool, is_ours: bo
         place = list(zip(*places.values(), strict=True)) or [()] * density.size
         kinds = [""] * density.size if population is None else population.tolist()
         pooled = pooled_groups(others, time.tolist(), place, kinds, replicate.tolist())
-        doubts += [f"{path}: {doubt}" for doubt in pooled]
+        warnings += [f"{path}: {warning}" for warning in pooled]
     precision = 4 * float(np.finfo(np.float32).eps) if single else 0.0
-    return Densities(
-        path, density, time, places, population, None, replicate, units, tuple(doubts), precision
+    return Measurements(
+        path, density, time, places, population, None, replicate, units, tuple(warnings), precision
     )
 
 
-def _numbers(path: Path, variable: Any, doubt: Callable[[str], None]) -> np.ndarray:
+def _numbers(path: Path, variable: Any, warning: Callable[[str], None]) -> np.ndarray:
     stored, where = variable.to_numpy(), f"{path}: variable '{variable.name}'"
     if stored.dtype.kind not in "iuf":
         try:
             stored = stored.astype(float)
         except (TypeError, ValueError):
             raise CellpopError(f"{where} does not hold numbers") from None
-    return unpack(stored, variable.attrs, lambda text: doubt(f"{where}: {text}"))
+    return unpack(stored, variable.attrs, lambda text: warning(f"{where}: {text}"))
 
 
-def _with_coordinate(path: Path, array: Any, name: str, doubt: Callable[[str], None]) -> Any:
+def _with_coordinate(path: Path, array: Any, name: str, warning: Callable[[str], None]) -> Any:
     """Decode a coordinate, and leave out the densities for which it is missing."""
     stored = array[name]
-    values = _numbers(path, stored, doubt)
+    values = _numbers(path, stored, warning)
     if stored.dtype == np.float32:
         values = decimal(values.astype(np.float32))
     array = array.assign_coords({name: (stored.dims, values)})
@@ -103,7 +103,7 @@ def _with_coordinate(path: Path, array: Any, name: str, doubt: Callable[[str], N
         return array
     if values.ndim != 1 or not known.any():
         raise CellpopError(f"{path}: the coordinate '{name}' has missing values")
-    doubt(
+    warning(
         f"{path}: {(~known).sum()} value(s) of '{name}' are missing; their densities are left out"
     )
     return array.isel({stored.dims[0]: np.flatnonzero(known)})

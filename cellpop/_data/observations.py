@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellpop._data.initial_profile import Start
-from cellpop._data.label_matching import meanings
-from cellpop._data.read import Densities
+from cellpop._data.label_matching import match_label
+from cellpop._data.read import Measurements
 from cellpop._errors import CellpopError, suggestion
 from cellpop._expressions.formula import tidy
 from cellpop._geometry.grid import Grid
@@ -17,7 +17,7 @@ from cellpop._geometry.grid import Grid
 class Observations:
     """One entry for each measured value, in a fixed order, on the model's clock."""
 
-    data: Densities
+    data: Measurements
     rows: np.ndarray
     time: np.ndarray
     population: np.ndarray  # names, also of populations with classes, or "total"
@@ -64,13 +64,13 @@ def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, st
 
 
 def observe(
-    data: Densities, names: list[str], starts: Mapping[str, Start], noise: str | None
+    data: Measurements, names: list[str], starts: Mapping[str, Start], noise: str | None
 ) -> Observations:
     """`starts` holds the populations that start from data, which set the clock."""
     labels = np.full(data.density.size, "total") if data.population is None else data.population
     spelling = {}
     for label in np.unique(labels).tolist():
-        if not (found := meanings(label, [*names, "total"])):
+        if not (found := match_label(label, [*names, "total"])):
             cause = f"unknown population '{label}'{suggestion(label, names)}"
             raise data.error(int((labels == label).argmax()), cause)
         spelling[label] = found[-1]
@@ -86,7 +86,7 @@ def observe(
     return Observations(data, rows, time[rows], population[rows], compared, noise)
 
 
-def _origins(data: Densities, population: np.ndarray, starts: Mapping[str, Start]) -> np.ndarray:
+def _origins(data: Measurements, population: np.ndarray, starts: Mapping[str, Start]) -> np.ndarray:
     """The time that each row is counted from: that of its own replicate's starting profile."""
     common = min((start.time for start in starts.values()), default=0.0)
 

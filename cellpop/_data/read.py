@@ -6,19 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from cellpop._config.schema import DataFile
-from cellpop._data.measurements import AXES, Densities, find_time
+from cellpop._data.measurements import AXES, Measurements, find_time
 from cellpop._data.netcdf_densities import from_netcdf
 from cellpop._data.tables.read import from_tables
 from cellpop._data.tables.sources import Setting
 from cellpop._errors import CellpopError
 
-__all__ = ["Densities", "read_densities"]
 _OF_TABLES = {"sheet", "range", "columns", "where", "layout", "second_block", "quantity"}
 
 
-def read_densities(
+def read_measurements(
     folder: Path, source: DataFile, setting: Setting, *, all_times: bool = False
-) -> Densities:
+) -> Measurements:
     """Without `all_times`, a NetCDF file gives only the times that a start may need."""
     path = folder / source.file
     if not _is_netcdf(path):
@@ -50,14 +49,14 @@ def read_densities(
     if not (negative := density < 0).any():
         return data
     lowest = int(np.nanargmin(density))
-    doubt = (
+    warning = (
         f"{data.place(lowest)}: {negative.sum()} negative value(s), down to {density[lowest]:g}; "
         "a start takes zero for them, and a misfit takes them as measured"
     )
-    return replace(data, doubts=(*data.doubts, doubt))
+    return replace(data, warnings=(*data.warnings, warning))
 
 
-def _scaled(data: Densities, source: DataFile) -> Densities:
+def _scaled(data: Measurements, source: DataFile) -> Measurements:
     """The units that a file states no longer hold for what is scaled."""
     time, length, value = (source.scale.get(name, 1) for name in ("time", "length", "value"))
     value *= length if data.quantity in ("front", "gap") else 1

@@ -37,7 +37,7 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
     for axis, along in enumerate(centres):
         values = np.apply_along_axis(_bridge, axis, values, along)
     for axis, (label, sites) in enumerate(grid.coordinates().items()):
-        edges = _edges(centres[axis]).clip(0 if grid.shells else -np.inf)
+        edges = _edges(centres[axis]).clip(0 if grid.radial_dimension else -np.inf)
         rounding = min(data.precision * np.abs(edges).max(), 0.01 * grid.spacing)
         slack = max(rounding, 1e-9 * grid.spacing)
         if max(edges[0] - sites[0], sites[-1] - edges[-1]) > slack:
@@ -48,7 +48,11 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
         if len(sites) != shape[axis] or not np.allclose(sites, centres[axis], 0, slack):
             edges = _snapped(edges, _edges(sites), rounding)
             both = (edges, _edges(sites))
-            volumes = (one.clip(0) ** grid.shells for one in both) if grid.shells else both
+            volumes = (
+                (one.clip(0) ** grid.radial_dimension for one in both)
+                if grid.radial_dimension
+                else both
+            )
             values = np.apply_along_axis(_average, axis, values, *volumes)
     if np.isnan(values).any():
         site = np.argwhere(np.isnan(values))[0]

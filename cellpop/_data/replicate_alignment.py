@@ -16,7 +16,7 @@ _APART = 10
 
 
 @dataclass(frozen=True)
-class Wells:
+class ReplicateAlignment:
     images: dict[str, np.ndarray]  # each replicate's times, in order
     start: float
     duration: float  # of the study, for data that have no later profile to go by
@@ -42,7 +42,7 @@ class Wells:
             joined |= once
         return {well: time for well, time in self._nearest.items() if well in joined}
 
-    def doubts(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if len(set(self.origins.values())) > 1:
             yield (
                 f"the replicates were imaged at different times ({_when(self.origins)}); the start "

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from cellpop._data.measurements import AXES, Densities
+from cellpop._data.measurements import AXES, Measurements
 from cellpop._data.units import same_unit, says_nothing
 from cellpop._errors import Key
 
 
 def unit_conflicts(
-    files: Iterable[tuple[Key, Densities]], units: Mapping[str, str]
+    files: Iterable[tuple[Key, Measurements]], units: Mapping[str, str]
 ) -> Iterator[tuple[Key, str]]:
     """Where the study gives no unit, the first that any file states stands in for it."""
     expected = {name: (unit, f"units.{name} is") for name, unit in units.items() if unit}

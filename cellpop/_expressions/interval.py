@@ -12,11 +12,11 @@ from cellpop._expressions.formula import UNARY, Node
 Range = tuple[Any, Any]
 
 
-def enclose(node: Node, ranges: Mapping[str, Range]) -> Range:
+def interval_bounds(node: Node, ranges: Mapping[str, Range]) -> Range:
     """No value of the formula lies outside the result, which may be wider than it need be."""
     if not isinstance(node, tuple):
         return ranges[node] if isinstance(node, str) else (np.float64(node), np.float64(node))
-    operation, *operands = node[0], *(enclose(operand, ranges) for operand in node[1:])
+    operation, *operands = node[0], *(interval_bounds(operand, ranges) for operand in node[1:])
     if operation in UNARY:
         return _unary(operation, *operands)
     if operation == "where":

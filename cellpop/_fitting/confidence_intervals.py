@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 _LEAST_FREEDOM = 0.9  # with less, the fit has all but passed through a source
 
 
-class Widths(NamedTuple):
+class IntervalWidths(NamedTuple):
     """Each has an entry for each parameter. The first two are NaN if there is no interval."""
 
     margin: np.ndarray  # of the linearised interval
@@ -22,13 +22,13 @@ class Widths(NamedTuple):
     weakest: np.ndarray  # the source that does most to widen them
 
 
-def widths_of(
+def interval_widths(
     jacobian: np.ndarray,
     inverse: np.ndarray,
     residuals: np.ndarray,
     sources: np.ndarray,
     counts: np.ndarray,
-) -> Widths:
+) -> IntervalWidths:
     """`inverse` is that of JᵀJ. Residual i belongs to sources[i], and `counts` says how many of
     each source's are informative."""
     own, counts = sources == np.arange(len(counts))[:, None], np.maximum(counts, 1)
@@ -44,4 +44,4 @@ def widths_of(
     # The likelihood falls as that of one source with this freedom, and this many values, would.
     values = freedom * (counts / freedoms @ shares)
     rise = np.expm1(values * np.log1p(factor / freedom) / counts.sum())
-    return Widths(margin, np.sqrt(rise * freedoms.sum()), doubts.argmax(axis=0))
+    return IntervalWidths(margin, np.sqrt(rise * freedoms.sum()), doubts.argmax(axis=0))

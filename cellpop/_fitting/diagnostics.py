@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellpop._fitting.confidence_intervals import Widths, widths_of
+from cellpop._fitting.confidence_intervals import IntervalWidths, interval_widths
 from cellpop._fitting.optimise import Minimum
 from cellpop._fitting.problem import Problem, Variant, lost_to_rounding
 from cellpop._fitting.staircase import stepped
@@ -16,13 +16,13 @@ _CORRELATED = 0.98
 _FLAT = 1e-4
 
 
-class Judgement(NamedTuple):
+class Diagnosis(NamedTuple):
     estimates: dict[str, list[float]]  # each with its interval
     limits: dict[str, float]  # for their profiles; NaN where no interval can be trusted
     warnings: list[str]
 
 
-def judge(problem: Problem, best: Minimum) -> Judgement:
+def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
     norms = np.linalg.norm(best.jacobian, axis=0)
     norms[norms == 0] = 1
     _, singular, axes = np.linalg.svd(best.jacobian / norms, full_matrices=False)
@@ -30,7 +30,7 @@ def judge(problem: Problem, best: Minimum) -> Judgement:
     inverse = axes.T / np.maximum(singular, 1e-3 * _FLAT) ** 2 @ axes / np.outer(norms, norms)
     sources = np.repeat(range(len(problem.noises)), [len(one.observed) for one in problem.noises])
     counts = np.array([one.count for one in problem.noises])
-    widths = widths_of(best.jacobian, inverse, best.residuals, sources, counts)
+    widths = interval_widths(best.jacobian, inverse, best.residuals, sources, counts)
     margin = widths.margin
     at_bound = np.minimum(best.unit, 1 - best.unit) < 1e-4
     # At a bound or along a flat direction the linearised interval means nothing.
@@ -56,10 +56,10 @@ def judge(problem: Problem, best: Minimum) -> Judgement:
     estimates = {
         name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
     }
-    return Judgement(estimates, dict(zip(problem.names, limits.tolist(), strict=True)), warnings)
+    return Diagnosis(estimates, dict(zip(problem.names, limits.tolist(), strict=True)), warnings)
 
 
-def _met_exactly(problem: Problem, widths: Widths) -> Iterator[str]:
+def _met_exactly(problem: Problem, widths: IntervalWidths) -> Iterator[str]:
     every, lost = [seen for own in problem.sources for seen in own], np.isnan(widths.limit)
     for source in np.unique(widths.weakest[lost]).tolist():
         names = ", ".join(np.array(problem.names)[lost & (widths.weakest == source)])

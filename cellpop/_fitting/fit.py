@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._fitting.diagnostics import judge
+from cellpop._fitting.diagnostics import diagnose
 from cellpop._fitting.noise_models import akaike
 from cellpop._fitting.optimise import Minimum, descend, minimise, other_start, solvable_starts
 from cellpop._fitting.problem import Problem, lost_to_rounding
@@ -65,7 +65,7 @@ def best_fit(problem: Problem, tries: Sequence[dict[str, Any]] = ()) -> dict[str
         problem = problem.with_only(np.array(problem.names)[kept].tolist())
         start = best.unit[kept]
         best = minimise(problem, _start(problem)[0] if problem.residuals(start) is None else start)
-    found, found_limits, doubts = judge(problem, best)
+    found, found_limits, doubts = diagnose(problem, best)
     return {
         "estimates": estimates | found,
         "limits": limits | found_limits,

@@ -9,7 +9,7 @@ import numpy as np
 from cellpop._config.schema import Fitting
 from cellpop._errors import CellpopError
 from cellpop._fitting import noise_models
-from cellpop._measure.misfit import Probe, with_total
+from cellpop._measure.misfit import ObservationOperator, with_total
 from cellpop._methods import PDE
 from cellpop._model.model import Model, initial_values, whole_cells
 from cellpop._solvers.pde.solver import lattice_limit
@@ -55,7 +55,7 @@ class Problem:
         self.study, self.points, self.method, self.progress = study, points, method, progress
         self.unknowns, self.held = unknowns(study.spec, list(study.bounds), points), held or {}
         self.names = list(self.unknowns) if names is None else names
-        self.sources = [study.evidence(point).observations for point in points]
+        self.sources = [study.condition_data(point).observations for point in points]
         every, kind = (
             [s for own in self.sources for s in own],
             (study.spec.fitting or Fitting()).noise,
@@ -106,7 +106,7 @@ class Problem:
 
     def model(self, unit: np.ndarray, index: int = 0) -> Model:
         stepped = self.method != PDE.name and self.study.spec.time.step is not None
-        return self.study.laws(self._point(unit, index), on_lattice=stepped).model
+        return self.study.ranges(self._point(unit, index), fixed_step=stepped).model
 
     def _predicted(self, unit: np.ndarray, index: int, variant: Variant) -> np.ndarray:
         model, exact = self.model(unit, index).canonical(), self.unrounded and not variant.rounded
@@ -116,7 +116,7 @@ class Problem:
             refine=model.pde.refine * variant.finer,
             tolerance=min(model.pde.tolerance, _TOLERANCE),
         )
-        if self.method != PDE.name and model.chosen:
+        if self.method != PDE.name and model.auto_step:
             # A step that is chosen anew for each trial would make the misfit jump.
             start = "exact" if exact else "cells"
             saved = lattice_limit(model, replace(pde, refine=1, start=start))
@@ -127,7 +127,9 @@ class Problem:
             density = density - np.gradient(np.gradient(density, axis=axis), axis=axis) / 24
         if not np.isfinite(density).all():
             raise CellpopError("the density is not finite")
-        predicted = Probe(model, self.sources[index], self.study)(with_total(density))[0]
+        predicted = ObservationOperator(model, self.sources[index], self.study)(
+            with_total(density)
+        )[0]
         if not np.isfinite(predicted).all():
             raise CellpopError("it has no gap to compare with the observed one")
         return predicted

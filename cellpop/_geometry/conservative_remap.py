@@ -38,8 +38,8 @@ class Transfer:
         room = np.abs(np.where(rises > 0, high[self.source], low[self.source]))
         steep = np.abs(rises) > room
         np.minimum.at(allowed, self.source[steep], room[steep] / np.abs(rises[steep]))
-        pieces = np.maximum(density[self.source] + allowed[self.source] * rises, 0) * self.volume
-        moved = np.bincount(self.target, pieces)
+        chunks = np.maximum(density[self.source] + allowed[self.source] * rises, 0) * self.volume
+        moved = np.bincount(self.target, chunks)
         return moved if amounts else moved / np.bincount(self.target, self.volume)
 
 

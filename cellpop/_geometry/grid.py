@@ -18,15 +18,15 @@ class Grid:
     cross_section: float
     lattice: str = SQUARE  # on which the IBM and the mean field move
     seed: int = 0  # of a Voronoi lattice
-    shells: int = 0  # the dimensions of the space, if the one axis is its radius
+    radial_dimension: int = 0  # the dimensions of the space, if the one axis is its radius
 
     @property
     def axes(self) -> tuple[str, ...]:
-        return (RADIUS,) if self.shells else ("x", "y", "z")[: len(self.shape)]
+        return (RADIUS,) if self.radial_dimension else ("x", "y", "z")[: len(self.shape)]
 
     @property
     def dimensions(self) -> int:
-        return self.shells or len(self.shape)
+        return self.radial_dimension or len(self.shape)
 
     @cached_property
     def size(self) -> int:
@@ -35,10 +35,10 @@ class Grid:
     @property
     def regular(self) -> bool:
         """Whether all of the lattice's sites are alike."""
-        return self.lattice == SQUARE and not self.shells
+        return self.lattice == SQUARE and not self.radial_dimension
 
     @property
-    def squared(self) -> "Grid":
+    def as_square(self) -> "Grid":
         """As the methods see it that have no lattice."""
         is_so = self.lattice == SQUARE and not self.seed
         return self if is_so else replace(self, lattice=SQUARE, seed=0)
@@ -46,14 +46,14 @@ class Grid:
     @property
     def volume(self) -> float:
         """Cells on a site, per unit of density. Of shells, on the central one."""
-        ball = {0: 1, 2: math.pi, 3: 4 * math.pi / 3}[self.shells]
+        ball = {0: 1, 2: math.pi, 3: 4 * math.pi / 3}[self.radial_dimension]
         return ball * self.spacing**self.dimensions * self.cross_section
 
     def sizes(self, refine: int = 1) -> np.ndarray:
         """The volume of each site or box over that of the first; a single 1 if all are alike."""
-        if not self.shells:
+        if not self.radial_dimension:
             return np.ones(1)
-        return np.diff(np.arange(self.size * refine + 1.0) ** self.shells)
+        return np.diff(np.arange(self.size * refine + 1.0) ** self.radial_dimension)
 
     @property
     def volumes(self) -> np.ndarray:

@@ -77,7 +77,7 @@ def exchange_rate(grid: Grid, fixed: tuple[tuple[int, int], ...] = ()) -> float:
 @lru_cache(maxsize=4)
 def mesh_of(grid: Grid, refine: int = 1) -> Mesh:
     """Of a grid that is not regular. Only shells can be refined."""
-    if grid.shells:
+    if grid.radial_dimension:
         return _shells(grid, refine)
     shape, points, faces = _cells(grid.lattice, grid.shape, grid.periodic, grid.seed)
     centres = (np.array(grid.origin) + (points - 0.5) * grid.spacing).T
@@ -92,7 +92,7 @@ def mesh_of(grid: Grid, refine: int = 1) -> Mesh:
 
 
 def _shells(grid: Grid, refine: int) -> Mesh:
-    count, dimensions = grid.size * refine, grid.shells
+    count, dimensions = grid.size * refine, grid.radial_dimension
     areas = dimensions * np.arange(1.0, count + 1) ** (dimensions - 1)
     walls = np.zeros((1, 2, count))
     walls[0, 1, -1] = 2 * areas[-1]

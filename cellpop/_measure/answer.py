@@ -22,7 +22,7 @@ from cellpop._measure.fronts import is_extinct
 from cellpop._measure.patterns import Scatter, scatter
 from cellpop._model.model import Model, Sampled, initial_values
 from cellpop._refinement.convergence import Convergence
-from cellpop._storage.result_chunks import Piece, as_text
+from cellpop._storage.result_chunks import ResultChunk, as_text
 
 _LONE = 3  # times its distance from the mean field: the margin of a single realisation
 _START_BOXES = 20_000  # on which a start's integral is taken
@@ -30,13 +30,13 @@ _NOISY = ("sampling_noise", "noise_or_bias")
 _NUMBERS = ("discrepancy", "discrepancy_low", "discrepancy_high")
 
 
-def _pieces(row: dict[str, Any], population: str, cause: str, count: int) -> Iterator[Piece]:
+def _pieces(row: dict[str, Any], population: str, cause: str, count: int) -> Iterator[ResultChunk]:
     remarks = {"population": as_text(population), "main_cause": cause, "realisations": str(count)}
-    yield Piece("answers", {}, row, remarks)
-    yield Piece(None, {}, {"answer_population": population, "answer_cause": cause})
+    yield ResultChunk("answers", {}, row, remarks)
+    yield ResultChunk(None, {}, {"answer_population": population, "answer_cause": cause})
 
 
-def no_answer(reason: str, realisations: int) -> Iterator[Piece]:
+def no_answer(reason: str, realisations: int) -> Iterator[ResultChunk]:
     row = {"answer": UNCLEAR, "answer_note": reason} | dict.fromkeys(_NUMBERS, np.nan)
     return _pieces(row, "", "", realisations)
 
@@ -121,7 +121,7 @@ class Comparison:
         survives = not is_extinct(total[-1], total.max(), whole=False)
         return float(numbers["extinct_share"][-1, -1]) if missed and survives else 0.0
 
-    def pieces(self) -> Iterator[Piece]:
+    def chunks(self) -> Iterator[ResultChunk]:
         size, margin, _ = np.array(self.scatters, float).T
         counts, gap = self.present[-1, :-1], np.nan_to_num(self.gap[:-1])
         over = counts & (np.maximum(self.low[:-1], size - margin) > self.tolerance)
@@ -141,7 +141,7 @@ class Comparison:
         if self.convergence:
             others["converged_refine"] = self.convergence.refines[-1]
             others["converged_error"] = self.error[row]
-        yield Piece(None, {}, others)
+        yield ResultChunk(None, {}, others)
 
     def _caveats(self) -> Iterator[str]:
         """What is over the tolerance, though it is no part of the question."""

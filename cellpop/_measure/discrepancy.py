@@ -99,7 +99,7 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
     steps, the refined PDE and the PDE with short steps."""
     pde = means["pde"]
 
-    def leg(one: str, other: str) -> np.ndarray:
+    def interval(one: str, other: str) -> np.ndarray:
         return _l1(means.get(one, np.nan * pde) - means.get(other, np.nan), pde)
 
     # E|mean − truth| for a normal mean. The gammas undo the bias of a sample's standard deviation.
@@ -109,17 +109,17 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
             math.lgamma(freedom / 2) - math.lgamma(realisations / 2)
         )
         noise = _l1(deviation, pde) * unbiased * math.sqrt(2 / math.pi / realisations)
-    raw = leg("ibm", "mean_field")
+    raw = interval("ibm", "mean_field")
     from_cells = "pde_reference_cells" if "pde_reference_cells" in means else "pde_reference"
     parts = {
         "sampling_noise": noise,
         "ibm_to_mean_field": raw,
         "stochastic_bias": np.sqrt(np.maximum(raw**2 - noise**2, 0)),
-        "lattice_bias": leg("step_check", from_cells),
-        "start_bias": leg(from_cells, "pde_reference"),
-        "grid_error": leg("pde_reference", "pde_check" if "pde_check" in means else "pde"),
-        "step_error": leg("mean_field", "step_check") + leg("pde_check", "pde"),
-        "pde_step_error": leg("pde_check", "pde"),
+        "lattice_bias": interval("step_check", from_cells),
+        "start_bias": interval(from_cells, "pde_reference"),
+        "grid_error": interval("pde_reference", "pde_check" if "pde_check" in means else "pde"),
+        "step_error": interval("mean_field", "step_check") + interval("pde_check", "pde"),
+        "pde_step_error": interval("pde_check", "pde"),
     }
     # Noise mostly shifts the front as a whole, so it is given the spread of a single variable.
     resolved = raw > student(freedom) * noise * math.sqrt(math.pi / 2)
@@ -130,7 +130,7 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
     )
     sizes = np.stack([raw, *(parts[name] for name in CAUSES[2:])])
     # The other legs can cancel, as where the lattice and the PDE share a stencil.
-    largest = np.where(raw > leg("mean_field", "pde"), 0, np.nan_to_num(sizes).argmax(axis=0))
+    largest = np.where(raw > interval("mean_field", "pde"), 0, np.nan_to_num(sizes).argmax(axis=0))
     cause = np.where(largest == 0, random, np.array(CAUSES[1:])[largest])
     cause = np.where(sizes.max(axis=0) < 1e-12, "none", cause)
     cause = np.where(np.isnan(sizes).any(axis=0), "unknown", cause)

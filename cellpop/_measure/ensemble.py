@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._measure.discrepancy import GROUPS
 from cellpop._measure.fronts import EXTINCT, Fronts, find_fronts
 from cellpop._measure.interfaces import measure_interfaces
-from cellpop._measure.misfit import Probe, with_total
-from cellpop._measure.modes import Ripple
+from cellpop._measure.misfit import ObservationOperator, with_total
+from cellpop._measure.modes import ModeAmplitude
 from cellpop._measure.speeds import Speeds
 from cellpop._measure.statistics import Moments, student, wilson
-from cellpop._measure.transects import Lines
+from cellpop._measure.transects import Transects
 from cellpop._methods import IBM, METHODS, PARTICLES
 from cellpop._model.model import Model
-from cellpop._storage.netcdf_writer import REALISATIONS_PER_PIECE
-from cellpop._storage.result_chunks import Piece
+from cellpop._storage.netcdf_writer import REALISATIONS_PER_CHUNK
+from cellpop._storage.result_chunks import ResultChunk
 
 _MOST_FRAMES, _FRAME_VALUES = 1024, 4_000_000
 
@@ -30,38 +30,45 @@ def in_study_order(run: xr.Dataset, name: str, order: list[str]) -> np.ndarray:
     return values if stored == order else values.take([stored.index(one) for one in order], axis=2)
 
 
-def _sown(model: Model) -> np.ndarray:
+def _seeded_cells(model: Model) -> np.ndarray:
     """(population then total, time): the cells that the start and the events have surely given."""
     start = model.initial_cells().reshape(len(model.names), -1).sum(axis=1)
-    sown = np.outer(start * bool(model.events), np.ones(len(model.times)))
+    seeded_cells = np.outer(start * bool(model.events), np.ones(len(model.times)))
     for event in model.events:
         for name, law in event.set:
             if name in model.names and law.tree != 0:
-                sown[model.names.index(name), np.array(model.times) >= event.times[0]] += 1e-100
-    return np.vstack([sown, sown.sum(axis=0)])
+                seeded_cells[model.names.index(name), np.array(model.times) >= event.times[0]] += (
+                    1e-100
+                )
+    return np.vstack([seeded_cells, seeded_cells.sum(axis=0)])
 
 
 class Ensemble:
     def __init__(
-        self, model: Model, method: str, lines: Lines, probe: Probe | None, ripple: Ripple | None
+        self,
+        model: Model,
+        method: str,
+        lines: Transects,
+        probe: ObservationOperator | None,
+        mode_tracker: ModeAmplitude | None,
     ) -> None:
         self.model, self.method, self.lines, self.probe = model, method, lines, probe
         self.random = METHODS[method].random
-        self.ripple, self.realisations = ripple, 0
-        self.weight = Laws(model).cells_per_particle if method == PARTICLES.name else 1.0
+        self.mode_tracker, self.realisations = mode_tracker, 0
+        self.weight = ModelRanges(model).cells_per_particle if method == PARTICLES.name else 1.0
         self.moments: dict[str, Moments] = defaultdict(Moments)
         self.speeds = Speeds(model.times, model.grid.spacing, self.random, lines.gap is not None)
         self.group_sums: list[np.ndarray] = []
         self.last_frames: list[np.ndarray] = []  # of the IBM's first realisations
-        self.sown = _sown(model)[: len(lines.names)]
+        self.seeded_cells = _seeded_cells(model)[: len(lines.names)]
         self.labels = {"method": method, "population": lines.names, "time": model.times}
 
-    def absorb(self, runs: Iterable[xr.Dataset]) -> Iterator[Piece]:
+    def absorb(self, runs: Iterable[xr.Dataset]) -> Iterator[ResultChunk]:
         """Take in every realisation, giving the rows of the fronts table on the way."""
         waiting: list[Fronts] = []
         for run in runs:
             waiting.append(self._add(run))
-            if sum(len(fronts.cells) for fronts in waiting) >= REALISATIONS_PER_PIECE:
+            if sum(len(fronts.cells) for fronts in waiting) >= REALISATIONS_PER_CHUNK:
                 yield self._front_rows(waiting)
                 waiting = []
         if waiting:
@@ -74,7 +81,9 @@ class Ensemble:
         pressure = model.pressure_of(np.moveaxis(density, 2, 0))
         followed, own = both[:, :, : len(self.lines.names)], slice(len(model.names))
         whole = self.method == IBM.name
-        fronts = find_fronts(followed, self.lines, whole, self.sown, self.weight * self.random)
+        fronts = find_fronts(
+            followed, self.lines, whole, self.seeded_cells, self.weight * self.random
+        )
         cells, extinct = fronts.cells[:, own], fronts.status[:, own] == EXTINCT
         cured = extinct.any(axis=1) & (extinct | (cells == 0)).all(axis=1)
         values = {
@@ -92,8 +101,8 @@ class Ensemble:
             values |= measure_interfaces(density, pressure, fronts.distance[:, own], self.lines)
         if self.probe:
             values["predicted"] = self.probe(both)
-        if self.ripple:
-            values |= self.ripple.measure(density, fronts)
+        if self.mode_tracker:
+            values |= self.mode_tracker.measure(density, fronts)
         for name, array in values.items():
             self.moments[name].add(array)
         self.speeds.add(fronts)
@@ -108,7 +117,7 @@ class Ensemble:
             self.realisations += 1
         return fronts
 
-    def _front_rows(self, waiting: list[Fronts]) -> Piece:
+    def _front_rows(self, waiting: list[Fronts]) -> ResultChunk:
         fronts, sign = Fronts(*map(np.concatenate, zip(*waiting, strict=True))), self.lines.signs
         first = self.realisations - len(fronts.cells)
         labels: dict[str, Any] = {
@@ -120,7 +129,7 @@ class Ensemble:
             "edge": sign * fronts.edge,
             "cells": fronts.cells,
         }
-        return Piece(
+        return ResultChunk(
             "fronts",
             labels | self.labels,
             values
@@ -142,26 +151,26 @@ class Ensemble:
             "extinct_high": high,
         }
 
-    def pieces(self, kink_theory: np.ndarray) -> Iterator[Piece]:
+    def chunks(self, kink_theory: np.ndarray) -> Iterator[ResultChunk]:
         """All that is known of this method alone, once every realisation is in."""
         model, moments, sign = self.model, self.moments, self.lines.signs
         when: dict[str, Any] = {"method": self.method, "time": model.times}
         space, density = model.grid.coordinates(), moments["density"]
         mean = np.maximum(density.mean[:, :-1], 0)
         spread = density.deviation[:, :-1] if self.random else np.zeros_like(mean)
-        yield Piece(
+        yield ResultChunk(
             None,
             when | {"population": model.names} | space,
             {"density": mean, "density_sd": spread},
         )
-        yield Piece(None, when | space, {"pressure": np.maximum(moments["pressure"].mean, 0)})
+        yield ResultChunk(None, when | space, {"pressure": np.maximum(moments["pressure"].mean, 0)})
         if model.fields:
-            yield Piece(
+            yield ResultChunk(
                 None,
                 when | {"field": model.field_names} | space,
                 {"concentration": moments["concentration"].mean},
             )
-        yield Piece(
+        yield ResultChunk(
             "speeds", {"method": self.method, "population": self.lines.names}, self.speeds.values()
         )
         position, margin = sign * moments["distance"].mean, moments["distance"].margin
@@ -170,24 +179,24 @@ class Ensemble:
             "position_low": position - margin,
             "position_high": position + margin,
         }
-        yield Piece(
+        yield ResultChunk(
             None,
             self.labels,
             track | {f"mean_{name}": moments[name].mean for name in ("roughness", "gap")},
         )
-        yield Piece(
+        yield ResultChunk(
             "numbers", self.labels | {"population": [*model.names, "total"]}, self.numbers()
         )
         if len(model.names) > 1:
             names = ("segregation", "overtaken", "slope_behind", "slope_ahead", "kink")
             values = {name: moments[name].mean for name in names}
-            yield Piece(
+            yield ResultChunk(
                 "interfaces",
                 self.labels | {"population": model.names},
                 values | {"kink_theory": kink_theory.repeat(len(model.times))},
             )
-        if self.ripple:
-            yield from self.ripple.pieces(self.method, moments)
+        if self.mode_tracker:
+            yield from self.mode_tracker.chunks(self.method, moments)
         if self.probe:
             mean, count = moments["predicted"].mean, self.realisations
             margin = student(count - 1) * moments["predicted"].deviation * np.sqrt(1 + 1 / count)
@@ -196,9 +205,9 @@ class Ensemble:
                 "predicted_low": np.where(mean < 0, mean - margin, np.maximum(mean - margin, 0)),
                 "predicted_high": mean + margin,
             }
-            yield Piece(
+            yield ResultChunk(
                 None,
                 {"method": self.method, "observation": self.probe.first + np.arange(len(mean))},
                 band,
             )
-            yield Piece("misfits", {"method": self.method}, self.probe.misfit(mean))
+            yield ResultChunk("misfits", {"method": self.method}, self.probe.misfit(mean))

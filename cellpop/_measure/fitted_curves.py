@@ -8,17 +8,17 @@ import numpy as np
 from cellpop._columns import CURVE_NODES
 from cellpop._data.observations import series_of
 from cellpop._errors import CellpopError
-from cellpop._measure.misfit import Probe, with_total
+from cellpop._measure.misfit import ObservationOperator, with_total
 from cellpop._methods import PDE
 from cellpop._model.model import Model
 from cellpop._solvers.simulate import Solver
-from cellpop._storage.result_chunks import Piece
+from cellpop._storage.result_chunks import ResultChunk
 from cellpop._study.study import Study
 
 _MOST_VALUES = 10_000_000
 
 
-def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Piece]:
+def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[ResultChunk]:
     """For each series that is drawn against time. Enough saved times make this needless."""
     own = [seen for name, seen in study.observations if name == condition and not seen.data.places]
     size = CURVE_NODES * model.grid.size * len(model.members)
@@ -37,5 +37,5 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Piece]
             line = replace(seen, rows=rows, time=times, population=np.full(CURVE_NODES, name))
             number = series.index((condition, seen.data.quantity, name))
             labels = {"series": [number], "curve_node": np.arange(CURVE_NODES)}
-            curve = Probe(dense, [line], study)(with_total(density))
-            yield Piece(None, labels, {"fitted_curve": curve})
+            curve = ObservationOperator(dense, [line], study)(with_total(density))
+            yield ResultChunk(None, labels, {"fitted_curve": curve})

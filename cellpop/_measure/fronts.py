@@ -8,7 +8,7 @@ from scipy.ndimage import binary_dilation, generate_binary_structure, label
 
 from cellpop._columns import FRONT_STATUS
 from cellpop._measure.front_levels import front_levels
-from cellpop._measure.transects import Lines, Rays, Shells
+from cellpop._measure.transects import Rays, Shells, Transects
 
 OK, EXTINCT, ABSENT, WALL, FAILED, SEVERAL = range(len(FRONT_STATUS))
 _TRACE = 1e-3  # of a population's peak: below this and one cell, it is not there
@@ -40,19 +40,19 @@ def is_extinct(cells: np.ndarray, peak: np.ndarray, whole: bool) -> np.ndarray:
 
 def find_fronts(
     density: np.ndarray,
-    lines: Lines,
+    lines: Transects,
     whole: bool,
-    sown: np.ndarray | float = 0.0,
+    seeded_cells: np.ndarray | float = 0.0,
     weight: float = 0.0,
 ) -> Fronts:
     """`density` is (realisation, time, population, *space); `whole` says that it counts cells, and
     a `weight` that it counts particles of so many cells.
 
-    By each time a population has had at least the cells in `sown`, though no saved time show them.
+    By each time a population has had at least the cells in `seeded_cells`, though no saved time show them.
     """
     grid, flat = lines.grid, (-1, *density.shape[3:])
     sizes, calm = np.ones((math.prod(density.shape[:3]), *[1] * len(grid.shape))), None
-    if grid.shells:
+    if grid.radial_dimension:
         sizes = lines.follow(np.broadcast_to(grid.sizes(), density.shape))[0].reshape(flat)
         calm = lines.follow(_with_one_core(density, grid.volumes))[0] if whole else None
     density, moved = lines.follow(lines.framed(density))
@@ -84,7 +84,7 @@ def find_fronts(
             found = located(levels.swapaxes(1, 2).ravel())[:-3]
     distance, edge, cells, roughness, blocked, touching, gap, several = found
     cells = np.rint(cells) if whole else cells
-    peak = np.maximum.accumulate(np.maximum(cells, sown), axis=-1)
+    peak = np.maximum.accumulate(np.maximum(cells, seeded_cells), axis=-1)
     status = np.select(
         [peak == 0, is_extinct(cells, peak, whole), several, blocked, np.isnan(distance)],
         [ABSENT, EXTINCT, SEVERAL, np.where(blocked[..., :1], ABSENT, WALL), ABSENT],
@@ -107,7 +107,7 @@ def _with_one_core(density: np.ndarray, volumes: np.ndarray) -> np.ndarray:
 
 
 def _locate(
-    lines: Lines, profiles: Any, sizes: Any, calm: np.ndarray | None, levels: np.ndarray | None
+    lines: Transects, profiles: Any, sizes: Any, calm: np.ndarray | None, levels: np.ndarray | None
 ) -> tuple[np.ndarray, ...]:
     """At the `levels`, or the study's, or half of the peak of the `calm` profiles or of these.
 
@@ -144,8 +144,8 @@ def _locate(
     for i in np.flatnonzero(several):
         several[i] = _colonies(profiles[i] >= level[i, 0]) > 1
     one_cell, space = (1 - 1e-9) / volume, tuple(range(1, profiles.ndim))
-    amounts = profiles * sizes if lines.grid.shells else profiles
-    last_size = lines.sample(sizes)[..., -1] if lines.grid.shells else 1
+    amounts = profiles * sizes if lines.grid.radial_dimension else profiles
+    last_size = lines.sample(sizes)[..., -1] if lines.grid.radial_dimension else 1
     edge = np.where(amounts >= one_cell, lines.site_distance, -np.inf).max(axis=space)
     return (
         position,
@@ -169,7 +169,7 @@ def _colonies(dense: np.ndarray) -> int:
     return int((sizes > _SPECK * sizes.max()).sum())
 
 
-def _gap(profiles: np.ndarray, level: np.ndarray, lines: Lines) -> np.ndarray:
+def _gap(profiles: np.ndarray, level: np.ndarray, lines: Transects) -> np.ndarray:
     """The size of what is left below `level` of the gap, with its rim interpolated linearly."""
     if lines.gap is None:
         return np.full(len(profiles), np.nan)
@@ -190,5 +190,5 @@ def _gap(profiles: np.ndarray, level: np.ndarray, lines: Lines) -> np.ndarray:
         sizes.append(widths.sum(axis=1) * across if lines.axis is None else widths.mean(axis=1))
     if isinstance(lines, Shells):
         grid = lines.grid
-        return (sizes[0] / grid.spacing) ** grid.shells * grid.volume / grid.cross_section
+        return (sizes[0] / grid.spacing) ** grid.radial_dimension * grid.volume / grid.cross_section
     return np.mean(sizes, axis=0)

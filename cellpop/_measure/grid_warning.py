@@ -9,7 +9,7 @@ from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.speeds import last_quarter, slope
 from cellpop._refinement.convergence import Convergence
 from cellpop._refinement.resolution import FURTHER
-from cellpop._storage.result_chunks import Piece
+from cellpop._storage.result_chunks import ResultChunk
 
 _UNSURE = 0.02  # an error of the finest grid at which it cannot vouch for the study's own
 _SPEED_ERROR = 0.02  # a large colony dilutes the L1 error at its front, so speeds are judged too
@@ -17,7 +17,7 @@ _SPEED_ERROR = 0.02  # a large colony dilutes the L1 error at its front, so spee
 
 def grid_warning(
     pde: Ensemble, means: dict[str, np.ndarray], found: Convergence, fronts: np.ndarray
-) -> Iterator[Piece]:
+) -> Iterator[ResultChunk]:
     """`means` are by role, each (time, population then total, *space).
 
     `fronts` are those of the converged PDE.
@@ -49,7 +49,7 @@ def grid_warning(
         said = unsure
     else:
         return
-    yield Piece(None, {}, {"grid_warning": said, "grid_excess": excess})
+    yield ResultChunk(None, {}, {"grid_warning": said, "grid_excess": excess})
 
 
 def _wrong_speed(times: np.ndarray, spacing: float, names: list[str], *fronts: np.ndarray) -> str:

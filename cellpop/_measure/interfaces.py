@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from cellpop._measure.transects import Lines, Rows
+from cellpop._measure.transects import Rows, Transects
 
 _BEHIND = 2  # sites over which the slope behind the interface is taken
 _BLURRED, _AHEAD = 3, 5  # sites skipped ahead of it, and those over which the slope is taken
 
 
 def measure_interfaces(
-    density: np.ndarray, pressure: np.ndarray, distance: np.ndarray, lines: Lines
+    density: np.ndarray, pressure: np.ndarray, distance: np.ndarray, lines: Transects
 ) -> dict[str, np.ndarray]:
     """From density (realisation, time, population, *space), as (realisation, population, time)."""
     density, pressure = lines.framed(density), lines.framed(pressure)
     space = tuple(range(3, density.ndim))
-    density = density * lines.grid.sizes() if lines.grid.shells else density
+    density = density * lines.grid.sizes() if lines.grid.radial_dimension else density
     front = distance.swapaxes(1, 2)
     others = density.sum(axis=2, keepdims=True) - density
     own_mass, other_mass = density.sum(axis=space), others.sum(axis=space)

@@ -7,14 +7,14 @@ import numpy as np
 
 from cellpop._data.observations import Observations
 from cellpop._measure.fronts import SEVERAL, Fronts, find_fronts
-from cellpop._measure.transects import Lines, choose_lines
+from cellpop._measure.transects import Transects, choose_transects
 from cellpop._model.model import Model
 from cellpop._study.study import Study
 
 Rows = tuple[np.ndarray, np.ndarray]  # for each observation, the index of its time and population
 
 
-class Probe:
+class ObservationOperator:
     """Of all the sources, one after another."""
 
     def __init__(
@@ -34,8 +34,8 @@ class Probe:
         )
 
     @cached_property
-    def _lines(self) -> Lines:
-        return choose_lines(self.model, self.spec.front, self.spec.front_level)
+    def _lines(self) -> Transects:
+        return choose_transects(self.model, self.spec.front, self.spec.front_level)
 
     def __call__(self, density: np.ndarray) -> np.ndarray:
         """(realisation, time, populations then total, *space) to (realisation, observation)"""
@@ -81,7 +81,7 @@ class Probe:
         cells = np.zeros((len(density), len(at[0])))
         for sides in itertools.product((-1, 1), repeat=len(sites)):
             corner = (np.array(sites) + 0.5 + np.array(sides)[:, None] * halves).clip(0)
-            if d := grid.shells:
+            if d := grid.radial_dimension:
                 inner = np.floor(corner)
                 corner = inner + (corner**d - inner**d) / ((inner + 1) ** d - inner**d)
             cells += np.prod(sides) * _interpolated(below, at, list(corner))

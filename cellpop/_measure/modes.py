@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from cellpop._analysis.initial_region import leaders
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._errors import CellpopError
 from cellpop._measure.fronts import OK, Fronts
 from cellpop._measure.speeds import slope
 from cellpop._measure.statistics import Moments
 from cellpop._model.model import Model, initial_values
-from cellpop._storage.result_chunks import Piece
+from cellpop._storage.result_chunks import ResultChunk
 from cellpop._study.front_mode import Mode
 from cellpop._theory.travelling_wave import TravellingWave, mobility_of, roles
 
@@ -25,7 +25,7 @@ _UNSTEADY, _NO_CHANGE = 0.3, 0.05  # between the halves: a share of the rate, an
 _FORMULA = "the formula for incompressible cells and a thick resting layer"
 
 
-class Ripple:
+class ModeAmplitude:
     def __init__(self, model: Model, mode: Mode, wave: TravellingWave | None) -> None:
         self.model, self.mode, self.wave = model, mode, wave
         self.times = np.array(model.times)[mode.window]
@@ -67,9 +67,11 @@ class Ripple:
             "mode_faults": np.transpose(faults).astype(float),
         }
 
-    def pieces(self, method: str, moments: Mapping[str, Moments]) -> Iterator[Piece]:
+    def chunks(self, method: str, moments: Mapping[str, Moments]) -> Iterator[ResultChunk]:
         rate, size = moments["mode_growth"], moments["mode_amplitude"].mean
-        yield Piece(None, {"method": method, "time": self.model.times}, {"mode_amplitude": size})
+        yield ResultChunk(
+            None, {"method": method, "time": self.model.times}, {"mode_amplitude": size}
+        )
         if self.seeded:
             yield self.row(method, rate.mean, rate.margin, "; ".join(self._doubts(moments)))
         else:  # noise would fill it, and pass for growth
@@ -92,7 +94,7 @@ class Ripple:
         if (coarse := self.kappa * self.model.grid.spacing) > _RESOLVED * (1 + 1e-6):
             yield f"not resolved: kappa times the spacing is {coarse:.2g}, over {_RESOLVED}"
 
-    def theory(self) -> Piece:
+    def theory(self) -> ResultChunk:
         """σ = c k (M q − q + κ) / (M q + k), with q² = k² + κ²"""
         k, ratio, kappa = self.mode.wavenumber, self.ratio, self.kappa
         if not self.wave:
@@ -103,11 +105,13 @@ class Ripple:
         rate = self.wave.speed * k * (ratio * q - q + kappa) / (ratio * q + k)
         return self.row("theory", rate, np.nan, _FORMULA)
 
-    def row(self, method: str, rate: Any, margin: Any, note: str) -> Piece:
+    def row(self, method: str, rate: Any, margin: Any, note: str) -> ResultChunk:
         rates = {"": rate, "_low": rate - margin, "_high": rate + margin}
         values = {f"mode_growth{end}": value for end, value in rates.items()}
         values |= {"wavenumber": self.mode.wavenumber, "mobility_ratio": self.ratio}
-        return Piece("modes", {"method": method}, values | {"kappa": self.kappa, "mode_note": note})
+        return ResultChunk(
+            "modes", {"method": method}, values | {"kappa": self.kappa, "mode_note": note}
+        )
 
 
 def _ratio_and_kappa(model: Model) -> tuple[float, float]:
@@ -116,8 +120,8 @@ def _ratio_and_kappa(model: Model) -> tuple[float, float]:
         growing, resting = roles(model)
     except CellpopError:
         return math.nan, math.nan
-    laws, mobility = Laws(model), np.float64(mobility_of(growing))
-    near = (laws.homeostasis or math.nan) * np.array([1 - 1e-6, 1])
-    steepness = np.ptp(laws.rate(growing.growth, near)) / np.ptp(laws.pressure(near))
+    ranges, mobility = ModelRanges(model), np.float64(mobility_of(growing))
+    near = (ranges.homeostasis or math.nan) * np.array([1 - 1e-6, 1])
+    steepness = np.ptp(ranges.rate(growing.growth, near)) / np.ptp(ranges.pressure(near))
     ratio = mobility / mobility_of(resting) if resting else math.nan
     return float(f"{ratio:.10g}"), float(f"{math.sqrt(steepness / mobility):.5g}")

@@ -74,7 +74,7 @@ class Speeds:
 
     def values(self) -> dict[str, Any]:
         speed, margin = self.speed.mean, self.speed.margin
-        notes = [self._objection(population) for population in range(len(speed))]
+        notes = [self._violation(population) for population in range(len(speed))]
         hint = "; its edge has gone far ahead, so see front_level"
         notes = [
             note + hint * bool(note and lead > 0)
@@ -88,7 +88,7 @@ class Speeds:
             "speed_note": notes,
         }
 
-    def _objection(self, population: int) -> str:
+    def _violation(self, population: int) -> str:
         faults = ("extinct", "no front", "several separate colonies", self.end)
         for fault, count in zip(faults, self.faults[:, population], strict=True):
             if count:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cellpop._analysis.numerical_error import pde_time_warning
-from cellpop._analysis.pulse_detection import Lookout
+from cellpop._analysis.pulse_detection import PulseDetector
 from cellpop._columns import PARTICLE, TABLES
 from cellpop._errors import CellpopError
 from cellpop._formatting import particle_noise
@@ -16,15 +16,15 @@ from cellpop._measure.discrepancy import distances, flat, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble, in_study_order
 from cellpop._measure.fronts import FAILED, find_fronts
 from cellpop._measure.grid_warning import grid_warning
-from cellpop._measure.misfit import Probe, with_total
-from cellpop._measure.modes import Ripple
+from cellpop._measure.misfit import ObservationOperator, with_total
+from cellpop._measure.modes import ModeAmplitude
 from cellpop._measure.theory import Theory
-from cellpop._measure.transects import choose_lines
+from cellpop._measure.transects import choose_transects
 from cellpop._methods import PARTICLES, realisations_of
 from cellpop._model.model import Model
 from cellpop._refinement.convergence import Convergence
 from cellpop._storage.atomic import read_json
-from cellpop._storage.result_chunks import Piece
+from cellpop._storage.result_chunks import ResultChunk
 from cellpop._storage.run_files import stream
 from cellpop._storage.run_folders import CONVERGENCE, RunFolder
 from cellpop._study.front_mode import mode_of
@@ -35,16 +35,16 @@ _FEW_SITES = 2000
 
 def measure_point(
     study: Study, model: Model, folders: dict[str, RunFolder], condition: str = ""
-) -> Iterator[Piece]:
+) -> Iterator[ResultChunk]:
     """`folders` holds the study's methods, and the runs that measure their errors."""
-    lines = choose_lines(model, study.spec.front, study.spec.front_level)
+    lines = choose_transects(model, study.spec.front, study.spec.front_level)
     own = [seen for name, seen in study.observations if name == condition]
     earlier = takewhile(lambda one: one[0] != condition, study.observations)
     first = sum(len(seen.time) for _, seen in earlier)
-    probe = Probe(model, own, study, first) if own else None
+    probe = ObservationOperator(model, own, study, first) if own else None
     theory, mode = Theory(model, lines), study.spec.mode
-    ripple = Ripple(model, mode_of(mode, model), theory.wave) if mode else None
-    yield Piece(
+    mode_tracker = ModeAmplitude(model, mode_of(mode, model), theory.wave) if mode else None
+    yield ResultChunk(
         None, {}, {"front_direction": lines.description, "gap_dimensions": lines.gap_dimensions}
     )
     ensembles: dict[str, Ensemble] = {}
@@ -56,21 +56,23 @@ def measure_point(
             if role in study.spec.methods:
                 yield from _failed(model, lines.names, role, failure)
                 yield from (
-                    [ripple.row(role, np.nan, np.nan, f"failed: {failure}")] if ripple else ()
+                    [mode_tracker.row(role, np.nan, np.nan, f"failed: {failure}")]
+                    if mode_tracker
+                    else ()
                 )
         elif role in study.spec.methods:
-            ensembles[role] = ensemble = Ensemble(model, role, lines, probe, ripple)
+            ensembles[role] = ensemble = Ensemble(model, role, lines, probe, mode_tracker)
             yield from ensemble.absorb(stream(folder, count))
-            yield from ensemble.pieces(theory.kinks)
+            yield from ensemble.chunks(theory.kinks)
             means[role] = ensemble.moments["density"].mean
         else:
             (run,) = stream(folder, 1)
             means[role] = with_total(in_study_order(run, "density", model.names))[0]
-    yield from theory.pieces()
-    yield from [ripple.theory()] if ripple else ()
+    yield from theory.chunks()
+    yield from [mode_tracker.theory()] if mode_tracker else ()
     if "pde" in means and "pde_check" in means:
         warning = pde_time_warning(model, means["pde"][:, :-1], means["pde_check"][:, :-1])
-        yield from [Piece(None, {}, {"warning": warning})] if warning else ()
+        yield from [ResultChunk(None, {}, {"warning": warning})] if warning else ()
     convergence = fronts = None
     if "pde_limit" in means and "pde" in means:
         convergence = _convergence(folders["pde_limit"])
@@ -79,7 +81,7 @@ def measure_point(
         yield from grid_warning(ensembles["pde"], means, convergence, fronts)
     if "ibm" in ensembles and "pde" in ensembles:
         # Where a law jumps, a step's error is erratic on any one site, and few do not average out.
-        erratic = model.grid.size <= _FEW_SITES and Lookout(model)
+        erratic = model.grid.size <= _FEW_SITES and PulseDetector(model)
         if "mean_field" in means and (erratic or "step_check" not in means):
             means |= _integrated_limit(model)
         if "pde_reference_cells" in folders and "pde_reference_cells" not in means:
@@ -92,7 +94,7 @@ def measure_point(
         tolerance = study.spec.report.tolerance
         yield from Comparison(
             ensembles["ibm"], means, convergence, fronts, unrefined, tolerance
-        ).pieces()
+        ).chunks()
     elif {"ibm", "pde"} <= set(folders):
         reason = "The IBM and the PDE could not be compared, as a run failed."
         yield from no_answer(reason, study.spec.realisations)
@@ -100,7 +102,7 @@ def measure_point(
         reason = "The IBM and the PDE are not compared, as the study does not run both."
         yield from no_answer(reason, study.spec.realisations)
     if swarm := ensembles.get(PARTICLES.name):
-        yield Piece(None, {}, {"cells_per_particle": swarm.weight})
+        yield ResultChunk(None, {}, {"cells_per_particle": swarm.weight})
         yield from [_compare(swarm, ensembles["pde"])] if "pde" in ensembles else ()
 
 
@@ -122,7 +124,7 @@ def _convergence(folder: RunFolder) -> Convergence:
     raise CellpopError(f"{folder.path}: damaged; delete it and run again")
 
 
-def _compare(cells: Ensemble, pde: Ensemble) -> Piece:
+def _compare(cells: Ensemble, pde: Ensemble) -> ResultChunk:
     model, lines = cells.model, cells.lines
     fronts = [one.moments["distance"].mean for one in (pde, cells)]
     # Unless it is followed itself, the total's front is the foremost of those that go its way.
@@ -131,7 +133,7 @@ def _compare(cells: Ensemble, pde: Ensemble) -> Piece:
     ahead, behind = (front.T for front in fronts)
     ours, theirs = (flat(one.moments["density"].mean) for one in (cells, pde))
     gaps = distances(ours, theirs, cells.group_sums, cells.realisations, model.grid.sizes())
-    return Piece(
+    return ResultChunk(
         "discrepancies",
         {"time": model.times, "population": [*model.names, "total"]},
         gaps | {"front_lag": ahead - behind},
@@ -140,15 +142,15 @@ def _compare(cells: Ensemble, pde: Ensemble) -> Piece:
     )
 
 
-def _split(ibm: Ensemble, means: dict[str, np.ndarray], gaps: Piece) -> Piece:
+def _split(ibm: Ensemble, means: dict[str, np.ndarray], gaps: ResultChunk) -> ResultChunk:
     sizes = ibm.model.grid.sizes()
     amounts = {role: flat(mean) * sizes for role, mean in means.items()}
     parts = split(amounts, flat(ibm.moments["density"].deviation) * sizes, ibm.realisations)
     parts["advice"] = for_the_worst(parts["advice"], gaps.values["l1"], ibm.model.names)
-    return Piece("split", gaps.labels, parts)
+    return ResultChunk("split", gaps.labels, parts)
 
 
-def _failed(model: Model, names: list[str], method: str, cause: str) -> Iterator[Piece]:
+def _failed(model: Model, names: list[str], method: str, cause: str) -> Iterator[ResultChunk]:
     special: dict[str, Any] = {
         "front_status": FAILED,
         "settled": False,
@@ -163,7 +165,7 @@ def _failed(model: Model, names: list[str], method: str, cause: str) -> Iterator
     for table in ("fronts", "speeds"):
         own = {dim: labels[dim] for dim in TABLES[table].dimensions}
         shape = tuple(map(len, own.values()))
-        yield Piece(
+        yield ResultChunk(
             table,
             own,
             {name: np.full(shape, special.get(name, np.nan)) for name in TABLES[table].variables},

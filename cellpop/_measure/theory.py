@@ -7,9 +7,9 @@ import numpy as np
 
 from cellpop._columns import TABLES
 from cellpop._errors import CellpopError
-from cellpop._measure.transects import Lines, OneSite, Rays, Rows, Shells
+from cellpop._measure.transects import OneSite, Rays, Rows, Shells, Transects
 from cellpop._model.model import Model
-from cellpop._storage.result_chunks import Piece
+from cellpop._storage.result_chunks import ResultChunk
 from cellpop._theory.linear_speed import linear_speed
 from cellpop._theory.travelling_wave import TravellingWave, planar_wave
 
@@ -21,11 +21,11 @@ _LINEAR = (
 
 
 class Theory:
-    def __init__(self, model: Model, lines: Lines) -> None:
+    def __init__(self, model: Model, lines: Transects) -> None:
         self.model, self.followed = model, lines.names
         self.wave: TravellingWave | None = None
         self.grows = np.array(model.grows)
-        curved = isinstance(lines, Rays | Shells) and model.grid.dimensions > 1
+        radial_weighted = isinstance(lines, Rays | Shells) and model.grid.dimensions > 1
         try:
             if isinstance(lines, OneSite):
                 raise CellpopError("there is no front, as the study has no domain")
@@ -33,7 +33,9 @@ class Theory:
                 raise CellpopError("no theorem applies: Theorem 2 is for one planar front")
             self.wave = planar_wave(model, lines.axis or 0, lines.sign)
             pace = "slower" if lines.gap is None else "faster as it closes a gap"
-            self.note = f"the planar wave; a curved front is {pace}" if curved else self.wave.note
+            self.note = (
+                f"the planar wave; a curved front is {pace}" if radial_weighted else self.wave.note
+            )
         except CellpopError as error:
             self.note = str(error)
         self.linear = None if self.wave else linear_speed(model)
@@ -47,7 +49,7 @@ class Theory:
         kink = self.wave.slope_ahead - self.wave.slope_behind if self.wave else np.nan
         return np.where(self.grows, kink, np.nan)
 
-    def pieces(self) -> Iterator[Piece]:
+    def chunks(self) -> Iterator[ResultChunk]:
         wave, names = self.wave, self.model.names
         moves = self.linear.carried if self.linear else np.zeros(len(names), bool)
         if wave:
@@ -63,7 +65,7 @@ class Theory:
             "speed_low": unknown,
             "speed_high": unknown,
         }
-        yield Piece(
+        yield ResultChunk(
             "speeds",
             {"method": "theory", "population": self.followed},
             speeds | {"settled": moves, "speed_note": notes},
@@ -82,10 +84,10 @@ class Theory:
             growing = density[self.grows.argmax()]
             half = np.interp(-growing[0] / 2, -growing, z)
             nodes = {"wave_node": np.arange(len(z))}
-            yield Piece(
+            yield ResultChunk(
                 None,
                 nodes,
                 {"wave_z": z - half, "wave_pressure": wave.profile["pressure"].to_numpy()},
             )
-            yield Piece(None, {"population": names} | nodes, {"wave_density": density})
-        yield Piece("waves", {}, row | {"wave_speed": self.speed, "wave_note": self.note})
+            yield ResultChunk(None, {"population": names} | nodes, {"wave_density": density})
+        yield ResultChunk("waves", {}, row | {"wave_speed": self.speed, "wave_note": self.note})

@@ -31,7 +31,7 @@ class _Gap(Region):
     with_others: np.ndarray
 
 
-class Lines:
+class Transects:
     """Lines work in the frame of `cuts`, into which `framed` puts an array of the lattice's."""
 
     distance: np.ndarray  # along each line, rising in the direction of travel
@@ -66,7 +66,7 @@ class Lines:
     @property
     def gap_dimensions(self) -> int:
         """1 if the size of its gap is a width, 2 for an area and 3 for a volume."""
-        return self.grid.dimensions if self.axis is None or self.grid.shells else 1
+        return self.grid.dimensions if self.axis is None or self.grid.radial_dimension else 1
 
     def framed(self, values: np.ndarray) -> np.ndarray:
         return in_frame(values, self.cuts)
@@ -92,7 +92,7 @@ class Lines:
         return values.reshape([-1 if a == self.axis else 1 for a in range(len(self.cuts))])
 
 
-class OneSite(Lines):
+class OneSite(Transects):
     """A well-mixed study's cells fill all the space that there is, so they have no front."""
 
     distance, last, site_distance = np.arange(2.0), np.array([1]), np.array([-np.inf])
@@ -102,7 +102,7 @@ class OneSite(Lines):
         return np.repeat(values[:, None], 2, axis=-1)
 
 
-class Rows(Lines):
+class Rows(Transects):
     """The lattice's rows in one direction: to the wall, or to the middle of a gap."""
 
     axis: int
@@ -167,7 +167,7 @@ def _to_gap(ring: np.ndarray) -> int:
     return int(firsts[0] + lengths[0] // 2)
 
 
-class Sides(Lines):
+class Sides(Transects):
     """The rows on both sides of a straight gap, inwards. The position is its half-width."""
 
     axis: int
@@ -189,7 +189,7 @@ class Sides(Lines):
         return self._rows(values)[..., self._sites].reshape(len(values), -1, len(self.distance))
 
 
-class Rays(Lines):
+class Rays(Transects):
     """Evenly spread directions from a region's centre, or towards it if the region is a gap."""
 
     def __init__(self, model: Model, region: Region) -> None:
@@ -256,21 +256,21 @@ def _gap_in(model: Model) -> "_Gap | None":
     return _Gap(patches == sizes.argmax(), bare.cuts, (sizes >= _SPECK * sizes.max())[patches])
 
 
-def choose_lines(model: Model, front: str, level: Formula | None = None) -> Lines:
+def choose_transects(model: Model, front: str, level: Formula | None = None) -> Transects:
     """As a study's `front` and `front_level` ask."""
     lines = _lines_for(model, front)
     lines.level = number(level, ("front_level",), model.parameters) if level else None
     return lines
 
 
-def _lines_for(model: Model, front: str) -> Lines:
+def _lines_for(model: Model, front: str) -> Transects:
     """`auto` follows a slab of growing cells along its axis, and any other colony radially. Where
     the cells surround a gap, it follows them into that."""
     if model.grid.size == 1:
         return OneSite(model, colony_of(model))
     gap = _gap_in(model)
     region = gap or colony_of(model)
-    if model.grid.shells and front == "radius":
+    if model.grid.radial_dimension and front == "radius":
         return Shells(model, region, region.heading(0))
     if front not in ("auto", "radius"):
         axis = model.grid.axes.index(front[-1])
@@ -282,7 +282,7 @@ def _lines_for(model: Model, front: str) -> Lines:
     if gap:
         return Sides(model, gap, bounded[0])
     heading = region.heading(bounded[0])
-    if model.grid.shells:
+    if model.grid.radial_dimension:
         rows: Rows = Shells(model, region, heading)
     else:
         rows = Rows(model, region, bounded[0], heading, None)

@@ -15,7 +15,7 @@ from cellpop import _limits
 from cellpop._errors import CellpopError
 from cellpop._expressions.calculus import derivative
 from cellpop._expressions.formula import JUMPS, Formula, Node
-from cellpop._expressions.interval import enclose
+from cellpop._expressions.interval import interval_bounds
 
 TIME = "t"
 # Relative to a time: nearer than the first, two are one; by the second, a switch has happened.
@@ -24,7 +24,7 @@ _ROUNDING, _BRIEFEST = 5e-14, 9e-11
 _FIRST_PIECES, _HALVINGS = 257, 70
 
 
-class Leg(NamedTuple):
+class TimeInterval(NamedTuple):
     """A part of a run in which nothing sudden happens."""
 
     start: float
@@ -64,7 +64,7 @@ def lost_span(law: Formula, end: float) -> float | None:
     return next((a for a, b in pairwise(times) if _ROUNDING < (b - a) / b < _BRIEFEST), None)
 
 
-def legs(fixed: Iterable[float], switched: list[float]) -> list[Leg]:
+def intervals(fixed: Iterable[float], switched: list[float]) -> list[TimeInterval]:
     """The `fixed` times are exact, and the last is the end. A switch gives way to them."""
     stops, times = np.unique(list(fixed)), np.array(switched)
     after = np.searchsorted(stops, times)
@@ -72,7 +72,9 @@ def legs(fixed: Iterable[float], switched: list[float]) -> list[Leg]:
     stops, ends = np.union1d(stops, times[apart]), [0.0, *switched, float(stops[-1])]
     stretches = np.searchsorted(ends, (stops[1:] + stops[:-1]) / 2).tolist()
     return [
-        Leg(start, end, ends[i] - ends[i - 1], just_after(ends[i - 1]), ends[i] * (1 - _PAST))
+        TimeInterval(
+            start, end, ends[i] - ends[i - 1], just_after(ends[i - 1]), ends[i] * (1 - _PAST)
+        )
         for (start, end), i in zip(pairwise(stops.tolist()), stretches, strict=True)
     ]
 
@@ -100,7 +102,7 @@ def _changes(node: Node, end: float) -> tuple[float, ...]:
 
     with np.errstate(all="ignore"):
         for _ in range(_HALVINGS):
-            least, most = enclose(node, {TIME: (low, high)})
+            least, most = interval_bounds(node, {TIME: (low, high)})
             doubtful = (least < most) | differ()
             if doubtful.sum() > 3 * _limits.STOPS:  # the bounds are too wide to settle anything
                 doubtful = differ()

@@ -5,17 +5,11 @@ list: it takes no fast path, no theorem is applied to it, and every method refus
 until it is added here.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from enum import StrEnum
-from typing import TYPE_CHECKING
 
-from cellpop._config.schema import SQUARE
-from cellpop._expressions.formula import Formula
 from cellpop._methods import IBM, MEAN_FIELD, PARTICLES, PDE
-from cellpop._model.terms import TERMS, Kind, terms_of
-
-if TYPE_CHECKING:
-    from cellpop._model.model import Model
+from cellpop._model.terms import TERMS, Kind
 
 # Each is a `Feature` or a term, in the words that a message names it by.
 Features = frozenset[str]
@@ -39,26 +33,6 @@ class Feature(StrEnum):
 def term_features(*keys: str) -> Features:
     """Return the features that stand for the terms with these study-file keys."""
     return frozenset(f"'{key}'" for key in keys)
-
-
-def features_of(model: "Model") -> Iterator[str]:
-    """Yield each feature that the model has. A term that is zero does not count."""
-    terms = [term for member in model.members for term in terms_of(member)]
-    names_read = {name for _, law in model.laws() for name in law.names}
-    yield from term_features(*{term.key for term in terms})
-    present = {
-        Feature.FIELDS: model.fields,
-        Feature.STEADY_FIELDS: model.has_steady_fields,
-        Feature.EVENTS: model.events,
-        Feature.TIME_DEPENDENCE: model.timed_laws,
-        Feature.PLACE_DEPENDENCE: names_read.intersection(model.grid.axes),
-        Feature.COUPLED_RATES: any(law.names - {"p", "rho"} for law in model.rate_laws),
-        Feature.VARIABLE_TRANSPORT: any(t.moves and isinstance(t.value, Formula) for t in terms),
-        Feature.WEIGHTED_PRESSURE: model.weighted,
-        Feature.RADIAL_DOMAIN: model.grid.shells,
-        Feature.IRREGULAR_LATTICE: model.grid.lattice != SQUARE,
-    }
-    yield from (feature for feature, is_present in present.items() if is_present)
 
 
 def in_words(features: Iterable[str]) -> str:

@@ -20,7 +20,7 @@ from cellpop._model.model import (
     PdeSettings,
     Population,
     Sampled,
-    Substance,
+    ScalarField,
 )
 from cellpop._model.terms import FIELD_TERMS, POPULATION_TERMS
 
@@ -45,13 +45,13 @@ def _same(*names: str) -> dict[str, str]:
 _IDENTIFIERS: dict[type, _Identifiers] = {
     Grid: _Identifiers(
         _same("origin", "shape", "spacing", "periodic", "cross_section"),
-        _same("lattice", "seed") | {"shells": "shells"},
+        _same("lattice", "seed") | {"radial_dimension": "shells"},
     ),
     Population: _Identifiers(
         _same("name", "initial", "mobility", "growth", "diffusion", "taxis"),
         _same(*(term.key for term in POPULATION_TERMS)),
     ),
-    Substance: _Identifiers(
+    ScalarField: _Identifiers(
         _same("name", "initial", "diffusion", "production", "consumption", "boundary"),
         _same("steady", *(term.key for term in FIELD_TERMS)),
     ),
@@ -112,7 +112,7 @@ def description(model: Model, method: str) -> dict[str, Any]:
     """Return all that the result of a method depends on, apart from the seed."""
     kind = method_of(method)
     numerics: dict[str, Any] = {"step": model.step}
-    numerics |= {"brief": model.brief} if model.brief else {}
+    numerics |= {"brief": model.short_interval} if model.short_interval else {}
     if kind is PARTICLES:
         numerics["particles"] = _plain(model.particles) | {"start": model.pde.start}
     elif kind is PDE:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellpop._config.schema import PER_SITE, TOLERANCE
+from cellpop._config.schema import PER_SITE, SQUARE, TOLERANCE
 from cellpop._errors import Key
 from cellpop._expressions.formula import Formula
-from cellpop._formatting import figures
+from cellpop._formatting import format_number
 from cellpop._geometry.grid import Grid
 from cellpop._geometry.spatial_noise import noise_in
 from cellpop._methods import PARTICLES, PDE, Method
@@ -19,9 +19,10 @@ from cellpop._model.features import (
     BASIC_KERNELS,
     IMPLICIT_PDE,
     METHOD_SUPPORT,
+    Feature,
     Features,
-    features_of,
     in_words,
+    term_features,
 )
 from cellpop._model.terms import (
     HasTerms,
@@ -72,7 +73,7 @@ class Population(HasTerms):
 
 
 @dataclass(frozen=True)
-class Substance(HasTerms):
+class ScalarField(HasTerms):
     """A named field. `boundary` holds, for each axis, two fixed values or None for no flux."""
 
     name: str
@@ -131,12 +132,14 @@ class Model:
     step: float
     pressure: Formula
     populations: tuple[Population, ...]
-    fields: tuple[Substance, ...]
+    fields: tuple[ScalarField, ...]
     pde: PdeSettings
     seed: int = 0
-    chosen: bool = False  # the study states no step, so cellpop may shorten this one
+    auto_step: bool = False  # the study states no step, so cellpop may shorten this one
     events: tuple[Event, ...] = ()
-    brief: float = 0.0  # between two switches that are closer than this, steps shrink in proportion
+    short_interval: float = (
+        0.0  # between two switches that are closer than this, steps shrink in proportion
+    )
     particles: ParticleSettings = ParticleSettings()
     parameters: dict[str, Any] = field(default_factory=dict, compare=False)
     units: dict[str, str] = field(default_factory=dict, compare=False)
@@ -146,10 +149,10 @@ class Model:
         rows = ", ".join(self.names) + (
             f" with {', '.join(self.field_names)}" if self.fields else ""
         )
-        kind = "shells" if self.grid.shells else "sites"
+        kind = "shells" if self.grid.radial_dimension else "sites"
         sites = f"{' × '.join(map(str, self.grid.shape))} {kind} {self.grid.spacing:g} apart"
-        step = f"step {self.step:g}{' or less' * self.chosen}"
-        values = [f"{name} = {figures(value)}" for name, value in self.parameters.items()]
+        step = f"step {self.step:g}{' or less' * self.auto_step}"
+        values = [f"{name} = {format_number(value)}" for name, value in self.parameters.items()]
         shown = ", ".join(values[:6] + ["..."] * (len(values) > 6))
         parts = (rows, sites, f"to t = {self.times[-1]:g}", step, shown)
         return f"<Model: {'; '.join(filter(None, parts))}>"
@@ -163,7 +166,7 @@ class Model:
         return [substance.name for substance in self.fields]
 
     @property
-    def members(self) -> tuple[Population | Substance, ...]:
+    def members(self) -> tuple[Population | ScalarField, ...]:
         """One for each row of the state."""
         return (*self.populations, *self.fields)
 
@@ -206,7 +209,7 @@ class Model:
         return breakpoints.switches(self.timed_laws, self.times[-1])
 
     @cached_property
-    def happenings(self) -> dict[float, list[int]]:
+    def events_by_time(self) -> dict[float, list[int]]:
         """The numbers of the events at each time within the run."""
         found: dict[float, list[int]] = {}
         for number, event in enumerate(self.events):
@@ -215,15 +218,15 @@ class Model:
         return found
 
     @cached_property
-    def legs(self) -> list[breakpoints.Leg]:
-        return breakpoints.legs([*self.times, *self.happenings], self.switches)
+    def intervals(self) -> list[breakpoints.TimeInterval]:
+        return breakpoints.intervals([*self.times, *self.events_by_time], self.switches)
 
-    def pace(self, leg: breakpoints.Leg) -> float:
+    def step_factor(self, interval: breakpoints.TimeInterval) -> float:
         """The lattice's step on a leg, as a share of the model's."""
-        return min(1.0, leg.stretch / self.brief) if self.brief else 1.0
+        return min(1.0, interval.stretch / self.short_interval) if self.short_interval else 1.0
 
     @cached_property
-    def weighted(self) -> bool:
+    def has_weighted_pressure(self) -> bool:
         """Whether the pressure tells populations apart."""
         return not self.pressure.names <= {"rho"}
 
@@ -233,7 +236,25 @@ class Model:
 
     @cached_property
     def features(self) -> Features:
-        return frozenset(features_of(self))
+        """All that the model has, for `features.py` to judge. A term that is zero is absent."""
+        terms = [term for member in self.members for term in terms_of(member)]
+        names_read = {name for _, law in self.laws() for name in law.names}
+        present = {
+            Feature.FIELDS: self.fields,
+            Feature.STEADY_FIELDS: self.has_steady_fields,
+            Feature.EVENTS: self.events,
+            Feature.TIME_DEPENDENCE: self.timed_laws,
+            Feature.PLACE_DEPENDENCE: names_read.intersection(self.grid.axes),
+            Feature.COUPLED_RATES: any(law.names - {"p", "rho"} for law in self.rate_laws),
+            Feature.VARIABLE_TRANSPORT: any(
+                t.moves and isinstance(t.value, Formula) for t in terms
+            ),
+            Feature.WEIGHTED_PRESSURE: self.has_weighted_pressure,
+            Feature.RADIAL_DOMAIN: self.grid.radial_dimension,
+            Feature.IRREGULAR_LATTICE: self.grid.lattice != SQUARE,
+        }
+        others = {feature for feature, is_present in present.items() if is_present}
+        return term_features(*(term.key for term in terms)) | others
 
     def refusal(self, method: Method) -> str:
         """Return a message that names what the method cannot solve; empty if there is nothing."""
@@ -241,11 +262,11 @@ class Model:
         return f"the method {method.name} does not support {in_words(beyond)}" if beyond else ""
 
     @cached_property
-    def extended(self) -> bool:
+    def needs_general_kernel(self) -> bool:
         return not self.features <= BASIC_KERNELS
 
     @cached_property
-    def wanders(self) -> bool:
+    def has_diffusion(self) -> bool:
         """Whether any cells move at random, so that the PDE has a tail on every box at once."""
         return any(any(terms_of(one, Kind.SPREAD)) for one in self.populations)
 
@@ -273,7 +294,7 @@ class Model:
     def kernel(self, method: Method) -> str:
         """The compiled code that solves it. Each holds only what its models need."""
         steady = "_steady" * self.has_steady_fields
-        extra = steady or "_further" * self.extended
+        extra = steady or "_general" * self.needs_general_kernel
         if method is PARTICLES:
             return PARTICLES.name + steady
         if method is PDE:
@@ -282,7 +303,7 @@ class Model:
 
     def without_lattice(self) -> "Model":
         """As the PDE and the particles take it."""
-        return self if self.grid is self.grid.squared else replace(self, grid=self.grid.squared)
+        return self if self.grid is self.grid.as_square else replace(self, grid=self.grid.as_square)
 
     @cached_property
     def transport(self) -> Transport:
@@ -296,7 +317,7 @@ class Model:
 
     def pressure_of(self, densities: Any) -> np.ndarray:
         """Of densities with the populations first."""
-        named = dict(zip(self.names, densities, strict=True)) if self.weighted else {}
+        named = dict(zip(self.names, densities, strict=True)) if self.has_weighted_pressure else {}
         return self.pressure(named | {"rho": np.sum(densities, axis=0)})
 
     def variables(
@@ -323,8 +344,8 @@ class Model:
         return np.stack([whole_cells(one.initial, self.grid) for one in self.populations])
 
     @property
-    def outset(self) -> "Outset":
-        return _outset(self.grid, *(one.initial for one in self.populations))
+    def initial_summary(self) -> "InitialSummary":
+        return _initial_summary(self.grid, *(one.initial for one in self.populations))
 
     def initial_fields(self) -> np.ndarray:
         values = [initial_values(one.initial, self.grid) for one in self.fields]
@@ -350,7 +371,7 @@ def whole_cells(initial: Formula | Sampled, grid: Grid) -> np.ndarray:
     return cells
 
 
-class Outset(NamedTuple):
+class InitialSummary(NamedTuple):
     """What the whole cells at the start come to."""
 
     peak: float  # of the total density
@@ -358,11 +379,11 @@ class Outset(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _outset(grid: Grid, *starts: Formula | Sampled) -> Outset:
+def _initial_summary(grid: Grid, *starts: Formula | Sampled) -> InitialSummary:
     cells = np.sum([whole_cells(one, grid) for one in starts], axis=0)
     axes = set(range(cells.ndim))
     extents = (int(cells.any(axis=tuple(axes - {axis})).sum()) for axis in sorted(axes))
-    return Outset(float((cells / grid.volumes).max()), tuple(extents))
+    return InitialSummary(float((cells / grid.volumes).max()), tuple(extents))
 
 
 def subdivide(values: np.ndarray, refine: int) -> np.ndarray:

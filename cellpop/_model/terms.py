@@ -208,6 +208,6 @@ class Transport(NamedTuple):
         return cls(0.0 - pulls[:, 0], pulls[:, 1:].copy(), diffusion)
 
     @property
-    def wandering(self) -> np.ndarray:
+    def cell_diffusion(self) -> np.ndarray:
         """The diffusion coefficients of the populations."""
         return self.diffusion[: len(self.mobility)]

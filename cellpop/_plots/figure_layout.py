@@ -25,7 +25,7 @@ _EDGE, _GAP, _TICK = 0.07, 0.14, 0.1
 _LEADING = 1.3 / 72  # a line's height, for each point of its font's size
 
 
-class Sheet(Figure):
+class FigureLayout(Figure):
     """A Matplotlib figure that shows itself in a notebook, and keeps real text in a PDF."""
 
     panel_size = (2.5, 1.9)
@@ -48,7 +48,7 @@ def panels(
     Unless a panel's `size` is given, the figure comes out about as wide as a printed page.
     """
     width, height = size or ({1: 3.3, 2: 2.4}.get(columns, 1.8), 1.35 if rows > 2 else 1.8)
-    figure = Sheet(dpi=DPI)
+    figure = FigureLayout(dpi=DPI)
     figure.set_layout_engine("none")  # whatever the user's settings say
     figure.panel_size = (width, height)
     FigureCanvasAgg(figure)
@@ -61,7 +61,7 @@ def arrange(figure: Figure, final: bool = False) -> None:
 
     If it is `final`, the axes' labels are fixed in place, which spares measuring at each save.
     """
-    assert isinstance(figure, Sheet)
+    assert isinstance(figure, FigureLayout)
     width, height = figure.panel_size
     specs: list[Any] = [ax.get_subplotspec() for ax in figure.axes]
     cells = [(spec.rowspan.start, spec.colspan.start) for spec in specs]

@@ -12,10 +12,10 @@ from pathlib import Path
 from threading import Thread
 from typing import Any
 
-from cellpop._plots.gc_pause import collector_paused
+from cellpop._plots.gc_pause import gc_paused
 
 # Otherwise a sixth of the time of these imports goes on searching them for garbage.
-with collector_paused():
+with gc_paused():
     from matplotlib.figure import Figure
 
     from cellpop._plots import figure_layout, font, measurements, modes, style
@@ -25,7 +25,7 @@ with collector_paused():
     from cellpop._plots.observations import observations, residuals
     from cellpop._plots.plot_data import Results
     from cellpop._plots.profiles import Update, draw_profiles
-    from cellpop._plots.single_runs import specimens
+    from cellpop._plots.single_runs import single_runs
     from cellpop._plots.time_courses import time_courses
     from cellpop._plots.traits import traits
     from cellpop._plots.wave import wave
@@ -57,7 +57,7 @@ def _finished(draw: Drawing) -> Drawing:
 
 _DRAWINGS: dict[str, Drawing] = {
     "profiles": lambda results: densities(results)[0],
-    "specimens": specimens,
+    "specimens": single_runs,
     "traits": traits,
     "modes": modes.growth_rates,
     "amplitude": modes.amplitudes,
@@ -86,7 +86,7 @@ def warm_up() -> None:
 
     Nothing is drawn, as Matplotlib would keep the font's file open. So a process may fork after it.
     """
-    with collector_paused():
+    with gc_paused():
         for module in ("matplotlib.backends.backend_pdf", "PIL.PngImagePlugin", "netCDF4"):
             import_module(module)
     font.families()

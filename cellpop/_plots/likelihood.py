@@ -60,8 +60,8 @@ def _smooth(curve: list[list[float]], limit: float) -> tuple[np.ndarray, np.ndar
     values, first = np.unique(values, return_index=True)
     signed = distances[first] * np.sign(values - values[distances[first].argmin()])
     if len(values) > 1:
-        pieces = np.arange(len(values))
-        dense = np.interp(np.linspace(0, pieces[-1], _NODES), pieces, values)
+        chunks = np.arange(len(values))
+        dense = np.interp(np.linspace(0, chunks[-1], _NODES), chunks, values)
         values, signed = dense, PchipInterpolator(values, signed)(dense)
     normal = ndtri(stdtr(stdtridf(0.975, max(limit, 1.961)), -np.abs(signed)))
     return values, np.exp(-(normal**2) / 2)

@@ -12,7 +12,7 @@ import xarray as xr
 from cellpop._columns import FRONT_STATUS, VARIABLES, column_name
 from cellpop._config.schema import CONDITION, LATTICES
 from cellpop._data.netcdf import open_netcdf
-from cellpop._formatting import figures
+from cellpop._formatting import format_number
 from cellpop._methods import MEAN_FIELD, METHODS, USUAL, has_own_lattice
 from cellpop._model.terms import changing, terms_of
 from cellpop._study.study import Study
@@ -127,7 +127,7 @@ class Results:
     def side_by_side(self, first: int) -> list[tuple[int, str, str]]:
         """The point, method and title of each distinct run among some `siblings`."""
         found = []
-        for name in sorted(self.compared, key=lambda name: not METHODS[name].on_lattice):
+        for name in sorted(self.compared, key=lambda name: not METHODS[name].fixed_step):
             moves = has_own_lattice(name)
             for point in self.siblings[first] if moves else [first]:
                 kind = self.model(point)["domain"].get("lattice", LATTICES[0])
@@ -158,7 +158,7 @@ class Results:
     def has(self, name: str) -> bool:
         return name in self.summary and bool(self.summary[name].notnull().any())
 
-    def word(self, parameter: str, value: Any, form: Callable[[float], str] = figures) -> str:
+    def word(self, parameter: str, value: Any, form: Callable[[float], str] = format_number) -> str:
         """One of its `values`, in writing."""
         return self.words[parameter][value] if parameter in self.words else form(value)
 

@@ -25,7 +25,7 @@ _ACROSS = 40  # spacings in a close-up
 _SIZE = (2.6, 1.5)
 
 
-def specimens(results: Results) -> Figure | None:
+def single_runs(results: Results) -> Figure | None:
     """A row for each: the whole domain at the last time, and a close-up of the front."""
     if not (runs := _detailed_runs(results)):
         return None

@@ -12,7 +12,7 @@ import numpy as np
 from cellpop._analysis.numerical_error import pde_error
 from cellpop._errors import CellpopError
 from cellpop._model.model import Model
-from cellpop._refinement.resolution import hidden_error
+from cellpop._refinement.resolution import unresolved_error
 
 _SLOWEST = 0.85  # a ratio of successive differences above this shows no convergence
 _NEGLIGIBLE = 0.1  # of the aim: differences this small are the time steps', and erratic
@@ -55,7 +55,7 @@ def converge(
             break
         count = len(model.names)
         ends = [saved[-1, :count] * model.grid.volumes for saved in solved.values()]
-        hidden, misplaced, reason = hidden_error(model, finest)
+        hidden, misplaced, reason = unresolved_error(model, finest)
         errors = _remaining(ends[-3:], aim) + hidden
         if errors.max() <= aim and misplaced <= 1 and 2 * model.pde.refine > least:
             break

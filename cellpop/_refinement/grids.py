@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cellpop._analysis.cost import Cost, Estimator
+from cellpop._analysis.cost import Cost, CostEstimator
 from cellpop._methods import PDE
 from cellpop._model.model import Model, PdeSettings
 
@@ -19,7 +19,7 @@ def _refined(model: Model, factor: int) -> Model:
     return model.with_numerics(pde=PdeSettings(pde.refine * factor, pde.start, tolerance))
 
 
-def grids(model: Model, estimator: Estimator) -> Iterator[tuple[Model, Cost]]:
+def grids(model: Model, estimator: CostEstimator) -> Iterator[tuple[Model, Cost]]:
     """The model on its own grid, and on each affordable one that halves the boxes again."""
     factor = 1
     while True:
@@ -31,7 +31,7 @@ def grids(model: Model, estimator: Estimator) -> Iterator[tuple[Model, Cost]]:
         factor *= 2
 
 
-def least_refine(model: Model, estimator: Estimator) -> int:
+def least_refine(model: Model, estimator: CostEstimator) -> int:
     """That of the reference. An edge or a patch in a formula can fall between the same boxes on
     several grids in a row, so where formulas read the place, every quick grid is solved too."""
     least = model.pde.refine * model.pde.reference
@@ -41,7 +41,7 @@ def least_refine(model: Model, estimator: Estimator) -> int:
     return least
 
 
-def refinement_cost(model: Model, estimator: Estimator) -> Cost:
+def refinement_cost(model: Model, estimator: CostEstimator) -> Cost:
     """The time of the grids that it usually takes, and the memory of the finest."""
     costs = [cost for _, cost in grids(model, estimator)]
     factor = least_refine(model, estimator) // model.pde.refine

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop._expressions.formula import Formula
-from cellpop._model.model import Model, Substance
+from cellpop._model.model import Model, ScalarField
 from cellpop._model.terms import Kind, terms_of
 
 FURTHER = "a larger pde.reference would check further"
@@ -21,13 +21,13 @@ _STEEP = 0.05  # of the density: a thin front changes by more than this from one
 _POINTS, _ENOUGH, _ALIKE = 2**16, 30, 0.4
 
 
-class Hidden(NamedTuple):
+class UnresolvedError(NamedTuple):
     errors: np.ndarray  # a bound on each population's relative L1 error
     misplaced: float = 0.0  # a bound on the sites by which a front is off, however large its colony
     reason: str = ""  # why nothing bounds the errors, and the remedy
 
 
-def hidden_error(model: Model, saved: np.ndarray) -> Hidden:
+def unresolved_error(model: Model, saved: np.ndarray) -> UnresolvedError:
     """Bound what the grid hides, from its solution of shape (time, row, *space).
 
     A thin front's speed is bounded, in the equation and on the grid, and so is what it could have
@@ -38,10 +38,10 @@ def hidden_error(model: Model, saved: np.ndarray) -> Hidden:
     unbounded = np.full(len(model.names), math.inf)
     if _misses_a_feature(model):
         cause = "a stripe or a peak in a formula falls between its boxes"
-        return Hidden(unbounded, reason=f"{cause}; {FURTHER}")
+        return UnresolvedError(unbounded, reason=f"{cause}; {FURTHER}")
     if _is_frozen(model, saved[last]):
         cause = "cells cannot cross a step with no movement on either side; make that a ramp"
-        return Hidden(unbounded, reason=cause)
+        return UnresolvedError(unbounded, reason=cause)
 
     def across(state: np.ndarray, index: int) -> np.ndarray:
         axes = range(len(grid.shape))
@@ -52,14 +52,14 @@ def hidden_error(model: Model, saved: np.ndarray) -> Hidden:
         variation, thin, _ = across(saved[index], index)
         if (thin > np.maximum(variation / 2, _UNIFORM * sizes[index])).any():
             cause = "its boxes are larger than the model's length √(D / r)"
-            return Hidden(unbounded, reason=f"{cause}; {FURTHER}")
+            return UnresolvedError(unbounded, reason=f"{cause}; {FURTHER}")
     ends = [saved[last]]
     if _has_had_edges(model, saved[0]) and _can_invade(model, saved[last]):
         ends.append(_wounded(model, saved[last]))
     variation, _, swept = np.transpose([across(state, last) for state in ends], (1, 0, 2))
     misplaced = swept / np.maximum(variation, 1) * (variation > _UNIFORM * sizes[last])
     errors = swept.max(axis=0) / np.maximum(sizes[last], 1)
-    return Hidden(errors[cells], float(min(misplaced[:, cells].max(), max(grid.shape))))
+    return UnresolvedError(errors[cells], float(min(misplaced[:, cells].max(), max(grid.shape))))
 
 
 def _is_frozen(model: Model, state: np.ndarray) -> bool:
@@ -159,6 +159,6 @@ def _coefficients(
         if term.key != "taxis"
     )
     rates = [model.rate_laws[row](own) for own in (values, less)]
-    if isinstance(one, Substance):
+    if isinstance(one, ScalarField):
         rates = [one.consumption(values) / state[row], (rates[0] - rates[1]) / halved[row]]
     return np.asarray(spread), np.fmax(*np.abs(np.broadcast_arrays(*rates)))

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from cellpop._formatting import figures
+from cellpop._formatting import format_number
 from cellpop._plots.captions import CAPTIONS
 from cellpop._plots.plot_data import Results
 from cellpop._plots.symbols import pretty
@@ -93,7 +93,9 @@ def _content(results: Results, files: list[str]) -> dict[str, Any]:
 
 def _parameters(results: Results) -> list[tuple[str, str]]:
     attributes = results.summary.attrs
-    shown = [(pretty(k), figures(v, 6)) for k, v in json.loads(attributes["parameters"]).items()]
+    shown = [
+        (pretty(k), format_number(v, 6)) for k, v in json.loads(attributes["parameters"]).items()
+    ]
     for name in results.swept:
         values = sorted(set(results.values(name).tolist()))
         few = ", ".join(results.word(name, value) for value in values[:_MOST_VALUES])

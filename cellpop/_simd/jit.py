@@ -41,7 +41,7 @@ def helper(function: Callable[..., Any]) -> Any:
     return _njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def pasted(function: Callable[..., Any]) -> Any:
+def numba_inline(function: Callable[..., Any]) -> Any:
     """A short helper that numba copies into its callers.
 
     Any other helper is compiled along with all that it calls, so each level above a large one adds
@@ -51,7 +51,7 @@ def pasted(function: Callable[..., Any]) -> Any:
 
 
 @intrinsic
-def keep_apart(typing: Any) -> Any:
+def noinline(typing: Any) -> Any:
     """In a helper, stops LLVM merging it into its callers, where its loops would lack registers.
 
     A call copies every field of its arguments, so this suits those that take a few arrays.
@@ -59,7 +59,7 @@ def keep_apart(typing: Any) -> Any:
     return numba.none(), lambda context, builder, *_: builder.function.attributes.add("noinline")
 
 
-def by_length(*helpers: Any) -> Any:
+def static_dispatch(*helpers: Any) -> Any:
     """A helper that is one of `helpers`, by the length of the tuple that it is given first.
 
     That is known when compiling, so only the one that is called gets compiled. None does nothing.
@@ -91,7 +91,7 @@ def unrolled(function: Callable[..., Any]) -> Any:
 
     @helper
     def call(count: int, *arguments: Any) -> Any:
-        keep_apart()
+        noinline()
         if count == 2:
             return body(np.int64(2), *arguments)
         if count == 4:
@@ -103,9 +103,9 @@ def unrolled(function: Callable[..., Any]) -> Any:
     return call
 
 
-def if_any(function: Callable[..., None]) -> Any:
+def if_nonempty(function: Callable[..., None]) -> Any:
     """A helper that is called with a tuple first, and is compiled only if that holds something."""
-    return by_length(None, inline(function))
+    return static_dispatch(None, inline(function))
 
 
 def entry(kernel: str) -> Callable[[Callable[..., Any]], Any]:

@@ -97,7 +97,7 @@ def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def pick(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
+def gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
     """array[index + offsets], for places; or the block at that one offset, for a number."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -115,7 +115,7 @@ def pick(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
 
 
 @intrinsic
-def pick_pairs(typing: Any, pairs: Any, index: Any, places: Any, start: Any) -> Any:
+def gather_pairs(typing: Any, pairs: Any, index: Any, places: Any, start: Any) -> Any:
     """From pairs[index] on, the two numbers of each pair that a block of `places` names.
 
     Plain loads outrun a vector gather.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numba.core import types
 
-from cellpop._simd.jit import helper, inline, intrinsic, keep_apart
+from cellpop._simd.jit import helper, inline, intrinsic, noinline
 from cellpop._simd.load_store import address
 from cellpop._simd.vector import I32, call_llvm
 
@@ -25,7 +25,7 @@ SIZE, _SHARE_A_CORE, _ARRIVED, _ROUND, _MEMBERS = 0, 1, 16, 32, 48
 _CLAIMED, _CORE, _RECORD = 0, 1, 16
 
 
-def form_team(threads: int, blocks: int) -> np.ndarray:
+def thread_team(threads: int, blocks: int) -> np.ndarray:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     size = max(1, min(threads, cores or 1, blocks // CHUNK))
     team = np.zeros(_MEMBERS + size * _RECORD, dtype=np.int64)
@@ -33,7 +33,7 @@ def form_team(threads: int, blocks: int) -> np.ndarray:
     return team
 
 
-def run_together(team: np.ndarray, kernel: Callable[..., Any], *arguments: Any) -> Any:
+def run_on_threads(team: np.ndarray, kernel: Callable[..., Any], *arguments: Any) -> Any:
     """Call `kernel(team, thread, *arguments)` on every thread, and give thread 0's result."""
     others = [
         Thread(target=kernel, args=(team, thread, *arguments), daemon=True)
@@ -85,7 +85,7 @@ _yield, _core = _from_libc("sched_yield"), _from_libc("sched_getcpu")
 @helper
 def _wait(team: np.ndarray) -> None:
     """By spinning, as a sleeper can take longer to wake than a step takes."""
-    keep_apart()
+    noinline()
     current, core = _read(team, _ROUND), _core()
     place = _add(team, _ARRIVED, 1)
     if place < team[SIZE] - 1:
@@ -108,7 +108,7 @@ def _wait(team: np.ndarray) -> None:
 
 
 @inline
-def meet(team: np.ndarray) -> None:
+def barrier(team: np.ndarray) -> None:
     """Wait until every thread has come this far."""
     if team[SIZE] > 1:
         _wait(team)

@@ -13,8 +13,8 @@ _FOUR = ir.VectorType(ir.DoubleType(), 4)
 
 
 @intrinsic
-def pick_three(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
-    """As `pick` at index, index + 1 and index + 2, in a third of the loads. One more is read."""
+def gather_triple(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
+    """As `gather` at index, index + 1 and index + 2, in a third of the loads. One more is read."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start, parts = address(context, builder, signature, values), []
@@ -27,8 +27,8 @@ def pick_three(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
 
 
 @intrinsic
-def store_threes(typing: Any, array: Any, index: Any, vectors: Any) -> Any:
-    """For `add_three`: lane by lane, the three vectors' numbers and a 0."""
+def store_triples(typing: Any, array: Any, index: Any, vectors: Any) -> Any:
+    """For `add_triple`: lane by lane, the three vectors' numbers and a 0."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows = [*cgutils.unpack_tuple(builder, values[2]), ir.Constant(REALS.llvm, None)]
@@ -40,8 +40,8 @@ def store_threes(typing: Any, array: Any, index: Any, vectors: Any) -> Any:
 
 
 @intrinsic
-def add_three(typing: Any, array: Any, index: Any, threes: Any, at: Any, factor: Any) -> Any:
-    """Add `factor` times one lane of `store_threes` to the numbers from array[index]."""
+def add_triple(typing: Any, array: Any, index: Any, threes: Any, at: Any, factor: Any) -> Any:
+    """Add `factor` times one lane of `store_triples` to the numbers from array[index]."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         target, source = (address(context, builder, signature, values, i) for i in (0, 2))

@@ -50,7 +50,7 @@ class Solver:
 
 def with_verified_step(model: Model, threads: int = 1) -> tuple[Model, str]:
     """The model at the step that the workflow would choose, and any warning about that step."""
-    if not model.chosen:
+    if not model.auto_step:
         return model, ""
     key = model.canonical()
     if key not in _verified:
@@ -99,12 +99,12 @@ def simulate(
     if min(operator.index(seed), operator.index(realisation)) < 0:
         raise CellpopError("the seed and the realisation must not be negative")
     try:
-        if method in METHODS and METHODS[method].on_lattice:
+        if method in METHODS and METHODS[method].fixed_step:
             model, warning = with_verified_step(model, threads)
             warn([f"{model.label}: {warning}"] if warning else [])
         solver = Solver(model, method, threads)
         saved, details = solver.realise(int(seed), int(realisation))
-        warning = "" if METHODS[method].on_lattice else _pde_warning(solver, saved, threads)
+        warning = "" if METHODS[method].fixed_step else _pde_warning(solver, saved, threads)
         warn([f"{model.label}: {warning}"] if warning else [])
     except CellpopError as error:
         raise CellpopError(f"{model.label}: {method}: {error}") from None

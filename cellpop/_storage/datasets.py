@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._columns import COLUMNS
 from cellpop._data.netcdf import FORMAT_VERSION
 from cellpop._expressions.formula import Formula
@@ -45,13 +45,13 @@ def labelled(
             "parameters": json.dumps(model.parameters),
             "first_realisation": first,
         }
-        | ({"step": model.step} if METHODS[method].on_lattice else {}),
+        | ({"step": model.step} if METHODS[method].fixed_step else {}),
     )
     if model.fields:
         run["concentration"] = ("realisation", "time", "field", *axes), saved[:, :, populations:]
         run = run.assign_coords(field=model.field_names)
     if METHODS[method] is PARTICLES:
-        run.attrs["cells_per_particle"] = Laws(model.without_lattice()).cells_per_particle
+        run.attrs["cells_per_particle"] = ModelRanges(model.without_lattice()).cells_per_particle
     if any(map(len, details)):
         attach = _with_particles if METHODS[method] is PARTICLES else _with_cells
         run = attach(run, model, details)

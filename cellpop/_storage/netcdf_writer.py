@@ -12,10 +12,10 @@ import xarray as xr
 from cellpop._columns import Column, Group, column_name
 from cellpop._config.schema import RADIUS
 from cellpop._storage.datasets import unit_of
-from cellpop._storage.result_chunks import Piece
+from cellpop._storage.result_chunks import ResultChunk
 from cellpop._storage.run_files import COMPRESSION
 
-REALISATIONS_PER_PIECE = 256
+REALISATIONS_PER_CHUNK = 256
 _CHUNK_VALUES = 100_000
 
 
@@ -24,7 +24,7 @@ def write_arrays(
     frame: xr.Dataset,
     groups: Iterable[Group],
     units: Mapping[str, str],
-    pieces: Iterable[tuple[int, Piece]],
+    chunks: Iterable[tuple[int, ResultChunk]],
 ) -> None:
     """Write `frame`, which has the coordinates, then the groups whose dimensions it has."""
     frame.to_netcdf(path, engine="netcdf4")
@@ -47,12 +47,12 @@ def write_arrays(
                 variable.setncatts({"long_name": column.meaning, **unit_of(name, units)})
                 if swept:
                     variable.coordinates = " ".join(swept)
-        for point, piece in pieces:
+        for point, chunk in chunks:
             indices = [
                 np.array([places[dim][label] for label in labels])
-                for dim, labels in piece.labels.items()
+                for dim, labels in chunk.labels.items()
             ]
-            for name, values in piece.values.items():
+            for name, values in chunk.values.items():
                 _put(file[column_name(name, swept)], point, indices, values)
 
 
@@ -64,7 +64,7 @@ def _create(file: Any, name: str, dims: list[str], column: Column) -> Any:
         1 if dim in ("point", "method") else size for dim, size in zip(dims, sizes, strict=True)
     ]
     if "realisation" in dims:
-        chunks[2] = min(chunks[2], REALISATIONS_PER_PIECE)
+        chunks[2] = min(chunks[2], REALISATIONS_PER_CHUNK)
     for axis in range(len(dims)):
         chunks[axis] = max(1, min(chunks[axis], _CHUNK_VALUES // math.prod(chunks[axis + 1 :])))
     options = COMPRESSION | {"chunksizes": chunks} if math.prod(sizes[1:]) > 256 else {}

@@ -24,7 +24,7 @@ FORMULA_START = r"'*[=+@-]"
 
 
 @dataclass
-class Piece:
+class ResultChunk:
     """Every value has the dimensions of `labels`, in that order. A plain label is of length one."""
 
     table: str | None
@@ -49,48 +49,50 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     frame.assign(**words).to_csv(path, index=False, lineterminator="\n")
 
 
-def _rows(point: int, swept: Point, piece: Piece) -> str:
-    size = next(iter(piece.values.values())).size
+def _rows(point: int, swept: Point, chunk: ResultChunk) -> str:
+    size = next(iter(chunk.values.values())).size
     columns: dict[str, Any] = {
         "point": np.full(size, point),
         **{k: str(as_text(v)) for k, v in swept.items()},
     }
     labels = [
-        np.array([str(as_text(one)) for one in labels], object) for labels in piece.labels.values()
+        np.array([str(as_text(one)) for one in labels], object) for labels in chunk.labels.values()
     ]
     columns |= {
-        k: v.ravel() for k, v in zip(piece.labels, np.meshgrid(*labels, indexing="ij"), strict=True)
+        k: v.ravel() for k, v in zip(chunk.labels, np.meshgrid(*labels, indexing="ij"), strict=True)
     }
-    for name in TABLES[str(piece.table)].variables:
-        values = piece.values[name].ravel()
+    for name in TABLES[str(chunk.table)].variables:
+        values = chunk.values[name].ravel()
         columns[column_name(name, swept)] = (
             np.array(FRONT_STATUS)[values] if name == "front_status" else values
         )
-    columns |= {column_name(k, swept): piece.remarks[k] for k in TABLES[str(piece.table)].remarks}
+    columns |= {column_name(k, swept): chunk.remarks[k] for k in TABLES[str(chunk.table)].remarks}
     return pd.DataFrame(columns).to_csv(index=False, header=False, lineterminator="\n")
 
 
-def write_part(path: Path, pieces: Iterable[tuple[int, Point, Piece]]) -> None:
+def write_part(path: Path, chunks: Iterable[tuple[int, Point, ResultChunk]]) -> None:
     with (
         atomically(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        for number, (point, swept, piece) in enumerate(pieces):
-            arrays = {piece.prefix + name: values for name, values in piece.values.items()}
-            heading = [point, piece.labels, {k: v.dtype.str for k, v in arrays.items()}]
+        for number, (point, swept, chunk) in enumerate(chunks):
+            arrays = {chunk.prefix + name: values for name, values in chunk.values.items()}
+            heading = [point, chunk.labels, {k: v.dtype.str for k, v in arrays.items()}]
             archive.writestr(f"{number}.json", json.dumps(heading))
             for name, values in arrays.items():
                 # Profiles hardly compress unshuffled, and are compressed in their final file.
                 archive.writestr(
                     f"{number}.{name}",
                     values.tobytes(),
-                    None if piece.table else zipfile.ZIP_STORED,
+                    None if chunk.table else zipfile.ZIP_STORED,
                 )
-            if piece.table:
-                archive.writestr(f"{number}.{piece.table}.csv", _rows(point, swept, piece))
+            if chunk.table:
+                archive.writestr(f"{number}.{chunk.table}.csv", _rows(point, swept, chunk))
 
 
-def read_pieces(paths: Iterable[Path], wanted: Collection[str]) -> Iterator[tuple[int, Piece]]:
+def read_chunks(
+    paths: Iterable[Path], wanted: Collection[str]
+) -> Iterator[tuple[int, ResultChunk]]:
     """The pieces that hold any of the `wanted` variables, with their points."""
     for path in paths:
         with zipfile.ZipFile(path) as archive:
@@ -103,7 +105,7 @@ def read_pieces(paths: Iterable[Path], wanted: Collection[str]) -> Iterator[tupl
                         if name in wanted
                     }
                     if values:
-                        yield point, Piece(None, labels, values)
+                        yield point, ResultChunk(None, labels, values)
 
 
 def copy_rows(paths: Iterable[Path], table: str, file: IO[bytes]) -> None:

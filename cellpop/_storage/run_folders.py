@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from cellpop._fingerprint import refinement_code, solver_code, solver_source
+from cellpop._fingerprint import REFINEMENT, solver_code, solver_source
 from cellpop._methods import method_of
 from cellpop._model.identity import description, digest
 from cellpop._model.model import Model
@@ -33,12 +33,12 @@ def folder_name(model: Model, kind: str) -> str:
     random = method_of(kind).random
     content = [description(model, kind), model.seed if random else None, solver_code(kind)]
     # Only these two treat a chosen step otherwise than the same step stated.
-    content += ["chosen"] * (model.chosen and (random or kind == "step_check"))
-    content += [refinement_code()] * bool(model.pde.aim)
+    content += ["chosen"] * (model.auto_step and (random or kind == "step_check"))
+    content += [solver_code(REFINEMENT)] * bool(model.pde.aim)
     return f"{kind}-{digest(content)}"
 
 
-class Settled(NamedTuple):
+class VerifiedStep(NamedTuple):
     step: float
     warning: str
 
@@ -86,20 +86,20 @@ class RunFolder:
     def record_failure(self, realisation: int, cause: str) -> None:
         write_text(self.path / f"failed-{realisation}.txt", cause + _BY + solver_source(self.kind))
 
-    def settled(self) -> Settled | None:
+    def verified_step(self) -> VerifiedStep | None:
         """None until the check is complete."""
         try:
-            found = Settled(**json.loads((self.path / _STEP).read_text("utf-8")))
+            found = VerifiedStep(**json.loads((self.path / _STEP).read_text("utf-8")))
         except (OSError, ValueError, TypeError):
             return None
         return found if self.spans() or self.failure(1) else None
 
-    def record_step(self, settled: Settled) -> None:
-        write_text(self.path / _STEP, json.dumps(settled._asdict()))
+    def record_step(self, verified_step: VerifiedStep) -> None:
+        write_text(self.path / _STEP, json.dumps(verified_step._asdict()))
 
     def to_do(self, realisations: int, due: Iterable[Span] = ()) -> list[Span]:
         """What is missing and not `due`, unless the model has stopped a run."""
         if self.kind == "step_check":
-            return [] if due or self.settled() else [(0, 1)]
+            return [] if due or self.verified_step() else [(0, 1)]
         gaps = self.missing((0, realisations), due)
         return [] if gaps and self.failure(realisations) else gaps

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from cellpop._data.binning import binned
 from cellpop._data.initial_profile import Start, choose_start, shared_starts
 from cellpop._data.measurements import find_time
 from cellpop._data.observations import Observations, observe
-from cellpop._data.read import Densities, read_densities
+from cellpop._data.read import Measurements, read_measurements
 from cellpop._data.regrid import remap
 from cellpop._data.tables.column_roles import map_choices
 from cellpop._data.tables.sources import Setting, files_of
@@ -23,18 +22,15 @@ from cellpop._errors import CellpopError, Key
 from cellpop._formatting import counted, listed
 from cellpop._geometry.grid import Grid
 from cellpop._model.model import Sampled
+from cellpop._study.definition import StudyDefinition
 from cellpop._study.domain import grid_of
 from cellpop._study.sweep import Point, number
-
-if TYPE_CHECKING:
-    from cellpop._study.study import Study
-
 
 _MOST_NOTES = 12
 
 
-class Evidence:
-    def __init__(self, study: "Study", condition: str) -> None:
+class ConditionData:
+    def __init__(self, study: StudyDefinition, condition: str) -> None:
         self.study, self.condition, spec = study, condition, study.spec
         self._sampled: dict[tuple[str, Grid], Sampled] = {}
         self._initials = {
@@ -73,23 +69,27 @@ class Evidence:
         own = (p for p in self.study.points if not self.condition or p[CONDITION] == self.condition)
         return self.study.values(next(own))
 
-    def _read(self, key: Key, source: DataFile, all_times: bool) -> Densities:
+    def _read(self, key: Key, source: DataFile, all_times: bool) -> Measurements:
         with self.study.located():
             grid = grid_of(self.study.spec, self._values)
         first = grid.coordinates()[grid.axes[0]]
         # Other axes than the domain's are read so as to be refused, unless cells are counted.
-        axes = grid.axes if grid.shells or source.quantity == "coordinates" else ("x", "y", "z")
+        axes = (
+            grid.axes
+            if grid.radial_dimension or source.quantity == "coordinates"
+            else ("x", "y", "z")
+        )
         spec = self.study.spec
         names = (*spec.populations, *self.study.classes)
         setting = Setting(
             axes, len(spec.axes), names, (first[0], first[-1]), spec.units.time, all_times
         )
         with self._reading(key):
-            data = read_densities(self.study.path.parent, source, setting, all_times=all_times)
+            data = read_measurements(self.study.path.parent, source, setting, all_times=all_times)
             return data if spec.well_mixed else binned(data, grid, source.bin)
 
     @cached_property
-    def _start_data(self) -> dict[str, Densities]:
+    def _start_data(self) -> dict[str, Measurements]:
         found = {}
         for name, source in self._initials.items():
             found[name] = data = self._read(key := ("populations", name, "initial"), source, False)
@@ -102,7 +102,7 @@ class Evidence:
         return found
 
     @cached_property
-    def _measured(self) -> dict[Key, Densities]:
+    def _measured(self) -> dict[Key, Measurements]:
         found = {}
         for key, source in self._sources.items():
             data = self._read(key, source, True)
@@ -127,24 +127,24 @@ class Evidence:
         spec, found = self.study.spec, {}
         labels = {name: source.population or name for name, source in self._initials.items()}
         read = [labels.get(name, name) for name in spec.populations]
-        files: list[tuple[Key, Densities]] = []
+        files: list[tuple[Key, Measurements]] = []
         for name, data in self._start_data.items():
             key, duration = ("populations", name, "initial"), self._duration(data)
             with self._reading(key):
                 found[name] = choose_start(data, self._initials[name], name, read, duration)
             files.append((key, data))
         files += self._measured.items()
-        doubts = [(key, doubt) for key, data in files for doubt in data.doubts]
-        doubts += unit_conflicts(files, dict(spec.units))
-        own = [(name, doubt) for name, start in found.items() for doubt in start.doubts]
-        doubts += [(("populations", n, "initial"), d) for n, d in (*own, *shared_starts(found))]
+        warnings = [(key, warning) for key, data in files for warning in data.warnings]
+        warnings += unit_conflicts(files, dict(spec.units))
+        own = [(name, warning) for name, start in found.items() for warning in start.warnings]
+        warnings += [(("populations", n, "initial"), d) for n, d in (*own, *shared_starts(found))]
         places: dict[str, Key] = {}
-        for place, doubt in doubts:
+        for place, warning in warnings:
             # A file that serves twice is spoken of once.
-            self.study.warn(places.setdefault(doubt, place), doubt, kind=doubt)
+            self.study.warn(places.setdefault(warning, place), warning, kind=warning)
         return found
 
-    def _duration(self, start: Densities) -> float:
+    def _duration(self, start: Measurements) -> float:
         """Roughly how long the study runs, to judge whether its wells were imaged together."""
         if self._measured:
             return float(max(one.time.max() for one in self._measured.values()) - start.time.min())
@@ -198,7 +198,7 @@ class Evidence:
             raise self.study.document.error(key, str(error)) from None
 
 
-def _account(data: Densities, rows: np.ndarray | slice, unused: list[str] | None = None) -> str:
+def _account(data: Measurements, rows: np.ndarray | slice, unused: list[str] | None = None) -> str:
     def values(name: str, column: np.ndarray) -> str:
         own = np.unique(column[rows])
         ends = dict.fromkeys(f"{own[i]:g}" for i in (0, -1))

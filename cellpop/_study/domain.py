@@ -93,7 +93,9 @@ def _shells(
     if radius / spacing > _limits.MESH_CELLS:
         raise EntryError(key, f"more shells than the limit of {_limits.MESH_CELLS:,}")
     shape = (_spacings(0, radius, spacing, key, 1),)
-    return Grid((spacing / 2,), shape, spacing, (False,), section, shells=round(dimensions))
+    return Grid(
+        (spacing / 2,), shape, spacing, (False,), section, radial_dimension=round(dimensions)
+    )
 
 
 def _spacings(low: float, high: float, spacing: float, key: Key, rows: int) -> int:

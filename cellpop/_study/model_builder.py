@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cellpop import _limits
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.rate_checks import check_schedule, check_terms
 from cellpop._analysis.sampled_step_limits import limits_of
 from cellpop._analysis.step_limits import round_down
@@ -18,7 +18,7 @@ from cellpop._errors import EntryError, Key
 from cellpop._expressions.formula import Formula, PortableFormula, tidy
 from cellpop._geometry.grid import Grid
 from cellpop._geometry.spatial_noise import seeded
-from cellpop._methods import METHODS, PARTICLES, any_on_lattice
+from cellpop._methods import METHODS, PARTICLES, any_fixed_step
 from cellpop._model.model import (
     ByName,
     Event,
@@ -27,7 +27,7 @@ from cellpop._model.model import (
     PdeSettings,
     Population,
     Sampled,
-    Substance,
+    ScalarField,
     initial_values,
 )
 from cellpop._model.terms import FIELD_TERMS, POPULATION_TERMS, Term
@@ -43,13 +43,13 @@ _NOT_TERMS = {"initial", "nu", "classes", "steady", "boundary"}
 
 
 @dataclass
-class Resolver:
+class ModelBuilder:
     spec: schema.StudyFile
     parameters: Point
     observed_times: tuple[float, ...]
     sampled: Callable[[str, Grid], Sampled]
 
-    def laws(self, label: str, on_lattice: bool) -> Laws:
+    def ranges(self, label: str, fixed_step: bool) -> ModelRanges:
         """The finished model, inside the object that already knows its ranges."""
         spec, grid = self.spec, grid_of(self.spec, self.parameters)
         step = None if spec.time.step is None else self._positive(spec.time.step, ("time", "step"))
@@ -66,10 +66,10 @@ class Resolver:
             step=step or 0.0,
             pressure=spec.pressure.bind(self.parameters),
             populations=tuple(self._population(name, grid, pde) for name in spec.populations),
-            fields=tuple(self._substance(name, grid, pde) for name in spec.fields),
+            fields=tuple(self._field(name, grid, pde) for name in spec.fields),
             pde=pde,
             seed=spec.seed,
-            chosen=step is None,
+            auto_step=step is None,
             events=tuple(self._event(one, ("events", i)) for i, one in enumerate(spec.events)),
             particles=ParticleSettings(
                 self._positive(spec.particles.per_site, ("particles", "per_site")),
@@ -83,29 +83,29 @@ class Resolver:
             if refusal := model.refusal(METHODS[name]):
                 raise EntryError(("methods",), refusal)
         check_schedule(model)
-        laws = Laws(model := _with_brief(model, step))
-        if model.extended:
-            check_terms(laws.reach)
-        laws.check()
+        ranges = ModelRanges(model := _with_brief(model, step))
+        if model.needs_general_kernel:
+            check_terms(ranges.samples)
+        ranges.check()
         if any(one.nu is not None for one in spec.populations.values()):
-            populations = tuple(self._with_nu(one, laws) for one in model.populations)
-            laws.model = replace(model, populations=populations)
+            populations = tuple(self._with_nu(one, ranges) for one in model.populations)
+            ranges.model = replace(model, populations=populations)
         if step is None:
-            laws.model = laws.model.with_numerics(step=limits_of(laws).automatic())
-        elif on_lattice and (objection := _objection(laws, step)):
+            ranges.model = ranges.model.with_numerics(step=limits_of(ranges).automatic())
+        elif fixed_step and (violation := _violation(ranges, step)):
             if any(one.nu for one in spec.populations.values()):
-                objection += " at these mobilities (nu ties the mobility to the step: lower nu)"
-            raise EntryError(("time", "step"), objection)
-        if on_lattice and (steps := times[-1] / laws.model.step) > _limits.STEPS:
+                violation += " at these mobilities (nu ties the mobility to the step: lower nu)"
+            raise EntryError(("time", "step"), violation)
+        if fixed_step and (steps := times[-1] / ranges.model.step) > _limits.STEPS:
             cause = f"a run needs {steps:.3g} steps, over the limit of {_limits.STEPS:.0e}"
             raise EntryError(("time",), cause)
-        if on_lattice and PARTICLES.name in spec.methods:
-            _check_particles(laws)
+        if fixed_step and PARTICLES.name in spec.methods:
+            _check_particles(ranges)
         if spec.mode:
-            mode_of(spec.mode, laws.model)
+            mode_of(spec.mode, ranges.model)
         if spec.front_level:
             self._positive(spec.front_level, ("front_level",))
-        return laws
+        return ranges
 
     def _non_negative(self, formula: Formula, key: Key) -> float:
         if (value := number(formula, key, self.parameters)) < 0:
@@ -210,25 +210,29 @@ class Resolver:
             **self._terms(one, POPULATION_TERMS, key),
         )
 
-    def _with_nu(self, population: Population, laws: Laws) -> Population:
+    def _with_nu(self, population: Population, ranges: ModelRanges) -> Population:
         """μ = ν χ² / (2 d p̄ τ)"""
         nu, key = self.spec.populations[population.name].nu, ("populations", population.name, "nu")
         if nu is None:
             return population
-        grid, step = laws.model.grid, laws.model.step
+        grid, step = ranges.model.grid, ranges.model.step
         if not step:
             raise EntryError(key, "nu needs a stated time.step; or give mobility")
-        laws = Laws(laws.model, within_run=False) if laws.model.extended else laws
-        if laws.highest_pressure <= 0:
+        ranges = (
+            ModelRanges(ranges.model, within_run=False)
+            if ranges.model.needs_general_kernel
+            else ranges
+        )
+        if ranges.highest_pressure <= 0:
             raise EntryError(key, "nu needs a positive initial or homeostatic pressure")
         scale = self._non_negative(nu, key) * grid.spacing**2 / (2 * grid.dimensions * step)
         # The mobility names runs, so NumPy's last digits must not decide how it rounds.
-        roundings = {f"{scale / laws.highest_pressure * (1 + e):.12g}" for e in (-1e-14, 1e-14)}
+        roundings = {f"{scale / ranges.highest_pressure * (1 + e):.12g}" for e in (-1e-14, 1e-14)}
         if len(roundings) > 1:
-            roundings = {f"{scale / _portable(laws.model).highest_pressure:.12g}"}
+            roundings = {f"{scale / _portable(ranges.model).highest_pressure:.12g}"}
         return replace(population, mobility=float(roundings.pop()))
 
-    def _substance(self, name: str, grid: Grid, pde: PdeSettings) -> Substance:
+    def _field(self, name: str, grid: Grid, pde: PdeSettings) -> ScalarField:
         one, key = self.spec.fields[name], ("fields", name)
         if isinstance(one.boundary, Formula):
             given = {a: [one.boundary] * 2 for a in grid.axes if a not in self.spec.domain.periodic}
@@ -243,13 +247,13 @@ class Resolver:
                 raise EntryError((*key, "boundary"), "no_flux cannot be part of a formula")
             return None if value.tree == "no_flux" else self._coefficient(value, (*key, "boundary"))
 
-        if grid.shells and given:
+        if grid.radial_dimension and given:
             centre, wall = given[schema.RADIUS]
             if not isinstance(one.boundary, Formula) and centre.tree != "no_flux":
                 cause = "the centre is no wall, so the first entry must be no_flux"
                 raise EntryError((*key, "boundary", schema.RADIUS), cause)
             given[schema.RADIUS] = [Formula("no_flux"), wall]
-        return Substance(
+        return ScalarField(
             name=plain_name(name),
             initial=self._initial(one.initial, key, grid, pde.refine),
             boundary=tuple(
@@ -265,10 +269,10 @@ def _multiples(every: float, count: int) -> tuple[float, ...]:
     return tuple(tidy(every * i) for i in range(count))
 
 
-def _check_particles(laws: Laws) -> None:
-    model = laws.model
+def _check_particles(ranges: ModelRanges) -> None:
+    model = ranges.model
     cells = sum((initial_values(o.initial, model.grid)).sum() for o in model.populations)
-    if (count := cells * model.grid.volume / laws.cells_per_particle) > _limits.PARTICLES:
+    if (count := cells * model.grid.volume / ranges.cells_per_particle) > _limits.PARTICLES:
         cause = f"the start needs {count:,.0f} particles, over the limit of {_limits.PARTICLES:,}"
         raise EntryError(("particles", "per_site"), cause)
 
@@ -276,33 +280,35 @@ def _check_particles(laws: Laws) -> None:
 def _with_brief(model: Model, step: float | None) -> Model:
     if not model.switches:
         return model
-    brief = model.times[-1] / (len(model.switches) + 1)
+    short_interval = model.times[-1] / (len(model.switches) + 1)
     if step:
-        brief = max(min(brief, _BRIEF_STEPS * step), _FEWEST_STEPS * step)
-    return replace(model, brief=tidy(brief))
+        short_interval = max(min(short_interval, _BRIEF_STEPS * step), _FEWEST_STEPS * step)
+    return replace(model, short_interval=tidy(short_interval))
 
 
-def _objection(laws: Laws, step: float) -> str | None:
+def _violation(ranges: ModelRanges, step: float) -> str | None:
     """What is brief depends on the step, so the step that this names is checked in its turn."""
-    limits = limits_of(laws)
-    if limits.objection(step) and laws.model.brief:
+    limits = limits_of(ranges)
+    if limits.violation(step) and ranges.model.short_interval:
         named = round_down(1 / limits.strictest.rate)
-        if limits_of(Laws(_with_brief(laws.model, named))).objection(named):
-            limits = limits_of(Laws(replace(laws.model, brief=0.0)))
-    return limits.objection(step)
+        if limits_of(ModelRanges(_with_brief(ranges.model, named))).violation(named):
+            limits = limits_of(ModelRanges(replace(ranges.model, short_interval=0.0)))
+    return limits.violation(step)
 
 
-def _portable(model: Model) -> Laws:
+def _portable(model: Model) -> ModelRanges:
     growing = [replace(one, growth=PortableFormula(one.growth.tree)) for one in model.populations]
     pressure = PortableFormula(model.pressure.tree)
-    return Laws(replace(model, pressure=pressure, populations=tuple(growing)), within_run=False)
+    return ModelRanges(
+        replace(model, pressure=pressure, populations=tuple(growing)), within_run=False
+    )
 
 
 def reference_factor(spec: schema.StudyFile) -> int:
     """How much finer than the study's own PDE the run is that stands for the converged one."""
     if spec.pde.reference:
         return spec.pde.reference
-    return 1 if not any_on_lattice(spec.methods) else 4 if spec.domain.y is None else 2
+    return 1 if not any_fixed_step(spec.methods) else 4 if spec.domain.y is None else 2
 
 
 @lru_cache(maxsize=64)

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from cellpop._analysis.ranges import Laws
-from cellpop._analysis.sampled_step_limits import SampledLimits, limits_of
+from cellpop._analysis.ranges import ModelRanges
+from cellpop._analysis.sampled_step_limits import SampledStepLimits, limits_of
 from cellpop._config.schema import StudyFile
 from cellpop._errors import Key
 from cellpop._expressions.formula import Formula
@@ -22,13 +22,13 @@ _FEW_CELLS, _MANY_CELLS = 10, 1000
 _FEW_PARTICLES, _FEWEST_ON_A_SITE = 20, 4
 
 
-def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
-    model, on_lattice = laws.model, any(map(has_own_lattice, spec.methods))
+def setup_warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    model, on_lattice = ranges.model, any(map(has_own_lattice, spec.methods))
     # Homeostasis is found for equal populations, which says nothing of predators and prey.
     apart = len(model.names) > 1 and any(law.names & set(model.names) for law in model.rate_laws)
-    apart |= model.weighted
-    if laws.homeostasis and laws.initial_peak > laws.homeostasis and not apart:
-        start, steady = laws.pressure(np.array([laws.initial_peak, laws.homeostasis]))
+    apart |= model.has_weighted_pressure
+    if ranges.homeostasis and ranges.initial_peak > ranges.homeostasis and not apart:
+        start, steady = ranges.pressure(np.array([ranges.initial_peak, ranges.homeostasis]))
         if start > _FAR_ABOVE * steady > 0:
             ratio = f"{start / steady:.3g} times the homeostatic pressure"
             yield (
@@ -40,30 +40,30 @@ def cautions(laws: Laws, spec: StudyFile) -> Iterator[tuple[Key, str]]:
         if caution := _rounding(one.initial, model.grid, one.name in later):
             yield ("populations", one.name, "initial"), caution
     if PARTICLES.name in spec.methods:
-        yield from _few_particles(laws)
-    if IBM.name in spec.methods and laws.homeostasis:
-        cells = laws.homeostasis * model.grid.volume
+        yield from _few_particles(ranges)
+    if IBM.name in spec.methods and ranges.homeostasis:
+        cells = ranges.homeostasis * model.grid.volume
         if cells < _FEW_CELLS * (1 - 1e-6):
             effect = "the IBM may hardly grow or move, and will be far from the PDE"
-            remedy = _more_cells(model.grid, laws.homeostasis, "on a full site")
+            remedy = _more_cells(model.grid, ranges.homeostasis, "on a full site")
             site = "a full site"
-            if model.grid.shells:
+            if model.grid.radial_dimension:
                 site, effect = "when full, the central shell", "the IBM is noisy near the centre"
             yield ("domain",), f"{site} holds {cells:.3g} cell(s), so {effect}; {remedy}"
-        if cells > 1 and limits_of(laws).one_division_breaks_law:
+        if cells > 1 and limits_of(ranges).one_division_breaks_law:
             cause = "one division on a full site passes the pole of the pressure law"
             remedy = "raise domain.cross_section"
             yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
-    if model.extended:
+    if model.needs_general_kernel:
         yield from _idle_parts(model)
         if IBM.name in spec.methods or PARTICLES.name in spec.methods:
-            yield from _near_zero(SampledLimits(laws))
+            yield from _near_zero(SampledStepLimits(ranges))
 
 
-def _few_particles(laws: Laws) -> Iterator[tuple[Key, str]]:
+def _few_particles(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
     """A few cells may be meant, but not a few particles that stand for many."""
-    model, key = laws.model, ("particles", "per_site")
-    weight, per_site = laws.cells_per_particle, model.particles.per_site
+    model, key = ranges.model, ("particles", "per_site")
+    weight, per_site = ranges.cells_per_particle, model.particles.per_site
     for one in model.populations if weight > 1 else ():
         count = initial_values(one.initial, model.grid).sum() * model.grid.volume / weight
         if 0 < count < _FEW_PARTICLES:
@@ -99,9 +99,9 @@ def _idle_parts(model: Model) -> Iterator[tuple[Key, str]]:
             yield ("fields", one.name), f"{cause}, so it is 0 everywhere"
 
 
-def _near_zero(limits: SampledLimits) -> Iterator[tuple[Key, str]]:
+def _near_zero(limits: SampledStepLimits) -> Iterator[tuple[Key, str]]:
     """Rates such as 1 - rho, which are valid until chance overfills a site."""
-    model = limits.laws.model
+    model = limits.ranges.model
     for one in model.populations:
         for term in (term for term in terms_of(one) if not term.signed and term.law.names):
             crowds = limits.crowds
@@ -132,7 +132,7 @@ def _rounding(initial: Formula | Sampled, grid: Grid, arrives_later: bool) -> st
         rule = "a site holds density × spacing^d × cross_section cells, and " * (grid.size > 1)
         peak = float((exact / grid.volumes).max())
         return f"{loss}; {rule}{_more_cells(grid, peak, 'at its peak')}"
-    if grid.shells:
+    if grid.radial_dimension:
         return None
     occupied = cells > 0
     pattern = exact[occupied] - exact[occupied].mean()

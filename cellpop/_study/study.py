@@ -1,35 +1,30 @@
 """A study file, checked, and the models at its points."""
 
 import json
-import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cellpop import _limits
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._config.schema import CONDITION, RADIUS, Fitting
-from cellpop._config.schema_errors import validate
-from cellpop._config.yaml_reader import as_yaml, parse_document
+from cellpop._config.yaml_reader import as_yaml
 from cellpop._data.observations import Observations
-from cellpop._errors import CellpopError, EntryError, Key, warn
-from cellpop._expressions.formula import JUMPS, Formula, parse
-from cellpop._formatting import figures
-from cellpop._methods import PARTICLES, any_on_lattice
+from cellpop._errors import CellpopError, EntryError, warn
+from cellpop._expressions.formula import parse
+from cellpop._formatting import format_number
+from cellpop._methods import PARTICLES, any_fixed_step
 from cellpop._model.model import Model
 from cellpop._study import name_checks
-from cellpop._study.condition_data import Evidence
-from cellpop._study.domain import check_domain
+from cellpop._study.condition_data import ConditionData
+from cellpop._study.definition import StudyDefinition, known_values
 from cellpop._study.fit_setup import check_fitting, methods_of, unknowns
-from cellpop._study.model_builder import Resolver
-from cellpop._study.setup_warnings import cautions
-from cellpop._study.sweep import Point, condition_of, number, sweep_points, value_of
-from cellpop._study.trait_classes import classes_of, expand, levelling_events
-from cellpop._study.well_mixed import idle_movement, without_space
+from cellpop._study.model_builder import ModelBuilder
+from cellpop._study.setup_warnings import setup_warnings
+from cellpop._study.sweep import Point, condition_of, number, value_of
 from cellpop._text import plain_name, read_text
 
 SNAPSHOT = ".request"  # a file of a study's path and text, as they were when it was loaded
@@ -71,7 +66,7 @@ def _checked(path: Path, text: str) -> "Study":
 
 
 def describe(point: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {figures(value, 6)}" for name, value in point.items())
+    return ", ".join(f"{name} = {format_number(value, 6)}" for name, value in point.items())
 
 
 def at_point(point: Mapping[str, Any]) -> str:
@@ -79,42 +74,8 @@ def at_point(point: Mapping[str, Any]) -> str:
     return f" (at {describe(point)})" if point else ""
 
 
-def _known(point: Mapping[str, Any]) -> Point:
-    """Without the NaN that a fit gives for no estimate, so that the study's own value holds."""
-    return {k: v for k, v in point.items() if not (isinstance(v, float) and math.isnan(v))}
-
-
-class Study:
+class Study(StudyDefinition):
     """`name`, `points` and `model` are public; the other attributes serve the workflow."""
-
-    def __init__(self, path: Path, text: str) -> None:
-        self.path, self.text, self.name = path, text, path.stem
-        self.document = parse_document(text, path)
-        self.spec = validate(self.document)
-        self.warnings: dict[tuple[Key, str], str] = {}
-        self._radial = bool(self.spec.domain.radius)
-        with self.located():
-            check_domain(self.spec)
-            if self.spec.well_mixed:
-                for key, caution in idle_movement(self.spec):
-                    self.warn(key, caution)
-                self.spec = without_space(self.spec)
-            self.classes = classes_of(self.spec)
-            self._locate_classes()
-            for key, caution in levelling_events(self.spec, self.classes):
-                self.warn(key, caution)
-            self.spec = expand(self.spec, self.classes)
-            name_checks.check_names(self.spec)
-            self._parameters = {plain_name(k): v for k, v in self.spec.parameters.items()}
-            self._order = name_checks.parameter_order(self.spec)
-
-    def _locate_classes(self) -> None:
-        """A message about one class names the line that they all share."""
-        lines = self.document.lines
-        for key, line in list(lines.items()):
-            at = 1 if key[:1] == ("populations",) else 3
-            if len(key) > at and (group := self.classes.get(str(key[at]))):
-                lines |= {(*key[:at], name, *key[at + 1 :]): line for name in group.values}
 
     def __repr__(self) -> str:
         spec, swept = self.spec, ", ".join(self.points[0])
@@ -125,12 +86,6 @@ class Study:
     @property
     def snapshot(self) -> str:
         return json.dumps([str(self.path), self.text])
-
-    @cached_property
-    def points(self) -> list[Point]:
-        """The swept parameters' values at each point; `[{}]` if nothing is swept."""
-        with self.located():
-            return sweep_points(self.spec, self.path.parent)
 
     def check_sweep(self) -> None:
         for name in name_checks.unused(self.spec, [*self.points[0], *self.bounds]):
@@ -154,21 +109,24 @@ class Study:
 
     def model(self, /, **overrides: float | str) -> Model:
         """The model at the study's `parameters`, with any of them overridden."""
-        for name in overrides.keys() - _known(overrides).keys():
+        for name in overrides.keys() - known_values(overrides).keys():
             raise self.document.error(("parameters", name), "not a finite number")
         known = set(self.warnings)
-        laws = self.laws(overrides)
-        point = {k: laws.model.parameters.get(plain_name(k), v) for k, v in overrides.items()}
+        ranges = self.ranges(overrides)
+        point = {k: ranges.model.parameters.get(plain_name(k), v) for k, v in overrides.items()}
         at = at_point(point)
         warn(text for kind, text in self.warnings.items() if kind not in known)
-        warn(f"{self.document.place(key)}: {text}{at}" for key, text in cautions(laws, self.spec))
-        return laws.model
+        warn(
+            f"{self.document.place(key)}: {text}{at}"
+            for key, text in setup_warnings(ranges, self.spec)
+        )
+        return ranges.model
 
-    def laws(self, overrides: Mapping[str, Any], on_lattice: bool = True) -> Laws:
+    def ranges(self, overrides: Mapping[str, Any], fixed_step: bool = True) -> ModelRanges:
         """The model and its ranges. Off the lattice, the step is not checked."""
         with self.located():
             point = condition_of(self.spec, overrides)
-            for name, value in _known(overrides).items():
+            for name, value in known_values(overrides).items():
                 if name == CONDITION and self.spec.conditions:
                     continue
                 key = ("parameters", name)
@@ -178,87 +136,56 @@ class Study:
                 except (CellpopError, TypeError) as error:
                     raise EntryError(key, str(error)) from None
         at = at_point(point)
-        evidence = self.evidence(point)
-        times = tuple({time for seen in evidence.observations for time in seen.time.tolist()})
+        condition_data = self.condition_data(point)
+        times = tuple({time for seen in condition_data.observations for time in seen.time.tolist()})
         with self.located(at):
-            resolver = Resolver(self.spec, self.values(point), times, evidence.sampled)
-            laws = resolver.laws(
-                f"{self.path}{at}", on_lattice and any_on_lattice(self.spec.methods)
+            builder = ModelBuilder(self.spec, self.values(point), times, condition_data.sampled)
+            ranges = builder.ranges(
+                f"{self.path}{at}", fixed_step and any_fixed_step(self.spec.methods)
             )
-        for seen in evidence.observations:
-            seen.check_inside(laws.model.grid)
-        return laws
+        for seen in condition_data.observations:
+            seen.check_inside(ranges.model.grid)
+        return ranges
 
-    def values(self, point: Point) -> Point:
-        """Every parameter's value at a point."""
-        values = _known(point)
-        for name in self._order:
-            if name not in values:
-                values[name] = value_of(
-                    name, self._parameters[name], ("parameters", name), self.spec, values
-                )
-        return {name: values[name] for name in self._parameters}
-
-    def starts_depend_on(self, parameters: Collection[str]) -> bool:
-        """Whether any of these shapes the cells at the start, be it through other parameters."""
-        return self._shape(
-            lambda key: key[0] == "domain" or key[:3:2] == ("populations", "initial"), parameters
-        )
-
-    def _shape(self, chosen: Callable[[Key], bool], parameters: Collection[str]) -> bool:
-        laws = (law for key, law in name_checks.formulas(self.spec) if chosen(key))
-        return self._read_by(laws, parameters)
-
-    def enters_a_step(self, parameter: str) -> bool:
-        """Whether it shapes a comparison or a rounding in any formula."""
-        parts = (part for _, law in name_checks.formulas(self.spec) for part in law.parts())
-        return self._read_by((Formula(part) for part in parts if part[0] in JUMPS), [parameter])
-
-    def _read_by(self, laws: Iterable[Formula], parameters: Collection[str]) -> bool:
-        read = {name for law in laws for name in law.names}
-        fitted = set(map(plain_name, self.spec.fit))
-        for name in reversed(self._order):
-            if name in read and name not in self.points[0] and name not in fitted:
-                read |= self._parameters[name].names
-        return not read.isdisjoint(parameters)
-
-    def checked(self, points: list[Point]) -> Iterator[Laws]:
+    def checked(self, points: list[Point]) -> Iterator[ModelRanges]:
         """Resolve each point, collecting warnings on the way."""
         for point in points:
-            laws = self.laws(point)
-            for key, caution in cautions(laws, self.spec):
+            ranges = self.ranges(point)
+            for key, caution in setup_warnings(ranges, self.spec):
                 self.warn(key, caution, f" (first at {describe(point)})" if point else "")
-            for time in set(self.spec.plots.times or ()) - set(laws.model.times):
+            for time in set(self.spec.plots.times or ()) - set(ranges.model.times):
                 raise self.document.error(("plots", "times"), f"{time:g} is not a saved time")
-            if self.spec.plots.movie and len(laws.model.times) < 10:
+            if self.spec.plots.movie and len(ranges.model.times) < 10:
                 self.warn(
                     ("plots", "movie"), "a movie has one frame for each saved time; save more"
                 )
-            yield laws
+            yield ranges
 
-    def evidence(self, point: Mapping[str, Any]) -> Evidence:
+    def condition_data(self, point: Mapping[str, Any]) -> ConditionData:
         """The data of a point's condition; of the first, if it names none."""
         named = point.get(CONDITION) if self.spec.conditions else None
-        return self._evidence[named or next(iter(self._evidence))]
+        return self._condition_data[named or next(iter(self._condition_data))]
 
     @cached_property
-    def _evidence(self) -> dict[str, Evidence]:
-        return {name: Evidence(self, name) for name in self.spec.conditions or [""]}
+    def _condition_data(self) -> dict[str, ConditionData]:
+        return {name: ConditionData(self, name) for name in self.spec.conditions or [""]}
 
     @property
     def observations(self) -> list[tuple[str, Observations]]:
         """Each source in each condition, with the name of that."""
-        return [(name, seen) for name, own in self._evidence.items() for seen in own.observations]
+        return [
+            (name, seen) for name, own in self._condition_data.items() for seen in own.observations
+        ]
 
     def account(self) -> list[str]:
         return list(
-            dict.fromkeys(line for own in self._evidence.values() for line in own.account())
+            dict.fromkeys(line for own in self._condition_data.values() for line in own.account())
         )
 
     @property
     def data_files(self) -> list[Path]:
         points = [self.path.parent / self.spec.points] if isinstance(self.spec.points, str) else []
-        return [*(path for own in self._evidence.values() for path in own.files), *points]
+        return [*(path for own in self._condition_data.values() for path in own.files), *points]
 
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -294,20 +221,10 @@ class Study:
     def check_fit(self, points: list[Point]) -> None:
         """Of points that are fitted together."""
         noise = (self.spec.fitting or Fitting()).noise
-        count = sum(s.informative(noise) for at in points for s in self.evidence(at).observations)
+        count = sum(
+            s.informative(noise) for at in points for s in self.condition_data(at).observations
+        )
         if count <= (sought := len(unknowns(self.spec, list(self.bounds), points))):
             cause = f"there are no more observations than parameters ({count} for {sought})"
             left_out = "the start is none, nor is a zero under counting noise"
             raise self.document.error(("fit",), f"{cause}; {left_out}")
-
-    def warn(self, key: Key, text: str, at: str = "", kind: str = "") -> None:
-        """Keep one warning of each `kind`; by default, of those that differ only in numbers."""
-        kind = kind or "".join(filter(str.isalpha, text))
-        self.warnings.setdefault((key, kind), f"{self.document.place(key)}: {text}{at}")
-
-    @contextmanager
-    def located(self, at: str = "") -> Iterator[None]:
-        try:
-            yield
-        except EntryError as error:
-            raise self.document.error(error.key, f"{error}{at}") from None

@@ -68,7 +68,7 @@ def expand(spec: StudyFile, groups: dict[str, Classes]) -> StudyFile:
     return spec.model_copy(update={"populations": populations, "events": events})
 
 
-def levelling_events(spec: StudyFile, groups: dict[str, Classes]) -> Iterator[tuple[Key, str]]:
+def warn_of_shared_totals(spec: StudyFile, groups: dict[str, Classes]) -> Iterator[tuple[Key, str]]:
     for number, event in enumerate(spec.events):
         for name, law in event.set.items():
             if name in groups and name in law.names:

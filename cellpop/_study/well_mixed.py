@@ -25,7 +25,7 @@ def check_well_mixed(spec: StudyFile) -> None:
         raise EntryError(spatial[0], _NEEDS_A_DOMAIN)
 
 
-def idle_movement(spec: StudyFile) -> Iterator[tuple[Key, str]]:
+def movement_warnings(spec: StudyFile) -> Iterator[tuple[Key, str]]:
     for name, one in spec.populations.items():
         for key in sorted(one.model_fields_set.intersection(_MOVEMENT)):
             yield ("populations", name, key), "it has no effect, as the study has no 'domain'"

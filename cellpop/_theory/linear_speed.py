@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from cellpop._analysis.rate_bounds import Strain
+from cellpop._analysis.rate_bounds import RateBounds
 from cellpop._expressions.calculus import times
 from cellpop._expressions.formula import Formula, Node
 from cellpop._model.features import LINEAR_SPEED
@@ -51,7 +51,7 @@ class _Edge:
     """The model's laws in the state ahead, with a trace of whatever is absent there."""
 
     def __init__(self, model: Model, ahead: np.ndarray) -> None:
-        self.model, self.strain, self.ahead = model, Strain(model), ahead.copy()
+        self.model, self.bounds, self.ahead = model, RateBounds(model), ahead.copy()
         self.passing = [not getattr(one, "steady", False) for one in model.members]
         for row, field in enumerate(model.fields, len(model.names)):
             if field.steady:
@@ -71,7 +71,7 @@ class _Edge:
         return 0.0 if abs(nearer) < abs(near) / 2 else np.nan
 
     def slope(self, row: int, other: int) -> float:
-        return self.limit(self.strain.slope(self.strain.change(row), other))
+        return self.limit(self.bounds.slope(self.bounds.change(row), other))
 
     def walls(self, row: int) -> list[float]:
         return [float(wall({})) for _, _, wall in getattr(self.model.members[row], "walls", ())]
@@ -89,19 +89,19 @@ class _Edge:
             if not uptake > slow or any(self.slope(other, row) for other in self.absent):
                 return False
             slow = _STILL * uptake
-        still = abs(self.limit(self.strain.change(row))) <= slow * self.ahead[row]
+        still = abs(self.limit(self.bounds.change(row))) <= slow * self.ahead[row]
         return still and np.allclose(self.walls(row), self.ahead[row], _STILL, 0)
 
 
 def _invasion(edge: _Edge, start: np.ndarray) -> LinearSpeed | None:
-    model, strain, absent = edge.model, edge.strain, np.array(edge.absent)
+    model, bounds, absent = edge.model, edge.bounds, np.array(edge.absent)
     populations = len(model.names)
     growth = np.array([[edge.slope(i, j) for j in edge.absent] for i in edge.absent])
     if not (growth.size and np.isfinite(growth).all()):
         return None
     if not all(map(edge.rests, range(len(start)))):
         return None
-    spread = [times(strain.value(h, "diffusion"), strain.room(h)) for h in range(populations)]
+    spread = [times(bounds.value(h, "diffusion"), bounds.room(h)) for h in range(populations)]
     diffusion = np.array([edge.limit(d) for d in spread] + [one.diffusion for one in model.fields])
     links = csr_array(growth.T != 0)
     reaches = np.isfinite(dijkstra(links))

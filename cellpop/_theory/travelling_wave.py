@@ -15,7 +15,7 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from cellpop._analysis.initial_region import colony_of, in_frame
-from cellpop._analysis.ranges import Laws, first_where
+from cellpop._analysis.ranges import ModelRanges, first_where
 from cellpop._analysis.regularisation import is_singular
 from cellpop._errors import CellpopError
 from cellpop._model.features import TRAVELLING_WAVE, in_words
@@ -72,12 +72,12 @@ def mobility_of(population: Population) -> float:
 
 def planar_wave(model: Model, axis: int, sign: int) -> TravellingWave:
     growing, resting = roles(model)
-    shooter = _Shooter(Laws(model), growing)
+    shooter = _Shooter(ModelRanges(model), growing)
     colony, layer = _columns(model, growing, resting, axis, sign)
     if resting is None or not layer.any():
         speed, behind = shooter.alone()
         return TravellingWave(1, speed, True, _profile(model, growing, behind))
-    if model.grid.shells:
+    if model.grid.radial_dimension:
         raise _refuse("Theorem 2 is for one planar front")
     if not mobility_of(resting):
         raise _refuse(f"{resting.name} cannot move")
@@ -154,25 +154,25 @@ def roles(model: Model) -> tuple[Population, Population | None]:
 
 
 class _Shooter:
-    def __init__(self, laws: Laws, growing: Population) -> None:
-        self.laws, self.growing = laws, growing
-        top = laws.homeostatic_density(growing)
+    def __init__(self, ranges: ModelRanges, growing: Population) -> None:
+        self.ranges, self.growing = ranges, growing
+        top = ranges.homeostatic_density(growing)
         if not mobility_of(growing):
             raise _refuse(f"{growing.name} cannot move")
         if top is None:
             raise _refuse("growth does not fall from positive to zero at any pressure")
-        onset = first_where(lambda density: laws.pressure(density) > 0, top)
-        if laws.pressure(np.zeros(1))[0] != 0 or onset is None or onset > top * (1 - 1e-9):
+        onset = first_where(lambda density: ranges.pressure(density) > 0, top)
+        if ranges.pressure(np.zeros(1))[0] != 0 or onset is None or onset > top * (1 - 1e-9):
             raise _refuse("the pressure must be 0 without cells, and positive at homeostasis")
         self.top, self.bottom = top, onset
         # A table of arc length in (ρ, p, G), to put nodes wherever any of them changes fast.
         ends = np.geomspace(1e-10, 0.5, 4000)
         fractions = np.unique(np.concatenate([ends, 1 - ends, np.linspace(0, 1, 4001)]))
         self.density = self.bottom + (top - self.bottom) * fractions
-        pressure, growth = laws.pressure(self.density), self.growth(self.density)
+        pressure, growth = ranges.pressure(self.density), self.growth(self.density)
         if not (np.diff(growth) <= 1e-12 * growth.max()).all():
             raise _refuse("growth must fall as the pressure rises")
-        singular = is_singular(laws, growing.growth)
+        singular = is_singular(ranges, growing.growth)
         if singular and growth[0] > _STEEPEST * np.interp(top / 2, self.density, growth):
             raise _refuse("the growth rate has no bound as the density tends to 0")
         if not pressure[-1] > 0 or np.diff(pressure).max() > 0.1 * pressure[-1]:
@@ -181,7 +181,7 @@ class _Shooter:
         self.speed_scale = math.sqrt(mobility_of(growing) * pressure[-1] * growth[0])
 
     def growth(self, density: np.ndarray) -> np.ndarray:
-        return np.maximum(self.laws.rate(self.growing.growth, density)[0], 0)
+        return np.maximum(self.ranges.rate(self.growing.growth, density)[0], 0)
 
     def _nodes(self, high: float, low: float) -> np.ndarray:
         """Descending, and denser towards both ends."""
@@ -192,7 +192,7 @@ class _Shooter:
     def _sources(self, density: np.ndarray) -> tuple[list[float], list[float]]:
         """Half of each step in ρ, and twice its −μ ∫ G ρ² dp."""
         middle = (density[1:] + density[:-1]) / 2
-        drop = -np.diff(self.laws.pressure(density))
+        drop = -np.diff(self.ranges.pressure(density))
         source = 2 * mobility_of(self.growing) * self.growth(middle) * middle**2 * drop
         return (np.diff(density) / 2).tolist(), np.maximum(source, 0).tolist()
 
@@ -221,7 +221,7 @@ class _Shooter:
 
         def speed_for(interface: float) -> float:
             density = self._nodes(interface, self.bottom)
-            return -mobility / mass * float(np.trapezoid(density, self.laws.pressure(density)))
+            return -mobility / mass * float(np.trapezoid(density, self.ranges.pressure(density)))
 
         def excess(interface: float) -> float:
             speed = speed_for(interface)
@@ -232,7 +232,7 @@ class _Shooter:
 
         interface = brentq(excess, self.bottom, self.top, xtol=1e-12 * self.top)
         speed, density = speed_for(interface), self._nodes(interface, self.bottom)
-        pressure = self.laws.pressure(density)
+        pressure = self.ranges.pressure(density)
         ahead = np.stack([(pressure[0] - pressure) * mobility / speed, density, pressure])
         return speed, self._behind(speed, self._nodes(self.top, interface)), ahead
 
@@ -241,7 +241,7 @@ class _Shooter:
         velocity = np.array(self._fluxes(speed, *self._sources(density))) / density
         # Shooting loses the velocity in the last traces of density, where it tends to c.
         velocity = np.where(density < 1e-3 * self.top, speed, velocity)
-        pressure = self.laws.pressure(density)
+        pressure = self.ranges.pressure(density)
         widths = (
             -mobility_of(self.growing)
             * np.diff(pressure)

@@ -12,10 +12,10 @@ from cellpop._workflow.jobs.progress import QUIET
 from cellpop._workflow.planning.files import INDEX
 
 if TYPE_CHECKING:
-    from cellpop._workflow.planning.snakefile_helpers import Sweeps
+    from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper
 
 
-def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> "Sweeps":
+def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> "WorkflowHelper":
     """`fit(study=, key=)` waits for the checkpoint that fits a study."""
     if not workflow.is_main_process:
         # A cluster's job may inherit these, but its work belongs on its node and in its own log.
@@ -26,10 +26,10 @@ def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> 
         fork_server.start()
         atexit.register(fork_server.stop)
     from cellpop._workflow.planning.snakefile_helpers import (
-        Sweeps,  # while the worker imports its own
+        WorkflowHelper,  # while the worker imports its own
     )
 
-    sweeps = Sweeps(workflow, config, fit)
+    sweeps = WorkflowHelper(workflow, config, fit)
     if not workflow.is_main_process:
         return sweeps
     handlers = workflow.logger_manager.get_log_handlers()

@@ -6,7 +6,7 @@ from support import answer_case, shipped
 
 import cellpop
 from cellpop._measure.fronts import find_fronts
-from cellpop._measure.transects import choose_lines
+from cellpop._measure.transects import choose_transects
 
 
 @pytest.fixture
@@ -52,9 +52,9 @@ def test_a_tail_that_grows_in_place_or_a_resting_wedge_is_no_front(monkeypatch, 
     model = shipped(figure).model()
     density = cellpop.simulate(model, "pde")["density"].to_numpy()[None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = find_fronts(density, choose_lines(model, "auto"), whole=False)
+        found = find_fronts(density, choose_transects(model, "auto"), whole=False)
         monkeypatch.setattr("cellpop._measure.fronts.front_levels", lambda _, peak, *__: peak / 2)
-        usual = find_fronts(density, choose_lines(model, "auto"), whole=False)
+        usual = find_fronts(density, choose_transects(model, "auto"), whole=False)
     np.testing.assert_array_equal(found.distance, usual.distance)
 
 

@@ -4,7 +4,7 @@ from support import CELLS
 
 from cellpop._measure.fronts import ABSENT, EXTINCT, OK, WALL, find_fronts
 from cellpop._measure.interfaces import measure_interfaces
-from cellpop._measure.transects import choose_lines
+from cellpop._measure.transects import choose_transects
 
 X = np.linspace(0, 10, 41)
 
@@ -17,7 +17,7 @@ def _quiet():
 
 def track(setup, profiles, front="auto"):
     density = np.array(profiles, float)[None, :, None]
-    fronts = find_fronts(density, choose_lines(setup, front), whole=False)
+    fronts = find_fronts(density, choose_transects(setup, front), whole=False)
     return type(fronts)(*(values[0, 0] for values in fronts))
 
 
@@ -57,7 +57,7 @@ def test_the_roughness_of_a_wavy_planar_front(model):
 
 
 def test_segregation_and_the_kink(model):
-    lines = choose_lines(model(), "x")
+    lines = choose_transects(model(), "x")
     pressure = np.where(X < 4, 3 - 2 * (X - 4), 3 - 0.5 * (X - 4))[None, None]
 
     def measure(one, other):

@@ -6,7 +6,7 @@ from support import CELLS, case
 
 import cellpop
 from cellpop._measure.fronts import find_fronts
-from cellpop._measure.transects import choose_lines
+from cellpop._measure.transects import choose_transects
 
 SPEED = np.sqrt(0.5)
 
@@ -69,7 +69,7 @@ def test_a_pulse_is_followed_round_a_ring(model):
     )
     density = np.array([np.roll(ring.initial_cells(), 7 * i) for i in range(15)])[None]
     with np.errstate(all="ignore"):
-        fronts = find_fronts(density, choose_lines(ring, "auto"), whole=True)
+        fronts = find_fronts(density, choose_transects(ring, "auto"), whole=True)
     np.testing.assert_allclose(fronts.distance[0, 0], 2.875 + 1.75 * np.arange(15))
     assert not fronts.touching.any()
 

@@ -6,7 +6,7 @@ from cellpop._measure.discrepancy import GROUPS, distances, split
 from cellpop._measure.fronts import EXTINCT, Fronts, find_fronts
 from cellpop._measure.speeds import Speeds
 from cellpop._measure.statistics import Moments
-from cellpop._measure.transects import choose_lines
+from cellpop._measure.transects import choose_transects
 from cellpop._solvers.simulate import Solver
 
 TIMES = np.arange(21.0)
@@ -37,7 +37,7 @@ def test_speed_intervals_cover_as_often_as_they_claim(model):
     setup = model(time={"step": 0.01, "save": {"every": 0.5, "until": 6}})
     solver = Solver(setup, "ibm")
     density = np.array([solver.run(1, i) for i in range(2000)])
-    fronts = find_fronts(density, choose_lines(setup, "x"), whole=True)
+    fronts = find_fronts(density, choose_transects(setup, "x"), whole=True)
     truth = speeds_of(fronts, setup.times)["speed"]
     rows = [
         speeds_of(Fronts(*(v[i : i + 5] for v in fronts)), setup.times) for i in range(0, 2000, 5)

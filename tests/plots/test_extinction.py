@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binomtest
 
 from cellpop._measure.ensemble import Ensemble, wilson
-from cellpop._measure.transects import choose_lines
+from cellpop._measure.transects import choose_transects
 from cellpop._solvers.simulate import Solver
 from cellpop._storage.datasets import labelled
 
@@ -25,10 +25,10 @@ def test_three_dying_cells_go_extinct_with_the_exact_chance(model):
     )
     solver = Solver(dying, "ibm")
     runs = labelled(dying, "ibm", np.array([solver.run(1, i) for i in range(count)]), 1, 0)
-    ensemble = Ensemble(dying, "ibm", choose_lines(dying, "auto"), None, None)
+    ensemble = Ensemble(dying, "ibm", choose_transects(dying, "auto"), None, None)
     with np.errstate(divide="ignore", invalid="ignore"):
         list(ensemble.absorb([runs]))
-        (numbers,) = (p for p in ensemble.pieces(np.zeros(1)) if p.table == "numbers")
+        (numbers,) = (p for p in ensemble.chunks(np.zeros(1)) if p.table == "numbers")
     found = {name: values[0, 0] for name, values in numbers.values.items()}
     alive = 0.9 ** np.array([0, 10, 20])
     for exact, variance, mean, name in (

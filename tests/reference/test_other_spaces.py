@@ -8,15 +8,15 @@ import pytest
 from hypothesis import strategies as st
 
 import cellpop
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._geometry.mesh import mesh_of
-from cellpop._solvers.lattice.solver import Lattice
+from cellpop._solvers.lattice.solver import LatticeSolver
 from cellpop._solvers.simulate import Solver
 from reference import studies
 from reference.comparison import chance_of_difference, relative_errors
 from reference.further_studies import further
 from reference.model import Model, StepTooLongError
-from reference.particles import Particles
+from reference.particles import ParticleSolver
 from reference.test_random_studies import FALSE_ALARM, PDE_ERROR, assert_within
 from reference.trials import NoVerdictError, at_a_step, for_many, is_stop, load
 
@@ -69,7 +69,7 @@ def reference_for(study, model):
     if "lattice" not in study["domain"]:
         return Model(study)
     centres, model = mesh_of(model.grid).centres.T, model.canonical()
-    reference = Model(study, centres, Lattice(model).start.reshape(-1, len(centres)))
+    reference = Model(study, centres, LatticeSolver(model).start.reshape(-1, len(centres)))
     reference.given[: len(model.names)] /= reference.grid.volume
     return reference
 
@@ -144,7 +144,7 @@ def test_the_particles_have_the_distribution_of_the_reference(tmp_path, strategy
     def sample(study, model):
         solver, reference = (
             Solver(model, "particles"),
-            Particles(study, Laws(model).cells_per_particle),
+            ParticleSolver(study, ModelRanges(model).cells_per_particle),
         )
         ours = [solver.run(0, i) for i in range(REALISATIONS)]
         return ours, reference, reference.run(REALISATIONS, np.random.default_rng(0))

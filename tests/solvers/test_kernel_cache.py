@@ -23,7 +23,7 @@ FURTHER = {"populations": {"a": CELLS | {"diffusion": 0.1, "influx": 0.2}}}
 STEADY = FURTHER | {
     "fields": {"c": {"steady": True, "diffusion": 1, "consumption": "a * c", "boundary": 1}}
 }
-VARIANTS = {"": PLAIN, "_further": FURTHER, "_steady": STEADY}
+VARIANTS = {"": PLAIN, "_general": FURTHER, "_steady": STEADY}
 ON_SITES = ["ibm", "mean_field"]
 STUDIES = {
     **{f"lattice{name}": (keys, ON_SITES) for name, keys in VARIANTS.items()},

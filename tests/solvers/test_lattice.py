@@ -9,7 +9,7 @@ from support import CELLS
 
 import cellpop
 from cellpop._solvers.lattice import kernel
-from cellpop._solvers.lattice.solver import Lattice, random_key
+from cellpop._solvers.lattice.solver import LatticeSolver, random_key
 
 STEP, STEPS = 0.05, 4
 
@@ -59,7 +59,7 @@ def cell_by_cell(study, realisations, rng):
 def test_the_ibm_has_the_distribution_of_its_cell_by_cell_twin(model, shape, periodic):
     study, rng = small_study(shape, periodic), np.random.default_rng(0)
     small = model(**study)
-    lattice = Lattice(small)
+    lattice = LatticeSolver(small)
     ours = np.array([lattice.run(random_key(small, 0, i))[-1, :2].ravel() for i in range(6000)])
     twins = cell_by_cell(study, 6000, rng)
     # Each site's count, and sums and differences that see the correlations between sites.
@@ -119,7 +119,7 @@ def test_a_realisation_depends_on_the_model_the_seed_and_its_index_alone(model):
 
 def test_the_table_of_laws_changes_nothing(model):
     stiff = model(pressure="rho**1.7")
-    with_table, without = Lattice(stiff), Lattice(stiff)
+    with_table, without = LatticeSolver(stiff), LatticeSolver(stiff)
     without.table = np.empty((0, 0, 2))
     assert with_table.table.size
     np.testing.assert_array_equal(
@@ -152,14 +152,16 @@ def test_chances_in_single_precision_change_nothing(model, shape, periodic, unit
     study["populations"]["b"] |= {"mobility": 0, "diffusion": 0.05}
     plain, key = model(**study), random_key(model(), 0, 0)
     idle = model(**study, fields={"c": {"initial": 1}})
-    np.testing.assert_array_equal(Lattice(plain).run(key), Lattice(idle).run(key)[:, :2])
+    np.testing.assert_array_equal(
+        LatticeSolver(plain).run(key), LatticeSolver(idle).run(key)[:, :2]
+    )
 
 
 @pytest.mark.parametrize(("shape", "periodic"), SPACES)
 @pytest.mark.parametrize("cells", [1e4, 1e6, 1e9])
 def test_jumps_of_a_few_cells_beside_jumps_too_large_for_a_byte(model, shape, periodic, cells):
     setup = model(**heap(shape, periodic, cells))
-    lattice = Lattice(setup)
+    lattice = LatticeSolver(setup)
     (start, end), mean = lattice.run(random_key(setup, 0, 0)), lattice.run(None)[-1]
     np.testing.assert_array_equal(*(one.reshape(2, -1).sum(axis=1) for one in (start, end)))
     assert np.abs(mean - start).max() > 0.1 * cells
@@ -170,7 +172,7 @@ def test_jumps_of_a_few_cells_beside_jumps_too_large_for_a_byte(model, shape, pe
 def test_no_cell_is_lost_or_made_as_large_jumps_die_down(model, shape, periodic):
     study = heap(shape, periodic, 3e4) | {"time": {"step": 0.1, "save": [60]}}
     setup = model(**study)
-    start, end = Lattice(setup).run(random_key(setup, 0, 0))
+    start, end = LatticeSolver(setup).run(random_key(setup, 0, 0))
     np.testing.assert_array_equal(*(one.reshape(2, -1).sum(axis=1) for one in (start, end)))
 
 

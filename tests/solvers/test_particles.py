@@ -11,7 +11,7 @@ from support import CELLS, answer_case, free, relative_l1
 
 import cellpop
 from cellpop import _limits
-from cellpop._analysis.cost import Estimator
+from cellpop._analysis.cost import CostEstimator
 from cellpop._model.model import ParticleSettings
 from cellpop._solvers.simulate import Solver
 
@@ -166,7 +166,7 @@ def test_the_number_of_particles_is_foretold(cells):
     )
     run = cellpop.simulate(study.model(), "particles")
     count = run["density"].sum("x").mean() * 2500 / run.attrs["cells_per_particle"]
-    assert 0.4 < Estimator(study.laws({})).particles / count < 2.5
+    assert 0.4 < CostEstimator(study.ranges({})).particles / count < 2.5
     assert (
         "influx" not in cells
         or 200 < run["density"].max() * 2500 / run.attrs["cells_per_particle"] < 800

@@ -7,7 +7,7 @@ from support import CELLS, relative_l1
 
 import cellpop
 from cellpop._solvers.pde import rosenbrock
-from cellpop._solvers.pde.solver import Continuum
+from cellpop._solvers.pde.solver import PdeSolver
 
 EXACT = {"start": "exact", "tolerance": 1e-6}
 
@@ -106,9 +106,9 @@ def test_the_two_time_steppers_agree(model, monkeypatch, count):
     }
     setup = model(populations=populations, pressure="rho**2", pde={"tolerance": 1e-7})
     assert setup.implicit_rows
-    implicit = Continuum(setup).run()
+    implicit = PdeSolver(setup).run()
     monkeypatch.setattr(type(setup), "implicit_rows", 0)
-    assert relative_l1(implicit, Continuum(setup).run()) < 2e-5
+    assert relative_l1(implicit, PdeSolver(setup).run()) < 2e-5
 
 
 def test_a_stiff_law_takes_long_steps_and_keeps_the_exact_speed(model):
@@ -120,7 +120,7 @@ def test_a_stiff_law_takes_long_steps_and_keeps_the_exact_speed(model):
         populations={"a": cells},
         pde={"start": "exact"},
     )
-    solver = Continuum(setup)
+    solver = PdeSolver(setup)
     density = solver.run()[:, 0]
     assert density.min() >= 0
     assert (density[2].sum() - density[1].sum()) * 0.01 == pytest.approx(c, rel=2e-3)
@@ -194,7 +194,7 @@ def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic):
     """An idle field keeps every block awake, and has each step's first derivative made afresh."""
     cells = {"mobility": 1, "growth": "1 - p", "initial": "max(1 - (x - 1)**2 - (y - 10.5)**2, 0)"}
     solvers = [
-        Continuum(
+        PdeSolver(
             model(
                 domain={"x": [0, 8], "y": [0, 12], "spacing": 0.25, "periodic": periodic},
                 time={"save": [1, 4]},
@@ -209,9 +209,9 @@ def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic):
     ]
     solvers[1]._coupled = False  # which would shorten its steps
     assert solvers[0].work().span[1] < len(solvers[0].layout.blocks) / 4
-    sleepy, awake = (solver.run()[:, 0] for solver in solvers)
+    sleepy, active = (solver.run()[:, 0] for solver in solvers)
     assert (sleepy[-1, -1].max() > 0.1) == bool(periodic)
-    np.testing.assert_allclose(sleepy, awake, atol=2e-5)
+    np.testing.assert_allclose(sleepy, active, atol=2e-5)
 
 
 @pytest.mark.parametrize("key", ["growth", "birth"])
@@ -236,4 +236,4 @@ def test_a_tail_seeds_a_distant_patch_of_growth_in_time(model, key, onset, end, 
         growth = 40 * (x > 60) * (step >= round(onset / dt))
         rho = rho + dt * rate(rho + dt / 2 * rate(rho + dt / 3 * rate(rho + dt / 4 * rate(rho))))
     assert 5 < rho[x > 60].sum() < 70, "the patch is taking off"
-    assert Continuum(setup).run()[-1].sum() == pytest.approx(rho.sum(), rel=error)
+    assert PdeSolver(setup).run()[-1].sum() == pytest.approx(rho.sum(), rel=error)

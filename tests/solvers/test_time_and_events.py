@@ -67,7 +67,7 @@ def test_a_beam_that_sweeps_across_the_cells_is_seen(method):
 
 
 def test_ten_fractions_cure_a_thousand_cells_with_the_known_chance():
-    def course(sites):
+    def loop(sites):
         return free(
             domain={"x": [1, sites], "spacing": 1},
             time={"step": 1, "save": [1, 10]},
@@ -77,12 +77,12 @@ def test_ten_fractions_cure_a_thousand_cells_with_the_known_chance():
             ],
         )
 
-    _, once, end = cellpop.simulate(course(200_000), "ibm")["density"][:, 0].to_numpy()
+    _, once, end = cellpop.simulate(loop(200_000), "ibm")["density"][:, 0].to_numpy()
     assert once.mean() == pytest.approx(486.752, abs=3.5 * 0.0354)
     assert once.var() == pytest.approx(1000 * 0.486752 * 0.513248, rel=0.012)
     assert (end == 0).mean() == pytest.approx(0.47385, abs=3.5 * 0.00112)
     for method in METHODS[1:]:
-        found = cellpop.simulate(course(2), method)["density"][:, 0, 0]
+        found = cellpop.simulate(loop(2), method)["density"][:, 0, 0]
         np.testing.assert_allclose(found, 1000 * 0.486752 ** np.array([0, 1, 10]), rtol=1e-5)
 
 

@@ -10,7 +10,7 @@ from support import CELLS, case, relative_l1, shipped
 
 import cellpop
 from cellpop._solvers.lattice import step_selection
-from cellpop._solvers.lattice.solver import Lattice, random_key
+from cellpop._solvers.lattice.solver import LatticeSolver, random_key
 from cellpop._solvers.lattice.stepper import Stepper
 from cellpop._solvers.pde.solver import lattice_limit
 
@@ -30,7 +30,7 @@ def last(model, method, name="density"):
 
 def test_a_lone_cell_does_not_drift():
     model = case("lone_cell").model()
-    lattice, x = Lattice(model), model.grid.coordinates()["x"]
+    lattice, x = LatticeSolver(model), model.grid.coordinates()["x"]
     ends = np.array([lattice.run(random_key(model, 0, i))[-1, 0] @ x for i in range(2000)])
     assert abs(ends.mean()) < 4 * np.sqrt(70 / 2000)
     assert ends.var() == pytest.approx(70, rel=0.12)
@@ -205,7 +205,7 @@ def test_halving_after_an_alarm_leaves_the_distribution_alone(model, monkeypatch
         take(self, *arguments)
 
     monkeypatch.setattr(Stepper, "_take", counted)
-    lattice = Lattice(setup)
+    lattice = LatticeSolver(setup)
     ends = np.array([lattice.run(random_key(setup, 0, i))[-1, 0] for i in range(60)])
     assert max(depths) > 0
     assert (ends.sum(axis=1) == 40).all()

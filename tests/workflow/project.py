@@ -13,6 +13,7 @@ from support import CELLS, ROOT, write_study
 
 from cellpop._storage.run_folders import RunFolder
 
+COMMAND = [sys.executable, "-P", "-c", "from cellpop._api.cli import main; main()"]
 SWEEP = {
     "parameters": {"rate": 1},
     "populations": {"tissue": CELLS | {"growth": "rate * (1 - p)"}},
@@ -28,6 +29,11 @@ FIT = {
     "observations": "seen.csv",
     "fit": {"rate": [0.1, 3]},
 }
+
+
+def cellpop(folder, *arguments):
+    command = [*COMMAND, *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
 
 
 class Project:

@@ -4,9 +4,8 @@ import subprocess
 import sys
 
 import pytest
-from project import FIT, Project
+from project import FIT, Project, cellpop
 from support import ROOT
-from test_command_line import cellpop
 
 PARENT = """
 configfile: "config/config.yaml"
@@ -21,8 +20,10 @@ rule all:
     default_target: True
     input: rules.cells_all.input
 """
-# As the first release's `cellpop init` wrote it.
-RELEASED = """from cellpop._shipped_files import WORKFLOW
+# As `cellpop init` wrote it in earlier releases, with private imports.
+RELEASED = """from cellpop._jobs import worker
+from cellpop._running import snakemake_command
+from cellpop._shipped_files import WORKFLOW
 
 
 include: WORKFLOW / "Snakefile"

@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from cellpop._data.tables.body import account_of
+from cellpop._data.tables.body import describe_skipped
 from cellpop._data.tables.cells import (
     Row,
     cells_of,
@@ -75,7 +75,10 @@ def cropped(path: Path, text: str, written: str) -> tuple[str, list[str]]:
         raise CellpopError(f"{path}: the range {written} is empty")
     width = max(map(len, kept))
     kept = [cells + [""] * (width - len(cells)) if cells else [] for cells in kept]
-    left_out = [*account_of(outside), *(f"cells on {one}" for one in account_of(beside))]
+    left_out = [
+        *describe_skipped(outside),
+        *(f"cells on {one}" for one in describe_skipped(beside)),
+    ]
     return joined(kept, delimiter.strip() or "\t"), left_out
 
 

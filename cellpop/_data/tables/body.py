@@ -26,7 +26,7 @@ _MOST_HEADING_ROWS = 4
 COMMENT, NO_NUMBERS = "as comments", "with no numbers"
 
 
-def account_of(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
+def describe_skipped(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
     """Such as "3 lines above the headings (1 to 3)", for each of the reasons."""
     by_reason: dict[str, list[int]] = {}
     for line in sorted(skipped):
@@ -65,7 +65,7 @@ class Body:
         self.units = list(zip(header.names, in_headings, strict=True))
         self.skipped: dict[int, str] = {}
         self.left_out: list[str] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
 
     def _without(self, rows: list[Row], reasons: Mapping[int, str]) -> list[Row]:
         self.skipped |= reasons
@@ -73,7 +73,7 @@ class Body:
 
     def _check_for_errors(self, line: int, headings: list[str]) -> None:
         for cell in filter(is_deviation, cells_at(headings, self.values)):
-            self.doubts.append(f"'{cell}' on line {line} heads a column that is read as values")
+            self.warnings.append(f"'{cell}' on line {line} heads a column that is read as values")
 
     def below_the_headings(self, rows: list[Row]) -> list[Row]:
         header = self.header
@@ -94,7 +94,7 @@ class Body:
     def inside_the_table(self, rows: list[Row]) -> list[Row]:
         """In a sheet, what stands beside the table is no part of it."""
         beside = {line: "beside the table" for line, cells in rows if any(cells[self.width :])}
-        self.left_out += [f"cells on {text}" for text in account_of(beside)]
+        self.left_out += [f"cells on {text}" for text in describe_skipped(beside)]
         return [(line, cells[: self.width]) for line, cells in rows if any(cells[: self.width])]
 
     def without_comments(self, rows: list[Row]) -> list[Row]:
@@ -108,10 +108,10 @@ class Body:
             fits = fits and any(map(is_value, cells_at(cells, self.numeric)))
             if not fits or cells[0].split(" ")[0] == "#":
                 comments[line] = COMMENT
-            if fits and not cells[0][1:].isdigit() and not self.doubts:
+            if fits and not cells[0][1:].isdigit() and not self.warnings:
                 taken = "left out as a comment" if line in comments else "read as data"
                 rule = "a comment has a space after its #, and a label has none"
-                self.doubts.append(f"line {line}, which starts '{cells[0]}', is {taken}; {rule}")
+                self.warnings.append(f"line {line}, which starts '{cells[0]}', is {taken}; {rule}")
         return self._without(rows, comments)
 
     def without_further_headings(self, rows: list[Row]) -> list[Row]:
@@ -147,6 +147,6 @@ class Body:
             return rows
         *rows, (line, last) = self._without(rows, tail)
         if len(last) < self.width and rows and len(self.values) > 1:
-            self.doubts.append(f"line {line} stops short, so the rest of it counts as missing")
+            self.warnings.append(f"line {line} stops short, so the rest of it counts as missing")
             last = last + [""] * (self.width - len(last))
         return [*rows, (line, last)]

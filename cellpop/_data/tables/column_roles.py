@@ -9,7 +9,7 @@ from typing import Any
 from cellpop._config.schema import QUANTITIES, DataFile
 from cellpop._data.measurements import AXES, LABELS
 from cellpop._data.tables.cells import Row, bracket, is_number, is_value, without_comments
-from cellpop._data.tables.header import Choice, Header, NoHeader
+from cellpop._data.tables.header import Choice, Header, HeaderNotFound
 from cellpop._data.tables.pooling import TIME_WORDS, is_deviation, is_summary
 from cellpop._data.tables.sources import Setting
 from cellpop._data.tables.table import Table, read_table
@@ -51,11 +51,11 @@ def assign(
     }
     chosen = {role: by_label(given) for role, given in named.items()}
     sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
-    doubts = [*recounted, *_doubts(header, chosen, sources)]
+    warnings = [*recounted, *_doubts(header, chosen, sources)]
     sources = _unnamed(header, sources, source, setting) | sources
     if not (source.quantity == "coordinates" or set(QUANTITIES) & set(sources)):
-        raise NoHeader(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
-    doubts += [
+        raise HeaderNotFound(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
+    warnings += [
         f"'{header.heading[name]}' is read as the {role}, though it seems to hold its errors"
         for role in QUANTITIES
         for name in sources.get(role, {}).values()
@@ -63,14 +63,14 @@ def assign(
     ]
     roles = {role: own.values() for role, own in sources.items()}
     table = read_table(header, rows, roles, in_a_sheet)
-    doubts += _other_times(table, sources)
+    warnings += _other_times(table, sources)
     by_population = any(
         isinstance(named[role], dict) if role in named else set(own) <= set(setting.populations)
         for role, own in sources.items()
         if "" not in own
     )
     return _stacked(
-        replace(table, doubts=(*table.doubts, *doubts)), sources, LABELS[not by_population]
+        replace(table, warnings=(*table.warnings, *warnings)), sources, LABELS[not by_population]
     )
 
 

@@ -30,12 +30,12 @@ from cellpop._text import plain_name
 Choice = str | int | float  # a heading, or a column's number
 
 
-class NoHeader(CellpopError):
+class HeaderNotFound(CellpopError):
     """No row of the table has the headings that are needed."""
 
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedColumns:
     """The columns to look for. A `measured` one may have a unit after its name, as `time_h`."""
 
     known: Collection[str]
@@ -92,7 +92,7 @@ class Header:
     line: int
     cells: list[str]
     delimiter: str
-    wanted: Wanted
+    wanted: WantedColumns
 
     @cached_property
     def stems(self) -> list[str]:
@@ -146,7 +146,7 @@ class Header:
                     raise self._twins(text, places)
                 return self.names[places[0]]
         known = [cell for cell in self.cells if cell]
-        raise NoHeader(f"{self.path}: no column '{text}'{suggestion(text, known)}")
+        raise HeaderNotFound(f"{self.path}: no column '{text}'{suggestion(text, known)}")
 
     def refuse_twins(self, stems: Collection[str]) -> None:
         """Unless one of the columns with such a stem has exactly that heading."""
@@ -169,7 +169,7 @@ def _folded(text: str) -> str:
     return plain_name(text).casefold()
 
 
-def find_header(path: Path, text: str, wanted: Wanted) -> Header:
+def find_header(path: Path, text: str, wanted: WantedColumns) -> Header:
     """The row with the most of the known headings, below any title rows."""
     top = top_of(text)
     candidates = [(mark, row) for mark in DELIMITERS for row in without_comments(split(top, mark))]
@@ -186,15 +186,15 @@ def find_header(path: Path, text: str, wanted: Wanted) -> Header:
     else:
         for name in wanted.required:
             if name not in wanted.among(cells):
-                raise NoHeader(f"{path}:{line}: no column '{name}' among {', '.join(cells)}")
+                raise HeaderNotFound(f"{path}:{line}: no column '{name}' among {', '.join(cells)}")
         first = wanted.read(cells)[0][0]
         if "did you mean" in (hint := suggestion(first, wanted.known)):
-            raise NoHeader(f"{path}:{line}: unknown column '{first}'{hint}")
-        raise NoHeader(f"{path}: none of its headings is one of {', '.join(wanted.known)}")
+            raise HeaderNotFound(f"{path}:{line}: unknown column '{first}'{hint}")
+        raise HeaderNotFound(f"{path}: none of its headings is one of {', '.join(wanted.known)}")
     return Header(path, line, cells[: filled(cells)[-1] + 1], delimiter, wanted)
 
 
-def _header_of_two_rows(top: str, wanted: Wanted) -> tuple[str, Row] | None:
+def _header_of_two_rows(top: str, wanted: WantedColumns) -> tuple[str, Row] | None:
     """A row of groups above one of replicates, which also has the heading of the times."""
     for mark in DELIMITERS:
         for (line, upper), (_, lower) in pairwise(without_comments(split(top, mark))):
@@ -210,7 +210,7 @@ def _header_of_two_rows(top: str, wanted: Wanted) -> tuple[str, Row] | None:
     return None
 
 
-def _header_of_an_array(top: str, wanted: Wanted) -> tuple[str, Row] | None:
+def _header_of_an_array(top: str, wanted: WantedColumns) -> tuple[str, Row] | None:
     """A header as `numpy.savetxt` writes it: in a comment, or with spaces between the columns.
 
     The header is free text there, so the numbers may have another delimiter than it has.
@@ -235,7 +235,7 @@ def _header_of_an_array(top: str, wanted: Wanted) -> tuple[str, Row] | None:
 
 
 def header_by_numbers(
-    path: Path, text: str, wanted: Wanted, keys: list[int], values: list[int]
+    path: Path, text: str, wanted: WantedColumns, keys: list[int], values: list[int]
 ) -> Header | None:
     """For columns that are all chosen by number: the headings above their first row, if any.
 

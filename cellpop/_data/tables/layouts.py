@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from cellpop._config.schema import QUANTITIES, DataFile
 from cellpop._data.measurements import AXES, LABELS
-from cellpop._data.tables.body import COMMENT, NO_NUMBERS, account_of
+from cellpop._data.tables.body import COMMENT, NO_NUMBERS, describe_skipped
 from cellpop._data.tables.cells import (
     SATURATED,
     Row,
@@ -24,7 +24,13 @@ from cellpop._data.tables.cells import (
     without_comments,
 )
 from cellpop._data.tables.column_roles import assign, by_label
-from cellpop._data.tables.header import Header, NoHeader, Wanted, find_header, header_by_numbers
+from cellpop._data.tables.header import (
+    Header,
+    HeaderNotFound,
+    WantedColumns,
+    find_header,
+    header_by_numbers,
+)
 from cellpop._data.tables.sources import Part, Setting
 from cellpop._data.tables.table import Table
 from cellpop._data.tables.wide_table import is_wide, read_wide
@@ -43,13 +49,13 @@ def tabulate(part: Part, source: DataFile, setting: Setting) -> Table:
         return _headless(part, source, setting)
     try:
         return _long(part, source, setting)
-    except NoHeader:
+    except HeaderNotFound:
         if source.layout is None and not source.columns and setting.dimensions and is_wide(part):
             return read_wide(part, source, setting)
         raise
 
 
-def _wanted(named: dict[Any, Any], setting: Setting) -> Wanted:
+def _wanted(named: dict[Any, Any], setting: Setting) -> WantedColumns:
     """The headings that `columns` gives, and those that need no such line."""
     given = [one for role in named.values() for one in by_label(role).values()]
     headings = [plain_name(bare(one)) for one in given if not isinstance(one, int)]
@@ -59,7 +65,7 @@ def _wanted(named: dict[Any, Any], setting: Setting) -> Wanted:
     # "Q1 #4" may be a heading, or the Q1 in column 4.
     stems = [bare(re.sub(r" #\d+$", "", heading)) for heading in headings]
     required = [heading for heading, stem in zip(headings, stems, strict=True) if heading == stem]
-    return Wanted([*dict.fromkeys([*headings, *stems, *own])], required, (*roles, "t"))
+    return WantedColumns([*dict.fromkeys([*headings, *stems, *own])], required, (*roles, "t"))
 
 
 def _long(part: Part, source: DataFile, setting: Setting) -> Table:
@@ -73,10 +79,12 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
     wanted, plain = _wanted(named, setting), None
     if not named and source.quantity in (None, "density") and setting.dimensions:
         measured = ("time", *setting.axes, "density")
-        clean = Wanted((*measured, "sd", *LABELS), (setting.axes[0], "density"), (*measured, "t"))
+        clean = WantedColumns(
+            (*measured, "sd", *LABELS), (setting.axes[0], "density"), (*measured, "t")
+        )
         try:
             return read(find_header(part.name, part.text, clean))
-        except NoHeader as error:
+        except HeaderNotFound as error:
             plain = error
     keys, values = (
         [one for role in some if role in named for one in by_label(named[role]).values()]
@@ -89,7 +97,7 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
     try:
         # Without `keys`, a heading such as `time` shows best where the headings are.
         return read(numbered if numbered and keys else find_header(part.name, part.text, wanted))
-    except NoHeader as error:
+    except HeaderNotFound as error:
         if numbered and not keys:
             return read(numbered)
         raise plain or error from None
@@ -120,7 +128,7 @@ def _of_numbers(part: Part, is_data: Callable[[list[str]], bool]) -> _Numbers:
 def _headless(part: Part, source: DataFile, setting: Setting) -> Table:
     """With a list of `columns` in place of headings."""
     delimiter, rows, _, skipped = _of_numbers(part, lambda cells: any(map(is_number, cells)))
-    table = _under(Header(part.name, 0, [], delimiter, Wanted(())), rows, source, setting)
+    table = _under(Header(part.name, 0, [], delimiter, WantedColumns(())), rows, source, setting)
     return replace(table, skipped=table.skipped | skipped)
 
 
@@ -149,11 +157,15 @@ def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
     count = at + 1 if any(known) or not unlabelled else 0
     headings = grid[at] if count else [""] * len(rows)
     path = part.name.with_name(f"{part.name.name}, in column")
-    header = Header(path, 0, headings, delimiter, Wanted(()))
+    header = Header(path, 0, headings, delimiter, WantedColumns(()))
     table = _under(header, list(enumerate(grid, margin + 1))[count:], source, setting)
     before = dict.fromkeys(range(margin + 1, margin + 1 + at), "before the headings")
     table = replace(table, skipped=before | table.skipped)
-    left_out = (*account_of(skipped), *account_of(table.skipped, "column"), *table.left_out)
+    left_out = (
+        *describe_skipped(skipped),
+        *describe_skipped(table.skipped, "column"),
+        *table.left_out,
+    )
     return replace(table, skipped={}, left_out=left_out, noun="column")
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from cellpop._config.schema import QUANTITIES, DataFile
-from cellpop._data.measurements import AXES, LABELS, Densities
+from cellpop._data.measurements import AXES, LABELS, Measurements
 from cellpop._data.tables.blocks import choices, cropped
-from cellpop._data.tables.header import NoHeader
+from cellpop._data.tables.header import HeaderNotFound
 from cellpop._data.tables.layout_hints import advice
 from cellpop._data.tables.layouts import tabulate
 from cellpop._data.tables.reading_report import (
@@ -32,7 +32,7 @@ _MEASURED = ("time", *AXES, "density", "front")
 _IN_SPACE = ("density", "count", "coordinates")
 
 
-def from_tables(folder: Path, source: DataFile, setting: Setting) -> Densities:
+def from_tables(folder: Path, source: DataFile, setting: Setting) -> Measurements:
     if any(choice is not None for choice in (source.method, source.point, source.realisation)):
         cause = "method, point and realisation choose from NetCDF files only"
         raise CellpopError(f"{folder / source.file}: {cause}")
@@ -58,12 +58,12 @@ def from_tables(folder: Path, source: DataFile, setting: Setting) -> Densities:
     )
 
 
-def _kind(data: Densities) -> list[Any]:
+def _kind(data: Measurements) -> list[Any]:
     optional = data.population, data.replicate, data.sd
     return [data.quantity, *data.places, *(one is None for one in optional)]
 
 
-def _read(whole: Part, source: DataFile, setting: Setting) -> Densities:
+def _read(whole: Part, source: DataFile, setting: Setting) -> Measurements:
     """An error ends with the lines that may mend it: those that choose a block, or the columns."""
     part = whole
     try:
@@ -74,7 +74,7 @@ def _read(whole: Part, source: DataFile, setting: Setting) -> Densities:
     except csv.Error as error:
         raise CellpopError(f"{part.name}: not a readable CSV file: {error}") from None
     except CellpopError as error:
-        hint, is_unnamed = "", isinstance(error, NoHeader)
+        hint, is_unnamed = "", isinstance(error, HeaderNotFound)
         lines = [] if "\n" in str(error) or source.range else choices(whole.text)
         if len(lines) > is_unnamed:
             hint = "; to read one block of it, add one of" + "".join(f"\n  {x}" for x in lines)
@@ -85,7 +85,7 @@ def _read(whole: Part, source: DataFile, setting: Setting) -> Densities:
     return replace(data, notes=(*data.notes, *["\n".join(blocks)] * (len(blocks) > 2)))
 
 
-def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
+def _measurements(part: Part, source: DataFile, setting: Setting) -> Measurements:
     whole = tabulate(part, source, setting)
     table, path = select_rows(whole, source), part.name
     if "time" not in part.labels:
@@ -97,7 +97,7 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
             raise CellpopError(f"{path}: unknown column '{name}'{hint}")
     table = with_elapsed_times(_with_labels(table, part), source, setting)
     if setting.needs_times and "time" not in table.columns and source.time is None:
-        raise NoHeader(f"{path}: no column gives the 'time', nor does a key of that name")
+        raise HeaderNotFound(f"{path}: no column gives the 'time', nor does a key of that name")
     column = _quantity(table, source, setting)
     quantity = column if setting.dimensions else "cells"
     axes = [axis for axis in AXES if axis in table.columns and quantity in _IN_SPACE]
@@ -111,10 +111,10 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
     population, replicate = (
         np.array(table.columns[name]) if name in table.columns else None for name in LABELS
     )
-    doubts = [*table.doubts, *warnings_about(table, whole, column, keys)]
+    warnings = [*table.warnings, *warnings_about(table, whole, column, keys)]
     sd = _deviations(table, source)
     read = ["time", *axes, column, *["sd"] * (sd is not None), *LABELS]
-    return Densities(
+    return Measurements(
         path,
         table.numbers(column, gaps=True) if column in QUANTITIES else np.ones(len(time)),
         time,
@@ -123,7 +123,7 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Densities:
         np.array(table.lines),
         replicate,
         tuple(_units(table)),
-        (*(f"{path}: {doubt}" for doubt in doubts), *unmatched_names(part, source)),
+        (*(f"{path}: {warning}" for warning in warnings), *unmatched_names(part, source)),
         quantity=quantity,
         sd=sd,
         left_out=tuple(left_out_of(part, whole, table, read, source)),
@@ -135,15 +135,15 @@ def _with_labels(table: Table, part: Part) -> Table:
     """With what the name of its file or sheet says of all its rows."""
     for role, label in part.labels.items():
         own = list(dict.fromkeys(table.columns.get(role, [label])))
-        cells, doubts = [label] * len(table.lines), table.doubts
+        cells, warnings = [label] * len(table.lines), table.warnings
         twice = f"the {role} is given twice, as {label} by its name and {listed(own)} in a column"
         if role == "replicate" and len(own) > 1:
             cells = [f"{label} {cell}" for cell in table.columns[role]]
         elif len(own) > 1:
             raise CellpopError(f"{part.name}: {twice}; write the name without {{{role}}}")
         elif role != "replicate" and comparable(own[0]) != comparable(label):
-            doubts += (f"{twice}, and the name counts",)
-        table = replace(table, columns=table.columns | {role: cells}, doubts=doubts)
+            warnings += (f"{twice}, and the name counts",)
+        table = replace(table, columns=table.columns | {role: cells}, warnings=warnings)
     return table
 
 

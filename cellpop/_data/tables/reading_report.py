@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from cellpop._config.schema import DataFile
-from cellpop._data.tables.body import COMMENT, account_of
+from cellpop._data.tables.body import COMMENT, describe_skipped
 from cellpop._data.tables.cells import SATURATED
 from cellpop._data.tables.pooling import is_summary, pooled_groups
 from cellpop._data.tables.sources import Part
@@ -58,7 +58,7 @@ def left_out_of(
     unread += [h for role, own in table.headings.items() if role not in read for h in own]
     if unread:
         yield f"the values of {listed([repr(name) for name in unread], 12)}"
-    yield from (*account_of(table.skipped), *table.left_out, *part.left_out)
+    yield from (*describe_skipped(table.skipped), *table.left_out, *part.left_out)
     if source.where:
         yield f"{counted(len(whole.lines) - len(table.lines), 'value')} by 'where'"
 

@@ -30,12 +30,12 @@ class Part(NamedTuple):
 
 
 def _labels(pattern: str, name: str) -> dict[str, str] | None:
-    pieces = _SLOT.split(pattern)
+    chunks = _SLOT.split(pattern)
     found = re.fullmatch(
-        "".join(f"({_SLOTS[p]})" if p in _SLOTS else re.escape(p) for p in pieces), name
+        "".join(f"({_SLOTS[p]})" if p in _SLOTS else re.escape(p) for p in chunks), name
     )
     return found and {
-        slot[1:-1]: text for slot, text in zip(pieces[1::2], found.groups(), strict=True)
+        slot[1:-1]: text for slot, text in zip(chunks[1::2], found.groups(), strict=True)
     }
 
 

@@ -21,7 +21,7 @@ from cellpop._data.tables.cells import (
     size_of,
     split,
 )
-from cellpop._data.tables.header import Header, NoHeader, Wanted, find_header
+from cellpop._data.tables.header import Header, HeaderNotFound, WantedColumns, find_header
 from cellpop._errors import CellpopError
 from cellpop._text import plain_maths, read_text
 
@@ -49,7 +49,7 @@ class Table:
     headings: dict[str, list[str]] = field(default_factory=dict)  # those behind each role
     skipped: dict[int, str] = field(default_factory=dict)  # the other lines, with the reasons
     left_out: tuple[str, ...] = ()  # whatever else is not read
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     noun: str = "line"  # what `lines` count, which is the columns if the table was turned
 
     def only(self, kept: list[bool]) -> "Table":
@@ -114,7 +114,7 @@ def read_table(
     rows = body.inside_the_table(rows) if in_a_sheet else rows
     rows = body.up_to_the_last_reading(body.without_further_headings(body.without_comments(rows)))
     if not rows:
-        raise NoHeader(f"{header.place}: no rows below the header")
+        raise HeaderNotFound(f"{header.place}: no rows below the header")
     width = len(header.cells)
     for line, cells in rows:
         if any(cells[width:]) or len(cells) < width:
@@ -142,14 +142,14 @@ def read_table(
         tuple(name for name, cells in columns.items() if name in named or any(cells)),
         skipped=body.skipped,
         left_out=tuple(body.left_out),
-        doubts=tuple(body.doubts),
+        warnings=tuple(body.warnings),
     )
 
 
 def read_columns(path: Path, known: list[str]) -> Table:
     """A text table's `known` columns, under their own names. Its `others` all have headings."""
     text = read_text(path, _limits.TABLE_BYTES)
-    header = find_header(path, text, Wanted(known))
+    header = find_header(path, text, WantedColumns(known))
     header.refuse_twins(known)
     table = read_table(header, split(text, header.delimiter), {})
     headed = [name for name, cell in zip(header.names, header.cells, strict=True) if cell]

@@ -43,7 +43,7 @@ def with_elapsed_times(table: Table, source: DataFile, setting: Setting) -> Tabl
     clocks = {cell: value for cell, value in seconds.items() if value is not None}
     if not clocks:
         return table
-    example, doubts = max(clocks, key=len), []
+    example, warnings = max(clocks, key=len), []
     for cell in seconds:
         is_short = cell.count(":") == 1 and example.count(":") > 1
         if is_short or (is_number(cell) and number_of(cell)):
@@ -55,20 +55,22 @@ def with_elapsed_times(table: Table, source: DataFile, setting: Setting) -> Tabl
             clocks = {cell: value / 60 for cell, value in clocks.items()}
         elif not stated.startswith("h"):
             headed = "head the column 'time (h:mm)' or 'time (mm:ss)'"
-            doubts.append(f"'{example}' is read as hours and minutes; to be sure, {headed}")
+            warnings.append(f"'{example}' is read as hours and minutes; to be sure, {headed}")
     written = {unit_in(cell) for cell in clocks}
     units = setting.time_unit, written.pop() if len(written) == 1 else "", "h"
     unit, size = next((unit, size) for unit in units if (size := seconds_in(unit)))
     if "time" in source.scale and unit == setting.time_unit:
-        doubts.append(f"its times are converted to {unit}, and then multiplied by 'scale' as well")
-    doubts += _wrapped(table, [clocks.get(cell, 0.0) for cell in cells])
+        warnings.append(
+            f"its times are converted to {unit}, and then multiplied by 'scale' as well"
+        )
+    warnings += _wrapped(table, [clocks.get(cell, 0.0) for cell in cells])
     # With no decimal mark, which would count as the file's own.
     numbers = {cell: f"{value / size * 1e15:.0f}e-15" for cell, value in clocks.items()}
     return replace(
         table,
         columns=table.columns | {"time": [numbers.get(cell, cell) for cell in cells]},
         units=[*(one for one in table.units if one[0] != "time"), ("time", unit)],
-        doubts=(*table.doubts, *doubts),
+        warnings=(*table.warnings, *warnings),
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cellpop._config.schema import DataFile
 from cellpop._data.tables.cells import bare, is_number, number_of
-from cellpop._data.tables.header import NoHeader
+from cellpop._data.tables.header import HeaderNotFound
 from cellpop._data.tables.table import Table
 from cellpop._errors import CellpopError, suggestion
 from cellpop._formatting import listed
@@ -21,8 +21,8 @@ def column_for(table: Table, name: str) -> str:
     try:
         if table.header:
             return table.header.find(name)
-        raise NoHeader
-    except NoHeader:
+        raise HeaderNotFound
+    except HeaderNotFound:
         if (role := bare(name).casefold()) in table.columns:
             return role
     known = [*table.original, *table.columns]
@@ -34,15 +34,15 @@ def select_rows(table: Table, source: DataFile) -> Table:
     for name, values in source.where.items():
         column = column_for(table, name)
         cells = table.columns[column] if column in table.columns else table.cells(column)
-        meanings = {cell: comparable(cell) for cell in dict.fromkeys(cells)}
-        for value in (value for value in values if comparable(value) not in meanings.values()):
-            there = listed(list(meanings), 12)
+        match_label = {cell: comparable(cell) for cell in dict.fromkeys(cells)}
+        for value in (value for value in values if comparable(value) not in match_label.values()):
+            there = listed(list(match_label), 12)
             raise CellpopError(
                 f"{table.path}: where: no row has {name} = {value}; there are {there}"
             )
         wanted = set(map(comparable, values))
-        if "" in meanings and "" not in wanted and cells[0]:
+        if "" in match_label and "" not in wanted and cells[0]:
             blank = f"{cells.count(''):,} value(s) have no '{name}', so 'where' leaves them out"
-            table = replace(table, doubts=(*table.doubts, blank))
-        table = table.only([meanings[cell] in wanted for cell in cells])
+            table = replace(table, warnings=(*table.warnings, blank))
+        table = table.only([match_label[cell] in wanted for cell in cells])
     return table

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop._analysis.rate_bounds import where_present
-from cellpop._analysis.rate_checks import complaint, out_of_range
-from cellpop._analysis.sampled_step_limits import SampledLimits
+from cellpop._analysis.rate_checks import describe_invalid, out_of_range
+from cellpop._analysis.sampled_step_limits import SampledStepLimits
 from cellpop._errors import Key
 from cellpop._expressions.calculus import plus, times, total
 from cellpop._expressions.formula import Formula, Node
 from cellpop._model.breakpoints import TIME
-from cellpop._model.model import Model, Substance
+from cellpop._model.model import Model, ScalarField
 from cellpop._model.terms import Kind, Term, terms_of
 from cellpop._simd.bytecode import Program, assemble
 from cellpop._simd.ghost_copies import Copies
@@ -21,16 +21,18 @@ from cellpop._simd.neighbour_tables import Links
 from cellpop._simd.padded_grid import aligned_zeros
 from cellpop._simd.vector import LANES
 from cellpop._solvers.common.outcomes import Stop, Stopped
-from cellpop._solvers.common.solver_grid import Boxes
+from cellpop._solvers.common.solver_grid import SolverGrid
 
 # Smaller values become zero. Subnormal numbers are slow, and this is no fraction of a cell.
 NEGLIGIBLE = 1e-200
 INNER, OUTER, SIZES = range(3)  # rows of `Equations.shells`
-ROOM, DIFFUSION, MOBILITY, TAXIS = range(4)  # columns of `Further.faces`; then one for each field
+ROOM, DIFFUSION, MOBILITY, TAXIS = range(
+    4
+)  # columns of `GeneralTerms.faces`; then one for each field
 SIGNED = -1  # the offspring of a net growth rate: two cells or none, by its sign
 
 
-class Further(NamedTuple):
+class GeneralTerms(NamedTuple):
     """The terms beyond the paper's, as rows of the laws. Row 0 stands for none."""
 
     fates: np.ndarray  # rows of (population, row of the laws, the offspring's population, number)
@@ -38,7 +40,7 @@ class Further(NamedTuple):
     faces: np.ndarray  # (population, coefficient): a factor of the number in `Equations`
     on_faces: np.ndarray  # all the rows in `faces`
     floors: np.ndarray  # (row of the laws): its least valid value; NaN if it is not checked
-    strain: Program  # what a kernel needs to know to keep its steps stable
+    bounds: Program  # what a kernel needs to know to keep its steps stable
     window: np.ndarray  # the earliest and the latest time that laws may read
     steady_rows: np.ndarray  # of the state
     trend: np.ndarray  # (steady field, site): its rate of change, from its last two solutions
@@ -60,7 +62,7 @@ class Equations(NamedTuple):
     ghosts: Copies  # give each the value of its site
     crossings: Copies  # over the ends of the axes, of the lattice's parcels or the PDE's fluxes
     # Empty or not is known when compiling, so the paper's kernels hold no code for further terms.
-    further: tuple[Further, ...] = ()
+    general: tuple[GeneralTerms, ...] = ()
     links: tuple[Links, ...] = ()  # on a lattice that is not regular, in place of the strides
     # For the PDE on shells, else empty: the rates across each box's two faces, then its size.
     shells: np.ndarray = np.empty((0, 0))
@@ -79,7 +81,7 @@ class Discretisation:
     """A model in canonical order, on some boxes. If `counts`, a population's row holds cells."""
 
     model: Model
-    boxes: Boxes
+    boxes: SolverGrid
     threads: int
     counts: bool
 
@@ -101,7 +103,7 @@ class Discretisation:
             return program
         return program._replace(weights=self.layout.pad(1 / self.boxes.sizes[None])[0])
 
-    def wall_supply(self, field: Substance) -> Node:
+    def wall_supply(self, field: ScalarField) -> Node:
         """What fixed values send into the boxes beside them, as a formula.
 
         It leaves out numbers on the walls of a field that is not steady, which are in `fixed_at`.
@@ -122,7 +124,7 @@ class Discretisation:
         for h, one in enumerate(model.populations):
             for term in terms_of(one):
                 node, key = term.law.tree, ("populations", one.name, *term.place)
-                if model.extended and term.kind in (Kind.PER_CELL, Kind.FATE):
+                if model.needs_general_kernel and term.kind in (Kind.PER_CELL, Kind.FATE):
                     node = where_present(h, node)
                 if term.kind is Kind.PER_CELL:
                     laws[1 + h] = _Law(node, key, term, h)
@@ -185,7 +187,7 @@ class Discretisation:
         inner, outer = np.append(0, mesh.couplings), np.append(mesh.couplings, 0)
         return self.layout.pad(np.array([inner / mesh.sizes, outer / mesh.sizes, mesh.sizes]))
 
-    def further(self, strain: list[Node], limits: SampledLimits, slack: float) -> Further:
+    def general(self, bounds: list[Node], limits: SampledStepLimits, slack: float) -> GeneralTerms:
         """A rate may fall below 0 by `slack` times its usual size, as the solver's error can."""
         model, names = self.model, self.model.names
         fates, influx = [], np.zeros(len(names), np.int64)
@@ -208,13 +210,13 @@ class Discretisation:
             else:
                 faces[h, ROOM if term.kind is Kind.ROOM else DIFFUSION] = row
         steady = [row for row, one in enumerate(model.fields, len(names)) if one.steady]
-        return Further(
+        return GeneralTerms(
             fates=np.array(sorted(fates), np.int64).reshape(-1, 4),
             influx=influx,
             faces=faces,
             on_faces=faces[faces > 0],
             floors=floors,
-            strain=self.program([model.pressure.tree, *strain]),
+            bounds=self.program([model.pressure.tree, *bounds]),
             window=np.zeros(2),
             steady_rows=np.array(steady, np.int64),
             trend=aligned_zeros(len(steady), self.layout.size),
@@ -225,7 +227,7 @@ class Discretisation:
         for law, values, floor in zip(self._laws, self.layout.unpad(laws), floors, strict=True):
             if law.key and (bad := out_of_range(values, floor)).any():
                 box = int(bad.argmax())
-                fault = complaint(values.flat[box], self.boxes.place(box))
+                fault = describe_invalid(values.flat[box], self.boxes.place(box))
                 if law.term is None:
                     raise Stopped(time, Stop.PRESSURE_POLE, fault=fault.partition(", but")[0])
                 key = ".".join(map(str, law.key))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cellpop._simd.ghost_copies import copy_within
-from cellpop._simd.jit import by_length, inline
-from cellpop._simd.load_store import constant, load, pick
+from cellpop._simd.jit import inline, static_dispatch
+from cellpop._simd.load_store import constant, gather, load
 from cellpop._simd.vector import LANES, Lanes, fma, splat
 from cellpop._solvers.common.discretisation import INNER, MOBILITY, OUTER, TAXIS, Equations
 
@@ -17,12 +17,12 @@ from cellpop._solvers.common.discretisation import INNER, MOBILITY, OUTER, TAXIS
 @inline
 def drift(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: Any) -> Lanes:
     """(μ (p_i − p_j) + Σ s (c_j − c_i)) / χ²: the rate at which cells at i head for j."""
-    rate = constant(e.mobility, h) * (load(laws, i) - pick(laws, 0, j))
+    rate = constant(e.mobility, h) * (load(laws, i) - gather(laws, 0, j))
     for field in range(e.taxis.shape[1]):
         row = (len(e.mobility) + field) * state.shape[1]
         rate = fma(
             constant(e.taxis, h * e.taxis.shape[1] + field),
-            pick(state, row, j) - load(state, row + i),
+            gather(state, row, j) - load(state, row + i),
             rate,
         )
     return rate
@@ -32,7 +32,7 @@ def drift(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: 
 def on_face(laws: np.ndarray, row: int, i: Any, j: Any) -> Lanes:
     """The mean of a coefficient's two sites; 1 if it has no row, being a number."""
     if row:
-        return 0.5 * (pick(laws, row * laws.shape[1], i) + pick(laws, row * laws.shape[1], j))
+        return 0.5 * (gather(laws, row * laws.shape[1], i) + gather(laws, row * laws.shape[1], j))
     return splat(1.0)
 
 
@@ -41,20 +41,22 @@ def varying_drift(
     e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: Any
 ) -> Lanes:
     """The drift, where μ and each s may be formulas."""
-    faces = e.further[0].faces
+    faces = e.general[0].faces
     rate = (
-        e.mobility[h] * on_face(laws, faces[h, MOBILITY], i, j) * (load(laws, i) - pick(laws, 0, j))
+        e.mobility[h]
+        * on_face(laws, faces[h, MOBILITY], i, j)
+        * (load(laws, i) - gather(laws, 0, j))
     )
     for field in range(e.taxis.shape[1]):
         if e.taxis[h, field]:
             row = (len(e.mobility) + field) * state.shape[1]
             pull = e.taxis[h, field] * on_face(laws, faces[h, TAXIS + field], i, j)
-            rate = fma(pull, pick(state, row, j) - load(state, row + i), rate)
+            rate = fma(pull, gather(state, row, j) - load(state, row + i), rate)
     return rate
 
 
 @inline
-def curved(e: Equations, row: int, at: int, value: Lanes) -> Lanes:
+def radial_weighted(e: Equations, row: int, at: int, value: Lanes) -> Lanes:
     """Times that row of `Equations.shells`, if there are any."""
     return load(e.shells, row * e.shells.shape[1] + at) * value if len(e.shells) else value
 
@@ -67,7 +69,7 @@ def _along_axes(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
             (load(state, i + stride) - load(state, i)),
             (load(state, i - stride) - load(state, i)),
         )
-        total += curved(e, OUTER, at, up) + curved(e, INNER, at, down)
+        total += radial_weighted(e, OUTER, at, up) + radial_weighted(e, INNER, at, down)
     return total
 
 
@@ -75,12 +77,12 @@ def _along_axes(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
 def _along_links(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
     links, size, total = e.links[0], state.shape[1], splat(0.0)
     for place in range(at, links.slots[at // LANES] * size, size):
-        there = pick(state, row * size, load(links.targets, place))
+        there = gather(state, row * size, load(links.targets, place))
         total = fma(load(links.rates, place), there - load(state, row * size + at), total)
     return total
 
 
-_laplacian = by_length(_along_axes, _along_links)
+_laplacian = static_dispatch(_along_axes, _along_links)
 
 
 @inline

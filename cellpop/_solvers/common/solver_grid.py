@@ -15,7 +15,7 @@ from cellpop._simd.padded_grid import Layout
 
 
 @dataclass
-class Boxes:
+class SolverGrid:
     """`refine` to a site and axis, or else the cells of the grid's lattice."""
 
     grid: Grid
@@ -65,7 +65,7 @@ class Boxes:
         noise = noise_in(start, self.grid).items()
         return start(self.variables | {k: self.mesh.from_sites(v, amounts=False) for k, v in noise})
 
-    def share_out(self, cells: np.ndarray) -> np.ndarray:
+    def distribute(self, cells: np.ndarray) -> np.ndarray:
         """A population's whole cells, from the sites to the lattice's own. None is lost."""
         if not self.mesh or self.nested:
             return cells

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop import _limits
-from cellpop._analysis.rate_checks import complaint, out_of_range
-from cellpop._model.breakpoints import Leg, just_after
+from cellpop._analysis.rate_checks import describe_invalid, out_of_range
+from cellpop._model.breakpoints import TimeInterval, just_after
 from cellpop._model.model import Model
 from cellpop._solvers.common.discretisation import Discretisation, Equations
 from cellpop._solvers.common.outcomes import Stop, Stopped
@@ -17,11 +17,11 @@ from cellpop._solvers.steady.fields import SteadyFields
 
 class Realisation(NamedTuple):
     saved: np.ndarray  # (time, populations then fields, *space)
-    details: list[np.ndarray]  # see `Course.details`
+    details: list[np.ndarray]  # see `TimeLoop.details`
 
 
 @dataclass
-class Course(ABC):
+class TimeLoop(ABC):
     model: Model
     scheme: Discretisation  # of the model as the kernel takes it
     equations: Equations
@@ -32,7 +32,7 @@ class Course(ABC):
     details: list[np.ndarray] = field(default_factory=list, kw_only=True)
 
     @abstractmethod
-    def cross(self, leg: Leg) -> None:
+    def advance_interval(self, interval: TimeInterval) -> None:
         """Take the state from the leg's start to its end."""
 
     @abstractmethod
@@ -65,16 +65,16 @@ class Course(ABC):
         """(time, row, *space)"""
         model = self.model
         saved = np.empty((len(model.times), len(model.members), *model.grid.shape))
-        index, legs = {time: i for i, time in enumerate(model.times)}, model.legs
+        index, intervals = {time: i for i, time in enumerate(model.times)}, model.intervals
         counted = len(model.names) * self.scheme.counts
         self.steady.forget()
-        for before, leg in zip([None, *legs], [*legs, None], strict=True):
+        for before, interval in zip([None, *intervals], [*intervals, None], strict=True):
             time = before.end if before else 0.0
-            sudden = not before or time in model.happenings
-            for number in model.happenings.get(time, ()):
+            sudden = not before or time in model.events_by_time
+            for number in model.events_by_time.get(time, ()):
                 self._settle(time, time or just_after(0))
                 self._happen(number, time)
-            sudden |= bool(before and leg and leg.earliest != before.earliest)
+            sudden |= bool(before and interval and interval.earliest != before.earliest)
             if sudden or time in index:
                 self._settle(time, just_after(time))
             if sudden:
@@ -83,10 +83,10 @@ class Course(ABC):
                 saved[index[time]] = self.scheme.boxes.on_sites(self.state, counted)
                 if (detail := self.detail()) is not None:
                     self.details.append(detail)
-            if leg:
-                for further in self.equations.further:
-                    further.window[:] = leg.earliest, leg.latest
-                self.cross(leg)
+            if interval:
+                for general in self.equations.general:
+                    general.window[:] = interval.earliest, interval.latest
+                self.advance_interval(interval)
         return saved
 
     def _settle(self, time: float, clock: float) -> None:
@@ -107,7 +107,7 @@ class Course(ABC):
         def checked(values: np.ndarray, place: str, most: float) -> np.ndarray:
             if (bad := out_of_range(values, -1e-12 * np.abs(values).max(), most)).any():
                 box = int(bad.argmax())
-                said = complaint(values.flat[box], boxes.place(box))
+                said = describe_invalid(values.flat[box], boxes.place(box))
                 raise invalid(place, said)
             return values.clip(0)
 

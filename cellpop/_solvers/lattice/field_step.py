@@ -7,22 +7,22 @@ from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import any_of, fma, invert, maximum, where
 from cellpop._solvers.common.discretisation import NEGLIGIBLE, Equations
 from cellpop._solvers.common.fluxes import spreading
-from cellpop._solvers.lattice.workspace import FIELD, Walk
+from cellpop._solvers.lattice.workspace import FIELD, LatticeWorkspace
 
 
 @inline
-def add_spreading(e: Equations, w: Walk, blocks: np.ndarray) -> None:
+def add_spreading(e: Equations, w: LatticeWorkspace, blocks: np.ndarray) -> None:
     """To each field's reaction, which so becomes its rate of change."""
-    for row in range(len(e.mobility), len(w.state) * w.restless):
+    for row in range(len(e.mobility), len(w.state) * w.fields_evolve):
         for at in blocks:
             i = (row + 1) * w.state.shape[1] + at
             store(w.laws, i, load(w.laws, i) + spreading(e, row, w.state, at))
 
 
 @inline
-def step_fields(e: Equations, w: Walk, tau: float, blocks: np.ndarray) -> None:
+def step_fields(e: Equations, w: LatticeWorkspace, tau: float, blocks: np.ndarray) -> None:
     populations, size = len(e.mobility), w.state.shape[1]
-    for row in range(populations, len(w.state) * w.restless):
+    for row in range(populations, len(w.state) * w.fields_evolve):
         for at in blocks:
             old = load(w.state, row * size + at)
             new = fma(tau, load(w.laws, (row + 1) * size + at), old)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._simd.jit import by_length, helper, inline, keep_apart, pasted, unrolled
+from cellpop._simd.jit import helper, inline, noinline, numba_inline, static_dispatch, unrolled
 from cellpop._simd.load_store import constant, item, load, prefetch
 from cellpop._simd.vector import (
     Lanes,
@@ -26,7 +26,7 @@ from cellpop._solvers.lattice.neighbours import (
     leads_anywhere,
     neighbour,
 )
-from cellpop._solvers.lattice.workspace import GROWTH, JUMP, Walk
+from cellpop._solvers.lattice.workspace import GROWTH, JUMP, LatticeWorkspace
 from cellpop._solvers.sampling.multinomial import (
     ONE,
     begin,
@@ -34,10 +34,10 @@ from cellpop._solvers.sampling.multinomial import (
     draw,
     finish,
     first_sums,
+    multinomial,
     next_sums,
     put_cells,
     put_chance,
-    share_out,
     taken_in_all,
 )
 from cellpop._solvers.sampling.workspace import NO_SLOTS, Queue, first_of, queue_of, slots_for
@@ -46,21 +46,21 @@ from cellpop._solvers.sampling.workspace import NO_SLOTS, Queue, first_of, queue
 _LEAST_PUSH, _MOST_PUSH = 1e-30, 1e10
 
 
-@pasted
+@numba_inline
 def send(
-    e: Equations, w: Walk, thread: int, h: int, tau: float, step: int, chunk: np.ndarray
+    e: Equations, w: LatticeWorkspace, thread: int, h: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:
     (populations, _, size), directions = w.leaving.shape, count_directions(e.links, e)
-    q, counts, together = queue_of(w.queues, thread), w.state[h], slots_for(directions)
+    q, counts, activate_together = queue_of(w.queues, thread), w.state[h], slots_for(directions)
     counter, push, wander = (
         2 * (step * populations + h) * size,
         tau * e.mobility[h],
         tau * e.diffusion[h],
     )
-    simple = w.random and not (len(e.links) or len(e.further) or e.taxis.shape[1])
+    simple = w.random and not (len(e.links) or len(e.general) or e.taxis.shape[1])
     simple &= push == 0 or _LEAST_PUSH < push < _MOST_PUSH
-    for first in range(0, len(chunk), together):
-        blocks = chunk[first : first + together]
+    for first in range(0, len(chunk), activate_together):
+        blocks = chunk[first : first + activate_together]
         if not w.grows[h]:
             for slot in range(len(blocks)):
                 put_cells(q, slot, load(counts, item(blocks, slot)))
@@ -80,14 +80,14 @@ def send(
                 counter,
             )
             if directions > 2:
-                _fetch(e, w, h, chunk[first + together : first + 2 * together])
+                _fetch(e, w, h, chunk[first + activate_together : first + 2 * activate_together])
             slots, needed = draw(q, directions, slots)
         for direction in range(directions if needed else 0):
             _put_chances(e, w, q, h, direction, tau, blocks, needed)
         shared = (
             finish(q, directions, slots, needed)
             if simple
-            else share_out(q, blocks, directions, w.key, counter)
+            else multinomial(q, blocks, directions, w.key, counter)
         )
         if not shared.valid:
             w.alarms[JUMP] = True
@@ -124,7 +124,7 @@ def _begin_jumps(
 
 
 @inline
-def _fetch(e: Equations, w: Walk, h: int, blocks: np.ndarray) -> None:
+def _fetch(e: Equations, w: LatticeWorkspace, h: int, blocks: np.ndarray) -> None:
     """What the next blocks will need, to arrive while these are drawn."""
     size = w.state.shape[1]
     for index in range(len(blocks)):
@@ -137,7 +137,7 @@ def _fetch(e: Equations, w: Walk, h: int, blocks: np.ndarray) -> None:
 @inline
 def _put_chances(
     e: Equations,
-    w: Walk,
+    w: LatticeWorkspace,
     q: Queue,
     h: int,
     direction: int,
@@ -151,7 +151,7 @@ def _put_chances(
         at, chance = item(blocks, slot), splat(0.0)
         if leads_anywhere(e.links, e, direction, at):
             there = neighbour(e.links, e, direction, at)
-            chance = _jump_chance(e.further, e, w, h, at, there, tau, wander)
+            chance = _jump_chance(e.general, e, w, h, at, there, tau, wander)
             chance = for_its_face(e.links, e, direction, at, chance)
         put_chance(q, slot, direction, chance)
 
@@ -167,7 +167,7 @@ def _grow(
     counter: int,
 ) -> bool:
     """Leaves the new counts in the queue. False if a chance is out of range."""
-    keep_apart()
+    noinline()
     if not len(key):
         return _grow_by_mean(q, counts, rates, blocks, tau)
     slots, words, one = NO_SLOTS, (key[0], key[1]), np.int64(1)
@@ -207,18 +207,20 @@ def _grow_by_mean(
 
 
 @inline
-def _chance(e: Equations, w: Walk, h: int, i: int, j: Any, tau: float, wander: float) -> Lanes:
+def _chance(
+    e: Equations, w: LatticeWorkspace, h: int, i: int, j: Any, tau: float, wander: float
+) -> Lanes:
     return fma(tau, maximum(0.0, drift(e, h, w.state, w.laws, i, j)), wander)
 
 
 @inline
 def _varying_chance(
-    e: Equations, w: Walk, h: int, i: int, j: Any, tau: float, wander: float
+    e: Equations, w: LatticeWorkspace, h: int, i: int, j: Any, tau: float, wander: float
 ) -> Lanes:
-    faces = e.further[0].faces
+    faces = e.general[0].faces
     spread = wander * maximum(0.0, on_face(w.laws, faces[h, DIFFUSION], i, j))
     chance = fma(tau, maximum(0.0, varying_drift(e, h, w.state, w.laws, i, j)), spread)
     return chance * maximum(0.0, on_face(w.laws, faces[h, ROOM], j, j))
 
 
-_jump_chance = by_length(_chance, _varying_chance)
+_jump_chance = static_dispatch(_chance, _varying_chance)

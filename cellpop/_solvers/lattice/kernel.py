@@ -15,12 +15,12 @@ from cellpop._simd.interpreter import evaluate
 from cellpop._simd.jit import (
     entry,
     helper,
-    if_any,
-    keep_apart,
-    pasted,
+    if_nonempty,
+    noinline,
+    numba_inline,
 )
 from cellpop._simd.load_store import item, load, store
-from cellpop._simd.threads import CHUNK, claim, meet, share
+from cellpop._simd.threads import CHUNK, barrier, claim, share
 from cellpop._simd.vector import LANES, max_of, maximum, splat, to_places
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.fluxes import (
@@ -28,20 +28,25 @@ from cellpop._solvers.common.fluxes import (
     fill_ghosts,
 )
 from cellpop._solvers.common.general_terms import fill_face_ghosts, set_clock
-from cellpop._solvers.lattice.active_blocks import clear_parcels, note_if_stirred, reset_awake, wake
+from cellpop._solvers.lattice.active_blocks import (
+    activate,
+    clear_outgoing,
+    flag_activation,
+    reset_active,
+)
 from cellpop._solvers.lattice.field_step import add_spreading, step_fields
 from cellpop._solvers.lattice.jumps import send
 from cellpop._solvers.lattice.neighbours import (
     receive,
 )
 from cellpop._solvers.lattice.rate_table import look_up
-from cellpop._solvers.lattice.reactions import meet_fates
-from cellpop._solvers.lattice.steady_update import answer_request, follow
-from cellpop._solvers.lattice.workspace import ALARMS, CROWDED, Walk
+from cellpop._solvers.lattice.reactions import sample_fates
+from cellpop._solvers.lattice.steady_update import solve_if_requested, update_steady_fields
+from cellpop._solvers.lattice.workspace import ALARMS, CROWDED, LatticeWorkspace
 from cellpop._solvers.sampling.binomial import binomial
 from cellpop._solvers.sampling.splitmix import uniforms
 from cellpop._solvers.sampling.workspace import QUEUED
-from cellpop._solvers.steady.newton import Steady
+from cellpop._solvers.steady.newton import SteadyWorkspace
 
 _STEPS_OF_OVERFLOW = 64  # after which the IBM's parcels may all fit into bytes again
 
@@ -50,67 +55,67 @@ def _advance(
     team: np.ndarray,
     thread: int,
     e: Equations,
-    w: Walk,
-    steady: tuple[Steady, ...],
+    w: LatticeWorkspace,
+    steady: tuple[SteadyWorkspace, ...],
     tau: float,
     first: int,
     last: int,
 ) -> int:
     """Take steps `first` up to `last`. Gives the next step's number, early after an alarm."""
     if thread == 0:
-        answer_request(steady, steady, w)
-        reset_awake(e, w)
-    meet(team)
-    for start in share(team, thread, w.awake_count[-1]):
-        _prepare_all(e, w, thread, w.awake[-1][_chunk(w, -1, start)])
-    meet(team)
+        solve_if_requested(steady, steady, w)
+        reset_active(e, w)
+    barrier(team)
+    for start in share(team, thread, w.active_count[-1]):
+        _prepare_all(e, w, thread, w.active[-1][_chunk(w, -1, start)])
+    barrier(team)
     for step in range(first, last):
-        awake, time = w.awake_count[-1], w.origin + (step - w.first_step) * tau
-        follow(steady, steady, team, thread, e, w, time)
-        set_clock(e.further, e, thread, time)
-        _meet_fates(e.further, team, thread, e, w, tau, step)
+        active, time = w.active_count[-1], w.origin + (step - w.first_step) * tau
+        update_steady_fields(steady, steady, team, thread, e, w, time)
+        set_clock(e.general, e, thread, time)
+        _sample_fates(e.general, team, thread, e, w, tau, step)
         if thread == 0:
             fill_ghosts(e, w.laws[:1])
-            fill_face_ghosts(e.further, e, w.laws)
+            fill_face_ghosts(e.general, e, w.laws)
             fill_ghosts(e, w.state[len(e.mobility) :])
             add_wall_flux(e, w.state, w.laws[1:])
-            if step % _STEPS_OF_OVERFLOW == 0 and w.overflow[0] and w.parcels.size:
-                clear_parcels(w, w.leaving)
+            if step % _STEPS_OF_OVERFLOW == 0 and w.overflow[0] and w.outgoing.size:
+                clear_outgoing(w, w.leaving)
                 w.overflow[0] = False
-        meet(team)
-        start = claim(team, thread, awake, np.int64(-CHUNK))
-        while start < awake:
+        barrier(team)
+        start = claim(team, thread, active, np.int64(-CHUNK))
+        while start < active:
             for h in range(len(e.mobility)):
-                send(e, w, thread, h, tau, step, w.awake[h][_chunk(w, h, start)])
-            add_spreading(e, w, w.awake[-1][_chunk(w, -1, start)])
-            start = claim(team, thread, awake, start)
-        meet(team)
+                send(e, w, thread, h, tau, step, w.active[h][_chunk(w, h, start)])
+            add_spreading(e, w, w.active[-1][_chunk(w, -1, start)])
+            start = claim(team, thread, active, start)
+        barrier(team)
         if thread == 0:
             for h in range(len(e.mobility)):
                 if w.random:
-                    copy_within(w.parcels[h], e.crossings)
+                    copy_within(w.outgoing[h], e.crossings)
                 if w.overflow[0]:
                     copy_within(w.leaving[h], e.crossings)
-        meet(team)
-        start = claim(team, thread, awake, np.int64(-CHUNK))
-        while start < awake:
-            _end_step(e, w, thread, tau, w.awake[-1][_chunk(w, -1, start)])
-            start = claim(team, thread, awake, start)
-        meet(team)
+        barrier(team)
+        start = claim(team, thread, active, np.int64(-CHUNK))
+        while start < active:
+            _end_step(e, w, thread, tau, w.active[-1][_chunk(w, -1, start)])
+            start = claim(team, thread, active, start)
+        barrier(team)
         # No thread raises an alarm before the next meeting, so all stop together.
         alarmed = False
         for alarm in range(ALARMS):
             alarmed |= w.alarms[alarm]
-        if thread == 0 and w.stirred[0]:
-            wake(w)
-            _prepare_all(e, w, thread, w.awake[-1][awake : w.awake_count[-1]])
-        meet(team)
+        if thread == 0 and w.needs_activation[0]:
+            activate(w)
+            _prepare_all(e, w, thread, w.active[-1][active : w.active_count[-1]])
+        barrier(team)
         if alarmed:
             return step + 1
     return last
 
 
-def _draw_all(w: Walk, cells: np.ndarray, chances: np.ndarray, counter: int) -> None:
+def _draw_all(w: LatticeWorkspace, cells: np.ndarray, chances: np.ndarray, counter: int) -> None:
     """Replace each count by a binomial draw from it."""
     for at in range(0, len(cells), LANES):
         store(
@@ -119,45 +124,47 @@ def _draw_all(w: Walk, cells: np.ndarray, chances: np.ndarray, counter: int) -> 
 
 
 # By `Model.kernel`. A study compiles only the one that it needs.
-_KERNELS = [kind + more for kind in ("lattice", "mesh") for more in ("", "_further", "_steady")]
+_KERNELS = [kind + more for kind in ("lattice", "mesh") for more in ("", "_general", "_steady")]
 ADVANCE = {name: entry(name)(_advance) for name in _KERNELS}
 DRAW_ALL = {name: entry(name)(_draw_all) for name in _KERNELS}
 
 
-@pasted
-def _chunk(w: Walk, row: int, start: int) -> slice:
-    return slice(start, min(start + CHUNK, w.awake_count[row]))
+@numba_inline
+def _chunk(w: LatticeWorkspace, row: int, start: int) -> slice:
+    return slice(start, min(start + CHUNK, w.active_count[row]))
 
 
-@if_any
-def _meet_fates(
-    team: np.ndarray, thread: int, e: Equations, w: Walk, tau: float, step: int
+@if_nonempty
+def _sample_fates(
+    team: np.ndarray, thread: int, e: Equations, w: LatticeWorkspace, tau: float, step: int
 ) -> None:
-    for start in share(team, thread, w.awake_count[-1]):
-        meet_fates(e, w, thread, tau, step, w.awake[-1][_chunk(w, -1, start)])
-    meet(team)
+    for start in share(team, thread, w.active_count[-1]):
+        sample_fates(e, w, thread, tau, step, w.active[-1][_chunk(w, -1, start)])
+    barrier(team)
 
 
-@pasted
-def _end_step(e: Equations, w: Walk, thread: int, tau: float, chunk: np.ndarray) -> None:
+@numba_inline
+def _end_step(
+    e: Equations, w: LatticeWorkspace, thread: int, tau: float, chunk: np.ndarray
+) -> None:
     for first in range(0, len(chunk), QUEUED):
         blocks = chunk[first : first + QUEUED]
         for h in range(len(e.mobility)):
             receive(e.links, e, w, h, blocks)
-        note_if_stirred(e, w, blocks)
+        flag_activation(e, w, blocks)
         step_fields(e, w, tau, blocks)
         if _prepare(e, w, thread, blocks) > w.safe_cells:
             w.alarms[CROWDED] = True
 
 
 @helper
-def _prepare_all(e: Equations, w: Walk, thread: int, chunk: np.ndarray) -> None:
+def _prepare_all(e: Equations, w: LatticeWorkspace, thread: int, chunk: np.ndarray) -> None:
     for first in range(0, len(chunk), QUEUED):
         _prepare(e, w, thread, chunk[first : first + QUEUED])
 
 
-@pasted
-def _prepare(e: Equations, w: Walk, thread: int, blocks: np.ndarray) -> float:
+@numba_inline
+def _prepare(e: Equations, w: LatticeWorkspace, thread: int, blocks: np.ndarray) -> float:
     """The paper's laws read no time, so the next step's are filled while a block is in the cache.
 
     Gives the most cells on a site of the usual size.
@@ -165,7 +172,7 @@ def _prepare(e: Equations, w: Walk, thread: int, blocks: np.ndarray) -> float:
     most = _count(w.state[: len(e.mobility)], e.program.weights, w.indices[thread], blocks)
     if most < w.table.shape[1]:
         look_up(w.table, w.tabulated, w.indices[thread], w.laws, blocks)
-    elif not len(e.further):
+    elif not len(e.general):
         evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
     return float(most)
 
@@ -175,7 +182,7 @@ def _count(
     counts: np.ndarray, weights: np.ndarray, totals: np.ndarray, blocks: np.ndarray
 ) -> float:
     """Fill `totals`, for the table. Gives the highest, by the `weights` if there are any."""
-    keep_apart()
+    noinline()
     most = splat(0.0)
     for index in range(len(blocks)):
         at = item(blocks, index)

@@ -7,7 +7,7 @@ through. What does not fit, and all of the mean field, goes as reals.
 
 import numpy as np
 
-from cellpop._simd.jit import helper, inline, keep_apart, unrolled
+from cellpop._simd.jit import helper, inline, noinline, unrolled
 from cellpop._simd.load_store import constant, item, load, store
 from cellpop._simd.vector import (
     LANES,
@@ -21,7 +21,7 @@ from cellpop._simd.vector import (
     where,
 )
 from cellpop._solvers.common.discretisation import NEGLIGIBLE
-from cellpop._solvers.sampling.categorical import sorted_into
+from cellpop._solvers.sampling.categorical import category_counts
 from cellpop._solvers.sampling.multinomial import Shared, cells_in, taken, taken_in_all
 from cellpop._solvers.sampling.workspace import Queue, first_of
 
@@ -38,7 +38,7 @@ def post_few(
         slot, todo = first_of(todo)
         at = item(blocks, slot)
         for direction in range(directions):
-            gone = sorted_into(q, slot * LANES, direction, directions)
+            gone = category_counts(q, slot * LANES, direction, directions)
             store(small, direction * len(counts) + at, to_bytes(gone))
         store(
             counts, at, cells_in(q, slot) - taken_in_all(q, Shared(-1, 0, True), slot, directions)
@@ -63,7 +63,7 @@ def post_many(
     blocks: np.ndarray,
 ) -> None:
     """Until `overflow` is set, by any thread, the reals are all 0 and need no writing."""
-    keep_apart()
+    noinline()
     for slot in range(len(blocks)):
         at = item(blocks, slot)
         if not many >> slot & 1:

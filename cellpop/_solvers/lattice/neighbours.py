@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._simd.jit import by_length, inline
+from cellpop._simd.jit import inline, static_dispatch
 from cellpop._simd.load_store import constant, item, load, prefetch, store
 from cellpop._simd.vector import (
     LANES,
@@ -19,7 +19,7 @@ from cellpop._solvers.lattice.migration_buffers import (
     post_few,
     post_many,
 )
-from cellpop._solvers.lattice.workspace import Walk
+from cellpop._solvers.lattice.workspace import LatticeWorkspace
 from cellpop._solvers.sampling.multinomial import Shared, cells_in, taken
 from cellpop._solvers.sampling.workspace import Queue
 
@@ -63,15 +63,15 @@ def _by_the_face(e: Equations, direction: int, at: int, chance: Lanes) -> Lanes:
 
 
 @inline
-def _from_strides(e: Equations, w: Walk, h: int, blocks: np.ndarray) -> None:
+def _from_strides(e: Equations, w: LatticeWorkspace, h: int, blocks: np.ndarray) -> None:
     if w.random:
-        collect_bytes(2 * len(e.strides), w.parcels[h], e.strides, w.state[h], w.is_site, blocks)
+        collect_bytes(2 * len(e.strides), w.outgoing[h], e.strides, w.state[h], w.is_site, blocks)
     if w.overflow[0]:
         collect_reals(2 * len(e.strides), w.leaving[h], e.strides, w.state[h], e.inside, blocks)
 
 
 @inline
-def _from_threads(e: Equations, w: Walk, h: int, blocks: np.ndarray) -> None:
+def _from_threads(e: Equations, w: LatticeWorkspace, h: int, blocks: np.ndarray) -> None:
     for at in blocks:
         cells = load(w.state[h], at)
         for thread in range(w.leaving.shape[1]):
@@ -82,17 +82,29 @@ def _from_threads(e: Equations, w: Walk, h: int, blocks: np.ndarray) -> None:
 
 @inline
 def _leave(
-    e: Equations, w: Walk, thread: int, h: int, q: Queue, shared: Shared, blocks: np.ndarray
+    e: Equations,
+    w: LatticeWorkspace,
+    thread: int,
+    h: int,
+    q: Queue,
+    shared: Shared,
+    blocks: np.ndarray,
 ) -> None:
     if w.random:
-        post_few(2 * len(e.strides), w.parcels[h], w.state[h], q, shared.few, blocks)
+        post_few(2 * len(e.strides), w.outgoing[h], w.state[h], q, shared.few, blocks)
     if shared.many or w.overflow[0]:
-        post_many(w.parcels[h], w.leaving[h], w.overflow, w.state[h], q, shared.many, blocks)
+        post_many(w.outgoing[h], w.leaving[h], w.overflow, w.state[h], q, shared.many, blocks)
 
 
 @inline
 def _arrive(
-    e: Equations, w: Walk, thread: int, h: int, q: Queue, shared: Shared, blocks: np.ndarray
+    e: Equations,
+    w: LatticeWorkspace,
+    thread: int,
+    h: int,
+    q: Queue,
+    shared: Shared,
+    blocks: np.ndarray,
 ) -> None:
     """Whole numbers add up alike in any order, so the IBM does not depend on the threads."""
     links, arrivals, parcel = e.links[0], w.leaving[h, thread], w.spare[thread]
@@ -120,9 +132,9 @@ def _most_slots(e: Equations) -> int:
 
 
 # Each takes `Equations.links` first.
-count_directions = by_length(_two_an_axis, _most_slots)
-leads_anywhere = by_length(_always, _in_a_slot)
-neighbour = by_length(_a_stride_away, _linked)
-for_its_face = by_length(_as_it_is, _by_the_face)
-dispatch = by_length(_leave, _arrive)
-receive = by_length(_from_strides, _from_threads)
+count_directions = static_dispatch(_two_an_axis, _most_slots)
+leads_anywhere = static_dispatch(_always, _in_a_slot)
+neighbour = static_dispatch(_a_stride_away, _linked)
+for_its_face = static_dispatch(_as_it_is, _by_the_face)
+dispatch = static_dispatch(_leave, _arrive)
+receive = static_dispatch(_from_strides, _from_threads)

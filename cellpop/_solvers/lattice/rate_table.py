@@ -4,8 +4,8 @@ import numpy as np
 
 from cellpop._simd.bytecode import Program
 from cellpop._simd.interpreter import evaluate
-from cellpop._simd.jit import entry, helper, keep_apart
-from cellpop._simd.load_store import item, pick_pairs, store
+from cellpop._simd.jit import entry, helper, noinline
+from cellpop._simd.load_store import gather_pairs, item, store
 from cellpop._simd.vector import LANES
 
 
@@ -14,13 +14,13 @@ def look_up(
     table: np.ndarray, rows: np.ndarray, indices: np.ndarray, laws: np.ndarray, blocks: np.ndarray
 ) -> None:
     """Fill the laws with the very numbers that evaluating them would give."""
-    keep_apart()
+    noinline()
     size, (pairs, entries, _) = laws.shape[1], table.shape
     for pair in range(pairs):
         starts = rows[pair, 0] * size, rows[pair, 1] * size
         for index in range(len(blocks)):
             at = item(blocks, index)
-            one, other = pick_pairs(table, 2 * pair * entries, indices, index * LANES)
+            one, other = gather_pairs(table, 2 * pair * entries, indices, index * LANES)
             store(laws, starts[0] + at, one)
             store(laws, starts[1] + at, other)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellpop._simd.interpreter import evaluate, weighted
-from cellpop._simd.jit import inline, pasted
+from cellpop._simd.jit import inline, numba_inline
 from cellpop._simd.load_store import item, load, store
 from cellpop._simd.vector import (
     LANES,
@@ -17,17 +17,17 @@ from cellpop._simd.vector import (
 )
 from cellpop._solvers.common.discretisation import SIGNED, Equations
 from cellpop._solvers.common.general_terms import any_invalid
-from cellpop._solvers.lattice.workspace import GROWTH, INVALID, UNSTABLE, Walk
+from cellpop._solvers.lattice.workspace import GROWTH, INVALID, UNSTABLE, LatticeWorkspace
 from cellpop._solvers.sampling.multinomial import (
+    multinomial,
     put_cells,
     put_chance,
-    share_out,
     taken,
     taken_in_all,
 )
 from cellpop._solvers.sampling.workspace import QUEUED, Queue, first_of, queue_of
 
-STIFFNESS, COMPRESSION = 1, 2  # rows of `Walk.strain`
+STIFFNESS, COMPRESSION = 1, 2  # rows of `LatticeWorkspace.bounds`
 _STRAIN_EVERY = 8  # steps: too few for an instability to grow much
 _SLACK = 1 + 1e-5
 # A binomial with this many trials is a Poisson draw, to a relative error of its mean over this.
@@ -35,12 +35,12 @@ _TRIALS = 2.0**52
 _TOGETHER = QUEUED // 2
 
 
-@pasted
-def meet_fates(
-    e: Equations, w: Walk, thread: int, tau: float, step: int, chunk: np.ndarray
+@numba_inline
+def sample_fates(
+    e: Equations, w: LatticeWorkspace, thread: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:
     """Evaluate the laws, then draw. New cells wait in `born` until all populations have."""
-    fates, influx, populations = e.further[0].fates, e.further[0].influx, len(e.mobility)
+    fates, influx, populations = e.general[0].fates, e.general[0].influx, len(e.mobility)
     if not read_laws(e, w, thread, tau, step, chunk):
         return
     q, size = queue_of(w.queues, thread), w.state.shape[1]
@@ -66,7 +66,7 @@ def meet_fates(
 
 @inline
 def read_laws(
-    e: Equations, w: Walk, thread: int, tau: float, step: int, blocks: np.ndarray
+    e: Equations, w: LatticeWorkspace, thread: int, tau: float, step: int, blocks: np.ndarray
 ) -> bool:
     """False if any is out of range."""
     evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
@@ -74,23 +74,23 @@ def read_laws(
         w.alarms[INVALID] = True
         return False
     if step % _STRAIN_EVERY == 0:
-        evaluate(e.further[0].strain, thread, w.state, w.density_per_cell, w.strain, blocks)
+        evaluate(e.general[0].bounds, thread, w.state, w.density_per_cell, w.bounds, blocks)
         _watch_strain(e, w, tau, blocks)
     return True
 
 
 @inline
-def _watch_strain(e: Equations, w: Walk, tau: float, blocks: np.ndarray) -> None:
+def _watch_strain(e: Equations, w: LatticeWorkspace, tau: float, blocks: np.ndarray) -> None:
     for at in blocks:
-        rate, inside = load(w.strain[STIFFNESS], at), load(e.inside, at) > 0.0
-        falls = load(w.strain[COMPRESSION], at) < 0.0
+        rate, inside = load(w.bounds[STIFFNESS], at), load(e.inside, at) > 0.0
+        falls = load(w.bounds[COMPRESSION], at) < 0.0
         if any_of(inside & (falls | ((tau * rate > _SLACK) & (rate < np.inf)))):
             w.alarms[UNSTABLE] = True
 
 
 @inline
 def _meet(
-    w: Walk,
+    w: LatticeWorkspace,
     q: Queue,
     born: np.ndarray,
     fates: np.ndarray,
@@ -107,7 +107,7 @@ def _meet(
         for slot, at in enumerate(blocks):
             rate = tau * load(rates, at)
             put_chance(q, slot, k, absolute(rate) if signed else maximum(rate, 0.0))
-    shared = share_out(q, blocks, len(fates), w.key, counter)
+    shared = multinomial(q, blocks, len(fates), w.key, counter)
     for k in range(len(fates)):
         rates, offspring, target = w.laws[fates[k, 1]], fates[k, 3], born[fates[k, 2]]
         todo = shared.few | shared.many
@@ -125,7 +125,7 @@ def _meet(
 @inline
 def _arrive(
     e: Equations,
-    w: Walk,
+    w: LatticeWorkspace,
     q: Queue,
     born: np.ndarray,
     rates: np.ndarray,
@@ -139,6 +139,6 @@ def _arrive(
         put_chance(
             q, slot, 0, minimum(maximum(tau * load(rates, at), 0.0) / maximum(each, 1e-300), 1.0)
         )
-    shared = share_out(q, blocks, np.int64(1), w.key, counter)
+    shared = multinomial(q, blocks, np.int64(1), w.key, counter)
     for slot in range(len(blocks)):
         store(born, slot * LANES, load(born, slot * LANES) + taken_in_all(q, shared, slot, 1))

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellpop._analysis.numerical_error import relative_errors
-from cellpop._analysis.pulse_detection import Lookout
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.pulse_detection import PulseDetector
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.sampled_step_limits import limits_of
 from cellpop._analysis.step_limits import MOST_COST
 from cellpop._model.model import Model
 from cellpop._solvers.common.outcomes import Stopped
-from cellpop._solvers.lattice.solver import Lattice, steps_over
+from cellpop._solvers.lattice.solver import LatticeSolver, steps_over
 
 TOLERANCE = 0.005
 _EXTRAPOLABLE = 0.03  # from an error this small, the limit is known to about its square
@@ -36,7 +36,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class StepChoice:
     trial: Trial  # at the step to use
     warning: str = ""
 
@@ -48,25 +48,25 @@ class Verdict:
 
 def verify_step(
     model: Model, threads: int = 1, progress: Callable[[float], None] | None = None
-) -> Verdict:
+) -> StepChoice:
     """For a model in canonical order. A stated step is kept; a chosen one may be shortened."""
-    return _Ladder(model, threads, progress).climb()
+    return _StepRefinement(model, threads, progress).climb()
 
 
-class _Ladder:
+class _StepRefinement:
     def __init__(
         self, model: Model, threads: int, progress: Callable[[float], None] | None
     ) -> None:
         self.model, self.threads, self.progress = model, threads, progress
-        self.lookout = Lookout(model)
+        self.pulse_detector = PulseDetector(model)
         # Steps that nest can err alike at every jump of a law, and so agree while both are wrong.
-        self.ratio = math.e if self.lookout else 2.0
+        self.ratio = math.e if self.pulse_detector else 2.0
         self._last: tuple[float, np.ndarray] | None = None
 
-    def climb(self) -> Verdict:
+    def climb(self) -> StepChoice:
         trials = [self._try(self.model.step)]
-        if not self.model.chosen:
-            return Verdict(trials[0])
+        if not self.model.auto_step:
+            return StepChoice(trials[0])
         steps = self._shorter_steps()
         while trials[-1].error > TOLERANCE and (step := next(steps, None)):
             if len(trials) > 1 and trials[-2].hopeless and trials[-1].hopeless:
@@ -77,13 +77,13 @@ class _Ladder:
             trials.append(self._try(step))
             del trials[1:-3]
         if trials[-1].error <= TOLERANCE:
-            return Verdict(trials[-1])
+            return StepChoice(trials[-1])
         return _doubtful(trials[0 if trials[-1].saved is None else -1], futile=False)
 
     def _shorter_steps(self) -> Iterator[float]:
         model = self.model
         shortest = float(f"{model.step / MOST_COST:.12g}")
-        step = min(limits_of(Laws(model)).informed(), model.step / 2)
+        step = min(limits_of(ModelRanges(model)).refined_from_start(), model.step / 2)
         while step > shortest:
             yield step
             step /= 2
@@ -97,14 +97,17 @@ class _Ladder:
 
     def _run(self, step: float, watch: "_Watch | None" = None) -> np.ndarray:
         if watch or not self._last or self._last[0] != step:
-            lattice = Lattice(replace(self.model, step=step), self.threads)
+            lattice = LatticeSolver(replace(self.model, step=step), self.threads)
             self._last = step, lattice.run(None, self.progress, watch)
         return self._last[1]
 
     def _try(self, step: float) -> Trial:
         model, saved = self.model, None
-        shorter = min(step, max(leg.end - leg.start for leg in model.legs)) / self.ratio
-        watch = _Watch(self.lookout, step) if self.lookout else None
+        shorter = (
+            min(step, max(interval.end - interval.start for interval in model.intervals))
+            / self.ratio
+        )
+        watch = _Watch(self.pulse_detector, step) if self.pulse_detector else None
         try:
             saved = self._run(step)
             finer = self._run(shorter, watch)
@@ -131,18 +134,18 @@ class _Ladder:
 class _Watch:
     """Follows a run, for the largest error that the timing of one step could make."""
 
-    def __init__(self, lookout: Lookout, step: float) -> None:
-        self.lookout, self.step = lookout, step
+    def __init__(self, pulse_detector: PulseDetector, step: float) -> None:
+        self.pulse_detector, self.step = pulse_detector, step
         self.time = self.effect = self.when = 0.0
         self.state = np.empty(0)
 
     def __call__(self, time: float, state: np.ndarray, *, afresh: bool) -> None:
         """A leg starts `afresh`, as an event may have changed the state."""
-        model, duration = self.lookout.model, time - self.time
+        model, duration = self.pulse_detector.model, time - self.time
         state[: len(model.populations)] /= model.grid.volumes
         if not afresh and duration > 0:
             least, states = max(TOLERANCE, self.effect), (self.state, state)
-            found = self.lookout.search(
+            found = self.pulse_detector.search(
                 states, (self.time, time), self.step, least, peaks_only=False
             )
             if found:
@@ -151,20 +154,24 @@ class _Watch:
 
 
 def _squares(model: Model, step: float) -> float:
-    return sum(n * tau**2 for leg in model.legs for tau, n in steps_over(model, leg, step))
+    return sum(
+        n * tau**2 for interval in model.intervals for tau, n in steps_over(model, interval, step)
+    )
 
 
-def _doubtful(trial: Trial, *, futile: bool) -> Verdict:
+def _doubtful(trial: Trial, *, futile: bool) -> StepChoice:
     if trial.limit is None:
         cause = f"in the mean field {trial.place}"
-        return Verdict(trial, f"the chosen step {trial.step:g} could not be verified, as {cause}")
+        return StepChoice(
+            trial, f"the chosen step {trial.step:g} could not be verified, as {cause}"
+        )
     size = f"{trial.error:.1%}" if trial.error < 1 else "100% or more"
     leaves = "may leave a time error of up to" if trial.bound else "leaves a time error of"
     said = f"the chosen step {trial.step:g} {leaves} {size} {trial.place}"
     if futile:
         cause = "shorter steps do not reduce it, so the dynamics are probably unstable"
-        return Verdict(trial, f"{said}; {cause}")
+        return StepChoice(trial, f"{said}; {cause}")
     needed = trial.step * TOLERANCE / min(trial.error, 2)
     remedy = f"a time.step of {needed:.0e} or less would bring it near {TOLERANCE:.1%}"
     cap = f"is already 1/{MOST_COST} of the first guess"
-    return Verdict(trial, f"{said}, and {cap}; unless the dynamics are unstable, {remedy}")
+    return StepChoice(trial, f"{said}, and {cap}; unless the dynamics are unstable, {remedy}")

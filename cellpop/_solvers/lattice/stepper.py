@@ -10,7 +10,7 @@ from cellpop import _limits
 from cellpop._analysis.step_limits import SLACK, StepLimits, round_down
 from cellpop._methods import IBM
 from cellpop._model.terms import fates_in_words
-from cellpop._simd.threads import run_together
+from cellpop._simd.threads import run_on_threads
 from cellpop._solvers.common.discretisation import Discretisation, Equations
 from cellpop._solvers.common.outcomes import Stop, Stopped
 from cellpop._solvers.lattice import kernel
@@ -22,7 +22,7 @@ from cellpop._solvers.lattice.workspace import (
     JUMP,
     UNSOLVED,
     UNSTABLE,
-    Walk,
+    LatticeWorkspace,
 )
 from cellpop._solvers.steady.fields import SteadyFields
 
@@ -40,16 +40,16 @@ class Fault(NamedTuple):
     mendable: bool = True  # by shorter steps
 
 
-def _instability(strain: np.ndarray, step: float) -> Fault:
-    if (strain[COMPRESSION] < 0).any():
+def _instability(bounds: np.ndarray, step: float) -> Fault:
+    if (bounds[COMPRESSION] < 0).any():
         return Fault(Stop.FALLING_PRESSURE, {}, mendable=False)
-    rates = strain[STIFFNESS]
+    rates = bounds[STIFFNESS]
     safe = round_down(1 / rates[np.isfinite(rates)].max())
     return Fault(Stop.UNSTABLE, {"step": step, "safe": safe}, spoilt=True)
 
 
 @dataclass
-class Guard:
+class StabilityGuard:
     """Judges the states that make the kernel pause."""
 
     limits: StepLimits
@@ -60,18 +60,20 @@ class Guard:
             self._safe[step] = float(self.limits.safe_cells(step))
         return self._safe[step]
 
-    def fault(self, walk: Walk, step: float, e: Equations, on_jump: Stop) -> Fault | None:
+    def fault(
+        self, walk: LatticeWorkspace, step: float, e: Equations, on_jump: Stop
+    ) -> Fault | None:
         """None if the alarm was only a crowd that is stable with its real mixture."""
-        model = self.limits.laws.model
+        model = self.limits.ranges.model
         reasons = {GROWTH: Stop.FATE_PROBABILITY, JUMP: on_jump, FIELD: Stop.NEGATIVE_FIELD}
         for alarm, reason in reasons.items():
             if walk.alarms[alarm]:
                 advice = "check the laws"
-                advice += "" if model.chosen else f", or use a time.step below {step:g}"
+                advice += "" if model.auto_step else f", or use a time.step below {step:g}"
                 fates = fates_in_words(model.populations)
                 return Fault(reason, {"fates": fates, "advice": advice}, spoilt=True)
         if walk.alarms[UNSTABLE]:
-            return _instability(walk.strain[:, e.inside > 0], step)
+            return _instability(walk.bounds[:, e.inside > 0], step)
         counts = walk.state[: len(model.populations)]
         counts = counts * e.program.weights if len(e.program.weights) else counts
         counts = counts[:, counts.sum(axis=0) > walk.safe_cells]
@@ -110,18 +112,18 @@ class Stepper:
     scheme: Discretisation
     equations: Equations
     steady: SteadyFields
-    walk: Walk
-    guard: Guard
+    walk: LatticeWorkspace
+    guard: StabilityGuard
     per_call: int
     pause: Callable[[float], None]
     spare_steps: float
     time: float = 0.0
 
-    def cross(self, tau: float, pace: float, first: int, last: int) -> None:
+    def advance_interval(self, tau: float, pace: float, first: int, last: int) -> None:
         """Steps of length `tau`, from number `first` up to number `last`, where the model's step is
         shortened by `pace`."""
         self.walk = self.walk._replace(origin=self.time, first_step=first)
-        self._take(tau, self.guard.limits.laws.model.step * pace, first, last, 0)
+        self._take(tau, self.guard.limits.ranges.model.step * pace, first, last, 0)
 
     def _take(self, tau: float, full: float, step: int, last: int, halvings: int) -> None:
         walk = self.walk._replace(
@@ -163,16 +165,16 @@ class Stepper:
 
         return go_back
 
-    def _stop_if_invalid(self, walk: Walk, time: float) -> None:
+    def _stop_if_invalid(self, walk: LatticeWorkspace, time: float) -> None:
         if walk.alarms[UNSOLVED]:
             raise Stopped(time, Stop.UNSOLVED_FIELD, fault=self.steady.failure())
         if walk.alarms[INVALID]:
-            self.scheme.stop_if_invalid(time, walk.laws, self.equations.further[0].floors)
+            self.scheme.stop_if_invalid(time, walk.laws, self.equations.general[0].floors)
             raise Stopped(time, Stop.INVALID_FORMULA, key="a formula", fault="is out of range")
 
-    def advance(self, walk: Walk, tau: float, first: int, last: int) -> int:
+    def advance(self, walk: LatticeWorkspace, tau: float, first: int, last: int) -> int:
         walk.alarms[:] = False
         advance = kernel.ADVANCE[self.scheme.model.kernel(IBM)]
         arguments = self.equations, walk, self.steady.data, tau, first, last
-        reached: int = run_together(self.team, advance, *arguments)
+        reached: int = run_on_threads(self.team, advance, *arguments)
         return reached

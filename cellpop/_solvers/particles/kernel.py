@@ -17,13 +17,13 @@ from cellpop._solvers.common.fluxes import add_wall_flux
 from cellpop._solvers.common.general_terms import set_clock
 from cellpop._solvers.lattice.field_step import add_spreading, step_fields
 from cellpop._solvers.lattice.reactions import read_laws
-from cellpop._solvers.lattice.steady_update import answer_request, follow
-from cellpop._solvers.lattice.workspace import ALARMS, JUMP, Walk
-from cellpop._solvers.particles.reactions import counter, meet_fates
+from cellpop._solvers.lattice.steady_update import solve_if_requested, update_steady_fields
+from cellpop._solvers.lattice.workspace import ALARMS, JUMP, LatticeWorkspace
+from cellpop._solvers.particles.reactions import counter, sample_fates
 from cellpop._solvers.particles.spline import coefficient, deposit, locate, mirror, sample
-from cellpop._solvers.particles.workspace import SLOPE, VELOCITY, Swarm, inside
+from cellpop._solvers.particles.workspace import SLOPE, VELOCITY, ParticleWorkspace, inside
 from cellpop._solvers.sampling.splitmix import key_of_step, uniforms
-from cellpop._solvers.steady.newton import Steady
+from cellpop._solvers.steady.newton import SteadyWorkspace
 
 _FURTHEST = 2.0  # spacings that drift may take a particle in one step
 
@@ -31,9 +31,9 @@ _FURTHEST = 2.0  # spacings that drift may take a particle in one step
 def _advance(
     team: np.ndarray,
     e: Equations,
-    w: Walk,
-    s: Swarm,
-    steady: tuple[Steady, ...],
+    w: LatticeWorkspace,
+    s: ParticleWorkspace,
+    steady: tuple[SteadyWorkspace, ...],
     tau: float,
     first: int,
     last: int,
@@ -41,17 +41,17 @@ def _advance(
     """As the lattice's, on one thread. It ends early too if there is no room for more particles."""
     thread = np.int64(0)
     deposit(e, s, w.state)
-    answer_request(steady, steady, w)
+    solve_if_requested(steady, steady, w)
     for step in range(first, last):
         time = w.origin + (step - w.first_step) * tau
-        follow(steady, steady, team, thread, e, w, time)
-        set_clock(e.further, e, thread, time)
+        update_steady_fields(steady, steady, team, thread, e, w, time)
+        set_clock(e.general, e, thread, time)
         if not read_laws(e, w, thread, tau, step, e.blocks):
             return step + 1
         mirror(s, w.laws)
         mirror(s, w.state[len(s.counts) :])
         key_of_step(w.key, step, s.key)
-        meet_fates(e, w, s, tau)
+        sample_fates(e, w, s, tau)
         for h in range(len(s.counts)):
             _move(e, w, s, h, tau)
         add_wall_flux(e, w.state, w.laws[1:])
@@ -68,7 +68,7 @@ ADVANCE = {name: entry(name)(_advance) for name in ("particles", "particles_stea
 
 
 @inline
-def _steer(s: Swarm, kept: Lanes, pull: Lanes) -> None:
+def _steer(s: ParticleWorkspace, kept: Lanes, pull: Lanes) -> None:
     """The velocity becomes `kept` times itself, plus `pull` times the slope last sampled."""
     for axis in range(len(s.sites)):
         own, slope = (VELOCITY + axis) * LANES, load(s.scratch, (SLOPE + axis) * LANES)
@@ -76,9 +76,9 @@ def _steer(s: Swarm, kept: Lanes, pull: Lanes) -> None:
 
 
 @inline
-def _velocity(e: Equations, w: Walk, s: Swarm, h: int) -> Lanes:
+def _velocity(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int) -> Lanes:
     """Of the particles that were located last, into the scratch. Gives their D ψ."""
-    faces, one = e.further[0].faces, splat(1.0)
+    faces, one = e.general[0].faces, splat(1.0)
     for axis in range(len(s.sites)):
         store(s.scratch, (VELOCITY + axis) * LANES, 0.0)
     if e.mobility[h]:
@@ -101,7 +101,7 @@ def _velocity(e: Equations, w: Walk, s: Swarm, h: int) -> Lanes:
 
 
 @helper
-def _move(e: Equations, w: Walk, s: Swarm, h: int, tau: float) -> None:
+def _move(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, tau: float) -> None:
     moves, (_, axes, room) = bool(e.mobility[h] or e.diffusion[h]), s.positions.shape
     for field in range(e.taxis.shape[1]):
         moves |= e.taxis[h, field] != 0

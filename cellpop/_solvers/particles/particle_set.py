@@ -13,7 +13,7 @@ from cellpop._geometry.spatial_noise import uniform
 from cellpop._simd.padded_grid import Layout, aligned_zeros
 from cellpop._simd.vector import LANES
 from cellpop._solvers.common.discretisation import Equations
-from cellpop._solvers.particles.workspace import SCRATCH, Swarm
+from cellpop._solvers.particles.workspace import SCRATCH, ParticleWorkspace
 
 # Multiples of these fill a square, and a cube, most evenly: the golden ratio's inverse, and the
 # plastic number's first two inverse powers.
@@ -21,13 +21,13 @@ _STEPS = {1: [], 2: [0.6180339887498949], 3: [0.7548776662466927, 0.569840290998
 _APART = 256
 
 
-class Herd:
+class ParticleSet:
     def __init__(
         self, grid: Grid, layout: Layout, weight: float, equations: Equations, key: np.ndarray
     ) -> None:
         self.grid, self.stream = grid, np.random.PCG64(key)
         populations = len(equations.mobility)
-        self.swarm = Swarm(
+        self.swarm = ParticleWorkspace(
             positions=aligned_zeros(populations, len(grid.shape), LANES),
             counts=np.zeros(populations, np.int64),
             before=np.zeros(populations, np.int64),
@@ -39,7 +39,7 @@ class Herd:
             ghosts=layout.ring(),
             nearest=np.zeros(LANES, np.int32),
             scratch=aligned_zeros(SCRATCH, LANES),
-            limits=aligned_zeros(len(equations.further[0].fates), LANES),
+            limits=aligned_zeros(len(equations.general[0].fates), LANES),
             key=np.zeros(2, np.uint64),
         )
 

@@ -7,9 +7,9 @@ from cellpop._simd.jit import helper, inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import LANES, Lanes, absolute, any_of, max_of, maximum, splat, sqrt, where
 from cellpop._solvers.common.discretisation import MOBILITY, ROOM, SIGNED, Equations
-from cellpop._solvers.lattice.workspace import GROWTH, Walk
+from cellpop._solvers.lattice.workspace import GROWTH, LatticeWorkspace
 from cellpop._solvers.particles.spline import coefficient, locate, sample
-from cellpop._solvers.particles.workspace import CHANCE, SLOPE, VELOCITY, Swarm, inside
+from cellpop._solvers.particles.workspace import CHANCE, SLOPE, VELOCITY, ParticleWorkspace, inside
 from cellpop._solvers.sampling.multinomial import ONE
 from cellpop._solvers.sampling.splitmix import further_uniforms, uniforms
 
@@ -23,8 +23,8 @@ def counter(h: int, purpose: int, at: int) -> int:
 
 
 @helper
-def meet_fates(e: Equations, w: Walk, s: Swarm, tau: float) -> None:
-    fates, first = e.further[0].fates, 0
+def sample_fates(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, tau: float) -> None:
+    fates, first = e.general[0].fates, 0
     for h in range(len(s.counts)):
         s.before[h] = s.counts[h]
     for h in range(len(s.counts)):
@@ -33,13 +33,15 @@ def meet_fates(e: Equations, w: Walk, s: Swarm, tau: float) -> None:
             last += 1
         if last > first:
             _of_population(e, w, s, h, fates[first:last], tau)
-        if e.further[0].influx[h]:
+        if e.general[0].influx[h]:
             _arrive(e, w, s, h, tau)
         first = last
 
 
 @inline
-def _of_population(e: Equations, w: Walk, s: Swarm, h: int, fates: np.ndarray, tau: float) -> None:
+def _of_population(
+    e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, fates: np.ndarray, tau: float
+) -> None:
     """No particle's chance exceeds the highest of any site, so most blocks need no rates.
 
     Blocks go from the last to the first, so a particle that fills a gap has had its turn.
@@ -75,20 +77,22 @@ def _of_population(e: Equations, w: Walk, s: Swarm, h: int, fates: np.ndarray, t
 
 
 @inline
-def _separation(e: Equations, w: Walk, s: Swarm, h: int, rate: Lanes) -> Lanes:
+def _separation(
+    e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, rate: Lanes
+) -> Lanes:
     """The spacings between two daughters.
 
     The pressure moves particles on one spot alike, so lineages would clump. Setting them apart acts
     as diffusion, so it is by at most half as far as the pressure spreads cells in a lifetime.
     """
-    faces = e.further[0].faces
+    faces = e.general[0].faces
     spread = e.mobility[h] * sample(e.strides, s.nearest, s.scratch, w.laws, np.int64(0))
     spread *= coefficient(e, w, s, faces[h, MOBILITY]) * coefficient(e, w, s, faces[h, ROOM])
     return where(spread < 4.0 * rate, sqrt(maximum(spread, 0.0) / (4.0 * rate)), 1.0)
 
 
 @inline
-def _add(s: Swarm, h: int) -> int:
+def _add(s: ParticleWorkspace, h: int) -> int:
     """The number of a new particle."""
     s.full[0] |= s.counts[h] == s.positions.shape[2]
     s.counts[h] += not s.full[0]
@@ -96,7 +100,9 @@ def _add(s: Swarm, h: int) -> int:
 
 
 @helper
-def _replace(s: Swarm, h: int, particle: int, target: int, offspring: int, lane: int) -> None:
+def _replace(
+    s: ParticleWorkspace, h: int, particle: int, target: int, offspring: int, lane: int
+) -> None:
     """Two daughters lie apart in a random direction."""
     seed, apart = s.scratch[CHANCE, lane], s.scratch[VELOCITY, lane]
     axes, square, tries = s.positions.shape[1], 0.0, 1
@@ -117,9 +123,9 @@ def _replace(s: Swarm, h: int, particle: int, target: int, offspring: int, lane:
 
 
 @inline
-def _arrive(e: Equations, w: Walk, s: Swarm, h: int, tau: float) -> None:
+def _arrive(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, tau: float) -> None:
     """A Poisson number on each site, anywhere in its box."""
-    rates, scale = w.laws[e.further[0].influx[h]], tau / (w.density_per_cell * s.weight)
+    rates, scale = w.laws[e.general[0].influx[h]], tau / (w.density_per_cell * s.weight)
     for at in e.blocks:
         means = where(load(e.inside, at) > 0.0, scale * load(rates, at), 0.0)
         numbers = uniforms(s.key, counter(h, 1, at))
@@ -132,7 +138,9 @@ def _arrive(e: Equations, w: Walk, s: Swarm, h: int, tau: float) -> None:
 
 
 @helper
-def _on_site(e: Equations, s: Swarm, h: int, site: int, mean: float, seed: float) -> None:
+def _on_site(
+    e: Equations, s: ParticleWorkspace, h: int, site: int, mean: float, seed: float
+) -> None:
     number, draws = seed, 0
     while mean > 0 and not s.full[0]:
         part, arrived = min(mean, _PARTS), 0

@@ -9,15 +9,15 @@ import numpy as np
 from cellpop._simd.ghost_copies import Copies, copy_within
 from cellpop._simd.jit import helper, inline
 from cellpop._simd.load_store import load, store
-from cellpop._simd.triples import add_three, pick_three, store_threes
+from cellpop._simd.triples import add_triple, gather_triple, store_triples
 from cellpop._simd.vector import LANES, Lanes, floor, fma, minimum, splat, to_places
 from cellpop._solvers.common.discretisation import Equations
-from cellpop._solvers.lattice.workspace import Walk
-from cellpop._solvers.particles.workspace import ALONG, OFFSET, SLOPE, Swarm
+from cellpop._solvers.lattice.workspace import LatticeWorkspace
+from cellpop._solvers.particles.workspace import ALONG, OFFSET, SLOPE, ParticleWorkspace
 
 
 @inline
-def locate(e: Equations, s: Swarm, h: int, at: int) -> None:
+def locate(e: Equations, s: ParticleWorkspace, h: int, at: int) -> None:
     """Note the nearest sites of a block of particles, and their offsets from them."""
     place, (_, axes, room) = splat(s.first), s.positions.shape
     for axis in range(axes):
@@ -37,7 +37,7 @@ def _through(low: Lanes, middle: Lanes, high: Lanes, u: Lanes) -> tuple[Lanes, L
 
 @inline
 def _line(rows: np.ndarray, at: int, sites: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
-    low, middle, high = pick_three(rows, at - 1, sites)
+    low, middle, high = gather_triple(rows, at - 1, sites)
     return _through(low, middle, high, u)
 
 
@@ -78,7 +78,7 @@ def sample(
 
 
 @inline
-def coefficient(e: Equations, w: Walk, s: Swarm, row: int) -> Lanes:
+def coefficient(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, row: int) -> Lanes:
     """A coefficient's row of the laws; 1 if it has none, being a number."""
     return sample(e.strides, s.nearest, s.scratch, w.laws, row) if row else splat(1.0)
 
@@ -90,13 +90,13 @@ def _weights(amount: Lanes, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inline
-def _spread(e: Equations, s: Swarm, cells: np.ndarray, count: int) -> None:
+def _spread(e: Equations, s: ParticleWorkspace, cells: np.ndarray, count: int) -> None:
     """Of the first `count` particles that were located last."""
     axes, scratch, nearest = len(e.strides), s.scratch, s.nearest
     last = load(scratch, (OFFSET + axes - 1) * LANES)
-    store_threes(scratch, ALONG * LANES, _weights(splat(s.weight), last))
+    store_triples(scratch, ALONG * LANES, _weights(splat(s.weight), last))
     for lane in range(count * (axes == 1)):
-        add_three(cells, nearest[lane] - 1, scratch, ALONG * LANES + 4 * lane, 1.0)
+        add_triple(cells, nearest[lane] - 1, scratch, ALONG * LANES + 4 * lane, 1.0)
     for plane in range(3 if axes == 3 else axes - 1):
         share, first, stride = splat(1.0), -1, e.strides[axes - 2]
         if axes == 3:
@@ -107,11 +107,11 @@ def _spread(e: Equations, s: Swarm, cells: np.ndarray, count: int) -> None:
         for lane in range(count):
             for row in range(3):
                 at, factor = nearest[lane] + first + (row - 1) * stride, scratch[SLOPE + row, lane]
-                add_three(cells, at, scratch, ALONG * LANES + 4 * lane, factor)
+                add_triple(cells, at, scratch, ALONG * LANES + 4 * lane, factor)
 
 
 @helper
-def deposit(e: Equations, s: Swarm, state: np.ndarray) -> None:
+def deposit(e: Equations, s: ParticleWorkspace, state: np.ndarray) -> None:
     """Fill the populations' rows with the cells that the particles stand for."""
     for h in range(len(s.counts)):
         cells = state[h]
@@ -126,7 +126,7 @@ def deposit(e: Equations, s: Swarm, state: np.ndarray) -> None:
 
 
 @inline
-def mirror(s: Swarm, rows: np.ndarray) -> None:
+def mirror(s: ParticleWorkspace, rows: np.ndarray) -> None:
     """Give the ghosts their sites' values."""
     for row in range(len(rows)):
         copy_within(rows[row], Copies(s.ghosts, 0))

@@ -7,12 +7,12 @@ import numpy as np
 from cellpop._simd.jit import inline
 from cellpop._simd.vector import Lanes, floor, maximum, minimum, where
 
-# Rows of `Swarm.scratch`, for one block of particles. All but the first have one for each axis.
+# Rows of `ParticleWorkspace.scratch`, for one block of particles. All but the first have one for each axis.
 CHANCE, OFFSET, SLOPE, VELOCITY = 0, 1, 4, 7
 ALONG, SCRATCH = 10, 14  # four rows for the weights along the last axis
 
 
-class Swarm(NamedTuple):
+class ParticleWorkspace(NamedTuple):
     positions: np.ndarray  # (population, axis, particle), in spacings from the first site
     counts: np.ndarray  # (population)
     before: np.ndarray  # (population): the counts as a step starts
@@ -29,7 +29,7 @@ class Swarm(NamedTuple):
 
 
 @inline
-def inside(s: Swarm, axis: int, x: Lanes) -> Lanes:
+def inside(s: ParticleWorkspace, axis: int, x: Lanes) -> Lanes:
     """Reflected at a wall, or taken round a ring."""
     low, high = -0.5, s.sites[axis] - 0.5
     if s.periodic[axis]:

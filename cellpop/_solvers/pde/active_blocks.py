@@ -7,13 +7,13 @@ from cellpop._simd.jit import inline
 from cellpop._simd.load_store import item, load
 from cellpop._simd.vector import LANES, absolute, any_of
 from cellpop._solvers.common.discretisation import NEGLIGIBLE, Equations
-from cellpop._solvers.pde.workspace import Work, if_explicit
+from cellpop._solvers.pde.workspace import PdeWorkspace, if_explicit
 
 ASLEEP, AT_THE_EDGE, SURROUNDED = range(3)
 
 
 @inline
-def in_use(e: Equations, w: Work) -> Equations:
+def in_use(e: Equations, w: PdeWorkspace) -> Equations:
     return Equations(w.blocks[w.span[0] : w.span[1]], *e[1:])
 
 
@@ -26,7 +26,7 @@ def _occupied(state: np.ndarray, at: int) -> bool:
 
 
 @inline
-def widen(w: Work) -> None:
+def widen(w: PdeWorkspace) -> None:
     """Before an implicit step, keep an empty block at each end of the line's span.
 
     Each of its four stages spreads cells by one box, so none can cross that block.
@@ -38,7 +38,7 @@ def widen(w: Work) -> None:
 
 
 @if_explicit
-def wake(e: Equations, w: Work, state: np.ndarray, laws: np.ndarray) -> None:
+def activate(e: Equations, w: PdeWorkspace, state: np.ndarray, laws: np.ndarray) -> None:
     """In an explicit stage, list the blocks that cells could now enter, and fill their laws."""
     listed = w.span[1]
     for index in range(listed if listed < len(w.blocks) and len(w.status) else 0):

@@ -10,23 +10,23 @@ import numpy as np
 
 from cellpop._simd.ghost_copies import copy_within
 from cellpop._simd.interpreter import evaluate
-from cellpop._simd.jit import by_length, helper, if_any, inline
+from cellpop._simd.jit import helper, if_nonempty, inline, static_dispatch
 from cellpop._simd.load_store import constant, item, load, store
-from cellpop._simd.threads import CHUNK, meet, share
+from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._simd.vector import Lanes, fma, invert, maximum, minimum, where
 from cellpop._solvers.common.discretisation import DIFFUSION, INNER, OUTER, ROOM, SIGNED, Equations
 from cellpop._solvers.common.fluxes import (
     add_wall_flux,
-    curved,
     drift,
     fill_ghosts,
     on_face,
+    radial_weighted,
     spreading,
     varying_drift,
 )
 from cellpop._solvers.common.general_terms import fill_face_ghosts
-from cellpop._solvers.pde.active_blocks import wake
-from cellpop._solvers.pde.workspace import Work
+from cellpop._solvers.pde.active_blocks import activate
+from cellpop._solvers.pde.workspace import PdeWorkspace
 
 
 @inline
@@ -57,7 +57,7 @@ def _varying_flux(
     e: Equations, h: int, state: np.ndarray, laws: np.ndarray, at: int, stride: int
 ) -> Lanes:
     """With random movement, which is D (ρ_i ψ_j − ρ_j ψ_i) / χ² as on the lattice."""
-    faces, size = e.further[0].faces, state.shape[1]
+    faces, size = e.general[0].faces, state.shape[1]
     speed = varying_drift(e, h, state, laws, at, at + stride)
     carried = speed * face_density(e, state, h * size + at, stride, speed > 0.0)[0]
     here, there = load(state, h * size + at), load(state, h * size + at + stride)
@@ -70,30 +70,30 @@ def _varying_flux(
     return fma(spread, here - there, carried)
 
 
-_any_flux = by_length(_flux, _varying_flux)
+_any_flux = static_dispatch(_flux, _varying_flux)
 
 
-@if_any
-def _add_further(
+@if_nonempty
+def _add_general(
     e: Equations, state: np.ndarray, laws: np.ndarray, rates: np.ndarray, blocks: np.ndarray
 ) -> None:
     """Fates, influx, and the trend of each steady field."""
-    further = e.further[0]
-    for k in range(len(further.fates)):
-        source, row = further.fates[k, 0], further.fates[k, 1]
-        target, offspring = further.fates[k, 2], further.fates[k, 3]
+    general = e.general[0]
+    for k in range(len(general.fates)):
+        source, row = general.fates[k, 0], general.fates[k, 1]
+        target, offspring = general.fates[k, 2], general.fates[k, 3]
         for at in blocks[: len(blocks) * (offspring != SIGNED)]:
             flow = load(laws[row], at) * load(state[source], at)
             flow = where(load(e.inside, at) > 0.0, flow, 0.0)
             store(rates[source], at, load(rates[source], at) - flow)
             store(rates[target], at, fma(offspring, flow, load(rates[target], at)))
-    for h, row in enumerate(further.influx):
+    for h, row in enumerate(general.influx):
         for at in blocks[: len(blocks) * (row > 0)]:
             arriving = where(load(e.inside, at) > 0.0, load(laws[row], at), 0.0)
             store(rates[h], at, load(rates[h], at) + arriving)
-    for f, row in enumerate(further.steady_rows):
+    for f, row in enumerate(general.steady_rows):
         for at in blocks:
-            store(rates[row], at, load(further.trend[f], at))
+            store(rates[row], at, load(general.trend[f], at))
 
 
 @helper
@@ -101,7 +101,7 @@ def derivative(
     team: np.ndarray,
     thread: int,
     e: Equations,
-    w: Work,
+    w: PdeWorkspace,
     state: np.ndarray,
     laws: np.ndarray,
     rates: np.ndarray,
@@ -110,11 +110,11 @@ def derivative(
     blocks = w.blocks[w.span[0] : w.span[1]]
     for start in share(team, thread, len(blocks)):
         evaluate(e.program, thread, state, 1.0, laws, blocks[start : start + CHUNK])
-    meet(team)
+    barrier(team)
     if thread == 0:
-        wake(w.kernel, e, w, state, laws)
-        surround(e, state, laws)
-    meet(team)
+        activate(w.kernel, e, w, state, laws)
+        fill_state_ghosts(e, state, laws)
+    barrier(team)
     blocks = w.blocks[w.span[0] : w.span[1]]
     for start in share(team, thread, len(blocks)):
         for h in range(len(e.mobility)):
@@ -128,26 +128,26 @@ def derivative(
                     e.strides[axis],
                     blocks[start : start + CHUNK],
                 )
-    meet(team)
+    barrier(team)
     if thread == 0:
         for h in range(len(e.mobility)):
             copy_within(w.fluxes[h], e.crossings)
-    meet(team)
+    barrier(team)
     for start in share(team, thread, len(blocks)):
         _fill_rates(e, w, state, laws, rates, blocks[start : start + CHUNK])
-        _add_further(e.further, e, state, laws, rates, blocks[start : start + CHUNK])
-    meet(team)
+        _add_general(e.general, e, state, laws, rates, blocks[start : start + CHUNK])
+    barrier(team)
     if len(e.fixed_value):
         if thread == 0:
             add_wall_flux(e, state, rates)
-        meet(team)
+        barrier(team)
 
 
 @inline
-def surround(e: Equations, state: np.ndarray, laws: np.ndarray) -> None:
+def fill_state_ghosts(e: Equations, state: np.ndarray, laws: np.ndarray) -> None:
     fill_ghosts(e, state)
     fill_ghosts(e, laws[:1])
-    fill_face_ghosts(e.further, e, laws)
+    fill_face_ghosts(e.general, e, laws)
 
 
 @inline
@@ -162,13 +162,13 @@ def _fill_fluxes(
 ) -> None:
     for index in range(len(blocks)):
         at = item(blocks, index)
-        store(fluxes, at, _any_flux(e.further, e, h, state, laws, at, stride))
+        store(fluxes, at, _any_flux(e.general, e, h, state, laws, at, stride))
 
 
 @inline
 def _fill_rates(
     e: Equations,
-    w: Work,
+    w: PdeWorkspace,
     state: np.ndarray,
     laws: np.ndarray,
     rates: np.ndarray,
@@ -177,7 +177,7 @@ def _fill_rates(
     (rows, size), axes = state.shape, len(e.strides)
     for row in range(rows):
         moves = row < len(e.mobility)
-        spreads = e.diffusion[row] != 0 and not (len(e.further) and moves)
+        spreads = e.diffusion[row] != 0 and not (len(e.general) and moves)
         for index in range(len(blocks)):
             at = item(blocks, index)
             rate = load(laws, (row + 1) * size + at)
@@ -187,7 +187,7 @@ def _fill_rates(
                 for axis in range(axes):
                     face = (row * axes + axis) * size + at
                     entering = load(w.fluxes, face - constant(e.strides, axis))
-                    rate += curved(e, INNER, at, entering) - curved(
+                    rate += radial_weighted(e, INNER, at, entering) - radial_weighted(
                         e, OUTER, at, load(w.fluxes, face)
                     )
             if spreads:

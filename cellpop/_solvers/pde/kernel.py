@@ -5,36 +5,36 @@ Every thread takes the same decisions from the same totals.
 
 import numpy as np
 
-from cellpop._simd.jit import by_length, entry, helper, inline
+from cellpop._simd.jit import entry, helper, inline, static_dispatch
 from cellpop._simd.load_store import load, store
-from cellpop._simd.threads import CHUNK, meet, share
+from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._simd.vector import absolute, maximum, minimum, splat, sum_of, where
 from cellpop._solvers.common.discretisation import NEGLIGIBLE, SIZES, Equations
-from cellpop._solvers.common.fluxes import curved
+from cellpop._solvers.common.fluxes import radial_weighted
 from cellpop._solvers.common.general_terms import set_clock
 from cellpop._solvers.pde.active_blocks import in_use, widen
-from cellpop._solvers.pde.finite_volume import derivative, surround
-from cellpop._solvers.pde.rkl2 import LAST_RATES, MOST_STAGES, legendre_step
+from cellpop._solvers.pde.finite_volume import derivative, fill_state_ghosts
+from cellpop._solvers.pde.rkl2 import LAST_RATES, MOST_STAGES, rkl2_step
 from cellpop._solvers.pde.rosenbrock import rosenbrock_step
-from cellpop._solvers.pde.steady_update import answer_request, note_trend
+from cellpop._solvers.pde.steady_update import note_trend, solve_if_requested
 from cellpop._solvers.pde.stiffness import survey
-from cellpop._solvers.pde.workspace import Work, if_explicit
-from cellpop._solvers.steady.newton import Steady
+from cellpop._solvers.pde.workspace import PdeWorkspace, if_explicit
+from cellpop._solvers.steady.newton import SteadyWorkspace
 
 TIME, STEP, TRIED, LONGEST = range(4)
 _LEAST_PRESSURE = 1e-3
 _MARGIN = 1.2  # the stiffness may grow during a step
 
 
-_step = by_length(legendre_step, *[rosenbrock_step] * 3)
+_step = static_dispatch(rkl2_step, *[rosenbrock_step] * 3)
 
 
 def _integrate(
     team: np.ndarray,
     thread: int,
     whole: Equations,
-    w: Work,
-    steady: tuple[Steady, ...],
+    w: PdeWorkspace,
+    steady: tuple[SteadyWorkspace, ...],
     end: float,
     most_tries: int,
 ) -> bool:
@@ -45,16 +45,16 @@ def _integrate(
     growth_limit = (w.tolerance * (24 if len(w.kernel) else 6)) ** (1 / (order + 1))
     fresh, stuck, stiffness, growth, transport = True, False, 0.0, 0.0, 0.0
     known = False  # whether the state's derivative is
-    answer_request(steady, steady, team, thread, w)
+    solve_if_requested(steady, steady, team, thread, w)
     while time < end and tries < most_tries and not stuck:
         if len(w.kernel):
             widen(w)
         if fresh:
-            set_clock(whole.further, whole, thread, time)
+            set_clock(whole.general, whole, thread, time)
             if not known:
                 derivative(team, thread, whole, w, w.state, w.laws, w.rates)
             stiffness, growth, transport = survey(team, thread, in_use(whole, w), w)
-        rate = max(growth, w.unseen[0] * w.coupled, w.foreseen[0]) / growth_limit
+        rate = max(growth, w.hidden_growth[0] * w.coupled, w.tail_growth[0]) / growth_limit
         if not len(w.kernel):
             rate = max(rate, transport, _MARGIN * stiffness * 4 / MOST_STAGES**2)
         step = min(step, 1 / rate)
@@ -70,14 +70,14 @@ def _integrate(
             if dt > 0.01 * step:  # a mere landing shows only the solver's rounding
                 note_trend(steady, team, thread, e, w, dt)
             unchanged = _accept(team, thread, e, w)
-            known = unchanged and not (len(w.kernel) or len(e.further))
+            known = unchanged and not (len(w.kernel) or len(e.general))
             if known:
                 _keep_derivative(w.kernel, team, thread, e, w)
             time, longest = end if lands else time + dt, max(longest, dt)
         if not (fresh and lands):
             step = dt * _step_factor(error, retried)
         stuck = time + 1e-3 * step == time or step < 1e-100
-        meet(team)
+        barrier(team)
     if thread == 0:
         w.clock[TIME], w.clock[STEP], w.clock[LONGEST] = time, step, longest
         w.clock[TRIED] += tries
@@ -85,7 +85,7 @@ def _integrate(
 
 
 # By `Model.kernel`. A study compiles only the one that it needs.
-_KERNELS = ("pde0", "pde0_further", "pde0_steady", "pde1", "pde2", "pde3")
+_KERNELS = ("pde0", "pde0_general", "pde0_steady", "pde1", "pde2", "pde3")
 INTEGRATE = {name: entry(name)(_integrate) for name in _KERNELS}
 
 
@@ -100,7 +100,7 @@ def _step_factor(error: float, retried: bool) -> float:
 
 
 @helper
-def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
+def _error(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> float:
     """The largest relative L1 error of any row or the pressure. Negative values count too."""
     populations, (rows, size) = len(e.mobility), w.state.shape
     for start in share(team, thread, len(e.blocks)):
@@ -109,8 +109,10 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
             wrong, positive, negative = splat(0.0), splat(0.0), splat(0.0)
             for at in blocks:
                 inside = load(e.inside, at) > 0.0
-                value = where(inside, curved(e, SIZES, at, load(w.trial, row * size + at)), 0.0)
-                error = curved(e, SIZES, at, load(w.error, row * size + at))
+                value = where(
+                    inside, radial_weighted(e, SIZES, at, load(w.trial, row * size + at)), 0.0
+                )
+                error = radial_weighted(e, SIZES, at, load(w.error, row * size + at))
                 wrong += where(inside, absolute(error), 0.0)
                 positive += maximum(0.0, value)
                 negative -= minimum(0.0, value)
@@ -122,9 +124,11 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
             # A field that is switched on from nothing has no size yet but that of its source.
             made = splat(0.0)
             for at in blocks[: len(blocks) * (row >= populations)]:
-                source = absolute(curved(e, SIZES, at, load(w.stage_laws, (row + 1) * size + at)))
+                source = absolute(
+                    radial_weighted(e, SIZES, at, load(w.stage_laws, (row + 1) * size + at))
+                )
                 made += where(load(e.inside, at) > 0.0, source, 0.0)
-            totals[row, 3] = sum_of(made) * max(1e-5, 1e-10 / w.tolerance) / w.unseen[0]
+            totals[row, 3] = sum_of(made) * max(1e-5, 1e-10 / w.tolerance) / w.hidden_growth[0]
         wrong, positive = splat(0.0), splat(0.0)
         for at in blocks:
             inside, error, density = load(e.inside, at) > 0.0, splat(0.0), splat(0.0)
@@ -139,7 +143,7 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
             pressure = maximum(load(w.laws, at), load(w.stage_laws, at))
             positive += where(inside, maximum(least, pressure), 0.0)
         totals[rows, 0], totals[rows, 1], totals[rows, 2] = sum_of(wrong), sum_of(positive), 0.0
-    meet(team)
+    barrier(team)
     worst = 0.0
     for row in range(rows + 1):
         scale = _sum(w, row, 1) + w.scales[row] + _sum(w, row, 3)
@@ -149,7 +153,7 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: Work) -> float:
 
 
 @inline
-def _sum(w: Work, row: int, column: int) -> float:
+def _sum(w: PdeWorkspace, row: int, column: int) -> float:
     total = 0.0
     for chunk in range(len(w.totals)):
         total += w.totals[chunk, row, column]
@@ -157,7 +161,7 @@ def _sum(w: Work, row: int, column: int) -> float:
 
 
 @inline
-def _accept(team: np.ndarray, thread: int, e: Equations, w: Work) -> bool:
+def _accept(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> bool:
     """Set negative values to zero, and take their mass back from the rest. True if none is."""
     (rows, size), unchanged = w.state.shape, True
     for row in range(rows):
@@ -171,7 +175,7 @@ def _accept(team: np.ndarray, thread: int, e: Equations, w: Work) -> bool:
 
 
 @if_explicit
-def _keep_derivative(team: np.ndarray, thread: int, e: Equations, w: Work) -> None:
+def _keep_derivative(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> None:
     """The explicit step ended with that of what is now the state."""
     for start in share(team, thread, len(e.blocks)):
         for at in e.blocks[start : start + CHUNK]:
@@ -179,6 +183,6 @@ def _keep_derivative(team: np.ndarray, thread: int, e: Equations, w: Work) -> No
                 store(w.rates[row], at, load(w.stages[LAST_RATES, row], at))
             for row in range(len(w.laws)):
                 store(w.laws[row], at, load(w.stage_laws[row], at))
-    meet(team)
+    barrier(team)
     if thread == 0:
-        surround(e, w.state, w.laws)
+        fill_state_ghosts(e, w.state, w.laws)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cellpop._simd.jit import helper, inline, keep_apart
+from cellpop._simd.jit import helper, inline, noinline
 from cellpop._simd.load_store import item, load, store
 from cellpop._simd.threads import CHUNK, share
 from cellpop._simd.vector import fma
@@ -16,8 +16,8 @@ from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.general_terms import set_clock
 from cellpop._solvers.pde.finite_volume import derivative
 from cellpop._solvers.pde.steady_update import settle_trial
-from cellpop._solvers.pde.workspace import Work
-from cellpop._solvers.steady.newton import Steady
+from cellpop._solvers.pde.workspace import PdeWorkspace
+from cellpop._solvers.steady.newton import SteadyWorkspace
 
 MOST_STAGES = 250
 LAST_RATES = 0  # the stage that is left holding the derivative of the trial
@@ -29,12 +29,12 @@ def _b(j: int) -> float:
 
 
 @helper
-def legendre_step(
+def rkl2_step(
     team: np.ndarray,
     thread: int,
     e: Equations,
-    w: Work,
-    steady: tuple[Steady, ...],
+    w: PdeWorkspace,
+    steady: tuple[SteadyWorkspace, ...],
     time: float,
     dt: float,
     explicit_steps: float,
@@ -48,7 +48,7 @@ def legendre_step(
             _stage(
                 j, unit, w.state, w.rates, w.error, w.stages, w.trial, blocks[start : start + CHUNK]
             )
-        set_clock(e.further, e, thread, time + unit * ((j * j + j - 2) / 4 if j > 1 else 1 / 3))
+        set_clock(e.general, e, thread, time + unit * ((j * j + j - 2) / 4 if j > 1 else 1 / 3))
         if j == s:
             settle_trial(steady, steady, team, thread, e, w, time + dt)
         derivative(team, thread, e, w, w.trial, w.stage_laws, w.error)
@@ -74,7 +74,7 @@ def _stage(
     trial: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
-    keep_apart()
+    noinline()
     mu, nu = (2 * j - 1) / j * _b(j) / _b(j - 1), -(j - 1) / j * _b(j) / _b(j - 2)
     last, new, weight = stages[(j - 1) % 2], stages[j % 2], _b(j - 1) - 1
     for row in range(0, state.size, state.shape[1]):

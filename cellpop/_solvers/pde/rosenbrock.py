@@ -12,11 +12,11 @@ from cellpop._simd.jit import helper, inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import LANES, Lanes, fma, maximum, minimum, splat, where
 from cellpop._solvers.common.discretisation import INNER, OUTER, Equations
-from cellpop._solvers.common.fluxes import curved, drift
+from cellpop._solvers.common.fluxes import drift, radial_weighted
 from cellpop._solvers.pde.finite_volume import derivative, face_density
 from cellpop._solvers.pde.tridiagonal import factorise, solve
-from cellpop._solvers.pde.workspace import Work
-from cellpop._solvers.steady.newton import Steady
+from cellpop._solvers.pde.workspace import PdeWorkspace
+from cellpop._solvers.steady.newton import SteadyWorkspace
 
 GAMMA = 0.43586652150845900
 ALPHA = np.array([
@@ -45,8 +45,8 @@ def rosenbrock_step(
     team: np.ndarray,
     thread: int,
     e: Equations,
-    w: Work,
-    steady: tuple[Steady, ...],
+    w: PdeWorkspace,
+    steady: tuple[SteadyWorkspace, ...],
     time: float,
     dt: float,
     explicit_steps: float,
@@ -70,7 +70,7 @@ def rosenbrock_step(
 @inline
 def _combine(
     e: Equations,
-    w: Work,
+    w: PdeWorkspace,
     out: np.ndarray,
     base: np.ndarray,
     weight: float,
@@ -87,7 +87,7 @@ def _combine(
 
 @inline
 def _flux_slopes(
-    e: Equations, w: Work, h: int, at: int, factor: Lanes
+    e: Equations, w: PdeWorkspace, h: int, at: int, factor: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """For the face above each box: its flux's derivative in the density below it, in that above
     it, and in the pressure drop. The limiter is frozen as a multiple of the upwind density."""
@@ -100,7 +100,7 @@ def _flux_slopes(
 
 
 @inline
-def _linearise(e: Equations, w: Work, step: float) -> None:
+def _linearise(e: Equations, w: PdeWorkspace, step: float) -> None:
     """Fill the bands of I − step × Jacobian."""
     populations, size = w.state.shape
     part = populations * size
@@ -108,9 +108,11 @@ def _linearise(e: Equations, w: Work, step: float) -> None:
         for at in e.blocks:
             i = h * size + at
             enters, leaves_down, low = _flux_slopes(
-                e, w, h, at - 1, curved(e, INNER, at, splat(1.0))
+                e, w, h, at - 1, radial_weighted(e, INNER, at, splat(1.0))
             )
-            leaves_up, returns, high = _flux_slopes(e, w, h, at, curved(e, OUTER, at, splat(1.0)))
+            leaves_up, returns, high = _flux_slopes(
+                e, w, h, at, radial_weighted(e, OUTER, at, splat(1.0))
+            )
             feedback = minimum(load(w.state, i) * load(w.slopes, size + i), 0.0)
             store(w.bands, i, -step * enters)
             store(w.bands, part + i, -step * low * load(w.slopes, at - 1))

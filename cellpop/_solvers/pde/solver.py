@@ -8,34 +8,34 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellpop import _limits
-from cellpop._analysis.pulse_detection import Lookout
-from cellpop._analysis.ranges import Laws
-from cellpop._analysis.rate_bounds import Strain
+from cellpop._analysis.pulse_detection import PulseDetector
+from cellpop._analysis.ranges import ModelRanges
+from cellpop._analysis.rate_bounds import RateBounds
 from cellpop._analysis.regularisation import (
-    with_bounded_traces,
-    with_fading_uptake,
-    with_solvable_uptake,
+    cap_singular_rates,
+    cap_uptake_slope,
+    smooth_depletion,
 )
-from cellpop._analysis.sampled_step_limits import SampledLimits
+from cellpop._analysis.sampled_step_limits import SampledStepLimits
 from cellpop._errors import CellpopError
 from cellpop._expressions.calculus import largest, plus, times
 from cellpop._expressions.formula import Node
 from cellpop._methods import PDE
-from cellpop._model.breakpoints import Leg
+from cellpop._model.breakpoints import TimeInterval
 from cellpop._model.features import COMPACT_SUPPORT
 from cellpop._model.model import Model, PdeSettings, initial_values, subdivide
 from cellpop._simd.padded_grid import aligned_zeros
-from cellpop._simd.threads import CHUNK, SIZE, form_team, run_together
+from cellpop._simd.threads import CHUNK, SIZE, run_on_threads, thread_team
 from cellpop._simd.vector import LANES
 from cellpop._solvers.common.discretisation import Discretisation
 from cellpop._solvers.common.outcomes import Stop, Stopped
-from cellpop._solvers.common.solver_grid import Boxes
-from cellpop._solvers.common.time_loop import Course, Realisation
+from cellpop._solvers.common.solver_grid import SolverGrid
+from cellpop._solvers.common.time_loop import Realisation, TimeLoop
 from cellpop._solvers.pde import kernel
 from cellpop._solvers.pde.active_blocks import ASLEEP, AT_THE_EDGE
-from cellpop._solvers.pde.stiffness import STEEPEST, STRAIN_ROWS
-from cellpop._solvers.pde.tail_step_limit import Tails
-from cellpop._solvers.pde.workspace import Work
+from cellpop._solvers.pde.stiffness import BOUND_ROWS, STEEPEST
+from cellpop._solvers.pde.tail_step_limit import TailStepLimit
+from cellpop._solvers.pde.workspace import PdeWorkspace
 from cellpop._solvers.steady.fields import SteadyFields, starting_fields
 
 _BOX_STEPS_PER_CALL = 2_000_000
@@ -50,74 +50,77 @@ _FOLDS_IN_A_RUN, _FOLDS_TO_A_TIME = 30.0, 6.0
 
 def lattice_limit(model: Model, pde: PdeSettings | None = None) -> np.ndarray:
     """The mean field as its step tends to 0, which is a first-order scheme in continuous time."""
-    if model.grid != model.grid.squared:
+    if model.grid != model.grid.as_square:
         raise CellpopError("the PDE's boxes are not this lattice's cells")
-    solver = Continuum(replace(model, pde=pde or PdeSettings(1, "cells", _LIMIT_TOLERANCE)))
+    solver = PdeSolver(replace(model, pde=pde or PdeSettings(1, "cells", _LIMIT_TOLERANCE)))
     solver.equations = solver.equations._replace(extrapolation=0.0)
     calls = itertools.count()
 
     def give_up_late(_: float) -> None:
-        if next(calls) > _MOST_CALLS + len(model.legs):
+        if next(calls) > _MOST_CALLS + len(model.intervals):
             raise CellpopError("it takes too many steps")
 
     return solver.run(None if pde else give_up_late)
 
 
-class Continuum:
+class PdeSolver:
     """Set up once for a model in canonical order."""
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.model = model = model.without_lattice()
         grid, refine = model.grid, model.pde.refine
-        boxes = Boxes(grid, refine)
+        boxes = SolverGrid(grid, refine)
         self.layout = boxes.layout
         self.implicit = bool(model.implicit_rows)
-        self.team = form_team(1 if self.implicit else threads, len(self.layout.blocks))
+        self.team = thread_team(1 if self.implicit else threads, len(self.layout.blocks))
         # The error of space falls with refine, and that of time must follow.
         self.tolerance = max(1e-11, model.pde.tolerance / refine)
-        laws = Laws(model)
-        regular, self._fading = with_fading_uptake(laws, self.tolerance)
+        ranges = ModelRanges(model)
+        regular, self._fading = smooth_depletion(ranges, self.tolerance)
         if model.has_steady_fields:
-            regular = with_solvable_uptake(Laws(regular), refine)
-        regular = with_bounded_traces(laws if regular is model else Laws(regular))
+            regular = cap_uptake_slope(ModelRanges(regular), refine)
+        regular = cap_singular_rates(ranges if regular is model else ModelRanges(regular))
         self.scheme = Discretisation(regular, boxes, self.team[SIZE], counts=False)
         self.equations = self.scheme.equations()
         self._coupled = model.coupled
-        if model.extended and not self.implicit:
-            limits, slack = SampledLimits(laws), _OVERSHOOT * max(self.tolerance, 1e-6)
-            self._coupled &= not limits.only_restrained
-            further = self.scheme.further(self._strain(regular), limits, slack)
-            self.equations = self.equations._replace(further=(further,))
+        if model.needs_general_kernel and not self.implicit:
+            limits, slack = SampledStepLimits(ranges), _OVERSHOOT * max(self.tolerance, 1e-6)
+            self._coupled &= not limits.has_only_negative_feedback
+            general = self.scheme.general(self._bounds(regular), limits, slack)
+            self.equations = self.equations._replace(general=(general,))
         self.steady = SteadyFields(self.scheme, self.equations)
-        self.lookout, self.tails = Lookout(model), Tails(regular, laws.highest_density)
+        self.pulse_detector, self.tails = (
+            PulseDetector(model),
+            TailStepLimit(regular, ranges.highest_density),
+        )
         if model.pde.start == "exact":
             densities = [initial_values(one.initial, grid, refine) for one in model.populations]
         else:
             densities = [subdivide(cells / grid.volumes, refine) for cells in model.initial_cells()]
-        self.start = np.concatenate([densities, starting_fields(laws, boxes)])
+        self.start = np.concatenate([densities, starting_fields(ranges, boxes)])
 
     @staticmethod
-    def _strain(model: Model) -> list[Node]:
+    def _bounds(model: Model) -> list[Node]:
         """In the order in which `stiffness.py` reads them."""
-        strain, spacing = Strain(model), model.grid.spacing / model.pde.refine
-        local = plus(strain.fates(switches=True), times(0.5, strain.turnover))
+        bounds, spacing = RateBounds(model), model.grid.spacing / model.pde.refine
+        local = plus(bounds.fates(switches=True), times(0.5, bounds.turnover))
         return [
-            strain.pressure_slope,
-            plus(strain.stiffness(2 * len(model.grid.shape) / spacing**2), local),
-            strain.growth(STEEPEST * _FOLDS_IN_A_RUN / model.times[-1]),
-            largest(map(strain.give, range(len(model.names)))),
+            bounds.pressure_slope,
+            plus(bounds.stiffness(2 * len(model.grid.shape) / spacing**2), local),
+            bounds.growth(STEEPEST * _FOLDS_IN_A_RUN / model.times[-1]),
+            largest(map(bounds.crowding_factor, range(len(model.names)))),
         ]
 
     def _scales(self) -> list[float]:
         """A row may start at zero, where no error is small relative to the row itself."""
         model, populations = self.model, len(self.model.populations)
         sizes = np.array([row.sum() for row in self.start])
-        if model.extended:
+        if model.needs_general_kernel:
             one_cell = model.pde.refine ** len(model.grid.shape) / model.grid.volume
             sizes[:populations][sizes[:populations] == 0] = sizes[:populations].sum() or one_cell
         return [1e-9 * size or 1e-100 for size in sizes]
 
-    def work(self) -> Work:
+    def work(self) -> PdeWorkspace:
         rows, size, populations = len(self.start), self.layout.size, len(self.model.populations)
         linear = size if self.implicit else 0
         # The bands are dead once factorised, so the stages reuse their memory, and their cache.
@@ -134,11 +137,11 @@ class Continuum:
             status = np.where(occupied, AT_THE_EDGE, ASLEEP).astype(np.uint8)
             span[1] = np.count_nonzero(status)
             blocks[: span[1]] = np.flatnonzero(status) * LANES
-        return Work(
+        return PdeWorkspace(
             state=state,
             rates=aligned_zeros(rows, size),
             laws=aligned_zeros(laws, size),
-            slopes=aligned_zeros(STRAIN_ROWS if self.equations.further else laws, size),
+            slopes=aligned_zeros(BOUND_ROWS if self.equations.general else laws, size),
             trial=aligned_zeros(rows, size),
             error=aligned_zeros(rows, size),
             stages=shared[:4],
@@ -153,8 +156,8 @@ class Continuum:
             span=span,
             status=status,
             neighbours=self.layout.neighbours if status.size else np.empty((0, 0), np.int64),
-            unseen=np.array([_FOLDS_IN_A_RUN / self.model.times[-1]]),
-            foreseen=np.zeros(1),
+            hidden_growth=np.array([_FOLDS_IN_A_RUN / self.model.times[-1]]),
+            tail_growth=np.zeros(1),
             tolerance=self.tolerance,
             kernel=(0,) * self.model.implicit_rows,
             coupled=self._coupled,
@@ -171,7 +174,7 @@ class Continuum:
         """Densities, then fields, averaged over each site: (time, row, *space)."""
         work = self.work()
         parts = self.model, self.scheme, self.equations, self.steady, work.state, np.ones(1)
-        saved = _Integrated(*parts, self, work, progress).run()
+        saved = _PdeLoop(*parts, self, work, progress).run()
         self.steps = int(work.clock[kernel.TRIED])
         return saved
 
@@ -182,25 +185,27 @@ class Continuum:
 
 
 @dataclass
-class _Integrated(Course):
-    solver: Continuum
-    work: Work
+class _PdeLoop(TimeLoop):
+    solver: PdeSolver
+    work: PdeWorkspace
     progress: Callable[[float], None] | None
     tries: int = _MOST_STEPS_UNWATCHED
 
-    def cross(self, leg: Leg) -> None:
+    def advance_interval(self, interval: TimeInterval) -> None:
         model, work, solver = self.model, self.work, self.solver
-        next_saved = model.times[bisect_left(model.times, leg.end)]
-        work.unseen[0] = max(_FOLDS_IN_A_RUN / model.times[-1], _FOLDS_TO_A_TIME / next_saved)
-        if leg.start in model.happenings:
+        next_saved = model.times[bisect_left(model.times, interval.end)]
+        work.hidden_growth[0] = max(
+            _FOLDS_IN_A_RUN / model.times[-1], _FOLDS_TO_A_TIME / next_saved
+        )
+        if interval.start in model.events_by_time:
             span = solver.span(solver.layout.unpad(work.state))
             work.span[:] = min(span[0], work.span[0]), max(span[1], work.span[1])
-        while work.clock[kernel.TIME] < leg.end:
-            work.foreseen[0] = solver.tails.rate(leg, work.state, solver.layout.inside)
-            if solver.lookout:
-                self._advance_watchfully(leg)
+        while work.clock[kernel.TIME] < interval.end:
+            work.tail_growth[0] = solver.tails.rate(interval, work.state, solver.layout.inside)
+            if solver.pulse_detector:
+                self._advance_watchfully(interval)
             else:
-                self._advance(leg.end, max(5, _BOX_STEPS_PER_CALL // solver.start.size))
+                self._advance(interval.end, max(5, _BOX_STEPS_PER_CALL // solver.start.size))
             if self.progress:
                 self.progress(work.clock[kernel.TIME] / model.times[-1])
 
@@ -210,7 +215,7 @@ class _Integrated(Course):
     def _call(self, end: float, tries: int) -> bool:
         integrate = kernel.INTEGRATE[self.model.kernel(PDE)]
         arguments = self.equations, self.work, self.steady.data, end, tries
-        return bool(run_together(self.solver.team, integrate, *arguments))
+        return bool(run_on_threads(self.solver.team, integrate, *arguments))
 
     def _advance(self, end: float, tries: int) -> None:
         model, work, moving = self.model, self.work, self._call(end, tries)
@@ -218,16 +223,16 @@ class _Integrated(Course):
         if peak * model.grid.volume > 1e15 * _limits.CELLS_PER_SITE:
             raise Stopped(time, Stop.BLOW_UP, density=peak)
         if not moving or work.clock[kernel.TRIED] > 1e5 + 1e9 * time / model.times[-1]:
-            for further in self.equations.further:
+            for general in self.equations.general:
                 for laws in (work.laws, work.stage_laws):
-                    self.scheme.stop_if_invalid(time, laws, further.floors)
+                    self.scheme.stop_if_invalid(time, laws, general.floors)
             if failure := self.steady.failure():
                 raise Stopped(time, Stop.UNSOLVED_FIELD, fault=failure)
             raise Stopped(time, Stop.NO_STEP, density=peak)
 
-    def _advance_watchfully(self, leg: Leg) -> None:
+    def _advance_watchfully(self, interval: TimeInterval) -> None:
         """A few steps. If a law peaked between two of them, go back and land on the peak."""
-        work, layout, end = self.work, self.solver.layout, leg.end
+        work, layout, end = self.work, self.solver.layout, interval.end
         state, clock, tries = work.state.copy(), work.clock.copy(), self.tries
         self.tries, start = min(2 * tries, _MOST_STEPS_UNWATCHED), clock[kernel.TIME]
         while True:
@@ -235,9 +240,9 @@ class _Integrated(Course):
             duration = work.clock[kernel.TIME] - start
             if duration <= 1e-9 * end:
                 return
-            peak = self.solver.lookout.search(
+            peak = self.solver.pulse_detector.search(
                 (layout.unpad(state), layout.unpad(work.state)),
-                (max(start, leg.earliest), min(start + duration, leg.latest)),
+                (max(start, interval.earliest), min(start + duration, interval.latest)),
                 work.clock[kernel.LONGEST],
                 _MISSABLE * max(work.tolerance, 1e-6),
                 peaks_only=True,

@@ -5,42 +5,55 @@ The step's error estimate reads the solved field, so it covers the extrapolation
 
 import numpy as np
 
-from cellpop._simd.jit import if_any
+from cellpop._simd.jit import if_nonempty
 from cellpop._simd.load_store import load, store
-from cellpop._simd.threads import CHUNK, meet, share
+from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._solvers.common.discretisation import Equations
-from cellpop._solvers.common.general_terms import held
-from cellpop._solvers.pde.workspace import Work
-from cellpop._solvers.steady.newton import FAILED, TIGHT, Steady, answer, solve
+from cellpop._solvers.common.general_terms import clamped_time
+from cellpop._solvers.pde.workspace import PdeWorkspace
+from cellpop._solvers.steady.newton import FAILED, TIGHT, SteadyWorkspace, answer, solve
 
 _SOLVED_TO = 0.2  # of the PDE's tolerance
 
 
-@if_any
-def answer_request(steady: tuple[Steady], team: np.ndarray, thread: int, w: Work) -> None:
+@if_nonempty
+def solve_if_requested(
+    steady: tuple[SteadyWorkspace], team: np.ndarray, thread: int, w: PdeWorkspace
+) -> None:
     if thread == 0:
         answer(steady[0], w.state, 1.0)
-    meet(team)
+    barrier(team)
 
 
-@if_any
+@if_nonempty
 def settle_trial(
-    steady: tuple[Steady], team: np.ndarray, thread: int, e: Equations, w: Work, time: float
+    steady: tuple[SteadyWorkspace],
+    team: np.ndarray,
+    thread: int,
+    e: Equations,
+    w: PdeWorkspace,
+    time: float,
 ) -> None:
     """A trial with no solution fails its error test."""
-    meet(team)
+    barrier(team)
     if thread == 0:
-        solve(steady[0], w.trial, 1.0, held(e, time), max(_SOLVED_TO * w.tolerance, TIGHT / 10))
+        solve(
+            steady[0],
+            w.trial,
+            1.0,
+            clamped_time(e, time),
+            max(_SOLVED_TO * w.tolerance, TIGHT / 10),
+        )
         if steady[0].notes[FAILED]:
             w.trial[steady[0].rows[0], e.blocks[0]] = np.nan
-    meet(team)
+    barrier(team)
 
 
-@if_any
-def note_trend(team: np.ndarray, thread: int, e: Equations, w: Work, dt: float) -> None:
-    further = e.further[0]
+@if_nonempty
+def note_trend(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace, dt: float) -> None:
+    general = e.general[0]
     for start in share(team, thread, len(e.blocks)):
-        for f, row in enumerate(further.steady_rows):
+        for f, row in enumerate(general.steady_rows):
             for at in e.blocks[start : start + CHUNK]:
                 rise = load(w.trial[row], at) - load(w.state[row], at)
-                store(further.trend[f], at, rise * load(e.inside, at) / dt)
+                store(general.trend[f], at, rise * load(e.inside, at) / dt)

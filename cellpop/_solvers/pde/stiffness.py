@@ -3,49 +3,51 @@
 import numpy as np
 
 from cellpop._simd.interpreter import evaluate
-from cellpop._simd.jit import by_length, helper, inline
+from cellpop._simd.jit import helper, inline, static_dispatch
 from cellpop._simd.load_store import load, store
-from cellpop._simd.threads import CHUNK, meet, share
+from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._simd.vector import Lanes, absolute, max_of, maximum, minimum, splat, where
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.fluxes import drift, varying_drift
 from cellpop._solvers.common.general_terms import any_invalid
-from cellpop._solvers.pde.workspace import Work
+from cellpop._solvers.pde.workspace import PdeWorkspace
 
 _NUDGE = 1e-7
 STEEPEST = 10.0  # times the unseen rate: a slope above this is taken for a jump in a law
-# What the program `Further.strain` gives, after the pressure.
-_PRESSURE_SLOPE, _STIFFNESS, _GROWTH, _GIVE, STRAIN_ROWS = range(1, 6)
+# What the program `GeneralTerms.bounds` gives, after the pressure.
+_PRESSURE_SLOPE, _STIFFNESS, _GROWTH, _GIVE, BOUND_ROWS = range(1, 6)
 
 
 @helper
-def survey(team: np.ndarray, thread: int, e: Equations, w: Work) -> tuple[float, float, float]:
+def survey(
+    team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace
+) -> tuple[float, float, float]:
     """Fill the laws' slopes, and give the largest of three rates: one over the explicit step limit,
     the growth rate of anything small (a tail, or a departure from a steady state), and the rate at
     which drift empties a box."""
     for start in share(team, thread, len(e.blocks)):
         blocks = e.blocks[start : start + CHUNK]
-        stiffness, growth, transport = _rates(e.further, e, w, thread, blocks)
+        stiffness, growth, transport = _rates(e.general, e, w, thread, blocks)
         totals = w.totals[start // CHUNK, 0]
         totals[0], totals[1], totals[2] = max_of(stiffness), max_of(growth), max_of(transport)
-    meet(team)
+    barrier(team)
     most_stiffness, most_growth, most_transport, spread = 0.0, 0.0, 0.0, 0.0
     for chunk in range(len(w.totals)):
         most_stiffness = max(most_stiffness, w.totals[chunk, 0, 0])
         most_growth = max(most_growth, w.totals[chunk, 0, 1])
         most_transport = max(most_transport, w.totals[chunk, 0, 2])
-    for diffusion in e.diffusion[len(e.mobility) * len(e.further) :]:
+    for diffusion in e.diffusion[len(e.mobility) * len(e.general) :]:
         spread = max(spread, 2 * len(e.strides) * diffusion)
-    meet(team)
+    barrier(team)
     return max(most_stiffness, w.least_stiffness / 2) + spread, most_growth, most_transport
 
 
 @inline
 def _by_differences(
-    e: Equations, w: Work, thread: int, blocks: np.ndarray
+    e: Equations, w: PdeWorkspace, thread: int, blocks: np.ndarray
 ) -> tuple[Lanes, Lanes, Lanes]:
     populations, (rows, size) = len(e.mobility), w.state.shape
-    steepest = STEEPEST * w.unseen[0]
+    steepest = STEEPEST * w.hidden_growth[0]
     _differentiate(e, w, thread, blocks, np.int64(0), populations)
     for row in range(populations, rows):
         _differentiate(e, w, thread, blocks, row, row + 1)
@@ -86,10 +88,10 @@ def _by_differences(
 
 @inline
 def _by_formulas(
-    e: Equations, w: Work, thread: int, blocks: np.ndarray
+    e: Equations, w: PdeWorkspace, thread: int, blocks: np.ndarray
 ) -> tuple[Lanes, Lanes, Lanes]:
     """A law that is out of range gives an infinite rate, which stops the run."""
-    evaluate(e.further[0].strain, thread, w.state, 1.0, w.slopes, blocks)
+    evaluate(e.general[0].bounds, thread, w.state, 1.0, w.slopes, blocks)
     stiffness, transport = splat(0.0), splat(0.0)
     growth = splat(np.inf if any_invalid(e, w.laws, blocks) else 0.0)
     for at in blocks:
@@ -113,12 +115,12 @@ def _finite(e: Equations, value: Lanes, at: int) -> Lanes:
     return where((load(e.inside, at) > 0.0) & (absolute(value) < np.inf), value, 0.0)
 
 
-_rates = by_length(_by_differences, _by_formulas)
+_rates = static_dispatch(_by_differences, _by_formulas)
 
 
 @inline
 def _differentiate(
-    e: Equations, w: Work, thread: int, blocks: np.ndarray, first: int, last: int
+    e: Equations, w: PdeWorkspace, thread: int, blocks: np.ndarray, first: int, last: int
 ) -> None:
     """The slopes of the laws of rows `first` up to `last`, when those rows rise together."""
     rows, size = w.state.shape

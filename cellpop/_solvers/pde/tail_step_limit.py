@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from cellpop._model.breakpoints import TIME, Leg
+from cellpop._model.breakpoints import TIME, TimeInterval
 from cellpop._model.model import Model
 from cellpop._model.terms import Kind, proliferation, terms_of
 from cellpop._solvers.common.discretisation import NEGLIGIBLE
@@ -19,37 +19,37 @@ _MOMENTS = 5  # of each leg, at which the laws are read
 _MOST_FOLDS = -math.log(NEGLIGIBLE)
 
 
-class Tails:
+class TailStepLimit:
     def __init__(self, model: Model, highest_density: float) -> None:
         self._rows = [
             row for row, one in enumerate(model.populations) if terms_of(one, Kind.SPREAD)
         ]
-        self._rates: dict[Leg, float] = {}
+        self._rates: dict[TimeInterval, float] = {}
         if self._rows:
             growth = _growth_of_traces(model, _TRACE * highest_density)
             fastest = folds = 0.0
-            for leg, rate in zip(model.legs[::-1], growth[::-1], strict=True):
-                fastest, folds = max(fastest, rate), folds + rate * (leg.end - leg.start)
-                self._rates[leg] = min(fastest, min(folds, _MOST_FOLDS) / leg.end)
+            for interval, rate in zip(model.intervals[::-1], growth[::-1], strict=True):
+                fastest, folds = max(fastest, rate), folds + rate * (interval.end - interval.start)
+                self._rates[interval] = min(fastest, min(folds, _MOST_FOLDS) / interval.end)
 
-    def rate(self, leg: Leg, state: np.ndarray, inside: np.ndarray) -> float:
+    def rate(self, interval: TimeInterval, state: np.ndarray, inside: np.ndarray) -> float:
         """The growth rate for which steps must be short enough; 0 once no tail is left."""
         rows = (state[row, inside > 0] for row in self._rows)
         thin = any(row.min() <= _TRACE * row.max() for row in rows)
-        return self._rates[leg] if thin else 0.0
+        return self._rates[interval] if thin else 0.0
 
 
 def _growth_of_traces(model: Model, density: float) -> list[float]:
     """For each leg, the highest on any site that is otherwise empty."""
     traces = np.full((len(model.populations), *model.grid.shape), density)
     variables = model.variables(np.concatenate([traces, model.initial_fields()]))
-    highest = np.zeros(len(model.legs))
+    highest = np.zeros(len(model.intervals))
     for law in map(proliferation, model.populations):
         read = {name: variables[name] for name in law.names}
         if TIME in law.names and model.has_clock:
             found = [
-                max(_highest(law(read | {TIME: np.array(time)})) for time in _moments(leg))
-                for leg in model.legs
+                max(_highest(law(read | {TIME: np.array(time)})) for time in _moments(interval))
+                for interval in model.intervals
             ]
         else:
             found = [_highest(law(read))]
@@ -57,8 +57,10 @@ def _growth_of_traces(model: Model, density: float) -> list[float]:
     return highest.tolist()
 
 
-def _moments(leg: Leg) -> list[float]:
-    return np.linspace(max(leg.start, leg.earliest), min(leg.end, leg.latest), _MOMENTS).tolist()
+def _moments(interval: TimeInterval) -> list[float]:
+    return np.linspace(
+        max(interval.start, interval.earliest), min(interval.end, interval.latest), _MOMENTS
+    ).tolist()
 
 
 def _highest(rates: np.ndarray) -> float:

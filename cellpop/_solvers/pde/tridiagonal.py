@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from cellpop import _limits
-from cellpop._simd.jit import by_length, helper, inline, intrinsic
+from cellpop._simd.jit import helper, inline, intrinsic, static_dispatch
 
 _BELOW, _ABOVE = 0, 2
 _DOUBLE, _POINTER = ir.DoubleType(), types.CPointer(types.float64)
@@ -175,7 +175,7 @@ def _routines(fixed: int) -> tuple[Any, Any]:
 
 
 _factorise, _solve = (
-    by_length(None, one, two, many)
+    static_dispatch(None, one, two, many)
     for one, two, many in zip(*map(_routines, (1, 2, 0)), strict=True)
 )
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellpop._simd.jit import by_length, inline
+from cellpop._simd.jit import inline, static_dispatch
 
 
-class Work(NamedTuple):
+class PdeWorkspace(NamedTuple):
     state: np.ndarray  # (row, box)
     rates: np.ndarray  # its derivative
     laws: np.ndarray  # its pressure, growth rates and reactions
@@ -22,8 +22,10 @@ class Work(NamedTuple):
     factors: np.ndarray  # and its factors
     scales: np.ndarray  # (row): the size below which a row's error does not matter
     clock: np.ndarray  # the time, the next step's length, the steps tried, the longest taken
-    unseen: np.ndarray  # (1): the rate of the fastest growth that could be too small to see so far
-    foreseen: np.ndarray  # (1): that at which a tail is rising that will grow later
+    hidden_growth: (
+        np.ndarray
+    )  # (1): the rate of the fastest growth that could be too small to see so far
+    tail_growth: np.ndarray  # (1): that at which a tail is rising that will grow later
     fluxes: np.ndarray  # (population, axis, box): through the face above it
     blocks: np.ndarray
     span: np.ndarray  # the first of them that is in use, and the one after the last
@@ -36,5 +38,5 @@ class Work(NamedTuple):
 
 
 def if_explicit(function: Callable[..., None]) -> Any:
-    """A helper that is called with `Work.kernel` first, and compiled only if that is empty."""
-    return by_length(inline(function), None, None, None)
+    """A helper that is called with `PdeWorkspace.kernel` first, and compiled only if that is empty."""
+    return static_dispatch(inline(function), None, None, None)

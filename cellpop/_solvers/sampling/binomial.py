@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellpop._simd.elementary import exp_in_range, log_ratio, polynomial
-from cellpop._simd.jit import helper, inline, keep_apart
+from cellpop._simd.jit import helper, inline, noinline
 from cellpop._simd.vector import Lanes, any_of, fma, invert, minimum, splat, where
 from cellpop._solvers.sampling.binomial_btrs import rejection
 
@@ -18,7 +18,7 @@ _LOG1P = tuple(1 / k for k in range(1, 11))
 @helper
 def binomial(n: Lanes, p: Lanes, uniform: Lanes) -> Lanes:
     """For whole n ≥ 0 and 0 ≤ p ≤ 1, with any mixture of regimes in the lanes."""
-    keep_apart()
+    noinline()
     flipped = p > 0.5
     p = where(flipped, 1.0 - p, p)
     large, k = n * p >= LARGE_MEAN, splat(0.0)

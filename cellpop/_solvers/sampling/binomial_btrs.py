@@ -6,7 +6,7 @@ import numpy as np
 
 from cellpop._simd.elementary import log_ratio, polynomial
 from cellpop._simd.jit import helper, inline
-from cellpop._simd.load_store import pick
+from cellpop._simd.load_store import gather
 from cellpop._simd.vector import (
     Lanes,
     absolute,
@@ -38,7 +38,7 @@ def _stirling(j: Lanes) -> Lanes:
     inverse = 1.0 / j
     tail = inverse * polynomial(inverse * inverse, _STIRLING_SERIES)
     if any_of(j < 16.0):
-        return where(j < 16.0, pick(_STIRLING, 0, to_places(minimum(j, 15.0))), tail)
+        return where(j < 16.0, gather(_STIRLING, 0, to_places(minimum(j, 15.0))), tail)
     return tail
 
 

@@ -62,7 +62,7 @@ def enqueue(q: Queue, i: int, n: Lanes, p: Lanes, bits: Lanes) -> bool:
 
 
 @inline
-def draw_roughly(q: Queue, slots: int) -> int:
+def binomial_float32(q: Queue, slots: int) -> int:
     """Into the first row of BEYOND. Gives the slots that are left open."""
     unsure, todo = 0, slots
     while todo:

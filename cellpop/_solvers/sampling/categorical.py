@@ -44,7 +44,7 @@ _AT_ONCE = 4  # cells
 
 
 @unrolled
-def sort_roughly(outcomes: int, q: Queue, slots: int) -> int:
+def categorical_float32(outcomes: int, q: Queue, slots: int) -> int:
     """Gives the slots that are left open."""
     todo, slots = slots, 0
     while todo:
@@ -117,7 +117,7 @@ def _sort_some(q: Queue, i: int, outcomes: int, done: int) -> bool:
 
 
 @inline
-def sort_exactly(q: Queue, i: int, outcomes: int) -> None:
+def categorical_float64(q: Queue, i: int, outcomes: int) -> None:
     seed, cells, total = load(q.whole, SEED + i), load(q.whole, BEYOND + i), splat(0.0)
     for row in range(i, outcomes * ROW, ROW):
         total += load(q.reals, CHANCES + row)
@@ -141,7 +141,7 @@ def sort_exactly(q: Queue, i: int, outcomes: int) -> None:
 
 
 @inline
-def sorted_into(q: Queue, i: int, outcome: int, outcomes: int) -> Lanes:
+def category_counts(q: Queue, i: int, outcome: int, outcomes: int) -> Lanes:
     """Their number is in the lower short of each lane."""
     row = BEYOND + outcome * ROW + i
     both = as_two_shorts(load(q.whole, row))

@@ -3,7 +3,7 @@
 One binomial draw gives the cells that take any outcome. Few are then sorted one by one, and many by
 a chain of further binomials. Single precision settles nearly all of this, and double the rest.
 
-A caller fills a queue with the cells and chances of some blocks, calls `share_out`, and reads what
+A caller fills a queue with the cells and chances of some blocks, calls `multinomial`, and reads what
 each outcome has `taken`. Or, to save working out the chances in double precision, it calls `begin`
 for each slot, then `draw`, and gives them only for the slots that `finish` needs.
 """
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellpop._simd.jit import helper, inline, keep_apart, pasted, unrolled
+from cellpop._simd.jit import helper, inline, noinline, numba_inline, unrolled
 from cellpop._simd.load_store import item, load, store
 from cellpop._simd.vector import (
     LANES,
@@ -28,13 +28,13 @@ from cellpop._simd.vector import (
     where,
 )
 from cellpop._solvers.sampling.binomial import binomial
-from cellpop._solvers.sampling.binomial_float32 import MOST_SUMMED, draw_roughly, enqueue
+from cellpop._solvers.sampling.binomial_float32 import MOST_SUMMED, binomial_float32, enqueue
 from cellpop._solvers.sampling.categorical import (
     MOST_SORTED,
     UNUSED_BITS,
-    sort_exactly,
-    sort_roughly,
-    sorted_into,
+    categorical_float32,
+    categorical_float64,
+    category_counts,
 )
 from cellpop._solvers.sampling.splitmix import further_bits, random_bits, whole_uniforms
 from cellpop._solvers.sampling.workspace import (
@@ -84,7 +84,7 @@ def _in_reals(q: Queue, slot: int, outcome: int) -> Lanes:
 @inline
 def taken(q: Queue, shared: Shared, slot: int, outcome: int, outcomes: int) -> Lanes:
     if shared.few >> slot & 1:
-        return to_reals(sorted_into(q, slot * LANES, outcome, outcomes) & 0xFFFF)
+        return to_reals(category_counts(q, slot * LANES, outcome, outcomes) & 0xFFFF)
     return _in_reals(q, slot, outcome) if shared.many >> slot & 1 else splat(0.0)
 
 
@@ -98,8 +98,10 @@ def taken_in_all(q: Queue, shared: Shared, slot: int, outcomes: int) -> Lanes:
     return total
 
 
-@pasted
-def share_out(q: Queue, blocks: np.ndarray, outcomes: int, key: np.ndarray, counter: int) -> Shared:
+@numba_inline
+def multinomial(
+    q: Queue, blocks: np.ndarray, outcomes: int, key: np.ndarray, counter: int
+) -> Shared:
     """With an empty key, by the mean. A block's random numbers are those of counter + offset."""
     if not len(key):
         return _expect(outcomes, q, len(blocks))
@@ -126,7 +128,7 @@ def _expect(outcomes: int, q: Queue, slots: int) -> Shared:
 
 @helper
 def _begin_all(q: Queue, blocks: np.ndarray, outcomes: int, key: Any, counter: int) -> int:
-    keep_apart()
+    noinline()
     slots = 0
     for slot in range(len(blocks)):
         sums = first_sums(q, slot, to_singles(_in_reals(q, slot, 0)))
@@ -164,23 +166,23 @@ def begin(q: Queue, slot: int, sums: tuple[Lanes, Lanes], key: Any, counter: int
 @helper
 def draw(q: Queue, outcomes: int, slots: int) -> tuple[int, int]:
     """Gives the slots back, and those of them that single precision leaves open."""
-    keep_apart()
+    noinline()
     if outcomes > MOST_SUMMED:
         return slots, slots
-    unsure = draw_roughly(q, slots)
+    unsure = binomial_float32(q, slots)
     if outcomes > 1:
-        unsure |= sort_roughly(outcomes, q, slots & ~unsure)
+        unsure |= categorical_float32(outcomes, q, slots & ~unsure)
     return slots, unsure
 
 
-@pasted
+@numba_inline
 def finish(q: Queue, outcomes: int, slots: int, unsure: int) -> Shared:
     return _finish(q, outcomes, slots, unsure) if unsure else Shared(slots, 0, True)
 
 
 @helper
 def _finish(q: Queue, outcomes: int, few: int, unsure: int) -> Shared:
-    keep_apart()
+    noinline()
     many, valid, todo, unsorted = 0, True, unsure, NO_SLOTS
     while todo:
         slot, todo = first_of(todo)
@@ -201,10 +203,10 @@ def _finish(q: Queue, outcomes: int, few: int, unsure: int) -> Shared:
         else:
             store(q.whole, BEYOND + slot * LANES, to_half_words(cells))
             unsorted |= 1 << slot
-    tied = sort_roughly(outcomes, q, unsorted) if outcomes > 1 else 0
+    tied = categorical_float32(outcomes, q, unsorted) if outcomes > 1 else 0
     while tied:
         slot, tied = first_of(tied)
-        sort_exactly(q, slot * LANES, outcomes)
+        categorical_float64(q, slot * LANES, outcomes)
     return Shared(few, many, valid)
 
 

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._expressions.calculus import derivative, minus, plus
 from cellpop._expressions.formula import Formula, Node
 from cellpop._simd.padded_grid import aligned_zeros
 from cellpop._solvers.common.discretisation import Discretisation, Equations
-from cellpop._solvers.common.solver_grid import Boxes
+from cellpop._solvers.common.solver_grid import SolverGrid
 from cellpop._solvers.steady import multigrid_levels
-from cellpop._solvers.steady.newton import ASKED, FAILED, INTERVAL, SOLVED_AT, Steady
+from cellpop._solvers.steady.newton import ASKED, FAILED, INTERVAL, SOLVED_AT, SteadyWorkspace
 
 _LEAK = 1e-12  # of the rate at which a field spreads over the whole domain
 
 
-def starting_fields(laws: Laws, boxes: Boxes) -> np.ndarray:
+def starting_fields(ranges: ModelRanges, boxes: SolverGrid) -> np.ndarray:
     """With a first guess at each steady field that the study gives none for."""
-    model = laws.model
+    model = ranges.model
     values = np.reshape([boxes.sample(one.initial) for one in model.fields], (-1, *boxes.shape))
     for row, one in enumerate(model.fields):
         if one.steady and one.initial.tree == 0:
-            values[row] = laws.reach.sites[len(model.names) + row].max()
+            values[row] = ranges.samples.sites[len(model.names) + row].max()
     return values
 
 
@@ -29,15 +29,15 @@ class SteadyFields:
 
     def __init__(self, scheme: Discretisation, equations: Equations) -> None:
         self.fields = [one for one in scheme.model.fields if one.steady]
-        self.data: tuple[Steady, ...] = ()
+        self.data: tuple[SteadyWorkspace, ...] = ()
         self.memory: list[np.ndarray] = []  # all that one solution passes on to the next
         if self.fields:
-            (further,) = equations.further
-            steady = self._set_up(scheme, further.steady_rows)
+            (general,) = equations.general
+            steady = self._set_up(scheme, general.steady_rows)
             self.data = (steady,)
-            self.memory = [further.trend, steady.solved, steady.peak, steady.level, steady.notes]
+            self.memory = [general.trend, steady.solved, steady.peak, steady.level, steady.notes]
 
-    def _set_up(self, scheme: Discretisation, rows: np.ndarray) -> Steady:
+    def _set_up(self, scheme: Discretisation, rows: np.ndarray) -> SteadyWorkspace:
         model, boxes, layout, count = scheme.model, scheme.boxes, scheme.layout, len(rows)
         formulas: list[Node] = []
         walls = np.zeros((count, *layout.shape))
@@ -49,7 +49,7 @@ class SteadyFields:
         reads_pressure = any("p" in Formula(node).names for node in formulas)
         diffusion = np.array([one.diffusion for one in self.fields]) / boxes.area
         levels, all_walls = multigrid_levels.build(boxes, walls)
-        return Steady(
+        return SteadyWorkspace(
             rows=rows,
             program=scheme.program([model.pressure.tree if reads_pressure else 0.0, *formulas], 1),
             laws=aligned_zeros(1 + 2 * count, layout.size),

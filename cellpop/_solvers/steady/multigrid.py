@@ -7,7 +7,7 @@ boxes and is solved by elimination, which in one dimension is all that there is 
 import numpy as np
 
 from cellpop._simd.jit import helper, inline
-from cellpop._simd.load_store import load, pick, store
+from cellpop._simd.load_store import gather, load, store
 from cellpop._simd.vector import Lanes, fma, splat, where
 from cellpop._solvers.steady.multigrid_levels import (
     BLOCKS,
@@ -55,7 +55,7 @@ def true_outflow(g: Grids, x: np.ndarray, at: int) -> Lanes:
         return outflow(g, 0, x, at)
     total = splat(0.0)
     for place in range(at, g.targets.size, g.targets.shape[1]):
-        drop = load(x, at) - pick(x, 0, load(g.targets, place))
+        drop = load(x, at) - gather(x, 0, load(g.targets, place))
         total = fma(load(g.couplings, place), drop, total)
     return total
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop._simd.padded_grid import Layout, aligned_zeros
-from cellpop._solvers.common.solver_grid import Boxes
+from cellpop._solvers.common.solver_grid import SolverGrid
 
 # Rows of `Grids.work`.
 RESIDUAL, FIRST, GUESS, SINK, INVERSE, UPTAKE, SEARCH, PRODUCT, CHANGE = range(9)
@@ -49,7 +49,7 @@ def _coarser(faces: list[np.ndarray]) -> list[np.ndarray]:
     return found
 
 
-def build(boxes: Boxes, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
+def build(boxes: SolverGrid, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
     """Also gives `walls`, each field's conductance to its fixed values, on every level."""
     layout, mesh = boxes.layout, boxes.mesh
     faces = [np.ones(layout.shape) for _ in layout.shape]

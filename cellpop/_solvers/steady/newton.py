@@ -21,7 +21,7 @@ from cellpop._solvers.steady.multigrid_levels import (
     Grids,
 )
 
-# Places in `Steady.notes`. ASKED is the time for which a tight solution is wanted, or 0, and
+# Places in `SteadyWorkspace.notes`. ASKED is the time for which a tight solution is wanted, or 0, and
 # FAILED the number of a field that has none, from 1. The rest are the lattice's.
 ASKED, FAILED, SOLVED_AT, STEPS, INTERVAL, GOOD, ALLOWED = range(7)
 TIGHT = 3e-11
@@ -35,7 +35,7 @@ _LEAST_GAIN, _MOST_GAIN = 0.3, 0.01
 _MOST_GRADIENTS, _ROUNDING = 50, 1e-14
 
 
-class Steady(NamedTuple):
+class SteadyWorkspace(NamedTuple):
     rows: np.ndarray  # of the state
     program: Program  # the pressure, then each field's reaction and minus its slope
     laws: np.ndarray
@@ -53,7 +53,9 @@ class Steady(NamedTuple):
 
 
 @helper
-def solve(s: Steady, state: np.ndarray, scale: float, time: float, tolerance: float) -> None:
+def solve(
+    s: SteadyWorkspace, state: np.ndarray, scale: float, time: float, tolerance: float
+) -> None:
     """From the fields in `state`, in place. A failure is noted in FAILED."""
     blocks = s.grids.blocks[on_level(s.grids, 0)]
     set_last_input(s.program, 0, time)
@@ -77,7 +79,7 @@ def solve(s: Steady, state: np.ndarray, scale: float, time: float, tolerance: fl
 
 
 @inline
-def answer(s: Steady, state: np.ndarray, scale: float) -> None:
+def answer(s: SteadyWorkspace, state: np.ndarray, scale: float) -> None:
     """Solve tightly, if that has been asked for."""
     if s.notes[ASKED]:
         solve(s, state, scale, s.notes[ASKED], TIGHT)
@@ -85,7 +87,7 @@ def answer(s: Steady, state: np.ndarray, scale: float) -> None:
 
 
 @inline
-def _linearise(s: Steady, f: int, c: np.ndarray) -> bool:
+def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
     """A reaction that rises with the field stays out of the matrix, which so stays definite.
 
     True if uptake and walls could not take up the surplus, so that only the leak limits the field.
@@ -152,7 +154,7 @@ def _correction(
 
 
 @inline
-def _move(s: Steady, f: int, c: np.ndarray, sweep: int) -> None:
+def _move(s: SteadyWorkspace, f: int, c: np.ndarray, sweep: int) -> None:
     """Steps that undo one another, as under an S-shaped uptake, are damped."""
     change, previous, blocks = (
         s.grids.work[CHANGE],

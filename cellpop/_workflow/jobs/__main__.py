@@ -16,8 +16,8 @@ from cellpop._workflow.jobs.progress import QUIET, log
 from cellpop._workflow.planning.files import RESULTS
 
 _JOBS = {
-    "withdraw": ("withdraw",),
-    "kernels": ("compile_kernel",),
+    "stale_outputs": ("withdraw",),
+    "compile": ("compile_kernel",),
     "simulate": ("simulate",),
     "fit": ("fit_task", "fit"),
     "aggregate": ("measure", "profiles", "tables", "optional_table"),
@@ -67,7 +67,7 @@ def _to_simulate() -> None:
 
 
 def _to_aggregate() -> None:
-    for module in ("_measure.point", "_jobs.aggregate"):
+    for module in ("_measure.sweep_point", "_workflow.jobs.aggregate"):
         import_module(f"cellpop.{module}")
 
 
@@ -85,7 +85,7 @@ def _dispatch(arguments: list[str]) -> int:
     module = _module_of(arguments[2])
     needs = list(_PREPARATIONS).index(module) + 1 if module in _PREPARATIONS else 1
     # `withdraw` comes first and needs no import, so it does not wait for the worker's.
-    status = None if module == "withdraw" else fork_server.hand_over(arguments, needs)
+    status = None if module == "stale_outputs" else fork_server.hand_over(arguments, needs)
     return _run(arguments) if status is None else status
 
 

@@ -32,7 +32,13 @@ from cellpop._model.identity import description
 from cellpop._storage.atomic import atomically
 from cellpop._storage.datasets import described, power_of, provenance, swept_name
 from cellpop._storage.netcdf_writer import write_arrays
-from cellpop._storage.result_chunks import Piece, copy_rows, read_pieces, write_csv, write_part
+from cellpop._storage.result_chunks import (
+    ResultChunk,
+    copy_rows,
+    read_chunks,
+    write_csv,
+    write_part,
+)
 from cellpop._storage.run_folders import RunFolder
 from cellpop._study.study import at_point
 from cellpop._study.sweep import Point
@@ -52,30 +58,30 @@ def measure(results: Path, study: str, job: str) -> None:
     plan, progress = Plan.load(results / study), Progress(f"{study} {job}")
     plan.check_data()
 
-    def pieces() -> Iterator[tuple[int, Point, Piece]]:
+    def chunks() -> Iterator[tuple[int, Point, ResultChunk]]:
         points = plan.jobs[job]["tasks"]
         for number, point in enumerate(points):
             model = plan.model(point, IBM.name)
             folders = {
                 role: RunFolder(plan.results / name)
-                for role, name in plan.settled_folders(point).items()
+                for role, name in plan.verified_folders(point).items()
             }
             resolved = description(model, IBM.name)
             for method in (PDE.name, *{PARTICLES.name} & set(folders)):
                 resolved |= description(model, method) | resolved
-            yield point, {}, Piece(None, {}, {"model": json.dumps(resolved)})
-            condition = plan.study.evidence(plan.points[point]).condition
+            yield point, {}, ResultChunk(None, {}, {"model": json.dumps(resolved)})
+            condition = plan.study.condition_data(plan.points[point]).condition
             found = measure_point(plan.study, model, folders, condition)
             if _has_curves(plan):
                 own = plan.model(point, PDE.name)
                 found = chain(found, fitted_curves(plan.study, own, condition))
-            for piece in found:
-                yield point, plan.points[point], piece
+            for chunk in found:
+                yield point, plan.points[point], chunk
                 progress(number / len(points))
 
     # Absent fronts, single realisations and empty populations are NaN by design.
     with np.errstate(divide="ignore", invalid="ignore"):
-        write_part(plan.output(job), pieces())
+        write_part(plan.output(job), chunks())
 
 
 def _has_curves(plan: Plan) -> bool:
@@ -118,8 +124,8 @@ def _units(plan: Plan) -> dict[str, str]:
     units = {name: unit for name, unit in plan.study.spec.units if unit}
     quantities = {seen.data.quantity for _, seen in plan.study.observations}
     if "length" in units:
-        found = read_pieces(plan.parts, {"gap_dimensions"})
-        if len(powers := {piece.values["gap_dimensions"].item() for _, piece in found}) == 1:
+        found = read_chunks(plan.parts, {"gap_dimensions"})
+        if len(powers := {chunk.values["gap_dimensions"].item() for _, chunk in found}) == 1:
             units["gap"] = power_of(units["length"], powers.pop())
     alike = quantities.pop() if len(quantities) == 1 else ""
     whose = {"front": "length", "cells": "density" * plan.study.spec.well_mixed}.get(alike, alike)
@@ -134,7 +140,7 @@ def _write(plan: Plan, path: Any, frame: xr.Dataset, groups: list[Group]) -> Non
     groups = [OF_THE_MODEL, *groups]
     names = {name for group in groups for name in group.variables}
     units = _units(plan)
-    write_arrays(path, described(frame, units), groups, units, read_pieces(plan.parts, names))
+    write_arrays(path, described(frame, units), groups, units, read_chunks(plan.parts, names))
 
 
 def profiles(results: Path, study: str) -> None:
@@ -165,7 +171,7 @@ def tables(results: Path, study: str) -> None:
             "run_folder": folder,
         }
         for point in range(len(plan.points))
-        for role, folder in plan.settled_folders(point).items()
+        for role, folder in plan.verified_folders(point).items()
         if role not in CHECKS
     ]
     with atomically(plan.results / "runs.csv") as temporary:
@@ -223,12 +229,12 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
 
 def _pde_warnings(plan: Plan) -> Iterator[str]:
     """Points mostly share their grid's faults, so the worst speaks for them all."""
-    for point, piece in read_pieces(plan.parts, {"warning"}):
-        yield piece.values["warning"].item() + at_point(plan.points[point])
-    if coarse := list(read_pieces(plan.parts, {"grid_warning", "grid_excess"})):
-        point, piece = max(coarse, key=lambda one: one[1].values["grid_excess"].item())
+    for point, chunk in read_chunks(plan.parts, {"warning"}):
+        yield chunk.values["warning"].item() + at_point(plan.points[point])
+    if coarse := list(read_chunks(plan.parts, {"grid_warning", "grid_excess"})):
+        point, chunk = max(coarse, key=lambda one: one[1].values["grid_excess"].item())
         others = f", the worst of {len(coarse):,} such points" * (len(coarse) > 1)
-        yield piece.values["grid_warning"].item() + at_point(plan.points[point]) + others
+        yield chunk.values["grid_warning"].item() + at_point(plan.points[point]) + others
 
 
 def _observed(plan: Plan, condition: str, seen: Observations) -> pd.DataFrame:

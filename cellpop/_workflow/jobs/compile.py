@@ -24,7 +24,7 @@ _EVENT = "events: [{at: 0, survival: {cells: 0.5}}]\n"
 # What makes it need each kind of kernel.
 _EXTRAS = {
     "": "",
-    "further": _EVENT,
+    "general": _EVENT,
     "steady": _EVENT + "fields: {food: {steady: true, diffusion: 1, boundary: 1}}",
 }
 _REFERENCE_SECONDS = 0.012  # one IBM run of it, on the machine behind cost.py
@@ -33,7 +33,7 @@ _REFERENCE_SECONDS = 0.012  # one IBM run of it, on the machine behind cost.py
 def warm_up(kernel: str) -> None:
     """Where the cache is empty after all, as on another kind of node, one job fills it."""
     base, _, extra = kernel.partition("_")
-    model = Study(Path("reference"), _REFERENCE + _EXTRAS[extra]).laws({}).model
+    model = Study(Path("reference"), _REFERENCE + _EXTRAS[extra]).ranges({}).model
     model, method = replace(model, times=(0.0, model.step)), IBM
     if base == "mesh":
         model = replace(model, grid=replace(model.grid, lattice=VORONOI), step=model.step / 4)
@@ -58,7 +58,7 @@ def compile_kernel(results: Path, kernel: str) -> None:
 
 
 def measure_pace() -> None:
-    solver = Solver(Study(Path("reference"), _REFERENCE).laws({}).model, IBM.name)
+    solver = Solver(Study(Path("reference"), _REFERENCE).ranges({}).model, IBM.name)
     seconds = []
     for realisation in range(5):
         start = time.process_time()

@@ -18,7 +18,7 @@ def failures(plan: Plan) -> list[str]:
         f"{plan.path}: {role} failed at point {point} "
         f"({describe(plan.values(point)) or 'nothing is swept'}): {cause}"
         for point in range(len(plan.points))
-        for role, name in plan.settled_folders(point).items()
+        for role, name in plan.verified_folders(point).items()
         if role not in CHECKS
         if (cause := RunFolder(plan.results / name).failure(plan.count(role)))
     ]

@@ -16,8 +16,8 @@ from cellpop._workflow.planning.fits import fit_file, fit_key, fit_tasks, reques
 
 def fit_task(results: Path, study: str, key: str, task: str) -> None:
     requested = requested_study(results / study, key)
-    model = requested.laws(requested.points[0], on_lattice=False).model
-    warm_up(model.kernel(MEAN_FIELD if MEAN_FIELD.name in task and not model.chosen else PDE))
+    model = requested.ranges(requested.points[0], fixed_step=False).model
+    warm_up(model.kernel(MEAN_FIELD if MEAN_FIELD.name in task and not model.auto_step else PDE))
     earlier = [_read(task_file(results / study, key, name)) for name in fit_tasks(requested)[task]]
     found = run_task(requested, task, earlier, Progress(f"{study} {task}").say)
     _store(requested, key, task_file(results / study, key, task), found)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cellpop._analysis.cost import Estimator
-from cellpop._analysis.ranges import Laws
+from cellpop._analysis.cost import CostEstimator
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._errors import CellpopError
 from cellpop._methods import METHODS, PDE, method_of
 from cellpop._model.model import Model
@@ -19,7 +19,7 @@ from cellpop._solvers.lattice.step_selection import verify_step
 from cellpop._solvers.simulate import Solver
 from cellpop._storage.atomic import write_text
 from cellpop._storage.run_files import stream, write_run
-from cellpop._storage.run_folders import CONVERGENCE, RunFolder, Settled, Span
+from cellpop._storage.run_folders import CONVERGENCE, RunFolder, Span, VerifiedStep
 from cellpop._study.study import describe
 from cellpop._workflow.jobs.compile import warm_up
 from cellpop._workflow.jobs.progress import Progress, log
@@ -43,13 +43,13 @@ def simulate(results: Path, study: str, job: str, threads: str) -> None:
             raise CellpopError(
                 f"{plan.path}: a data file or cellpop changed during the run; run again"
             )
-        if role in METHODS and METHODS[role].on_lattice and model.chosen:
-            if not plan.settled(point):
+        if role in METHODS and METHODS[role].fixed_step and model.auto_step:
+            if not plan.verified_step(point):
                 raise CellpopError(f"{plan.path}: the check of the step is missing; run again")
             model = replace(model, step=step)
         folder = RunFolder(plan.results / folder_for(role, model))
         if role == "step_check":
-            if not folder.settled():
+            if not folder.verified_step():
                 _check_step(plan, point, folder, model.canonical(), int(threads), report)
             role, model = "mean_field", replace(model, step=plan.step(point))
             if role not in plan.folders[point]:
@@ -78,12 +78,12 @@ def _check_step(
 ) -> None:
     """Store the step to use and the mean field's limit, and the mean field, as it is at hand."""
     verdict = verify_step(model, threads, report)
-    settled = Settled(verdict.trial.step, verdict.warning)
+    settled = VerifiedStep(verdict.trial.step, verdict.warning)
     model = replace(model, step=settled.step)
     run = RunFolder(plan.results / folder_for("mean_field", model))
     wanted = "mean_field" in plan.folders[point] and not run.spans()
     # A mesh's run holds its own cells too, which the check has not kept.
-    if wanted and verdict.trial.saved is not None and model.grid == model.grid.squared:
+    if wanted and verdict.trial.saved is not None and model.grid == model.grid.as_square:
         write_run(run, model, "mean_field", as_densities(verdict.trial.saved, model)[None], 0)
     folder.record_step(settled)
     if verdict.limit is None:
@@ -107,7 +107,7 @@ def refine(
         (run,) = stream(stored, 1)
         return np.hstack([run[name][0] for name in ("density", "concentration") if name in run])
 
-    estimator = Estimator(Laws(model))
+    estimator = CostEstimator(ModelRanges(model))
     finer = (grid for grid, _ in grids(model, estimator))
     try:
         saved, found = converge(finer, solve, model.pde.aim, least_refine(model, estimator))

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from cellpop._analysis.cost import FILE_BYTES, JOB_SECONDS, pace
 from cellpop._errors import CellpopError
 from cellpop._formatting import duration
-from cellpop._methods import METHODS, any_on_lattice
+from cellpop._methods import METHODS, any_fixed_step
 from cellpop._model.model import Model
-from cellpop._storage.run_folders import RunFolder, Settled
+from cellpop._storage.run_folders import RunFolder, VerifiedStep
 from cellpop._study.study import Study
 from cellpop._workflow.planning.batching import job_length, measurement_jobs, simulation_jobs
 from cellpop._workflow.planning.files import RESULTS
 from cellpop._workflow.planning.plan import jobs_to_do, step_warning
 from cellpop._workflow.planning.run_roles import CHECKS
-from cellpop._workflow.planning.runs import Run, Survey, survey
+from cellpop._workflow.planning.runs import Run, RunList, survey
 
 _FIXED_SECONDS = 14.0  # Snakemake, the tables, the figures and the report
 _FIXED_BYTES = 1.1e6
@@ -22,7 +22,7 @@ _FRAME_SECONDS = 0.05
 _ROW_BYTES = 110  # of fronts.csv, in all the files that hold it
 
 
-def _stored_bytes(study: Study, found: Survey, files: int) -> float:
+def _stored_bytes(study: Study, found: RunList, files: int) -> float:
     rows = len(found.coordinates["time"]) * len(study.spec.populations)
     total = _FIXED_BYTES + files * FILE_BYTES
     for run in found.runs:
@@ -39,10 +39,10 @@ class _Verifier:
 
     def __init__(self, study: Study) -> None:
         self.study, self.seconds = study, 0.0
-        self.found: list[Settled | None] = []
+        self.found: list[VerifiedStep | None] = []
 
-    def __call__(self, check: Run, model: Model) -> Settled | None:
-        settled = RunFolder(RESULTS / self.study.name / check.folder).settled()
+    def __call__(self, check: Run, model: Model) -> VerifiedStep | None:
+        settled = RunFolder(RESULTS / self.study.name / check.folder).verified_step()
         if not settled and self.seconds + check.cost.seconds + _SET_UP_SECONDS < _VERIFYING_SECONDS:
             from cellpop._solvers.lattice.step_selection import verify_step
 
@@ -50,13 +50,13 @@ class _Verifier:
             if verdict.trial.saved is None and "mean_field" in self.study.spec.methods:
                 cause = f"no affordable step finishes the mean field: {verdict.trial.place}"
                 raise CellpopError(f"{model.label}: {cause}")
-            settled = Settled(verdict.trial.step, verdict.warning)
+            settled = VerifiedStep(verdict.trial.step, verdict.warning)
             self.seconds += check.cost.seconds * model.step / settled.step + _SET_UP_SECONDS
         self.found.append(settled)
         return settled
 
 
-def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
+def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str]:
     verifier = _Verifier(study)
     found = survey(study, study.points, verifier, alone=True)
     length = job_length(found.runs) if job_seconds is None else job_seconds
@@ -80,7 +80,7 @@ def forecast(study: Study, job_seconds: float | None = None) -> Iterator[str]:
     yield f"{study.path}: ok"
     yield from (f"  {line}" for line in study.account())
     yield f"  points: {len(study.points):,}"
-    if any_on_lattice(study.spec.methods):
+    if any_fixed_step(study.spec.methods):
         chosen = " (chosen)" if study.spec.time.step is None else ""
         yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
         if unverified := verifier.found.count(None):

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from cellpop._expressions.formula import PLACEHOLDERS, Formula
-from cellpop._fingerprint import package_code
+from cellpop._fingerprint import FITTING, package_code
 from cellpop._model.identity import digest
 from cellpop._storage.atomic import read_json, write_text
 from cellpop._study.fit_setup import tasks_of
@@ -36,7 +36,7 @@ def _plain(node: Any) -> Any:
 
 def fit_key(study: Study) -> str:
     settings = _plain({key: value for key, value in study.spec if key not in _IRRELEVANT})
-    code = package_code("_input", "_model", "_vector", "_solvers", "_measure", "_fitting")
+    code = package_code(*FITTING)
     parts = (part for _, formula in formulas(study.spec) for part in formula.parts())
     seed = study.spec.seed if any(part[0] in PLACEHOLDERS for part in parts) else None
     fronts = any(seen.data.quantity in ("front", "gap") for _, seen in study.observations)

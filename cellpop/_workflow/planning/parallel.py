@@ -21,7 +21,7 @@ def _do(numbers: range) -> Any:
     return found
 
 
-def in_stretches(work: Callable[[range], Found], count: int, alone: bool) -> list[Found]:
+def map_in_processes(work: Callable[[range], Found], count: int, alone: bool) -> list[Found]:
     """Its results for stretches of range(count), in order. The first stretch's error is raised."""
     stretches = [range(count)[i : i + POINTS_AT_ONCE] for i in range(0, count, POINTS_AT_ONCE)]
     # Only Linux has this function, and only there is a fork safe after NumPy is loaded.

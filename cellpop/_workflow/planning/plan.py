@@ -18,7 +18,7 @@ from cellpop._methods import IBM, METHODS, PDE, has_own_lattice, method_of, real
 from cellpop._model.identity import digest
 from cellpop._model.model import Model
 from cellpop._storage.atomic import UNFINISHED, write_text
-from cellpop._storage.run_folders import RunFolder, Settled, Span
+from cellpop._storage.run_folders import RunFolder, Span, VerifiedStep
 from cellpop._study.study import Study, at_point
 from cellpop._study.sweep import Point
 from cellpop._workflow.planning.batching import (
@@ -42,7 +42,7 @@ class Plan:
     data: str
     points: list[Point]
     fits: list[dict[str, Any]]
-    folders: list[dict[str, str]]  # for each point, by role; see `settled_folders`
+    folders: list[dict[str, str]]  # for each point, by role; see `verified_folders`
     steps: list[float]  # by which those are named: a first guess, if it was not yet verified
     realisations: int
     coordinates: dict[str, list[float]]
@@ -74,30 +74,32 @@ class Plan:
         """The swept and the fitted parameters."""
         return self.points[point] | fitted(self.fits, point, role)
 
-    def settled(self, point: int) -> Settled | None:
+    def verified_step(self, point: int) -> VerifiedStep | None:
         name = self.folders[point].get("step_check")
-        return RunFolder(self.results / name).settled() if name else None
+        return RunFolder(self.results / name).verified_step() if name else None
 
     def step(self, point: int) -> float:
-        return (self.settled(point) or Settled(self.steps[point], "")).step
+        return (self.verified_step(point) or VerifiedStep(self.steps[point], "")).step
 
     def model(self, point: int, role: str, step: float | None = None) -> Model:
         """At the verified step, unless another is given."""
-        model = self.study.laws(self.values(point, role), has_own_lattice(role)).model
+        model = self.study.ranges(self.values(point, role), has_own_lattice(role)).model
         return model_for(role, model, step or self.step(point), self.study)
 
-    def settled_folders(self, point: int) -> dict[str, str]:
+    def verified_folders(self, point: int) -> dict[str, str]:
         """A step that has been shortened since planning moves the runs on the lattice."""
         folders = self.folders[point]
         if self.step(point) == self.steps[point]:
             return folders
-        moved = (role for role in folders if role in METHODS and METHODS[role].on_lattice)
+        moved = (role for role in folders if role in METHODS and METHODS[role].fixed_step)
         return folders | {role: folder_for(role, self.model(point, role)) for role in moved}
 
     def step_warnings(self) -> list[str]:
         if self.study.spec.time.step is not None:
             return []
-        found = ((self.values(point), self.settled(point)) for point in range(len(self.points)))
+        found = (
+            (self.values(point), self.verified_step(point)) for point in range(len(self.points))
+        )
         return [step_warning(self.study, at, one) for at, one in found if one and one.warning]
 
     def count(self, role: str) -> int:
@@ -126,7 +128,7 @@ class Plan:
         return not any(
             RunFolder(self.results / folder).to_do(self.count(role), due.get(planned[role], []))
             for point, planned in enumerate(self.folders)
-            for role, folder in self.settled_folders(point).items()
+            for role, folder in self.verified_folders(point).items()
         )
 
 
@@ -162,8 +164,8 @@ def data_digest(study: Study) -> str:
     )
 
 
-def step_warning(study: Study, point: Point, settled: Settled) -> str:
-    return f"{study.document.place(('time',))}: {settled.warning}{at_point(point)}"
+def step_warning(study: Study, point: Point, verified_step: VerifiedStep) -> str:
+    return f"{study.document.place(('time',))}: {verified_step.warning}{at_point(point)}"
 
 
 def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> dict[str, Job]:
@@ -210,7 +212,10 @@ def make_plan(
         for method in (IBM, PDE)
     )
     found = survey(
-        study, points, lambda check, _: RunFolder(results / check.folder).settled(), off_lattice
+        study,
+        points,
+        lambda check, _: RunFolder(results / check.folder).verified_step(),
+        off_lattice,
     )
     length = job_length(found.runs) if job_seconds is None else job_seconds
     jobs = jobs_to_do(study, results, found.runs, length)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cellpop._config.schema import TOLERANCE
-from cellpop._methods import IBM, METHODS, PDE, USUAL, any_on_lattice, method_of
+from cellpop._methods import IBM, METHODS, PDE, USUAL, any_fixed_step, method_of
 from cellpop._model.model import Model
 from cellpop._model.terms import are_coupled
 from cellpop._storage.run_folders import folder_name
@@ -21,7 +21,7 @@ def roles(study: Study) -> list[str]:
     wanted: list[str] = [method for method in METHODS if method in spec.methods]
     everything = set(USUAL) <= set(wanted)
     refined = {IBM.name, PDE.name} <= set(wanted) and reference_factor(spec) > 1
-    if everything or (spec.time.step is None and any_on_lattice(wanted)):
+    if everything or (spec.time.step is None and any_fixed_step(wanted)):
         wanted.append("step_check")
     if refined:
         wanted += ["pde_reference", *["pde_reference_cells"] * (spec.pde.start == "exact")]
@@ -34,7 +34,7 @@ def roles(study: Study) -> list[str]:
 
 def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     """`model` has the first guess at the step, which is where its check starts."""
-    if role in METHODS and METHODS[role].on_lattice:
+    if role in METHODS and METHODS[role].fixed_step:
         return model if step == model.step else model.with_numerics(step=step)
     if role in (PDE.name, "step_check"):
         return model

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellpop import _limits
-from cellpop._analysis.cost import Cost, Estimator
+from cellpop._analysis.cost import Cost, CostEstimator
 from cellpop._errors import CellpopError
 from cellpop._geometry.grid import Grid
 from cellpop._methods import has_own_lattice, method_of, realisations_of
 from cellpop._model.model import Model
 from cellpop._refinement.grids import refinement_cost
-from cellpop._storage.run_folders import Settled
+from cellpop._storage.run_folders import VerifiedStep
 from cellpop._study.fit_setup import groups_of
 from cellpop._study.study import Study
 from cellpop._study.sweep import Point
-from cellpop._workflow.planning.parallel import in_stretches
+from cellpop._workflow.planning.parallel import map_in_processes
 from cellpop._workflow.planning.run_roles import folder_for, kernel_for, model_for, roles
 
 
@@ -33,7 +33,7 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class RunList:
     runs: list[Run]
     coordinates: dict[str, list[float]]  # of time and space, over all points
     ends: list[float]
@@ -41,8 +41,8 @@ class Survey:
     warnings: list[str]
 
 
-def _run(study: Study, point: int, role: str, estimator: Estimator, step: float) -> Run:
-    model = model_for(role, estimator.laws.model, step, study)
+def _run(study: Study, point: int, role: str, estimator: CostEstimator, step: float) -> Run:
+    model = model_for(role, estimator.ranges.model, step, study)
     count = realisations_of(role, study.spec.realisations)
     if role == "pde_limit":
         cost = refinement_cost(model, estimator)
@@ -79,26 +79,26 @@ class _Stretch:
 def _survey(
     study: Study,
     points: list[Point],
-    settle: Callable[[Run, Model], Settled | None],
+    settle: Callable[[Run, Model], VerifiedStep | None],
     off_lattice: list[Point] | None,
     numbers: range,
 ) -> _Stretch:
     found, wanted = _Stretch(study.warnings), roles(study)
-    for point, laws in zip(numbers, study.checked([points[i] for i in numbers]), strict=True):
-        estimator, step = Estimator(laws), laws.model.step
-        if laws.model.chosen and "step_check" in wanted:
-            settled = settle(_run(study, point, "step_check", estimator, step), laws.model)
+    for point, ranges in zip(numbers, study.checked([points[i] for i in numbers]), strict=True):
+        estimator, step = CostEstimator(ranges), ranges.model.step
+        if ranges.model.auto_step and "step_check" in wanted:
+            settled = settle(_run(study, point, "step_check", estimator, step), ranges.model)
             step = settled.step if settled else step
         other = estimator
         if off_lattice and off_lattice[point] != points[point]:
-            other = Estimator(study.laws(off_lattice[point], on_lattice=False))
+            other = CostEstimator(study.ranges(off_lattice[point], fixed_step=False))
         found.runs += [
             _run(study, point, role, estimator if has_own_lattice(role) else other, step)
             for role in wanted
         ]
-        found.grids.add(laws.model.grid)
-        found.times.add(laws.model.times)
-        found.ends.append(laws.model.times[-1])
+        found.grids.add(ranges.model.grid)
+        found.times.add(ranges.model.times)
+        found.ends.append(ranges.model.times[-1])
         found.steps.append(step)
     return found
 
@@ -106,17 +106,17 @@ def _survey(
 def survey(
     study: Study,
     points: list[Point],
-    settle: Callable[[Run, Model], Settled | None],
+    settle: Callable[[Run, Model], VerifiedStep | None],
     off_lattice: list[Point] | None = None,
     *,
     alone: bool = False,
-) -> Survey:
+) -> RunList:
     """`settle` gives the outcome of a chosen step's check, if that is known.
 
     The PDE and the particles take their values from `off_lattice`, if that is given. Unless the
     survey must work `alone`, other processes share a large sweep, and call `settle` there.
     """
-    stretches = in_stretches(
+    stretches = map_in_processes(
         partial(_survey, study, points, settle, off_lattice), len(points), alone
     )
     if study.bounds:
@@ -136,4 +136,4 @@ def survey(
             f"{study.path}: the points' grids and times make {size:,} values in a profile, "
             f"over the limit of {_limits.SAVED_VALUES:,}; sweep grids that share their sites"
         )
-    return Survey(found.runs, coordinates, found.ends, found.steps, list(study.warnings.values()))
+    return RunList(found.runs, coordinates, found.ends, found.steps, list(study.warnings.values()))

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from cellpop._analysis.cost import BASE_MEGABYTES
 from cellpop._errors import CellpopError
-from cellpop._fingerprint import package_code
+from cellpop._fingerprint import KERNELS, package_code
 from cellpop._methods import IBM, MEAN_FIELD, PARTICLES, PDE
 from cellpop._study.study import Study, read_study
 from cellpop._workflow.planning import staleness
@@ -68,7 +68,7 @@ def _project(workflow: Any) -> Path | None:
     return folder.parent if folder.name == "workflow" else folder
 
 
-class Sweeps:
+class WorkflowHelper:
     """The main process checks and plans every study. A cluster node only reads the plans.
 
     Rules name files under results/, and Snakemake adds a module's prefix to them. `results` is
@@ -80,7 +80,7 @@ class Sweeps:
         index = workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/{INDEX}")
         self.results = Path(index).parent
         self.command = (sys.executable, "-P", "-m", "cellpop._workflow.jobs", str(self.results))
-        self.compiled = f"{RESULTS}/.work/{{kernel}}-{package_code('_vector', '_solvers')}.done"
+        self.compiled = f"{RESULTS}/.work/{{kernel}}-{package_code(*KERNELS)}.done"
         self.studies: dict[str, Study] = {}
         self._plans: dict[str, Plan] = {}
         # The keys of fits still to be done. Until then a plan is a draft, at the starting values.

@@ -5,14 +5,14 @@ import threading
 import time
 
 from cellpop._formatting import duration
-from cellpop._workflow.terminal.estimate import Work
+from cellpop._workflow.terminal.estimate import WorkEstimate
 
 _REFRESH_SECONDS = 0.25
 _FIRST_LINE_SECONDS = 10.0
 
 
 class Display:
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: WorkEstimate) -> None:
         self.work, self.began, self.bar = work, time.monotonic(), None
         self.next_line = _FIRST_LINE_SECONDS
         if sys.stderr.isatty():

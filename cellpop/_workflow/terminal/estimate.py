@@ -7,7 +7,7 @@ from cellpop._analysis.cost import pace
 from cellpop._fingerprint import kernel_folder
 
 if TYPE_CHECKING:
-    from cellpop._workflow.planning.snakefile_helpers import Sweeps
+    from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper
 
 # Seconds on one core of the jobs that the plan does not cost.
 _SECONDS = {"figures": 3.0, "movie": 6.0, "fit_task": 10.0, "compile": 15.0}
@@ -15,10 +15,10 @@ _ANY_JOB = 0.6
 _TRUSTED = 20.0  # the seconds of finished work at which the pace so far counts for half
 
 
-class Work:
+class WorkEstimate:
     """Work is counted in the plan's estimated seconds, and those are scaled by the pace so far."""
 
-    def __init__(self, sweeps: "Sweeps", workflow: Any) -> None:
+    def __init__(self, sweeps: "WorkflowHelper", workflow: Any) -> None:
         self.sweeps, self.workflow = sweeps, workflow
         self.jobs, self.finished, self.total, self.done, self.spent = 0, 0, 0.0, 0.0, 0.0
         self.pace = pace()

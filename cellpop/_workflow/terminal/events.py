@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from cellpop._workflow.terminal.display import Display
-from cellpop._workflow.terminal.estimate import Work
-from cellpop._workflow.terminal.summary import closing_lines, errors_in
+from cellpop._workflow.terminal.estimate import WorkEstimate
+from cellpop._workflow.terminal.summary import errors_in, summary_lines
 
 if TYPE_CHECKING:
-    from cellpop._workflow.planning.snakefile_helpers import Sweeps
+    from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper
 
 _LONG_SECONDS = 60  # a run that is worth stopping for a warning
 # Snakemake's words for a failure that has been reported already.
@@ -24,13 +24,13 @@ _AFTERMATH = ("At least one job did not complete", "Exiting because a job", "Cal
 class Terminal:
     def __init__(self, format_record: Callable[[LogRecord], str]) -> None:
         self.format = format_record
-        self.sweeps: Sweeps | None = None
+        self.sweeps: WorkflowHelper | None = None
         self.interrupted = False
         self.display: Display | None = None
         self.errors: dict[int, list[str]] = {}  # by job, until a retry succeeds
 
-    def follow(self, sweeps: "Sweeps", workflow: Any) -> None:
-        self.sweeps, self.workflow, self.work = sweeps, workflow, Work(sweeps, workflow)
+    def follow(self, sweeps: "WorkflowHelper", workflow: Any) -> None:
+        self.sweeps, self.workflow, self.work = sweeps, workflow, WorkEstimate(sweeps, workflow)
         self.folder = Path.cwd()  # Snakemake leaves a --directory before it closes its logs
 
     def hear(self, record: LogRecord) -> None:
@@ -48,7 +48,7 @@ class Terminal:
         elif self.sweeps:
             self._advance(self.sweeps, event, fields)
 
-    def _advance(self, sweeps: "Sweeps", event: Any, fields: dict[str, Any]) -> None:
+    def _advance(self, sweeps: "WorkflowHelper", event: Any, fields: dict[str, Any]) -> None:
         if event == LogEvent.RUN_INFO:
             self.work.expect(fields["stats"]["total"])
             for warning in sweeps.warnings if self.work.total > _LONG_SECONDS else ():
@@ -80,7 +80,7 @@ class Terminal:
         elif sweeps and self.workflow.executor_plugin and not self.workflow.dryrun:
             errors = dict.fromkeys(line for lines in self.errors.values() for line in lines)
             with chdir(self.folder):
-                lines = closing_lines(sweeps.results.absolute(), sweeps, "\n".join(errors))
+                lines = summary_lines(sweeps.results.absolute(), sweeps, "\n".join(errors))
             for line in lines:
                 print(
                     line,

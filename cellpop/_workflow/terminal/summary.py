@@ -7,7 +7,7 @@ from cellpop._storage.atomic import read_json
 from cellpop._workflow.planning.files import INDEX, PAGE
 
 if TYPE_CHECKING:
-    from cellpop._workflow.planning.snakefile_helpers import Sweeps
+    from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper
 
 _MOST_WARNINGS = 8
 _MOST_FINDINGS = 16
@@ -17,7 +17,7 @@ def _page(folder: Path) -> dict[str, Any] | None:
     return read_json(folder / PAGE) if (folder / INDEX).exists() else None
 
 
-def closing_lines(results: Path, sweeps: "Sweeps", errors: str) -> list[str]:
+def summary_lines(results: Path, sweeps: "WorkflowHelper", errors: str) -> list[str]:
     """A failed run is also a warning on its page, and is left to the `errors` that follow."""
     pages = {name: page for name in sweeps.studies if (page := _page(results / name))}
     measured = [text for page in pages.values() for text in page["cautions"]]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cellpop._expressions.formula import UNARY, parse
-from cellpop._expressions.interval import enclose
+from cellpop._expressions.interval import interval_bounds
 
 LAWS = [
     *(f"{name}(a)" for name in UNARY),
@@ -19,8 +19,8 @@ def test_every_value_is_enclosed_and_a_point_has_no_slack(law):
     inside = lows[:, None] + widths[:, None] * rng.random((2, 200, 500))
     with np.errstate(all="ignore"):
         ranges = {"a": (lows[0], lows[0] + widths[0]), "b": (lows[1], lows[1] + widths[1])}
-        low, high = enclose(formula.tree, ranges)
-        points = enclose(formula.tree, {"a": (lows[0], lows[0]), "b": (lows[1], lows[1])})
+        low, high = interval_bounds(formula.tree, ranges)
+        points = interval_bounds(formula.tree, {"a": (lows[0], lows[0]), "b": (lows[1], lows[1])})
     values = formula({"a": inside[0], "b": inside[1]})
     assert (np.isnan(values) | ((low <= values) & (values <= high))).all()
     exact = formula({"a": lows[0], "b": lows[1]})

@@ -256,7 +256,7 @@ def test_a_parameter_without_effect_has_no_estimate(field):
     assert np.isnan(result["estimates"]["k"]).all()
     assert result["estimates"]["D"] == pytest.approx([1473.4, 1299.8, 1670.2], rel=1e-3)
     assert "does not depend on k" in result["warnings"][0]
-    assert study.laws(estimates(result)).model.parameters["k"] == 1
+    assert study.ranges(estimates(result)).model.parameters["k"] == 1
     with pytest.raises(cellpop.CellpopError, match="not a finite number"):
         study.model(k=np.nan)
 

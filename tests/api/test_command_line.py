@@ -8,14 +8,8 @@ import sys
 import time
 from contextlib import suppress
 
+from project import COMMAND, cellpop
 from support import ROOT, write_study
-
-COMMAND = [sys.executable, "-P", "-c", "from cellpop._api.cli import main; main()"]
-
-
-def cellpop(folder, *arguments):
-    command = [*COMMAND, *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
 
 
 def test_init_check_and_run_in_a_folder_with_spaces(tmp_path):

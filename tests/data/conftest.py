@@ -14,7 +14,7 @@ def loaded(tmp_path):
         cells = CELLS | {"initial": {"file": file, **dict(source)}}
         own = {"domain": {"x": list(x), "spacing": spacing}, "populations": {"cells": cells}}
         study = read_study(write_study(tmp_path, **own | changes))
-        start = study.laws({}).model.populations[0].initial.values.tolist()
+        start = study.ranges({}).model.populations[0].initial.values.tolist()
         warnings = "\n".join(study.warnings.values()).replace(str(tmp_path), "")
         return start, warnings, study
 

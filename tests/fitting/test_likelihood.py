@@ -9,7 +9,7 @@ from scipy.optimize import brentq, curve_fit
 from support import ROOT, shipped
 
 import cellpop
-from cellpop._fitting.confidence_intervals import widths_of
+from cellpop._fitting.confidence_intervals import interval_widths
 from cellpop._fitting.tasks import joined, run_task
 from cellpop._workflow.planning.fits import fit_tasks
 
@@ -95,7 +95,7 @@ def test_intervals_cover_though_a_small_source_has_most_of_the_weight(few):
         )
         jacobian, residuals = design * weights[:, None], (design @ found - seen) * weights
         inverse = np.linalg.inv(jacobian.T @ jacobian)
-        widths = widths_of(jacobian, inverse, residuals, sources, counts)
+        widths = interval_widths(jacobian, inverse, residuals, sources, counts)
         rise = (((level - seen) * others) ** 2).sum() / (residuals**2).sum() - 1
         missed += abs(found[0]) > widths.margin[0], (58 + few) * rise > widths.limit[0] ** 2
     assert min(stats.binomtest(int(n), trials, 0.05).pvalue for n in missed) > 0.01, missed

@@ -10,7 +10,7 @@ from scipy import special, stats
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import LANES, absolute, floor
 from cellpop._solvers.sampling.binomial_btrs import log_odds, log_odds_bounds
-from cellpop._solvers.sampling.multinomial import put_cells, put_chance, share_out, taken
+from cellpop._solvers.sampling.multinomial import multinomial, put_cells, put_chance, taken
 from cellpop._solvers.sampling.splitmix import further_bits, random_bits, uniforms, whole_uniforms
 from cellpop._solvers.sampling.workspace import QUEUED, queue_of, queues
 
@@ -45,7 +45,7 @@ def _share(all_queues, all_blocks, n, chances, key, out):
             put_cells(q, slot, load(n, at))
             for k in range(len(chances)):
                 put_chance(q, slot, k, load(chances[k], at))
-        shared = share_out(q, blocks, len(chances), key, np.int64(0))
+        shared = multinomial(q, blocks, len(chances), key, np.int64(0))
         valid &= shared.valid
         for slot, at in enumerate(blocks):
             for k in range(len(chances)):

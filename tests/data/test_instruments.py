@@ -83,10 +83,10 @@ def test_the_values_of_each_case(name, values):
 
 def test_the_cases_of_labels_and_groups():
     wells = read_study(CASES / "hash_labels.yaml")
-    assert wells.laws({}).model.populations[0].initial.values.tolist() == [60] * 3
+    assert wells.ranges({}).model.populations[0].initial.values.tolist() == [60] * 3
     warnings = {}
     for name in ("hash_labels", "false_group_warning", "numeric_groups_pooled"):
-        (study := read_study(CASES / f"{name}.yaml")).laws({})
+        (study := read_study(CASES / f"{name}.yaml")).ranges({})
         warnings[name] = "".join(study.warnings.values())
     assert "(1000, 3000, 9000) are pooled" in warnings.pop("numeric_groups_pooled")
     assert not any(warnings.values())

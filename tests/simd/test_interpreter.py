@@ -8,7 +8,7 @@ import pytest
 from cellpop._expressions.formula import UNARY, parse
 from cellpop._simd.vector import LANES
 from cellpop._solvers.common.discretisation import Discretisation
-from cellpop._solvers.common.solver_grid import Boxes
+from cellpop._solvers.common.solver_grid import SolverGrid
 from cellpop._solvers.lattice.rate_table import tabulate
 
 DENSITY = np.concatenate([[0, 1, 2, 3], np.geomspace(1e-150, 1e150, 1020), np.linspace(0, 9, 1024)])
@@ -36,7 +36,7 @@ def test_laws(model, law):
     base = model()
     changed = replace(base, populations=(replace(base.populations[0], growth=parse(law)),))
     laws = np.zeros((2, DENSITY.size))
-    program = Discretisation(changed, Boxes(changed.grid), 1, counts=True).equations().program
+    program = Discretisation(changed, SolverGrid(changed.grid), 1, counts=True).equations().program
     tabulate(program, DENSITY[None], 1.0, laws, np.arange(0, DENSITY.size, LANES))
     expected = parse(law)({"rho": DENSITY, "p": DENSITY})
     # A power is exp(y log x), whose error grows with that exponent.

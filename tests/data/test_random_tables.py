@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sheets import write_workbook
 
 from cellpop._config.schema import DataFile
-from cellpop._data.read import read_densities
+from cellpop._data.read import read_measurements
 from cellpop._data.tables.blocks import Block
 from cellpop._data.tables.cells import joined
 from cellpop._data.tables.sources import Setting
@@ -68,7 +68,7 @@ def test_what_was_written_is_read_or_reported(table, kind):
         else:
             comma = [[str(c).replace(".", ",") for c in row] for row in rows]
             path.write_text(joined(comma if kind == ";" else rows, kind), encoding="utf-8")
-        data = read_densities(Path(folder), DataFile(file=path.name, **keys), MIXED)
+        data = read_measurements(Path(folder), DataFile(file=path.name, **keys), MIXED)
     values = ["" if math.isnan(value) else value for value in data.density.tolist()]
     assert list(zip(data.time.tolist(), values, strict=True)) == expected
     said = "; ".join(data.left_out)
