@@ -40,6 +40,7 @@ def read(tmp_path):
         YAML().dump(keys | dict(study), tmp_path / "study.yaml")
         study = read_study(tmp_path / "study.yaml")
         ((_, seen),) = study.observations
+        of.sd = None if seen.data.sd is None else seen.data.sd[seen.rows].tolist()
         of.account, of.warnings = "\n".join(study.account()), "\n".join(study.warnings.values())
         return sorted(zip(seen.time.tolist(), seen.density.tolist(), strict=True))
 
@@ -208,7 +209,10 @@ def test_an_export_with_its_columns_given(read, rows, source, mark):
     ("above", "below", "values"),
     [
         (["drug"] * 3, ["Mean", "SD", "N"], [100]),
-        (["drug"] * 3, ["R1", "Avg.", "%CV"], [100]),
+        (["drug"] * 3, ["R1", "Avg.", "%CV"], [5]),
+        (["drug"] * 3, ["Rep 1", "Rep 2", "Mittelwert"], [5, 100]),
+        (["drug"] * 3, ["Blank", "A", "B"], [3, 5]),
+        (["drug"] * 3, ["Mean OD", "B2", "C10"], [3, 5]),
         (["drug"] * 3, [1, 2, 3], [3, 5, 100]),
         (["drug", "", ""], ["R1", "R2", "Temperature"], [5, 100]),
     ],
@@ -451,3 +455,71 @@ def test_a_footer_of_statistics_is_refused_with_a_way_to_leave_it_out(read):
     with pytest.raises(cellpop.CellpopError, match=r"d.csv:4: .*'Mean'.*'range'"):
         read("d.csv", rows)
     assert read("d.csv", rows, range="A1:B3") == [(1, 10), (2, 30)]
+
+
+@pytest.mark.parametrize("below", [["Ave", "Dev", "n", "x"], ["ctrl", "ctrl", "dose", "dose"]])
+def test_unlike_columns_under_one_heading_are_not_pooled(read, below):
+    rows = [["", *["HeLa"] * 4], ["Day", *below]]
+    rows += [[1, 10, 20, 30, 40], [2, 11, 21, 31, 41]]
+    with pytest.raises(cellpop.CellpopError, match=r"'HeLa' heads the columns 2 .* their numbers"):
+        read("d.xlsx", rows, columns={"time": "Day", "cells": "HeLa"})
+    found = read("d.xlsx", columns={"time": 1, "cells": [4, 5]})
+    assert found == [(1, 30), (1, 40), (2, 31), (2, 41)]
+
+
+def test_a_groups_heading_gives_its_deviations_too(read):
+    rows = [["Day", *["drug"] * 3], ["", "Mean", "SD", "N"], [1, 100, 5, 3], [2, 200, 7, 3]]
+    found = read("d.xlsx", rows, columns={"time": "Day", "cells": "drug", "sd": "drug"})
+    assert (found, read.sd) == ([(1, 100), (2, 200)], [5, 7])
+
+
+@pytest.mark.parametrize(
+    ("headings", "columns", "sd", "warning"),
+    [
+        (["cells_1", "cells_2", "sd_1", "sd_2"], {}, [30, 40], ""),
+        (["cells_1", "cells_2", "sd_1", "sd_2"], {"cells": ["cells_1", "cells_2"]}, [30, 40], ""),
+        (["cells_1", "cells_2", "sd_1", "n"], {}, None, "not plain whose"),
+        (["control", "SD", "drug", "SD.1"], {"cells": "drug"}, None, "not plain whose"),
+        (["control", "SD", "drug", "SD"], {"cells": "drug"}, None, "not plain whose"),
+        (["control", "SD", "drug", "n"], {"cells": "drug"}, [20], "though it follows 'control'"),
+        (["control", "n", "drug", "SD"], {"cells": "drug"}, [40], ""),
+    ],
+)
+def test_deviations_go_only_with_their_own_values(read, headings, columns, sd, warning):
+    read("d.csv", [["time", *headings], [1, 10, 20, 30, 40]], columns=columns)
+    assert read.sd == sd
+    assert warning in read.warnings if warning else not read.warnings
+
+
+def test_replicates_with_no_heading_are_pointed_out(read):
+    rows = [["time", "control", "", "drug", ""], [1, 10, 20, 30, 40], [2, 11, 21, 31, 41]]
+    assert read("d.xlsx", rows, columns={"cells": "drug"}) == [(1, 30), (2, 31)]
+    assert "with [4, 5] for these" in read.warnings
+    with pytest.raises(cellpop.CellpopError, match=r"with \[4, 5\] for these"):
+        read("d.csv", rows, columns={"cells": "drug"})
+    for file in ("d.xlsx", "d.csv"):
+        found = read(file, columns={"time": 1, "cells": [4, 5]})
+        assert found == [(1, 30), (1, 40), (2, 31), (2, 41)]
+
+
+@pytest.mark.parametrize("every", [6, 12, 18])
+def test_clock_times_that_lost_their_days_get_a_warning_at_any_interval(read, every):
+    read("d.csv", [["time", "cells"], *([f"{every * i % 24}:00:00", i + 1] for i in range(6))])
+    assert "whole days were lost" in read.warnings
+
+
+def test_days_and_hours_as_an_imager_names_its_scans(read):
+    rows = [["time", "cells"], ["0d12h00m", 1], ["1d 12h", 2], ["2d00h30m", 3]]
+    assert read("d.csv", rows) == [(12, 1), (36, 2), (48.5, 3)]
+
+
+def test_the_hint_for_wells_down_and_times_across(read):
+    rows = [["Well", 0, 12], *([f"A{i}", i, 10 * i] for i in range(1, 5))]
+    found = by_the_hints(read, "d.csv", rows)
+    assert found == [(time, i * factor) for time, factor in ((0, 1), (12, 10)) for i in range(1, 5)]
+
+
+def test_a_square_matrix_beside_the_times_is_refused(read, tmp_path):
+    np.savez(tmp_path / "d.npz", time=[1, 2], cells=[[1, 2], [3, 4]])
+    with pytest.raises(cellpop.CellpopError, match="'cells' is square"):
+        read("d.npz")

@@ -112,6 +112,9 @@ def _choose(path: Path, variables: dict[str, _Variable], chosen: str | None) -> 
     lengths = {own[0] for own in sides.values() if len(own) == 1}
     is_a_table = len(lengths) == 1 and all(lengths & {*own} for own in sides.values())
     is_a_grid = len(sides) == 3 and sorted(lengths) in (sorted(s) for s in sides.values() if s[1:])
+    for name in (name for name, own in sides.items() if is_a_table and own == [*lengths] * 2):
+        cause = f"'{name}' is square, so either its rows or its columns could be the replicates"
+        raise CellpopError(f"{path}: {cause}; save each replicate as a vector, or save a table")
     if len(sides) > 1 and not (is_a_table or is_a_grid):
         lines = "".join(f"\n  sheet: {quoted(name)}  # {own}" for name, own in sides.items())
         raise CellpopError(f"{path}: its arrays make no one table; choose, by adding one of{lines}")

@@ -12,7 +12,7 @@ from cellpop._data.tables.cells import (
     cells_of,
     delimiter_of,
     filled,
-    is_gap,
+    is_missing,
     is_number,
     is_value,
     joined,
@@ -121,7 +121,7 @@ def _bands(rows: list[Row]) -> Iterator[list[Row]]:
     band: list[Row] = []
     numbered = False
     for line, cells in rows:
-        words = not any(map(is_value, cells)) and sum(not is_gap(cell) for cell in cells) > 1
+        words = not any(map(is_value, cells)) and sum(not is_missing(cell) for cell in cells) > 1
         if band and (line > band[-1][0] + 1 or (numbered and words)):
             # A title that stands just above the words goes with them.
             moved = int(words and len(filled(band[-1][1])) == 1 and line == band[-1][0] + 1)

@@ -10,7 +10,7 @@ from cellpop._data.tables.cells import (
     Row,
     bracket,
     is_comment,
-    is_gap,
+    is_missing,
     is_number,
     is_value,
     number_of,
@@ -43,7 +43,7 @@ def _spans(lines: list[int]) -> str:
 
 
 def _is_nothing(cell: str) -> bool:
-    return is_gap(cell) or (is_number(cell) and number_of(cell) == 0)
+    return is_missing(cell) or (is_number(cell) and number_of(cell) == 0)
 
 
 def cells_at(cells: list[str], places: list[int]) -> list[str]:
@@ -104,7 +104,7 @@ class Body:
         for line, cells in (row for row in rows if is_comment(row[1])):
             fits = is_labelled and len(cells) >= self.width and not any(cells[self.width :])
             fits = fits and all(map(is_value, cells_at(cells, self.keys)))
-            fits = fits and all(is_value(c) or is_gap(c) for c in cells_at(cells, self.values))
+            fits = fits and all(is_value(c) or is_missing(c) for c in cells_at(cells, self.values))
             fits = fits and any(map(is_value, cells_at(cells, self.numeric)))
             if not fits or cells[0].split(" ")[0] == "#":
                 comments[line] = COMMENT
@@ -121,7 +121,9 @@ class Body:
             own = cells_at(cells, self.numeric)
             keys, headings = (cells_at(row, self.keys) for row in (cells, self.header.cells))
             has_headings = any(keys) and keys == headings  # above replicates called 1, 2 and 3
-            if not has_headings and (any(map(is_value, own)) or all(map(is_gap, own))):
+            numbers = cells_at(cells, self.values)
+            has_headings |= bool(keys) and not any(keys) and numbers[:2] == ["1", "2"]
+            if not has_headings and (any(map(is_value, own)) or all(map(is_missing, own))):
                 break
             further[line] = "with further headings"
             self._check_for_errors(line, cells)
@@ -136,7 +138,9 @@ class Body:
             keys, values = cells_at(cells, self.keys), cells_at(cells, self.values)
             is_a_note = not any(map(is_value, keys + values))
             # A gap at a place stays, so that a profile that ends in gaps is known to.
-            is_unread = all(is_gap(cell) and cell.casefold() not in SATURATED for cell in values)
+            is_unread = all(
+                is_missing(cell) and cell.casefold() not in SATURATED for cell in values
+            )
             is_unread &= not any(map(is_value, cells_at(cells, self.places)))
             # Some readers pad with zeros, in the time too.
             is_unread |= list(map(seconds_of, keys)) == [0] and all(map(_is_nothing, values))

@@ -12,7 +12,7 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 DELIMITERS = ";\t,|"
 # What the plate readers of Tecan and BioTek write for a reading above their range.
 SATURATED = frozenset({"over", "ovrflw", "overflow"})
-_GAPS = SATURATED | {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "—", "?", "?????"}
+_MISSING = SATURATED | {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "—", "?", "?????"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _COMMENT_MARK = re.compile(r"(?m)^ *(#(?![A-Z/0]+[!?]?([,;|\t]|$))|%)[#% ]*")
@@ -40,8 +40,8 @@ def size_of(cell: str) -> float:
     return number_of(cell) if is_number(cell) else (seconds_of(cell) or 0.0) / 3600
 
 
-def is_gap(cell: str) -> bool:
-    return plain_maths(cell).casefold() in _GAPS
+def is_missing(cell: str) -> bool:
+    return plain_maths(cell).casefold() in _MISSING
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -95,7 +95,9 @@ def delimiter_of(text: str) -> str:
 
     def uncut(mark: str) -> int:
         cells = (cell for _, row in without_comments(split(top, mark)) for cell in row)
-        return sum(not (is_value(cell) or is_gap(cell)) and _has_numbers(cell) for cell in cells)
+        return sum(
+            not (is_value(cell) or is_missing(cell)) and _has_numbers(cell) for cell in cells
+        )
 
     return min(",;\t| " if not {*";\t|"} & {*top} else DELIMITERS + " ", key=uncut)
 

@@ -3,14 +3,18 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import takewhile
 from typing import Any
 
 from cellpop._config.schema import QUANTITIES, DataFile
 from cellpop._data.measurements import AXES, LABELS
 from cellpop._data.tables.cells import Row, bracket, is_number, is_value, without_comments
+from cellpop._data.tables.column_groups import (
+    under_merged_heading,
+    unheaded_replicates,
+    unnamed_deviations,
+)
 from cellpop._data.tables.header import Choice, Header, HeaderNotFound
-from cellpop._data.tables.pooling import TIME_WORDS, is_deviation, is_summary
+from cellpop._data.tables.pooling import TIME_WORDS, is_deviation
 from cellpop._data.tables.sources import Setting
 from cellpop._data.tables.table import Table, read_table
 from cellpop._data.units import is_unit, same_unit
@@ -47,7 +51,8 @@ def assign(
     """The table below a header, with its columns by their roles. `named` is `columns`."""
     named, recounted = _recounted(header, rows, named)
     named = named | {
-        role: _merged(header, rows, named[role]) for role in {*QUANTITIES, "sd"} & {*named}
+        role: under_merged_heading(header, rows, role, named[role])
+        for role in {*QUANTITIES, "sd"} & {*named}
     }
     chosen = {role: by_label(given) for role, given in named.items()}
     sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
@@ -61,6 +66,17 @@ def assign(
         for name in sources.get(role, {}).values()
         if is_deviation(header.heading[name])
     ]
+    quantity = next((sources[role] for role in QUANTITIES if role in sources), {})
+    used = {name for own in sources.values() for name in own.values()}
+    if "sd" not in named:
+        deviations, ambiguous = unnamed_deviations(header, rows, quantity)
+        if deviations and used.isdisjoint(deviations.values()):
+            sources["sd"] = deviations
+        warnings += ambiguous
+    warnings += (unheaded := list(unheaded_replicates(header, rows, list(quantity.values()), used)))
+    headed = next((len(cells) for line, cells in rows if line == header.line), 0)
+    if unheaded and not in_a_sheet and any(any(c[len(header.cells) : headed]) for _, c in rows):
+        raise CellpopError(f"{header.place}: {unheaded[0]}")
     roles = {role: own.values() for role, own in sources.items()}
     table = read_table(header, rows, roles, in_a_sheet)
     warnings += _other_times(table, sources)
@@ -72,22 +88,6 @@ def assign(
     return _stacked(
         replace(table, warnings=(*table.warnings, *warnings)), sources, LABELS[not by_population]
     )
-
-
-def _merged(header: Header, rows: list[Row], given: Any) -> Any:
-    """A heading that is merged over several columns stands for them all, as replicates.
-
-    They end where the next row starts their statistics. If it has only those, the mean counts.
-    """
-    places = [i for i, cell in enumerate(header.cells, 1) if cell == given]
-    if len(places) < 2 or places[-1] - places[0] >= len(places):
-        return given
-    below = next((cells for line, cells in rows if line > header.line), [])
-    words = {place: "".join(below[place - 1 : place]) for place in places}
-    errors = {place for place in places if is_deviation(words[place])}
-    means = [place for place in places if is_summary(words[place]) and place not in errors]
-    readings = list(takewhile(lambda place: place not in {*means, *errors}, places))
-    return [header.names[place - 1] for place in readings or means[:1] or places]
 
 
 def _other_times(table: Table, sources: Sources) -> Iterator[str]:
@@ -157,7 +157,7 @@ def _doubts(
 def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting) -> Sources:
     """The columns that are known by their own headings, such as `time` or a population's name."""
     used = {name for own in named.values() for name in own.values()}
-    roles = {"time", *AXES, *QUANTITIES, "sd", *LABELS, *setting.populations} - {*named, *used}
+    roles = {"time", *AXES, *QUANTITIES, *LABELS, *setting.populations} - {*named, *used}
     free = [name for name in header.wanted.known if name in roles]
     counted = bool(set(QUANTITIES) & set(named))
     spare = {*QUANTITIES, *setting.populations} if counted else set()

@@ -11,6 +11,7 @@ _FORMS = (
     re.compile(rf"(?:(?P<d>\d+)(?:[.:]| days?,? ))?(?P<h>\d+):(?P<m>[0-5]\d):{_SECONDS}"),
     re.compile(r"(?P<h>\d+):(?P<m>[0-5]\d)"),
     re.compile(rf"PT(?P<h>\d+)H(?P<m>\d\d)M{_SECONDS}S"),  # OpenDocument
+    re.compile(r"(?P<d>\d+)d ?(?P<h>\d+)h(?: ?(?P<m>\d+)m)?"),  # Incucyte
 )
 _WITH_A_UNIT = re.compile(
     r"(?:(?P<before>[A-Za-z]{3,7}) ?)?(\d+(?:[.,]\d+)?) ?(?(before)|(?P<after>[a-z]{1,7}))"
@@ -21,7 +22,7 @@ _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 def seconds_of(cell: str) -> float | None:
     """None if it is no such time. Two parts are taken for hours and minutes."""
-    for form in _FORMS if ":" in cell or cell.startswith("PT") else ():
+    for form in _FORMS if ":" in cell or "d" in cell or cell.startswith("PT") else ():
         if found := form.fullmatch(cell):
             parts = found.groupdict("0").items()
             return sum(_SIZES[name] * float(text.replace(",", ".")) for name, text in parts)

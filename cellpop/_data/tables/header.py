@@ -15,7 +15,7 @@ from cellpop._data.tables.cells import (
     bracket,
     delimiter_of,
     filled,
-    is_gap,
+    is_missing,
     is_number,
     is_value,
     split,
@@ -48,7 +48,7 @@ class WantedColumns:
         taken = {name for name, _ in found}
         for i, (heading, unit) in enumerate(found):
             parts = re.fullmatch(r"([^\W_]+)[\s_/,]+(.+)", heading)
-            if not parts or unit or not is_unit(parts[2]):
+            if not parts or unit or not is_unit(parts[2]) or heading in self.known:
                 continue
             name = self._name(parts[1])
             if name in self.measured and name not in taken:
@@ -246,7 +246,9 @@ def header_by_numbers(
 
     def starts(cells: list[str]) -> bool:
         own = [cells[place - 1] for place in (*keys, *values)]
-        readings = all(is_value(cell) or is_gap(cell) for cell in own) and any(map(is_value, own))
+        readings = all(is_value(cell) or is_missing(cell) for cell in own) and any(
+            map(is_value, own)
+        )
         return readings and all(map(is_value, own[: len(keys)]))
 
     first = next((row for row in rows if len(row[1]) >= last and starts(row[1])), None)

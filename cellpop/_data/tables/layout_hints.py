@@ -7,13 +7,15 @@ from typing import Any
 from cellpop._config.schema import QUANTITIES, DataFile
 from cellpop._data.tables.blocks import blocks_in
 from cellpop._data.tables.cells import (
+    bare,
     cells_of,
     filled,
-    is_gap,
+    is_missing,
     is_number,
     is_value,
     number_of,
 )
+from cellpop._data.tables.column_roles import by_label
 from cellpop._data.tables.pooling import TIME_WORDS, is_deviation, is_summary
 from cellpop._data.tables.sources import Part, Setting
 from cellpop._formatting import quoted
@@ -43,21 +45,24 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
         for own in (labels, headings)
     )
     is_flat = len(first) > len(body) + 1 and not across
+    # With no domain, a first row of rising numbers after a label can only hold the times.
+    along = [number_of(cell) for cell in first if is_number(cell)]
+    is_flat |= not (above or setting.dimensions) and len(along) > 1 and along == sorted(set(along))
     if labelled and (source.layout == "rows" or down or is_flat):
         timed = labels[0] if len(filled(headings)) < len(filled(first)) else ""
         said = _columns(labels, source, setting, timed)
         return said if source.layout == "rows" else f"{said}\n  layout: rows"
-    if not all(is_value(cell) or is_gap(cell) for cell in first) and (
+    if not all(is_value(cell) or is_missing(cell) for cell in first) and (
         len(filled(first)) > len(filled(headings))
     ):
         headings, first = first, body[:2][-1][1]  # some of the headings are numbers
     if source.layout == "rows" or 2 * len(filled(headings)) <= len(filled(first)):
-        count, along = filled(first)[-1] + 1 - margin, [number_of(c) for c in first if is_number(c)]
+        count = filled(first)[-1] + 1 - margin
         if source.layout == "rows" or (len(along) > len(body) and along == sorted(set(along))):
             return f"{_list_of_columns(len(body), setting)}\n  layout: rows"
         return _list_of_columns(count, setting)
     pairs = zip(headings, first, strict=False)
-    return _columns([h for h, cell in pairs if is_value(cell) or is_gap(cell)], source, setting)
+    return _columns([h for h, cell in pairs if is_value(cell) or is_missing(cell)], source, setting)
 
 
 def _list_of_columns(count: int, setting: Setting) -> str:
@@ -83,7 +88,10 @@ def _columns(headings: list[str], source: DataFile, setting: Setting, first: str
     given: dict[Any, Any] = source.columns if isinstance(source.columns, dict) else {}
     quantity = source.quantity or ("QUANTITY" if setting.dimensions else "cells")
     if set(given) & set(QUANTITIES):
-        if set(line) <= set(given):
+        asked = (h for entry in given.values() for h in by_label(entry).values())
+        known = {bare(heading).casefold() for heading in headings}
+        unknown = any(isinstance(h, str) and bare(h).casefold() not in known for h in asked)
+        if unknown or set(line) <= set(given):
             return ""  # a heading is misspelt, and the message lists the right ones
         line |= {role: json.dumps(own, ensure_ascii=False) for role, own in given.items()}
     elif quantity != "coordinates":

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
-from cellpop._data.tables.cells import bare, is_gap, is_number
+from cellpop._data.tables.cells import bare, is_missing, is_number
 from cellpop._formatting import listed, quoted
 
 _REMARKS = re.compile(r"(?<![a-z])(note|remark|comment|memo|annotation)s?(?![a-z])")
@@ -31,7 +31,7 @@ def pooled_groups(
     """A warning for each of the `others` whose groups would be taken for one experiment."""
     profile = list(zip(time, population, replicate, strict=True)) if others else []
     for name, written in others.items():
-        cells = ["" if is_gap(cell) else cell for cell in written]
+        cells = ["" if is_missing(cell) else cell for cell in written]
         sizes = Counter(cells)
         if not 1 < len(sizes) <= len(cells) / 2 or _REMARKS.search(name.casefold()):
             continue

@@ -47,7 +47,7 @@ def from_tables(folder: Path, source: DataFile, setting: Setting) -> Measurement
         for name in ("density", "time", "population", "lines", "replicate", "sd")
         if getattr(first, name) is not None
     }
-    for name in ("units", "doubts", "left_out", "notes"):
+    for name in ("units", "warnings", "left_out", "notes"):
         joined[name] = tuple(dict.fromkeys(text for one in parts for text in getattr(one, name)))
     return replace(
         first,

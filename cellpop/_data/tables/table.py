@@ -15,7 +15,7 @@ from cellpop import _limits
 from cellpop._data.tables.body import Body, cells_at
 from cellpop._data.tables.cells import (
     Row,
-    is_gap,
+    is_missing,
     is_number,
     number_of,
     size_of,
@@ -75,12 +75,12 @@ class Table:
 
     def _fault(self, cell: str, gaps: bool) -> str:
         if not is_number(cell) or not math.isfinite(number_of(cell)):
-            if is_gap(cell):
+            if is_missing(cell):
                 return "" if gaps else "the value is missing"
             hint = "; give the time that has elapsed" * bool(_DATE.search(cell))
             hint = "; write it without grouping" if _GROUPED.fullmatch(cell) else hint
             if not hint:
-                hint = "; leave such a row out with 'range' or 'where', or empty the cell"
+                hint = "; correct or empty the cell, or leave its row out with 'range' or 'where'"
             return f"'{cell}' is not a finite number{hint}"
         if _MAYBE_GROUPED.fullmatch(plain_maths(cell)) and self._marks != {cell[-4]}:
             cause = f"'{cell}' could be thousands or a decimal; write it without grouping"
@@ -135,7 +135,7 @@ def read_table(
         {},
         [line for line, _ in rows],
         header.delimiter,
-        [(name, unit) for name, unit in body.units if not is_gap(unit)],
+        [(name, unit) for name, unit in body.units if not is_missing(unit)],
         header,
         columns,
         list(range(len(rows))),

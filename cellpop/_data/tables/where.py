@@ -34,15 +34,15 @@ def select_rows(table: Table, source: DataFile) -> Table:
     for name, values in source.where.items():
         column = column_for(table, name)
         cells = table.columns[column] if column in table.columns else table.cells(column)
-        match_label = {cell: comparable(cell) for cell in dict.fromkeys(cells)}
-        for value in (value for value in values if comparable(value) not in match_label.values()):
-            there = listed(list(match_label), 12)
+        comparables = {cell: comparable(cell) for cell in dict.fromkeys(cells)}
+        for value in (value for value in values if comparable(value) not in comparables.values()):
+            there = listed(list(comparables), 12)
             raise CellpopError(
                 f"{table.path}: where: no row has {name} = {value}; there are {there}"
             )
         wanted = set(map(comparable, values))
-        if "" in match_label and "" not in wanted and cells[0]:
+        if "" in comparables and "" not in wanted and cells[0]:
             blank = f"{cells.count(''):,} value(s) have no '{name}', so 'where' leaves them out"
             table = replace(table, warnings=(*table.warnings, blank))
-        table = table.only([match_label[cell] in wanted for cell in cells])
+        table = table.only([comparables[cell] in wanted for cell in cells])
     return table
