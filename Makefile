@@ -2,17 +2,22 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+QUICK := expressions config geometry model/test_features.py test_project.py
 
-.PHONY: run test lint benchmark schema editions thorough
+.PHONY: run quick test thorough editions lint hooks docs reference benchmark
 
 run: .venv/.test
 	@$(BIN)/cellpop run $(if $(filter all,$(CORES)),,--cores $(CORES))
 
+quick: .venv/.test
+	$(PYTEST) $(addprefix tests/,$(QUICK))
+
 test: .venv/.test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
 
 thorough: .venv/.test
-	CELLPOP_THOROUGH=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	CELLPOP_THOROUGH=1 $(PYTEST)
 
 editions: .venv/.test
 	$(BIN)/python tests/editions.py
@@ -27,13 +32,19 @@ lint: .venv/.lint
 benchmark: .venv/.benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
 
-schema: .venv/.test
-	$(BIN)/python -m cellpop._config.schema > config/study.schema.json
+hooks: .venv/.lint
+	$(BIN)/pre-commit install
+
+docs: .venv/.docs
+	$(BIN)/zensical build --strict --clean
+
+reference: .venv/.test
+	$(BIN)/python scripts/generate_reference.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("cellpop needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/.test .venv/.lint .venv/.benchmark: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.test .venv/.lint .venv/.docs .venv/.benchmark: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[$*]'
 	touch $@

@@ -255,13 +255,13 @@ UNGROUPED = {
     "y": Column("position along y", "{length}"),
     "z": Column("position along z", "{length}"),
     "observed_time": Column("time of each observation", "{time}"),
-    "observed_population": Column("population of each observation"),
+    "observed_population": Column("population of each observation", type=str),
     "observed_x": Column("x of each observation", "{length}"),
     "observed_y": Column("y of each observation", "{length}"),
     "observed_z": Column("z of each observation", "{length}"),
     "observed_radius": Column("radius of each observation", "{length}"),
-    "observed_quantity": Column("quantity of each observation"),
-    "observed_condition": Column("condition of each observation"),
+    "observed_quantity": Column("quantity of each observation", type=str),
+    "observed_condition": Column("condition of each observation", type=str),
     "cell_x": Column("centre of each of the lattice's cells along x", "{length}"),
     "cell_y": Column("centre of each of the lattice's cells along y", "{length}"),
     "radius": Column("distance from the centre", "{length}"),
@@ -270,11 +270,11 @@ UNGROUPED = {
     "cell_concentration": Column("concentration in each of the lattice's cells"),
     "particle_position": Column("position of each particle", "{length}"),
     "particle": Column("number of the particle, anew at each time"),
-    "axis": Column("axis"),
+    "axis": Column("axis", type=str),
     "time": Column("time", "{time}"),
-    "population": Column("population"),
-    "field": Column("field"),
-    "method": Column("method"),
+    "population": Column("population", type=str),
+    "field": Column("field", type=str),
+    "method": Column("method", type=str),
     "realisation": Column("realisation"),
     "point": Column("number of the sweep point"),
     "observation": Column("number of the observation"),
@@ -283,11 +283,11 @@ UNGROUPED = {
     "curve_node": Column("number of the time on a fitted curve"),
     "wave_node": Column("number of the node on the wave's profile"),
     "last_saved_time": Column("time at which the point's runs end", "{time}"),
-    "parameter": Column("fitted parameter"),
+    "parameter": Column("fitted parameter", type=str),
     "estimate": Column("least-squares estimate"),
     "low": Column("lower end of the estimate's 95% interval"),
     "high": Column("upper end of the estimate's 95% interval"),
-    "quantity": Column("quantity whose order is fitted"),
+    "quantity": Column("quantity whose order is fitted", type=str),
     "fitted_order": Column("slope in log-log against the swept parameter"),
     "order_low": Column("lower end of the order's 95% interval"),
     "order_high": Column("upper end of the order's 95% interval"),
@@ -350,7 +350,7 @@ RESERVED = frozenset(
 
 
 def column_name(variable: str, swept: Collection[str]) -> str:
-    """A variable's name in the files: a swept parameter of the same name comes first."""
+    """Return a variable's name in the files, with a trailing _ if a swept parameter has it."""
     while variable in swept:
         variable += "_"
     return variable

@@ -8,21 +8,21 @@ Key = tuple[str | int, ...]
 
 
 class CellpopError(ValueError):
-    """Bad input or a run that cannot go on. The message names the place and the cause."""
+    """Raised for bad input, or a run that cannot go on. Its text names the place and cause."""
 
 
 class CellpopWarning(UserWarning):
-    """Doubtful input, or a result that is less accurate than it should be."""
+    """Warns of doubtful input, or of a result that is less accurate than it should be."""
 
 
 def warn(texts: Iterable[str]) -> None:
-    """Pass warnings on to the caller of the public function that calls this."""
+    """Issue each text as a `CellpopWarning`, attributed to the caller of a public function."""
     for text in texts:
         warnings.warn(text, CellpopWarning, stacklevel=3)
 
 
 class EntryError(CellpopError):
-    """A fault at one key of a study, raised by code that knows neither file nor line."""
+    """An error at one key of a study, from code that knows neither the file nor the line."""
 
     def __init__(self, key: Key, cause: str) -> None:
         super().__init__(cause)
@@ -33,7 +33,7 @@ class EntryError(CellpopError):
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest choice, or all of them."""
+    """Return the end of a message about an unknown word: the nearest choice, or all of them."""
     names = list(choices)
     folded = {name.casefold(): name for name in names}
     if close := get_close_matches(word.casefold(), folded, n=1):

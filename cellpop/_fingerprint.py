@@ -44,12 +44,15 @@ def _hash(files: list[Path]) -> str:
 
 
 def _meaning(node: Any) -> Any:
-    """A syntax tree without docstrings and annotations, the same in every version of Python."""
+    """Return a syntax tree as nested lists, without docstrings and annotations.
+
+    The result is the same in every version of Python.
+    """
     if isinstance(node, list):
         return [
-            _meaning(one)
-            for one in node
-            if not (isinstance(one, ast.Expr) and isinstance(one.value, ast.Constant))
+            _meaning(child)
+            for child in node
+            if not (isinstance(child, ast.Expr) and isinstance(child.value, ast.Constant))
         ]
     if not isinstance(node, ast.AST):
         return node
@@ -64,7 +67,7 @@ def _code_in(file: Path) -> bytes:
 
 @cache
 def solver_source(kind: str) -> str:
-    """Changes with any code behind this kind of run, but not with comments or layout."""
+    """Return a hash of the code behind a kind of run, without comments, docstrings or layout."""
     packages = (*_MODEL, *(("_refinement",) if kind == REFINEMENT else KERNELS))
     files = [
         file
@@ -80,9 +83,10 @@ def solver_source(kind: str) -> str:
 
 @cache
 def solver_code(kind: str) -> str:
-    """Goes into the names of runs. Releases share it for as long as their numbers are the same.
+    """Return the solver's edition, which goes into the names of its runs.
 
-    Source that no release has vouched for, such as a user's own edit, goes by its own hash.
+    Releases share an edition for as long as their numbers are the same. Source that no release has
+    vouched for, such as a user's own edit, goes by its own hash.
     """
     released = json.loads(EDITIONS.read_text("utf-8"))[kind]
     return (
@@ -94,7 +98,7 @@ def solver_code(kind: str) -> str:
 
 @cache
 def package_code(*folders: str) -> str:
-    """Changes with the top-level modules and with anything in `folders`."""
+    """Return a hash of the text of the top-level modules and of all source in `folders`."""
     files = [file for folder in folders for file in (_PACKAGE / folder).rglob("*.*")]
     return _hash(
         [f for f in (*files, *_PACKAGE.glob("*.py")) if f.suffix in (".py", ".html", ".css")]
@@ -103,7 +107,10 @@ def package_code(*folders: str) -> str:
 
 @cache
 def kernel_folder() -> Path:
-    """Where this version of the kernels is kept compiled: never inside the package."""
+    """Return the cache folder for this version of the compiled kernels, creating it if need be.
+
+    It is never inside the package.
+    """
     version = _hash([f for part in KERNELS for f in (_PACKAGE / part).rglob("*.py")])
     chosen = os.environ.get("CELLPOP_CACHE_DIR")
     for root in (

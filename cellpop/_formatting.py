@@ -1,4 +1,4 @@
-"""Quantities as messages give them."""
+"""Formatting numbers, durations and names for messages."""
 
 import json
 import math
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 
 def duration(seconds: float) -> str:
+    """Return seconds as a rounded time in a suitable unit, such as "3 min"."""
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
@@ -14,7 +15,9 @@ def duration(seconds: float) -> str:
 
 
 def percent(share: float, *, signed: bool = False, digits: int = 2) -> str:
-    """To so many significant digits, or to the nearest whole per cent if that takes more."""
+    """Return a fraction as a percentage with `digits` significant digits, or whole if that takes
+    more.
+    """
     if not math.isfinite(share):
         return "–"
     size = abs(100 * share)
@@ -26,12 +29,12 @@ def percent(share: float, *, signed: bool = False, digits: int = 2) -> str:
 
 
 def format_number(value: float | str, digits: int = 4) -> str:
-    """A parameter's value, which is a word if it names a lattice."""
+    """Return a parameter's value to `digits` significant digits, or a lattice's name as it is."""
     return value if isinstance(value, str) else f"{value:.{digits}g}"
 
 
 def particle_noise(weight: float) -> str:
-    """What it means that a particle stands for so many cells."""
+    """Return a clause on how much noisier than cells a particle of `weight` cells is; "" for 1."""
     if weight == 1:
         return ""
     effect, factor = ("noisier", weight) if weight > 1 else ("less noisy", 1 / weight)
@@ -47,10 +50,11 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
+    """Return the first `most` names joined by commas, with "..." if there are more."""
     return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 
 
 def quoted(name: str) -> str:
-    """A user's name as it must be written in a study file, for lines that are to be copied."""
+    """Return a user's name as it must be written in YAML, for lines that are to be copied."""
     plain = re.fullmatch(r"[A-Za-z]\w*", name) and name.lower() not in ("true", "false", "null")
     return name if plain else json.dumps(name, ensure_ascii=False)

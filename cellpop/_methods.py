@@ -1,4 +1,4 @@
-"""The ways to solve a model: the one table that every layer asks what a method is like.
+"""The methods that solve a model: the one table that every layer asks what a method is like.
 
 A run's role is the name of its method, or one of those in `_workflow/planning/run_roles.py`.
 """
@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 
 class Method(NamedTuple):
+    """A way to solve a model: its solver, its cost model and its style in figures."""
+
     name: str
     label: str
     solver: str  # its class, as module:name under cellpop._solvers
@@ -52,18 +54,20 @@ USUAL = [IBM.name, MEAN_FIELD.name, PDE.name]
 
 
 def method_of(role: str) -> Method:
+    """Return the method that solves a run with this role."""
     return METHODS.get(role) or (MEAN_FIELD if role == "step_check" else PDE)
 
 
 def has_own_lattice(role: str) -> bool:
-    """Whether its cells move on the study's lattice. Particles only share its step."""
+    """Return whether a role's cells move on the study's lattice. Particles only share its step."""
     return method_of(role) in (IBM, MEAN_FIELD)
 
 
 def realisations_of(role: str, realisations: int) -> int:
-    """How many runs a role has, in a study that asks for `realisations`."""
+    """Return how many runs a role has, in a study that asks for `realisations`."""
     return realisations if method_of(role).random else 1
 
 
 def any_fixed_step(names: Iterable[str]) -> bool:
+    """Return whether any of these methods takes the model's time step, as all but the PDE do."""
     return any(METHODS[name].fixed_step for name in names)

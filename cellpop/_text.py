@@ -1,4 +1,4 @@
-"""Bytes to text, however the file was saved."""
+"""Reading text files in any common encoding, and normalising typeset characters."""
 
 import codecs
 import re
@@ -25,6 +25,7 @@ _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's bytes, or raise an error if it cannot be read or has more than `limit`."""
     try:
         with path.open("rb") as file:
             data = file.read(min(limit, path.stat().st_size or limit) + 1)
@@ -36,7 +37,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The file's text with plain newlines and spaces."""
+    """Return a file's text with plain newlines and spaces, whatever its encoding."""
     data = read_bytes(path, limit)
     for encoding in _encodings(data):
         try:
@@ -68,7 +69,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 
 def plain_maths(text: str) -> str:
-    """Typeset signs and exponents as they are typed."""
+    """Return text with typeset signs and exponents in their typed forms, as `x**(2)` for x²."""
     if text.isascii():
         return text
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: f"**({m[0].translate(_RAISED)})", text)
@@ -76,12 +77,12 @@ def plain_maths(text: str) -> str:
 
 
 def plain_name(name: str) -> str:
-    """One spelling for letters that look alike, such as the micro sign and mu."""
+    """Return a name with one spelling for letters that look alike, as the micro sign and mu do."""
     return unicodedata.normalize("NFKC", name)
 
 
 def plain_label(label: object) -> str:
-    """A label of a NetCDF file as text, though it be stored as padded bytes or as a number."""
+    """Return a label of a NetCDF file as text, even if stored as padded bytes or a number."""
     if isinstance(label, bytes):
         stored = label
         try:

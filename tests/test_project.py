@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 
+import generate_reference
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -91,19 +92,35 @@ def test_planning_and_simulating_stay_light():
         )
 
 
-def test_the_docs_name_every_key_and_every_column():
+def test_the_generated_files_are_current():
+    for path, text in generate_reference.generated().items():
+        assert path.read_text("utf-8") == text, f"{path.name}: run `make reference`"
+
+
+def test_the_docs_name_every_key_column_and_public_name():
     schema = json_schema()
     keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
     columns = {name for group in (*PROFILES, *TABLES.values(), *ARRAYS) for name in group.variables}
-    for page, names in (("study-file.md", keys), ("outputs.md", columns)):
-        code = " ".join(
-            re.findall(r"`([^`]+)`", (ROOT / "docs" / page).read_text("utf-8").replace("```", "`"))
-        )
-        assert not names - set(re.findall(r"\w+", code))
+    for page, names in (("keys.md", keys), ("outputs.md", columns)):
+        text = (ROOT / "docs/reference" / page).read_text("utf-8").replace("```", "`")
+        assert not names - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", text))))
+    api = (ROOT / "docs/reference/api.md").read_text("utf-8")
+    assert {*re.findall(r"::: cellpop\.(\w+)\n", api), "__version__"} == set(cellpop.__all__)
+
+
+def test_every_file_that_the_docs_or_the_source_name_exists():
+    code = [
+        file for top in ("cellpop", "benchmarks", "tests") for file in ROOT.glob(f"{top}/**/*.py")
+    ]
+    pages = [ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/**/*.md")]
+    known = "\n".join(f"{file}\n" for file in (*code, *pages, *ROOT.glob("scripts/*")))
+    for file in (*ROOT.glob("cellpop/**/*.py"), *pages):
+        for name in re.findall(r"[\w/]+\.py\b|docs/[\w/-]+\.md", file.read_text("utf-8")):
+            assert f"/{name}\n" in known, (file.name, name)
 
 
 def test_every_link_in_the_docs_leads_to_a_file_and_a_heading():
-    for page in [*ROOT.glob("*.md"), *ROOT.glob("config/*.md"), *ROOT.glob("docs/*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("config/*.md"), *ROOT.glob("docs/**/*.md")]:
         for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)
@@ -113,7 +130,12 @@ def test_every_link_in_the_docs_leads_to_a_file_and_a_heading():
                 assert anchor in anchors, (page.name, file, anchor)
 
 
+def test_the_sites_navigation_has_every_page():
+    listed = re.findall(r"[\w/-]+\.md", (ROOT / "mkdocs.yml").read_text())
+    assert {ROOT / "docs" / page for page in listed} == set(ROOT.glob("docs/**/*.md"))
+
+
 def test_the_gallery_has_a_picture_and_a_command_for_every_example():
-    text = (ROOT / "docs/gallery.md").read_text("utf-8")
+    text = (ROOT / "docs/how-to/gallery.md").read_text("utf-8")
     shown = re.findall(r"`cellpop run (\w+)`\n\n.+\n\n!\[", text)
     assert sorted(shown) == sorted(p.stem for p in ROOT.glob("config/studies/examples/*.yaml"))

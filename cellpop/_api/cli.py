@@ -116,7 +116,10 @@ def run(
 
 
 def _studies_and_options(words: list[str]) -> tuple[list[str], list[str]]:
-    """From the first option on, words are Snakemake's, but for study files that none can mean."""
+    """Split the words after `cellpop run` into study files and options for Snakemake.
+
+    From the first option on, a word is Snakemake's, unless it is a YAML file that no option takes.
+    """
     first = next((i for i, word in enumerate(words) if word.startswith("-")), len(words))
     studies, option = words[:first], ""
     options: list[str] = []
@@ -129,6 +132,7 @@ def _studies_and_options(words: list[str]) -> tuple[list[str], list[str]]:
 
 
 def main() -> None:
+    """Run the `cellpop` command, showing a `CellpopError` as a message with no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # β in an ASCII terminal
     try:

@@ -29,7 +29,11 @@ _EXACT_DIGITS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision":
 
 
 def open_results(folder: str | os.PathLike[str]) -> "Results":
-    """The results in a study's folder, such as `results/fig5`. Its warnings are given again."""
+    """Open the results in a study's folder, such as `results/fig5`.
+
+    The warnings that the workflow gave are issued again. Raises `CellpopError` if the folder holds
+    no results.
+    """
     results = Results(Path(folder))
     warn(results.warnings)
     return results
@@ -46,9 +50,12 @@ class _Table:
 
 
 class Results:
-    """Each table is a DataFrame with the columns of its CSV file.
+    """A study's tables, profiles and figures, as they were when opened.
 
-    They stay as they were when opened, even if the study is run again.
+    The attributes `answers`, `fronts`, `speeds`, `discrepancies`, `split`, `interfaces`, `waves`,
+    `numbers` and `runs` are DataFrames with the columns of their CSV files. So are `misfits`,
+    `fit`, `orders` and `modes`, where the study has them. `warnings` lists the workflow's warnings,
+    and `folder` is where the files are.
     """
 
     answers = _Table()
@@ -98,9 +105,10 @@ class Results:
         return table
 
     def profiles(self, method: str | None = None, point: int | None = None) -> xr.Dataset:
-        """Densities, pressures and fields, as in profiles.nc, for one method or point or for all.
+        """Return the densities, pressures and fields of profiles.nc as an xarray Dataset.
 
-        One point comes in memory, on its own sites and times. All points are read as they are used.
+        `method` selects one method, and `point` one sweep point by its number. One point comes in
+        memory, on its own sites and times. All points together are read as they are used.
         """
         own, data = self._drawn, self._profiles
         if method is not None:
@@ -120,7 +128,9 @@ class Results:
         return data
 
     def plot(self, name: str = "profiles") -> "Figure":
-        """One of the study's figures, by the name of its file, to restyle with Matplotlib."""
+        """Draw one of the study's figures, by the name of its file, and return the Matplotlib
+        figure.
+        """
         from cellpop._plots.figures import FIGURES
 
         if name not in FIGURES:
@@ -133,4 +143,4 @@ class Results:
 
 
 class _NoTable(CellpopError, AttributeError):
-    """So that `hasattr` and a notebook's completion work."""
+    """Raised for a table that the study lacks. As an AttributeError, it lets `hasattr` work."""

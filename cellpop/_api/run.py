@@ -1,4 +1,4 @@
-"""Starts Snakemake on cellpop's workflow, for the command line and for Python."""
+"""Starting Snakemake on cellpop's workflow, for the command line and for Python."""
 
 import json
 import os
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 def snakemake_command(
     studies: list[str], cores: int | None, profile: str | None, options: list[str], *, quiet: bool
 ) -> list[str]:
+    """Return the command line that runs the workflow for some studies, or for the configured ones.
+
+    `options` are passed on to Snakemake. With `quiet`, cellpop's progress bar replaces its output.
+    """
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
     # Left to itself, Snakemake takes any folder named `default` for this profile.
     own = Path("profiles/default")
@@ -34,7 +38,7 @@ def snakemake_command(
         command += ["--cores", str(cores or "all")]
     command += ["--logger", "cellpop"] * quiet
     if {"-d", "--directory"} & {option.partition("=")[0] for option in options}:
-        studies = [os.path.abspath(one) if os.path.exists(one) else one for one in studies]
+        studies = [os.path.abspath(study) if os.path.exists(study) else study for study in studies]
     if not studies:
         return command + options
     # Snakemake heeds only the last --config.
@@ -48,11 +52,11 @@ def snakemake_command(
 def run(
     study: "Study | str | os.PathLike[str]", cores: int | None = None, *, profile: str | None = None
 ) -> "Results":
-    """Run the workflow for a study, as `cellpop run` does, and open its results.
+    """Run the workflow for a study or a study file, as `cellpop run` does, and open its results.
 
-    They go to results/ in the working directory, and runs that are stored there are not repeated.
-    `cores` defaults to all, and `profile` names a Snakemake profile. Raises `CellpopError` if a
-    run fails; whatever did finish can still be had from `open_results`.
+    They go to `results/<name>/` in the working directory, and runs that are stored there are not
+    repeated. `cores` defaults to all, and `profile` names a Snakemake profile. Raises
+    `CellpopError` if a run fails; whatever did finish can still be had from `open_results`.
     """
     from cellpop._api.results import open_results
     from cellpop._storage.atomic import write_text
@@ -73,7 +77,9 @@ def run(
 
 
 def _execute(command: list[str]) -> None:
-    """Pass progress on through Python's own stream, which is the one that a notebook shows."""
+    """Run a command, copying its progress to `sys.stderr`, which a notebook shows; raise its
+    errors.
+    """
     errors: list[str] = []
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"

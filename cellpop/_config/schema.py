@@ -1,6 +1,9 @@
-"""The keys of a study file. `config/study.schema.json` is generated from these classes."""
+"""The keys of a study file.
 
-import json
+The editors' `config/study.schema.json` and the manual's reference of keys are generated from these
+classes, by `make reference`.
+"""
+
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -60,35 +63,69 @@ MAP, OTHER, BY_SHAPE = Tag("<map>"), Tag("<other>"), Discriminator(_shape)
 
 
 class Section(BaseModel):
+    """A mapping in a study file. Unknown keys are errors."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
 
 class Domain(Section):
-    x: Pair | None = Field(default=None, description="The first and the last site.")
-    y: Pair | None = None
-    z: Pair | None = None
-    spacing: Value = Field(description="The distance between sites.")
+    """A box of equally spaced sites, or a disc or ball of shells."""
+
+    x: Pair | None = Field(
+        default=None,
+        description="The first and the last site, a whole number of spacings apart. Give this or "
+        "`radius`.",
+    )
+    y: Pair | None = Field(
+        default=None, description="The first and the last site along a second axis."
+    )
+    z: Pair | None = Field(
+        default=None, description="The first and the last site along a third axis."
+    )
+    spacing: Value = Field(description="The distance χ between sites, the same along every axis.")
     periodic: list[Axis] = Field(
-        default=[], description="Axes that wrap around; the others have walls."
+        default=[],
+        description="Axes that wrap around, with a period of their length plus χ. The others end "
+        "in walls, χ/2 beyond their end sites.",
     )
     cross_section: Value = Field(
-        default=parse(1), description="The size of a site in unmodelled axes."
+        default=parse(1),
+        description="The size of a site in the unmodelled axes. A site holds density × χ^d × "
+        "`cross_section` cells, so this sets the cells per site.",
     )
     lattice: str = Field(
-        default=SQUARE, description="square, hexagonal or voronoi, or a parameter that is one."
+        default=SQUARE,
+        description="`square`, `hexagonal` or `voronoi`, or a parameter whose value is one of "
+        "these.",
     )
-    radius: Value | None = Field(default=None, description="Of a disc or ball, in place of x.")
-    dimensions: Value | None = Field(default=None, description="With radius: 2 or 3.")
+    radius: Value | None = Field(
+        default=None, description="The radius of a disc or ball, in place of the axes."
+    )
+    dimensions: Value | None = Field(
+        default=None, description="With `radius`: 2 for a disc, or 3 for a ball."
+    )
 
 
 class Regular(Section):
-    every: Value
-    until: Value
+    """Equally spaced times."""
+
+    every: Value = Field(description="The time between two of them.")
+    until: Value = Field(description="The last time.")
 
 
 class Time(Section):
-    step: Value | None = Field(default=None, description="The lattice's step; chosen if left out.")
-    save: Annotated[Annotated[Regular, MAP] | Annotated[Values, OTHER], BY_SHAPE] | None = None
+    """The times at which results are saved, and the time step."""
+
+    step: Value | None = Field(
+        default=None,
+        description="The time step τ of all methods but the PDE. If it is left out, one is chosen "
+        "and verified.",
+    )
+    save: Annotated[Annotated[Regular, MAP] | Annotated[Values, OTHER], BY_SHAPE] | None = Field(
+        default=None,
+        description="The times to keep: a list, or `{every: 5, until: 200}`. Time 0 and the times "
+        "of any observations are added.",
+    )
 
 
 Text = Annotated[str, BeforeValidator(lambda v: str(v).lower() if isinstance(v, bool) else v)]
@@ -119,39 +156,73 @@ Headings = Annotated[Any, BeforeValidator(_headings)]
 
 
 class DataFile(Section):
-    file: str = Field(description="CSV, a workbook, arrays or NetCDF, relative to the study file.")
+    """A file of measurements, for `observations` or a population's `initial`."""
+
+    file: str = Field(
+        description="CSV or other text, `.xlsx`, `.xls`, `.ods`, `.npy`, `.npz`, `.mat` or "
+        "NetCDF, relative to the study file. In `t{time}.txt`, a part of each file's "
+        "name gives its time; `{replicate}` and `{population}` do likewise."
+    )
     sheet: str | None = Field(
         default=None,
-        description="Of a workbook, where it may hold {time}; or a variable of arrays.",
+        description="Needed if several sheets hold anything. It may have the same parts, as in "
+        '`"{time} h"`. Of arrays, it names a variable.',
     )
-    range: str | None = Field(default=None, description="The block to read, such as A6:E8.")
+    range: str | None = Field(
+        default=None,
+        description="One block of a sheet or a text table, with its headings, such as `A6:E8`. "
+        "`A6:E` reaches to the last row.",
+    )
     columns: Annotated[
         Annotated[dict[Role, Headings], MAP] | Annotated[list[str], OTHER], BY_SHAPE
-    ] = Field(default={}, description="The heading of each, or the names of all in their order.")
+    ] = Field(
+        default={},
+        description="The heading or number of each of `time`, `x`, `y`, `z`, `radius`, "
+        "`population`, `replicate`, `sd` and the quantity. For the quantity and `sd`, "
+        "a list gives replicates, and a mapping gives populations. For a file with "
+        "no headings, a list that names every column.",
+    )
     where: dict[str, Annotated[list[Text], BeforeValidator(_listed, list[Text] | Text)]] = Field(
-        default={}, description="The values that a row must have in these columns."
+        default={},
+        description="The rows to keep, by a value or a list of values in each of some columns.",
     )
-    layout: Literal["long", "times_across", "times_down", "rows"] | None = None
+    layout: Literal["long", "times_across", "times_down", "rows"] | None = Field(
+        default=None,
+        description="`rows` if the headings run down the first column; `times_across` or "
+        "`times_down` for a wide table.",
+    )
     second_block: Literal["sd", "replicate", "ignore"] | None = Field(
-        default=None, description="What it is, where a wide table starts over."
+        default=None, description="What it means where a wide table repeats its positions or times."
     )
-    quantity: Literal[*QUANTITIES, "coordinates"] | None = None  # type: ignore[valid-type]
-    bin: Positive | None = Field(default=None, description="The width that a value is taken over.")
+    quantity: Literal[*QUANTITIES, "coordinates"] | None = Field(  # type: ignore[valid-type]
+        default=None,
+        description="What a wide table holds, or columns that are named after populations; "
+        "`coordinates` if each row is a cell.",
+    )
+    bin: Positive | None = Field(
+        default=None, description="The width over which each value was counted or averaged."
+    )
     scale: dict[Literal["time", "length", "value"], Positive] = Field(
-        default={}, description="Factors that bring the file's numbers to the study's units."
+        default={},
+        description="Factors for `time`, `length` and `value` that bring the file to the study's "
+        "units.",
     )
-    noise: Noise | None = Field(default=None, description="In a fit, in place of fitting.noise.")
+    noise: Noise | None = Field(
+        default=None, description="This file's noise in a fit, in place of `fitting.noise`."
+    )
     time: float | None = Field(
-        default=None, description="The time to read, or that of a file which gives none."
+        default=None, description="The one time to read, or the time of a file that gives none."
     )
     population: str | None = Field(
-        default=None, description="Its name in the file, or that of a file which names none."
+        default=None,
+        description="For a start, its label in the file. For observations, whose they are if the "
+        "file does not say.",
     )
     method: str | None = Field(
         default=None, description="The method to read from an earlier result."
     )
     point: Whole | None = Field(
-        default=None, description="The point to read from an earlier result."
+        default=None, description="The sweep point to read from an earlier result."
     )
     realisation: Whole | None = Field(
         default=None, description="The realisation to read from a run file."
@@ -159,129 +230,238 @@ class DataFile(Section):
 
 
 class Interval(Section):
-    start: Value = Field(alias="from")
-    to: Value
-    scale: Literal["linear", "log"] = "linear"
+    """The values of a parameter between two ends."""
+
+    start: Value = Field(alias="from", description="The first value.")
+    to: Value = Field(description="The last value.")
+    scale: Literal["linear", "log"] = Field(
+        default="linear",
+        description="Whether values are spread evenly, or evenly in their logarithm.",
+    )
 
 
 class Range(Interval):
-    count: Whole = Field(ge=1, le=_limits.POINTS)
+    """Equally spaced values of a parameter or a trait."""
+
+    count: Whole = Field(ge=1, le=_limits.POINTS, description="The number of values.")
 
 
 Spread = Annotated[Annotated[Range, MAP] | Annotated[Values, OTHER], BY_SHAPE]
 
 
 class Population(Section):
-    mobility: Value | None = None
-    nu: Value | None = Field(default=None, description="The paper's ν, in place of mobility.")
-    growth: Value = Field(default=parse(0), description="The net growth rate, a formula of p.")
+    """One population of cells, and the terms of its equation."""
+
+    mobility: Value | None = Field(
+        default=None,
+        description="The mobility μ down the pressure gradient. In a study with a pressure, a "
+        "population needs this or `nu`, unless it has `diffusion` or `taxis`.",
+    )
+    nu: Value | None = Field(
+        default=None,
+        description="The paper's ν, in place of `mobility`: μ = ν χ² / (2 d p̄ τ), with p̄ the "
+        "larger of the highest initial and the homeostatic pressure. It needs a "
+        "stated `time.step`, and changing that step changes μ.",
+    )
+    growth: Value = Field(
+        default=parse(0),
+        description="The net growth rate G per cell, which may be negative. Like every rate, it "
+        "may read the pressure, densities, fields, place and time.",
+    )
     initial: Annotated[Annotated[DataFile, MAP] | Annotated[Value, OTHER], BY_SHAPE] = Field(
-        default=parse(0), description="The density; required unless cells can arrive later."
+        default=parse(0),
+        description="The density, as a formula of the coordinates and `noise()`, or as a data "
+        "file. It is required unless cells can arrive later.",
     )
-    diffusion: Value = Field(default=parse(0), description="The coefficient of random movement.")
+    diffusion: Value = Field(
+        default=parse(0), description="The coefficient D of undirected random movement."
+    )
     taxis: dict[str, Value] = Field(
-        default={}, description="The sensitivity to each field's gradient."
+        default={},
+        description="The sensitivity to each field's gradient, such as `{oxygen: 0.5}`. A "
+        "negative one repels.",
     )
-    birth: Value = Field(default=parse(0), description="The division rate, in place of growth.")
-    death: Value = Field(default=parse(0), description="The death rate, in place of growth.")
+    birth: Value = Field(
+        default=parse(0), description="The division rate per cell, in place of `growth`."
+    )
+    death: Value = Field(
+        default=parse(0), description="The death rate per cell, in place of `growth`."
+    )
     switch: dict[str, Value] = Field(
-        default={}, description="The rate at which a cell joins each other population."
+        default={},
+        description="The rate at which a cell joins each other population, such as `{green: 0.5}`.",
     )
     divide_into: dict[str, Value] = Field(
-        default={}, description="The rate at which a cell becomes two of each other population."
+        default={}, description="The rate at which a cell becomes two cells of each population."
     )
-    influx: Value = Field(default=parse(0), description="Density per unit time, from outside.")
+    influx: Value = Field(
+        default=parse(0), description="The density per unit time that arrives from outside."
+    )
     room: Value = Field(
-        default=parse(1), description="Multiplies each jump's chance, at the site that it aims for."
+        default=parse(1),
+        description="A factor on the chance of every jump, read at the site that it aims for.",
     )
     classes: dict[str, Spread] = Field(
-        default={}, max_length=1, description="A trait, and its value in each class."
+        default={},
+        max_length=1,
+        description="A trait and its values, as a list or a range. Each value becomes a "
+        "population.",
     )
 
 
 class ScalarField(Section):
-    initial: Value = Field(default=parse(0), description="Required unless the field is steady.")
-    steady: StrictBool = Field(default=False, description="Always in balance with the cells.")
-    diffusion: Value = parse(0)
-    production: Value = parse(0)
-    consumption: Value = parse(0)
+    """A nutrient, attractant or matrix, and the terms of its equation."""
+
+    initial: Value = Field(
+        default=parse(0),
+        description="A formula of the coordinates and `noise()`, nowhere negative. It is required "
+        "unless the field is steady.",
+    )
+    steady: StrictBool = Field(
+        default=False,
+        description="Whether the field is quasi-steady: always in balance with the cells.",
+    )
+    diffusion: Value = Field(
+        default=parse(0),
+        description="The diffusion coefficient, a number. With 0 the field stays put.",
+    )
+    production: Value = Field(
+        default=parse(0), description="The amount that is made per unit time."
+    )
+    consumption: Value = Field(
+        default=parse(0),
+        description="The amount that is used per unit time, such as `k * oxygen * rho`. It must "
+        "vanish where the field does; write uptake at a fixed rate as `k * rho * "
+        "(oxygen > 0)`.",
+    )
     boundary: Annotated[
         Annotated[dict[Literal["x", "y", "z", "radius"], Pair], MAP] | Annotated[Value, OTHER],
         BY_SHAPE,
     ] = Field(
         default=parse("no_flux"),
-        description="no_flux, a fixed value, or two of them for each axis.",
+        description="`no_flux`, a fixed value on every wall, or two entries for each axis, as in "
+        "`{x: [1, no_flux]}`. A value may read `t`.",
     )
 
 
 class Repeated(Regular):
-    start: Value = Field(default=parse(0), alias="from")
+    """Equally spaced times of an event."""
+
+    start: Value = Field(default=parse(0), alias="from", description="The first time.")
 
 
 class Event(Section):
-    at: Annotated[Annotated[Repeated, MAP] | Annotated[Times, OTHER], BY_SHAPE]
+    """A sudden change to the cells or the fields, which needs `survival` or `set`."""
+
+    at: Annotated[Annotated[Repeated, MAP] | Annotated[Times, OTHER], BY_SHAPE] = Field(
+        description="A time, a list of times, or `{from: 1, every: 1, until: 30}` with both ends "
+        "included; `from` is 0 by default."
+    )
     survival: dict[str, Value] = Field(
-        default={}, description="The chance that a cell of each population survives."
+        default={},
+        description="For each population, the chance S that a cell survives: n → Binomial(n, S), "
+        "and ρ → S ρ.",
     )
     set: dict[str, Value] = Field(
-        default={}, description="The new value of each field, or density of each population."
+        default={},
+        description="A new value for each field, or a new density for each population. In the IBM "
+        "a fraction of a cell becomes a whole one with that chance.",
     )
 
 
 class Sample(Section):
-    method: Literal["sobol", "latin_hypercube"]
-    count: Whole = Field(ge=1, le=_limits.POINTS)
-    ranges: dict[str, Interval] = Field(min_length=1)
+    """Sweep points that are spread over ranges of the parameters."""
+
+    method: Literal["sobol", "latin_hypercube"] = Field(
+        description="The design, from `scipy.stats.qmc`."
+    )
+    count: Whole = Field(ge=1, le=_limits.POINTS, description="The number of points.")
+    ranges: dict[str, Interval] = Field(
+        min_length=1, description="For each parameter, `from`, `to` and optionally `scale`."
+    )
 
 
 class Pde(Section):
-    refine: Value = Field(default=parse(1), description="Boxes per site and axis.")
-    start: Literal["cells", "exact"] = "cells"
+    """The numerical settings of the PDE."""
+
+    refine: Value = Field(
+        default=parse(1),
+        description="Boxes per site and axis. Results are averaged back onto the sites.",
+    )
+    start: Literal["cells", "exact"] = Field(
+        default="cells",
+        description="`cells` starts from the IBM's whole cells, and `exact` from the formula. "
+        "With no `domain` the default is `exact`.",
+    )
     tolerance: Value = Field(
-        default=parse(TOLERANCE), description="Relative error per step, at refine 1."
+        default=parse(TOLERANCE),
+        description="The relative L1 error allowed in one time step. It is divided by `refine`.",
     )
     reference: Whole | None = Field(
         default=None,
         ge=1,
-        description="How much finer the run is that estimates grid error; 1 for none.",
+        description="How much finer the extra PDE run is that splits the discrepancy; by default "
+        "4 in 1D, and else 2. The converged PDE goes at least as far, whatever the "
+        "cost. 1 turns both off, so that no answer is `yes`.",
     )
 
 
 class Particles(Section):
-    per_site: Value = Field(default=parse(PER_SITE), description="Particles on a full site.")
-    positions: StrictBool = Field(default=False, description="Save where each particle is.")
+    """The settings of the off-lattice particles."""
+
+    per_site: Value = Field(
+        default=parse(PER_SITE), description="The number of particles on a full site."
+    )
+    positions: StrictBool = Field(
+        default=False, description="Whether to save where each particle is."
+    )
 
 
 class Mode(Section):
+    """A wave along a planar front, whose growth rate is measured."""
+
     number: Value = Field(
-        default=parse(1), description="Half waves between the walls, or waves round a ring."
+        default=parse(1),
+        description="The number of half waves between the walls, or of whole waves round a "
+        "periodic axis.",
     )
-    start: Value = Field(default=parse(0), alias="from")
-    until: Value | None = None
+    start: Value = Field(default=parse(0), alias="from", description="The first saved time to use.")
+    until: Value | None = Field(
+        default=None, description="The last saved time to use; by default, the end."
+    )
 
 
 class Plots(Section):
+    """Options for the figures."""
+
     times: list[float] | None = Field(
-        default=None, min_length=1, description="Saved times to draw."
+        default=None, min_length=1, description="The saved times at which to draw profiles."
     )
-    insets: bool = Field(default=False, description="Magnify the leading edge.")
-    movie: bool = Field(default=False, description="A movie with one frame for each saved time.")
+    insets: bool = Field(default=False, description="Whether to magnify the leading edge.")
+    movie: bool = Field(
+        default=False,
+        description="Whether to make a movie, with a frame for each of up to 600 saved times.",
+    )
 
 
 class Report(Section):
+    """Options for the answer."""
+
     tolerance: Annotated[float, BeforeValidator(_not_boolean)] = Field(
         default=0.05,
         gt=0,
         le=1,
-        description="The relative L1 gap within which the PDE may stand in.",
+        description="The relative L1 discrepancy within which the PDE may stand in for the cells.",
     )
 
 
 class Units(Section):
-    length: str = ""
-    time: str = ""
-    density: str = ""
-    pressure: str = ""
+    """The names of the study's units."""
+
+    length: str = Field(default="", description="Such as `µm`.")
+    time: str = Field(default="", description="Such as `h`.")
+    density: str = Field(default="", description="Such as `cells/µm²`.")
+    pressure: str = Field(default="", description="Such as `Pa`.")
 
 
 PointList = Annotated[
@@ -296,89 +476,167 @@ CONDITION = "condition"
 
 
 class Fitting(Section):
-    methods: list[Literal["pde", "mean_field"]] = Field(default=["pde"], min_length=1)
-    noise: Noise = "additive"
-    shared: list[str] | None = Field(
-        default=None, description="The parameters that all conditions share; by default, all."
+    """The statistical settings of a fit."""
+
+    methods: list[Literal["pde", "mean_field"]] = Field(
+        default=["pde"], min_length=1, description="The methods to fit."
     )
-    starts: Whole = Field(default=4, ge=1, le=64, description="The study's own, and others.")
-    profiles: StrictBool = Field(default=True, description="Give profile-likelihood intervals.")
+    noise: Noise = Field(
+        default="additive",
+        description="The kind of measurement noise. A data file's own `noise` comes first.",
+    )
+    shared: list[str] | None = Field(
+        default=None,
+        description="The fitted parameters that all conditions share; by default, all.",
+    )
+    starts: Whole = Field(
+        default=4,
+        ge=1,
+        le=64,
+        description="The number of starting values: the study's own, and others spread between "
+        "the bounds. The best goes on.",
+    )
+    profiles: StrictBool = Field(
+        default=True, description="Whether to give profile-likelihood intervals."
+    )
 
 
 class StudyFile(Section):
     """A cellpop study."""
 
-    title: str = ""
-    description: str = ""
-    parameters: dict[str, Value] = {}
+    title: str = Field(default="", description="The study's title in the report.")
+    description: str = Field(default="", description="Text for the report.")
+    parameters: dict[str, Value] = Field(
+        default={}, description="Named numbers, or formulas of other parameters."
+    )
     domain: Domain = Field(
-        default=Domain(spacing=1),  # type: ignore[arg-type]
-        description="Without it, the study is one well-mixed site of volume 1.",
+        default=Domain.model_validate({"spacing": 1}),
+        description="Where the cells live. Without it, the study is one well-mixed site of volume "
+        "1.",
     )
-    time: Time = Time()
+    time: Time = Field(default=Time(), description="The saved times and the time step.")
     pressure: Value = Field(
-        default=parse(0), description="A formula of the total density rho, or of the populations."
+        default=parse(0),
+        description="A formula of the total density `rho`, or of the populations; required if "
+        "anything uses it. It must be finite and non-negative, and never decrease.",
     )
-    populations: dict[str, Population] = Field(min_length=1, max_length=_limits.POPULATIONS)
-    fields: dict[str, ScalarField] = Field(default={}, max_length=_limits.POPULATIONS)
-    events: list[Event] = []
-    sweep: dict[str, Spread] = {}
+    populations: dict[str, Population] = Field(
+        min_length=1,
+        max_length=_limits.POPULATIONS,
+        description="One entry for each population, under any name but `total`.",
+    )
+    fields: dict[str, ScalarField] = Field(
+        default={},
+        max_length=_limits.POPULATIONS,
+        description="One entry for each nutrient, attractant or matrix.",
+    )
+    events: list[Event] = Field(
+        default=[], description="A list of sudden changes, such as treatments."
+    )
+    sweep: dict[str, Spread] = Field(
+        default={},
+        description="For each parameter to vary, a list of values or a range. The points are "
+        "their product.",
+    )
     points: PointList | None = Field(
-        default=None, description="Sweep points, listed or in a CSV file."
+        default=None,
+        description="Sweep points, as a list of mappings or as a CSV file with a column for each "
+        "parameter.",
     )
-    sample: Sample | None = None
-    realisations: Whole = Field(default=1, ge=1, le=_limits.RUNS)
-    seed: Whole = Field(default=0, ge=0, lt=2**63)
-    methods: list[Method] = Field(default=USUAL, min_length=1)
-    pde: Pde = Pde()
-    particles: Particles = Particles()
-    mode: Mode | None = Field(default=None, description="A wave along the front, to follow.")
-    front: Literal["auto", "x", "y", "z", "-x", "-y", "-z", "radius"] = "auto"
+    sample: Sample | None = Field(
+        default=None, description="Sweep points from a quasi-random design."
+    )
+    realisations: Whole = Field(
+        default=1,
+        ge=1,
+        le=_limits.RUNS,
+        description="The runs of the IBM, and of the particles, at each point. Intervals need at "
+        "least 2.",
+    )
+    seed: Whole = Field(
+        default=0,
+        ge=0,
+        lt=2**63,
+        description="The seed of those runs, a Voronoi lattice, any `sample` and any `noise()`.",
+    )
+    methods: list[Method] = Field(default=USUAL, min_length=1, description="The methods to run.")
+    pde: Pde = Field(default=Pde(), description="The PDE's grid, start and accuracy.")
+    particles: Particles = Field(
+        default=Particles(), description="The settings of the method `particles`."
+    )
+    mode: Mode | None = Field(
+        default=None,
+        description="A wave along a planar front in 2D, whose growth rate is measured.",
+    )
+    front: Literal["auto", "x", "y", "z", "-x", "-y", "-z", "radius"] = Field(
+        default="auto", description="The direction in which fronts are followed."
+    )
     front_level: Value | None = Field(
-        default=None, description="The density at which fronts are measured."
+        default=None,
+        description="The density at which the fronts of all populations are measured; by default, "
+        "half of each front's height. It may read parameters.",
     )
     observations: Annotated[
         Annotated[Source, OTHER] | Annotated[list[Source], Tag("<list>")],
         Discriminator(lambda value: "<list>" if isinstance(value, list) else "<other>"),
-    ] = Field(default=[], description="Files of measurements.")
+    ] = Field(
+        default=[],
+        description="Measurements to compare with: a path, a data file, or a list of those.",
+    )
     conditions: dict[str, dict[str, Value] | None] = Field(
-        default={}, description="Each experiment's name, for {condition}, and its parameters."
+        default={},
+        description="Experiments that are fitted together: the name of each, for `{condition}`, "
+        "and any parameters that it sets.",
     )
-    fit: dict[str, Pair] = Field(default={}, description="The bounds of each parameter to fit.")
-    fitting: Fitting | None = None
+    fit: dict[str, Pair] = Field(
+        default={}, description="The lower and upper bound of each parameter to fit."
+    )
+    fitting: Fitting | None = Field(
+        default=None,
+        description="More for a fit, even if it is only `{}`: weights, several starts, profile "
+        "intervals and AIC.",
+    )
     convergence: bool = Field(
-        default=False, description="Fit orders along the one swept parameter."
+        default=False,
+        description="Whether to fit and plot orders of convergence along the one swept parameter.",
     )
-    units: Units = Units()
-    plots: Plots = Plots()
-    report: Report = Report()
+    units: Units = Field(
+        default=Units(),
+        description="Labels for axes and NetCDF variables. Nothing is converted but elapsed times "
+        "such as `1:30:00`, and data that state other units give a warning.",
+    )
+    plots: Plots = Field(default=Plots(), description="Options for the figures.")
+    report: Report = Field(default=Report(), description="Options for the answer.")
 
     @property
     def members(self) -> list[Population | ScalarField]:
+        """The populations, and then the fields."""
         return [*self.populations.values(), *self.fields.values()]
 
     @property
     def sources(self) -> list[DataFile]:
-        """Of the observations."""
+        """The data files of the observations."""
         given = _listed(self.observations)
         return [DataFile(file=one) if isinstance(one, str) else one for one in given]
 
     @property
     def axes(self) -> list[str]:
+        """The names of the domain's coordinates."""
         return [axis for axis in ("x", "y", "z", RADIUS) if getattr(self.domain, axis) is not None]
 
     @property
     def well_mixed(self) -> bool:
+        """Whether the study has no domain, and so is a single site."""
         return "domain" not in self.model_fields_set
 
     @property
     def lattice_parameter(self) -> str:
-        """The one parameter whose value is a word, if there is one."""
+        """The name of the parameter that chooses the lattice; "" if there is none."""
         return "" if self.domain.lattice in LATTICES else plain_name(self.domain.lattice)
 
 
 def json_schema() -> dict[str, Any]:
-    """The schema for editors. Formulas have no JSON form, so their defaults are left out."""
+    """Return the JSON Schema for editors. Formulas have no JSON form, so defaults are left out."""
 
     class Generator(GenerateJsonSchema):
         def default_schema(self, schema: Any) -> Any:
@@ -386,7 +644,3 @@ def json_schema() -> dict[str, Any]:
 
     dialect = {"$schema": Generator.schema_dialect}
     return dialect | StudyFile.model_json_schema(schema_generator=Generator)
-
-
-if __name__ == "__main__":
-    print(json.dumps(json_schema(), indent=2, ensure_ascii=False))

@@ -1,4 +1,4 @@
-"""A document checked against the schema, with faults put in the user's terms."""
+"""Validating a study file against the schema, with errors in the user's terms."""
 
 from collections.abc import Iterator
 from typing import Any, get_args
@@ -13,6 +13,7 @@ _MOST_SHOWN = 5
 
 
 def validate(document: Document) -> StudyFile:
+    """Return a document's keys as a `StudyFile`, or raise an error that lists the first faults."""
     if not isinstance(document.data, dict):
         raise document.error((), "a study is a mapping with keys such as domain and populations")
     # A section whose entries are all commented out is as good as absent.
@@ -60,7 +61,7 @@ def _explain(document: Document, fault: Any) -> CellpopError:
 
 
 def _keys_at(key: Key) -> list[str]:
-    """The keys allowed in the section at `key`."""
+    """Return the keys that are allowed in the section at `key`."""
     section: type[BaseModel] = StudyFile
     parts = iter(key)
     for part in parts:

@@ -1,4 +1,4 @@
-"""YAML 1.2 to plain data that remembers its lines.
+"""Reading YAML 1.2 into plain data, with the line number of every key.
 
 The data is built from the parser's events, so nesting and aliases are counted before they are
 expanded, and no tag can construct an object.
@@ -26,25 +26,29 @@ _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+\.?[0-9]*)([eE][-+]?[0-9]+)?")
 
 @dataclass(frozen=True)
 class Document:
+    """A parsed study file: its data, and the line on which each key stands."""
+
     path: Path
     data: Any
     lines: dict[Key, int]
     in_a_file: bool  # else the user has seen no lines
 
     def place(self, key: Key) -> str:
-        """`file:line: key`, with the line of the nearest enclosing key that is written out."""
+        """Return `file:line: key`, with the line of the nearest enclosing key that is written."""
         known = key
         while known and known not in self.lines:
             known = known[:-1]
         name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
-        line = f":{self.lines.get(known, 1)}" * self.in_a_file
+        line = f":{self.lines.get(known, 1)}" if self.in_a_file else ""
         return f"{self.path}{line}" + (f": {name[1:]}" if key else "")
 
     def error(self, key: Key, cause: str) -> CellpopError:
+        """Return an error whose message starts with the file, line and key that it is about."""
         return CellpopError(f"{self.place(key)}: {cause}")
 
 
 def parse_document(text: str, path: Path) -> Document:
+    """Parse a study's text, raising an error with the line if it is not valid YAML."""
     builder = _Builder(path, YAML(typ="safe", pure=True).parse(text))
     try:
         in_a_file = not text.startswith(_FROM_PYTHON) or path.exists()
@@ -61,7 +65,7 @@ def parse_document(text: str, path: Path) -> Document:
 
 
 def as_yaml(data: Mapping[str, Any]) -> str:
-    """A mapping from Python as the text of a study file, which is how results record it."""
+    """Return a study's mapping as the text of a study file, which is how results record it."""
 
     def plain(node: Any, key: Key) -> Any:
         node = node.tolist() if hasattr(node, "tolist") else node  # NumPy's and pandas's values
@@ -89,6 +93,8 @@ def as_yaml(data: Mapping[str, Any]) -> str:
 
 
 class _Builder:
+    """Builds plain data from YAML events, within the limits on depth and size."""
+
     def __init__(self, path: Path, stream: Iterator[Any]) -> None:
         self.path = path
         self.stream = stream

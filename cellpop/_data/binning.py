@@ -1,4 +1,4 @@
-"""Bins: of values that were counted or averaged in them, and for cells given one by one."""
+"""Bins for measurements that were counted or averaged over a width, or that list single cells."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,11 @@ from cellpop._geometry.grid import Grid
 
 
 def binned(data: Measurements, grid: Grid, width: float | None) -> Measurements:
-    """With `widths`. Unless a `width` is given, a count's bin reaches halfway to its neighbours."""
+    """Return the measurements with the widths of their bins, counting single cells into bins.
+
+    Unless a `width` is given, a count's bin reaches halfway to its neighbours, single cells are
+    counted on the sites, and other quantities have no bins.
+    """
     if data.quantity == "coordinates":
         return _counted(data, grid, width or grid.spacing)
     if not width and data.quantity != "count":
@@ -37,6 +41,7 @@ def binned(data: Measurements, grid: Grid, width: float | None) -> Measurements:
 
 
 def _overhangs(data: Measurements, widths: dict[str, np.ndarray], grid: Grid) -> Iterator[str]:
+    """Warn of bins that are centred on a wall, which suggests that their edges were given."""
     for axis, sites in grid.coordinates().items():
         for wall in (
             (sites[0] - grid.spacing / 2, sites[-1] + grid.spacing / 2) if axis in widths else ()
@@ -47,7 +52,10 @@ def _overhangs(data: Measurements, widths: dict[str, np.ndarray], grid: Grid) ->
 
 
 def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
-    """Bins start at the wall. Each picture has every bin, with a 0 where no cell is."""
+    """Count cells' coordinates into bins that start at the wall, for each time and replicate.
+
+    Empty bins are kept, with a count of 0.
+    """
     data = replace(data, places={a: own for a, own in data.places.items() if a in grid.axes})
     data.require_axes(grid.axes)
     index, shape, centres = [], [], []
@@ -95,7 +103,7 @@ def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
 
 
 def as_density(data: Measurements, grid: Grid) -> Measurements:
-    """Counts over the volumes of their bins."""
+    """Return counts divided by the volumes of their bins. Any other quantity is unchanged."""
     if data.quantity != "count":
         return data
     volume = np.prod(list(data.widths.values()), axis=0) * grid.cross_section

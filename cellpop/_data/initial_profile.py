@@ -1,4 +1,4 @@
-"""The rows of a data file that a population starts from."""
+"""Choosing the rows of a data file that a population's initial density is taken from."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ from cellpop._formatting import listed
 
 @dataclass(frozen=True)
 class Start:
+    """The rows of a data file that form one population's initial density."""
+
     data: Measurements
     rows: np.ndarray  # true for those that form the start
     time: float
@@ -26,7 +28,11 @@ class Start:
 def choose_start(
     data: Measurements, source: DataFile, name: str, names: Collection[str], duration: float
 ) -> Start:
-    """`names` are all the labels that the study reads, and `duration` is how long it runs."""
+    """Return the rows that the population `name` starts from: each replicate's at the starting
+    time.
+
+    `names` are all the population labels that the study reads, and `duration` is how long it runs.
+    """
     time = float(data.time.min()) if source.time is None else find_time(data.time, source.time)
     if time is None:
         times = listed([f"{t:g}" for t in np.unique(data.time)], 12)
@@ -52,7 +58,9 @@ def choose_start(
 
 
 def shared_starts(starts: Mapping[str, Start]) -> Iterator[tuple[str, str]]:
-    """Each population that takes the very rows of an earlier one, with a warning."""
+    """Yield the name of each population that starts from the same rows as an earlier one, with a
+    warning.
+    """
     earlier: dict[str, Start] = {}
     for name, start in starts.items():
         for other, taken in earlier.items():
@@ -91,7 +99,7 @@ def _rows_of(data: Measurements, name: str, names: Collection[str]) -> np.ndarra
 def _about_labels(
     data: Measurements, own: np.ndarray, at_start: np.ndarray, name: str, names: Collection[str]
 ) -> Iterator[str]:
-    """Labels that may be a slip of the pen, and spellings that may be meant to differ."""
+    """Warn of population labels that may be misspelt, and of spellings that are read as one."""
     if data.population is None:
         return
     wells = {

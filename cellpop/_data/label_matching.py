@@ -1,4 +1,4 @@
-"""Which population a label in a data file stands for, alike for a start and for observations."""
+"""Matching a label in a data file to the study's populations."""
 
 from collections.abc import Collection
 
@@ -6,7 +6,7 @@ from cellpop._text import plain_name
 
 
 def match_label(label: str, names: Collection[str]) -> list[str]:
-    """The name that is written just so; or else those that differ only in letter case."""
+    """Return the name that equals a label, or else all that differ only in case or spacing."""
     if label in names:
         return [label]
     return [name for name in names if _folded(name) == _folded(label)]

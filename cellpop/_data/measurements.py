@@ -1,4 +1,4 @@
-"""Measurements as they were read, one row for each value."""
+"""The measurements of one source of data, in the form that every reader returns."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,8 +13,10 @@ LABELS = ("population", "replicate")
 
 @dataclass(frozen=True)
 class Measurements:
+    """Measured values in long form: each array has one entry for each value."""
+
     path: Path
-    density: np.ndarray  # or whatever the `quantity` is; NaN marks a gap
+    density: np.ndarray  # or whatever the `quantity` is; NaN marks a missing value
     time: np.ndarray
     places: dict[str, np.ndarray]
     population: np.ndarray | None
@@ -32,10 +34,11 @@ class Measurements:
 
     @property
     def wells(self) -> np.ndarray:
-        """The replicate of each row."""
+        """The replicate's label for each value; "" if the source has no replicates."""
         return np.full(self.density.size, "") if self.replicate is None else self.replicate
 
     def place(self, row: int) -> str:
+        """Return the file and line that a value came from, for a message."""
         path = self.path if self.files is None else self.files[row]
         return str(path) if self.lines is None else f"{path}:{self.lines[row]}"
 
@@ -43,13 +46,14 @@ class Measurements:
         return CellpopError(f"{self.place(row)}: {cause}")
 
     def require_axes(self, axes: tuple[str, ...]) -> None:
+        """Raise an error unless the values' places have exactly these axes."""
         if tuple(self.places) != axes:
             have, need = ", ".join(self.places), ", ".join(axes)
             raise CellpopError(f"{self.path}: the data has axes {have}, and the domain {need}")
 
 
 def find_time(times: np.ndarray, wanted: float) -> float | None:
-    """The one of `times` that is `wanted`, but for rounding."""
+    """Return the entry of `times` that equals `wanted` to within rounding, or None."""
     times = np.unique(times)
     distance = np.abs(times - wanted)
     near = min(1e-6 * abs(wanted), 1e-2 * np.diff(times).min(initial=np.inf))

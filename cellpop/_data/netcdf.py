@@ -1,4 +1,4 @@
-"""The one way in for NetCDF files, ours or the user's."""
+"""Opening NetCDF files, both cellpop's results and users' own data."""
 
 import mmap
 import os
@@ -14,7 +14,7 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def _map(path: Path) -> Any:
-    """None for the classic formats, which are not HDF5 and are read in blocks past their end."""
+    """Return a memory map of an HDF5 file, or None for classic NetCDF, read past its end."""
     with path.open("rb") as file:
         if file.read(4) != b"\x89HDF":
             return None
@@ -22,12 +22,14 @@ def _map(path: Path) -> Any:
 
 
 def open_netcdf(path: Path, *, raw: bool = False, mapped: bool = True) -> Any:
-    """Open lazily, refusing results of a later format. `raw` leaves the numbers as stored.
+    """Open a NetCDF file lazily as an xarray Dataset, refusing results of a later format.
 
-    HDF5 shares state between the handles of one file, and can crash on its strings once one of
-    them is closed. A memory map is a file of its own to HDF5, and outlasts
-    a run that replaces the file. But what is read of it counts as the process's memory, so jobs,
-    which have no other handles, stream their runs with `mapped=False`.
+    `raw` leaves packed and missing values as they are stored.
+
+    HDF5 shares state between the handles of one file, and can crash on its strings once one of them
+    is closed. A memory map is a separate file to HDF5, and outlasts a run that replaces the file.
+    But what is read of it counts as the process's memory, so jobs, which have no other handles,
+    stream their runs with `mapped=False`.
     """
     import netCDF4
     import xarray as xr

@@ -1,4 +1,4 @@
-"""The numbers that a NetCDF variable stands for: unpacked, with NaN for each kind of gap."""
+"""Decoding a NetCDF variable's stored numbers: unpacking them, and marking missing values."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,7 +9,12 @@ import numpy as np
 def unpack(
     stored: np.ndarray, attrs: Mapping[str, Any], warning: Callable[[str], None]
 ) -> np.ndarray:
-    """Follow the NetCDF conventions, of which xarray skips the default fill and the valid range."""
+    """Return a variable's values by the NetCDF attribute conventions, with NaN where they are
+    missing.
+
+    xarray's own decoding skips the default fill value and the valid range, and netCDF4's masks a
+    saturated 8-bit image with no warning. Doubts are passed to `warning`.
+    """
 
     def numbers(name: str) -> np.ndarray:
         given = np.ravel(attrs.get(name, []))
@@ -33,12 +38,12 @@ def unpack(
     values = whole.astype(float) * (scale[0] if scale.size else 1) + (
         offset[0] if offset.size else 0
     )
-    gaps = np.zeros(stored.shape, bool)
+    missing = np.zeros(stored.shape, bool)
     for name in ("_FillValue", "missing_value"):
         marks = as_stored(numbers(name))
-        gaps |= np.isin(whole, marks) | np.isin(stored, marks)
+        missing |= np.isin(whole, marks) | np.isin(stored, marks)
     if "_FillValue" not in attrs and whole.dtype == stored.dtype:
-        gaps |= _never_written(stored, gaps, warning)
+        missing |= _never_written(stored, missing, warning)
     valid = numbers("valid_range")
     lows, highs = (valid[:1], valid[-1:]) if valid.size == 2 else (valid[:0], valid[:0])
     for outside, side, limits in (
@@ -52,19 +57,19 @@ def unpack(
         # A limit for packed integers is in packed units, unless it is a float as the scale is.
         if (scale.size or offset.size) and stored.dtype.kind != "f" and limits.dtype.kind == "f":
             half_step = abs(scale[0]) / 2 if scale.size else 0.5
-            gaps |= outside(values, limits[0] + side * half_step)
+            missing |= outside(values, limits[0] + side * half_step)
         else:
-            gaps |= outside(whole, as_stored(limits)[0])
-    return np.where(gaps, np.nan, values)
+            missing |= outside(whole, as_stored(limits)[0])
+    return np.where(missing, np.nan, values)
 
 
 def decimal(values: np.ndarray) -> np.ndarray:
-    """Single-precision numbers as they were typed: 0.1, and not 0.10000000149."""
+    """Return values as float64, with float32 ones as they were typed: 0.1, not 0.10000000149."""
     return (values.astype(str) if values.dtype == np.float32 else values).astype(float)
 
 
-def _never_written(stored: np.ndarray, gaps: np.ndarray, warning: Callable[[str], None]) -> Any:
-    """Where the library's default fill stands, unless the data use their type's whole range."""
+def _never_written(stored: np.ndarray, missing: np.ndarray, warning: Callable[[str], None]) -> Any:
+    """Return where a variable holds the default fill value, unless that seems to be data."""
     from netCDF4 import default_fillvals
 
     if (fill := default_fillvals.get(stored.dtype.str[1:])) is None:
@@ -72,12 +77,12 @@ def _never_written(stored: np.ndarray, gaps: np.ndarray, warning: Callable[[str]
     filled = stored == np.array(fill).astype(stored.dtype)
     if stored.dtype.kind == "f" or not filled.any():
         return filled
-    highest = stored[~filled & ~gaps].max(initial=0)
+    highest = stored[~filled & ~missing].max(initial=0)
     if stored.dtype == np.uint8:
         is_value = highest == 0 or highest > 127  # a black and white image, or a saturated one
     else:
         is_value = int(fill) < 0 and highest >= np.iinfo(stored.dtype).max - 1
     if is_value or stored.dtype == np.uint8:
-        read = "a value" if is_value else "a gap"
-        warning(f"{fill} could be a value or a gap, and is read as {read}; state a _FillValue")
+        read = "a value" if is_value else "missing"
+        warning(f"{fill} could be a value or missing, and is read as {read}; state a _FillValue")
     return False if is_value else filled

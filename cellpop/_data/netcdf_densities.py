@@ -1,4 +1,4 @@
-"""Densities from a NetCDF file: an earlier result, or the user's own."""
+"""Reading densities from a NetCDF file: an earlier result, or the user's own."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +17,7 @@ from cellpop._text import plain_label
 
 
 def from_netcdf(path: Path, source: DataFile, all_times: bool) -> Measurements:
+    """Read the variable `density`. Without `all_times`, read only the times that a start needs."""
     with open_netcdf(path, raw=True) as dataset:
         if "density" not in dataset:
             raise CellpopError(f"{path}: no variable 'density'{suggestion('density', dataset)}")
@@ -31,9 +32,9 @@ def _read(path: Path, array: Any, source: DataFile, all_times: bool, is_ours: bo
     warnings: list[str] = []
     measured = {name: array[name] for name in ("time", *AXES) if name in array.coords}
     units = tuple(
-        (name, plain_label(one.attrs["units"]))
-        for name, one in (measured | {"density": array}).items()
-        if "units" in one.attrs and (name not in AXES or name in array.dims)
+        (name, plain_label(variable.attrs["units"]))
+        for name, variable in (measured | {"density": array}).items()
+        if "units" in variable.attrs and (name not in AXES or name in array.dims)
     )
     single = any(measured[axis].dtype == np.float32 for axis in AXES if axis in measured)
     for name in measured:
@@ -68,8 +69,8 @@ def _read(path: Path, array: Any, source: DataFile, all_times: bool, is_ours: bo
     population, replicate = (column(n, text=True) if n in array.dims else None for n in LABELS)
     others = {
         name: column(name, text=True).tolist()
-        for name, one in array.coords.items()
-        if one.dims == ("replicate",) and name not in ("replicate", "time")
+        for name, coordinate in array.coords.items()
+        if coordinate.dims == ("replicate",) and name not in ("replicate", "time")
     }
     if others and replicate is not None:
         place = list(zip(*places.values(), strict=True)) or [()] * density.size
@@ -93,7 +94,7 @@ def _numbers(path: Path, variable: Any, warning: Callable[[str], None]) -> np.nd
 
 
 def _with_coordinate(path: Path, array: Any, name: str, warning: Callable[[str], None]) -> Any:
-    """Decode a coordinate, and leave out the densities for which it is missing."""
+    """Decode one of the array's coordinates, and drop the entries at which that is missing."""
     stored = array[name]
     values = _numbers(path, stored, warning)
     if stored.dtype == np.float32:

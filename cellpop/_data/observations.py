@@ -1,4 +1,4 @@
-"""Measurements to compare a model with."""
+"""Measurements prepared for comparison with a model: on its clock, and named as it names them."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,7 +15,10 @@ from cellpop._geometry.grid import Grid
 
 @dataclass(frozen=True)
 class Observations:
-    """One entry for each measured value, in a fixed order, on the model's clock."""
+    """The values of one source that are not missing, timed from the model's start.
+
+    Each array has one entry for each value, in a fixed order. `rows` indexes `data`.
+    """
 
     data: Measurements
     rows: np.ndarray
@@ -33,12 +36,16 @@ class Observations:
         return {axis: values[self.rows] for axis, values in self.data.places.items()}
 
     def informative(self, noise: str) -> int:
-        """How many values tell of the noise, which is of this kind unless the source has its own.
-        Of counts, those of bins that are empty, and expected to be, do not."""
+        """Return how many values count towards the degrees of freedom of a fit.
+
+        The initial profile does not count, and under counting noise neither do zeros. `noise` is
+        the kind to assume if the source has none of its own.
+        """
         values = self.density[self.compared]
         return int((values > 0).sum()) if (self.noise or noise) == "counting" else len(values)
 
     def check_inside(self, grid: Grid) -> None:
+        """Raise an error at the first observation whose place is outside the domain."""
         if not self.data.places:
             return
         self.data.require_axes(grid.axes)
@@ -53,7 +60,7 @@ class Observations:
 
 
 def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, str, str]]:
-    """Each condition, quantity and population that is observed, in the observations' order."""
+    """Return each (condition, quantity, population) that is observed, in the data's order."""
     return list(
         dict.fromkeys(
             (condition, seen.data.quantity, name)
@@ -66,7 +73,10 @@ def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, st
 def observe(
     data: Measurements, names: list[str], starts: Mapping[str, Start], noise: str | None
 ) -> Observations:
-    """`starts` holds the populations that start from data, which set the clock."""
+    """Return measurements as observations of the populations `names`, or of their total.
+
+    Times are counted from those of the `starts`, the populations that start from data.
+    """
     labels = np.full(data.density.size, "total") if data.population is None else data.population
     spelling = {}
     for label in np.unique(labels).tolist():
@@ -87,12 +97,12 @@ def observe(
 
 
 def _origins(data: Measurements, population: np.ndarray, starts: Mapping[str, Start]) -> np.ndarray:
-    """The time that each row is counted from: that of its own replicate's starting profile."""
+    """Return the time that each value is counted from: that of its replicate's initial profile."""
     common = min((start.time for start in starts.values()), default=0.0)
 
     def origin(name: str, well: str) -> float:
         own = [starts[name]] if name in starts else starts.values()
-        return max((one.origins[well] for one in own if well in one.origins), default=common)
+        return max((start.origins[well] for start in own if well in start.origins), default=common)
 
     keys = list(zip(population.tolist(), data.wells.tolist(), strict=True))
     origins = {key: origin(*key) for key in set(keys)}

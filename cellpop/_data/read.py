@@ -1,4 +1,4 @@
-"""Measured or stored densities, from CSV or NetCDF, checked."""
+"""Reading any source of measurements, and checking and scaling its values."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,10 @@ _OF_TABLES = {"sheet", "range", "columns", "where", "layout", "second_block", "q
 def read_measurements(
     folder: Path, source: DataFile, setting: Setting, *, all_times: bool = False
 ) -> Measurements:
-    """Without `all_times`, a NetCDF file gives only the times that a start may need."""
+    """Read a table or NetCDF file, apply its `scale`, and refuse values that cannot be real.
+
+    Without `all_times`, a NetCDF file gives only the times that a start may need.
+    """
     path = folder / source.file
     if not _is_netcdf(path):
         data = from_tables(folder, source, setting)
@@ -57,7 +60,7 @@ def read_measurements(
 
 
 def _scaled(data: Measurements, source: DataFile) -> Measurements:
-    """The units that a file states no longer hold for what is scaled."""
+    """Return the measurements times the source's `scale`, dropping the units of what was scaled."""
     time, length, value = (source.scale.get(name, 1) for name in ("time", "length", "value"))
     value *= length if data.quantity in ("front", "gap") else 1
     factors = dict.fromkeys(AXES, length) | {"time": time, data.quantity: value}

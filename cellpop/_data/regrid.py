@@ -1,4 +1,4 @@
-"""Densities from a file, moved onto the lattice with their mass."""
+"""Conservative remapping of measured densities onto the sites of a grid."""
 
 import hashlib
 
@@ -13,7 +13,11 @@ from cellpop._model.model import Sampled
 
 
 def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
-    """A population's start on the sites, and how many gaps were bridged to get it."""
+    """Return a population's initial density on the sites, and how many missing values were
+    interpolated.
+
+    Replicates are averaged. Each site gets the mean over the part of its box that the data cover.
+    """
     start.data.require_axes(grid.axes)
     data, rows, time = as_density(start.data, grid), start.rows, start.time
     if grid.size == 1:
@@ -33,7 +37,7 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
     np.add.at(replicates, index, 1)
     with np.errstate(invalid="ignore"):
         values = np.maximum(total / replicates, 0)
-    gaps = int(np.isnan(values).sum())
+    missing = int(np.isnan(values).sum())
     for axis, along in enumerate(centres):
         values = np.apply_along_axis(_bridge, axis, values, along)
     for axis, (label, sites) in enumerate(grid.coordinates().items()):
@@ -49,7 +53,7 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
             edges = _snapped(edges, _edges(sites), rounding)
             both = (edges, _edges(sites))
             volumes = (
-                (one.clip(0) ** grid.radial_dimension for one in both)
+                (radii.clip(0) ** grid.radial_dimension for radii in both)
                 if grid.radial_dimension
                 else both
             )
@@ -61,7 +65,7 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
         )
         cause = f"the density is missing at {where}, at the end of the data"
         raise CellpopError(f"{data.path}: {cause}, so it does not cover the domain")
-    return _sampled(np.ascontiguousarray(values)), gaps
+    return _sampled(np.ascontiguousarray(values)), missing
 
 
 def _sampled(values: np.ndarray) -> Sampled:
@@ -70,7 +74,7 @@ def _sampled(values: np.ndarray) -> Sampled:
 
 
 def _bridge(values: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Fill gaps that have values on both sides."""
+    """Return the values with each NaN interpolated linearly, if it has values on both sides."""
     known = ~np.isnan(values)
     if known.all() or not known.any():
         return values
@@ -83,7 +87,10 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 
 
 def _snapped(edges: np.ndarray, new_edges: np.ndarray, rounding: float) -> np.ndarray:
-    """Join edges that only rounding parts, or a sliver of a full box would seed an empty site."""
+    """Return `edges` with those that are within rounding of a new edge moved onto it.
+
+    Otherwise a sliver of a full box would seed an empty site.
+    """
     nearest = new_edges[np.interp(edges, new_edges, np.arange(len(new_edges))).round().astype(int)]
     return np.where(
         np.abs(edges - nearest) <= min(rounding, np.diff(edges).min() / 4), nearest, edges
@@ -91,7 +98,7 @@ def _snapped(edges: np.ndarray, new_edges: np.ndarray, rounding: float) -> np.nd
 
 
 def _average(values: np.ndarray, edges: np.ndarray, new_edges: np.ndarray) -> np.ndarray:
-    """The mean of a step function over the covered part of each new box."""
+    """Return the mean of a step function over the covered part of each new box."""
     cuts = np.union1d(edges, new_edges)
     cuts = cuts[(cuts >= max(edges[0], new_edges[0])) & (cuts <= min(edges[-1], new_edges[-1]))]
     middles, widths = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)

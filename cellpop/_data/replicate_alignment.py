@@ -1,4 +1,4 @@
-"""Which profile of each replicate belongs to the start, when they were not imaged at once."""
+"""Choosing each replicate's initial profile, when the replicates were not imaged at once."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,13 +17,15 @@ _APART = 10
 
 @dataclass(frozen=True)
 class ReplicateAlignment:
+    """The imaging times of replicates, judged for which are of the round at `start`."""
+
     images: dict[str, np.ndarray]  # each replicate's times, in order
     start: float
     duration: float  # of the study, for data that have no later profile to go by
 
     @cached_property
     def origins(self) -> dict[str, float]:
-        """The time of the starting profile, for each replicate that has one."""
+        """The time of the initial profile, for each replicate that has one near the start."""
         lags = {well: abs(time - self.start) for well, time in self._nearest.items()}
         if min(lags.values(), default=1) > 0:
             return {}
@@ -43,6 +45,7 @@ class ReplicateAlignment:
         return {well: time for well, time in self._nearest.items() if well in joined}
 
     def warnings(self) -> Iterator[str]:
+        """Warn of replicates that start at different times, or are left out of the start."""
         if len(set(self.origins.values())) > 1:
             yield (
                 f"the replicates were imaged at different times ({_when(self.origins)}); the start "
@@ -70,7 +73,7 @@ class ReplicateAlignment:
 
     @cached_property
     def _interval(self) -> float:
-        """The shortest time from a well's nearest profile to another of its own."""
+        """The shortest time from a replicate's nearest profile to another of its own."""
         gaps = [np.abs(times - self._nearest[well]) for well, times in self.images.items()]
         return float(min(gap[gap > 0].min(initial=np.inf) for gap in gaps))
 
@@ -85,7 +88,7 @@ def _when(times: dict[str, float]) -> str:
 
 
 def _bunched(times: np.ndarray) -> int:
-    """How many times there are to a bunch, if they all come in equal tight bunches; else 0."""
+    """Return the number of times in each cluster, if they come in equal tight clusters; else 0."""
     gaps = np.diff(times)
     ends = np.flatnonzero(gaps > gaps.max(initial=0) / (2 * _APART))
     sizes = set(np.diff([-1, *ends, len(gaps)]).tolist())

@@ -1,4 +1,4 @@
-"""Units that a data file states, set against the study's."""
+"""Comparing the units that data files state with the study's."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -10,7 +10,10 @@ from cellpop._errors import Key
 def unit_conflicts(
     files: Iterable[tuple[Key, Measurements]], units: Mapping[str, str]
 ) -> Iterator[tuple[Key, str]]:
-    """Where the study gives no unit, the first that any file states stands in for it."""
+    """Yield the study key and a warning for each unit in a file that differs from the study's.
+
+    Where the study gives no unit, the first that any file states takes its place.
+    """
     expected = {name: (unit, f"units.{name} is") for name, unit in units.items() if unit}
     for key, data in files:
         for column, unit in data.units:

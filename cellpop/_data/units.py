@@ -1,4 +1,4 @@
-"""Whether two ways of writing a unit mean the same."""
+"""Parsing units of length, time and density, so that their different spellings can be compared."""
 
 import math
 import re
@@ -57,12 +57,12 @@ _FACTOR = re.compile(
 
 
 def is_unit(text: str) -> bool:
-    """Whether this is a unit that cellpop knows."""
+    """Return whether a text is a unit that cellpop knows."""
     return _size(text) is not None or _spelling(text) in _UNSIZED
 
 
 def quantity_of(text: str) -> str | None:
-    """Which of a study's `units` this one would be: time, length or density."""
+    """Return "time", "length" or "density" for a unit of that kind, and None for any other text."""
     size = _size(text)
     if size is None or not (size.time or size.length):
         return None
@@ -70,17 +70,18 @@ def quantity_of(text: str) -> str | None:
 
 
 def seconds_in(text: str) -> float | None:
-    """The length of a unit of time; None for any other text."""
+    """Return the seconds in a unit of time, or None for any other text."""
     size = _size(text)
     return size.factor if size and (size.length, size.time) == (0, 1) else None
 
 
 def says_nothing(text: str) -> bool:
-    """Whether a bracket after a heading holds no unit at all, as `(mean)` or `[-]`."""
+    """Return whether a heading's bracket holds no unit at all, as with `(mean)` or `[-]`."""
     return not _spelling(text)
 
 
 def same_unit(one: str, other: str) -> bool:
+    """Return whether two texts name the same unit, as `hr` and `h` do."""
     first, second = _size(one), _size(other)
     if first is None or second is None:
         return _spelling(one) == _spelling(other)

@@ -1,7 +1,8 @@
-"""The times on which every solver must land: saved times, events, and where a law switches.
+"""The breakpoints of a run: the times on which every solver must land.
 
-A part of a law that reads the time alone is monotonic between two such times, so no dose can hide
-inside a step.
+They are the saved times, the events, and the times at which a formula jumps or turns. A part of a
+formula that reads the time alone is monotonic between two of them, so no dose can hide inside a
+step.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,28 +19,29 @@ from cellpop._expressions.formula import JUMPS, Formula, Node
 from cellpop._expressions.interval import interval_bounds
 
 TIME = "t"
-# Relative to a time: nearer than the first, two are one; by the second, a switch has happened.
+# Relative to a time: nearer than the first, two are one; by the second, a jump has happened.
 _SAME, _PAST = 5e-12, 1e-11
 _ROUNDING, _BRIEFEST = 5e-14, 9e-11
 _FIRST_PIECES, _HALVINGS = 257, 70
 
 
 class TimeInterval(NamedTuple):
-    """A part of a run in which nothing sudden happens."""
+    """The part of a run between two consecutive breakpoints."""
 
     start: float
     end: float
-    stretch: float  # the time between the switches before and after it
-    earliest: float  # laws read the time held to this range, and so keep the leg's side
-    latest: float  # of each switch
+    stretch: float  # the time between the formulas' jumps or turns before and after it
+    earliest: float  # formulas read the time clamped to this range, and so stay on
+    latest: float  # this interval's side of each jump
 
 
 def just_after(time: float) -> float:
+    """Return a time that is later by a relative 1e-11, at which a jump at `time` has happened."""
     return time * (1 + _PAST) or 1e-300
 
 
 def timed_parts(law: Formula) -> Iterator[Node]:
-    """Its largest parts that read the time and nothing else."""
+    """Yield the largest subexpressions of a formula that read the time and nothing else."""
     if law.names == {TIME}:
         yield law.tree
     elif TIME in law.names and isinstance(law.tree, tuple):
@@ -48,7 +50,7 @@ def timed_parts(law: Formula) -> Iterator[Node]:
 
 
 def switches(laws: Iterable[Formula], end: float) -> list[float]:
-    """When a part that reads the time alone jumps, or starts or stops rising or falling."""
+    """Return the times before `end` at which a subexpression of t alone jumps or turns."""
     parts = {part for law in laws for part in timed_parts(law)}
     jumps: set[Node] = {n for part in parts for n in Formula(part).parts() if n[0] in JUMPS}
     jumps |= {("sign", derivative(part, {TIME: 1.0})) for part in parts}
@@ -56,7 +58,7 @@ def switches(laws: Iterable[Formula], end: float) -> list[float]:
 
 
 def lost_span(law: Formula, end: float) -> float | None:
-    """A time at which it jumps twice, too soon after each other for a solver to land between."""
+    """Return a time at which a formula jumps twice, too briefly to land between; or None."""
     jumps = {
         node for part in timed_parts(law) for node in Formula(part).parts() if node[0] in JUMPS
     }
@@ -65,7 +67,11 @@ def lost_span(law: Formula, end: float) -> float | None:
 
 
 def intervals(fixed: Iterable[float], switched: list[float]) -> list[TimeInterval]:
-    """The `fixed` times are exact, and the last is the end. A switch gives way to them."""
+    """Return the intervals into which the breakpoints cut a run.
+
+    The `fixed` times are saved times and events, of which the last is the end. They are exact, so a
+    `switched` time within rounding of one gives way to it.
+    """
     stops, times = np.unique(list(fixed)), np.array(switched)
     after = np.searchsorted(stops, times)
     apart = np.minimum(stops[after] - times, times - stops[after - 1]) > _SAME * times
@@ -89,8 +95,11 @@ def _merged(times: list[float], end: float) -> list[float]:
 
 @lru_cache(maxsize=256)
 def _changes(node: Node, end: float) -> tuple[float, ...]:
-    """Of a formula that is constant in pieces. Each piece is halved until interval arithmetic
-    shows that it holds no change, or it is as short as rounding allows."""
+    """Return the times before `end` at which a piecewise constant formula changes.
+
+    Intervals are bisected until interval arithmetic shows that they hold no change, or they are as
+    short as rounding allows.
+    """
     formula = Formula(node)
     if TIME not in formula.names:
         return ()

@@ -44,11 +44,10 @@ def in_words(features: Iterable[str]) -> str:
 _GEOMETRIES = {Feature.RADIAL_DOMAIN, Feature.IRREGULAR_LATTICE}
 _LOCAL_COUPLING = {Feature.COUPLED_RATES, Feature.PLACE_DEPENDENCE}
 _PRESSURE_DRIVEN = term_features("mobility", "growth")
-# The general code reads any number of a field's sources and sinks, and of fates that leave at most
-# two cells. Of every other kind it has room only for the terms that are named here.
+# The general code reads any number of fates that leave at most two cells. Of every other kind
+# it holds only the terms that are named here.
 _GENERAL_TERMS = _PRESSURE_DRIVEN | term_features(
-    *("taxis", "diffusion", "room", "influx"),
-    *(term.key for term in TERMS if term.kind is Kind.AMOUNT),
+    *("taxis", "diffusion", "room", "influx", "production", "consumption"),
     *(term.key for term in TERMS if term.kind is Kind.FATE and term.offspring <= 2),
 )
 

@@ -71,7 +71,7 @@ def digest(content: Any) -> str:
 def _entries(kind: type) -> list[tuple[str, str, Any]]:
     """Return each attribute's name, its identifier, and the value at which it is left out."""
     always, optional = _IDENTIFIERS[kind]
-    defaults = {one.name: one.default for one in fields(kind)}
+    defaults = {field.name: field.default for field in fields(kind)}
     if unmatched := defaults.keys() ^ {*always, *optional}:
         raise NotImplementedError(f"{kind.__name__} and {__name__} disagree on {unmatched}")
     return [
@@ -102,9 +102,11 @@ def equations_of(model: Model) -> dict[str, Any]:
         known = vars(model)["_equations"] = {
             "domain": _plain(model.grid),
             "pressure": str(model.pressure),
-            "populations": {one.name: _plain(one) for one in model.populations},
-            "fields": {one.name: _plain(one) for one in model.fields},
-        } | ({"events": [_plain(one) for one in model.events]} if model.events else {})
+            "populations": {
+                population.name: _plain(population) for population in model.populations
+            },
+            "fields": {field.name: _plain(field) for field in model.fields},
+        } | ({"events": [_plain(event) for event in model.events]} if model.events else {})
     return known
 
 

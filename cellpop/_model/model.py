@@ -1,8 +1,9 @@
-"""One point of a study, with every parameter replaced by its number."""
+"""The model at one sweep point, with every parameter replaced by its number."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,9 @@ ByName = tuple[tuple[str, Formula], ...]
 
 
 def row_name(row: int) -> str:
-    """A name for a row of the state that no study can hide, as it can hide a population's."""
+    """Return the name by which derived formulas read a row of the state, which no user's name can
+    hide.
+    """
     return f"#{row}"
 
 
@@ -58,6 +61,11 @@ class Sampled:
 
 @dataclass(frozen=True)
 class Population(HasTerms):
+    """One population of cells: its initial density, and the value of each of its terms.
+
+    Each attribute after `name`, but for `initial`, is a key of `terms.POPULATION_TERMS`.
+    """
+
     name: str
     mobility: float | Formula
     growth: Formula
@@ -74,7 +82,10 @@ class Population(HasTerms):
 
 @dataclass(frozen=True)
 class ScalarField(HasTerms):
-    """A named field. `boundary` holds, for each axis, two fixed values or None for no flux."""
+    """A nutrient, attractant or matrix c, with ∂c/∂t = D ∇²c + production − consumption.
+
+    `boundary` holds two entries for each axis: a fixed value on that wall, or None for no flux.
+    """
 
     name: str
     initial: Formula  # of a steady field, only a first guess
@@ -86,7 +97,7 @@ class ScalarField(HasTerms):
 
     @property
     def walls(self) -> list[tuple[int, int, Formula]]:
-        """The axis, the side and the value of each wall that has a fixed one."""
+        """The axis, the side (0 or 1) and the value of each wall that has a fixed value."""
         return [
             (axis, side, value if isinstance(value, Formula) else Formula(value))
             for axis, pair in enumerate(self.boundary)
@@ -96,11 +107,14 @@ class ScalarField(HasTerms):
 
     @property
     def reaction(self) -> Formula:
+        """Production minus consumption."""
         return local_rate(self)
 
 
 @dataclass(frozen=True)
 class Event:
+    """A sudden change at some times: cells survive with a chance, or rows are set to new values."""
+
     times: tuple[float, ...]
     survival: ByName
     set: ByName
@@ -108,6 +122,8 @@ class Event:
 
 @dataclass(frozen=True)
 class PdeSettings:
+    """The PDE's boxes per site and axis, its initial state and its error allowed in one step."""
+
     refine: int
     start: str
     tolerance: float
@@ -119,13 +135,18 @@ class PdeSettings:
 
 @dataclass(frozen=True)
 class ParticleSettings:
+    """The number of particles on a full site, and whether their positions are saved."""
+
     per_site: float = PER_SITE
     positions: bool = False
 
 
 @dataclass(frozen=True)
 class Model:
-    """What every solver starts from. Get one from `Study.model`; its attributes are private."""
+    """One fully specified model, to pass to `simulate` or `travelling_wave`.
+
+    Get one from `Study.model`. Its attributes are private.
+    """
 
     grid: Grid
     times: tuple[float, ...]
@@ -138,7 +159,7 @@ class Model:
     auto_step: bool = False  # the study states no step, so cellpop may shorten this one
     events: tuple[Event, ...] = ()
     short_interval: float = (
-        0.0  # between two switches that are closer than this, steps shrink in proportion
+        0.0  # between jumps in time closer than this, steps shrink in proportion
     )
     particles: ParticleSettings = ParticleSettings()
     parameters: dict[str, Any] = field(default_factory=dict, compare=False)
@@ -151,7 +172,7 @@ class Model:
         )
         kind = "shells" if self.grid.radial_dimension else "sites"
         sites = f"{' × '.join(map(str, self.grid.shape))} {kind} {self.grid.spacing:g} apart"
-        step = f"step {self.step:g}{' or less' * self.auto_step}"
+        step = f"step {self.step:g}{' or less' if self.auto_step else ''}"
         values = [f"{name} = {format_number(value)}" for name, value in self.parameters.items()]
         shown = ", ".join(values[:6] + ["..."] * (len(values) > 6))
         parts = (rows, sites, f"to t = {self.times[-1]:g}", step, shown)
@@ -159,6 +180,7 @@ class Model:
 
     @cached_property
     def names(self) -> list[str]:
+        """The names of the populations."""
         return [population.name for population in self.populations]
 
     @property
@@ -167,50 +189,53 @@ class Model:
 
     @property
     def members(self) -> tuple[Population | ScalarField, ...]:
-        """One for each row of the state."""
+        """The populations and then the fields: one for each row of the state."""
         return (*self.populations, *self.fields)
 
     @property
     def by_name(self) -> dict[str, Population]:
+        """The populations, by their names."""
         return dict(zip(self.names, self.populations, strict=True))
 
     @cached_property
     def grows(self) -> list[bool]:
-        """For each population; false for resting cells, whose number never changes."""
+        """Whether each population's number of cells can change; false for resting cells."""
         found = changing(self.by_name)
         return [name in found for name in self.names]
 
     def laws(self) -> Iterator[tuple[Key, Formula]]:
-        """Every term and fixed value, by its key in the study file."""
+        """Yield the study-file key and the formula of every term and every fixed boundary value."""
         for section, members in (("populations", self.populations), ("fields", self.fields)):
-            for one in members:
-                yield from (((section, one.name, *t.place), t.law) for t in terms_of(one))
+            for member in members:
+                yield from (((section, member.name, *t.place), t.law) for t in terms_of(member))
         for substance in self.fields:
             yield from ((("fields", substance.name, "boundary"), w[2]) for w in substance.walls)
 
     @property
     def formulas(self) -> list[Formula]:
-        """All that the PDE reads on its own boxes: the laws, the events and an exact start."""
-        starts = [one.initial for one in self.members if isinstance(one.initial, Formula)]
+        """All formulas that the PDE evaluates on its boxes: terms, events and an exact start."""
+        starts = [member.initial for member in self.members if isinstance(member.initial, Formula)]
         events = [law for event in self.events for _, law in (*event.survival, *event.set)]
         return [law for _, law in self.laws()] + events + starts * (self.pde.start == "exact")
 
     @property
     def has_clock(self) -> bool:
-        """False if the study has taken the name of the time for a row of the state."""
+        """Whether `t` means the time; false if a population or a field has that name."""
         return breakpoints.TIME not in (*self.names, *self.field_names)
 
     @cached_property
     def timed_laws(self) -> list[Formula]:
+        """The terms and boundary values that read the time."""
         return [law for _, law in self.laws() if breakpoints.TIME in law.names and self.has_clock]
 
     @cached_property
     def switches(self) -> list[float]:
+        """The times at which a formula of the time jumps or turns."""
         return breakpoints.switches(self.timed_laws, self.times[-1])
 
     @cached_property
     def events_by_time(self) -> dict[float, list[int]]:
-        """The numbers of the events at each time within the run."""
+        """The indices of the events that happen at each time within the run."""
         found: dict[float, list[int]] = {}
         for number, event in enumerate(self.events):
             for time in (time for time in event.times if time <= self.times[-1]):
@@ -219,24 +244,25 @@ class Model:
 
     @cached_property
     def intervals(self) -> list[breakpoints.TimeInterval]:
+        """The intervals between the run's breakpoints, in order."""
         return breakpoints.intervals([*self.times, *self.events_by_time], self.switches)
 
     def step_factor(self, interval: breakpoints.TimeInterval) -> float:
-        """The lattice's step on a leg, as a share of the model's."""
+        """Return the factor, at most 1, by which the time step is shortened on an interval."""
         return min(1.0, interval.stretch / self.short_interval) if self.short_interval else 1.0
 
     @cached_property
     def has_weighted_pressure(self) -> bool:
-        """Whether the pressure tells populations apart."""
+        """Whether the pressure reads populations by name, and not only their total `rho`."""
         return not self.pressure.names <= {"rho"}
 
     @cached_property
     def has_steady_fields(self) -> bool:
-        return any(one.steady for one in self.fields)
+        return any(field.steady for field in self.fields)
 
     @cached_property
     def features(self) -> Features:
-        """All that the model has, for `features.py` to judge. A term that is zero is absent."""
+        """The model's terms and other features, to compare with the sets of `features.py`."""
         terms = [term for member in self.members for term in terms_of(member)]
         names_read = {name for _, law in self.laws() for name in law.names}
         present = {
@@ -263,38 +289,45 @@ class Model:
 
     @cached_property
     def needs_general_kernel(self) -> bool:
+        """Whether the model has a feature that the basic kernels do not support."""
         return not self.features <= BASIC_KERNELS
 
     @cached_property
     def has_diffusion(self) -> bool:
         """Whether any cells move at random, so that the PDE has a tail on every box at once."""
-        return any(any(terms_of(one, Kind.SPREAD)) for one in self.populations)
+        return any(any(terms_of(population, Kind.SPREAD)) for population in self.populations)
 
     @property
     def coupled(self) -> bool:
+        """Whether there are fields, or populations that interact by more than their total."""
         return are_coupled(self.by_name, self.fields)
 
     def with_tight_pde(self) -> "Model":
-        """The model whose PDE shows the time error of this one's."""
+        """Return a copy whose PDE tolerance is 30 times tighter, to measure its time error."""
         tolerance = min(self.pde.tolerance, TOLERANCE) / _TIGHTER
         return self.with_numerics(pde=replace(self.pde, tolerance=tolerance))
 
     def with_numerics(self, step: float = 0.0, pde: PdeSettings | None = None) -> "Model":
-        """It keeps what this one has worked out, as no cached property reads these two."""
+        """Return a copy with another time step or PDE settings.
+
+        Cached properties are shared, as none depends on either.
+        """
         model = object.__new__(Model)
         vars(model).update(vars(self), step=step or self.step, pde=pde or self.pde)
         return model
 
     @cached_property
     def implicit_rows(self) -> int:
-        """Which kernel solves the PDE: 0 for the explicit one; else 1, 2, or 3 for more rows."""
+        """The PDE's kernel: 0 if explicit; else the number of populations, with 3 for three or
+        more.
+        """
         implicit = self.features <= IMPLICIT_PDE and self.grid.periodic == (False,)
         return min(3, len(self.populations)) * implicit
 
     def kernel(self, method: Method) -> str:
-        """The compiled code that solves it. Each holds only what its models need."""
-        steady = "_steady" * self.has_steady_fields
-        extra = steady or "_general" * self.needs_general_kernel
+        """Return the name of the compiled kernel with which a method solves this model."""
+        steady = "_steady" if self.has_steady_fields else ""
+        extra = steady or ("_general" if self.needs_general_kernel else "")
         if method is PARTICLES:
             return PARTICLES.name + steady
         if method is PDE:
@@ -302,28 +335,31 @@ class Model:
         return ("lattice" if self.grid.regular else "mesh") + extra
 
     def without_lattice(self) -> "Model":
-        """As the PDE and the particles take it."""
+        """Return the model on the square lattice, as the PDE and the particles use it."""
         return self if self.grid is self.grid.as_square else replace(self, grid=self.grid.as_square)
 
     @cached_property
     def transport(self) -> Transport:
-        """A coefficient that is a formula counts as 1."""
+        """The coefficients of movement, with 1 for each that is a formula."""
         return Transport.of(self.populations, self.fields, lambda _: 1.0)
 
     @cached_property
     def rate_laws(self) -> list[Formula]:
         """Each population's net rate per cell, then each field's reaction."""
-        return [local_rate(one) for one in self.members]
+        return [local_rate(member) for member in self.members]
 
     def pressure_of(self, densities: Any) -> np.ndarray:
-        """Of densities with the populations first."""
+        """Return the pressure for densities of shape (population, *space)."""
         named = dict(zip(self.names, densities, strict=True)) if self.has_weighted_pressure else {}
         return self.pressure(named | {"rho": np.sum(densities, axis=0)})
 
     def variables(
         self, state: np.ndarray, time: Any = 0.0, places: dict[str, np.ndarray] | None = None
     ) -> dict[str, np.ndarray]:
-        """What the laws may read, in a state of (densities then fields, *boxes) or at `places`."""
+        """Return the value of every name that formulas may read, in a state of shape (row, *boxes).
+
+        The coordinates are the boxes' own, unless `places` gives others.
+        """
         densities = state[: len(self.populations)]
         rows = dict(zip([*self.names, *self.field_names], state, strict=True))
         rows |= {row_name(row): values for row, values in enumerate(state)}
@@ -332,31 +368,42 @@ class Model:
         return {breakpoints.TIME: np.asarray(time)} | rows | places | sums
 
     def canonical(self) -> "Model":
-        """Populations and fields in name order, so that no result depends on key order."""
+        """Return a copy with populations and fields in name order, so that key order changes no
+        result.
+        """
         return replace(
             self,
-            populations=tuple(sorted(self.populations, key=lambda one: one.name)),
-            fields=tuple(sorted(self.fields, key=lambda one: one.name)),
+            populations=tuple(sorted(self.populations, key=attrgetter("name"))),
+            fields=tuple(sorted(self.fields, key=attrgetter("name"))),
         )
 
     def initial_cells(self) -> np.ndarray:
-        """Whole cells on each site: (population, *space)."""
-        return np.stack([whole_cells(one.initial, self.grid) for one in self.populations])
+        """Return the initial whole cells on each site, with shape (population, *space)."""
+        return np.stack(
+            [whole_cells(population.initial, self.grid) for population in self.populations]
+        )
 
     @property
     def initial_summary(self) -> "InitialSummary":
-        return _initial_summary(self.grid, *(one.initial for one in self.populations))
+        """The peak density and the extent of the cells at the start."""
+        return _initial_summary(self.grid, *(population.initial for population in self.populations))
 
     def initial_fields(self) -> np.ndarray:
-        values = [initial_values(one.initial, self.grid) for one in self.fields]
+        """Return the initial concentrations on the sites, with shape (field, *space)."""
+        values = [initial_values(field.initial, self.grid) for field in self.fields]
         return np.reshape(values, (len(values), *self.grid.shape))
 
     def initial_state(self) -> np.ndarray:
-        """The whole cells as densities, then the fields."""
+        """Return the initial densities of whole cells and then the fields, with shape (row,
+        *space).
+        """
         return np.concatenate([self.initial_cells() / self.grid.volumes, self.initial_fields()])
 
 
 def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> np.ndarray:
+    """Return an initial density or concentration on the grid, with `refine` boxes per site and
+    axis.
+    """
     if isinstance(initial, Sampled):
         return subdivide(initial.values, refine)
     noise = {name: subdivide(values, refine) for name, values in noise_in(initial, grid).items()}
@@ -365,14 +412,14 @@ def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> n
 
 @lru_cache(maxsize=4)
 def whole_cells(initial: Formula | Sampled, grid: Grid) -> np.ndarray:
-    """Counts rounded to the nearest cell, halves upwards."""
+    """Return the initial number of cells on each site, rounded with halves upwards."""
     cells = np.floor(initial_values(initial, grid) * grid.volumes * (1 + 1e-14) + 0.5)
     cells.flags.writeable = False
     return cells
 
 
 class InitialSummary(NamedTuple):
-    """What the whole cells at the start come to."""
+    """The peak density and the extent of the whole cells at the start."""
 
     peak: float  # of the total density
     extents: tuple[int, ...]  # the sites along each axis at which there are any
@@ -380,13 +427,14 @@ class InitialSummary(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _initial_summary(grid: Grid, *starts: Formula | Sampled) -> InitialSummary:
-    cells = np.sum([whole_cells(one, grid) for one in starts], axis=0)
+    cells = np.sum([whole_cells(start, grid) for start in starts], axis=0)
     axes = set(range(cells.ndim))
     extents = (int(cells.any(axis=tuple(axes - {axis})).sum()) for axis in sorted(axes))
     return InitialSummary(float((cells / grid.volumes).max()), tuple(extents))
 
 
 def subdivide(values: np.ndarray, refine: int) -> np.ndarray:
+    """Return an array with each site's value repeated `refine` times along every axis."""
     for axis in range(values.ndim):
         values = values.repeat(refine, axis)
     return values

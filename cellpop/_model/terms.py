@@ -1,7 +1,9 @@
 """The terms of the equations, each described once.
 
-The solvers, the step's limits, the cost estimates and the report's equations all read a model
-through `terms_of`. For a row u of the state, a term with value a and sign ± adds to ∂u/∂t:
+The general kernels, their step limits, the cost estimates and the report's equations all read a
+model through `terms_of`. docs/how-to/extending.md says how to add a term.
+
+For a row u of the state, a term with value a and sign ± adds to ∂u/∂t:
 
 | kind     | on the lattice, in a step τ                                | in the limit            |
 |----------|------------------------------------------------------------|-------------------------|
@@ -11,7 +13,7 @@ through `terms_of`. For a row u of the state, a term with value a and sign ± ad
 | AMOUNT   | a field gains ± τ a                                        | ± a                     |
 | DRIFT    | a cell jumps with chance τ (Σ ± a Δφ)₊ / χ², φ the partner | ∓ div(a u ∇φ)           |
 | SPREAD   | a cell jumps to each side with chance τ a / χ²             | div(a ∇u)               |
-| ROOM     | each of those chances is multiplied by a₊ where it leads   | see docs/methods.md     |
+| ROOM     | each of those chances is multiplied by a₊ where it leads   | a factor on the flux    |
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -30,11 +32,15 @@ _ZERO = Formula(0.0)
 
 
 class Kind(Enum):
+    """How a term acts on the state. The module's table gives the rule and the limit of each."""
+
     PER_CELL, FATE, INFLUX, AMOUNT = auto(), auto(), auto(), auto()
     DRIFT, SPREAD, ROOM = auto(), auto(), auto()
 
 
 class Term(NamedTuple):
+    """One term of an equation: a row of the tables below, or with a `value`, a model's own term."""
+
     key: str  # in a study file, and the attribute of a population or field
     kind: Kind
     sign: int = 1
@@ -46,14 +52,17 @@ class Term(NamedTuple):
 
     @property
     def law(self) -> Formula:
+        """The term's value as a formula, even if it is a number."""
         return self.value if isinstance(self.value, Formula) else Formula(float(self.value))
 
     @property
     def place(self) -> Key:
+        """The term's key path within its population or field, such as ("switch", "green")."""
         return (self.key, self.partner) if self.several else (self.key,)
 
     @property
     def moves(self) -> bool:
+        """Whether it is a term of transport, and not of local reaction."""
         return self.kind in (Kind.DRIFT, Kind.SPREAD, Kind.ROOM)
 
     @property
@@ -85,7 +94,7 @@ CONVERSIONS = [term for term in TERMS if term.kind is Kind.FATE and term.several
 
 
 class HasTerms:
-    """A population or field that never changes, so that its terms are listed once."""
+    """A base for immutable populations and fields, which caches the list of their terms."""
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -103,13 +112,18 @@ def _listed(member: Any) -> list[Term]:
 
 
 def terms_of(member: Any, *kinds: Kind) -> list[Term]:
-    """Those that have an effect, of a population or a field, be it a model's or a study file's."""
+    """Return the terms of a population or field that have an effect, optionally of some kinds only.
+
+    `member` may be a model's or a study file's.
+    """
     terms = member.terms if isinstance(member, HasTerms) else _listed(member)
     return [term for term in terms if term.kind in kinds] if kinds else terms
 
 
 def with_laws(member: Member, change: Callable[[Term], Formula]) -> Member:
-    """A model's population or field, with each formula among its terms changed."""
+    """Return a copy of a population or field, with each term that is a formula replaced by
+    `change`.
+    """
     changes: dict[str, Any] = {}
     for term in terms_of(member):
         value = change(term) if isinstance(term.value, Formula) else term.value
@@ -129,7 +143,10 @@ def _summed(parts: Iterator[tuple[int, Formula]]) -> Formula:
 
 
 def local_rate(member: Any) -> Formula:
-    """What a row does to itself on a site: per cell for a population, an amount for a field."""
+    """Return the net local rate of a population, per cell, or the net reaction of a field.
+
+    Cells that leave for another population count as lost. Cells that arrive are not included.
+    """
     return _summed(
         (term.sign if term.kind is not Kind.FATE else -1 if term.partner else term.offspring - 1,
          term.law)
@@ -138,7 +155,7 @@ def local_rate(member: Any) -> Formula:
 
 
 def proliferation(population: Any) -> Formula:
-    """The rate at which one of its cells adds to the number of all cells."""
+    """Return the net rate at which one cell of a population adds to the number of all cells."""
     return _summed(
         (term.offspring - 1 if term.kind is Kind.FATE else 1, term.law)
         for term in terms_of(population, Kind.PER_CELL, Kind.FATE)
@@ -147,44 +164,55 @@ def proliferation(population: Any) -> Formula:
 
 def fates_in_words(populations: Sequence[Any]) -> str:
     """Return the kinds of event that can befall a cell of these populations, for a message."""
-    switches = any(term.offspring == 1 for one in populations for term in terms_of(one, Kind.FATE))
+    switches = any(
+        term.offspring == 1
+        for population in populations
+        for term in terms_of(population, Kind.FATE)
+    )
     return "division, death or switch" if switches else "division or death"
 
 
 def changing(populations: dict[str, Any]) -> list[str]:
-    """The populations that are not resting: their cells divide, die, switch or arrive."""
+    """Return the names of the populations whose cells divide, die, switch or arrive."""
     local = (Kind.PER_CELL, Kind.FATE, Kind.INFLUX)
-    own = {name for name, one in populations.items() if any(terms_of(one, *local))}
+    own = {name for name, population in populations.items() if any(terms_of(population, *local))}
     return [name for name in populations if name in own | fed(populations)]
 
 
 def fed(populations: dict[str, Any]) -> set[str]:
-    """Those that can gain cells while they have none."""
+    """Return the names of the populations that can gain cells while they have none."""
     return {
         term.partner or name
-        for name, one in populations.items()
-        for term in terms_of(one, Kind.FATE, Kind.INFLUX)
+        for name, population in populations.items()
+        for term in terms_of(population, Kind.FATE, Kind.INFLUX)
         if term.partner or term.kind is Kind.INFLUX
     }
 
 
 def exchange_cells(populations: dict[str, Any]) -> bool:
-    """Whether any cell can switch or divide into another population."""
+    """Return whether any cell can switch or divide into another population."""
     return any(
         term.partner not in ("", name)
-        for name, one in populations.items()
-        for term in terms_of(one, Kind.FATE)
+        for name, population in populations.items()
+        for term in terms_of(population, Kind.FATE)
     )
 
 
 def are_coupled(populations: dict[str, Any], fields: Sequence[Any]) -> bool:
-    """Whether rows act on one another by more than the total density."""
-    read = {name for one in populations.values() for t in terms_of(one) for name in t.law.names}
+    """Return whether there are fields, or populations that interact by more than their total
+    density.
+    """
+    read = {
+        name
+        for population in populations.values()
+        for t in terms_of(population)
+        for name in t.law.names
+    }
     return bool(fields) or exchange_cells(populations) or not read.isdisjoint(populations)
 
 
 class Transport(NamedTuple):
-    """The coefficients of all that crosses a face between two sites."""
+    """The coefficients of pressure-driven movement, taxis and diffusion, as arrays."""
 
     mobility: np.ndarray  # (population): down the pressure
     taxis: np.ndarray  # (population, field): up each field
@@ -194,8 +222,12 @@ class Transport(NamedTuple):
     def of(
         cls, populations: Sequence[Any], fields: Sequence[Any], size: Callable[[Formula], float]
     ) -> "Transport":
-        """`size` gives the number that stands for a formula. A steady field does not spread."""
-        potentials = ["p", *(one.name for one in fields)]
+        """Collect the coefficients of populations and fields. A steady field's diffusion counts as
+        0.
+
+        `size` gives the number that stands for a coefficient which is a formula.
+        """
+        potentials = ["p", *(field.name for field in fields)]
         pulls = np.zeros((len(populations), len(potentials)))
         diffusion = np.zeros(len(populations) + len(fields))
         for row, member in enumerate((*populations, *fields)):

@@ -110,7 +110,7 @@ def test_limits(tmp_path, content, message):
 
 def test_the_published_schema_is_current_and_accepts_the_shipped_studies():
     schema = json.loads((ROOT / "config/study.schema.json").read_text("utf-8"))
-    assert schema == json_schema(), "regenerate it with `make schema`"
+    assert schema == json_schema(), "regenerate it with `make reference`"
     for path in [*(ROOT / "config/studies").rglob("*.yaml"), ROOT / "config/starter.yaml"]:
         data = Study(path, path.read_text("utf-8")).document.data
         jsonschema.validate(data, schema)

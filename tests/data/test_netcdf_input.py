@@ -60,7 +60,7 @@ def test_a_value_marked_as_invalid_is_a_gap(read, kind, stored, attrs):
 def test_white_in_an_image_is_not_a_gap(read):
     values, warnings = read([0, 255, 0], "u1")
     assert values == [0, 255, 0]
-    assert "255 could be a value or a gap" in warnings
+    assert "255 could be a value or missing" in warnings
 
 
 def test_a_density_with_no_position_is_left_out(read):

@@ -22,7 +22,7 @@ _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
 class _Variable(NamedTuple):
-    """What a file says of an array before that is read."""
+    """An array's shape and kind, as the file declares them before the array is loaded."""
 
     shape: tuple[int, ...]
     kind: str  # "numbers", "pickle", or what else it holds
@@ -30,7 +30,10 @@ class _Variable(NamedTuple):
 
 
 def read_arrays(path: Path, chosen: str | None) -> tuple[str, list[str]]:
-    """A table of the `chosen` variable or else of all, and the names of those left out."""
+    """Return a NumPy or MATLAB file as a tab-separated table, and the variables left out.
+
+    The table holds the `chosen` variable, or if that is None, all that hold real numbers.
+    """
     data = read_bytes(path, _limits.TABLE_BYTES)
     try:
         variables = _variables(path, data)
@@ -93,18 +96,27 @@ def _sides(shape: tuple[int, ...]) -> list[int]:
 
 
 def _choose(path: Path, variables: dict[str, _Variable], chosen: str | None) -> list[str]:
-    """Several variables make one table if a vector is among them, and all have its length; or
-    if they are a matrix and a vector for each of its sides."""
+    """Return the names of the variables that make up the table, or refuse the file.
+
+    Several make one table if a vector is among them and all share its length, or if they are a
+    matrix and a vector for each of its sides.
+    """
     if chosen is not None and chosen not in variables:
         raise CellpopError(f"{path}: no variable '{chosen}'{suggestion(chosen, variables)}")
     offered = variables if chosen is None else {chosen: variables[chosen]}
-    for name, one in offered.items():
-        if one.kind == "pickle":
+    for name, variable in offered.items():
+        if variable.kind == "pickle":
             raise CellpopError(f"{path}: '{name}' holds Python objects as {_PICKLE}")
-    sides = {name: _sides(one.shape) for name, one in offered.items() if one.kind == "numbers"}
+    sides = {
+        name: _sides(variable.shape)
+        for name, variable in offered.items()
+        if variable.kind == "numbers"
+    }
     sides = {name: own for name, own in sides.items() if len(own) in (1, 2) and all(own)}
     if not sides:
-        held = [f"'{k}' ({one.kind}, of shape {one.shape})" for k, one in offered.items()]
+        held = [
+            f"'{k}' ({variable.kind}, of shape {variable.shape})" for k, variable in offered.items()
+        ]
         cause = f"a table needs real numbers in one or two dimensions, and it has {listed(held)}"
         raise CellpopError(f"{path}: {cause}")
     if sum(map(math.prod, sides.values())) > _limits.WORKBOOK_CELLS:
@@ -122,18 +134,24 @@ def _choose(path: Path, variables: dict[str, _Variable], chosen: str | None) -> 
 
 
 def _in_long_form(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """A matrix and the vectors along its sides, as columns with a row for each of its values."""
-    shape = next(one.shape for one in arrays.values() if one.ndim == 2)
-    upright = {k: one[:, None] if one.shape == shape[:1] else one for k, one in arrays.items()}
-    return {name: np.broadcast_to(one, shape).ravel() for name, one in upright.items()}
+    """Flatten a matrix and the vectors along its sides into columns, with a row for each value."""
+    shape = next(array.shape for array in arrays.values() if array.ndim == 2)
+    upright = {
+        k: array[:, None] if array.shape == shape[:1] else array for k, array in arrays.items()
+    }
+    return {name: np.broadcast_to(array, shape).ravel() for name, array in upright.items()}
 
 
 def _as_text(path: Path, arrays: dict[str, np.ndarray]) -> str:
-    """A lone array has no headings. Beside a vector, the columns of `n` are `n_1`, `n_2`, ..."""
+    """Return the arrays as the columns of a tab-separated table.
+
+    A lone array gets no headings. Beside a vector, the columns of a matrix `n` are headed `n_1`,
+    `n_2` and so on.
+    """
     columns: dict[str, np.ndarray] = {}
-    if len({one.size for one in arrays.values() if one.squeeze().ndim == 1}) > 1:
+    if len({array.size for array in arrays.values() if array.squeeze().ndim == 1}) > 1:
         arrays = _in_long_form({name: array.squeeze() for name, array in arrays.items()})
-    length = next((one.size for one in arrays.values() if len(_sides(one.shape)) == 1), 0)
+    length = next((array.size for array in arrays.values() if len(_sides(array.shape)) == 1), 0)
     headed = len(arrays) > 1
     for name, array in arrays.items():
         if array.dtype.names:

@@ -1,4 +1,4 @@
-"""The blocks of numbers in a sheet or a text table, and the `range` that chooses one."""
+"""Finding the separate blocks of numbers in a sheet or text table, and cropping to a `range`."""
 
 import re
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ _LAST_LINE = 10**9
 
 
 class Block(NamedTuple):
-    """Lines count from 1 and columns from 0. Both ends belong to it."""
+    """A rectangle of a table's cells, ends included. Lines count from 1 and columns from 0."""
 
     top: int
     bottom: int
@@ -43,7 +43,7 @@ def _letters(column: int) -> str:
 
 
 def column_number(letters: str) -> int:
-    """A is 1, and AA is 27."""
+    """Return the number of a spreadsheet's column from its letters: A is 1, and AA is 27."""
     return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
 
 
@@ -58,7 +58,10 @@ def _block(path: Path, written: str) -> Block:
 
 
 def cropped(path: Path, text: str, written: str) -> tuple[str, list[str]]:
-    """The range's cells on the lines where they were, and an account of what lies outside."""
+    """Return a table's text cut down to a range such as A6:E8, and notes on what lay outside.
+
+    The cells that are kept stay on their own line numbers, so that messages point to the file.
+    """
     block, lines = _block(path, written), text.split("\n")
     delimiter = delimiter_of("\n".join(lines[block.top - 1 : block.bottom]))
     kept: list[list[str]] = [[] for _ in lines]
@@ -77,24 +80,30 @@ def cropped(path: Path, text: str, written: str) -> tuple[str, list[str]]:
     kept = [cells + [""] * (width - len(cells)) if cells else [] for cells in kept]
     left_out = [
         *describe_skipped(outside),
-        *(f"cells on {one}" for one in describe_skipped(beside)),
+        *(f"cells on {phrase}" for phrase in describe_skipped(beside)),
     ]
     return joined(kept, delimiter.strip() or "\t"), left_out
 
 
 def choices(text: str) -> list[str]:
-    """A line for a study file that chooses each block. Empty unless other rows follow the first."""
+    """Return a study-file line, `range: ...`, for each block of numbers in a table's text.
+
+    The list is empty if there is only one block and no row follows it.
+    """
     rows = cells_of(text)[1]
     blocks = list(blocks_in(rows))
     if not blocks or (len(blocks) == 1 and blocks[0].bottom == rows[-1][0]):
         return []
-    lines = [f"range: {one}" + f"  # {one.title}" * bool(one.title) for one in blocks]
+    lines = [f"range: {b}  # {b.title}" if b.title else f"range: {b}" for b in blocks]
     more = len(lines) - _MOST_SHOWN
     return lines[:_MOST_SHOWN] + [f"# and {more:,} more"] * (more > 0)
 
 
 def blocks_in(rows: list[Row], left: int = 0) -> Iterator[Block]:
-    """Cut at blank rows and columns in turn. The rows' first cells are in column `left`."""
+    """Yield the blocks of numbers in some rows, by cutting at blank rows and columns in turn.
+
+    `left` is the number of the column in which the rows' first cells stand.
+    """
     title = ""
     for band in _bands(rows):
         used = sorted({i for _, cells in band for i in filled(cells)})
@@ -117,7 +126,7 @@ def blocks_in(rows: list[Row], left: int = 0) -> Iterator[Block]:
 
 
 def _bands(rows: list[Row]) -> Iterator[list[Row]]:
-    """Runs of rows, each of which ends at a blank line, or where words follow its numbers."""
+    """Yield runs of adjacent rows. Each ends at a blank line, or where words follow its numbers."""
     band: list[Row] = []
     numbered = False
     for line, cells in rows:

@@ -1,4 +1,4 @@
-"""Which lines below a table's headings are data, and why each of the others is skipped."""
+"""Sorting the lines below a table's headings into data and lines that are skipped, with reasons."""
 
 from collections.abc import Collection, Mapping
 from itertools import groupby
@@ -27,7 +27,7 @@ COMMENT, NO_NUMBERS = "as comments", "with no numbers"
 
 
 def describe_skipped(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
-    """Such as "3 lines above the headings (1 to 3)", for each of the reasons."""
+    """Return a phrase for each reason to skip lines, as "3 lines above the headings (1 to 3)"."""
     by_reason: dict[str, list[int]] = {}
     for line in sorted(skipped):
         by_reason.setdefault(skipped[line], []).append(line)
@@ -47,11 +47,16 @@ def _is_nothing(cell: str) -> bool:
 
 
 def cells_at(cells: list[str], places: list[int]) -> list[str]:
+    """Return the cells in some columns of a row, with "" for those beyond its end."""
     return [cells[i] if i < len(cells) else "" for i in places]
 
 
 class Body:
-    """Each step takes rows away, and notes them in `skipped`."""
+    """A filter for a table's rows that records each row it drops, with the reason, in `skipped`.
+
+    `roles` gives the names of the columns that hold the time, each axis and the quantity. Units
+    that are found on the way are collected in `units`.
+    """
 
     def __init__(self, header: Header, roles: Mapping[str, Collection[str]]) -> None:
         self.header, self.width = header, len(header.cells)
@@ -76,6 +81,7 @@ class Body:
             self.warnings.append(f"'{cell}' on line {line} heads a column that is read as values")
 
     def below_the_headings(self, rows: list[Row]) -> list[Row]:
+        """Return the rows without the headings, all above them, their repeats and any units."""
         header = self.header
         rows = [row for row in rows if row[0] != header.line]
         rows = self._without(rows, {n: "above the headings" for n, _ in rows if n < header.line})
@@ -92,13 +98,13 @@ class Body:
         return self._without(rows, {line: "of units" for line, cells in rows if cells == first})
 
     def inside_the_table(self, rows: list[Row]) -> list[Row]:
-        """In a sheet, what stands beside the table is no part of it."""
+        """Return a sheet's rows cut to the width of the headings, noting any cells beside them."""
         beside = {line: "beside the table" for line, cells in rows if any(cells[self.width :])}
         self.left_out += [f"cells on {text}" for text in describe_skipped(beside)]
         return [(line, cells[: self.width]) for line, cells in rows if any(cells[: self.width])]
 
     def without_comments(self, rows: list[Row]) -> list[Row]:
-        """A row such as `#7,0,50` is data if its first column holds labels."""
+        """Drop the comment rows. A row such as `#7,0,50` is data if `#7` is a label."""
         comments = {}
         is_labelled = 0 not in self.numeric and self.header.stems[0] not in ("t", "T")
         for line, cells in (row for row in rows if is_comment(row[1])):
@@ -115,7 +121,9 @@ class Body:
         return self._without(rows, comments)
 
     def without_further_headings(self, rows: list[Row]) -> list[Row]:
-        """Some programs write several rows of names, and one of units."""
+        """Return the rows without leading ones that hold more names or units, as some programs
+        write.
+        """
         further = {}
         for line, cells in rows[: min(_MOST_HEADING_ROWS, len(rows) - 1)]:
             own = cells_at(cells, self.numeric)
@@ -132,7 +140,9 @@ class Body:
         return self._without(rows, further)
 
     def up_to_the_last_reading(self, rows: list[Row]) -> list[Row]:
-        """A run that is stopped early leaves cycles with no readings, and notes may follow."""
+        """Return the rows without trailing notes, and without the empty cycles of a run that was
+        stopped early.
+        """
         tail = {}
         for line, cells in reversed(rows):
             keys, values = cells_at(cells, self.keys), cells_at(cells, self.values)

@@ -1,4 +1,4 @@
-"""A table's text cut into rows of cells, and what a single cell can hold."""
+"""Splitting a table's text into rows of cells, and telling what a single cell holds."""
 
 import csv
 import io
@@ -26,50 +26,53 @@ def is_number(cell: str) -> bool:
 
 
 def number_of(cell: str) -> float:
-    """The value of a cell that `is_number`, with either decimal mark."""
+    """Return the value of a cell that `is_number`, with a decimal point or a decimal comma."""
     return float(plain_maths(cell).replace(",", "."))
 
 
 def is_value(cell: str) -> bool:
-    """Whether it is a number or an elapsed time."""
+    """Return whether a cell holds a number or an elapsed time."""
     return is_number(cell) or seconds_of(cell) is not None
 
 
 def size_of(cell: str) -> float:
-    """A number, or an elapsed time in hours, for putting cells in order; 0 for any other cell."""
+    """Return a key to order cells by: a number, an elapsed time in hours, or else 0."""
     return number_of(cell) if is_number(cell) else (seconds_of(cell) or 0.0) / 3600
 
 
 def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty, or marks a missing reading, as NA and OVER do."""
     return plain_maths(cell).casefold() in _MISSING
 
 
 def is_comment(cells: list[str]) -> bool:
+    """Return whether a row starts with #, other than with a spreadsheet's error such as #N/A."""
     return bool(_COMMENT.match(cells[0]))
 
 
 def bare(heading: object) -> str:
-    """A heading without the bracket at its end."""
+    """Return a heading without the bracket at its end, as "Time" for "Time (h)"."""
     return _BRACKET.sub("", str(heading))
 
 
 def bracket(heading: str) -> str:
-    """What stands in the bracket at a heading's end, which is most often a unit."""
+    """Return the text in the bracket at a heading's end, most often a unit, or ""."""
     return found[1] if (found := _BRACKET.search(heading)) else ""
 
 
 def top_of(text: str) -> str:
-    """The first lines, among which the headings and the delimiter are looked for."""
+    """Return the first lines of a table, among which its headings and delimiter are looked for."""
     count = _TOP_LINES + len(text) - len(text.lstrip("\n"))
     return "\n".join(text.split("\n", count)[:count])
 
 
 def uncommented(text: str) -> str:
+    """Return the text with the # or % taken off the start of each comment line."""
     return _COMMENT_MARK.sub("", text)
 
 
 def split(text: str, delimiter: str) -> list[Row]:
-    """The rows that are not blank, comments included."""
+    """Return the rows that are not blank, comments included, each with its line number."""
     if delimiter == " ":
         words = ([word.strip('"') for word in _WORD.findall(line)] for line in text.split("\n"))
         rows = list(enumerate(words, 1))
@@ -80,6 +83,7 @@ def split(text: str, delimiter: str) -> list[Row]:
 
 
 def joined(rows: list[list[str]], delimiter: str = "\t") -> str:
+    """Return rows of cells as the text of a delimited table."""
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
     return text.getvalue()
@@ -90,7 +94,7 @@ def without_comments(rows: list[Row]) -> list[Row]:
 
 
 def delimiter_of(text: str) -> str:
-    """The one that leaves the fewest numbers joined to other cells."""
+    """Return a table's delimiter: the one that leaves the fewest numbers joined to other cells."""
     top = top_of(text)
 
     def uncut(mark: str) -> int:
@@ -103,17 +107,17 @@ def delimiter_of(text: str) -> str:
 
 
 def cells_of(text: str) -> tuple[str, list[Row]]:
-    """The delimiter of a table, and its rows without the comments."""
+    """Return the delimiter of a table, and its rows without the comments."""
     delimiter = delimiter_of(text)
     return delimiter, without_comments(split(text, delimiter))
 
 
 def _has_numbers(cell: str) -> bool:
-    """Whether it is several cells, of which some are numbers, that were not cut apart."""
+    """Return whether a cell is really several, some of them numbers, that were not split apart."""
     parts = re.split(r"[;\t,|]", cell)
     return any(map(is_number, parts)) or all(map(is_value, cell.split()))
 
 
 def filled(cells: list[str]) -> list[int]:
-    """The places of the cells that are not empty."""
+    """Return the indices of the cells that are not empty."""
     return [i for i, cell in enumerate(cells) if cell]

@@ -1,4 +1,4 @@
-"""Which columns of a table hold the time, the place, the labels and the quantity."""
+"""Deciding which columns of a table hold the time, the place, the labels and the quantity."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -25,18 +25,21 @@ Sources = dict[str, dict[str, str]]  # for each role, the names of its columns b
 
 
 def by_label(given: Any) -> dict[str, Any]:
-    """One role's entry in `columns`, by the label that tells its columns apart."""
+    """Return one role's entry in `columns` as a mapping from labels to headings or numbers.
+
+    A list is labelled by its own items, and a single column by "".
+    """
     if isinstance(given, dict):
         return given
-    return {str(one): one for one in given} if isinstance(given, list) else {"": given}
+    return {str(choice): choice for choice in given} if isinstance(given, list) else {"": given}
 
 
 def map_choices(given: Any, kind: type, change: Callable[[Any], Any]) -> Any:
-    """`columns`, or a part of it, with each heading or number of that `kind` changed."""
+    """Return `columns`, or a part of it, with `change` applied to each item of the type `kind`."""
     if isinstance(given, dict):
-        return {label: map_choices(one, kind, change) for label, one in given.items()}
+        return {label: map_choices(choice, kind, change) for label, choice in given.items()}
     if isinstance(given, list):
-        return [map_choices(one, kind, change) for one in given]
+        return [map_choices(choice, kind, change) for choice in given]
     return change(given) if isinstance(given, kind) else given
 
 
@@ -48,7 +51,10 @@ def assign(
     setting: Setting,
     in_a_sheet: bool,
 ) -> Table:
-    """The table below a header, with its columns by their roles. `named` is `columns`."""
+    """Return the rows below a header as a table whose columns are named by their roles.
+
+    `named` is the study's `columns`. Roles that it leaves out are recognised by their headings.
+    """
     named, recounted = _recounted(header, rows, named)
     named = named | {
         role: under_merged_heading(header, rows, role, named[role])
@@ -56,7 +62,7 @@ def assign(
     }
     chosen = {role: by_label(given) for role, given in named.items()}
     sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
-    warnings = [*recounted, *_doubts(header, chosen, sources)]
+    warnings = [*recounted, *_doubtful_choices(header, chosen, sources)]
     sources = _unnamed(header, sources, source, setting) | sources
     if not (source.quantity == "coordinates" or set(QUANTITIES) & set(sources)):
         raise HeaderNotFound(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
@@ -91,7 +97,10 @@ def assign(
 
 
 def _other_times(table: Table, sources: Sources) -> Iterator[str]:
-    """Between the times and the readings, another block may start with times of its own."""
+    """Warn if another column of times lies between the one that is read and the readings.
+
+    Those readings may belong to another block.
+    """
     assert table.header
     header = table.header
     place = {name: i for i, name in enumerate(header.names)}
@@ -106,18 +115,21 @@ def _other_times(table: Table, sources: Sources) -> Iterator[str]:
     for name in numeric[1:] if times[0] < max(read) else numeric[:-1]:
         if place[name] not in read and re.search(TIME_WORDS, name, re.I):
             own, other = (header.heading[header.names[i]] for i in (times[0], place[name]))
-            said = f"the times are read from '{own}', but '{other}' lies nearer some readings"
-            yield f"{said}; if those are another block, choose it with 'range'"
+            message = f"the times are read from '{own}', but '{other}' lies nearer some readings"
+            yield f"{message}; if those are another block, choose it with 'range'"
             return
 
 
 def _recounted(
     header: Header, rows: list[Row], named: dict[Any, Any]
 ) -> tuple[dict[Any, Any], list[str]]:
-    """Earlier releases did not count columns with no heading. Their count holds where a
-    number would now fall on an empty column, or on one with another role. Elsewhere it warns."""
-    choices = [one for own in named.values() for one in by_label(own).values()]
-    numbers = [one for one in choices if isinstance(one, int)]
+    """Return `columns` with its numbers as places in the file, and a warning if that is in doubt.
+
+    Release 0.3.0 did not count columns with no heading. Its count still holds where a number would
+    otherwise fall on an empty column, or on one with another role.
+    """
+    choices = [choice for own in named.values() for choice in by_label(own).values()]
+    numbers = [choice for choice in choices if isinstance(choice, int)]
     headed = [place for place, cell in enumerate(header.cells, 1) if cell]
     if not numbers or min(numbers) < 1 or max(numbers) > len(headed) or not header.line:
         return named, []
@@ -126,21 +138,21 @@ def _recounted(
     empty = [n for n in blank if not any(any(cells[n - 1 : n]) for cells in below)]
     if not blank or not header.wanted.among(header.cells):
         return named, []
-    taken = {header.find(one) for one in choices if not isinstance(one, int)}
+    taken = {header.find(choice) for choice in choices if not isinstance(choice, int)}
     taken |= {"time", *AXES} - set(named)
     if all(n not in empty and header.find(n) not in taken for n in numbers):
         read = listed([f"{n} is '{header.heading[header.find(n)]}'" for n in numbers])
         return named, [f"column {blank[0]} has no heading but is counted, so {read}"]
 
     places = listed([f"{headed[n - 1]} for {n}" for n in numbers])
-    said = f"column {blank[0]} has no heading, and is not counted; write {places}"
-    return map_choices(named, int, lambda number: headed[number - 1]), [said]
+    message = f"column {blank[0]} has no heading, and is not counted; write {places}"
+    return map_choices(named, int, lambda number: headed[number - 1]), [message]
 
 
-def _doubts(
+def _doubtful_choices(
     header: Header, chosen: dict[str, dict[str, Choice]], sources: Sources
 ) -> Iterator[str]:
-    """Where a choice may have been meant for another column than it got."""
+    """Warn where an entry of `columns` may have been meant for another column than it matched."""
     headings = set(header.cells)
     for role, own in chosen.items():
         for label, choice in own.items():
@@ -148,14 +160,16 @@ def _doubts(
             if isinstance(choice, int):
                 could_be_headings = role != "time" and headings >= set(map(str, own.values()))
                 if could_be_headings and found != str(choice):
-                    said = f"{choice} is read as a place, that of '{found}'"
-                    yield f'{said}; for the column with that heading, write "{choice}"'
+                    message = f"{choice} is read as a place, that of '{found}'"
+                    yield f'{message}; for the column with that heading, write "{choice}"'
             elif all(notes := [bracket(str(choice)), bracket(found)]) and not same_unit(*notes):
                 yield f"no column is headed '{choice}', so '{found}' is read"
 
 
 def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting) -> Sources:
-    """The columns that are known by their own headings, such as `time` or a population's name."""
+    """Return the columns that `columns` leaves out and whose headings give their role, as `time`
+    does.
+    """
     used = {name for own in named.values() for name in own.values()}
     roles = {"time", *AXES, *QUANTITIES, *LABELS, *setting.populations} - {*named, *used}
     free = [name for name in header.wanted.known if name in roles]
@@ -182,7 +196,11 @@ def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting)
 
 
 def _stacked(table: Table, sources: Sources, label: str) -> Table:
-    """Several columns for one role go one below the other, told apart by the role `label`."""
+    """Return the table in long form, with a role's several columns one below the other.
+
+    The rows from each column are marked in the role `label`, which is the replicate or the
+    population.
+    """
     assert table.header
     several = [role for role, own in sources.items() if "" not in own]
     if set(several) - {*QUANTITIES, "sd"} or len({len(sources[role]) for role in several}) > 1:

@@ -21,7 +21,7 @@ _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 
 def seconds_of(cell: str) -> float | None:
-    """None if it is no such time. Two parts are taken for hours and minutes."""
+    """Return an elapsed time in seconds, or None for any other cell. `1:30` is h:mm."""
     for form in _FORMS if ":" in cell or "d" in cell or cell.startswith("PT") else ():
         if found := form.fullmatch(cell):
             parts = found.groupdict("0").items()
@@ -32,13 +32,16 @@ def seconds_of(cell: str) -> float | None:
 
 
 def unit_in(cell: str) -> str:
-    """The word in a time such as `12 h` or `Day 3`; empty for any other cell."""
+    """Return the unit's word in a time such as `12 h` or `Day 3`, or "" for any other cell."""
     found = _WITH_A_UNIT.fullmatch(cell)
     return (found["before"] or found["after"]) if found else ""
 
 
 def as_elapsed(value: datetime.date | datetime.time | datetime.timedelta) -> str:
-    """A workbook's time as text. Past 24 hours, Excel makes it a date in 1900; others stay."""
+    """Return a workbook's time as text of the form h:mm:ss.
+
+    Excel stores a time past 24 hours as a date in 1900. Later dates are returned as dates.
+    """
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(_DAY_ZERO, value)
     if isinstance(value, datetime.date):

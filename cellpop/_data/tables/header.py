@@ -1,4 +1,4 @@
-"""The row of a table that holds its headings, and the column that a heading or a number means."""
+"""Finding the row that holds a table's headings, and the column that a heading or number means."""
 
 import re
 from collections import Counter
@@ -36,14 +36,18 @@ class HeaderNotFound(CellpopError):
 
 @dataclass(frozen=True)
 class WantedColumns:
-    """The columns to look for. A `measured` one may have a unit after its name, as `time_h`."""
+    """The names of the columns to look for in a table's headings.
+
+    All that are `required` must be there. A `measured` one may have a unit after its name, as in
+    `time_h`.
+    """
 
     known: Collection[str]
     required: Collection[str] = ()
     measured: Collection[str] = ()
 
     def read(self, headings: list[str]) -> list[tuple[str, str]]:
-        """The name that each heading such as `Time (h)` stands for, and its unit."""
+        """Return the name and the unit in each heading, as time and h for `Time (h)`."""
         found = [(self._name(bare(cell)), bracket(cell)) for cell in headings]
         taken = {name for name, _ in found}
         for i, (heading, unit) in enumerate(found):
@@ -68,13 +72,15 @@ class WantedColumns:
         return alike[0] if len(alike) == 1 else plain_name(heading)
 
     def among(self, headings: list[str]) -> set[str]:
+        """Return the known names that are found among some headings."""
         return {name for name, _ in self.read(headings)} & set(self.known)
 
     def satisfied_by(self, headings: list[str]) -> bool:
+        """Return whether some headings hold a known name, and all the required ones."""
         return bool(found := self.among(headings)) and found >= set(self.required)
 
     def are_units(self, cells: list[str], headings: list[str]) -> bool:
-        """Whether a row below the headings gives their units."""
+        """Return whether the row of `cells` just below the headings gives their units."""
         pairs = zip(self.read(headings), cells, strict=False)
         own = [cell for (name, _), cell in pairs if name in self.measured]
         words = [cell for cell in own if not is_number(cell)]
@@ -86,7 +92,7 @@ class WantedColumns:
 
 @dataclass(frozen=True)
 class Header:
-    """`line` is 0 if the file has no headings. There is a cell for every column, even if blank."""
+    """A table's row of headings, with a cell for every column. `line` is 0 if the file has none."""
 
     path: Path
     line: int
@@ -96,12 +102,14 @@ class Header:
 
     @cached_property
     def stems(self) -> list[str]:
-        """Each heading without its unit, and spelt as the study spells it."""
+        """The headings without their units, each spelt as the study spells it."""
         return [name for name, _ in self.wanted.read(self.cells)]
 
     @cached_property
     def names(self) -> list[str]:
-        """A different one for each column: its stem, or else its heading, or that and its place."""
+        """A unique name for each column: its stem, else its whole heading, else that and its
+        number.
+        """
         stems, whole = Counter(self.stems), Counter(map(_folded, self.cells))
         names = []
         for place, (stem, cell) in enumerate(zip(self.stems, self.cells, strict=True), 1):
@@ -116,13 +124,13 @@ class Header:
 
     @cached_property
     def heading(self) -> dict[str, str]:
-        """For each of the `names`, the file's own heading, unless that is blank or comes twice."""
+        """The text to show for each of the `names`: the file's own heading, if that is unique."""
         counts, pairs = Counter(self.cells), zip(self.names, self.cells, strict=True)
         return {name: cell if cell and counts[cell] == 1 else name for name, cell in pairs}
 
     @cached_property
     def _places(self) -> list[dict[str, list[int]]]:
-        """The columns by their exact heading, by that in any case, by name, and by stem."""
+        """The columns' indices in four lookups: by exact heading, folded heading, name and stem."""
         folded = (map(_folded, own) for own in (self.cells, self.names, self.stems))
         found: list[dict[str, list[int]]] = []
         for spellings in (map(plain_name, self.cells), *folded):
@@ -132,7 +140,10 @@ class Header:
         return found
 
     def find(self, choice: Choice) -> str:
-        """One of the `names`. An exact heading wins over one in another case or with a bracket."""
+        """Return the name of the column that a heading or a number from 1 chooses.
+
+        An exact heading wins over one in another letter case or with a bracket.
+        """
         if isinstance(choice, int):
             if not 1 <= choice <= len(self.cells):
                 cause = f"it has {len(self.cells)} columns, so no column {choice}"
@@ -149,7 +160,7 @@ class Header:
         raise HeaderNotFound(f"{self.path}: no column '{text}'{suggestion(text, known)}")
 
     def refuse_twins(self, stems: Collection[str]) -> None:
-        """Unless one of the columns with such a stem has exactly that heading."""
+        """Raise an error if columns share one of these stems, and none is headed just so."""
         for stem in stems:
             places = [i for i, own in enumerate(self.stems) if own == stem]
             if len(places) > 1 and stem not in self.names:
@@ -162,6 +173,7 @@ class Header:
 
     @property
     def place(self) -> str:
+        """The file and the line of the headings, for a message."""
         return f"{self.path}:{self.line}" if self.line else str(self.path)
 
 
@@ -170,7 +182,7 @@ def _folded(text: str) -> str:
 
 
 def find_header(path: Path, text: str, wanted: WantedColumns) -> Header:
-    """The row with the most of the known headings, below any title rows."""
+    """Return the row with the most of the wanted headings, trying each delimiter in turn."""
     top = top_of(text)
     candidates = [(mark, row) for mark in DELIMITERS for row in without_comments(split(top, mark))]
     if not candidates:
@@ -195,7 +207,7 @@ def find_header(path: Path, text: str, wanted: WantedColumns) -> Header:
 
 
 def _header_of_two_rows(top: str, wanted: WantedColumns) -> tuple[str, Row] | None:
-    """A row of groups above one of replicates, which also has the heading of the times."""
+    """Return the delimiter and the headings, where a row of groups is above the replicates."""
     for mark in DELIMITERS:
         for (line, upper), (_, lower) in pairwise(without_comments(split(top, mark))):
             both: list[str] = []
@@ -211,9 +223,9 @@ def _header_of_two_rows(top: str, wanted: WantedColumns) -> tuple[str, Row] | No
 
 
 def _header_of_an_array(top: str, wanted: WantedColumns) -> tuple[str, Row] | None:
-    """A header as `numpy.savetxt` writes it: in a comment, or with spaces between the columns.
+    """Return the delimiter and the headings where those are in a comment or parted by spaces.
 
-    The header is free text there, so the numbers may have another delimiter than it has.
+    `numpy.savetxt` writes them so. They are free text, so the numbers may have another delimiter.
     """
     marks, needed = DELIMITERS + " ", max(len(wanted.required), 1)
     bodies = {
@@ -237,9 +249,12 @@ def _header_of_an_array(top: str, wanted: WantedColumns) -> tuple[str, Row] | No
 def header_by_numbers(
     path: Path, text: str, wanted: WantedColumns, keys: list[int], values: list[int]
 ) -> Header | None:
-    """For columns that are all chosen by number: the headings above their first row, if any.
+    """Return the header of a table whose columns are all chosen by number, or None if it has no
+    data.
 
-    That row has a time or a place in each of the columns `keys`, and no word in the `values`.
+    The data start at the first row with a value in each of the columns `keys` (the time and the
+    place) and no word in the columns `values`. The headings, if any, are the likeliest row above
+    that.
     """
     delimiter, last = delimiter_of(text), max(*keys, *values, 1)
     rows = split(top_of(text), delimiter)

@@ -1,4 +1,4 @@
-"""For a table that cannot be read as it is: what was found, and the lines that would read it."""
+"""Suggesting the study-file lines that would read a table whose headings were not recognised."""
 
 import json
 import re
@@ -26,7 +26,9 @@ _OF_THE_INSTRUMENT = re.compile(r"cycle|temp|t ?°|kinetic read", re.I)
 
 
 def advice(part: Part, source: DataFile, setting: Setting) -> str:
-    """The end of a message about headings that were not found."""
+    """Return the end of an error message that suggests `columns` and `layout`, or "" if none would
+    help.
+    """
     rows = cells_of(part.text)[1]
     top = next((block.top for block in blocks_in(rows)), 0)
     body = [(line, cells) for line, cells in rows if line >= top and any(map(is_value, cells))]
@@ -50,8 +52,8 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
     is_flat |= not (above or setting.dimensions) and len(along) > 1 and along == sorted(set(along))
     if labelled and (source.layout == "rows" or down or is_flat):
         timed = labels[0] if len(filled(headings)) < len(filled(first)) else ""
-        said = _columns(labels, source, setting, timed)
-        return said if source.layout == "rows" else f"{said}\n  layout: rows"
+        message = _columns(labels, source, setting, timed)
+        return message if source.layout == "rows" else f"{message}\n  layout: rows"
     if not all(is_value(cell) or is_missing(cell) for cell in first) and (
         len(filled(first)) > len(filled(headings))
     ):
@@ -76,9 +78,10 @@ def _list_of_columns(count: int, setting: Setting) -> str:
 
 
 def _columns(headings: list[str], source: DataFile, setting: Setting, first: str = "") -> str:
-    """An unknown quantity is left for the user to fill in, as a wrong guess would be read.
+    """Return the end of an error message that suggests a `columns` mapping for these headings.
 
-    For a row for each well, the `first` holds the times unless a heading speaks of them.
+    An unknown quantity is left for the user to fill in, as a wrong guess would be read. `first` is
+    the heading to take for the times if none speaks of them.
     """
     headings = list(dict.fromkeys(filter(None, headings)))
     words = {"time": TIME_WORDS} | ({setting.axes[0]: _PLACE} if setting.dimensions else {})

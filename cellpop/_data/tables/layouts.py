@@ -1,7 +1,4 @@
-"""Tables as laboratories keep them, brought to one row for each value.
-
-Each function gives a `Table` whose columns have cellpop's names.
-"""
+"""Reading a table in any of its layouts into long form, with one row for each value."""
 
 import re
 from collections.abc import Callable
@@ -41,6 +38,10 @@ _MOST_MARGIN = 8  # columns before the headings, in a table that has them down a
 
 
 def tabulate(part: Part, source: DataFile, setting: Setting) -> Table:
+    """Return a file or sheet as a long table whose columns are named by their roles.
+
+    The layout is the study's `layout`, or else long if the headings are found, or else wide.
+    """
     if source.layout in ("times_across", "times_down"):
         return read_wide(part, source, setting)
     if source.layout == "rows":
@@ -56,9 +57,9 @@ def tabulate(part: Part, source: DataFile, setting: Setting) -> Table:
 
 
 def _wanted(named: dict[Any, Any], setting: Setting) -> WantedColumns:
-    """The headings that `columns` gives, and those that need no such line."""
-    given = [one for role in named.values() for one in by_label(role).values()]
-    headings = [plain_name(bare(one)) for one in given if not isinstance(one, int)]
+    """Return the headings to look for: those that `columns` gives, and the standard ones."""
+    given = [choice for role in named.values() for choice in by_label(role).values()]
+    headings = [plain_name(bare(choice)) for choice in given if not isinstance(choice, int)]
     roles = ("time", *setting.axes, *QUANTITIES, "sd")
     own = [name for name in (*roles, *LABELS, *setting.populations) if name not in named]
     own = [name for name in own if name.casefold() not in map(str.casefold, headings)]
@@ -69,7 +70,7 @@ def _wanted(named: dict[Any, Any], setting: Setting) -> WantedColumns:
 
 
 def _long(part: Part, source: DataFile, setting: Setting) -> Table:
-    """With a row of headings, or with all its columns chosen by number."""
+    """Read a long table that has a row of headings, or whose columns are all chosen by number."""
     named: dict[Any, Any] = source.columns if isinstance(source.columns, dict) else {}
 
     def read(header: Header) -> Table:
@@ -87,12 +88,12 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
         except HeaderNotFound as error:
             plain = error
     keys, values = (
-        [one for role in some if role in named for one in by_label(named[role]).values()]
+        [choice for role in some if role in named for choice in by_label(named[role]).values()]
         for some in (("time", *AXES), QUANTITIES)
     )
     numbered = None
-    given = [one for own in named.values() for one in by_label(own).values()]
-    if keys + values and all(isinstance(one, int) and one > 0 for one in given):
+    given = [choice for own in named.values() for choice in by_label(own).values()]
+    if keys + values and all(isinstance(choice, int) and choice > 0 for choice in given):
         numbered = header_by_numbers(part.name, part.text, wanted, keys, values)
     try:
         # Without `keys`, a heading such as `time` shows best where the headings are.
@@ -104,6 +105,8 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
 
 
 class _Numbers(NamedTuple):
+    """The rows of a table that hold numbers."""
+
     delimiter: str
     rows: list[Row]  # without the empty columns at their sides
     margin: int  # the number of those on the left
@@ -126,14 +129,14 @@ def _of_numbers(part: Part, is_data: Callable[[list[str]], bool]) -> _Numbers:
 
 
 def _headless(part: Part, source: DataFile, setting: Setting) -> Table:
-    """With a list of `columns` in place of headings."""
+    """Read a table with no headings, whose columns the study names in a list."""
     delimiter, rows, _, skipped = _of_numbers(part, lambda cells: any(map(is_number, cells)))
     table = _under(Header(part.name, 0, [], delimiter, WantedColumns(())), rows, source, setting)
     return replace(table, skipped=table.skipped | skipped)
 
 
 def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
-    """With its headings down the first column, or with none."""
+    """Read a table whose variables run along rows, with any headings down a column."""
 
     def is_data(cells: list[str]) -> bool:
         if cells[0] == "#" or cells[0].startswith("# "):
@@ -170,7 +173,7 @@ def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
 
 
 def _under(header: Header, rows: list[Row], source: DataFile, setting: Setting) -> Table:
-    """The rows under these headings, or under the list of `columns`."""
+    """Return the rows as a table under the given header, or under the study's list of `columns`."""
     if not rows:
         raise CellpopError(f"{header.path}: it holds no numbers")
     names, named = header.cells, source.columns
@@ -179,10 +182,12 @@ def _under(header: Header, rows: list[Row], source: DataFile, setting: Setting) 
         if len(names) != len(rows[0][1]):
             cause = f"it has {len(rows[0][1])} columns, and 'columns' names {len(names)}"
             is_turned = len(names) == len(rows) and source.layout is None
-            hint = "; if those are its rows, add\n  layout: rows" * is_turned
+            hint = "; if those are its rows, add\n  layout: rows" if is_turned else ""
             raise CellpopError(f"{header.path}:{rows[0][0]}: {cause}{hint}")
         # Columns of one name are replicates.
-        places = {one: [i for i, name in enumerate(names, 1) if name == one] for one in QUANTITIES}
+        places = {
+            role: [i for i, name in enumerate(names, 1) if name == role] for role in QUANTITIES
+        }
         named = {name: own for name, own in places.items() if len(own) > 1}
     if str(named.get("time")).casefold() == "time":  # as if unsaid, so that it may come again
         named = {role: own for role, own in named.items() if role != "time"}

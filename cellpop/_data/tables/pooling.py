@@ -1,4 +1,4 @@
-"""Columns that are not read, though they seem to tell experiments apart."""
+"""Recognising columns of groups or of statistics, which must not be pooled as replicates."""
 
 import re
 from collections import Counter
@@ -28,7 +28,11 @@ def pooled_groups(
     population: Column,
     replicate: Column,
 ) -> Iterator[str]:
-    """A warning for each of the `others` whose groups would be taken for one experiment."""
+    """Warn of each unread column, among `others`, that seems to tell experiments apart.
+
+    Its groups, such as treatments, would be pooled. The other arguments hold each row's time,
+    place, population and replicate.
+    """
     profile = list(zip(time, population, replicate, strict=True)) if others else []
     for name, written in others.items():
         cells = ["" if is_missing(cell) else cell for cell in written]
@@ -38,7 +42,7 @@ def pooled_groups(
         renamed = [time, place, population]
         renamed += [profile] if len(set(time)) > 1 and len(sizes) > len(set(replicate)) else []
         renamed += [replicate] if _WELLS.fullmatch(name.casefold()) else []
-        if any(_decides(one, cells) and _decides(cells, one) for one in renamed):
+        if any(_decides(column, cells) and _decides(cells, column) for column in renamed):
             continue
         is_even = min(sizes.values()) >= max(3, len(cells) / len(sizes) / 2)
         if "" in sizes:
@@ -64,13 +68,15 @@ def pooled_groups(
 
 
 def is_summary(label: str) -> bool:
+    """Return whether a label names a statistic, as Mean, Total or SD do."""
     return bool(_SUMMARY.fullmatch(bare(label).casefold()))
 
 
 def is_deviation(heading: str) -> bool:
-    """Whether it is that of a standard deviation or error, as `B2 (Std Err Img)`."""
+    """Return whether a heading names a standard deviation or error, as `B2 (Std Err Img)` does."""
     return bool(_DEVIATION.search(heading.casefold()))
 
 
 def _decides(one: Column, other: Column) -> bool:
+    """Return whether the first column's value determines the second's in every row."""
     return len(set(zip(one, other, strict=True))) == len(set(one))

@@ -1,4 +1,4 @@
-"""Measurements from tables, in any of their layouts."""
+"""Reading one source of data, which may span several files or sheets, into `Measurements`."""
 
 import csv
 from collections.abc import Iterator
@@ -33,38 +33,41 @@ _IN_SPACE = ("density", "count", "coordinates")
 
 
 def from_tables(folder: Path, source: DataFile, setting: Setting) -> Measurements:
+    """Read and join all the files or sheets that a source names, relative to `folder`."""
     if any(choice is not None for choice in (source.method, source.point, source.realisation)):
         cause = "method, point and realisation choose from NetCDF files only"
         raise CellpopError(f"{folder / source.file}: {cause}")
     first, *others = parts = [_read(part, source, setting) for part in parts_of(folder, source)]
     if not others:
         return first
-    for one in others:
-        if _kind(one) != _kind(first):
-            raise CellpopError(f"{one.path}: its columns are not those of {first.path}")
+    for other in others:
+        if _kind(other) != _kind(first):
+            raise CellpopError(f"{other.path}: its columns are not those of {first.path}")
     joined: dict[str, Any] = {
-        name: np.concatenate([getattr(one, name) for one in parts])
+        name: np.concatenate([getattr(part, name) for part in parts])
         for name in ("density", "time", "population", "lines", "replicate", "sd")
         if getattr(first, name) is not None
     }
     for name in ("units", "warnings", "left_out", "notes"):
-        joined[name] = tuple(dict.fromkeys(text for one in parts for text in getattr(one, name)))
+        joined[name] = tuple(dict.fromkeys(text for part in parts for text in getattr(part, name)))
     return replace(
         first,
         path=folder / source.file,
-        places={axis: np.concatenate([one.places[axis] for one in parts]) for axis in first.places},
-        files=np.repeat([str(one.path) for one in parts], [len(one.time) for one in parts]),
+        places={
+            axis: np.concatenate([part.places[axis] for part in parts]) for axis in first.places
+        },
+        files=np.repeat([str(part.path) for part in parts], [len(part.time) for part in parts]),
         **joined,
     )
 
 
 def _kind(data: Measurements) -> list[Any]:
     optional = data.population, data.replicate, data.sd
-    return [data.quantity, *data.places, *(one is None for one in optional)]
+    return [data.quantity, *data.places, *(column is None for column in optional)]
 
 
 def _read(whole: Part, source: DataFile, setting: Setting) -> Measurements:
-    """An error ends with the lines that may mend it: those that choose a block, or the columns."""
+    """Read one file or sheet. An error ends with the study-file lines that may mend it."""
     part = whole
     try:
         if source.range:
@@ -116,7 +119,7 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Measurement
     read = ["time", *axes, column, *["sd"] * (sd is not None), *LABELS]
     return Measurements(
         path,
-        table.numbers(column, gaps=True) if column in QUANTITIES else np.ones(len(time)),
+        table.numbers(column, missing=True) if column in QUANTITIES else np.ones(len(time)),
         time,
         places,
         population,
@@ -132,7 +135,9 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Measurement
 
 
 def _with_labels(table: Table, part: Part) -> Table:
-    """With what the name of its file or sheet says of all its rows."""
+    """Return the table with the time, replicate or population that its file's or sheet's name
+    gives.
+    """
     for role, label in part.labels.items():
         own = list(dict.fromkeys(table.columns.get(role, [label])))
         cells, warnings = [label] * len(table.lines), table.warnings
@@ -148,9 +153,12 @@ def _with_labels(table: Table, part: Part) -> Table:
 
 
 def _deviations(table: Table, source: DataFile) -> np.ndarray | None:
-    """A column that merely has this name may be a remark, as in the first release."""
+    """Return the column `sd` as numbers, or None if there is none.
+
+    One that holds words is passed over as a remark, unless the study asked for it.
+    """
     try:
-        return table.numbers("sd", gaps=True) if "sd" in table.columns else None
+        return table.numbers("sd", missing=True) if "sd" in table.columns else None
     except CellpopError:
         if "sd" in source.columns or source.second_block:
             raise
@@ -158,6 +166,7 @@ def _deviations(table: Table, source: DataFile) -> np.ndarray | None:
 
 
 def _quantity(table: Table, source: DataFile, setting: Setting) -> str:
+    """Return the quantity to read, or raise an error if it suits no column or the domain."""
     found = [name for name in QUANTITIES if name in table.columns]
     found = [name for name in found if name in source.columns] or found
     if source.quantity and source.quantity not in (*found, "coordinates"):
@@ -191,7 +200,7 @@ def _refuse_repeats(table: Table, keys: Iterator[tuple[Any, ...]]) -> None:
         if "time" not in table.columns:
             advice = "tell them apart by a 'time' or a 'replicate' column"
         pairs = {k: [table.original[k][table.rows[i]] for i in (first, row)] for k in table.others}
-        if differing := [name for name, (one, other) in pairs.items() if one != other]:
+        if differing := [name for name, (earlier, other) in pairs.items() if earlier != other]:
             unread = ", ".join(f"'{name}'" for name in differing)
             advice = (
                 f"they differ in {unread}, which is not read; {advice}, "
@@ -203,7 +212,9 @@ def _refuse_repeats(table: Table, keys: Iterator[tuple[Any, ...]]) -> None:
 
 
 def _units(table: Table) -> Iterator[tuple[str, str]]:
-    """From the headings, the row below them, and any column such as `time_unit`."""
+    """Yield each role with a unit that the file gives it: in a heading, below one, or in a column
+    such as `time_unit`.
+    """
     yield from (
         (column, unit)
         for column, unit in table.units

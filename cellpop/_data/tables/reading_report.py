@@ -1,4 +1,4 @@
-"""What a user is told of a table: the warnings, the columns that were read, and all the rest."""
+"""Telling the user how a table was read: the warnings, the columns used, and what was left out."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -17,12 +17,13 @@ from cellpop._formatting import counted, listed
 def warnings_about(
     table: Table, whole: Table, quantity: str, keys: tuple[list[Any], ...]
 ) -> Iterator[str]:
-    """Say where rows may be pooled or missing that the user did not mean to be.
+    """Warn where rows may be pooled or missing against the user's intent.
 
-    `keys` are each row's time, place, population and replicate, after `where`.
+    `table` is what `where` has left of the `whole`, and `keys` are its rows' times, places,
+    populations and replicates.
     """
     lines = sorted({*whole.lines, *(n for n, reason in table.skipped.items() if reason == COMMENT)})
-    breaks = [one + 1 for one, other in pairwise(lines) if other > one + 1 > min(table.lines)]
+    breaks = [line + 1 for line, other in pairwise(lines) if other > line + 1 > min(table.lines)]
     timed = keys[::2] if quantity == "coordinates" else keys
     if breaks:
         rows = list(zip(table.lines, zip(*timed, strict=True), strict=True))
@@ -51,7 +52,10 @@ def warnings_about(
 def left_out_of(
     part: Part, whole: Table, table: Table, read: list[str], source: DataFile
 ) -> Iterator[str]:
-    """`table` is what `where` has left of the `whole`, and `read` are the roles that are used."""
+    """Yield a phrase for each part of a file that is not used: columns, lines, sheets or values.
+
+    `table` is what `where` has left of the `whole`, and `read` are the roles that are used.
+    """
     chosen_by = {column_for(whole, name) for name in source.where}
     heading = table.header.heading if table.header else {}
     unread = [heading[name] for name in table.others if name not in chosen_by]
@@ -64,16 +68,17 @@ def left_out_of(
 
 
 def headings_read(table: Table, read: list[str]) -> Iterator[str]:
-    """The columns that were read under another name than their own."""
-    said = [
+    """Yield a note of the headings behind the roles, unless each is headed by its role's name."""
+    message = [
         f"{role} from {listed([repr(heading) for heading in own])}"
         for role in read
         if (own := table.headings.get(role, [role])) != [role]
     ]
-    yield from ["; ".join(said)] * bool(said)
+    yield from ["; ".join(message)] * bool(message)
 
 
 def unmatched_names(part: Part, source: DataFile) -> Iterator[str]:
+    """Warn of files or sheets whose names nearly fit the source's pattern, and are not read."""
     if part.missed:
-        pattern = source.file + f"[{source.sheet}]" * bool(source.sheet)
+        pattern = f"{source.file}[{source.sheet}]" if source.sheet else source.file
         yield f"{listed(part.missed)}: not read, as the name is not of the form {pattern}"

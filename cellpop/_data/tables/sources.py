@@ -1,4 +1,4 @@
-"""The files and sheets that one source of data names, as in `day{time}.csv`."""
+"""Finding the files and sheets that one source of data names, as in `day{time}.csv`."""
 
 import glob
 import re
@@ -21,6 +21,8 @@ _SLOT = re.compile(f"({'|'.join(_SLOTS)})")
 
 
 class Part(NamedTuple):
+    """One file, sheet or array of a source, as the text of a table."""
+
     name: Path  # for messages, with any sheet
     text: str
     labels: dict[str, str]  # what its name says of all its rows
@@ -30,6 +32,9 @@ class Part(NamedTuple):
 
 
 def _labels(pattern: str, name: str) -> dict[str, str] | None:
+    """Return what each slot of a pattern, such as {time}, stands for in a name; None if it does not
+    fit.
+    """
     chunks = _SLOT.split(pattern)
     found = re.fullmatch(
         "".join(f"({_SLOTS[p]})" if p in _SLOTS else re.escape(p) for p in chunks), name
@@ -49,7 +54,10 @@ def _missed(pattern: str, names: list[str]) -> list[str]:
 
 
 def files_of(folder: Path, file: str) -> dict[Path, dict[str, str]]:
-    """Each with its labels. A pattern that nothing matches stands for itself."""
+    """Return the files that fit a name or pattern, each with what its slots stand for.
+
+    A pattern that nothing fits is returned as a file's name, so that reading it reports the error.
+    """
     if (folder / file).exists() or not _SLOT.search(file):
         return {folder / file: {}}
     found = {
@@ -59,12 +67,13 @@ def files_of(folder: Path, file: str) -> dict[Path, dict[str, str]]:
 
 
 def parts_of(folder: Path, source: DataFile) -> Iterator[Part]:
+    """Read each file, sheet or array that a source names, relative to `folder`."""
     missed = _missed(source.file, _alike(folder, source.file))
     for path, labels in files_of(folder, source.file).items():
         if _SLOT.search(source.file) and not path.exists():
-            near = listed(sorted(one.name for one in path.parent.glob(f"*{path.suffix}")))
+            near = listed(sorted(file.name for file in path.parent.glob(f"*{path.suffix}")))
             raise CellpopError(
-                f"{path}: no file has such a name" + f"; there are {near}" * bool(near)
+                f"{path}: no file has such a name" + (f"; there are {near}" if near else "")
             )
         if path.suffix.lower() in SUFFIXES:
             yield from _sheets(path, source.sheet, labels, missed)
@@ -108,7 +117,7 @@ def _sheets(
 
 
 def _timed_pattern(names: list[str]) -> str:
-    """One that several names fit, if the words beside their numbers speak of time."""
+    """Return a pattern with {time} that several sheets' names fit, or "" if none speaks of time."""
     shapes = [re.sub(_NUMBER, "{time}", name, count=1) for name in names]
     shape = max(shapes, key=shapes.count)
     words = re.findall(r"[^\W\d_]+", shape.replace("{time}", " ").casefold())

@@ -1,4 +1,4 @@
-"""A table as columns of cells, and those cells as numbers."""
+"""A table of text cells, its conversion to numbers, and reading one from rows below a header."""
 
 import math
 import re
@@ -53,31 +53,32 @@ class Table:
     noun: str = "line"  # what `lines` count, which is the columns if the table was turned
 
     def only(self, kept: list[bool]) -> "Table":
+        """Return the table with only the rows for which `kept` is true."""
         columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
         lines, rows = (list(compress(own, kept)) for own in (self.lines, self.rows))
         return replace(self, columns=columns, lines=lines, rows=rows)
 
     def cells(self, name: str) -> list[str]:
-        """One of the file's own columns, with a cell for each of the table's rows."""
+        """Return one of the file's own columns, with a cell for each of the table's rows."""
         return list(map(self.original[name].__getitem__, self.rows))
 
     def error(self, row: int, column: str, cause: str) -> CellpopError:
         return CellpopError(f"{self.path}:{self.lines[row]}: column {column}: {cause}")
 
-    def numbers(self, column: str, *, gaps: bool = False) -> np.ndarray:
-        """The column as floats, with NaN for missing values where `gaps` allows them."""
+    def numbers(self, column: str, *, missing: bool = False) -> np.ndarray:
+        """Return a column as floats. A missing value is an error, or with `missing`, NaN."""
         cells, values = self.columns[column], {}
         for cell in dict.fromkeys(cells):
-            if cause := self._fault(cell, gaps):
+            if cause := self._fault(cell, missing):
                 raise self.error(cells.index(cell), column, cause)
             values[cell] = number_of(cell) if is_number(cell) else math.nan
         return np.array([values[cell] for cell in cells])
 
-    def _fault(self, cell: str, gaps: bool) -> str:
+    def _fault(self, cell: str, missing: bool) -> str:
         if not is_number(cell) or not math.isfinite(number_of(cell)):
             if is_missing(cell):
-                return "" if gaps else "the value is missing"
-            hint = "; give the time that has elapsed" * bool(_DATE.search(cell))
+                return "" if missing else "the value is missing"
+            hint = "; give the time that has elapsed" if _DATE.search(cell) else ""
             hint = "; write it without grouping" if _GROUPED.fullmatch(cell) else hint
             if not hint:
                 hint = "; correct or empty the cell, or leave its row out with 'range' or 'where'"
@@ -89,7 +90,7 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
-        """The marks that the file shows to be decimal, in numbers that cannot be thousands."""
+        """The decimal marks that the file uses in numbers which cannot be grouped thousands."""
         shown = {
             mark
             for cells in self.columns.values()
@@ -104,10 +105,10 @@ class Table:
 def read_table(
     header: Header, rows: list[Row], roles: Mapping[str, Collection[str]], in_a_sheet: bool = False
 ) -> Table:
-    """From all the rows of a file. Every column is among the result's `others`.
+    """Return the data among all the rows of a file, as a table whose columns have no roles yet.
 
-    `roles` has the columns of the time, each axis and the quantity, which tell data from notes.
-    Without any, every row is data unless it starts with #.
+    `roles` has the columns of the time, each axis and the quantity, which tell data from notes. If
+    it is empty, every row is data unless it starts with #.
     """
     body = Body(header, roles)
     rows = body.below_the_headings(rows)
@@ -119,7 +120,7 @@ def read_table(
     for line, cells in rows:
         if any(cells[width:]) or len(cells) < width:
             hint = "; decimal commas need ';' between columns, and each column needs a heading"
-            hint *= len(cells) > width
+            hint = hint if len(cells) > width else ""
             cause = f"{len(cells)} values under {width} headings{hint}"
             raise CellpopError(f"{header.path}:{line}: {cause}")
     named = {name for name, cell in zip(header.names, header.cells, strict=True) if cell}
@@ -147,7 +148,7 @@ def read_table(
 
 
 def read_columns(path: Path, known: list[str]) -> Table:
-    """A text table's `known` columns, under their own names. Its `others` all have headings."""
+    """Read a text table, and return it with the `known` columns under their own names."""
     text = read_text(path, _limits.TABLE_BYTES)
     header = find_header(path, text, WantedColumns(known))
     header.refuse_twins(known)
@@ -158,7 +159,10 @@ def read_columns(path: Path, known: list[str]) -> Table:
 
 
 def _filled_down(labels: list[str], restarts: set[int]) -> list[str]:
-    """For groups that are labelled only on their first row, where the times start again."""
+    """Return a column of labels with each group's label copied from its first row to the others.
+
+    That is done only if every label stands on one of the `restarts`, where the times start again.
+    """
     starts = [row for row, label in enumerate(labels) if label]
     if not (labels[0] and restarts.issuperset(starts) and 1 < len(starts) < len(labels)):
         return labels

@@ -1,4 +1,4 @@
-"""A table's column of times: one that is headed `t`, and elapsed times such as `25:30:00`."""
+"""Recognising a column of times that is headed `t`, and converting elapsed times to numbers."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,7 +15,9 @@ _DAY = 86400
 
 
 def with_t_as_time(table: Table, axis: str) -> Table:
-    """Read a column `t` as the time, unless it is something else, such as a temperature."""
+    """Return the table with a column `t` as its time, unless that seems to be a temperature or the
+    like.
+    """
     for name in ("t", "T") if "time" not in table.columns else ():
         cells = table.cells(name) if name in table.others else []
         unit = dict(table.units).get(name)
@@ -37,7 +39,10 @@ def with_t_as_time(table: Table, axis: str) -> Table:
 
 
 def with_elapsed_times(table: Table, source: DataFile, setting: Setting) -> Table:
-    """As numbers in the study's unit of time if that is known, or else their own, or hours."""
+    """Return the table with times such as `25:30:00` converted to numbers.
+
+    The unit is the study's if that is known, else the one that the cells name, else hours.
+    """
     cells = table.columns.get("time", [])
     seconds = {cell: seconds_of(cell) for cell in dict.fromkeys(cells)}
     clocks = {cell: value for cell, value in seconds.items() if value is not None}
@@ -69,13 +74,16 @@ def with_elapsed_times(table: Table, source: DataFile, setting: Setting) -> Tabl
     return replace(
         table,
         columns=table.columns | {"time": [numbers.get(cell, cell) for cell in cells]},
-        units=[*(one for one in table.units if one[0] != "time"), ("time", unit)],
+        units=[*(stated for stated in table.units if stated[0] != "time"), ("time", unit)],
         warnings=(*table.warnings, *warnings),
     )
 
 
 def _wrapped(table: Table, seconds: list[float]) -> Iterator[str]:
-    """A spreadsheet's usual format shows 25:00:00 as 1:00:00, and a CSV file keeps only that."""
+    """Warn if clock times seem to have lost their whole days.
+
+    A spreadsheet's usual format shows 25:00:00 as 1:00:00, and a CSV file keeps only that.
+    """
     wells = table.columns.get("replicate", [""] * len(seconds))
     rows = zip(table.lines, wells, seconds, strict=True)
     last_step = 0.0

@@ -12,12 +12,12 @@ from cellpop._text import plain_maths
 
 
 def comparable(cell: str) -> float | str:
-    """Letter case and the way of writing a number do not count."""
+    """Return a cell in a form that is equal for any letter case, or any spelling of one number."""
     return number_of(cell) if is_number(cell) else plain_maths(cell).casefold()
 
 
 def column_for(table: Table, name: str) -> str:
-    """The role, or else the name of the file's column, that a key of `where` means."""
+    """Return the name of the file's column, or else the role, that a key of `where` means."""
     try:
         if table.header:
             return table.header.find(name)
@@ -30,7 +30,7 @@ def column_for(table: Table, name: str) -> str:
 
 
 def select_rows(table: Table, source: DataFile) -> Table:
-    """The rows that `where` asks for."""
+    """Return the table with only the rows that the source's `where` asks for."""
     for name, values in source.where.items():
         column = column_for(table, name)
         cells = table.columns[column] if column in table.columns else table.cells(column)

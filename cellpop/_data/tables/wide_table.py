@@ -1,4 +1,4 @@
-"""Tables with times along one side and positions along the other."""
+"""Reading wide tables, which have times along one side and positions along the other."""
 
 import re
 from collections import Counter
@@ -31,7 +31,7 @@ _Rows = list[tuple[int, list[str]]]
 
 
 def _reading(cell: str) -> tuple[str, str] | None:
-    """The number and the unit in a heading such as `12 h`, `t = 12` or `Day 1`."""
+    """Return the number and the unit in a heading such as `12 h`, `t = 12` or `Day 1`, or None."""
     if seconds_of(cell) is not None and not unit_in(cell):
         return cell, ""
     if not (found := _LABEL.fullmatch(plain_maths(cell))) or not is_number(found[2]):
@@ -45,7 +45,7 @@ def _label(cell: str) -> str | None:
 
 
 def _repeats(cells: list[str]) -> list[int]:
-    """How often each cell has come before."""
+    """Return, for each cell, how many equal cells come before it."""
     seen: Counter[str] = Counter()
     counts = []
     for cell in cells:
@@ -55,7 +55,7 @@ def _repeats(cells: list[str]) -> list[int]:
 
 
 def _without_summaries(rows: _Rows) -> _Rows:
-    """Such as a row of means or a column of totals."""
+    """Return the rows without any row or column of statistics, such as means or totals."""
     if not rows:
         return rows
     kept = [True, *(not is_summary(cell) for cell in rows[0][1][1:])]
@@ -64,7 +64,7 @@ def _without_summaries(rows: _Rows) -> _Rows:
 
 
 def _block(part: Part) -> tuple[str, list[tuple[int, list[str]]]]:
-    """From the first row of numbers on, without empty columns at the sides."""
+    """Return the delimiter, and the rows from the first numbers on, without empty sides."""
     delimiter, rows = cells_of(part.text)
     first = next(
         (i for i, row in enumerate(rows) if sum(bool(_label(c)) for c in row[1]) > 1), None
@@ -87,14 +87,14 @@ def _rising(cells: list[str]) -> bool:
 
 
 def _are_headings(cells: list[str]) -> bool:
-    """A corner that is a number other than 0 belongs to a table with no headings."""
+    """Return whether a row can be a wide table's first: rising numbers after a blank, 0 or word."""
     valued = is_number(cells[0]) and number_of(cells[0])
     units = {found[1] for cell in cells[1:] if (found := _reading(cell))}
     return not valued and (_rising(cells[1:]) or (len(units) > 1 and all(map(_label, cells[1:]))))
 
 
 def is_wide(part: Part) -> bool:
-    """A row of words above the numbers belongs to a long table."""
+    """Return whether a table has rising numbers along its top and side, and no words above."""
     block = _block(part)[1]
     rows = [cells for _, cells in _without_summaries(block)]
     if any(
@@ -109,13 +109,14 @@ def is_wide(part: Part) -> bool:
 
 
 def read_wide(part: Part, source: DataFile, setting: Setting) -> Table:
+    """Return a wide table in long form, with a row for each time and position."""
     delimiter, rows = _block(part)
     if len(rows) < 2 or setting.dimensions != 1:
         cause = "a wide table has times and the positions along one axis"
         hint = "; for a row for each well, write\n  layout: rows"
         if source.layout == "times_down":
             hint = "; for a column for each well, write\n  layout: long"
-        hint *= not setting.dimensions
+        hint = "" if setting.dimensions else hint
         raise CellpopError(f"{part.name}: {cause}, and this is not one{hint}")
     top = rows[0][0]
     summaries = [f"the values of '{cell}'" for cell in rows[0][1][1:] if is_summary(cell)]
@@ -131,7 +132,7 @@ def read_wide(part: Part, source: DataFile, setting: Setting) -> Table:
     blocks = [_repeats(own) for own in (across, down)]
     if max(map(max, blocks)) and not source.second_block:
         where = f"line {rows[blocks[1].index(1)][0]}" if max(blocks[1]) else "the right"
-        choices = "".join(f"\n  second_block: {one}" for one in ("sd", "replicate", "ignore"))
+        choices = "".join(f"\n  second_block: {choice}" for choice in ("sd", "replicate", "ignore"))
         cause = f"a second block starts at {where}; say what it is, by adding one of{choices}"
         raise CellpopError(f"{part.name}: {cause}")
     values = {
@@ -168,7 +169,7 @@ def read_wide(part: Part, source: DataFile, setting: Setting) -> Table:
 
 
 def _reason(is_above: bool, cells: list[str]) -> str:
-    """Why a line of a wide table was not read."""
+    """Return the reason for which a line of a wide table was not read."""
     if is_above or is_comment(cells):
         return "above the headings" if is_above else COMMENT
     if is_summary(next(filter(None, cells))):
@@ -177,7 +178,7 @@ def _reason(is_above: bool, cells: list[str]) -> str:
 
 
 def _orientation(part: Part, across: list[str], down: list[str], setting: Setting) -> str:
-    """The positions span the domain. A word in the corner could name either side."""
+    """Return `times_across` or `times_down`, by which side of a wide table spans the domain."""
     low, high = setting.span
 
     def spans(cells: list[str]) -> bool:

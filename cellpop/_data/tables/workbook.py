@@ -31,7 +31,10 @@ _REMEDY = "open the workbook in a spreadsheet program and save it, so that its v
 
 
 def read_sheets(path: Path, choose: Callable[[list[str]], list[str]]) -> dict[str, str]:
-    """Tab-separated, with a line for each row. `choose` picks among the sheets with content."""
+    """Return some sheets of a workbook as tab-separated text, by their names.
+
+    `choose` is given the names of the sheets that have content, and returns those to read.
+    """
     from python_calamine import CalamineWorkbook
 
     data = read_bytes(path, _limits.WORKBOOK_BYTES)
@@ -75,9 +78,12 @@ def _check_size(path: Path, cells: int) -> None:
 
 
 def _inspect(path: Path, data: bytes) -> None:
-    """The reader would take a formula with no value for a gap, and would try to hold any size."""
+    """Refuse a zipped workbook that is too large, or has a formula with no stored value.
+
+    The reader would try to hold any size, and would take such a formula for a missing value.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(one.file_size for one in archive.infolist()) > _limits.WORKBOOK_BYTES:
+        if sum(entry.file_size for entry in archive.infolist()) > _limits.WORKBOOK_BYTES:
             limit = f"{_limits.WORKBOOK_BYTES:,} bytes"
             raise CellpopError(f"{path}: it unpacks to more than the limit of {limit}")
         for name in archive.namelist():
@@ -103,7 +109,7 @@ def _inspect_sheet(path: Path, part: bytes) -> None:
 
 
 def _spans_in_ods(data: bytes) -> dict[str, list[Span]]:
-    """The reader gives the merged cells of the other formats only."""
+    """Return the merged cells of each sheet of an .ods file, which the reader does not give."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         content = archive.read("content.xml")
     found: dict[str, list[Span]] = {}
@@ -126,7 +132,9 @@ def _spans_in_ods(data: bytes) -> dict[str, list[Span]]:
 
 
 def _unmerged(rows: list[list[Any]], spans: list[Span]) -> list[list[Any]]:
-    """Each cell of a merged block gets its value. A title, alone in its row, stays one cell."""
+    """Copy each merged block's value into all of its cells. A title, alone in its row, stays one
+    cell.
+    """
     for (top, left), (bottom, right) in spans:
         if top < len(rows) and left < len(rows[top]) and sum(cell != "" for cell in rows[top]) > 1:
             # pandas states too long a span in .ods, so a block ends at the next value.
