@@ -1,4 +1,7 @@
-"""Sums, products and derivatives of formulas, with the zeros and ones left out."""
+"""Symbolic arithmetic and differentiation of expression trees.
+
+Each constructor returns a tree, simplified where an operand is 0, 1 or a constant.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -23,40 +26,46 @@ def times(a: Node, b: Node) -> Node:
 
 
 def over(a: Node, b: Node) -> Node:
+    """Return the tree of a / b, or 0 if a is 0."""
     return 0.0 if a == 0 else ("/", a, b)
 
 
 def larger(a: Node, b: Node) -> Node:
+    """Return the tree of max(a, b)."""
     if isinstance(a, float) and isinstance(b, float):
         return max(a, b)
     return a if a == b else ("max", a, b)
 
 
 def size(a: Node) -> Node:
+    """Return the tree of |a|."""
     return abs(a) if isinstance(a, float) else ("abs", a)
 
 
 def choice(test: Node, yes: Node, no: Node = 0.0) -> Node:
+    """Return the tree that equals `yes` where `test` is non-zero, and `no` elsewhere."""
     return yes if yes == no else ("where", test, yes, no)
 
 
-def _joined(join: Callable[[Node, Node], Node], nodes: list[Node]) -> Node:
-    """In halves, so that many terms do not nest deeply."""
+def _balanced_tree(join: Callable[[Node, Node], Node], nodes: list[Node]) -> Node:
+    """Combine the nodes with `join` into a balanced tree, which limits nesting; 0 for none."""
     if len(nodes) < 2:
         return nodes[0] if nodes else 0.0
     half = len(nodes) // 2
-    return join(_joined(join, nodes[:half]), _joined(join, nodes[half:]))
+    return join(_balanced_tree(join, nodes[:half]), _balanced_tree(join, nodes[half:]))
 
 
 def total(nodes: Iterable[Node]) -> Node:
-    return _joined(plus, list(nodes))
+    """Return the tree of the sum of the nodes, or 0 if there are none."""
+    return _balanced_tree(plus, list(nodes))
 
 
 def largest(nodes: Iterable[Node]) -> Node:
-    return _joined(larger, list(dict.fromkeys(nodes)))
+    """Return the tree of the maximum of the nodes, or 0 if there are none."""
+    return _balanced_tree(larger, list(dict.fromkeys(nodes)))
 
 
-_SLOPES: dict[str, Callable[[Node], Node]] = {
+_UNARY_DERIVATIVES: dict[str, Callable[[Node], Node]] = {
     "exp": lambda a: ("exp", a),
     "log": lambda a: ("/", 1.0, a),
     "log10": lambda a: ("/", 1 / math.log(10), a),
@@ -67,7 +76,7 @@ _SLOPES: dict[str, Callable[[Node], Node]] = {
     "cos": lambda a: ("-", 0.0, ("sin", a)),
     "tan": lambda a: ("**", ("cos", a), -2.0),
     "asin": lambda a: ("**", ("-", 1.0, ("**", a, 2.0)), -0.5),
-    "acos": lambda a: ("-", 0.0, _SLOPES["asin"](a)),
+    "acos": lambda a: ("-", 0.0, _UNARY_DERIVATIVES["asin"](a)),
     "atan": lambda a: ("/", 1.0, ("+", 1.0, ("**", a, 2.0))),
     "sinh": lambda a: ("cosh", a),
     "cosh": lambda a: ("sinh", a),
@@ -76,17 +85,21 @@ _SLOPES: dict[str, Callable[[Node], Node]] = {
 
 
 def derivative(node: Node, slopes: Mapping[str, Node]) -> Node:
-    """`slopes` are the derivatives of the variables that change. A jump has a slope of 0."""
+    """Return the tree of the derivative of `node`, by the chain rule.
+
+    `slopes` maps each variable to its own derivative; a variable that it omits is constant.
+    Comparisons and other step functions have the derivative 0.
+    """
     if not isinstance(node, tuple):
         return slopes.get(node, 0.0) if isinstance(node, str) else 0.0
     operation, *operands = node
     if operation in JUMPS:
         return 0.0
     if operation == "where":
-        return choice(operands[0], *(derivative(one, slopes) for one in operands[1:]))
-    inner = [derivative(one, slopes) for one in operands]
-    if operation in _SLOPES:
-        return times(_SLOPES[operation](operands[0]), inner[0])
+        return choice(operands[0], *(derivative(operand, slopes) for operand in operands[1:]))
+    inner = [derivative(operand, slopes) for operand in operands]
+    if operation in _UNARY_DERIVATIVES:
+        return times(_UNARY_DERIVATIVES[operation](operands[0]), inner[0])
     (a, b), (da, db) = operands, inner
     match operation:
         case "+":

@@ -1,4 +1,7 @@
-"""Formulas: parsed against a list of allowed forms, and never executed as code."""
+"""The formulas of a study file as expression trees: parsing, evaluation and printing.
+
+The parser accepts only listed operations, and a formula is never executed as code.
+"""
 
 import ast
 import math
@@ -19,7 +22,7 @@ from cellpop._text import plain_maths
 Node = float | str | tuple[Any, ...]
 
 
-def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+def _as_float(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *operands: test(*operands) * 1.0
 
 
@@ -31,20 +34,20 @@ UNARY: dict[str, Callable[..., Any]] = {
 }  # fmt: skip
 _INFIX: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power,
-    "<": _truth(np.less), "<=": _truth(np.less_equal), "==": _truth(np.equal),
-    "!=": _truth(np.not_equal), "and": _truth(np.logical_and), "or": _truth(np.logical_or),
+    "<": _as_float(np.less), "<=": _as_float(np.less_equal), "==": _as_float(np.equal),
+    "!=": _as_float(np.not_equal), "and": _as_float(np.logical_and), "or": _as_float(np.logical_or),
 }  # fmt: skip
 _OPERATIONS = UNARY | _INFIX
 _OPERATIONS |= {"min": np.minimum, "max": np.maximum, "atan2": np.arctan2, "where": np.where}
 _ARITY = dict.fromkeys(UNARY, 1) | {"min": 2, "max": 2, "atan2": 2, "where": 3}
 JUMPS = frozenset({"<", "<=", "==", "!=", "and", "or", "sign", "floor", "ceil"})
-# NumPy's versions of these differ in their last digit between processors. Constants name runs, so
-# they are worked out by the C library.
+# NumPy's versions of these differ in their last digit between processors. Constants are part of a
+# run's identity, so they are computed by the C library.
 _SCALAR: dict[str, Callable[..., float]] = {"**": math.pow, "atan2": math.atan2} | {
     name: getattr(math, name) for name in UNARY.keys() - JUMPS - {"abs"}
 }
-# A study replaces these before any formula is evaluated. They are calls and never names, so a
-# parameter may still be called `sum` or `noise`. `own_noise` is noise() with no number.
+# The model builder replaces these calls before any formula is evaluated. They are never names, so a
+# parameter may still be called `sum` or `noise`. `own_noise` is noise() with no argument.
 PLACEHOLDERS = frozenset({"sum", "noise", "own_noise"})
 _SYNONYMS = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
 _SPELLINGS = {"π": "pi", "ρ": "rho"}
@@ -63,33 +66,39 @@ _TOKEN = re.compile(
 
 
 def tidy(value: float) -> float:
-    """Fifteen digits, so that 4 * 10**-6 and 4e-6 are the same number."""
+    """Round to 15 significant digits, so that 4 * 10**-6 and 4e-6 are the same number."""
     return float(f"{value:.15g}") + 0.0
 
 
 @dataclass(frozen=True)
 class Formula:
+    """An immutable expression tree, which is evaluated by calling it with its variables' values."""
+
     tree: Node
 
     @cached_property
     def names(self) -> frozenset[str]:
+        """The names of all the variables and parameters that the formula reads."""
         return frozenset(_names(self.tree))
 
     def parts(self) -> Iterator[tuple[Any, ...]]:
-        """Every operation in it, with its operands, outermost first."""
+        """Yield every subtree that is an operation, as (operation, *operands), outermost first."""
         if isinstance(self.tree, tuple):
             yield self.tree
             for operand in self.tree[1:]:
                 yield from Formula(operand).parts()
 
     def jumps_with(self, names: Set[str]) -> bool:
-        """Whether it compares or rounds anything that depends on one of `names`."""
+        """Return whether one of `names` is in a comparison, logical operator, sign or rounding."""
         if not isinstance(self.tree, tuple) or self.names.isdisjoint(names):
             return False
         return self.tree[0] in JUMPS or any(Formula(a).jumps_with(names) for a in self.tree[1:])
 
     def rewrite(self, change: Callable[[Node], Node | None]) -> "Formula":
-        """With each outermost part replaced for which `change` gives a replacement."""
+        """Return a copy with each subtree replaced by `change(subtree)`, unless that is None.
+
+        The search goes from the root down, and does not enter a replacement.
+        """
 
         def changed(node: Node) -> Node:
             if (new := change(node)) is not None:
@@ -99,16 +108,17 @@ class Formula:
         return Formula(changed(self.tree))
 
     def substitute(self, name: str, tree: Node) -> "Formula":
+        """Return a copy with `tree` in place of every occurrence of the variable `name`."""
         return self.rewrite(lambda node: tree if node == name else None)
 
     def bind(self, values: Mapping[str, float]) -> "Formula":
-        """Put numbers for names, and work out every part that is then constant."""
+        """Return a copy with these numbers in place of their names, and constants folded."""
         known = {name: values[name] for name in self.names if name in values}
         return _bound(self.tree, **known) if known else self
 
     @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
-        """The value on arrays, in their common shape. It may hold NaN: callers check."""
+        """Evaluate on arrays, in the broadcast shape of `values`. Callers must check for NaN."""
         result = np.asarray(_evaluate(self.tree, values), dtype=float)
         for value in values.values():
             if getattr(value, "shape", None) != result.shape:
@@ -125,7 +135,7 @@ class Formula:
 
 
 class PortableFormula(Formula):
-    """Slow, but with the same last digit on any processor."""
+    """A formula whose values are the same on any processor, at the cost of scalar evaluation."""
 
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
         def at(*numbers: float) -> Any:
@@ -137,6 +147,10 @@ class PortableFormula(Formula):
 
 @lru_cache(maxsize=4096)
 def parse(source: str | float) -> Formula:
+    """Return the formula for a string or a number, with its constants folded.
+
+    Raise `CellpopError` if it is malformed, too long, too deeply nested, or a non-finite number.
+    """
     if not isinstance(source, str):
         if not abs(source) < 1e308:
             raise CellpopError("not a finite number")
@@ -147,8 +161,8 @@ def parse(source: str | float) -> Formula:
 
 
 def restore(source: str) -> Formula:
-    """Parse with no limit on length: a stored formula is longer for its numbers and brackets."""
-    code, leaves = _disguise(plain_maths(source))
+    """Parse a stored formula with no limit on length, as its numbers and brackets lengthen it."""
+    code, leaves = _with_placeholders(plain_maths(source))
     try:
         with warnings.catch_warnings(action="ignore"):
             expression = ast.parse(code, mode="eval").body
@@ -161,8 +175,11 @@ def restore(source: str) -> Formula:
         return Formula(_fold(tree, {"pi": math.pi}))
 
 
-def _disguise(text: str) -> tuple[str, list[Node]]:
-    """Python syntax with every name and number as `_N`, so `lambda` is a name like any other."""
+def _with_placeholders(text: str) -> tuple[str, list[Node]]:
+    """Return the text as Python source with each name or number as `_N`, and the list of those.
+
+    The placeholders let a Python keyword such as `lambda` be a name like any other.
+    """
     code: list[str] = []
     leaves: list[Node] = []
     after_value = False
@@ -170,7 +187,7 @@ def _disguise(text: str) -> tuple[str, list[Node]]:
     for token in _TOKEN.finditer(text):
         word = token[0].strip()
         if token["other"]:
-            hint = "; write a remainder as a - b * floor(a / b)" * (word == "%")
+            hint = "; write a remainder as a - b * floor(a / b)" if word == "%" else ""
             raise CellpopError(f"'{word}' is not allowed in the formula '{text}'{hint}")
         is_value = not token["sign"] and word not in _KEYWORDS
         if is_value and after_value:
@@ -195,6 +212,7 @@ def _check_depth(depth: int) -> None:
 
 
 def _convert(node: ast.expr, leaves: list[Node], depth: int) -> Node:
+    """Return the tree for a Python syntax node whose names `_N` index `leaves`."""
     _check_depth(depth)
 
     def inner(child: ast.expr) -> Node:
@@ -233,15 +251,18 @@ def _compares(node: ast.expr) -> bool:
 
 
 def _compare(sign: str, left: Node, right: Node) -> Node:
+    """Return the tree of a comparison, with > and >= rewritten as < and <=."""
     return (sign.replace(">", "<"), right, left) if ">" in sign else (sign, left, right)
 
 
 def _chain(operation: str, operands: list[Node], depth: int) -> Node:
+    """Return the left-nested tree that applies a binary operation to all the operands."""
     _check_depth(depth + len(operands))
     return reduce(lambda left, right: (operation, left, right), operands)
 
 
 def _call(name: Node, operands: list[Node], depth: int) -> Node:
+    """Return the tree of a function call, after checking its name and number of arguments."""
     if not isinstance(name, str):
         raise CellpopError(f"a sign such as * is missing between {name:g} and '('")
     name = _SYNONYMS.get(name, name)
@@ -265,17 +286,22 @@ def _names(node: Node) -> set[str]:
 @lru_cache(maxsize=256, typed=True)
 @np.errstate(all="ignore")
 def _bound(tree: Node, /, **values: float) -> Formula:
-    """The points of a sweep share the formulas that it leaves alone, and all that those cache."""
+    """Return the tree with `values` put in and constants folded.
+
+    The cache lets the points of a sweep share each formula that is not swept, with its cached
+    properties.
+    """
     return Formula(_fold(tree, values))
 
 
 def _fold(node: Node, values: Mapping[str, float]) -> Node:
+    """Return the tree with `values` in place of their names, and constant subtrees evaluated."""
     if not isinstance(node, tuple):
         return values.get(node, node) if isinstance(node, str) else node
     operation, *operands = node[0], *(_fold(operand, values) for operand in node[1:])
     if operation == "where" and isinstance(operands[0], float):
         return operands[1 if operands[0] else 2]
-    if operation not in PLACEHOLDERS and all(isinstance(one, float) for one in operands):
+    if operation not in PLACEHOLDERS and all(isinstance(operand, float) for operand in operands):
         return tidy(_constant(operation, *operands))
     return (operation, *operands)
 
@@ -296,6 +322,7 @@ def _evaluate(node: Node, values: Mapping[str, Any]) -> Any:
 
 
 def _show(node: Node) -> str:
+    """Return the tree as fully bracketed text that `restore` can parse."""
     if isinstance(node, str):
         return node
     if not isinstance(node, tuple):

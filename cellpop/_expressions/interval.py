@@ -13,7 +13,10 @@ Range = tuple[Any, Any]
 
 
 def interval_bounds(node: Node, ranges: Mapping[str, Range]) -> Range:
-    """No value of the formula lies outside the result, which may be wider than it need be."""
+    """Return (low, high) bounds on an expression whose variables lie in `ranges`, elementwise.
+
+    This is the natural interval extension: it encloses every value, but need not be tight.
+    """
     if not isinstance(node, tuple):
         return ranges[node] if isinstance(node, str) else (np.float64(node), np.float64(node))
     operation, *operands = node[0], *(interval_bounds(operand, ranges) for operand in node[1:])
@@ -29,19 +32,21 @@ def interval_bounds(node: Node, ranges: Mapping[str, Range]) -> Range:
 
 
 def _hull(*values: Any) -> Range:
+    """Return the smallest interval that contains the values, ignoring NaN."""
     return reduce(np.fmin, values), reduce(np.fmax, values)
 
 
-def _holds_zero(a: Range) -> Any:
+def _contains_zero(a: Range) -> Any:
     return (a[0] <= 0) & (a[1] >= 0)
 
 
 def _truth(a: Range) -> Range:
-    """Whether it is surely not zero, and whether it may be."""
-    return ~_holds_zero(a), (a[0] != 0) | (a[1] != 0)
+    """Return two masks: where the interval excludes 0, and where it holds any non-zero value."""
+    return ~_contains_zero(a), (a[0] != 0) | (a[1] != 0)
 
 
-def _passes(a: Range, angle: float, period: float) -> Any:
+def _contains_angle(a: Range, angle: float, period: float) -> Any:
+    """Return where the interval contains `angle` plus a whole number of periods."""
     return np.floor((a[1] - angle) / period) >= np.ceil((a[0] - angle) / period)
 
 
@@ -57,21 +62,21 @@ def _unary(name: str, a: Range) -> Range:
         a = np.maximum(a[0], -1), np.minimum(a[1], 1)
     low, high = _hull(function(a[0]), function(a[1]))
     if name in ("abs", "cosh"):
-        return np.where(_holds_zero(a), function(0.0), low), high
+        return np.where(_contains_zero(a), function(0.0), low), high
     if name in ("sin", "cos"):
         crest = math.pi / 2 if name == "sin" else 0.0
         return (
-            np.where(_passes(a, crest + math.pi, math.tau), -1.0, low),
-            np.where(_passes(a, crest, math.tau), 1.0, high),
+            np.where(_contains_angle(a, crest + math.pi, math.tau), -1.0, low),
+            np.where(_contains_angle(a, crest, math.tau), 1.0, high),
         )
     if name == "tan":
-        return _unbounded_where(_passes(a, math.pi / 2, math.pi), (low, high))
+        return _unbounded_where(_contains_angle(a, math.pi / 2, math.pi), (low, high))
     return low, high
 
 
 def _binary(sign: str, a: Range, b: Range) -> Range:
     def corners(function: Any) -> Range:
-        return _hull(*(function(one, other) for one in a for other in b))
+        return _hull(*(function(left, right) for left in a for right in b))
 
     match sign:
         case "+":
@@ -81,10 +86,10 @@ def _binary(sign: str, a: Range, b: Range) -> Range:
         case "*":
             return corners(np.multiply)
         case "/":
-            return _unbounded_where(_holds_zero(b), corners(np.divide))
+            return _unbounded_where(_contains_zero(b), corners(np.divide))
         case "**":
-            at_zero = [np.where(_holds_zero(a), np.power(0.0, end), np.nan) for end in b]
-            pole = _holds_zero(a) & (b[0] < 0)
+            at_zero = [np.where(_contains_zero(a), np.power(0.0, end), np.nan) for end in b]
+            pole = _contains_zero(a) & (b[0] < 0)
             return _unbounded_where(pole, _hull(*corners(np.power), *at_zero))
         case "min":
             return corners(np.minimum)
@@ -92,7 +97,7 @@ def _binary(sign: str, a: Range, b: Range) -> Range:
             return corners(np.maximum)
         case "atan2":
             low, high = corners(np.arctan2)
-            cut = _holds_zero(a) & (b[0] <= 0)
+            cut = _contains_zero(a) & (b[0] <= 0)
             return np.where(cut, -math.pi, low), np.where(cut, math.pi, high)
         case "<":
             surely, maybe = a[1] < b[0], a[0] < b[1]

@@ -11,69 +11,86 @@ from cellpop._config.schema import RADIUS, SQUARE
 
 @dataclass(frozen=True)
 class Grid:
-    origin: tuple[float, ...]
-    shape: tuple[int, ...]
+    """The domain, and the uniform grid of sites on which every method reports its results.
+
+    Sites are the centres of square boxes of side `spacing`, or of concentric shells in a radial
+    domain.
+    """
+
+    origin: tuple[float, ...]  # the coordinates of the first site
+    shape: tuple[int, ...]  # the number of sites along each axis
     spacing: float
     periodic: tuple[bool, ...]
-    cross_section: float
-    lattice: str = SQUARE  # on which the IBM and the mean field move
-    seed: int = 0  # of a Voronoi lattice
-    radial_dimension: int = 0  # the dimensions of the space, if the one axis is its radius
+    cross_section: float  # the factor on a box's volume that turns a density into a cell count
+    lattice: str = SQUARE  # the kind of lattice on which the IBM and the mean field move
+    seed: int = 0  # the random seed of a Voronoi lattice
+    radial_dimension: int = 0  # 2 or 3 if the one axis is the radius of a disc or ball; else 0
 
     @property
     def axes(self) -> tuple[str, ...]:
+        """The names of the coordinates, as formulas read them."""
         return (RADIUS,) if self.radial_dimension else ("x", "y", "z")[: len(self.shape)]
 
     @property
     def dimensions(self) -> int:
+        """The dimension of the physical space, which in a radial domain exceeds the one axis."""
         return self.radial_dimension or len(self.shape)
 
     @cached_property
     def size(self) -> int:
+        """The total number of sites."""
         return math.prod(self.shape)
 
     @property
     def regular(self) -> bool:
-        """Whether all of the lattice's sites are alike."""
+        """Whether the lattice is square and not radial, so all sites have the same geometry."""
         return self.lattice == SQUARE and not self.radial_dimension
 
     @property
     def as_square(self) -> "Grid":
-        """As the methods see it that have no lattice."""
-        is_so = self.lattice == SQUARE and not self.seed
-        return self if is_so else replace(self, lattice=SQUARE, seed=0)
+        """This grid with a square lattice, as the PDE and particle solvers use it."""
+        is_square = self.lattice == SQUARE and not self.seed
+        return self if is_square else replace(self, lattice=SQUARE, seed=0)
 
     @property
     def volume(self) -> float:
-        """Cells on a site, per unit of density. Of shells, on the central one."""
+        """The number of cells on a site at unit density; if radial, on the central site."""
         ball = {0: 1, 2: math.pi, 3: 4 * math.pi / 3}[self.radial_dimension]
         return ball * self.spacing**self.dimensions * self.cross_section
 
     def sizes(self, refine: int = 1) -> np.ndarray:
-        """The volume of each site or box over that of the first; a single 1 if all are alike."""
+        """Return each shell's volume relative to the innermost, with `refine` shells to a site.
+
+        If the domain is not radial, return the single value 1, which broadcasts.
+        """
         if not self.radial_dimension:
             return np.ones(1)
         return np.diff(np.arange(self.size * refine + 1.0) ** self.radial_dimension)
 
     @property
     def volumes(self) -> np.ndarray:
+        """The number of cells on each site at unit density; one value unless radial."""
         return self.volume * self.sizes()
 
     def coordinates(self, refine: int = 1) -> dict[str, np.ndarray]:
-        """Centres of the sites, or of `refine` boxes in each."""
+        """Return the box centres along each named axis, with `refine` boxes to a site."""
         return {
             axis: _centres(origin, sites, self.spacing, refine)
             for axis, origin, sites in zip(self.axes, self.origin, self.shape, strict=True)
         }
 
     def variables(self, refine: int = 1) -> dict[str, np.ndarray]:
-        """Coordinates for formulas, which are never asked for values outside the domain."""
+        """Return the box centres by axis name, as broadcastable arrays for evaluating formulas.
+
+        They are clipped to the first and last site, so no formula is read outside the stated
+        domain.
+        """
         sites = self.coordinates()
         inside = [np.clip(c, *sites[a][[0, -1]]) for a, c in self.coordinates(refine).items()]
         return dict(zip(self.axes, np.meshgrid(*inside, indexing="ij", sparse=True), strict=True))
 
     def place(self, box: int, refine: int = 1) -> str:
-        """Where a box is, by its number in a flat array."""
+        """Return the position of the box with this flat index as text, such as "x = 1, y = 2"."""
         index = np.unravel_index(box, [sites * refine for sites in self.shape])
         places = zip(self.coordinates(refine).items(), index, strict=True)
         return ", ".join(f"{axis} = {centres[i]:g}" for (axis, centres), i in places)

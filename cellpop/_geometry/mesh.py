@@ -1,7 +1,8 @@
-"""Lattices whose cells are not all alike: hexagonal ones, Voronoi meshes and shells.
+"""Finite-volume geometry of the irregular lattices: hexagonal, Voronoi and radial shells.
 
-What crosses a face between cells i and j is that of the square lattice times χ² T / V_i, where T is
-the face's area over the distance between the two centres.
+The rate across a face from mesh cell i to mesh cell j is that of the square lattice times χ² T /
+V_i. Here χ is the spacing, V the volume, and the transmissibility T is the face's area over the
+distance between the two centres (the two-point flux approximation).
 """
 
 import math
@@ -16,26 +17,30 @@ from cellpop._geometry.conservative_remap import Transfer, transfers
 from cellpop._geometry.grid import Grid
 from cellpop._geometry.spatial_noise import uniform
 
-_RELAXATIONS = 5
+_LLOYD_ITERATIONS = 5
 _STREAM = 0x6D657368  # keeps a mesh's random numbers apart from all others of the same seed
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """Cells are numbered as the sites of a box of `shape` are, with neighbours near each other."""
+    """The centres, volumes and face couplings of an irregular lattice's mesh cells.
+
+    Mesh cells are numbered like the entries of an array of `shape`, so neighbours stay close in
+    memory. In this class and its comments, "cell" means a mesh cell.
+    """
 
     grid: Grid
     shape: tuple[int, ...]
     centres: np.ndarray  # (axis, cell)
     sizes: np.ndarray  # (cell): its volume, over `grid.volume`
     pairs: np.ndarray  # (2, face): the cells on its two sides
-    couplings: np.ndarray  # (face): χ² T, in the unit of the sizes
-    walls: np.ndarray  # (axis, side, cell): the same for a value on a wall
-    faces: voronoi.Faces | None = None  # none for shells, which are the sites themselves
+    couplings: np.ndarray  # (face): χ² T, over `grid.volume`
+    walls: np.ndarray  # (axis, side, cell): the coupling to a fixed value on that wall
+    faces: voronoi.Faces | None = None  # None for shells, which are the sites themselves
 
     @cached_property
     def exchange(self) -> np.ndarray:
-        """For each cell, χ² Σ T / V: 2d on the square lattice."""
+        """The total coupling χ² Σ T / V of each mesh cell; it would be 2d on a square lattice."""
         return np.bincount(self.pairs.ravel(), np.tile(self.couplings, 2)) / self.sizes
 
     @cached_property
@@ -44,14 +49,18 @@ class Mesh:
         return transfers(self.faces, self.grid.shape, self.grid.periodic)
 
     def to_sites(self, values: np.ndarray, *, amounts: bool) -> np.ndarray:
-        """From the cells to the sites, keeping the total of `amounts` or else of a density."""
+        """Remap values conservatively from the mesh cells to the grid's sites.
+
+        With `amounts` they are totals in each, such as cell counts; otherwise they are densities.
+        """
         return self._transfers[0](values, amounts=amounts).reshape(self.grid.shape)
 
     def from_sites(self, values: np.ndarray, *, amounts: bool) -> np.ndarray:
+        """Remap values conservatively from the grid's sites to the mesh cells; see `to_sites`."""
         return self._transfers[1](values, amounts=amounts).reshape(self.shape)
 
     def variables(self) -> dict[str, np.ndarray]:
-        """The centres for formulas, which are never asked for values outside the domain."""
+        """Return the centres by axis name for evaluating formulas, clipped to the stated domain."""
         sites = self.grid.coordinates().items()
         return {
             axis: centres.clip(*along[[0, -1]]).reshape(self.shape)
@@ -59,24 +68,29 @@ class Mesh:
         }
 
     def place(self, cell: int) -> str:
+        """Return the centre of a mesh cell, by flat index, as text, such as "x = 1, y = 2"."""
         places = zip(self.grid.axes, self.centres[:, cell], strict=True)
         return ", ".join(f"{axis} = {value:g}" for axis, value in places)
 
 
 def exchange_rate(grid: Grid, fixed: tuple[tuple[int, int], ...] = ()) -> float:
-    """The highest Σ T / V of any cell, with the walls (axis, side) that hold a `fixed` value."""
+    """Return the largest rate at which unit diffusion empties a site: max Σ T / V, in 1/length².
+
+    This is 2d / χ² on a square lattice. `fixed` lists the walls (axis, side) with a Dirichlet
+    condition, which add to the rate.
+    """
     if grid.regular:
         # A fixed value sits half a site away, so that side counts twice.
         return (2 * len(grid.shape) + len({axis for axis, _ in fixed})) / grid.spacing**2
     mesh = mesh_of(grid)
     walls = sum(mesh.walls[wall] for wall in fixed) / mesh.sizes
-    # It decides the step, which names runs, so the last digits of the geometry must not count.
+    # This sets the step, which is part of a run's identity, so rounding errors must not count.
     return float(f"{(mesh.exchange + walls).max():.9g}") / grid.spacing**2
 
 
 @lru_cache(maxsize=4)
 def mesh_of(grid: Grid, refine: int = 1) -> Mesh:
-    """Of a grid that is not regular. Only shells can be refined."""
+    """Return the mesh of a grid that is not regular. `refine` applies only to radial shells."""
     if grid.radial_dimension:
         return _shells(grid, refine)
     shape, points, faces = _cells(grid.lattice, grid.shape, grid.periodic, grid.seed)
@@ -105,12 +119,17 @@ def _shells(grid: Grid, refine: int) -> Mesh:
 def _cells(
     lattice: str, box: tuple[int, ...], periodic: tuple[bool, ...], seed: int
 ) -> tuple[tuple[int, ...], np.ndarray, voronoi.Faces]:
+    """Return the index shape, centres and faces of a hexagonal or Voronoi mesh, in spacings.
+
+    A Voronoi mesh starts from one random point in each unit box, and is smoothed by Lloyd's
+    algorithm.
+    """
     if lattice == HEXAGONAL:
         shape, points = _hexagons(box, periodic)
     else:
         shape, points = box, np.indices(box).reshape(len(box), -1).T.astype(float)
         points += uniform(np.random.PCG64([_STREAM, seed]), points.size).reshape(points.shape)
-        for _ in range(_RELAXATIONS):
+        for _ in range(_LLOYD_ITERATIONS):
             points = voronoi.centroids_of(points, voronoi.faces_of(points, box, periodic))
     return shape, points, voronoi.faces_of(points, box, periodic)
 
@@ -118,7 +137,11 @@ def _cells(
 def _hexagons(
     box: tuple[int, ...], periodic: tuple[bool, ...]
 ) -> tuple[tuple[int, ...], np.ndarray]:
-    """Rows along x, stretched a little so that a whole number fits; an even one round a ring."""
+    """Return the index shape and the centres of a hexagonal lattice that fills `box`.
+
+    Rows run along x, and are stretched slightly so that a whole number fits: an even number if y is
+    periodic.
+    """
     unit = 1 + periodic[1]
     rows = unit * round(box[1] / math.sqrt(math.sqrt(3) / 2) / unit)
     shape = max(2, round(math.prod(box) / rows)), rows

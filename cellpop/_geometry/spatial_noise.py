@@ -1,4 +1,4 @@
-"""Seeded noise in a start: one number on each site, uniform between −1 and 1."""
+"""The `noise()` of initial conditions: a seeded number on each site, uniform on (−1, 1)."""
 
 import hashlib
 
@@ -11,7 +11,11 @@ _PREFIX = "noise_"
 
 
 def seeded(formula: Formula, seed: int, owner: str) -> Formula:
-    """Each call of noise becomes a variable whose name holds its seed, and so names the runs."""
+    """Return the formula with each call of noise replaced by a variable whose name holds its seed.
+
+    The seed so becomes part of a run's identity. `owner` identifies the formula, and makes its
+    calls with no argument independent of those in other formulas.
+    """
 
     def named(node: Node) -> Node | None:
         if not isinstance(node, tuple) or node[0] not in ("noise", "own_noise"):
@@ -23,11 +27,15 @@ def seeded(formula: Formula, seed: int, owner: str) -> Formula:
 
 
 def uniform(stream: np.random.BitGenerator, count: int) -> np.ndarray:
-    """Between 0 and 1. NumPy promises that a raw stream never changes, unlike its distributions."""
+    """Return `count` uniform numbers in (0, 1), from raw bits of the generator.
+
+    NumPy promises that a raw stream never changes between versions, unlike its distributions.
+    """
     return ((stream.random_raw(count) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 def noise_in(formula: Formula, grid: Grid) -> dict[str, np.ndarray]:
+    """Return the values on the sites of each noise variable of a `seeded` formula, by name."""
     found = {}
     for name in formula.names - set(grid.axes):
         stream = np.random.PCG64(int(name.removeprefix(_PREFIX), 16))

@@ -1,6 +1,7 @@
-"""The cells of a set of points in a box, whose axes end in walls or wrap around.
+"""Voronoi tessellation of a box in one or two dimensions, with walls or periodic axes.
 
-Lengths are in spacings, from the box's lowest corner.
+Lengths are in spacings, from the box's lowest corner. In this module "cell" means a Voronoi cell,
+and its "point" is its generator.
 """
 
 from itertools import product
@@ -13,26 +14,29 @@ _SLIVER = 1e-10  # a face or an overlap that only rounding has made
 
 
 class Faces(NamedTuple):
-    """Each face as its cell sees it, so that most come twice."""
+    """The faces of a tessellation. An interior face is listed twice, once for each of its cells."""
 
-    cell: np.ndarray
-    other: np.ndarray  # at a wall, the cell itself
+    cell: np.ndarray  # (face): the cell that it belongs to
+    other: np.ndarray  # (face): the cell across it; at a wall, the cell itself
     wall: np.ndarray  # 2 × axis + side; −1 between two cells
-    towards: np.ndarray  # (face, axis): to the other's point, or to the cell's own in the mirror
-    ends: np.ndarray  # (2, face, axis), anticlockwise; in one dimension they are the same
+    # (face, axis): from the cell's point to the other's, or to its mirror image
+    towards: np.ndarray
+    ends: np.ndarray  # (2, face, axis): its vertices, anticlockwise; equal in one dimension
 
     @property
     def distance(self) -> np.ndarray:
+        """The distance between the two points that each face separates."""
         return np.sqrt((self.towards**2).sum(axis=1))
 
     @property
     def area(self) -> np.ndarray:
+        """The length of each face in two dimensions, or 1 in one dimension."""
         flat = self.ends.shape[-1] == 1
         return np.ones(len(self.cell)) if flat else np.hypot(*(self.ends[1] - self.ends[0]).T)
 
 
 def faces_of(points: np.ndarray, box: tuple[int, ...], periodic: tuple[bool, ...]) -> Faces:
-    """`points` is (cell, axis)."""
+    """Return the faces of the Voronoi tessellation of `points`, which has shape (cell, axis)."""
     places, origin, wall = _with_images(points, box, periodic)
     if len(box) == 1:
         order = np.argsort(places[:, 0])
@@ -48,7 +52,10 @@ def faces_of(points: np.ndarray, box: tuple[int, ...], periodic: tuple[bool, ...
 def _with_images(
     points: np.ndarray, box: tuple[int, ...], periodic: tuple[bool, ...]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The points, then their copies beyond each end. Also whose each is, and behind which wall."""
+    """Return the points followed by their mirror or periodic images just outside the box.
+
+    Also return, for each, the index of its original and the wall that it lies behind, or −1.
+    """
     origin, wall = np.arange(len(points)), np.full(len(points), -1)
     for axis, (length, wraps) in enumerate(zip(box, periodic, strict=True)):
         along, found = points[:, axis], [(points, origin, wall)]
@@ -64,7 +71,10 @@ def _with_images(
 
 
 def _edges(places: np.ndarray, real: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A face joins the centres of the circles round the two triangles beside a Delaunay edge."""
+    """Return (cell, neighbour, vertices) for each face of the first `real` points in the plane.
+
+    A face joins the circumcentres of the two triangles beside a Delaunay edge.
+    """
     from scipy.spatial import Delaunay
 
     triangles = Delaunay(places)
@@ -80,32 +90,35 @@ def _edges(places: np.ndarray, real: int) -> tuple[np.ndarray, np.ndarray, np.nd
 
 
 def _cones(faces: Faces) -> np.ndarray:
-    """The volume between each face and its cell's point."""
+    """Return the volume of the cone that has each face as its base and the cell's point as apex."""
     return faces.area * faces.distance / (2 * faces.ends.shape[-1])
 
 
 def volumes_of(faces: Faces) -> np.ndarray:
+    """Return the volume of each Voronoi cell, in units of a square box."""
     return np.bincount(faces.cell, _cones(faces))
 
 
 def centroids_of(points: np.ndarray, faces: Faces) -> np.ndarray:
+    """Return the centroid of each Voronoi cell, with shape (cell, axis)."""
     dimensions = points.shape[1]
-    reach = (faces.ends.mean(axis=0) - points[faces.cell]) * dimensions / (dimensions + 1)
-    moments = [np.bincount(faces.cell, _cones(faces) * along) for along in reach.T]
+    offsets = (faces.ends.mean(axis=0) - points[faces.cell]) * dimensions / (dimensions + 1)
+    moments = [np.bincount(faces.cell, _cones(faces) * along) for along in offsets.T]
     return points + (moments / volumes_of(faces)).T
 
 
 class Overlaps(NamedTuple):
-    """The pieces into which the unit boxes cut the cells."""
+    """The pieces in which the Voronoi cells intersect the unit boxes of the square grid."""
 
     cell: np.ndarray
-    box: np.ndarray  # by its flat number
+    box: np.ndarray  # the flat index of the unit box
     volume: np.ndarray
-    in_cell: np.ndarray  # (axis, piece): its centroid, from its cell's
-    in_box: np.ndarray  # and from its box's
+    in_cell: np.ndarray  # (axis, piece): its centroid, relative to its cell's
+    in_box: np.ndarray  # (axis, piece): its centroid, relative to its box's
 
 
 def overlaps(faces: Faces, box: tuple[int, ...]) -> Overlaps:
+    """Return every intersection of a Voronoi cell with a unit box of a grid of shape `box`."""
     count, found = faces.cell.max() + 1, []
     low, high = np.full((count, len(box)), np.inf), np.full((count, len(box)), -np.inf)
     np.minimum.at(low, faces.cell, faces.ends[0])
@@ -118,9 +131,11 @@ def overlaps(faces: Faces, box: tuple[int, ...]) -> Overlaps:
             left, right = ((end - corner)[:, 0].clip(0, 1) for end in (low, high))
             moments = np.array([right - left, (right**2 - left**2) / 2])
         else:
-            own = reaches[faces.cell]
-            swept = _swept(faces.ends[:, own] - corner[faces.cell[own]])
-            moments = np.array([np.bincount(faces.cell[own], one, count) for one in swept])
+            selected = reaches[faces.cell]
+            clipped = _clipped_moments(faces.ends[:, selected] - corner[faces.cell[selected]])
+            moments = np.array(
+                [np.bincount(faces.cell[selected], moment, count) for moment in clipped]
+            )
         kept = np.flatnonzero(reaches & (moments[0] > _SLIVER))
         found.append((kept, corner[kept].T, moments[:, kept]))
     cell, corner, moments = map(np.hstack, zip(*found, strict=True))
@@ -133,10 +148,11 @@ def overlaps(faces: Faces, box: tuple[int, ...]) -> Overlaps:
     return Overlaps(cell, boxes, volume, places - centroids[:, cell], within - 0.5)
 
 
-def _swept(ends: np.ndarray) -> np.ndarray:
-    """Each edge's part of the area, ∫ x and ∫ y of its cell within the unit square.
+def _clipped_moments(ends: np.ndarray) -> np.ndarray:
+    """Return each edge's share of the area, ∫ x and ∫ y of its polygon within the unit square.
 
-    Held to that square, an edge is straight between the places where it crosses the sides.
+    The edge is clamped to the square, which leaves it straight between its crossings of the sides,
+    and the shoelace formula is applied. The shape is (3, edge).
     """
     start, change = ends[0].T, (ends[1] - ends[0]).T
     crossings = np.vstack([(side - start) / np.where(change == 0, 1, change) for side in (0, 1)])
@@ -149,7 +165,7 @@ def _swept(ends: np.ndarray) -> np.ndarray:
 
 
 def polygons_of(points: np.ndarray, faces: Faces) -> list[np.ndarray]:
-    """Each cell's corners, in order."""
+    """Return each Voronoi cell's vertices in angular order, as an array of shape (vertex, 2)."""
     angle = np.arctan2(*(faces.ends[0] - points[faces.cell]).T)
     corners = faces.ends[0][np.lexsort((angle, faces.cell))]
     return np.split(corners, np.cumsum(np.bincount(faces.cell))[:-1])

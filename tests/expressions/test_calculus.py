@@ -1,3 +1,5 @@
+"""Symbolic derivatives, against finite differences."""
+
 import numpy as np
 import pytest
 

@@ -1,3 +1,5 @@
+"""The parsing, evaluation and printing of formulas, and the refusal of bad ones."""
+
 import math
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Interval bounds on formulas, against their values at points."""
+
 import numpy as np
 import pytest
 
