@@ -1,4 +1,4 @@
-"""Rough costs of runs, from the model alone: for batching, resources and `cellpop check`.
+"""Estimates of a run's time, memory and storage, for batching, resources and `cellpop check`.
 
 The constants are seconds on the machine of docs/performance.md.
 """
@@ -26,24 +26,28 @@ FILE_SECONDS = 0.03  # writing one run file, or measuring one
 VALUE_SECONDS = 4e-8  # writing one saved value, or measuring one
 FILE_BYTES = 18_000
 BASE_MEGABYTES = 500
-_STOP_SECONDS = 2e-4  # landing on an event or a switch
+_STOP_SECONDS = 2e-4  # landing on an event or a breakpoint
 _PARTICLE_SECONDS = {1: 4e-9, 2: 1e-8, 3: 3e-8}  # for one step, by the dimensions
-_MESH_MEGABYTES = 4e-3  # for each cell, while the mesh is built
+_MESH_MEGABYTES = 4e-3  # for each mesh cell, while the mesh is built
 _SITES_PER_THREAD = 16_384
 _MOST_THREADS = 16
 
 
 class Cost(NamedTuple):
-    seconds: float  # of one realisation, on one core
-    values: int  # that it saves
-    stored_bytes: float
-    megabytes: float  # of workspace
-    threads: int
-    details: int  # further values, of a mesh's own cells or the particles' positions
+    """The estimated resources of one realisation."""
+
+    seconds: float  # its run time on one core
+    values: int  # how many values it saves on the sites
+    stored_bytes: float  # their size on disk
+    megabytes: float  # the solver's working memory
+    threads: int  # how many threads it can use well
+    details: int  # how many other values it saves: on mesh cells, or particle positions
 
 
 @dataclass
 class CostEstimator:
+    """An empirical model of what each method costs on one model, which needs no simulation."""
+
     ranges: ModelRanges
 
     @cached_property
@@ -52,22 +56,26 @@ class CostEstimator:
 
     @cached_property
     def growth(self) -> float:
+        """The highest net growth rate per cell of any population, or 0 if none grows."""
         return max(0.0, *(float(rates.max()) for rates in self.ranges.growth_rates))
 
     @cached_property
     def amplification(self) -> float:
-        """The highest rate at which a perturbation grows or a few cells die, which the explicit PDE
-        must follow. With an Allee effect it is far above the cells' own growth."""
+        """The highest rate at which a small perturbation grows or a sparse population dies.
+
+        The explicit PDE must resolve it. With an Allee effect it is far above the cells' own growth
+        rate.
+        """
         nodes = self.ranges.nodes
         slopes = (np.diff(nodes * rates) / np.diff(nodes) for rates in self.ranges.growth_rates)
         deaths = (-float(rates[..., 0].min()) for rates in self.ranges.growth_rates)
         return max(
-            self.growth, *deaths, *(float(np.nan_to_num(one, posinf=0).max()) for one in slopes)
+            self.growth, *deaths, *(float(np.nan_to_num(slope, posinf=0).max()) for slope in slopes)
         )
 
     @cached_property
     def travel(self) -> float:
-        """How many sites a front crosses in the whole run."""
+        """The estimated number of sites that a front crosses in the whole run."""
         model, pressure, duration = (
             self.ranges.model,
             self.ranges.highest_pressure,
@@ -84,9 +92,9 @@ class CostEstimator:
 
     @cached_property
     def occupied(self) -> float:
-        """The share of the sites that hold cells, on average over the run."""
+        """The estimated fraction of the sites that hold cells, on average over the run."""
         model = self.ranges.model
-        if any(any(terms_of(one, Kind.INFLUX)) for one in model.populations):
+        if any(any(terms_of(population, Kind.INFLUX)) for population in model.populations):
             return 1.0
         return math.prod(
             min(1, (e + self.travel / 2 + 16) / n)
@@ -94,7 +102,10 @@ class CostEstimator:
         )
 
     def cost(self, method: Method, model: Model) -> Cost:
-        """`model` may differ from that of the laws in its step and its PDE settings."""
+        """Estimate the resources of one realisation of `model` by `method`.
+
+        `model` may differ from this estimator's own only in its step and its PDE settings.
+        """
         refine = model.pde.refine
         dimensions, rows = len(model.grid.shape), len(model.populations) + len(model.fields)
         boxes = model.grid.size * (1 if method.fixed_step else refine**dimensions)
@@ -119,43 +130,49 @@ class CostEstimator:
 
     @cached_property
     def particles(self) -> float:
-        """Their number, on average over the run."""
+        """The estimated number of particles, on average over the run."""
         ranges, model = self.ranges, self.ranges.model
         start = model.initial_cells().sum() / ranges.cells_per_particle
         if ranges.homeostasis or model.coupled:
             full = self.occupied * model.grid.size * model.particles.per_site
             return float(max(start, (start + full) / 2 * any(model.grows)))
         # Nothing limits the cells, so their number grows or falls exponentially.
-        folds = min(30.0, max(rates.max() for rates in ranges.growth_rates) * model.times[-1])
+        e_foldings = min(30.0, max(rates.max() for rates in ranges.growth_rates) * model.times[-1])
         supplied = math.prod(ranges.supplied) * model.grid.volume / ranges.cells_per_particle
-        growth = math.expm1(folds) / folds if folds else 1
+        growth = math.expm1(e_foldings) / e_foldings if e_foldings else 1
         return float(min(start * growth + supplied * max(1, growth), _limits.PARTICLES))
 
     def particle_seconds(self, model: Model) -> float:
+        """Estimate the run time of one realisation of the particle method."""
         each = _PARTICLE_SECONDS[len(model.grid.shape)] * (1 + 0.5 * len(model.fields))
-        return self._sites(model.without_lattice()) + self._steps(model) * self.particles * each
+        return (
+            self._lattice_seconds(model.without_lattice())
+            + self._steps(model) * self.particles * each
+        )
 
     def _steps(self, model: Model) -> float:
+        """Return the number of lattice steps in a run, allowing for each interval's step factor."""
         intervals = model.intervals if model.short_interval else []
-        paced = sum(
+        scaled_duration = sum(
             (interval.end - interval.start) / model.step_factor(interval) for interval in intervals
         )
-        return (paced or model.times[-1]) / model.step
+        return (scaled_duration or model.times[-1]) / model.step
 
     def ibm_seconds(self, model: Model) -> float:
-        """Draws with large means take the slower sampler."""
+        """Estimate the run time of one IBM realisation; draws with large means are slower."""
         rate = (
             self.growth
             + 2 * float(self.limits.transport.cell_diffusion.max()) / model.grid.spacing**2
         )
         mean = self.ranges.highest_density * model.grid.volume * rate * model.step
-        return self._sites(model, 1 + 3 * mean / (mean + 20))
+        return self._lattice_seconds(model, 1 + 3 * mean / (mean + 20))
 
     def mean_field_seconds(self, model: Model) -> float:
-        """The mean field evaluates its laws on every site, where the IBM mostly looks them up."""
-        return self._sites(model, 1.4)
+        """Estimate the mean field's run time, which evaluates the rates that the IBM looks up."""
+        return self._lattice_seconds(model, 1.4)
 
-    def _sites(self, model: Model, slower: float = 1.0) -> float:
+    def _lattice_seconds(self, model: Model, slower: float = 1.0) -> float:
+        """Estimate the seconds of a lattice run whose work per site is multiplied by `slower`."""
         per_site = 4.3e-9 * (0.4 + 0.6 * len(model.grid.shape)) * slower
         per_site *= 1 if model.grid.regular else 1.5 * len(model.grid.shape)
         if model.needs_general_kernel:
@@ -167,7 +184,7 @@ class CostEstimator:
 
     @cached_property
     def _steps_per_box(self) -> float:
-        """A front takes more to cross one if it is stiff, or pushes more mobile cells."""
+        """The PDE steps for a front to cross a box: more if stiff, or pushing faster cells."""
         ranges, mobility = self.ranges, self.limits.transport.mobility
         half, full = (
             float(ranges.pressure(np.array(ranges.highest_density / 2))),
@@ -178,9 +195,10 @@ class CostEstimator:
         return (8 if pushes else 1.2) * (1 + exponent / 10)
 
     def pde_seconds(self, model: Model) -> float:
+        """Estimate the run time of the PDE, from its likely numbers of steps and stages."""
         boxes = model.grid.size * model.pde.refine ** len(model.grid.shape)
         refine = model.pde.refine
-        care = (TOLERANCE / model.pde.tolerance) ** (1 / 3)
+        tolerance_factor = (TOLERANCE / model.pde.tolerance) ** (1 / 3)
         populations, duration = len(model.populations), model.times[-1]
         steps = (
             60
@@ -189,8 +207,10 @@ class CostEstimator:
             + self.travel * refine * self._steps_per_box
         )
         if model.implicit_rows:
-            return care * steps * boxes * self.occupied * 4.5e-8 * populations
-        steps = care * max(steps + 20 * self.amplification * duration, 500 * model.coupled)
+            return tolerance_factor * steps * boxes * self.occupied * 4.5e-8 * populations
+        steps = tolerance_factor * max(
+            steps + 20 * self.amplification * duration, 500 * model.coupled
+        )
         rate = self.limits.highest_stiffness
         stages = 3 + 2 * math.sqrt(rate * refine**2 * duration / steps)
         return (
@@ -203,7 +223,7 @@ class CostEstimator:
 
 
 def pace() -> float:
-    """Seconds here for each second estimated; 1 until the workflow has run once."""
+    """Return this machine's measured seconds per estimated second; 1 until a workflow has run."""
     try:
         return float((kernel_folder() / "pace").read_text())
     except (OSError, ValueError):

@@ -1,4 +1,4 @@
-"""Where the cells start, as far as that decides which way their fronts go."""
+"""The region that the cells occupy at the start, which sets the directions of their fronts."""
 
 from dataclasses import dataclass
 from itertools import compress
@@ -10,7 +10,10 @@ from cellpop._model.model import Model, Population, initial_values
 
 
 def runs_of(ring: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first site and the length of each run of true values on a ring that has both kinds."""
+    """Return the start and the length of each run of true values in a periodic Boolean array.
+
+    The array must hold both true and false values.
+    """
     firsts = np.flatnonzero(ring & ~np.roll(ring, 1))
     stops = np.flatnonzero(~ring & np.roll(ring, 1))
     stops = np.roll(stops, -1) if stops[0] < firsts[0] else stops
@@ -19,13 +22,14 @@ def runs_of(ring: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Region:
-    """A set of sites, in a frame that cuts each periodic axis as far from it as can be."""
+    """A set of sites, in a frame whose periodic axes are rolled to start in its widest gap."""
 
-    sites: np.ndarray  # true inside, in that frame
-    cuts: tuple[int, ...]  # the site of the lattice at which the frame starts; it may be negative
+    sites: np.ndarray  # a mask that is true inside the region, in that frame
+    cuts: tuple[int, ...]  # (axis): the grid index at which the frame starts; it may be negative
 
     @classmethod
     def of(cls, sites: np.ndarray, grid: Grid) -> "Region":
+        """Return the region for a grid mask, cutting each periodic axis in its widest gap."""
         cuts = [0] * sites.ndim
         for axis in np.flatnonzero(grid.periodic):
             count = grid.shape[axis]
@@ -33,24 +37,28 @@ class Region:
             if empty.any() and not empty.all():
                 firsts, lengths = runs_of(empty)
                 cut = int(firsts[lengths.argmax()] + lengths.max() // 2)
-                # Of the frames a period apart, that whose middle is in the domain.
+                # Among frames a period apart, take the one whose middle is in the domain.
                 cuts[axis] = (cut + count // 2) % count - count // 2
         return cls(in_frame(sites, tuple(cuts)), tuple(cuts))
 
     @property
     def touches(self) -> list[tuple[bool, bool]]:
-        """For each axis, whether it reaches the low end and the high end."""
+        """For each axis, whether the region reaches the frame's low end and its high end."""
         ends = [np.moveaxis(self.sites, axis, 0)[[0, -1]] for axis in range(self.sites.ndim)]
         return [(bool(low.any()), bool(high.any())) for low, high in ends]
 
     @property
     def bounded(self) -> list[int]:
-        """The axes that it does not span."""
+        """The axes along which the region does not reach both ends, and so has a front."""
         return [axis for axis, ends in enumerate(self.touches) if not all(ends)]
 
     @property
     def centre(self) -> np.ndarray:
-        """In sites of the frame. A wall is a mirror, so a region on one is centred on it."""
+        """The centroid, as a site index in the frame for each axis.
+
+        A wall acts as a mirror, so a region that touches just one wall of an axis is centred on
+        that wall.
+        """
         sides = zip(np.nonzero(self.sites), self.touches, self.sites.shape, strict=True)
         return np.array(
             [
@@ -60,25 +68,28 @@ class Region:
         )
 
     def heading(self, axis: int) -> int:
-        """Upwards, unless it touches only the upper wall."""
+        """Return the front's direction on an axis: −1 if it touches only the upper wall, else 1."""
         return -1 if self.touches[axis] == (False, True) else 1
 
 
 def in_frame(values: np.ndarray, cuts: tuple[int, ...]) -> np.ndarray:
-    """The last axes are those of space."""
+    """Return `values` with each trailing (spatial) axis rolled to start at its index in `cuts`."""
     return np.roll(values, np.negative(cuts), tuple(range(-len(cuts), 0))) if any(cuts) else values
 
 
 def leaders(model: Model) -> list[Population]:
-    """The populations whose front is followed: those that grow, or else all."""
+    """Return the populations whose front is tracked: those that are not resting, or else all."""
     return list(compress(model.populations, model.grows)) or list(model.populations)
 
 
 def dense_sites(model: Model, populations: list[Population]) -> np.ndarray:
-    """Where these populations start with at least half of their highest density."""
-    start = np.sum([initial_values(one.initial, model.grid) for one in populations], axis=0)
+    """Return a mask of where these populations' initial total is at least half its peak."""
+    start = np.sum(
+        [initial_values(population.initial, model.grid) for population in populations], axis=0
+    )
     return np.asarray(start >= start.max() / 2)
 
 
 def colony_of(model: Model) -> Region:
+    """Return the region where the leading populations start at half their peak density or more."""
     return Region.of(dense_sites(model, leaders(model)), model.grid)

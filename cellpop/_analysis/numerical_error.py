@@ -1,4 +1,4 @@
-"""The size of a numerical error, alike for the lattice's step and the PDE's steps and grid."""
+"""The error norms by which the lattice's step, and the PDE's steps and grid, are judged."""
 
 import numpy as np
 
@@ -16,46 +16,59 @@ _FLAT = 1e-5  # of a population: a variation below this is not judged
 
 
 def relative_errors(model: Model, difference: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """L1 errors of counts, then fields: (time, row, *space) to (time, row).
+    """Return the L1 norm of `difference` relative to that of `values`, with shape (time, row).
 
-    A field that fades is judged against the most that there has been of it.
+    Both are (time, row, *space), with cell counts and then any fields. A field is judged against
+    its largest norm so far, as it may fade, and a population that others feed against at least a
+    trace of all cells.
     """
-    wrong, size = (np.abs(a).reshape(*a.shape[:2], -1).sum(axis=2) for a in (difference, values))
+    error, size = (np.abs(a).reshape(*a.shape[:2], -1).sum(axis=2) for a in (difference, values))
     cells, fields = np.split(size, [len(model.names)], axis=1)
     trace = np.minimum(_TRACE_SHARE * cells.sum(axis=1, keepdims=True), _TRACE_CELLS)
     is_fed = np.isin(model.names, list(fed(model.by_name)))
     cells = np.maximum(cells, np.maximum(trace * is_fed, _NO_CELLS))
-    return wrong / np.hstack([cells, np.maximum.accumulate(fields).clip(1e-100)])
+    return error / np.hstack([cells, np.maximum.accumulate(fields).clip(1e-100)])
 
 
 def pde_error(model: Model, density: np.ndarray, better: np.ndarray) -> tuple[float, str]:
-    """The largest error over that which is warned of, and the same in words.
+    """Return the worst error of `density` as a multiple of its warning threshold, and in words.
 
-    Both solutions are (time, population, *space). An oscillation or a ripple that is small beside
-    the level is judged against its own amplitude.
+    `better` is a more accurate solution; both are (time, population, *space). The relative L1 error
+    is judged against 1%. The error in the variation over space or time is judged against 10% of its
+    amplitude, so that a small ripple or oscillation counts.
     """
     volume, space = model.grid.volumes, tuple(range(2, better.ndim))
     difference = density - better
 
     def amount(values: np.ndarray) -> np.ndarray:
+        """Return the L1 norm over space, in cells."""
         return np.abs(values * volume).sum(axis=space)
 
-    found = [(relative_errors(model, difference * volume, better * volume), _PDE_ERROR, "")]
+    candidates = [(relative_errors(model, difference * volume, better * volume), _PDE_ERROR, "")]
     for axes in (space, (0,)):
-        wrong, whole = (amount(a - a.mean(axes, keepdims=True)) for a in (difference, better))
-        wrong = np.minimum(wrong, amount(difference))
+        error, amplitude = (amount(a - a.mean(axes, keepdims=True)) for a in (difference, better))
+        error = np.minimum(error, amount(difference))
         least = _FLAT * amount(better).max(axis=0) + _NO_CELLS
-        found.append(
-            (wrong / np.maximum(whole.max(axis=0), least), _AMPLITUDE_ERROR, " of the amplitude")
+        candidates.append(
+            (
+                error / np.maximum(amplitude.max(axis=0), least),
+                _AMPLITUDE_ERROR,
+                " of the amplitude",
+            )
         )
-    errors, allowed, whose = max(found, key=lambda one: one[0].max() / one[1])
+    errors, allowed, qualifier = max(
+        candidates, key=lambda candidate: candidate[0].max() / candidate[1]
+    )
     time, row = np.unravel_index(errors.argmax(), errors.shape)
     where = f"in {model.names[row]} at t = {model.times[time]:g}"
-    return float(errors.max() / allowed), f"about {percent(errors.max())}{whose} {where}"
+    return float(errors.max() / allowed), f"about {percent(errors.max())}{qualifier} {where}"
 
 
 def pde_time_warning(model: Model, density: np.ndarray, tight: np.ndarray) -> str:
-    """Empty if the PDE is near enough to its run with short steps."""
+    """Return a warning if `density` differs too much from `tight`, its run at a tighter tolerance.
+
+    The result is empty if the two agree.
+    """
     excess, size = pde_error(model, density, tight)
     remedy = "unless the dynamics are unstable, a smaller pde.tolerance will reduce it"
-    return f"the PDE's steps leave a time error of {size}; {remedy}" * (excess > 1)
+    return f"the PDE's steps leave a time error of {size}; {remedy}" if excess > 1 else ""

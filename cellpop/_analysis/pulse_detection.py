@@ -1,8 +1,8 @@
-"""Finds where a law changes too briefly or suddenly for a time step to follow, as a dose does.
+"""Detects pulses: changes in a rate that are too brief or sudden for a time step, such as a dose.
 
-A solver sees a law only at the ends of its steps, so no comparison of steps can show what they all
-missed. Here each site goes in a straight line from one state of a run to a later one, and that
-line is halved wherever interval arithmetic cannot rule out a surprise.
+A solver evaluates a rate only at the ends of its steps, so comparing two step lengths cannot reveal
+a pulse that both miss. Here each site's state is interpolated linearly between two states of a run,
+and that path is bisected wherever interval arithmetic cannot rule out a pulse (branch and bound).
 """
 
 from collections.abc import Iterator
@@ -18,40 +18,51 @@ from cellpop._model.model import Model
 from cellpop._model.terms import Kind, terms_of
 
 _MOST_HALVINGS = 40
-_MOST_PIECES = 200_000
+_MOST_SEGMENTS = 200_000
 
 
 class MissedPulse(NamedTuple):
+    """A pulse that a time step could miss: how much it matters, and when it occurs."""
+
     effect: float  # the relative change in a population or field that one step could miss
-    fraction: float  # of the way from the earlier state to the later
+    fraction: float  # its position between the earlier state (0) and the later (1)
 
 
 class PulseDetector:
-    """Watches those of a model's laws that could hold a surprise. False if there are none."""
+    """Searches a run for pulses in those of a model's rates whose form allows one.
+
+    The detector is false in a Boolean test if the model has no such rate.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
         state = {*model.names, *model.field_names, "p", "rho", TIME} - set(model.grid.axes)
-        # Each is its row, the law, and whether that is a rate per cell or else an amount.
+        # Each entry is (row of the state, formula, whether it is a rate per cell or else an
+        # amount).
         self.laws = [
             (row, law, per_cell)
             for row, law, per_cell in self._laws()
-            if not _gentle(law.rewrite(self._on_a_leg).tree, state)
+            if not _is_broad(law.rewrite(self._within_interval).tree, state)
         ]
 
     def _laws(self) -> Iterator[tuple[int, Formula, bool]]:
+        """Yield (row, formula, per_cell) for each reaction, influx and time-varying movement."""
         model = self.model
-        for row, one in enumerate(model.members):
-            if not getattr(one, "steady", False):
+        for row, member in enumerate(model.members):
+            if not getattr(member, "steady", False):
                 yield row, model.rate_laws[row], row < len(model.names)
-            for term in terms_of(one):
+            for term in terms_of(member):
                 if term.kind is Kind.INFLUX:
                     yield row, term.law, False
                 elif term.moves and TIME in term.law.names:
                     yield row, Formula(("/", term.law.tree, model.grid.spacing**2)), True
 
-    def _on_a_leg(self, node: Node) -> Node | None:
-        """Between switches, a part that reads the time alone is constant or goes one way."""
+    def _within_interval(self, node: Node) -> Node | None:
+        """Return a stand-in for a subtree that reads only the time, or None for any other subtree.
+
+        Between breakpoints such a subtree is constant or monotonic, so 1 or t has the same
+        character.
+        """
         if not self.model.has_clock or Formula(node).names != {TIME}:
             return None
         return 1.0 if derivative(node, {TIME: 1.0}) == 0 else TIME
@@ -68,10 +79,11 @@ class PulseDetector:
         *,
         peaks_only: bool,
     ) -> MissedPulse | None:
-        """A surprise with an effect above `least`, between two states of (row, *space) on a leg.
+        """Return the largest pulse found between two states whose effect exceeds `least`, or None.
 
-        With `peaks_only`, a law must come back within two steps: an adaptive solver does see a
-        change that lasts.
+        The states are (row, *space), at two `times` in one interval, and `step` is the solver's
+        time step. With `peaks_only`, a rate must return within two steps to count, as an adaptive
+        solver does notice a lasting change.
         """
         before, after = map(self._variables, states, times)
         duration, found = times[1] - times[0], []
@@ -89,6 +101,8 @@ class PulseDetector:
 
 
 class _Path(NamedTuple):
+    """One formula along the straight path from each site's earlier variables to its later ones."""
+
     law: Formula
     before: dict[str, np.ndarray]
     after: dict[str, np.ndarray]
@@ -100,25 +114,34 @@ class _Path(NamedTuple):
         return {name: a + fraction * (b - a) for name, (a, b) in pairs.items()}
 
     def search(self, step: float, least: float, peaks_only: bool) -> MissedPulse | None:
+        """Bisect the path for a pulse whose effect exceeds `least`; the path has length 1."""
         sites = np.flatnonzero(self.weight)
         starts, length = np.zeros(len(sites)), 1.0
         for _ in range(_MOST_HALVINGS):
-            one, other = self._at(sites, starts), self._at(sites, starts + length)
-            ranges = {k: (np.minimum(v, other[k]), np.maximum(v, other[k])) for k, v in one.items()}
+            at_start, at_end = self._at(sites, starts), self._at(sites, starts + length)
+            ranges = {
+                k: (np.minimum(v, at_end[k]), np.maximum(v, at_end[k])) for k, v in at_start.items()
+            }
             low, high = interval_bounds(self.law.tree, ranges)
-            room = _beyond(low, high, self.law(one), self.law(other)) if peaks_only else high - low
-            possible = room * self.weight[sites] * min(length, step)
-            doubtful = np.flatnonzero(possible > least)
-            doubtful = doubtful[np.argsort(-possible[doubtful], kind="stable")[:_MOST_PIECES]]
-            if not doubtful.size:
+            variation = (
+                _overshoot(low, high, self.law(at_start), self.law(at_end))
+                if peaks_only
+                else high - low
+            )
+            possible = variation * self.weight[sites] * min(length, step)
+            candidates = np.flatnonzero(possible > least)
+            candidates = candidates[
+                np.argsort(-possible[candidates], kind="stable")[:_MOST_SEGMENTS]
+            ]
+            if not candidates.size:
                 break
             length /= 2
-            sites, middles = sites[doubtful], starts[doubtful] + length
-            reach = step if peaks_only else step / 2
+            sites, middles = sites[candidates], starts[candidates] + length
+            offset = step if peaks_only else step / 2
             left, middle, right = (
-                self.law(self._at(sites, middles + shift)) for shift in (-reach, 0, reach)
+                self.law(self._at(sites, middles + shift)) for shift in (-offset, 0, offset)
             )
-            change = _beyond(middle, middle, left, right)
+            change = _overshoot(middle, middle, left, right)
             change = change if peaks_only else np.maximum(change, 0) + np.abs(right - left)
             effect = np.nan_to_num(change * self.weight[sites] * step, posinf=0)
             if (effect > least).any():
@@ -127,36 +150,52 @@ class _Path(NamedTuple):
         return None
 
 
-def _beyond(low: np.ndarray, high: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """How far a range sticks out of that between two values."""
-    return np.maximum(high - np.maximum(one, other), np.minimum(one, other) - low)
+def _overshoot(
+    low: np.ndarray, high: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> np.ndarray:
+    """Return how far [low, high] extends outside the interval between `first` and `second`."""
+    return np.maximum(high - np.maximum(first, second), np.minimum(first, second) - low)
 
 
-def _gentle(node: Node, state: set[str]) -> bool:
-    """True of polynomials, Hill functions, exponentials and the paper's law: all are broad."""
+def _is_broad(node: Node, state: set[str]) -> bool:
+    """Return whether an expression's form rules out a narrow peak in the variables `state`.
+
+    This holds for polynomials, Hill functions, exponentials, and the atan or tanh of pressure or
+    density.
+    """
     if not isinstance(node, tuple) or not (reads := Formula(node).names & state):
         return True
     operation, *operands = node
     if operation == "/":
-        return _gentle(operands[0], state) and _one_way(operands[1], state)
+        return _is_broad(operands[0], state) and _is_monotonic(operands[1], state)
     if operation in ("+", "-", "*"):
-        return all(_gentle(operand, state) for operand in operands)
+        return all(_is_broad(operand, state) for operand in operands)
     if operation in ("atan", "tanh") and reads <= {"p", "rho"}:
-        return _one_way(operands[0], state)
+        return _is_monotonic(operands[0], state)
     smooth = operation in ("**", "exp", "log", "log2", "log10", "sqrt")
-    return smooth and all(_one_way(operand, state) for operand in operands)
+    return smooth and all(_is_monotonic(operand, state) for operand in operands)
 
 
-def _one_way(node: Node, state: set[str]) -> bool:
-    """Whether it is linear in one variable, or only ever rises with the state."""
-    if not isinstance(node, tuple) or not Formula(node).names & state or _rises(node):
+def _is_monotonic(node: Node, state: set[str]) -> bool:
+    """Return whether an expression's form shows it to be monotonic in the variables `state`.
+
+    It must increase with all of them, or apply only arithmetic with constants to such a part.
+    """
+    if not isinstance(node, tuple) or not Formula(node).names & state or _is_increasing(node):
         return True
     varying = [operand for operand in node[1:] if Formula(operand).names & state]
-    return node[0] in ("+", "-", "*", "/") and len(varying) == 1 and _one_way(varying[0], state)
+    return (
+        node[0] in ("+", "-", "*", "/") and len(varying) == 1 and _is_monotonic(varying[0], state)
+    )
 
 
-def _rises(node: Node) -> bool:
+def _is_increasing(node: Node) -> bool:
+    """Return whether a tree has only non-negative constants, sums, products and fixed powers.
+
+    Division by a constant is allowed too. Such an expression never decreases in a non-negative
+    variable.
+    """
     if not isinstance(node, tuple):
         return isinstance(node, str) or node >= 0
     by_constant = node[0] in ("/", "**") and isinstance(node[2], float)
-    return (by_constant or node[0] in ("+", "*")) and all(map(_rises, node[1:]))
+    return (by_constant or node[0] in ("+", "*")) and all(map(_is_increasing, node[1:]))

@@ -1,4 +1,4 @@
-"""What the laws do over the densities that a run can reach."""
+"""The ranges of density, pressure and growth rate that a model's run can be expected to reach."""
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,10 @@ _DECADES = np.concatenate([[0], np.geomspace(1e-24, 1, 256)])
 
 
 def first_where(test: Callable[[np.ndarray], np.ndarray], highest: float) -> float | None:
-    """The lowest density up to `highest` at which `test` holds, to rounding error."""
+    """Return the lowest density in [0, `highest`] at which `test` holds, or None if none is found.
+
+    A logarithmic scan brackets it, and linear scans refine it to rounding error.
+    """
     nodes = highest * _DECADES
     for _ in range(7):
         holds = test(nodes)
@@ -38,14 +41,14 @@ def first_where(test: Callable[[np.ndarray], np.ndarray], highest: float) -> flo
 
 @dataclass
 class ModelRanges:
-    """A model's laws as functions of the total density.
+    """A model's pressure and rates as functions of the total density, and the ranges that follow.
 
-    Where they also read fields or coordinates, those take a sample of their values at the start
-    and on the boundary. A run checks for itself that it stays valid beyond them.
+    Fields and coordinates take a sample of their values at the start and on the boundary. A run
+    checks for itself that it stays valid beyond that sample.
     """
 
     model: Model
-    within_run: bool = True  # with further terms, a homeostasis that is out of reach is passed over
+    within_run: bool = True  # with general terms, ignore a homeostasis that is too slow to reach
 
     @cached_property
     def samples(self) -> StateSamples:
@@ -53,11 +56,14 @@ class ModelRanges:
 
     @cached_property
     def surroundings(self) -> dict[str, np.ndarray]:
-        """Sampled values of the fields and coordinates, as columns."""
+        """Samples of all that formulas read besides the cells, by name, of shape (sample, 1)."""
         model = self.model
         if model.needs_general_kernel:
             return self.samples.surroundings
-        if all(one.growth.names <= {"p", "rho"} for one in model.populations) and not model.fields:
+        if (
+            all(population.growth.names <= {"p", "rho"} for population in model.populations)
+            and not model.fields
+        ):
             return {}
         values = dict(zip(model.field_names, model.initial_fields(), strict=True))
         values |= {
@@ -66,22 +72,29 @@ class ModelRanges:
         sites = list(np.linspace(0, model.grid.size - 1, 15).astype(int))
         sites += [pick(v) for v in values.values() for pick in (np.argmin, np.argmax)]
         columns = {name: np.tile(v.flat[sites], 2)[:, None] for name, v in values.items()}
-        for one in model.fields:
-            if fixed := [float(value({})) for _, _, value in one.walls]:
-                columns[one.name][len(sites) :] = max(fixed)
+        for field in model.fields:
+            if fixed := [float(value({})) for _, _, value in field.walls]:
+                columns[field.name][len(sites) :] = max(fixed)
         return columns
 
     def variables(self, density: np.ndarray, alone: str = "") -> dict[str, np.ndarray]:
-        """Formula variables, with each population in turn taken to make up the whole density, or
-        with one `alone`."""
-        own = {"rho": density, "p": self.pressure(density, alone)}
-        return self._densities(density, alone) | self.surroundings | own
+        """Return the formula variables at each total `density`, over the `surroundings`.
+
+        Every population's name stands for the whole density. If one is named as `alone`, the others
+        are 0.
+        """
+        totals = {"rho": density, "p": self.pressure(density, alone)}
+        return self._densities(density, alone) | self.surroundings | totals
 
     def _densities(self, density: np.ndarray, alone: str) -> dict[str, np.ndarray]:
         return {name: density if alone in ("", name) else 0 * density for name in self.model.names}
 
     def pressure(self, density: np.ndarray, alone: str = "") -> np.ndarray:
-        """Where it tells populations apart, that of one `alone`, or the highest of them."""
+        """Return the pressure at each total `density`.
+
+        A pressure that weighs populations is taken for the population named `alone`, or else is the
+        highest that any one population gives.
+        """
         model = self.model
         if not model.has_weighted_pressure:
             return model.pressure({"rho": density})
@@ -90,16 +103,19 @@ class ModelRanges:
         return model.pressure(self._densities(density, alone) | {"rho": density})
 
     def rate(self, law: Formula, density: np.ndarray, alone: str = "") -> np.ndarray:
-        """(sample, density)"""
+        """Evaluate a formula at each total density, with shape (`surroundings` sample, density)."""
         values = law(self.variables(density, alone))
         return values if values.ndim > 1 else values.reshape(1, -1)
 
     def homeostatic_density(self, population: Population) -> float | None:
-        """Where growth stops, after being positive at some lower density."""
+        """Return the lowest density at which the population's net growth, once positive, stops.
+
+        Return None if it never grows or never stops.
+        """
         growth = proliferation(population)
         if isinstance(population.growth, PortableFormula):
             growth = PortableFormula(growth.tree)
-        alone = population.name * self.model.needs_general_kernel
+        alone = population.name if self.model.needs_general_kernel else ""
         if not growth.names:
             return None
         highest = _limits.CELLS_PER_SITE / self.model.grid.volume
@@ -113,19 +129,29 @@ class ModelRanges:
             variables = self.variables(density, alone)
             rates = growth(variables)
             grows = (rates > 0).any(axis=0) if rates.ndim > 1 else rates > 0
-            # A law such as rho / (1 - rho) turns negative past its pole.
+            # A pressure such as rho / (1 - rho) turns negative past its pole.
             return (density > lowest) & ~((variables["p"] >= 0) & grows)
 
         return first_where(stopped, highest)
 
     @cached_property
     def _homeostases(self) -> dict[str, float]:
-        found = ((one, self.homeostatic_density(one)) for one in self.model.populations)
-        return {one.name: top for one, top in found if top and not self._out_of_reach(one, top)}
+        found = (
+            (population, self.homeostatic_density(population))
+            for population in self.model.populations
+        )
+        return {
+            population.name: top
+            for population, top in found
+            if top and not self._out_of_reach(population, top)
+        }
 
     def _out_of_reach(self, population: Population, density: float) -> bool:
-        """Whether it would take longer than the run to grow even a tenth of the way there, as when
-        births only fade with density and deaths are rare."""
+        """Return whether growing even to a tenth of `density` would take longer than the run.
+
+        That happens when births only fade with density and deaths are rare. It is tested only for
+        models with general terms.
+        """
         model = self.model
         if not (model.needs_general_kernel and self.within_run):
             return False
@@ -140,12 +166,12 @@ class ModelRanges:
 
     @cached_property
     def homeostasis(self) -> float | None:
-        """The highest homeostatic density of any population."""
+        """The highest homeostatic density of any population, or None if none has one."""
         return max(self._homeostases.values(), default=None)
 
     @cached_property
     def initial_peak(self) -> float:
-        """Cells that an event brings count as part of the start."""
+        """The highest total density at the start, where densities that events set count too."""
         model = self.model
         if model.events:
             return float(self.samples.states[: len(model.names)].sum(axis=0).max())
@@ -153,42 +179,53 @@ class ModelRanges:
 
     @cached_property
     def highest_density(self) -> float:
-        """The density of the paper's p̄: the larger of the start and homeostasis."""
+        """The larger of the initial peak and the homeostatic density, which gives p̄."""
         if highest := max(self.initial_peak, self.homeostasis or 0):
             return highest
-        unrounded = sum(initial_values(o.initial, self.model.grid) for o in self.model.populations)
+        unrounded = sum(
+            initial_values(population.initial, self.model.grid)
+            for population in self.model.populations
+        )
         return float(np.max(unrounded)) or 1 / self.model.grid.volume
 
     @cached_property
     def supplied(self) -> tuple[float, float]:
-        """Roughly, the density that influxes build up, and the number of sites that have it."""
-        fed = (one for one in self.model.populations if terms_of(one, Kind.INFLUX))
+        """The estimated density that influx builds up, and the number of sites that have it."""
+        fed = (
+            population for population in self.model.populations if terms_of(population, Kind.INFLUX)
+        )
         return max(map(self._supplied, fed), default=(0.0, 0.0))
 
-    def _supplied(self, one: Population) -> tuple[float, float]:
-        """Arrivals add up, and spread, for a cell's lifetime or for the whole run."""
+    def _supplied(self, population: Population) -> tuple[float, float]:
+        """Estimate (density, sites) for one population's influx.
+
+        Arrivals accumulate and spread for a cell's lifetime, or for the whole run if that is
+        shorter.
+        """
         model, grid, duration = self.model, self.model.grid, self.model.times[-1]
         start, influx = model.initial_state(), np.zeros(grid.shape)
         for interval in model.intervals:
-            rates = one.influx(model.variables(start, (interval.start + interval.end) / 2))
+            rates = population.influx(model.variables(start, (interval.start + interval.end) / 2))
             influx += (
                 np.nan_to_num(rates, posinf=0).clip(0) * (interval.end - interval.start) / duration
             )
         extents = [len(set(sites)) for sites in np.nonzero(influx)]
 
         def life(density: np.ndarray) -> np.ndarray:
-            loss = -self.rate(proliferation(one), density).max(axis=0)
+            loss = -self.rate(proliferation(population), density).max(axis=0)
             return 1 / (np.fmax(loss, 0) + 1 / duration)
 
         def sites(density: np.ndarray) -> np.ndarray:
             spread = sum(
                 self.rate(term.law, density).max(axis=0)
                 * (self.pressure(density) if term.partner else 1)
-                for term in terms_of(one, Kind.SPREAD, Kind.DRIFT)
+                for term in terms_of(population, Kind.SPREAD, Kind.DRIFT)
                 if term.key != "taxis"
             )
-            samples = np.sqrt(np.fmax(spread, 0) * life(density)) / grid.spacing
-            return math.prod(map(np.minimum, grid.shape, (own + samples for own in extents)))
+            spread_sites = np.sqrt(np.fmax(spread, 0) * life(density)) / grid.spacing
+            return math.prod(
+                map(np.minimum, grid.shape, (extent + spread_sites for extent in extents))
+            )
 
         with np.errstate(all="ignore"):
             density = first_where(
@@ -199,12 +236,14 @@ class ModelRanges:
 
     @property
     def cells_per_particle(self) -> float:
+        """The cells that one particle stands for, so that a full site has `per_site` particles."""
         model = self.model
         full = max(self.homeostasis or self.highest_density, self.supplied[0]) * model.grid.volume
         return float(f"{full / model.particles.per_site:.9g}")
 
     @cached_property
     def highest_pressure(self) -> float:
+        """The pressure p̄: the larger of the initial peak and the homeostatic pressure."""
         model = self.model
         if not model.has_weighted_pressure:
             return float(self.pressure(np.array(self.highest_density)))
@@ -213,7 +252,7 @@ class ModelRanges:
 
     @cached_property
     def highest_alone(self) -> list[float]:
-        """For each population, the density at which it reaches the highest density or pressure."""
+        """The density at which each population alone reaches the highest density or pressure."""
 
         def top(name: str) -> float:
             def too_high(density: np.ndarray) -> np.ndarray:
@@ -230,12 +269,19 @@ class ModelRanges:
 
     @cached_property
     def nodes(self) -> np.ndarray:
+        """The evenly spaced densities, from 0 to `highest_density`, at which rates are sampled."""
         return self.highest_density * _UNIT
 
     @cached_property
     def growth_rates(self) -> list[np.ndarray]:
-        """At the nodes. A rate per cell need not be finite where there are no cells."""
-        rates = [self.rate(proliferation(one), self.nodes) for one in self.model.populations]
+        """Each population's net growth rate per cell at the `nodes`, with shape (sample, node).
+
+        A rate per cell need not be finite at zero density, and there counts as 0.
+        """
+        rates = [
+            self.rate(proliferation(population), self.nodes)
+            for population in self.model.populations
+        ]
         return [np.where((self.nodes > 0) | np.isfinite(rate), rate, 0) for rate in rates]
 
     def _check_pressure(self, nodes: np.ndarray, alone: str) -> None:
@@ -253,17 +299,24 @@ class ModelRanges:
                 raise EntryError(("pressure",), f"the pressure law {cause} {where}; {rule}")
 
     def check(self) -> None:
+        """Raise `EntryError` if the pressure, a growth rate or a field's reaction is invalid.
+
+        The pressure must be finite, non-negative and non-decreasing, rates must be finite, and a
+        field's reaction must not be negative where that field is 0.
+        """
         model, nodes = self.model, self.nodes
         if model.has_weighted_pressure:
             for name, top in zip(model.names, self.highest_alone, strict=True):
                 self._check_pressure(top * _UNIT, name)
         else:
             self._check_pressure(nodes, "")
-        for one, rates in zip(model.populations, self.growth_rates, strict=True):
-            # The sample holds states that a model with further terms may never reach.
+        for population, rates in zip(model.populations, self.growth_rates, strict=True):
+            # The sample holds states that a model with general terms may never reach.
             if not model.needs_general_kernel and (bad := ~np.isfinite(rates).all(axis=0)).any():
                 where = f"p = {self.pressure(nodes)[bad.argmax()]:.6g}"
-                raise EntryError(("populations", one.name, "growth"), f"not finite at {where}")
+                raise EntryError(
+                    ("populations", population.name, "growth"), f"not finite at {where}"
+                )
         for field in self.model.fields:
             key = ("fields", field.name)
             if not np.isfinite(self.rate(field.reaction, nodes)).all():

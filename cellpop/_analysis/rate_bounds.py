@@ -1,6 +1,6 @@
-"""How fast a state can change, as formulas of that state, worked out from the model's terms.
+"""Symbolic bounds on how fast a state can change, derived from the model's terms.
 
-The step's limits evaluate them on a sample of states, and both kernels on the states of a run.
+The step limits evaluate them on a sample of states, and the general kernels on the states of a run.
 """
 
 from dataclasses import dataclass
@@ -23,12 +23,21 @@ from cellpop._model.terms import Kind, proliferation, terms_of
 
 
 def where_present(row: int, law: Node) -> Node:
-    """A rate per cell means nothing where there are no cells, and need not be finite there."""
+    """Return a tree that equals `law` where the state's `row` is positive, and 0 elsewhere.
+
+    A rate per cell means nothing where there are no cells, and need not be finite there.
+    """
     return choice(("<", 0.0, row_name(row)), law)
 
 
 @dataclass
 class RateBounds:
+    """Builds expression trees for a model's local rates, their derivatives and its stiffness.
+
+    A `row` indexes the state: the populations, then the fields. ψ is the volume-filling factor
+    `room`.
+    """
+
     model: Model
 
     @cached_property
@@ -36,71 +45,87 @@ class RateBounds:
         return range(len(self.model.populations))
 
     @cached_property
-    def _rises(self) -> list[dict[str, Node]]:
-        """For each row, how every variable rises with it."""
+    def _derivatives(self) -> list[dict[str, Node]]:
+        """For each state row, the derivatives of the formula variables with respect to it."""
         model, found = self.model, []
         for row, name in enumerate((*model.names, *model.field_names)):
-            rises: dict[str, Node] = {row_name(row): 1.0}
+            derivatives: dict[str, Node] = {row_name(row): 1.0}
             if name not in (*model.grid.axes, "p", "rho"):
-                rises[name] = 1.0
+                derivatives[name] = 1.0
             if row in self._rows:
-                rises["rho"] = 1.0
-                rises["p"] = derivative(model.pressure.tree, rises)
-            found.append(rises)
+                derivatives["rho"] = 1.0
+                derivatives["p"] = derivative(model.pressure.tree, derivatives)
+            found.append(derivatives)
         return found
 
     def slope(self, law: Node, row: int) -> Node:
-        return derivative(law, self._rises[row])
+        """Return the derivative of `law` with respect to a state row, also through rho and p."""
+        return derivative(law, self._derivatives[row])
 
     def _weighted(self, row: int, law: Node) -> Node:
+        """Return the tree of `law` times a population's density, or 0 where it has no cells."""
         return where_present(row, times(row_name(row), law))
 
     def value(self, row: int, key: str) -> Node:
-        """Of a term with one value."""
+        """Return the tree of a population's term with this study-file key, such as "mobility".
+
+        An absent term is 0, except that an absent room is 1. The key must be one that takes a
+        single value.
+        """
         found = [term.law.tree for term in terms_of(self.model.populations[row]) if term.key == key]
         return found[0] if found else float(key == "room")
 
     def room(self, row: int) -> Node:
+        """Return the tree of max(ψ, 0) for a population."""
         return larger(self.value(row, "room"), 0.0)
 
     def crowding_factor(self, row: int) -> Node:
-        """ψ + Σ ρ |∂ψ/∂ρ|: the factor by which room speeds up spreading."""
+        """Return the tree of ψ₊ + Σ ρ |∂ψ/∂ρ|, by which room scales a population's diffusion."""
         room = self.value(row, "room")
         slopes = (self._weighted(other, size(self.slope(room, other))) for other in self._rows)
         return plus(self.room(row), total(slopes))
 
     def inflow(self, row: int) -> Node:
-        """The density that a population gains in unit time, other than from its own cells."""
+        """Return the tree of a population's rate of gain of density by influx and conversion.
+
+        A conversion is a `switch` or `divide_into` that has this population as its target.
+        """
         model, name = self.model, self.model.names[row]
         return total(
             [self.value(row, "influx")]
             + [
                 self._weighted(source, times(float(term.offspring), term.law.tree))
-                for source, one in enumerate(model.populations)
-                for term in terms_of(one, Kind.FATE)
+                for source, population in enumerate(model.populations)
+                for term in terms_of(population, Kind.FATE)
                 if term.partner == name
             ]
         )
 
     def change(self, row: int) -> Node:
-        """All that a row gains on its site in unit time."""
+        """Return the tree of a row's time derivative without transport: reactions and inflow."""
         law = self.model.rate_laws[row].tree
         return plus(times(row_name(row), law), self.inflow(row)) if row in self._rows else law
 
     @cached_property
     def pressure_slope(self) -> Node:
-        return largest(self._rises[row]["p"] for row in self._rows)
+        """The tree of the largest ∂p/∂ρ of any population."""
+        return largest(self._derivatives[row]["p"] for row in self._rows)
 
     @cached_property
     def compression(self) -> Node:
-        """Σ μ ψ ρ ∂p/∂ρ: the diffusion coefficient of the pressure."""
+        """The tree of Σ μ ψ ρ ∂p/∂ρ over the populations: the pressure's diffusion coefficient."""
         return total(
-            self._weighted(h, times(times(self.value(h, "mobility"), self.room(h)), rises["p"]))
-            for h, rises in zip(self._rows, self._rises, strict=False)
+            self._weighted(
+                h, times(times(self.value(h, "mobility"), self.room(h)), derivatives["p"])
+            )
+            for h, derivatives in zip(self._rows, self._derivatives, strict=False)
         )
 
     def stiffness(self, neighbours: float) -> Node:
-        """Half the decay rate of a checkerboard in the densities; `neighbours` is 2d / χ²."""
+        """Return the tree of half the decay rate of a checkerboard mode in the densities.
+
+        An Euler step is stable up to its inverse. `neighbours` is 2d / χ² on a square lattice.
+        """
         cell_diffusion = largest(
             times(self.value(h, "diffusion"), self.crowding_factor(h)) for h in self._rows
         )
@@ -114,42 +139,45 @@ class RateBounds:
         return plus(times(neighbours, plus(self.compression, cell_diffusion)), times(0.5, feedback))
 
     def fates(self, *, switches: bool) -> Node:
-        """The highest rate at which anything happens to a cell; or anything that changes their
-        number."""
+        """Return the tree of the highest rate per cell of division plus death, in any population.
+
+        With `switches`, the rates of switching to another population count too.
+        """
         return largest(
             where_present(
                 row,
                 total(
                     size(term.law.tree)
-                    for term in terms_of(one, Kind.PER_CELL, Kind.FATE)
+                    for term in terms_of(population, Kind.PER_CELL, Kind.FATE)
                     if switches or term.offspring != 1
                 ),
             )
-            for row, one in enumerate(self.model.populations)
+            for row, population in enumerate(self.model.populations)
         )
 
     @cached_property
-    def _passing_fields(self) -> list[tuple[int, Node]]:
-        """The rows and reactions of the fields that are not steady."""
+    def _evolving_fields(self) -> list[tuple[int, Node]]:
+        """The row and the reaction of each field that is not steady."""
         fields = enumerate(self.model.fields, len(self._rows))
-        return [(row, one.reaction.tree) for row, one in fields if not one.steady]
+        return [(row, field.reaction.tree) for row, field in fields if not field.steady]
 
     @cached_property
     def turnover(self) -> Node:
-        return total(size(self.slope(law, row)) for row, law in self._passing_fields)
+        """The tree of Σ |∂(production − consumption)/∂c| over the fields c that are not steady."""
+        return total(size(self.slope(law, row)) for row, law in self._evolving_fields)
 
     def growth(self, steepest: float) -> Node:
-        """The fastest growth of anything small: a tail, or a departure from a steady state.
+        """Return the tree of the fastest growth rate of a small tail or a small perturbation.
 
-        A slope above `steepest` is taken for a jump in a law.
+        A derivative above `steepest` is attributed to a discontinuity in a formula, and is capped.
         """
         rates = []
-        for row, one in enumerate(self.model.populations):
-            own = times(row_name(row), self.slope(self.model.rate_laws[row].tree, row))
-            slope = ("min", plus(own, self.slope(self.inflow(row), row)), steepest)
-            rate = larger(size(proliferation(one).tree), slope)
+        for row, population in enumerate(self.model.populations):
+            feedback = times(row_name(row), self.slope(self.model.rate_laws[row].tree, row))
+            slope = ("min", plus(feedback, self.slope(self.inflow(row), row)), steepest)
+            rate = larger(size(proliferation(population).tree), slope)
             rates.append(rate if self.model.has_diffusion else where_present(row, rate))
-        for row, law in self._passing_fields:
-            most = ("max", ("/", law, row_name(row)), steepest)
-            rates.append(where_present(row, ("min", self.slope(law, row), most)))
+        for row, law in self._evolving_fields:
+            cap = ("max", ("/", law, row_name(row)), steepest)
+            rates.append(where_present(row, ("min", self.slope(law, row), cap)))
         return largest(rates)

@@ -1,6 +1,6 @@
-"""Rates that are negative or not finite, and steady fields with no solution.
+"""Checks before a run for negative or non-finite rates, and for steady fields with no solution.
 
-What is certain before a run is refused here. The rest shows when a run gets there.
+Only what is certain to be invalid is refused here. The solvers detect the rest during a run.
 """
 
 from collections.abc import Iterator
@@ -18,11 +18,15 @@ _TRIAL_LEVELS = (1e-10, 1e-5, 1.0, 1e5, 1e10, 1e30)
 
 
 def out_of_range(values: np.ndarray, least: float = 0, most: float = np.inf) -> np.ndarray:
+    """Return a mask of the values that are not finite or lie outside [`least`, `most`]."""
     return ~(np.isfinite(values) & (values >= least) & (values <= most))
 
 
 def describe_invalid(value: float, place: str) -> str:
-    """About a value that is out of range."""
+    """Return the predicate of a message about an invalid value, such as "is not finite at x = 1".
+
+    A finite value is taken to be a probability above 1, or else a negative rate.
+    """
     if not np.isfinite(value):
         return f"is not finite at {place}"
     if value > 1:
@@ -31,10 +35,11 @@ def describe_invalid(value: float, place: str) -> str:
 
 
 def check_schedule(model: Model) -> None:
+    """Raise `EntryError` if a formula tests t for equality, or has unresolvable breakpoints."""
     for key, law in model.laws() if model.timed_laws else ():
         for part in law.parts():
             sides = [Formula(side) for side in part[1:]] if part[0] in ("==", "!=") else []
-            if any(one.names == {"t"} and not one.jumps_with({"t"}) for one in sides):
+            if any(side.names == {"t"} and not side.jumps_with({"t"}) for side in sides):
                 cause = "t equals a value for no length of time, so this test has no effect"
                 raise EntryError(key, f"{cause}; write a span such as 5 < t < 6, or use an event")
         try:
@@ -44,13 +49,17 @@ def check_schedule(model: Model) -> None:
 
 
 def check_terms(samples: StateSamples) -> None:
+    """Raise `EntryError` for a term, boundary value or event that is certain to be out of range.
+
+    Also raise it for a steady field that the initial state shows to have no unique solution.
+    """
     model = samples.model
     start = model.variables(model.initial_state())
     state = {*model.names, *model.field_names, "p", "rho"} - set(model.grid.axes)
-    unknown = {one.name for one in model.fields if one.steady}
+    unknown = {field.name for field in model.fields if field.steady}
 
     def check(key: Key, law: Formula, times: np.ndarray, where: np.ndarray, *ends: float) -> None:
-        """A law of the state is known only at the start."""
+        """Check that a formula lies within `ends`. If it reads the state, only t = 0 is known."""
         if law.names & unknown or (law.names & state and times.min() > breakpoints.just_after(0)):
             return
         if law.names & state:
@@ -65,10 +74,10 @@ def check_terms(samples: StateSamples) -> None:
                 raise EntryError(key, f"it {describe_invalid(values.flat[site], place)}")
 
     times, everywhere = np.append(samples.instants[0, 0], samples.moments[0]), np.array(True)
-    for one, cells in zip(model.populations, model.initial_cells(), strict=True):
-        for term in terms_of(one):
+    for population, cells in zip(model.populations, model.initial_cells(), strict=True):
+        for term in terms_of(population):
             where = cells > 0 if term.kind in (Kind.PER_CELL, Kind.FATE) else everywhere
-            key = ("populations", one.name, *term.place)
+            key = ("populations", population.name, *term.place)
             check(key, term.law, times, where, -np.inf if term.signed else 0)
     for field in model.fields:
         for _, _, value in field.walls:
@@ -85,10 +94,11 @@ def check_terms(samples: StateSamples) -> None:
 def _unsolvable(
     field: ScalarField, start: dict[str, np.ndarray], steady: set[str]
 ) -> Iterator[str]:
+    """Yield the reason, if any, why a steady field has no unique solution in the state `start`."""
     if field.walls and field.diffusion:
         return
     remedy = f"give it a consumption such as k * {field.name}"
-    remedy += ", or a fixed value under 'boundary'" * bool(field.diffusion)
+    remedy += ", or a fixed value under 'boundary'" if field.diffusion else ""
     if field.name not in field.reaction.names:
         yield f"the steady field has no one solution, as nothing sets its level; {remedy}"
     elif field.reaction.names & steady == {field.name}:

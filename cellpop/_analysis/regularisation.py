@@ -1,4 +1,4 @@
-"""Laws that are singular where something runs out, and the forms in which solvers take them."""
+"""Regularisations of rates that are singular where cells or a field run out."""
 
 from dataclasses import replace
 from functools import partial
@@ -19,33 +19,44 @@ _STEADY_FADING = 1e4
 
 
 def cap_singular_rates(ranges: ModelRanges, fastest: float = np.inf) -> Model:
-    """For the methods that hold fractions of a cell, in which a rate such as a / rho has no bound.
+    """Return the model with a cap on each rate per cell that is not finite at zero density.
 
-    Below a thousandth of the usual density, such a rate is held to a thousand times its usual
-    size, or to `fastest`. Laws that are finite without cells stay as they are.
+    The mean field and the PDE need this, as they hold fractions of a cell, for which a rate such as
+    a / rho has no bound. Below a thousandth of the usual density, such a rate is held to a thousand
+    times its usual size, or to `fastest` if that is less.
     """
 
-    def bounded(one: Population, term: Term) -> Formula:
+    def bounded(population: Population, term: Term) -> Formula:
         if term.kind not in (Kind.PER_CELL, Kind.FATE) or not is_singular(ranges, term.law):
             return term.law
         usual = np.abs(ranges.rate(term.law, ranges.nodes[len(ranges.nodes) // 2 :]))
         cap = min(fastest, _TRACE_RATE * float(usual[np.isfinite(usual)].max(initial=0)))
-        own = one.name if one.name in term.law.names - {*"xyzp", *ranges.model.grid.axes} else "rho"
-        trace = ("<", own, ranges.highest_density / _TRACE_RATE)
+        density_name = (
+            population.name
+            if population.name in term.law.names - {*"xyzp", *ranges.model.grid.axes}
+            else "rho"
+        )
+        trace = ("<", density_name, ranges.highest_density / _TRACE_RATE)
         law = term.law.tree
         return Formula(("where", trace, ("min", ("max", law, -cap), cap), law))
 
-    populations = (with_laws(one, partial(bounded, one)) for one in ranges.model.populations)
+    populations = (
+        with_laws(population, partial(bounded, population))
+        for population in ranges.model.populations
+    )
     return replace(ranges.model, populations=tuple(populations))
 
 
 def is_singular(ranges: ModelRanges, rate: Formula) -> bool:
-    """Whether a rate per cell is not finite where there are no cells."""
+    """Return whether a rate per cell is infinite or undefined at zero density."""
     return not np.isfinite(ranges.rate(rate, np.zeros(1))).all()
 
 
 def can_run_out(ranges: ModelRanges, field: ScalarField) -> bool:
-    """Whether uptake reaches zero in a finite time, as k (c > 0) and k √c do, and k c does not."""
+    """Return whether consumption can take a field to 0 in finite time.
+
+    That is so for k (c > 0) and k √c, but not for k c.
+    """
     if field.consumption.jumps_with({field.name}):
         return True
     variables = ranges.variables(ranges.nodes[::16])
@@ -57,69 +68,90 @@ def can_run_out(ranges: ModelRanges, field: ScalarField) -> bool:
 
 
 def clamp_uptake(ranges: ModelRanges) -> Model:
-    """For the lattice, which stops such a field at 0: its uptake goes on there, and takes whatever
-    arrives. Otherwise the field would flicker, and so would every law that asks if any is left."""
+    """Return the model with the consumption of each field that can run out continued at c = 0.
+
+    The lattice clamps such a field at 0, where consumption then takes whatever arrives. Otherwise
+    the field would oscillate about 0, and so would every test such as `c > 0`. Steady fields are
+    unchanged.
+    """
     fields = [
-        replace(one, consumption=one.consumption.substitute(one.name, ("max", one.name, _TRACE)))
-        if not one.steady and can_run_out(ranges, one)
-        else one
-        for one in ranges.model.fields
+        replace(
+            field, consumption=field.consumption.substitute(field.name, ("max", field.name, _TRACE))
+        )
+        if not field.steady and can_run_out(ranges, field)
+        else field
+        for field in ranges.model.fields
     ]
     return replace(ranges.model, fields=tuple(fields))
 
 
 def smooth_depletion(ranges: ModelRanges, tolerance: float) -> tuple[Model, float]:
-    """For the PDE: uptake is at most a rate times what is left. Gives that rate too, or 0.
+    """Return the model for the PDE with consumption capped at k c, and that rate k.
 
-    The last traces then go smoothly, within a time that vanishes with the tolerance. To any
-    other law that switches on the field, those traces count as none.
+    This applies to non-steady fields c that can run out; if there are none, k is 0. The last traces
+    then decay smoothly, within a time that vanishes with the `tolerance`. Other formulas that are
+    discontinuous in the field read those traces as 0.
     """
     model = ranges.model
-    scarce = [one for one in model.fields if not one.steady and can_run_out(ranges, one)]
-    if not scarce:
+    depletable = [
+        field for field in model.fields if not field.steady and can_run_out(ranges, field)
+    ]
+    if not depletable:
         return model, 0.0
-    variables, pace = ranges.variables(ranges.nodes[::16]), 1 / model.times[-1]
-    for one in scarce:
-        if level := variables[one.name].max():
-            pace = max(pace, float(np.nan_to_num(one.consumption(variables)).max() / level))
-    rate = pace / (_FADING * max(tolerance, 1e-7))
-    for field in scarce:
-        model = _fading(model, field, rate)
+    variables, uptake_rate = ranges.variables(ranges.nodes[::16]), 1 / model.times[-1]
+    for field in depletable:
+        if level := variables[field.name].max():
+            uptake_rate = max(
+                uptake_rate, float(np.nan_to_num(field.consumption(variables)).max() / level)
+            )
+    rate = uptake_rate / (_FADING * max(tolerance, 1e-7))
+    for field in depletable:
+        model = _with_capped_uptake(model, field, rate)
     return model, rate
 
 
 def cap_uptake_slope(ranges: ModelRanges, refine: int) -> Model:
-    """Uptake of a steady field fades likewise, so that a balance exists where it has run out."""
+    """Return the model with consumption capped at k c for each steady field c that can run out.
+
+    A solution then exists where the field is depleted. k is large beside the rate of diffusion
+    across a box, with `refine` boxes to a site.
+    """
     model = ranges.model
     for field in model.fields:
         if field.steady and can_run_out(ranges, field):
             exchange = field.diffusion * (refine / model.grid.spacing) ** 2
-            model = _fading(model, field, _STEADY_FADING * (exchange or 1e6 / model.times[-1]))
+            model = _with_capped_uptake(
+                model, field, _STEADY_FADING * (exchange or 1e6 / model.times[-1])
+            )
     return model
 
 
-def _fading(model: Model, field: ScalarField, rate: float) -> Model:
+def _with_capped_uptake(model: Model, field: ScalarField, rate: float) -> Model:
+    """Return the model with a field's consumption capped at `rate` times the field.
+
+    Where the cap binds, other formulas that are discontinuous in the field read it as 0.
+    """
     name, demand = field.name, field.consumption.tree
 
     # At 0 the demand is that for a trace, or a steady field would rest there with no uptake.
     if field.steady:
         demand = field.consumption.substitute(name, ("max", name, _TRACE)).tree
 
-    def seeing_none(law: Formula) -> Formula:
+    def ignoring_traces(law: Formula) -> Formula:
         left = ("where", ("<", demand, ("*", rate, name)), name, 0.0)
         return law.substitute(name, left) if law.jumps_with({name}) else law
 
-    def changed(one: Member) -> Member:
-        return with_laws(one, lambda term: seeing_none(term.law))
+    def changed(member: Member) -> Member:
+        return with_laws(member, lambda term: ignoring_traces(term.law))
 
     def in_event(laws: ByName) -> ByName:
-        return tuple((target, seeing_none(law)) for target, law in laws)
+        return tuple((target, ignoring_traces(law)) for target, law in laws)
 
-    own = next(one for one in model.fields if one.name == name)
-    sides = [own.consumption.tree, ("*", rate, name)]
-    # In a tie, as on an empty site, a minimum has the slope of its second part.
+    current = next(member for member in model.fields if member.name == name)
+    sides = [current.consumption.tree, ("*", rate, name)]
+    # In a tie, as on an empty site, the derivative of min is that of its second argument.
     uptake = Formula(("min", sides[1], demand) if field.steady else ("min", *sides))
-    fields = (changed(one) for one in model.fields)
+    fields = (changed(member) for member in model.fields)
     return replace(
         model,
         populations=tuple(map(changed, model.populations)),

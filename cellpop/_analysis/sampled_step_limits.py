@@ -1,7 +1,8 @@
-"""The step's limits for a model with further terms or events.
+"""The limits on the lattice's time step for a model that needs the general kernel.
 
-The paper's limits follow from the total density. These take the formulas of `strain.py` on a sample
-of states: the start, and each population alone or in an even mixture, up to its highest density.
+The basic limits follow from the total density alone. These evaluate the trees of `rate_bounds.py`
+on a sample of states: the start, and each population alone or in an even mixture, up to its highest
+density.
 """
 
 from functools import cached_property
@@ -22,16 +23,23 @@ State = dict[str, np.ndarray]
 
 
 def limits_of(ranges: ModelRanges) -> StepLimits:
+    """Return the step limits that suit the model: sampled ones if it needs the general kernel."""
     return SampledStepLimits(ranges) if ranges.model.needs_general_kernel else StepLimits(ranges)
 
 
 class SampledStepLimits(StepLimits):
+    """Step limits from the maxima of symbolic rate bounds over a sample of states."""
+
     @cached_property
     def bounds(self) -> RateBounds:
         return RateBounds(self.ranges.model)
 
     def _columns(self, fractions: np.ndarray, more_cells: float) -> np.ndarray:
-        """Laid out as by `StateSamples.at_all_moments`."""
+        """Return states with each population alone or evenly mixed, at `fractions` of full density.
+
+        `more_cells` are added to a full site. Rows are densities, fields, coordinates, the time and
+        the step factor, and each column is one sample.
+        """
         ranges, model = self.ranges, self.ranges.model
         alone = np.diag([top + more_cells / model.grid.volume for top in ranges.highest_alone])
         mixtures = np.column_stack([alone, alone.mean(axis=1)])
@@ -47,10 +55,12 @@ class SampledStepLimits(StepLimits):
         return np.vstack([cells.repeat(rest.shape[1], axis=1), np.tile(rest, cells.shape[1])])
 
     def _named(self, columns: np.ndarray) -> State:
+        """Return the formula variables and the step factor, by name, for sampled columns."""
         return self.ranges.samples.variables(columns[:-2], columns[-2]) | {STEP_FACTOR: columns[-1]}
 
     @cached_property
     def states(self) -> State:
+        """The formula variables on the whole sample of states, by name."""
         ranges, samples = self.ranges, self.ranges.samples
         width = len(ranges.surroundings[STEP_FACTOR]) * (len(ranges.model.names) + 1)
         fractions = np.linspace(0, 1, 1 + max(2, min(_NODES, _MOST_STATES // width)))[1:]
@@ -60,25 +70,27 @@ class SampledStepLimits(StepLimits):
 
     @cached_property
     def crowds(self) -> State:
-        """Full sites, with the cells that chance can add."""
+        """The formula variables on full sites that also hold the cells which chance can add."""
         return self._named(self._columns(np.ones(1), self._overshoot))
 
-    def _most(self, law: Node, states: State | None = None, *, paced: bool = True) -> float:
+    def _largest(self, law: Node, states: State | None = None, *, scaled: bool = True) -> float:
+        """Return the largest finite |law| of any state, times its step factor if `scaled`."""
         states = states or self.states
-        values = np.abs(Formula(law)(states)) * (states[STEP_FACTOR] if paced else 1)
+        values = np.abs(Formula(law)(states)) * (states[STEP_FACTOR] if scaled else 1)
         return float(values[np.isfinite(values)].max(initial=0))
 
     def typical(self, law: Formula) -> float:
-        """The size of a law where it is not 0."""
+        """Return the median of |law| over the samples where it is finite and non-zero, or 0."""
         values = np.abs(law(self.states))
         values = values[np.isfinite(values) & (values > 0)]
         return float(np.median(values)) if values.size else 0.0
 
     @cached_property
     def transport(self) -> Transport:
+        """The largest sampled coefficients of movement, times each population's largest room."""
         model = self.ranges.model
-        moves = Transport.of(model.populations, model.fields, lambda law: self._most(law.tree))
-        rooms = [self._most(self.bounds.room(h), paced=False) for h in range(len(model.names))]
+        moves = Transport.of(model.populations, model.fields, lambda law: self._largest(law.tree))
+        rooms = [self._largest(self.bounds.room(h), scaled=False) for h in range(len(model.names))]
         all_rooms = np.append(rooms, np.ones(len(model.fields)))
         return Transport(
             moves.mobility * rooms, (moves.taxis.T * rooms).T, moves.diffusion * all_rooms
@@ -90,27 +102,30 @@ class SampledStepLimits(StepLimits):
 
     @cached_property
     def _growth(self) -> float:
-        return self._most(self.bounds.fates(switches=False))
+        return self._largest(self.bounds.fates(switches=False))
 
     @cached_property
     def _fates(self) -> float:
-        return self._most(self.bounds.fates(switches=True))
+        return self._largest(self.bounds.fates(switches=True))
 
     def _instability(self) -> float:
-        return self._most(self._stiffness)
+        return self._largest(self._stiffness)
 
     def _crowded_instability(self) -> float:
-        return self._most(self._stiffness, self.crowds)
+        return self._largest(self._stiffness, self.crowds)
 
     def _accuracy(self) -> float:
         model = self.ranges.model
-        between_switches = 4 * (len(model.switches) + 1) / model.times[-1]
-        return max(super()._accuracy(), 20 * self._fates, between_switches)
+        between_breakpoints = 4 * (len(model.switches) + 1) / model.times[-1]
+        return max(super()._accuracy(), 20 * self._fates, between_breakpoints)
 
     @cached_property
     def has_only_negative_feedback(self) -> bool:
-        """Whether one population's only tie is to a steady field that it needs and uses up, or
-        makes and suffers from. That loop damps every mode, so none can grow unseen."""
+        """Whether the model is one population and one steady field in a negative feedback loop.
+
+        The cells consume a field that helps them, or produce one that harms them, and it does not
+        affect their movement. Such a loop damps every mode, so none can grow unnoticed.
+        """
         model, bounds = self.ranges.model, self.bounds
         if len(model.names) > 1 or len(model.fields) != 1 or not model.has_steady_fields:
             return False
@@ -123,17 +138,19 @@ class SampledStepLimits(StepLimits):
         return any(((sign * need >= 0) & (sign * supply <= 0)).all() for sign in (1, -1))
 
     def refined_from_start(self) -> float:
-        """The sample holds the real start already."""
+        """Return the model's step unchanged, as the sample includes the initial state already."""
         return self.ranges.model.step
 
     def safe_cells(self, step: float) -> float:
-        """The kernel watches the stability of these models itself."""
+        """Return the hard limit on cells per site; the general kernel checks stability itself."""
         return _limits.CELLS_PER_SITE
 
     @cached_property
     def one_cell_can_break_law(self) -> bool:
-        return self._wanders or self.one_division_breaks_law
+        """Whether a single jump or division can take a site past a pole of the pressure law."""
+        return self._has_diffusion_or_taxis or self.one_division_breaks_law
 
     @property
     def one_division_breaks_law(self) -> bool:
+        """Whether one more cell on a full site makes the pressure negative or undefined."""
         return not (self._named(self._columns(np.ones(1), 1))["p"] >= 0).all()

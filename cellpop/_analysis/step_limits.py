@@ -14,23 +14,23 @@ from cellpop._analysis.state_samples import STEP_FACTOR
 from cellpop._geometry.mesh import exchange_rate
 from cellpop._model.terms import Transport, fates_in_words
 
-_NUDGE = 1e-6
-_AROUND = np.array([[1 - _NUDGE], [1], [1 + _NUDGE]])
+_RELATIVE_INCREMENT = 1e-6
+_AROUND = np.array([[1 - _RELATIVE_INCREMENT], [1], [1 + _RELATIVE_INCREMENT]])
 _ROUND_STEPS = (1, 1.25, 2, 2.5, 4, 5, 8)
 # A step may sit on its limit, as ν = 1 does, whatever rounding does to either.
 SLACK = 1 + 1e-5
-# How many times its first guess a chosen step may come to cost.
-MOST_COST = 100
+# Verification may shorten an automatic step until a run costs this many times the first guess.
+MAX_COST_FACTOR = 100
 
 
 def round_down(value: float) -> float:
-    """Three significant digits, so that a step named in a message is itself accepted."""
+    """Round down to three significant digits, so that a step named in a message is accepted."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return float(f"{math.floor(value * (1 + 1e-6) / unit) * unit:.3g}")
 
 
 def _round_step(rate: float) -> float:
-    """The longest round step that is at most 1 / rate."""
+    """Return the longest round step (1, 1.25, 2, 2.5, 4, 5 or 8 × 10ⁿ) that is at most 1 / rate."""
     decade = 10.0 ** math.floor(math.log10(SLACK / rate))
     fits = [step for step in _ROUND_STEPS if step * decade * rate <= SLACK]
     return float(f"{max(fits, default=1) * decade:.3g}")
@@ -55,30 +55,37 @@ class StepLimit(NamedTuple):
 
 @dataclass
 class StepLimits:
-    """Each limit is a rate that the step, multiplied by it, must keep at or below 1."""
+    """The limits on the lattice's time step for a model that the basic kernel can solve.
+
+    Each limit is a rate r, and the step τ must satisfy τ r ≤ 1.
+    """
 
     ranges: ModelRanges
 
     @property
     def transport(self) -> Transport:
-        """The largest coefficients."""
+        """The largest coefficients of movement, which for the basic kernel are constants."""
         return self.ranges.model.transport
 
     def stiffness(self, density: np.ndarray, mobility: np.ndarray | float) -> np.ndarray:
-        """Half the decay rate of a checkerboard on a plateau of this density."""
+        """Return half the decay rate of a checkerboard mode on a plateau of each `density`.
+
+        It is 2d (μ ρ Π′ + D) / χ² + ρ |dG/dρ| / 2, and an Euler step is stable up to its inverse.
+        """
         ranges, model = self.ranges, self.ranges.model
         variables = ranges.variables((_AROUND * density).ravel())
 
         def log_slope(values: np.ndarray) -> np.ndarray:
-            # The gentler side, so that a jump in a law does not count as an infinite slope.
+            """Return |ρ df/dρ| by one-sided differences, at its largest over the samples."""
+            # Take the smaller side, so that a discontinuity does not count as an infinite slope.
             around = values.reshape(-1, 3, density.size)
             sides = np.abs(around[:, 1:] - around[:, :-1])
-            return reduce(np.maximum, np.minimum(sides[:, 0], sides[:, 1])) / _NUDGE
+            return reduce(np.maximum, np.minimum(sides[:, 0], sides[:, 1])) / _RELATIVE_INCREMENT
 
         with np.errstate(all="ignore"):
             spread = mobility * log_slope(variables["p"])
             spread += self.transport.cell_diffusion.max()
-            feedback = [log_slope(one.growth(variables)) for one in model.populations]
+            feedback = [log_slope(population.growth(variables)) for population in model.populations]
             return self._neighbours * spread + reduce(np.maximum, feedback) / 2
 
     @cached_property
@@ -86,7 +93,7 @@ class StepLimits:
         return exchange_rate(self.ranges.model.grid)
 
     @cached_property
-    def _fastest(self) -> float:
+    def _highest_mobility(self) -> float:
         return float(self.transport.mobility.max())
 
     @cached_property
@@ -95,6 +102,7 @@ class StepLimits:
 
     @property
     def _fates(self) -> float:
+        """The highest total rate at which a cell divides, dies or switches."""
         return self._growth
 
     @cached_property
@@ -116,18 +124,20 @@ class StepLimits:
 
     @cached_property
     def _reaction_slopes(self) -> list[np.ndarray]:
-        """Of each field's reaction in the field itself, between 0 and its start."""
+        """For each field c, samples of ∂(production − consumption)/∂c between 0 and its start."""
         found = []
-        for one in self.ranges.model.fields:
+        for field in self.ranges.model.fields:
             variables = self.ranges.variables(self.ranges.nodes[::16])
-            name, start = one.name, variables[one.name]
-            nudge = _NUDGE * (float(start.max()) or 1.0)
+            name, start = field.name, variables[field.name]
+            increment = _RELATIVE_INCREMENT * (float(start.max()) or 1.0)
             rises = [
-                one.reaction(variables | {name: level + 2 * nudge})
-                - one.reaction(variables | {name: level + nudge})
+                field.reaction(variables | {name: level + 2 * increment})
+                - field.reaction(variables | {name: level + increment})
                 for level in (start, start / 8, 0 * start)
             ]
-            found.append(np.array(rises) / nudge * variables.get(STEP_FACTOR, 1) * (not one.steady))
+            found.append(
+                np.array(rises) / increment * variables.get(STEP_FACTOR, 1) * (not field.steady)
+            )
         return found
 
     @cached_property
@@ -145,13 +155,14 @@ class StepLimits:
             StepLimit(Limit.FATE_PROBABILITY, self._fates, fates_in_words(model.populations)),
         ]
         spreads = moves.diffusion[len(model.names) :].tolist()
-        for one, diffusion, turnover in zip(model.fields, spreads, self._turnovers, strict=True):
-            spread = diffusion * exchange_rate(model.grid, tuple(wall[:2] for wall in one.walls))
-            limits.append(StepLimit(Limit.FIELD_STABILITY, spread + turnover, one.name))
+        for field, diffusion, turnover in zip(model.fields, spreads, self._turnovers, strict=True):
+            spread = diffusion * exchange_rate(model.grid, tuple(wall[:2] for wall in field.walls))
+            limits.append(StepLimit(Limit.FIELD_STABILITY, spread + turnover, field.name))
         return limits
 
     @property
     def strictest(self) -> StepLimit:
+        """The limit with the highest rate, which allows the shortest step."""
         return max(self.all, key=lambda limit: limit.rate)
 
     @property
@@ -169,25 +180,27 @@ class StepLimits:
         return f"the step {step:g} {reason.value.format(subject)}; {safe}"
 
     def _instability(self) -> float:
-        return float(self.stiffness(self.ranges.nodes[1:], self._fastest).max())
+        return float(self.stiffness(self.ranges.nodes[1:], self._highest_mobility).max())
 
     @cached_property
-    def _wanders(self) -> bool:
-        taxis = any(one.taxis for one in self.ranges.model.populations)
+    def _has_diffusion_or_taxis(self) -> bool:
+        """Whether cells move by diffusion or taxis, and so can enter a site that is full."""
+        taxis = any(population.taxis for population in self.ranges.model.populations)
         return taxis or bool(self.transport.cell_diffusion.any())
 
     @property
     def _overshoot(self) -> float:
-        """The cells that chance can add to a full site."""
+        """The number of cells that random fluctuations can add to a full site."""
         cells = self.ranges.highest_density * self.ranges.model.grid.volume
-        return 6 + 6 * self._wanders * math.sqrt(cells)
+        return 6 + 6 * self._has_diffusion_or_taxis * math.sqrt(cells)
 
     def _crowded_instability(self) -> float:
         volume = self.ranges.model.grid.volume
         crowded = np.array([self.ranges.highest_density * volume + self._overshoot]) / volume
-        return float(self.stiffness(crowded, self._fastest)[0])
+        return float(self.stiffness(crowded, self._highest_mobility)[0])
 
     def _accuracy(self) -> float:
+        """Return 1 / τ for the longest step τ to resolve growth, taxis, reactions and the run."""
         return max(
             1000 * self._growth,
             1000 / self.ranges.model.times[-1],
@@ -196,46 +209,54 @@ class StepLimits:
         )
 
     def automatic(self) -> float:
-        """A round step with room for fluctuations, from the laws alone. Runs verify it."""
+        """Return a round first guess at the step, with margins for accuracy and fluctuations.
+
+        It follows from the formulas alone, and `verify_step` later tests it on the mean field.
+        """
         limit = self.strictest.rate
         # Capped, since with a stiff law and few cells no affordable step is safe from crowds.
         crowded = float(np.fmin(self._crowded_instability(), 50 * limit))
         return _round_step(max(2 * limit, crowded, self._accuracy()))
 
     def refined_from_start(self) -> float:
-        """The model's step, or a shorter one if its real start holds faster growth than the laws
-        alone showed: that of unequal populations, or of a field that multiplies itself."""
+        """Return the model's step, or a shorter one if rates in the initial state demand it.
+
+        The sampled ranges can miss the growth of unequal populations, or of an autocatalytic field.
+        """
         model = self.ranges.model
         start = model.initial_state()
         variables = model.variables(start)
         rates = [
-            np.abs(one.growth(variables)[own > 0])
-            for one, own in zip(model.populations, start, strict=False)
+            np.abs(population.growth(variables)[density > 0])
+            for population, density in zip(model.populations, start, strict=False)
         ]
         rates += self._reaction_slopes
         fastest = max(float(rate[np.isfinite(rate)].max(initial=0)) for rate in rates)
         return min(model.step, _round_step(1000 * fastest)) if fastest else model.step
 
     def safe_cells(self, step: float) -> float:
-        """The count on a site up to which `step` is stable for any mixture of populations."""
+        """Return the site count up to which `step` is stable for any mixture of populations."""
         volume, known = self.ranges.model.grid.volume, self.ranges.highest_density
 
         def unsafe(density: np.ndarray) -> np.ndarray:
-            stable = step * self.stiffness(density, self._fastest) <= SLACK
-            return (density > known) & ~(stable & self.rising(density))
+            stable = step * self.stiffness(density, self._highest_mobility) <= SLACK
+            return (density > known) & ~(stable & self.pressure_is_valid(density))
 
         found = first_where(unsafe, _limits.CELLS_PER_SITE / volume)
         return found * volume if found else _limits.CELLS_PER_SITE
 
-    def rising(self, density: np.ndarray) -> np.ndarray:
-        """Where the pressure law is still valid."""
+    def pressure_is_valid(self, density: np.ndarray) -> np.ndarray:
+        """Return a mask of the densities where the pressure is non-negative and not decreasing."""
         pressure, above = self.ranges.pressure(_AROUND[1:] * density)
         return (pressure >= 0) & (above >= pressure)
 
     @cached_property
     def one_cell_can_break_law(self) -> bool:
-        """Whether single events, however short the step, can take a site past a pressure's pole."""
-        if self._wanders:
+        """Whether a single jump or division can take a site past a pole of the pressure law.
+
+        If so, no shorter step can prevent it.
+        """
+        if self._has_diffusion_or_taxis:
             return True
         if self.ranges.homeostasis is None:
             return any(rates.max() > 0 for rates in self.ranges.growth_rates)
@@ -243,6 +264,6 @@ class StepLimits:
 
     @property
     def one_division_breaks_law(self) -> bool:
-        """On a site that is at homeostasis."""
+        """Whether the pressure is invalid at the homeostatic count rounded up to a whole cell."""
         volume, full = self.ranges.model.grid.volume, self.ranges.homeostasis or 0
-        return not self.rising(np.array([math.ceil(full * volume) / volume]))[0]
+        return not self.pressure_is_valid(np.array([math.ceil(full * volume) / volume]))[0]

@@ -1,1 +1,1 @@
-"""Grid refinement of the PDE until it converges, which the answer is judged against."""
+"""Grid refinement of the PDE, to get the converged solution that the IBM is compared with."""

@@ -1,6 +1,7 @@
-"""The solution of the equation itself: the PDE on ever finer grids, until its error is small.
+"""Solves the PDE on successively finer grids, until its estimated discretisation error is small.
 
-On the lattice's own grid the PDE shares the lattice's errors, so the answer cannot rest on that.
+On the lattice's own grid the PDE shares the lattice's errors, so the discrepancy cannot rest on
+that.
 """
 
 import math
@@ -15,34 +16,45 @@ from cellpop._model.model import Model
 from cellpop._refinement.resolution import unresolved_error
 
 _SLOWEST = 0.85  # a ratio of successive differences above this shows no convergence
-_NEGLIGIBLE = 0.1  # of the aim: differences this small are the time steps', and erratic
+_NEGLIGIBLE = 0.1  # a fraction of the aim: smaller differences are erratic time-stepping error
 
 
 class Convergence(NamedTuple):
-    refines: list[int]  # of the grids that were solved
-    excesses: list[float]  # of each over the error that is warned of, judged by the finest
-    errors: dict[str, float]  # each population's, on the finest grid at the last time
+    """The record of a grid refinement study, which is stored as JSON."""
+
+    refines: list[int]  # the refinement factor of each grid that was solved
+    excesses: list[float]  # each grid's error against the finest, over the warning threshold
+    # each population's relative L1 error on the finest grid, at the end
+    errors: dict[str, float]
     capped: bool  # the next grid was needed, and would have cost too much
     failure: str  # why the next grid could not be solved
-    misplaced: float = 0.0  # the sites by which fronts that are too thin for the finest may be off
-    reason: str = ""  # why grids that agree would show nothing
+    misplaced: float = 0.0  # a bound, in sites, on the position error of unresolved fronts
+    reason: str = ""  # why agreement between grids would prove nothing, if it would not
 
     @property
     def doubt_of_fronts(self) -> str:
-        said = f"fronts are thinner than the boxes at refine {self.refines[-1]}, so they may be "
-        return (said + f"pinned, or off by up to {self.misplaced:,.0f} sites") * (
-            self.misplaced > 1
+        """A warning that unresolved fronts may be misplaced by more than a site; else empty."""
+        cause = f"fronts are thinner than the boxes at refine {self.refines[-1]}, so they may be "
+        return (
+            cause + f"pinned, or off by up to {self.misplaced:,.0f} sites"
+            if self.misplaced > 1
+            else ""
         )
 
     def refine_for(self, excess: float) -> int:
-        """The coarsest grid with no more than that."""
+        """Return the coarsest refinement factor whose entry in `excesses` is at most `excess`."""
         return next(r for r, e in zip(self.refines, self.excesses, strict=True) if e <= excess)
 
 
 def converge(
     grids: Iterable[Model], solve: Callable[[Model], np.ndarray], aim: float, least: int
 ) -> tuple[np.ndarray, Convergence]:
-    """The finest solution is (time, row, *space). Its refine is over half of `least`."""
+    """Solve on each of `grids` in turn, until the estimated relative L1 error is at most `aim`.
+
+    Return the finest solution, of shape (time, row, *space), and the record. Convergence also needs
+    fronts to be placed within a site, and a refinement factor above `least` / 2. If the grids run
+    out or a finer one fails, the record says so.
+    """
     solved: dict[int, np.ndarray] = {}
     capped, failure = False, ""
     for model in grids:
@@ -55,22 +67,25 @@ def converge(
             break
         count = len(model.names)
         ends = [saved[-1, :count] * model.grid.volumes for saved in solved.values()]
-        hidden, misplaced, reason = unresolved_error(model, finest)
-        errors = _remaining(ends[-3:], aim) + hidden
+        unresolved, misplaced, reason = unresolved_error(model, finest)
+        errors = _richardson_error(ends[-3:], aim) + unresolved
         if errors.max() <= aim and misplaced <= 1 and 2 * model.pde.refine > least:
             break
     else:
         capped = True
-    excesses = [pde_error(model, one[:, :count], finest[:, :count])[0] for one in solved.values()]
+    excesses = [
+        pde_error(model, solution[:, :count], finest[:, :count])[0] for solution in solved.values()
+    ]
     by_name = dict(zip(model.names, errors.tolist(), strict=True))
     return finest, Convergence(list(solved), excesses, by_name, capped, failure, misplaced, reason)
 
 
-def _remaining(cells: list[np.ndarray], aim: float) -> np.ndarray:
-    """Each population's relative L1 error on the last of three grids, by Richardson's estimate.
+def _richardson_error(cells: list[np.ndarray], aim: float) -> np.ndarray:
+    """Return each population's relative L1 error on the last of three grids (Richardson estimate).
 
-    The differences are summed as a geometric series, with an order of at most 1. A last
-    difference that is smaller than order 2 explains is taken for luck.
+    The differences are summed as a geometric series, with an order of at most 1. A last difference
+    that is smaller than order 2 explains is taken for luck. The error is infinite if there are
+    fewer than three grids, or no convergence.
     """
     if len(cells) < 3:
         return np.full(len(cells[0]), math.inf)

@@ -1,4 +1,4 @@
-"""The grids on which a PDE may be solved to show that it has converged: the cap on that cost."""
+"""The sequence of grids for a refinement study of the PDE, limited by their estimated cost."""
 
 from collections.abc import Iterator
 
@@ -13,36 +13,47 @@ _QUICK_SECONDS = 0.2
 
 
 def _refined(model: Model, factor: int) -> Model:
-    """Beyond the reference's grid the tolerance falls faster, so that time errors keep up."""
+    """Return the model with boxes `factor` times smaller along each axis.
+
+    Beyond a factor of 4 the tolerance is tightened too, so that time errors keep pace with those of
+    space.
+    """
     pde = model.pde
     tolerance = pde.tolerance * min(1, 4 / factor)
     return model.with_numerics(pde=PdeSettings(pde.refine * factor, pde.start, tolerance))
 
 
 def grids(model: Model, estimator: CostEstimator) -> Iterator[tuple[Model, Cost]]:
-    """The model on its own grid, and on each affordable one that halves the boxes again."""
+    """Yield the model and its cost at 1, 2, 4, ... times its own refinement, while affordable.
+
+    Factors up to `pde.reference` are yielded whatever they cost.
+    """
     factor = 1
     while True:
         cost = estimator.cost(PDE, finer := _refined(model, factor))
-        dear = cost.seconds > _MOST_SECONDS or cost.megabytes > _MOST_MEGABYTES
-        if factor > model.pde.reference and (dear or factor > _MOST_FACTOR):
+        too_costly = cost.seconds > _MOST_SECONDS or cost.megabytes > _MOST_MEGABYTES
+        if factor > model.pde.reference and (too_costly or factor > _MOST_FACTOR):
             return
         yield finer, cost
         factor *= 2
 
 
 def least_refine(model: Model, estimator: CostEstimator) -> int:
-    """That of the reference. An edge or a patch in a formula can fall between the same boxes on
-    several grids in a row, so where formulas read the place, every quick grid is solved too."""
+    """Return the refinement factor that a convergence study should reach even if grids agree.
+
+    It is `pde.refine` × `pde.reference`. An edge or patch in a formula can fall between the same
+    boxes on several grids in a row, so if any formula reads the position it is raised to the finest
+    grid that is quick to solve.
+    """
     least = model.pde.refine * model.pde.reference
     if any(law.names & set(model.grid.axes) for law in model.formulas):
-        quick = (one for one, cost in grids(model, estimator) if cost.seconds < _QUICK_SECONDS)
-        return max([least, *(one.pde.refine for one in quick)])
+        quick = (finer for finer, cost in grids(model, estimator) if cost.seconds < _QUICK_SECONDS)
+        return max([least, *(finer.pde.refine for finer in quick)])
     return least
 
 
 def refinement_cost(model: Model, estimator: CostEstimator) -> Cost:
-    """The time of the grids that it usually takes, and the memory of the finest."""
+    """Estimate a refinement study's cost: the usual grids' time, and the finest one's memory."""
     costs = [cost for _, cost in grids(model, estimator)]
     factor = least_refine(model, estimator) // model.pde.refine
     usual = costs[: max(_USUAL_GRIDS, factor.bit_length())]

@@ -1,7 +1,8 @@
-"""What a grid may hide because the model's own lengths are shorter than its boxes.
+"""Bounds on the error from length scales of the model that are shorter than the PDE's boxes.
 
-A row that spreads at D and reacts at the rate r has fronts, layers and patterns that are about
-√(D / r) thick. Grids that are all too coarse for those can agree with one another, and be wrong.
+A population or field that diffuses at D and reacts at the rate r has fronts, layers and patterns
+about √(D / r) thick. Grids that are all too coarse for those can agree with one another, and be
+wrong.
 """
 
 import math
@@ -21,14 +22,16 @@ _STEEP = 0.05  # of the density: a thin front changes by more than this from one
 _POINTS, _ENOUGH, _ALIKE = 2**16, 30, 0.4
 
 
-class UnresolvedError(NamedTuple):
+class ErrorBounds(NamedTuple):
+    """Bounds on the error due to features that a grid does not resolve."""
+
     errors: np.ndarray  # a bound on each population's relative L1 error
     misplaced: float = 0.0  # a bound on the sites by which a front is off, however large its colony
     reason: str = ""  # why nothing bounds the errors, and the remedy
 
 
-def unresolved_error(model: Model, saved: np.ndarray) -> UnresolvedError:
-    """Bound what the grid hides, from its solution of shape (time, row, *space).
+def unresolved_error(model: Model, saved: np.ndarray) -> ErrorBounds:
+    """Bound the error due to unresolved features, from a solution of shape (time, row, *space).
 
     A thin front's speed is bounded, in the equation and on the grid, and so is what it could have
     swept. Coupled rows can also relay signals and form patterns: if most of one's variation is
@@ -38,43 +41,43 @@ def unresolved_error(model: Model, saved: np.ndarray) -> UnresolvedError:
     unbounded = np.full(len(model.names), math.inf)
     if _misses_a_feature(model):
         cause = "a stripe or a peak in a formula falls between its boxes"
-        return UnresolvedError(unbounded, reason=f"{cause}; {FURTHER}")
-    if _is_frozen(model, saved[last]):
+        return ErrorBounds(unbounded, reason=f"{cause}; {FURTHER}")
+    if _has_pinned_jump(model, saved[last]):
         cause = "cells cannot cross a step with no movement on either side; make that a ramp"
-        return UnresolvedError(unbounded, reason=cause)
+        return ErrorBounds(unbounded, reason=cause)
 
-    def across(state: np.ndarray, index: int) -> np.ndarray:
+    def face_sums(state: np.ndarray, index: int) -> np.ndarray:
         axes = range(len(grid.shape))
-        return np.sum([_across(model, state, model.times[index], axis) for axis in axes], 0)
+        return np.sum([_face_sums(model, state, model.times[index], axis) for axis in axes], 0)
 
     sizes = (saved * grid.volumes).reshape(*saved.shape[:2], -1).sum(axis=2)
     for index in sorted({0, last // 2, last}) if model.coupled else ():
-        variation, thin, _ = across(saved[index], index)
+        variation, thin, _ = face_sums(saved[index], index)
         if (thin > np.maximum(variation / 2, _UNIFORM * sizes[index])).any():
             cause = "its boxes are larger than the model's length √(D / r)"
-            return UnresolvedError(unbounded, reason=f"{cause}; {FURTHER}")
+            return ErrorBounds(unbounded, reason=f"{cause}; {FURTHER}")
     ends = [saved[last]]
-    if _has_had_edges(model, saved[0]) and _can_invade(model, saved[last]):
-        ends.append(_wounded(model, saved[last]))
-    variation, _, swept = np.transpose([across(state, last) for state in ends], (1, 0, 2))
+    if _may_have_fronts(model, saved[0]) and _can_invade(model, saved[last]):
+        ends.append(_half_cleared(model, saved[last]))
+    variation, _, swept = np.transpose([face_sums(state, last) for state in ends], (1, 0, 2))
     misplaced = swept / np.maximum(variation, 1) * (variation > _UNIFORM * sizes[last])
     errors = swept.max(axis=0) / np.maximum(sizes[last], 1)
-    return UnresolvedError(errors[cells], float(min(misplaced[:, cells].max(), max(grid.shape))))
+    return ErrorBounds(errors[cells], float(min(misplaced[:, cells].max(), max(grid.shape))))
 
 
-def _is_frozen(model: Model, state: np.ndarray) -> bool:
-    """Whether a step remains at which a coefficient such as ρ (1 − ρ) vanishes on both sides.
+def _has_pinned_jump(model: Model, state: np.ndarray) -> bool:
+    """Return whether a density has a jump at which D, such as ρ (1 − ρ), vanishes on both sides.
 
     A face takes the mean of its sides, so nothing crosses on any grid, though the equation's flux
-    is not zero. The step may lie within a site, so the sides are two sites apart.
+    is not zero. The jump may lie within a site, so the sides are two sites apart.
     """
     for axis, sites in enumerate(model.grid.shape, 1):
         ahead = state.take(np.minimum(np.arange(sites) + 2, sites - 1), axis)
         for row in range(len(model.names)):
             with np.errstate(all="ignore"):
                 left, right, between = (
-                    _coefficients(model, own, model.times[-1], row)[0]
-                    for own in (state, ahead, (state + ahead) / 2)
+                    _coefficients(model, sample, model.times[-1], row)[0]
+                    for sample in (state, ahead, (state + ahead) / 2)
                 )
             is_a_step = np.abs(ahead - state)[row] > state[row].max() / 10
             if (is_a_step & (left + right < _UNIFORM * between)).any():
@@ -82,33 +85,40 @@ def _is_frozen(model: Model, state: np.ndarray) -> bool:
     return False
 
 
-def _has_had_edges(model: Model, start: np.ndarray) -> bool:
-    """Whether the start, an event or an influx treats some places otherwise than others."""
+def _may_have_fronts(model: Model, start: np.ndarray) -> bool:
+    """Return whether an uneven start, or a position-dependent event or influx, makes fronts."""
     laws = [law for event in model.events for _, law in (*event.survival, *event.set)]
-    laws += [term.law for one in model.populations for term in terms_of(one, Kind.INFLUX)]
+    laws += [
+        term.law for population in model.populations for term in terms_of(population, Kind.INFLUX)
+    ]
     is_uneven = any(np.ptp(row) > row.max() / 2 for row in start[: len(model.names)])
     return is_uneven or any(law.names & set(model.grid.axes) for law in laws)
 
 
 def _can_invade(model: Model, state: np.ndarray) -> bool:
-    """Whether a few cells multiply, as at the edge of a pulled front, at the start or the end."""
+    """Return whether sparse cells multiply, as in a pulled front, at the first or last time."""
     sparse, count = state.copy(), len(model.names)
     sparse[:count] *= 1e-3
     with np.errstate(all="ignore"):
         values = [model.variables(sparse, time) for time in model.times[:: len(model.times) - 1]]
-        return any((law(own) > 0).any() for law in model.rate_laws[:count] for own in values)
+        return any(
+            (law(variables) > 0).any() for law in model.rate_laws[:count] for variables in values
+        )
 
 
-def _wounded(model: Model, state: np.ndarray) -> np.ndarray:
-    """With half of the domain cleared. Its edge stands in for fronts that are gone by the end,
-    which on coarse grids they may be far too soon."""
-    wounded = state.copy()
-    wounded[: len(model.names), : model.grid.shape[0] // 2] = 0
-    return wounded
+def _half_cleared(model: Model, state: np.ndarray) -> np.ndarray:
+    """Return the state with the cells removed from the first half of the domain.
+
+    The new edge stands in for fronts that are gone by the end, which on coarse grids may be far too
+    soon.
+    """
+    cleared = state.copy()
+    cleared[: len(model.names), : model.grid.shape[0] // 2] = 0
+    return cleared
 
 
 def _misses_a_feature(model: Model) -> bool:
-    """Whether a stripe or a peak in some formula falls between the boxes' centres."""
+    """Return whether a stripe or a peak in some formula falls between the boxes' centres."""
     grid, axes = model.grid, set(model.grid.axes)
     parts = {Formula(part) for law in model.formulas if law.names & axes for part in law.parts()}
     if not (parts := {part for part in parts if part.names and part.names <= axes}):
@@ -120,15 +130,18 @@ def _misses_a_feature(model: Model) -> bool:
     }
     for part in parts:
         values = part(points)
-        true, seen = (np.abs(one - np.median(values)) for one in (values, part(boxes)))
+        true, seen = (np.abs(sampled - np.median(values)) for sampled in (values, part(boxes)))
         if true.sum() > _ENOUGH * true.max() and seen.mean() < (1 - _ALIKE) * true.mean():
             return True
     return False
 
 
-def _across(model: Model, state: np.ndarray, time: float, axis: int) -> np.ndarray:
-    """For each row, over the faces between sites: its variation, the part of that which is too thin
-    for the boxes, and the amount that this part could sweep."""
+def _face_sums(model: Model, state: np.ndarray, time: float, axis: int) -> np.ndarray:
+    """Return three sums over the faces along `axis`, with shape (3, row).
+
+    They are each row's total variation, the part of it where √(D / r) is less than a box, and the
+    amount that such unresolved fronts could sweep over in the run.
+    """
     grid, sites = model.grid, model.grid.shape[axis]
     following = np.append(np.arange(1, sites), 0 if grid.periodic[axis] else sites - 1)
     ahead = state.take(following, axis + 1)
@@ -149,16 +162,19 @@ def _across(model: Model, state: np.ndarray, time: float, axis: int) -> np.ndarr
 def _coefficients(
     model: Model, state: np.ndarray, time: float, row: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """D and r. At an equilibrium the net rate is 0, so r is also read with the row halved."""
-    one, halved = model.members[row], state.copy()
+    """Return a row's effective diffusion coefficient D and reaction rate r on each site.
+
+    At an equilibrium the net rate is 0, so r is also evaluated with the row halved.
+    """
+    member, halved = model.members[row], state.copy()
     halved[row] /= 2
-    values, less = (model.variables(own, time) for own in (state, halved))
+    values, halved_values = (model.variables(sample, time) for sample in (state, halved))
     spread = sum(
         term.law(values) * (np.max(values["p"]) if term.partner else 1)
-        for term in terms_of(one, Kind.SPREAD, Kind.DRIFT)
+        for term in terms_of(member, Kind.SPREAD, Kind.DRIFT)
         if term.key != "taxis"
     )
-    rates = [model.rate_laws[row](own) for own in (values, less)]
-    if isinstance(one, ScalarField):
-        rates = [one.consumption(values) / state[row], (rates[0] - rates[1]) / halved[row]]
+    rates = [model.rate_laws[row](sample) for sample in (values, halved_values)]
+    if isinstance(member, ScalarField):
+        rates = [member.consumption(values) / state[row], (rates[0] - rates[1]) / halved[row]]
     return np.asarray(spread), np.fmax(*np.abs(np.broadcast_arrays(*rates)))

@@ -1,3 +1,5 @@
+"""The limits on the lattice's time step, and the automatic choice of one."""
+
 import re
 
 import numpy as np

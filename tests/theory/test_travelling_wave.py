@@ -1,3 +1,5 @@
+"""The travelling waves of Theorems 1 and 2, against exact and independently computed values."""
+
 import numpy as np
 import pytest
 from support import CELLS, shipped
