@@ -1,4 +1,5 @@
-"""A small compiler for loops over sites: vectors, formulas as instructions, and threads.
+"""Support for the numba kernels: SIMD vectors, a formula interpreter, padded grids and threads.
 
-It knows no biology. The solvers are written with it.
+A *block* is LANES consecutive sites in memory, which one vector holds. It is identified by its
+offset in a padded row, usually called `at`.
 """

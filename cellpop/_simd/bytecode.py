@@ -1,4 +1,4 @@
-"""Formulas as instructions for the kernels' formula machine."""
+"""Compiles formulas to bytecode for the register machine in `interpreter.py`."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -19,9 +19,11 @@ _OPERATIONS = {
 
 
 class Op(IntEnum):
+    """The interpreter's opcodes. It dispatches on ranges of them, so their order matters."""
+
     # Vector instructions.
     ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, WHERE, ATAN = range(8)
-    # Vector instructions for ordinary arguments.
+    # Vector instructions with a scalar fallback for extreme arguments, then more with none.
     POWER, EXP, LOG = range(8, 11)
     LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, ABS, SQRT = range(11, 19)
     # One number at a time.
@@ -31,15 +33,19 @@ class Op(IntEnum):
 
 
 class Program(NamedTuple):
-    """Registers hold the rows of the state, the places, the sum, one more input, then the rest."""
+    """The bytecode and registers that evaluate a list of formulas.
+
+    Each register holds WIDTH numbers. In order, they are the rows of the state, the coordinates,
+    the total density, one scalar input (the time), and then constants and intermediate results.
+    """
 
     code: np.ndarray  # rows of (operation, result, up to three operands), as register offsets
     outputs: np.ndarray  # the offset of each formula's value
     registers: np.ndarray  # (thread, register * WIDTH), with the constants filled in
-    summed: int  # how many rows, from the first, are scaled and go into the sum
+    summed: int  # the number of leading rows (populations) that are scaled and summed
     places: np.ndarray  # coordinates on the padded grid; no rows unless a formula reads them
-    last_input: int  # the offset of one more register, which holds the same number on every site
-    weights: np.ndarray = np.empty(0)  # (site): a further factor on the summed rows, if any
+    last_input: int  # the offset of the register for the scalar input
+    weights: np.ndarray = np.empty(0)  # (site): an extra factor on the summed rows; may be empty
 
 
 def assemble(
@@ -49,16 +55,21 @@ def assemble(
     places: np.ndarray,
     threads: int,
 ) -> Program:
-    """`inputs` names the first registers; of two alike, the later counts. A formula that has a
-    name can be read by those after it. Input number i can also be read as `#i`."""
+    """Compile (name, tree) pairs to a `Program`, evaluating each common subexpression once.
+
+    `inputs` names the first registers; if a name is repeated, the later one counts. Input number i
+    can also be read as `#i`. A formula that has a name can be read by those after it. `summed` and
+    `places` are as in `Program`, and each of the `threads` gets its own registers.
+    """
     known: dict[Node, int] = {key: i for i, name in enumerate(inputs) for key in (name, f"#{i}")}
     contents = [0.0] * len(inputs)
     code: list[list[int]] = []
 
     def register(node: Node) -> int:
+        """Return the index of the register that holds a node, emitting its code if it is new."""
         if node not in known:
             if isinstance(node, tuple):
-                operation, *operands = _cheaper(node)
+                operation, *operands = _strength_reduced(node)
                 sources = [register(operand) * WIDTH for operand in operands]
                 op = Op[_OPERATIONS.get(operation, operation.upper())]
                 code.append([op, len(contents) * WIDTH, *sources, 0, 0][:5])
@@ -78,7 +89,8 @@ def assemble(
     return Program(instructions, np.array(outputs) * WIDTH, registers, summed, places, last)
 
 
-def _cheaper(node: tuple[Node, ...]) -> tuple:
+def _strength_reduced(node: tuple[Node, ...]) -> tuple:
+    """Rewrite a small integer power or a division by a constant as a multiplication."""
     match node:
         case ("**", base, 1.0):
             return ("*", base, 1.0)

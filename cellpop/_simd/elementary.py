@@ -6,7 +6,7 @@ Each reduces its argument and sums a Taylor series to below rounding error.
 import math
 
 from cellpop._simd.jit import inline
-from cellpop._simd.vector import Lanes, absolute, as_reals, as_words, fma, maximum, splat, where
+from cellpop._simd.vector import Lanes, absolute, as_float64, as_uint64, fma, maximum, splat, where
 
 _LN2_HIGH = 0.693147180369123816490  # its last 21 bits are zero, so multiples of it are exact
 _LN2_LOW = 1.90821492927058770002e-10
@@ -18,7 +18,10 @@ _ODD = tuple(1 / (2 * k + 3) for k in range(10))
 
 @inline
 def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
-    """An even number of terms, lowest first, summed as two chains that can run side by side."""
+    """Evaluate a polynomial with an even number of coefficients, lowest degree first.
+
+    The even and odd terms form two Horner chains, which the processor can overlap.
+    """
     square = x * x
     even, odd = splat(coefficients[-2]), splat(coefficients[-1])
     for k in range(len(coefficients) - 4, -1, -2):
@@ -28,26 +31,26 @@ def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
 
 @inline
 def exp_in_range(x: Lanes) -> Lanes:
-    """For |x| < 708."""
+    """Return exp(x) for |x| < 708, with no check of that range."""
     shifted = fma(x, 1 / math.log(2), _ROUNDER)
     doublings = shifted - _ROUNDER
     rest = fma(doublings, -_LN2_LOW, fma(doublings, -_LN2_HIGH, x))
-    return as_reals(as_words(polynomial(rest, _EXP)) + (as_words(shifted) << 52))
+    return as_float64(as_uint64(polynomial(rest, _EXP)) + (as_uint64(shifted) << 52))
 
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """For x < 708; gives 0 below -708."""
+    """Return exp(x) for x < 708, and 0 for x < −708."""
     return where(x < -708.0, 0.0, exp_in_range(maximum(-708.0, x)))
 
 
 @inline
 def log_ratio(a: Lanes, b: Lanes) -> Lanes:
-    """log(a / b) for positive normal a and b, with no loss of digits where they are close."""
+    """Return log(a / b) for positive normal floats, with no loss of digits where a is near b."""
     # The difference of the bit patterns is log2(a / b) to within 0.09, here rounded and biased.
-    biased = (as_words(a) - as_words(b) + 0x7FF8000000000000) >> 52
-    scaled = as_reals(as_words(b) + ((biased - 2047) << 52))
-    doublings = as_reals(biased + _ROUNDER_BITS) - (_ROUNDER + 2047)
+    biased = (as_uint64(a) - as_uint64(b) + 0x7FF8000000000000) >> 52
+    scaled = as_float64(as_uint64(b) + ((biased - 2047) << 52))
+    doublings = as_float64(biased + _ROUNDER_BITS) - (_ROUNDER + 2047)
     s = (a - scaled) / (a + scaled)
     square, twice = s * s, s + s
     series = fma(twice * square, polynomial(square, _ODD), twice)
@@ -56,7 +59,7 @@ def log_ratio(a: Lanes, b: Lanes) -> Lanes:
 
 @inline
 def atan(x: Lanes) -> Lanes:
-    """About the nearest of the angles 0, π/8, π/4, 3π/8 and π/2."""
+    """Return arctan(x), by a series about the nearest of the angles 0, π/8, π/4, 3π/8 and π/2."""
     size = absolute(x)
     tangent, angle = splat(0.0), splat(0.0)
     for k in range(1, 4):

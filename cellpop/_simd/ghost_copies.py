@@ -9,14 +9,17 @@ from cellpop._simd.load_store import item, load, put, store
 
 
 class Copies(NamedTuple):
-    pairs: np.ndarray  # rows of (target, source), as places in flat memory
-    whole: int  # so many of the first rows copy a block, and the rest one number
+    """A precomputed list of copies from one part of an array to another."""
+
+    pairs: np.ndarray  # rows of (target, source), as flat indices
+    block_copies: int  # this many leading rows each copy a block; the rest copy one number
 
 
 @inline
 def copy_within(array: np.ndarray, copies: Copies) -> None:
+    """Perform the listed copies within `array`, in place and in order."""
     pairs = copies.pairs
-    for k in range(0, 2 * copies.whole, 2):
+    for k in range(0, 2 * copies.block_copies, 2):
         store(array, item(pairs, k), load(array, item(pairs, k + 1)))
-    for k in range(2 * copies.whole, pairs.size, 2):
+    for k in range(2 * copies.block_copies, pairs.size, 2):
         put(array, item(pairs, k), item(array, item(pairs, k + 1)))

@@ -1,4 +1,4 @@
-"""The formula machine: runs a Program on blocks of sites, inside a kernel."""
+"""The bytecode interpreter, which evaluates a `Program` on blocks of sites inside a kernel."""
 
 import numpy as np
 
@@ -18,9 +18,11 @@ def evaluate(
     laws: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
-    """Fill `laws`, a row for each of the program's formulas, on `blocks`, given as offsets.
+    """Evaluate the program's formulas on `blocks` of `state`, into the rows of `laws`.
 
-    The summed rows of `state`, and their sum, are read as `scale` times their value.
+    Both arrays are (row, padded site), and `blocks` holds offsets. Negative values of the state are
+    read as 0. The summed rows, and their sum, are multiplied by `scale` and by any weights of the
+    program, which turns cell counts into densities.
     """
     registers = program.registers[thread]
     rows, size = state.shape
@@ -52,17 +54,20 @@ def evaluate(
 
 @inline
 def weighted(program: Program, value: Lanes, at: int) -> Lanes:
+    """Return `value` times the program's weights on the block at `at`; unchanged if it has none."""
     return value * load(program.weights, at) if len(program.weights) else value
 
 
 @inline
 def set_last_input(program: Program, thread: int, value: float) -> None:
+    """Set the program's scalar input, which is the time, in this thread's registers."""
     for lane in range(0, WIDTH, LANES):
         store(program.registers[thread], program.last_input + lane, value)
 
 
 @inline
 def _run(code: np.ndarray, r: np.ndarray, width: int) -> None:
+    """Execute the instructions on the first `width` numbers of each register in `r`."""
     for line in range(len(code)):
         op, out, a, b, c = code[line, 0], code[line, 1], code[line, 2], code[line, 3], code[line, 4]
         if op <= Op.ATAN:
@@ -76,12 +81,12 @@ def _run(code: np.ndarray, r: np.ndarray, width: int) -> None:
                 value, unusual = _exponential(op, load(r, a + i), load(r, b + i), load(r, out + i))
                 store(r, out + i, value)
                 if any_of(unusual):
-                    _one_by_one(op, r, out + i, a + i, b + i, LANES)
+                    _run_scalar(op, r, out + i, a + i, b + i, LANES)
         elif op <= Op.SQRT:
             for i in range(0, width, LANES):
                 store(r, out + i, _simple(op, load(r, a + i), load(r, b + i)))
         else:
-            _one_by_one(op, r, out, a, b, width)
+            _run_scalar(op, r, out, a, b, width)
 
 
 @inline
@@ -104,7 +109,10 @@ def _arithmetic(op: int, a: Lanes, b: Lanes, r: np.ndarray, third: int) -> Lanes
 
 @inline
 def _exponential(op: int, a: Lanes, b: Lanes, log: Lanes) -> tuple[Lanes, Lanes]:
-    """The value, and the lanes for which it does not hold. All but EXP read `log`, that of a."""
+    """Return exp(a), log(a) or a**b, and a mask of the lanes that need the scalar fallback.
+
+    `log` must hold log(a), except for EXP.
+    """
     if op == Op.EXP:
         return elementary.exp(a), invert(a < 708.0)
     ordinary = (a > 1e-300) & (a < 1e300)
@@ -137,7 +145,8 @@ def _simple(op: int, a: Lanes, b: Lanes) -> Lanes:
 
 
 @helper
-def _one_by_one(op: int, r: np.ndarray, out: int, a: int, b: int, count: int) -> None:
+def _run_scalar(op: int, r: np.ndarray, out: int, a: int, b: int, count: int) -> None:
+    """Apply a scalar operation to `count` numbers; `out`, `a` and `b` are offsets in `r`."""
     for i in range(count):
         r[out + i] = _scalar(op, r[a + i], r[b + i])
 

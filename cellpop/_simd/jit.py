@@ -1,4 +1,4 @@
-"""How kernels are compiled.
+"""The numba decorators with which kernels and their helpers are compiled.
 
 Kernels allocate nothing, so reference counting is off. Formulas and parameters reach them as
 arrays, so each is compiled once for all models.
@@ -31,18 +31,18 @@ FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(63), None)  # type:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A helper that is merged into its callers."""
+    """Compile a function for use in kernels, and make LLVM inline it into every caller."""
     return _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A helper that only compiled code calls."""
+    """Compile a function that only compiled code can call, without forcing it to be inlined."""
     # Without the first option it would take that of its first caller.
     return _njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def numba_inline(function: Callable[..., Any]) -> Any:
-    """A short helper that numba copies into its callers.
+    """Compile a short function that numba itself inlines into its callers, before LLVM runs.
 
     Any other helper is compiled along with all that it calls, so each level above a large one adds
     that one's time again.
@@ -52,7 +52,7 @@ def numba_inline(function: Callable[..., Any]) -> Any:
 
 @intrinsic
 def noinline(typing: Any) -> Any:
-    """In a helper, stops LLVM merging it into its callers, where its loops would lack registers.
+    """Stop LLVM inlining the helper that calls this, where its loops would run out of registers.
 
     A call copies every field of its arguments, so this suits those that take a few arrays.
     """
@@ -60,32 +60,36 @@ def noinline(typing: Any) -> Any:
 
 
 def static_dispatch(*helpers: Any) -> Any:
-    """A helper that is one of `helpers`, by the length of the tuple that it is given first.
+    """Return a compiled function f(selector, *args) that calls `helpers[len(selector)](*args)`.
 
-    That is known when compiling, so only the one that is called gets compiled. None does nothing.
+    The selector is a tuple, whose length is part of its type, so only the helper that is called
+    gets compiled. A helper that is None does nothing.
     """
 
     @intrinsic
-    def chosen(typing: Any, choice: Any, *arguments: Any) -> Any:
-        if (function := helpers[len(choice)]) is None:
-            return numba.none(choice, StarArgTuple(arguments)), lambda *_: None
+    def dispatcher(typing: Any, selector: Any, *arguments: Any) -> Any:
+        if (function := helpers[len(selector)]) is None:
+            return numba.none(selector, StarArgTuple(arguments)), lambda *_: None
         kind = numba.typeof(function)
-        own = typing.resolve_function_type(kind, arguments, {})
+        resolved = typing.resolve_function_type(kind, arguments, {})
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            given = zip(cgutils.unpack_tuple(builder, values[1]), arguments, own.args, strict=True)
-            cast = [context.cast(builder, *one) for one in given]
-            return context.get_function(kind, own)(builder, cast)
+            given = zip(
+                cgutils.unpack_tuple(builder, values[1]), arguments, resolved.args, strict=True
+            )
+            cast = [context.cast(builder, *argument) for argument in given]
+            return context.get_function(kind, resolved)(builder, cast)
 
-        return own.return_type(choice, StarArgTuple(arguments)), lower
+        return resolved.return_type(selector, StarArgTuple(arguments)), lower
 
-    return chosen
+    return dispatcher
 
 
 def unrolled(function: Callable[..., Any]) -> Any:
-    """A helper, kept apart, whose first argument counts a site's neighbours or the like.
+    """Compile a function, not to be inlined, that is specialised for a first argument of 2, 4 or 6.
 
-    For the square lattices it has copies in which LLVM knows that number.
+    Those are the numbers of neighbours on square lattices, and LLVM can unroll loops over them. Any
+    other count takes a general version.
     """
     body = inline(function)
 
@@ -104,14 +108,18 @@ def unrolled(function: Callable[..., Any]) -> Any:
 
 
 def if_nonempty(function: Callable[..., None]) -> Any:
-    """A helper that is called with a tuple first, and is compiled only if that holds something."""
+    """Compile a function that callers give an extra first argument, a tuple of length 0 or 1.
+
+    If the tuple is empty, the call does nothing and the function is not compiled.
+    """
     return static_dispatch(None, inline(function))
 
 
 def entry(kernel: str) -> Callable[[Callable[..., Any]], Any]:
-    """A kernel that Python calls, cached on disk under the hash of all the solvers' source.
+    """Return a decorator that compiles a kernel for Python to call, and caches it on disk.
 
-    Each `kernel` has a folder of its own, as numba's index cannot take two writers at once.
+    The cache is keyed by the hash of all the solvers' source. Each `kernel` name has its own
+    folder, as numba's index cannot take two writers at once.
     """
 
     def cached(function: Callable[..., Any]) -> Any:

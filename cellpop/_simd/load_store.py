@@ -1,4 +1,4 @@
-"""Vectors to and from arrays, whose own type they take.
+"""Numba intrinsics that load and store vectors, whose element type is that of the array.
 
 Arrays are indexed as flat memory, whatever their shape, and no bounds are checked.
 """
@@ -9,11 +9,11 @@ from llvmlite import ir
 from numba.core import types
 
 from cellpop._simd.jit import intrinsic
-from cellpop._simd.vector import I32, LANES, PLACES, REALS, VECTOR_OF, call_llvm, widen
+from cellpop._simd.vector import FLOAT64, I32, INT32, LANES, VECTOR_OF, broadcast, call_llvm
 
 
 def address(context: Any, builder: Any, signature: Any, values: Any, place: int = 0) -> Any:
-    """Of array[index], where those two are an intrinsic's arguments from `place` on."""
+    """Emit the LLVM pointer to array[index], from an intrinsic's arguments at `place` onwards."""
     (array_kind, index_kind), (array, index) = (
         x[place : place + 2] for x in (signature.args, values)
     )
@@ -22,30 +22,40 @@ def address(context: Any, builder: Any, signature: Any, values: Any, place: int 
 
 
 def read(builder: Any, pointer: Any, kind: ir.Type) -> Any:
+    """Emit an unaligned LLVM load of a value of type `kind` from `pointer`."""
     return builder.load(builder.bitcast(pointer, kind.as_pointer()), align=1)
 
 
 def write(builder: Any, pointer: Any, value: Any) -> None:
+    """Emit an unaligned LLVM store of `value` to `pointer`."""
     builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=1)
 
 
-def chosen(builder: Any, one: Any, other: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(I32, len(lanes)), [*lanes]))
+def shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    """Emit an LLVM shuffle that selects `lanes` from the concatenation of two vectors."""
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(I32, len(lanes)), [*lanes])
+    )
 
 
 def transposed(builder: Any, parts: list[Any], count: int) -> list[Any]:
-    """From a short vector for each lane, whole vectors of their first `count` numbers."""
+    """Emit a transpose of one short vector for each lane into `count` vectors of LANES numbers.
+
+    Result k holds element k of every short vector.
+    """
     width = parts[0].type.count
     while len(parts) > 1:
         both = range(2 * parts[0].type.count)
-        parts = [chosen(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
+        parts = [shuffle(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
     return [
-        chosen(builder, parts[0], parts[0], range(k, width * LANES, width)) for k in range(count)
+        shuffle(builder, parts[0], parts[0], range(k, width * LANES, width)) for k in range(count)
     ]
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
+    """Return the vector of LANES consecutive numbers that starts at array[index]."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return read(builder, address(context, builder, signature, values), kind.llvm)
 
@@ -55,8 +65,10 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a vector, or a scalar repeated, to the LANES numbers that start at array[index]."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = widen(context, builder, values[2], value, kind)
+        vector = broadcast(context, builder, values[2], value, kind)
         assert vector.type == kind.llvm, f"{value} into {array}"
         write(builder, address(context, builder, signature, values), vector)
 
@@ -66,7 +78,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def constant(typing: Any, array: Any, index: Any) -> Any:
-    """One number that no kernel changes, so that a loop need read it only once."""
+    """Return array[index], promising LLVM that it never changes, so a loop reads it only once."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         number = builder.load(address(context, builder, signature, values))
@@ -78,7 +90,7 @@ def constant(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def item(typing: Any, array: Any, index: Any) -> Any:
-    """One number, without the test for a negative index."""
+    """Return the scalar array[index], without numba's test for a negative index."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(address(context, builder, signature, values))
@@ -88,7 +100,7 @@ def item(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """One number of the array's own type, likewise."""
+    """Set the scalar array[index] to `value`, without numba's test for a negative index."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], address(context, builder, signature, values))
@@ -98,27 +110,31 @@ def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
-    """array[index + offsets], for places; or the block at that one offset, for a number."""
+    """Return the float64 vector array[index + offsets], for an int32 vector of `offsets`.
+
+    If `offsets` is a scalar, return the contiguous block that starts at index + offsets.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start = address(context, builder, signature, values)
-        if offsets != PLACES:
+        if offsets != INT32:
             offset = context.cast(builder, values[2], offsets, types.intp)
-            return read(builder, builder.gep(start, [offset]), REALS.llvm)
-        result = ir.Constant(REALS.llvm, ir.Undefined)
+            return read(builder, builder.gep(start, [offset]), FLOAT64.llvm)
+        result = ir.Constant(FLOAT64.llvm, ir.Undefined)
         for lane in map(I32, range(LANES)):
             value = builder.load(builder.gep(start, [builder.extract_element(values[2], lane)]))
             result = builder.insert_element(result, value, lane)
         return result
 
-    return REALS(array, index, offsets), lower
+    return FLOAT64(array, index, offsets), lower
 
 
 @intrinsic
 def gather_pairs(typing: Any, pairs: Any, index: Any, places: Any, start: Any) -> Any:
-    """From pairs[index] on, the two numbers of each pair that a block of `places` names.
+    """Look up LANES entries in a table of float64 pairs, and return a vector of each component.
 
-    Plain loads outrun a vector gather.
+    The table starts at pairs[index], and the entries' numbers start at places[start]. Plain loads
+    are used, as they are faster than a vector gather.
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -130,7 +146,7 @@ def gather_pairs(typing: Any, pairs: Any, index: Any, places: Any, start: Any) -
             parts.append(read(builder, builder.gep(first, [number]), kind))
         return context.make_tuple(builder, signature.return_type, transposed(builder, parts, 2))
 
-    return types.UniTuple(REALS, 2)(pairs, index, places, start), lower
+    return types.UniTuple(FLOAT64, 2)(pairs, index, places, start), lower
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Sites with any neighbours, as tables that a kernel reads a block at a time."""
+"""The adjacency of an irregular lattice, as tables that a kernel reads a block at a time."""
 
 from typing import NamedTuple
 
@@ -9,15 +9,21 @@ from cellpop._simd.vector import LANES
 
 
 class Links(NamedTuple):
-    """Each is (slot, site), but for `slots`. An unused slot leads to the site itself at rate 0."""
+    """A weighted adjacency matrix in ELLPACK format: slot k holds each site's k-th neighbour.
 
-    targets: np.ndarray
-    rates: np.ndarray
-    slots: np.ndarray  # (block): how many of them any of its sites uses
+    An unused slot points to the site itself, with rate 0.
+    """
+
+    targets: np.ndarray  # (slot, padded site): the neighbour's offset
+    rates: np.ndarray  # (slot, padded site): the geometric factor on the rate of jumps to it
+    slots: np.ndarray  # (block): the most slots that any of its sites uses
 
 
 def link(layout: Layout, pairs: np.ndarray, rates: np.ndarray) -> Links:
-    """`pairs` is (2, link), by flat numbers of sites, and `rates` gives each end its own."""
+    """Build the adjacency tables from `pairs` of neighbouring flat site indices of shape (2, link).
+
+    `rates` has the same shape, and gives the rate from each end of a link to the other.
+    """
     site, target = (layout.index.ravel()[ends].ravel() for ends in (pairs, pairs[::-1]))
     order, degree = np.lexsort((target, site)), np.bincount(site, minlength=layout.size)
     slot = np.empty_like(site)
@@ -33,7 +39,11 @@ def link(layout: Layout, pairs: np.ndarray, rates: np.ndarray) -> Links:
 
 
 def blocks_around(links: Links) -> np.ndarray:
-    """As `Layout.neighbours`."""
+    """Return, for each block, the offsets of all blocks that its sites link to, and last its own.
+
+    This is the counterpart of `Layout.neighbours`. Short rows are padded with the block's own
+    offset.
+    """
     count = len(links.slots)
     own = np.arange(links.targets.shape[1]) // LANES
     block, other = np.divmod(np.unique(own * count + links.targets // LANES), count)

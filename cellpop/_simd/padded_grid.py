@@ -16,7 +16,7 @@ _GHOSTS = 2
 
 
 def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
-    """Zeros that start on a cache line."""
+    """Return an array of zeros whose data start on a 64-byte cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
@@ -24,6 +24,13 @@ def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
 
 
 class Layout:
+    """The map from a grid of `shape` to a flat, padded row of `size` numbers.
+
+    `index` holds the offset of each site, `blocks` that of each block with sites in it, and
+    `strides` the distance between neighbours along each axis. `inside` is a padded row that is 1 on
+    sites and 0 on ghosts and padding.
+    """
+
     def __init__(self, shape: tuple[int, ...], periodic: tuple[bool, ...]) -> None:
         self.shape, self.periodic = shape, periodic
         padded = [n + 2 * _GHOSTS for n in shape]
@@ -38,24 +45,29 @@ class Layout:
         self.inside = self.pad(np.ones((1, *shape)))[0]
 
     def pad(self, values: np.ndarray) -> np.ndarray:
-        """(row, *space) to (row, size)"""
+        """Return values of shape (row, *space) as (row, size), with zeros on ghosts and padding."""
         flat = aligned_zeros(len(values), self.size)
         flat[:, self.index] = values
         return flat
 
     def unpad(self, flat: np.ndarray) -> np.ndarray:
+        """Return a copy of the sites' values, of shape (row, *space), from padded rows."""
         return flat.take(self.index, axis=1)
 
     def layer(self, axis: int, side: int, depth: int = 0) -> np.ndarray:
-        """The sites `depth` in from the low (0) or high (1) end of an axis, or the only ones."""
+        """Return the offsets of the sites `depth` layers in from the low (0) or high (1) `side`.
+
+        If the axis is too short for that depth, return its farthest layer.
+        """
         depth = min(depth, self.shape[axis] - 1)
         return self.index.take(-1 - depth if side else depth, axis).ravel()
 
     def ghosts(self, depth: int) -> np.ndarray:
-        """Rows of (ghost, the site it copies, inward direction, the site's direction out).
+        """Return a table of the ghost sites in the first `depth` layers, without corners.
 
-        Direction 2a goes down axis a and 2a + 1 goes up it. What enters from a ghost is what
-        the copied site sends out: a jump into a wall comes straight back.
+        Each row is (ghost, the site that it copies, the direction into the grid, that site's
+        direction out of it). Direction 2a goes down axis a and 2a + 1 goes up it. What enters from
+        a ghost is what the copied site sends out: a jump into a wall comes straight back.
         """
         rows = []
         for axis, (stride, wraps) in enumerate(zip(self.strides, self.periodic, strict=True)):
@@ -72,8 +84,8 @@ class Layout:
                     rows.append(np.column_stack(np.broadcast_arrays(*columns)))
         return np.concatenate(rows)
 
-    def ring(self) -> np.ndarray:
-        """Rows of (ghost, the site it copies) for the first layer of ghosts, with its corners."""
+    def halo(self) -> np.ndarray:
+        """Return rows of (ghost, the site it copies) for one layer of ghosts, corners included."""
         sites = self.index
         for axis, wraps in enumerate(self.periodic):
             sites = sites.take(
@@ -87,7 +99,7 @@ class Layout:
 
     @cached_property
     def neighbours(self) -> np.ndarray:
-        """By block number, the offsets of those it can send cells to, then its own."""
+        """By block number, the offset of the adjacent block in each direction, then its own."""
         blocks = self.index[..., ::LANES]
         table = np.zeros((self.size // LANES, 2 * blocks.ndim + 1), dtype=np.int64)
         table[blocks // LANES, -1] = blocks

@@ -19,13 +19,18 @@ from cellpop._simd.vector import I32, call_llvm
 CHUNK = 256  # blocks
 _SPINS = 2_000_000  # about a millisecond
 
-# Places in a team's shared array, each on cache lines of its own.
-SIZE, _SHARE_A_CORE, _ARRIVED, _ROUND, _MEMBERS = 0, 1, 16, 32, 48
+# Indices into a team's shared array. The counters have cache lines of their own.
+SIZE, _SHARE_A_CORE, _ARRIVED, _GENERATION, _MEMBERS = 0, 1, 16, 32, 48
 # From _MEMBERS on, each thread has such a record.
 _CLAIMED, _CORE, _RECORD = 0, 1, 16
 
 
 def thread_team(threads: int, blocks: int) -> np.ndarray:
+    """Return the shared array through which a team of threads synchronises.
+
+    Its entry SIZE is the number of threads: at least 1, and at most `threads`, the available cores,
+    and the number of whole chunks in `blocks`.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     size = max(1, min(threads, cores or 1, blocks // CHUNK))
     team = np.zeros(_MEMBERS + size * _RECORD, dtype=np.int64)
@@ -34,7 +39,7 @@ def thread_team(threads: int, blocks: int) -> np.ndarray:
 
 
 def run_on_threads(team: np.ndarray, kernel: Callable[..., Any], *arguments: Any) -> Any:
-    """Call `kernel(team, thread, *arguments)` on every thread, and give thread 0's result."""
+    """Call `kernel(team, thread, *arguments)` on every thread, and return thread 0's result."""
     others = [
         Thread(target=kernel, args=(team, thread, *arguments), daemon=True)
         for thread in range(1, team[SIZE])
@@ -48,8 +53,8 @@ def run_on_threads(team: np.ndarray, kernel: Callable[..., Any], *arguments: Any
 
 
 @intrinsic
-def _add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
-    """Atomically; gives the value from before."""
+def _atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add `amount` to array[index] atomically, and return the previous value."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = address(context, builder, signature, values)
@@ -59,7 +64,9 @@ def _add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def _read(typing: Any, array: Any, index: Any) -> Any:
+def _atomic_read(typing: Any, array: Any, index: Any) -> Any:
+    """Read array[index] atomically."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load_atomic(address(context, builder, signature, values), "seq_cst", 8)
 
@@ -67,7 +74,7 @@ def _read(typing: Any, array: Any, index: Any) -> Any:
 
 
 def _from_libc(name: str) -> Any:
-    """A function of no arguments. It gives −1 on a system that lacks it."""
+    """Return an intrinsic that calls a C function of no arguments, or gives −1 if it is missing."""
 
     @intrinsic
     def function(typing: Any) -> Any:
@@ -83,11 +90,11 @@ _yield, _core = _from_libc("sched_yield"), _from_libc("sched_getcpu")
 
 
 @helper
-def _wait(team: np.ndarray) -> None:
-    """By spinning, as a sleeper can take longer to wake than a step takes."""
+def _spin_wait(team: np.ndarray) -> None:
+    """Spin until all threads arrive, as waking a sleeping thread can take longer than a step."""
     noinline()
-    current, core = _read(team, _ROUND), _core()
-    place = _add(team, _ARRIVED, 1)
+    current, core = _atomic_read(team, _GENERATION), _core()
+    place = _atomic_add(team, _ARRIVED, 1)
     if place < team[SIZE] - 1:
         team[_MEMBERS + place * _RECORD + _CORE] = core
     else:
@@ -96,12 +103,12 @@ def _wait(team: np.ndarray) -> None:
             team[_MEMBERS + other * _RECORD + _CLAIMED] = 0
             shared |= other < place and team[_MEMBERS + other * _RECORD + _CORE] == core >= 0
         team[_SHARE_A_CORE] = shared
-        _add(team, _ARRIVED, -team[SIZE])
-        _add(team, _ROUND, 1)
+        _atomic_add(team, _ARRIVED, -team[SIZE])
+        _atomic_add(team, _GENERATION, 1)
     # A yield can give a whole time slice to another program, so it is the last resort. But on a
     # shared core the awaited thread cannot run without it.
     spins = 0 if team[_SHARE_A_CORE] else _SPINS
-    while _read(team, _ROUND) == current:
+    while _atomic_read(team, _GENERATION) == current:
         spins -= 1
         if spins < 0:
             _yield()
@@ -109,30 +116,36 @@ def _wait(team: np.ndarray) -> None:
 
 @inline
 def barrier(team: np.ndarray) -> None:
-    """Wait until every thread has come this far."""
+    """Wait until every thread of the team has reached this call."""
     if team[SIZE] > 1:
-        _wait(team)
+        _spin_wait(team)
 
 
 @inline
 def share(team: np.ndarray, thread: int, blocks: int) -> range:
-    """Where this thread's chunks start, in a list of `blocks`."""
+    """Return the first index of each of this thread's chunks, in a list of `blocks` blocks.
+
+    The chunks are dealt to the threads in turn (static scheduling).
+    """
     return range(thread * CHUNK, blocks, team[SIZE] * CHUNK)
 
 
 @inline
 def claim(team: np.ndarray, thread: int, blocks: int, last: int) -> int:
-    """Where the next chunk starts that no thread has taken since they met; else at least `blocks`.
+    """Claim a chunk that no thread has taken since the last barrier, and return its first index.
 
-    `last` is the answer before, or −CHUNK. A thread begins with a stretch of its own, which stays
-    in its cache, and then helps the others.
+    If none is left, the result is at least `blocks`. `last` is the previous result, or −CHUNK at
+    first. A thread begins with its own range of chunks, which stays in its cache, and then takes
+    those of others (work stealing).
     """
     threads, chunks = team[SIZE], -(-blocks // CHUNK)
     if threads == 1:
         return last + CHUNK
     for turn in range(thread, thread + threads):
         owner = turn % threads
-        chunk = owner * chunks // threads + _add(team, _MEMBERS + owner * _RECORD + _CLAIMED, 1)
+        chunk = owner * chunks // threads + _atomic_add(
+            team, _MEMBERS + owner * _RECORD + _CLAIMED, 1
+        )
         if chunk < (owner + 1) * chunks // threads:
             return chunk * CHUNK
     return blocks

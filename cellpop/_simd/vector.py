@@ -22,6 +22,8 @@ Lanes = Any
 
 
 class Vector(types.Type):
+    """The numba type of a SIMD vector of `lanes` numbers of one scalar type."""
+
     def __init__(self, scalar: Any, element: ir.Type, lanes: int = LANES) -> None:
         self.scalar, self.llvm = scalar, ir.VectorType(element, lanes)
         self.suffix = f"v{lanes}{element.intrinsic_name}"
@@ -35,20 +37,20 @@ class _Model(models.PrimitiveModel):
 
 
 I32 = ir.IntType(32)
-REALS, SINGLES = Vector(types.float64, ir.DoubleType()), Vector(types.float32, ir.FloatType())
-WORDS, HALF_WORDS = Vector(types.uint64, ir.IntType(64)), Vector(types.uint32, I32)
-SHORTS, BYTES = Vector(types.uint16, ir.IntType(16)), Vector(types.uint8, ir.IntType(8))
-PLACES = Vector(types.int32, I32)
+FLOAT64, FLOAT32 = Vector(types.float64, ir.DoubleType()), Vector(types.float32, ir.FloatType())
+UINT64, UINT32 = Vector(types.uint64, ir.IntType(64)), Vector(types.uint32, I32)
+UINT16, UINT8 = Vector(types.uint16, ir.IntType(16)), Vector(types.uint8, ir.IntType(8))
+INT32 = Vector(types.int32, I32)
 MASK = Vector(types.boolean, ir.IntType(1))
-VECTOR_OF = {kind.scalar: kind for kind in (REALS, SINGLES, WORDS, HALF_WORDS, BYTES, PLACES)}
-# The bits of HALF_WORDS, cut otherwise: a word for every two lanes, or two shorts for each.
-SHARED_WORDS = Vector(types.uint64, ir.IntType(64), LANES // 2)
-TWO_SHORTS = Vector(types.uint16, ir.IntType(16), 2 * LANES)
-_FLOATS = (REALS, SINGLES)
+VECTOR_OF = {kind.scalar: kind for kind in (FLOAT64, FLOAT32, UINT64, UINT32, UINT8, INT32)}
+# Other views of a UINT32 vector's bits: a uint64 for every two lanes, or two uint16 for each.
+SHARED_UINT64 = Vector(types.uint64, ir.IntType(64), LANES // 2)
+UINT16_PAIRS = Vector(types.uint16, ir.IntType(16), 2 * LANES)
+_FLOATS = (FLOAT64, FLOAT32)
 
 
-def widen(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> Any:
-    """A vector as it is, or a scalar copied to every lane."""
+def broadcast(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> Any:
+    """Emit a scalar's broadcast to a vector of type `kind`; return a vector unchanged."""
     if isinstance(given, Vector):
         return value
     blank = ir.Constant(kind.llvm, ir.Undefined)
@@ -60,10 +62,11 @@ def widen(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> A
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> list[Any]:
     pairs = zip(values, signature.args, strict=True)
-    return [widen(context, builder, value, given, kind) for value, given in pairs]
+    return [broadcast(context, builder, value, given, kind) for value, given in pairs]
 
 
 def call_llvm(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
+    """Emit a call to the LLVM intrinsic or C function `name`, whose return type is `result`."""
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
@@ -79,6 +82,8 @@ def _compare(builder: Any, kind: Vector, sign: str, left: Any, right: Any) -> An
 
 
 def _binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+    """Overload a binary operator for vectors, and for a vector with a scalar."""
+
     @type_callable(function)
     def _(context: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
@@ -95,9 +100,11 @@ def _binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> 
         lower_builtin(function, *pair)(lower)
 
 
-def _arithmetic(name: str, for_reals: str, for_others: str) -> None:
+def _arithmetic(name: str, for_floats: str, for_integers: str) -> None:
+    """Overload an operator and its in-place form, by LLVM instructions for floats and integers."""
+
     def emit(builder: Any, kind: Vector, left: Any, right: Any) -> Any:
-        return getattr(builder, for_reals if kind in _FLOATS else for_others)(left, right)
+        return getattr(builder, for_floats if kind in _FLOATS else for_integers)(left, right)
 
     _binary(getattr(operator, name), emit)
     _binary(getattr(operator, "i" + name.rstrip("_")), emit)
@@ -131,7 +138,9 @@ def _unary(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
     return function
 
 
-def _rounded(name: str) -> Any:
+def _llvm_function(name: str) -> Any:
+    """Return a function that applies the LLVM intrinsic `name` to each lane."""
+
     @intrinsic
     def function(typing: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -143,20 +152,23 @@ def _rounded(name: str) -> Any:
 
 
 def _converted(how: str, kind: Vector) -> Any:
+    """Return a function that converts a vector to `kind` by the LLVM cast `how`."""
     return _unary(kind, lambda builder, value: getattr(builder, how)(value, kind.llvm))
 
 
-absolute, floor, sqrt = _rounded("fabs"), _rounded("floor"), _rounded("sqrt")
+absolute, floor, sqrt = _llvm_function("fabs"), _llvm_function("floor"), _llvm_function("sqrt")
 # The same bits, as another type.
-as_words, as_reals = _converted("bitcast", WORDS), _converted("bitcast", REALS)
-as_half_words, as_singles = _converted("bitcast", HALF_WORDS), _converted("bitcast", SINGLES)
-as_shared_words = _converted("bitcast", SHARED_WORDS)
-as_two_shorts = _converted("bitcast", TWO_SHORTS)
-# The same number, as near as the type allows. From a whole number, it must be below 2³¹.
-to_singles, to_bytes = _converted("fptrunc", SINGLES), _converted("trunc", BYTES)
-to_places, to_half_words = _converted("fptosi", PLACES), _converted("fptosi", HALF_WORDS)
-to_words, lengthened = _converted("zext", WORDS), _converted("zext", HALF_WORDS)
-to_reals, to_shorts = _converted("sitofp", REALS), _converted("zext", SHORTS)
+as_uint64, as_float64 = _converted("bitcast", UINT64), _converted("bitcast", FLOAT64)
+as_uint32, as_float32 = _converted("bitcast", UINT32), _converted("bitcast", FLOAT32)
+as_shared_uint64 = _converted("bitcast", SHARED_UINT64)
+as_uint16_pairs = _converted("bitcast", UINT16_PAIRS)
+# The same number, as near as the type allows. An integer to be converted must be below 2³¹. The
+# sources are float64 for `to_float32`, floats for `to_int32` and `float_to_uint32`, and integers
+# for the rest.
+to_float32, to_uint8 = _converted("fptrunc", FLOAT32), _converted("trunc", UINT8)
+to_int32, float_to_uint32 = _converted("fptosi", INT32), _converted("fptosi", UINT32)
+to_uint64, extend_to_uint32 = _converted("zext", UINT64), _converted("zext", UINT32)
+to_float64, to_uint16 = _converted("sitofp", FLOAT64), _converted("zext", UINT16)
 invert = _unary(MASK, lambda builder, value: builder.not_(value))
 any_of = _unary(
     types.boolean,
@@ -166,35 +178,42 @@ any_of = _unary(
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _operands(context, builder, signature, values, REALS)[0]
+    """Return a float64 vector with `value` in every lane."""
 
-    return REALS(value), lower
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _operands(context, builder, signature, values, FLOAT64)[0]
+
+    return FLOAT64(value), lower
 
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c, rounded once."""
+    """Return a * b + c, rounded once (a fused multiply-add)."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = _operands(context, builder, signature, values, kind)
         return call_llvm(builder, f"llvm.fma.{kind.suffix}", kind.llvm, *operands)
 
-    kind = _vector_among((a, b, c)) or REALS
+    kind = _vector_among((a, b, c)) or FLOAT64
     return kind(a, b, c), lower
 
 
 @intrinsic
 def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """Return `yes` in the lanes where `mask` is true, and `no` in the others."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(*_operands(context, builder, signature, values, kind))
 
-    kind = _vector_among((yes, no)) or REALS
+    kind = _vector_among((yes, no)) or FLOAT64
     return kind(mask, yes, no), lower
 
 
 def _extreme(sign: str) -> Any:
-    """Gives its second argument where either is NaN, as the processor's instruction does."""
+    """Return the lanewise minimum ("<") or maximum (">") function.
+
+    Like the processor's instruction, it gives its second argument where either is NaN.
+    """
 
     @intrinsic
     def function(typing: Any, a: Any, b: Any) -> Any:
@@ -202,14 +221,14 @@ def _extreme(sign: str) -> Any:
             left, right = _operands(context, builder, signature, values, kind)
             return builder.select(_compare(builder, kind, sign, left, right), left, right)
 
-        kind = _vector_among((a, b)) or REALS
+        kind = _vector_among((a, b)) or FLOAT64
         return kind(a, b), lower
 
     return function
 
 
-def _across(combine: Callable[[Any, Any, Any], Any]) -> Any:
-    """Reduce the lanes to one number, pairwise in a fixed order."""
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """Return a function that reduces a vector to one float64, pairwise in a fixed order."""
 
     def emit(builder: Any, value: Any) -> Any:
         width = LANES
@@ -225,11 +244,13 @@ def _across(combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 minimum, maximum = _extreme("<"), _extreme(">")
-sum_of = _across(lambda builder, a, b: builder.fadd(a, b))
-max_of = _across(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+sum_of = _reduction(lambda builder, a, b: builder.fadd(a, b))
+max_of = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
-def _counting(kind: Vector) -> Any:
+def _iota(kind: Vector) -> Any:
+    """Return a function of no arguments that gives the vector 0, 1, 2, ... of type `kind`."""
+
     @intrinsic
     def function(typing: Any) -> Any:
         return kind(), lambda *_: ir.Constant(kind.llvm, list(range(kind.llvm.count)))
@@ -237,4 +258,4 @@ def _counting(kind: Vector) -> Any:
     return function
 
 
-lane_numbers, shared_numbers = _counting(WORDS), _counting(SHARED_WORDS)
+lane_numbers, shared_numbers = _iota(UINT64), _iota(SHARED_UINT64)

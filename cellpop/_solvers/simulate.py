@@ -22,7 +22,11 @@ _verified: dict[Model, tuple[float, str]] = {}
 
 
 class Solver:
-    """A method set up for a model. Its rows are in the canonical order, that of `self.model`."""
+    """One method, set up for one model so that it can run any number of realisations.
+
+    The rows of its results are in the order of `self.model`, which sorts populations and fields by
+    name.
+    """
 
     def __init__(self, model: Model, method: str, threads: int = 1) -> None:
         if method not in METHODS:
@@ -38,32 +42,42 @@ class Solver:
     def realise(
         self, seed: int, realisation: int, progress: Callable[[float], None] | None = None
     ) -> Realisation:
+        """Run one realisation, and return its saved values with any mesh values or positions.
+
+        `progress` is called from time to time with the fraction of the run that is done.
+        """
         found: Realisation = self._solver.realise(seed, realisation, progress)
         return found
 
     def run(
         self, seed: int, realisation: int, progress: Callable[[float], None] | None = None
     ) -> np.ndarray:
-        """Densities, then fields: (time, row, *space)."""
+        """Run one realisation, and return densities then fields, of shape (time, row, *space)."""
         return self.realise(seed, realisation, progress).saved
 
 
 def with_verified_step(model: Model, threads: int = 1) -> tuple[Model, str]:
-    """The model at the step that the workflow would choose, and any warning about that step."""
+    """Return the model with the time step that the workflow would use, and any warning about it.
+
+    An automatic step is verified on the mean field, and remembered. A stated step is left as it is.
+    """
     if not model.auto_step:
         return model, ""
     key = model.canonical()
     if key not in _verified:
         if len(_verified) >= _MOST_REMEMBERED:
             _verified.clear()
-        verdict = verify_step(key, threads)
-        _verified[key] = verdict.trial.step, verdict.warning
+        choice = verify_step(key, threads)
+        _verified[key] = choice.trial.step, choice.warning
     step, warning = _verified[key]
     return replace(model, step=step), warning
 
 
 def _pde_warning(solver: Solver, saved: np.ndarray, threads: int) -> str:
-    """The workflow's check of a coupled PDE's time error."""
+    """Return a warning if a coupled PDE differs from its run at a tighter tolerance, or else "".
+
+    Large grids are not checked.
+    """
     model, rows = solver.model, len(solver.model.populations)
     if (
         not model.coupled
@@ -85,13 +99,28 @@ def simulate(
     realisation: int = 0,
     threads: int = 1,
 ) -> xr.Dataset:
-    """Run `model` by the method "ibm", "mean_field", "pde" or "particles".
+    """Run one realisation of a model, and return the result as an `xarray.Dataset`.
 
-    Gives density(time, population, x) and pressure(time, x), with y and z where the domain has
-    them, and concentration(time, field, x) where the model has fields. `seed` defaults to the
-    study's. The result is the workflow's for the same seed and realisation, at any `threads`.
+    - `model`: a model, such as `load_study(path).model()`.
+    - `method`: `"ibm"` for the stochastic individual-based model on the lattice, `"mean_field"` for
+      the same rules with each random draw replaced by its mean, `"pde"` for the continuum model, or
+      `"particles"` for the stochastic off-lattice model.
+    - `seed`: a non-negative integer that seeds the run, by default the study's. `noise()` and a
+      Voronoi lattice always keep the study's seed.
+    - `realisation`: the non-negative index of the realisation. Different indices give independent
+      runs of a stochastic method.
+    - `threads`: the most threads to use. It does not affect the result, and a run uses at most one
+      for every 4,096 sites.
 
-    Where the study states no step, the first call for a model verifies one on the mean field.
+    The Dataset holds `density(time, population, x)` and `pressure(time, x)` at the saved times, and
+    `concentration(time, field, x)` if the model has fields. Other axes of the domain appear
+    likewise. The values are exactly those of the workflow for the same seed and realisation. For
+    every method but the PDE, the attribute `step` is the time step.
+
+    If the study states no time step, the first call for a model verifies one on the mean field,
+    which costs at least three runs of it; the PDE chooses its own steps. A time error that remains
+    too large is reported as a `CellpopWarning`. Bad arguments, or a run that has to stop, raise
+    `CellpopError`.
     """
     if not isinstance(model, Model):
         raise CellpopError("simulate needs a model, such as load_study(path).model()")

@@ -1,4 +1,4 @@
-"""The kernels' formula machine against NumPy."""
+"""The kernels' bytecode interpreter against NumPy."""
 
 from dataclasses import replace
 

@@ -18,12 +18,12 @@ from cellpop._solvers.pde import kernel as pde
 CELLS = {"mobility": 1, "growth": "1 - p", "initial": "0.5 * (x < 2)"}
 SQUARE = {"x": [0, 6], "spacing": 0.5, "cross_section": 1e4}
 MESH = SQUARE | {"y": [0, 3], "lattice": "hexagonal"}
-PLAIN = {"populations": {"a": CELLS | {"diffusion": 0.1}}}
-FURTHER = {"populations": {"a": CELLS | {"diffusion": 0.1, "influx": 0.2}}}
-STEADY = FURTHER | {
+BASIC = {"populations": {"a": CELLS | {"diffusion": 0.1}}}
+GENERAL = {"populations": {"a": CELLS | {"diffusion": 0.1, "influx": 0.2}}}
+STEADY = GENERAL | {
     "fields": {"c": {"steady": True, "diffusion": 1, "consumption": "a * c", "boundary": 1}}
 }
-VARIANTS = {"": PLAIN, "_general": FURTHER, "_steady": STEADY}
+VARIANTS = {"": BASIC, "_general": GENERAL, "_steady": STEADY}
 ON_SITES = ["ibm", "mean_field"]
 STUDIES = {
     **{f"lattice{name}": (keys, ON_SITES) for name, keys in VARIANTS.items()},
@@ -36,7 +36,7 @@ STUDIES = {
         )
         for count in (1, 2, 3)
     },
-    "particles": (FURTHER, ["particles"]),
+    "particles": (GENERAL, ["particles"]),
     "particles_steady": (STEADY, ["particles"]),
 }
 

@@ -1,4 +1,4 @@
-"""The lattice kernel: against the reference and a walk of single cells, and its invariants."""
+"""The lattice kernel: against the reference and a cell-by-cell simulation, and its invariants."""
 
 import numpy as np
 import pytest
@@ -117,7 +117,7 @@ def test_a_realisation_depends_on_the_model_the_seed_and_its_index_alone(model):
         ].equals(run)
 
 
-def test_the_table_of_laws_changes_nothing(model):
+def test_the_rate_table_changes_nothing(model):
     stiff = model(pressure="rho**1.7")
     with_table, without = LatticeSolver(stiff), LatticeSolver(stiff)
     without.table = np.empty((0, 0, 2))
@@ -176,7 +176,7 @@ def test_no_cell_is_lost_or_made_as_large_jumps_die_down(model, shape, periodic)
     np.testing.assert_array_equal(*(one.reshape(2, -1).sum(axis=1) for one in (start, end)))
 
 
-def test_blocks_wake_across_a_periodic_seam(model):
+def test_blocks_are_activated_across_a_periodic_boundary(model):
     def run(centre):
         cells = CELLS | {"initial": f"abs(x - {centre}) < 1"}
         domain = {"x": [0, 24.75], "spacing": 0.25, "cross_section": 400, "periodic": ["x"]}

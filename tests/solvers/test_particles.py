@@ -33,7 +33,7 @@ def test_the_speed_of_the_exact_wave(tmp_path):
     assert np.abs(off).max() < 0.02
 
 
-def settled(**cells):
+def steady_density(**cells):
     """The mean density in the fixed field c = x, once it is steady."""
     model = free(
         domain=LINE,
@@ -55,7 +55,7 @@ def settled(**cells):
     ],
 )
 def test_drift_balances_diffusion_as_in_the_pde(cells, potential, slope):
-    density = settled(**cells)[2:-2]
+    density = steady_density(**cells)[2:-2]
     assert np.polyfit(density["x"], potential(density), 1)[0] == pytest.approx(slope, rel=0.04)
 
 
@@ -159,7 +159,7 @@ def test_divisions_add_no_diffusion():
         {"diffusion": 0.5, "birth": 0.4, "initial": "0.01 * (x < 5)"},
     ],
 )
-def test_the_number_of_particles_is_foretold(cells):
+def test_the_number_of_particles_is_predicted(cells):
     keys = {"populations": {"a": cells}, "time": {"save": {"every": 0.5, "until": 10}}}
     study = cellpop.load_study(
         answer_case("influx_particles").document.data | keys | {"pressure": "rho"}

@@ -190,8 +190,8 @@ def test_growth_and_consumption_follow_their_ordinary_differential_equation(mode
 
 
 @pytest.mark.parametrize("periodic", [[], ["x", "y"]])
-def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic):
-    """An idle field keeps every block awake, and has each step's first derivative made afresh."""
+def test_skipping_empty_blocks_changes_nothing(model, periodic):
+    """An idle field keeps every block active, and has each step's first derivative made afresh."""
     cells = {"mobility": 1, "growth": "1 - p", "initial": "max(1 - (x - 1)**2 - (y - 10.5)**2, 0)"}
     solvers = [
         PdeSolver(
@@ -209,9 +209,9 @@ def test_leaving_empty_blocks_asleep_changes_nothing(model, periodic):
     ]
     solvers[1]._coupled = False  # which would shorten its steps
     assert solvers[0].work().span[1] < len(solvers[0].layout.blocks) / 4
-    sleepy, active = (solver.run()[:, 0] for solver in solvers)
-    assert (sleepy[-1, -1].max() > 0.1) == bool(periodic)
-    np.testing.assert_allclose(sleepy, active, atol=2e-5)
+    skipping, active = (solver.run()[:, 0] for solver in solvers)
+    assert (skipping[-1, -1].max() > 0.1) == bool(periodic)
+    np.testing.assert_allclose(skipping, active, atol=2e-5)
 
 
 @pytest.mark.parametrize("key", ["growth", "birth"])

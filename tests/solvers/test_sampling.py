@@ -11,7 +11,12 @@ from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import LANES, absolute, floor
 from cellpop._solvers.sampling.binomial_btrs import log_odds, log_odds_bounds
 from cellpop._solvers.sampling.multinomial import multinomial, put_cells, put_chance, taken
-from cellpop._solvers.sampling.splitmix import further_bits, random_bits, uniforms, whole_uniforms
+from cellpop._solvers.sampling.splitmix import (
+    random_bits,
+    substream_bits,
+    uniforms,
+    uniforms_from_bits,
+)
 from cellpop._solvers.sampling.workspace import QUEUED, queue_of, queues
 
 KEY = np.random.SeedSequence(1).generate_state(2, np.uint64)
@@ -132,7 +137,7 @@ SHARES = [
     (5000, [2e-4, 0.0, 1e-5, 6e-4]),
     (900, [1e-3, 2e-3, 0.0, 5e-4, 1e-3, 3e-3]),
     (2000, [5e-3, 1e-2]),
-    (200, [0.2, 0.15, 0.1]),  # near the most that are sorted one by one
+    (200, [0.2, 0.15, 0.1]),  # near the most that are assigned one by one
     (10**6, [0.1, 0.0, 1e-5, 0.6]),
     (50, [0.005] * 150),  # too many outcomes for single precision
 ]
@@ -240,7 +245,7 @@ def shared_stream(key):
     out = np.empty(2**20)
     for at in range(0, out.size, LANES):
         bits = random_bits(key, at)
-        store(out, at, whole_uniforms(bits, further_bits(bits, 1)))
+        store(out, at, uniforms_from_bits(bits, substream_bits(bits, 1)))
     return out
 
 

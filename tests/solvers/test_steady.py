@@ -129,7 +129,7 @@ def test_a_lone_cell_feels_its_own_secretion_at_once_when_it_moves():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_two_steady_fields_follow_each_other_and_a_wall_that_switches(method):
+def test_two_steady_fields_follow_each_other_and_a_wall_value_that_jumps(method):
     model = free(
         domain={"x": [0, 1], "spacing": 1, "cross_section": 1e9},
         time={"save": [1, 2, 3]},

@@ -1,4 +1,4 @@
-"""Laws of the time, and events."""
+"""Formulas that read the time, and events."""
 
 import numpy as np
 import pytest

@@ -110,9 +110,9 @@ def test_unstable_dynamics_are_not_chased_at_great_cost(model, monkeypatch):
     }
     cells = {name: {"mobility": 0, "growth": law, "initial": 0.2} for name, law in laws.items()}
     setup = model(domain=WELL, time={"save": {"every": 50, "until": 1500}}, populations=cells)
-    verdict = step_selection.verify_step(replace(setup, step=0.05))
-    assert "probably unstable" in verdict.warning
-    assert verdict.trial.step > 0.05 / 100
+    choice = step_selection.verify_step(replace(setup, step=0.05))
+    assert "probably unstable" in choice.warning
+    assert choice.trial.step > 0.05 / 100
 
 
 @pytest.mark.parametrize("name", ["nutrient", "haptotaxis", "chemotaxis", "random_motion"])
@@ -134,11 +134,11 @@ def test_the_two_ways_to_the_limit_of_short_steps_agree(model, diffusion):
     setup = model(
         populations={"a": CELLS | {"diffusion": diffusion}}, time={"step": 0.004, "save": [2]}
     )
-    verdict = step_selection.verify_step(setup)
-    assert verdict.trial.step == 0.004
+    choice = step_selection.verify_step(setup)
+    assert choice.trial.step == 0.004
     integrated = lattice_limit(setup) * setup.grid.volume
-    assert relative_l1(verdict.limit, integrated) < 0.05 * relative_l1(
-        verdict.trial.saved, integrated
+    assert relative_l1(choice.limit, integrated) < 0.05 * relative_l1(
+        choice.trial.saved, integrated
     )
 
 

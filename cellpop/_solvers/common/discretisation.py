@@ -1,4 +1,4 @@
-"""A model's coefficients and formulas on a padded grid, as both kernels take them."""
+"""A model's coefficients and formulas on a padded grid, in the form that the kernels read."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,50 +26,60 @@ from cellpop._solvers.common.solver_grid import SolverGrid
 # Smaller values become zero. Subnormal numbers are slow, and this is no fraction of a cell.
 NEGLIGIBLE = 1e-200
 INNER, OUTER, SIZES = range(3)  # rows of `Equations.shells`
-ROOM, DIFFUSION, MOBILITY, TAXIS = range(
-    4
-)  # columns of `GeneralTerms.faces`; then one for each field
+# Columns of `GeneralTerms.faces`. From TAXIS on there is one for each field.
+ROOM, DIFFUSION, MOBILITY, TAXIS = range(4)
 SIGNED = -1  # the offspring of a net growth rate: two cells or none, by its sign
 
 
 class GeneralTerms(NamedTuple):
-    """The terms beyond the paper's, as rows of the laws. Row 0 stands for none."""
+    """The tables that a general kernel needs besides the basic `Equations`.
 
-    fates: np.ndarray  # rows of (population, row of the laws, the offspring's population, number)
-    influx: np.ndarray  # (population)
-    faces: np.ndarray  # (population, coefficient): a factor of the number in `Equations`
-    on_faces: np.ndarray  # all the rows in `faces`
-    floors: np.ndarray  # (row of the laws): its least valid value; NaN if it is not checked
-    bounds: Program  # what a kernel needs to know to keep its steps stable
-    window: np.ndarray  # the earliest and the latest time that laws may read
-    steady_rows: np.ndarray  # of the state
+    A term is given by its row in `laws`, the array of formula values. Row 0 is the pressure, and so
+    can stand for a term that is absent or constant.
+    """
+
+    fates: np.ndarray  # rows of (population, row of `laws`, offspring's population, offspring)
+    influx: np.ndarray  # (population): the row of its influx
+    faces: np.ndarray  # (population, coefficient): the row that multiplies its constant
+    on_faces: np.ndarray  # the non-zero entries of `faces`, whose ghosts must be filled
+    floors: np.ndarray  # (row of `laws`): its least valid value; NaN if it is not checked
+    bounds: Program  # evaluates the rate bounds that keep the kernel's steps stable
+    window: np.ndarray  # the earliest and latest time that formulas may read in this interval
+    steady_rows: np.ndarray  # the rows of the state that are steady fields
     trend: np.ndarray  # (steady field, site): its rate of change, from its last two solutions
 
 
 class Equations(NamedTuple):
-    """Rows of the state are the populations, then the fields. Coefficients are over spacing²."""
+    """A model's equations on a padded grid, as the arrays that every kernel reads.
 
-    blocks: np.ndarray
-    program: Program  # the pressure, each growth rate, each reaction, then any further rows
+    The rows of the state are the populations, then the fields. The coefficients of movement are
+    divided by the square of the boxes' side χ.
+    """
+
+    blocks: np.ndarray  # the offsets of the blocks that contain sites
+    program: Program  # the pressure, each growth rate, each reaction, then any general terms
     mobility: np.ndarray  # (population)
     diffusion: np.ndarray  # (row)
     taxis: np.ndarray  # (population, field)
-    fixed_at: np.ndarray  # rows of (state row, site) beside a wall with a fixed value
-    fixed_value: np.ndarray
-    fixed_rate: np.ndarray  # of exchange with it, for D = χ² = 1
-    strides: np.ndarray
-    inside: np.ndarray
-    ghosts: Copies  # give each the value of its site
-    crossings: Copies  # over the ends of the axes, of the lattice's parcels or the PDE's fluxes
-    # Empty or not is known when compiling, so the paper's kernels hold no code for further terms.
+    fixed_at: np.ndarray  # rows of (state row, site) beside a wall with a Dirichlet condition
+    fixed_value: np.ndarray  # the value on that wall
+    fixed_rate: np.ndarray  # the rate of exchange with that wall, for D = χ² = 1
+    strides: np.ndarray  # (axis): the distance in memory between neighbours
+    inside: np.ndarray  # (site): 1 on sites, 0 on ghosts and padding
+    ghosts: Copies  # fill each ghost with the value of the site that it copies
+    crossings: Copies  # apply the boundary conditions to outgoing cell counts or to fluxes
+    # A tuple's length is known when compiling, so basic kernels hold no code for general terms.
     general: tuple[GeneralTerms, ...] = ()
     links: tuple[Links, ...] = ()  # on a lattice that is not regular, in place of the strides
     # For the PDE on shells, else empty: the rates across each box's two faces, then its size.
     shells: np.ndarray = np.empty((0, 0))
-    extrapolation: float = 1.0  # with 0, the PDE's faces are upwind, as the lattice's are
+    # 1 for the PDE's limited reconstruction; 0 for first-order upwind
+    extrapolation: float = 1.0
 
 
 class _Law(NamedTuple):
+    """One row of `laws`: its expression, its key in the study file, and the term it comes from."""
+
     node: Node
     key: Key = ()  # empty if it is not checked
     term: Term | None = None
@@ -78,7 +88,11 @@ class _Law(NamedTuple):
 
 @dataclass
 class Discretisation:
-    """A model in canonical order, on some boxes. If `counts`, a population's row holds cells."""
+    """Builds the kernels' tables for a model, in canonical order, on a solver's grid.
+
+    With `counts` a population's row holds numbers of cells, as on the lattice; otherwise it holds
+    densities.
+    """
 
     model: Model
     boxes: SolverGrid
@@ -90,12 +104,17 @@ class Discretisation:
         self._places = dict(self.boxes.variables)
 
     def program(self, formulas: list[Node], threads: int = 0) -> Program:
-        """The first of the `formulas` is what the others read as the pressure."""
+        """Compile formulas of the state, the position and the time for this grid.
+
+        The others read the first formula's value as `p`. By default there are registers for all the
+        threads.
+        """
         model, shape = self.model, self.layout.shape
         read = set().union(*(Formula(node).names for node in formulas))
         places = {k: np.broadcast_to(v, shape) for k, v in self._places.items() if k in read}
+        clock = TIME if model.has_clock else ""
         # The variables come last, so a population called x or rho does not hide them.
-        inputs = [*model.names, *model.field_names, *places, "rho", TIME * model.has_clock]
+        inputs = [*model.names, *model.field_names, *places, "rho", clock]
         named = [("p" if i == 0 else None, node) for i, node in enumerate(formulas)]
         padded = self.layout.pad(np.reshape(list(places.values()), (len(places), *shape)))
         program = assemble(inputs, named, len(model.names), padded, threads or self.threads)
@@ -104,9 +123,9 @@ class Discretisation:
         return program._replace(weights=self.layout.pad(1 / self.boxes.sizes[None])[0])
 
     def wall_supply(self, field: ScalarField) -> Node:
-        """What fixed values send into the boxes beside them, as a formula.
+        """Return the tree of the source term that a field's fixed wall values give adjacent boxes.
 
-        It leaves out numbers on the walls of a field that is not steady, which are in `fixed_at`.
+        It omits constant values of a field that is not steady, which are in `Equations.fixed_at`.
         """
         supplies: dict[Formula, np.ndarray] = {}
         for axis, side, value in field.walls:
@@ -119,11 +138,12 @@ class Discretisation:
 
     @cached_property
     def _laws(self) -> list[_Law]:
+        """The rows of `laws`: the pressure, each growth rate and reaction, then other terms."""
         model, rows = self.model, len(self.model.members)
         laws = [_Law(model.pressure.tree, ("pressure",))] + [_Law(0.0)] * rows
-        for h, one in enumerate(model.populations):
-            for term in terms_of(one):
-                node, key = term.law.tree, ("populations", one.name, *term.place)
+        for h, population in enumerate(model.populations):
+            for term in terms_of(population):
+                node, key = term.law.tree, ("populations", population.name, *term.place)
                 if model.needs_general_kernel and term.kind in (Kind.PER_CELL, Kind.FATE):
                     node = where_present(h, node)
                 if term.kind is Kind.PER_CELL:
@@ -136,12 +156,13 @@ class Discretisation:
         return laws
 
     def equations(self) -> Equations:
+        """Return the kernels' `Equations`, without the tables of any general terms."""
         model, layout = self.model, self.layout
         fixed = [
             (row, layout.index.flat[box], 0.0 if value.names else value.tree, rates.flat[box])
-            for row, one in enumerate(model.fields, len(model.names))
-            if not one.steady
-            for axis, side, value in one.walls
+            for row, field in enumerate(model.fields, len(model.names))
+            if not field.steady
+            for axis, side, value in field.walls
             for rates in [self.boxes.wall(axis, side)]
             for box in np.flatnonzero(rates)
         ]
@@ -165,13 +186,17 @@ class Discretisation:
         )
 
     def _copies(self, ghosts: np.ndarray, targets: np.ndarray, sources: np.ndarray) -> Copies:
-        """One for each row of `Layout.ghosts`. But for the last axis, they lie in whole blocks."""
+        """Return copies from `sources` to `targets`, which have an entry for each row of `ghosts`.
+
+        Along every axis but the last, the copies are merged into whole blocks.
+        """
         pairs = np.column_stack([targets, sources])
         last = ghosts[:, 2] // 2 == len(self.layout.shape) - 1
         blocks = pairs[~last & (ghosts[:, 0] % LANES == 0)]
         return Copies(np.concatenate([blocks, pairs[last]]), len(blocks))
 
     def _crossings(self, ghosts: np.ndarray) -> Copies:
+        """Return the copies that carry outgoing counts or fluxes across the ends of the axes."""
         (ghost, site, inward, outward), size = ghosts.T, self.layout.size
         if self.counts:  # a ghost sends inwards what its site has sent out
             return self._copies(ghosts, inward * size + ghost, outward * size + site)
@@ -188,7 +213,10 @@ class Discretisation:
         return self.layout.pad(np.array([inner / mesh.sizes, outer / mesh.sizes, mesh.sizes]))
 
     def general(self, bounds: list[Node], limits: SampledStepLimits, slack: float) -> GeneralTerms:
-        """A rate may fall below 0 by `slack` times its usual size, as the solver's error can."""
+        """Return the general terms' tables, with a program for the pressure and these `bounds`.
+
+        A rate may fall below 0 by `slack` times its typical size, to allow for the solver's error.
+        """
         model, names = self.model, self.model.names
         fates, influx = [], np.zeros(len(names), np.int64)
         faces = np.zeros((len(names), TAXIS + len(model.fields)), np.int64)
@@ -209,7 +237,7 @@ class Discretisation:
                 faces[h, columns[term.partner]] = row
             else:
                 faces[h, ROOM if term.kind is Kind.ROOM else DIFFUSION] = row
-        steady = [row for row, one in enumerate(model.fields, len(names)) if one.steady]
+        steady = [row for row, field in enumerate(model.fields, len(names)) if field.steady]
         return GeneralTerms(
             fates=np.array(sorted(fates), np.int64).reshape(-1, 4),
             influx=influx,
@@ -223,7 +251,7 @@ class Discretisation:
         )
 
     def stop_if_invalid(self, time: float, laws: np.ndarray, floors: np.ndarray) -> None:
-        """Stop the run at the first of a kernel's `laws` that is out of range, if any is."""
+        """Raise `Stopped` for the first row of `laws` that is not finite or is below its floor."""
         for law, values, floor in zip(self._laws, self.layout.unpad(laws), floors, strict=True):
             if law.key and (bad := out_of_range(values, floor)).any():
                 box = int(bad.argmax())

@@ -1,6 +1,7 @@
-"""What crosses the face between two sites, for all kernels.
+"""Drift and diffusion across the face between two sites, for all kernels.
 
-The sites i are a block. Their neighbours j are a block too, or else any places.
+`i` is the offset of a block of sites. `j` is the offset of the block of their neighbours, or on a
+mesh a vector of the neighbours' offsets.
 """
 
 from typing import Any
@@ -16,7 +17,10 @@ from cellpop._solvers.common.discretisation import INNER, MOBILITY, OUTER, TAXIS
 
 @inline
 def drift(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: Any) -> Lanes:
-    """(μ (p_i − p_j) + Σ s (c_j − c_i)) / χ²: the rate at which cells at i head for j."""
+    """Return (μ (p_i − p_j) + Σ s (c_j − c_i)) / χ²: the signed rate of drift from i to j.
+
+    The mobility μ and each taxis sensitivity s are the constants of population `h`.
+    """
     rate = constant(e.mobility, h) * (load(laws, i) - gather(laws, 0, j))
     for field in range(e.taxis.shape[1]):
         row = (len(e.mobility) + field) * state.shape[1]
@@ -30,7 +34,7 @@ def drift(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: 
 
 @inline
 def on_face(laws: np.ndarray, row: int, i: Any, j: Any) -> Lanes:
-    """The mean of a coefficient's two sites; 1 if it has no row, being a number."""
+    """Return the mean of a row of `laws` at sites i and j; 1 for row 0, which marks a constant."""
     if row:
         return 0.5 * (gather(laws, row * laws.shape[1], i) + gather(laws, row * laws.shape[1], j))
     return splat(1.0)
@@ -40,7 +44,10 @@ def on_face(laws: np.ndarray, row: int, i: Any, j: Any) -> Lanes:
 def varying_drift(
     e: Equations, h: int, state: np.ndarray, laws: np.ndarray, i: int, j: Any
 ) -> Lanes:
-    """The drift, where μ and each s may be formulas."""
+    """Return the `drift` of population `h` from i to j, where μ and each s may be formulas.
+
+    A formula takes the mean of its values on the two sites.
+    """
     faces = e.general[0].faces
     rate = (
         e.mobility[h]
@@ -57,7 +64,7 @@ def varying_drift(
 
 @inline
 def radial_weighted(e: Equations, row: int, at: int, value: Lanes) -> Lanes:
-    """Times that row of `Equations.shells`, if there are any."""
+    """Return `value` times a row of `Equations.shells` on a block; unchanged if not radial."""
     return load(e.shells, row * e.shells.shape[1] + at) * value if len(e.shells) else value
 
 
@@ -86,14 +93,14 @@ _laplacian = static_dispatch(_along_axes, _along_links)
 
 
 @inline
-def spreading(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
-    """D ∇² of one row of the state, with no flux through walls."""
+def diffusion_term(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
+    """Return D ∇²u on the block at `at`, for a row u of the state, with no flux through walls."""
     return e.diffusion[row] * _laplacian(e.links, e, row, state, at)
 
 
 @inline
 def add_wall_flux(e: Equations, state: np.ndarray, rates: np.ndarray) -> None:
-    """What diffuses in from fixed values, which sit on the wall, half a box away."""
+    """Add to `rates` the diffusive flux from Dirichlet values, which sit on the wall."""
     for k in range(len(e.fixed_value)):
         row, site = e.fixed_at[k, 0], e.fixed_at[k, 1]
         rates[row, site] += (
@@ -103,5 +110,6 @@ def add_wall_flux(e: Equations, state: np.ndarray, rates: np.ndarray) -> None:
 
 @inline
 def fill_ghosts(e: Equations, rows: np.ndarray) -> None:
+    """Give the ghosts in each padded row the values of the sites that they copy."""
     for index in range(len(rows)):
         copy_within(rows[index], e.ghosts)

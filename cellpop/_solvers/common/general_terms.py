@@ -1,4 +1,4 @@
-"""What both kernels do for a model with further terms, and skip for any other."""
+"""Helpers of the general kernels: the clock, ghosts of coefficients, and validity checks."""
 
 import numpy as np
 
@@ -12,26 +12,28 @@ from cellpop._solvers.common.fluxes import fill_ghosts
 
 @inline
 def clamped_time(e: Equations, time: float) -> float:
-    """The time as laws read it: on the present leg's side of any switch."""
+    """Return `time` clamped to the present interval, to stay on its side of a breakpoint."""
     window = e.general[0].window
     return min(max(time, window[0]), window[1])
 
 
 @if_nonempty
 def set_clock(e: Equations, thread: int, time: float) -> None:
+    """Set the time that this thread's formulas and rate bounds read, clamped to the interval."""
     set_last_input(e.program, thread, clamped_time(e, time))
     set_last_input(e.general[0].bounds, thread, clamped_time(e, time))
 
 
 @if_nonempty
 def fill_face_ghosts(e: Equations, laws: np.ndarray) -> None:
+    """Fill the ghosts of the rows of `laws` that are coefficients of movement."""
     for row in e.general[0].on_faces:
         fill_ghosts(e, laws[row : row + 1])
 
 
 @inline
 def any_invalid(e: Equations, laws: np.ndarray, blocks: np.ndarray) -> bool:
-    """Whether a law is not finite, or negative where it must not be."""
+    """Return whether a checked row of `laws` is not finite or is below its floor on `blocks`."""
     floors, found = e.general[0].floors, False
     for row in range(len(floors)):
         if floors[row] <= 0:

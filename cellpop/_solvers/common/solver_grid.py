@@ -1,4 +1,4 @@
-"""The boxes or cells that a solver works on, and the way between them and the sites."""
+"""The control volumes that a solver works on, and the maps between them and the reported sites."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,10 @@ from cellpop._simd.padded_grid import Layout
 
 @dataclass
 class SolverGrid:
-    """`refine` to a site and axis, or else the cells of the grid's lattice."""
+    """A solver's boxes: `refine` to a site along each axis, or an irregular lattice's mesh cells.
+
+    `layout` is their padded layout in memory, and `area` the square of their spacing.
+    """
 
     grid: Grid
     refine: int = 1
@@ -27,28 +30,30 @@ class SolverGrid:
         self.shape = self.mesh.shape if self.mesh else tuple(n * refine for n in grid.shape)
         self.layout = Layout(self.shape, grid.periodic)
         self.area = (grid.spacing / refine) ** 2
-        # Whether they are the sites, or parts of them.
+        # Whether the boxes are the sites or subdivisions of them, so that no remapping is needed.
         self.nested = not (self.mesh and self.mesh.faces)
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """Each one's volume over that of a square box, or of the central one."""
+        """Each box's volume relative to a square box or the central shell; just 1 if regular."""
         return self.mesh.sizes.reshape(self.shape) if self.mesh else np.ones(1)
 
     @cached_property
     def variables(self) -> dict[str, np.ndarray]:
+        """The coordinates of the boxes' centres by axis name, for evaluating formulas."""
         if self.mesh and not self.nested:
             return self.mesh.variables()
         return self.grid.variables(self.refine)
 
     @cached_property
     def links(self) -> Links:
+        """The adjacency tables of the mesh, with the geometric factor χ² T / V of each jump."""
         assert self.mesh
         pairs = self.mesh.pairs
         return link(self.layout, pairs, self.mesh.couplings / self.mesh.sizes[pairs])
 
     def wall(self, axis: int, side: int) -> np.ndarray:
-        """Each one's rate of exchange with a value on that wall, for D = χ² = 1."""
+        """Return each box's rate of exchange with a fixed value on that wall, for D = χ² = 1."""
         if self.mesh:
             return self.mesh.walls[axis, side].reshape(self.shape) / self.sizes
         beside = np.zeros(self.shape)
@@ -56,17 +61,24 @@ class SolverGrid:
         return beside
 
     def place(self, box: int) -> str:
+        """Return the position of the box with this flat index as text, for a message."""
         return self.mesh.place(box) if self.mesh else self.grid.place(box, self.refine)
 
     def sample(self, start: Formula) -> np.ndarray:
-        """A field's start. Means over the sites would give its gradient the lattice's jitter."""
+        """Return a field's initial formula evaluated at the boxes' centres.
+
+        Remapping its values from the sites would give its gradient the jitter of a mesh.
+        """
         if not self.mesh or self.nested:
             return initial_values(start, self.grid, self.refine)
         noise = noise_in(start, self.grid).items()
         return start(self.variables | {k: self.mesh.from_sites(v, amounts=False) for k, v in noise})
 
     def distribute(self, cells: np.ndarray) -> np.ndarray:
-        """A population's whole cells, from the sites to the lattice's own. None is lost."""
+        """Return whole cell counts remapped from the sites to the mesh cells, with the total kept.
+
+        Without a hexagonal or Voronoi mesh they are returned unchanged.
+        """
         if not self.mesh or self.nested:
             return cells
         rest, whole = np.modf(self.mesh.from_sites(cells, amounts=True))
@@ -74,7 +86,10 @@ class SolverGrid:
         return whole + extra.reshape(self.shape)
 
     def on_sites(self, state: np.ndarray, counted: int) -> np.ndarray:
-        """Of a padded state, whose first `counted` rows hold numbers of cells."""
+        """Return a padded state remapped or averaged onto the sites, with shape (row, *space).
+
+        The first `counted` rows hold numbers of cells, and the others densities or concentrations.
+        """
         rows, sites = self.layout.unpad(state), self.grid.shape
         if self.mesh and not self.nested:
             moved = (self.mesh.to_sites(row, amounts=i < counted) for i, row in enumerate(rows))

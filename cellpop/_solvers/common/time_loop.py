@@ -1,4 +1,4 @@
-"""The course of a run, alike for every method: its legs, its events and its saved times."""
+"""The time loop that every method shares: intervals between breakpoints, events and saved times."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -16,14 +16,21 @@ from cellpop._solvers.steady.fields import SteadyFields
 
 
 class Realisation(NamedTuple):
+    """The output of one run of a solver."""
+
     saved: np.ndarray  # (time, populations then fields, *space)
     details: list[np.ndarray]  # see `TimeLoop.details`
 
 
 @dataclass
 class TimeLoop(ABC):
+    """Takes one run through its intervals, applying events and saving the state between them.
+
+    A subclass supplies the time stepping. The defaults for events are deterministic.
+    """
+
     model: Model
-    scheme: Discretisation  # of the model as the kernel takes it
+    scheme: Discretisation  # of the regularised model that the kernel solves
     equations: Equations
     steady: SteadyFields
     state: np.ndarray  # padded, and changed in place
@@ -33,50 +40,61 @@ class TimeLoop(ABC):
 
     @abstractmethod
     def advance_interval(self, interval: TimeInterval) -> None:
-        """Take the state from the leg's start to its end."""
+        """Advance the state from the start of the interval to its end."""
 
     @abstractmethod
     def call_kernel(self) -> None:
-        """For no steps, so that it only solves for the steady fields."""
+        """Call the kernel for no steps, so that it only solves any requested steady fields."""
 
-    def share(self, cells: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """How many of the cells take their chance."""
+    def successes(self, cells: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        """Return how many of the `cells` on each box succeed with probability `chances`.
+
+        This default is the expected number, and the IBM overrides it with a binomial draw.
+        """
         return cells * chances
 
     def thin(self, state: np.ndarray, row: int, chances: np.ndarray) -> None:
-        """Keep each cell of a population with the chance on its box. `state` is not padded."""
-        state[row] = self.share(state[row], chances)
+        """Keep each cell of a population with its box's probability, in an unpadded `state`."""
+        state[row] = self.successes(state[row], chances)
 
     def replace(self, state: np.ndarray, row: int, density: np.ndarray) -> None:
-        """A fraction of a cell is a whole one with that chance, which keeps the mean."""
+        """Set a population's row of an unpadded `state` to the given `density`.
+
+        In the IBM a fraction of a cell becomes a whole one with that probability, which keeps the
+        mean.
+        """
         rest, whole = np.modf(density / self.unit)
-        state[row] = whole + self.share(np.ones_like(rest), rest)
+        state[row] = whole + self.successes(np.ones_like(rest), rest)
 
     def densities(self) -> np.ndarray:
-        """And the fields, on the boxes."""
+        """Return densities and concentrations on the solver's grid, with shape (row, *space)."""
         state = self.scheme.layout.unpad(self.state)
         state[: len(self.model.names)] *= self.unit
         return state
 
     def detail(self) -> np.ndarray | None:
+        """Return what to save besides the values on the sites: the state on a mesh, or None."""
         return None if self.scheme.boxes.nested else self.densities()
 
     def run(self) -> np.ndarray:
-        """(time, row, *space)"""
+        """Run to the end, and return the state on the sites, of shape (saved time, row, *space).
+
+        The rows are the populations, as counts if the solver holds counts, and then the fields.
+        """
         model = self.model
         saved = np.empty((len(model.times), len(model.members), *model.grid.shape))
         index, intervals = {time: i for i, time in enumerate(model.times)}, model.intervals
-        counted = len(model.names) * self.scheme.counts
-        self.steady.forget()
+        counted = len(model.names) if self.scheme.counts else 0
+        self.steady.reset()
         for before, interval in zip([None, *intervals], [*intervals, None], strict=True):
             time = before.end if before else 0.0
             sudden = not before or time in model.events_by_time
             for number in model.events_by_time.get(time, ()):
-                self._settle(time, time or just_after(0))
-                self._happen(number, time)
+                self._solve_steady_fields(time, time or just_after(0))
+                self._apply_event(number, time)
             sudden |= bool(before and interval and interval.earliest != before.earliest)
             if sudden or time in index:
-                self._settle(time, just_after(time))
+                self._solve_steady_fields(time, just_after(time))
             if sudden:
                 self.steady.start_from(self.state, time)
             if time in index:
@@ -89,14 +107,15 @@ class TimeLoop(ABC):
                 self.advance_interval(interval)
         return saved
 
-    def _settle(self, time: float, clock: float) -> None:
-        if self.steady.ask(clock):
+    def _solve_steady_fields(self, time: float, clock: float) -> None:
+        """Solve any steady fields tightly, for formulas at t = `clock`; a failure names `time`."""
+        if self.steady.request_solution(clock):
             self.call_kernel()
             if failure := self.steady.failure():
                 raise Stopped(time, Stop.UNSOLVED_FIELD, fault=failure)
 
-    def _happen(self, number: int, time: float) -> None:
-        """Every formula of an event reads the state from before that event."""
+    def _apply_event(self, number: int, time: float) -> None:
+        """Apply the event with this index. All its formulas read the state from before it."""
         model, boxes = self.scheme.model, self.scheme.boxes
         event, state = model.events[number], boxes.layout.unpad(self.state)
         before = model.variables(self.densities(), time, boxes.variables)
@@ -107,8 +126,8 @@ class TimeLoop(ABC):
         def checked(values: np.ndarray, place: str, most: float) -> np.ndarray:
             if (bad := out_of_range(values, -1e-12 * np.abs(values).max(), most)).any():
                 box = int(bad.argmax())
-                said = describe_invalid(values.flat[box], boxes.place(box))
-                raise invalid(place, said)
+                fault = describe_invalid(values.flat[box], boxes.place(box))
+                raise invalid(place, fault)
             return values.clip(0)
 
         for name, law in event.survival:

@@ -1,1 +1,1 @@
-"""The branching random walk and its mean field: one kernel, with or without the draws."""
+"""The lattice IBM, a branching random walk, and its mean field: one kernel serves both."""

@@ -1,4 +1,4 @@
-"""Only blocks that hold cells or lie next to some are awake, so empty space costs nothing."""
+"""The lattice's active blocks: those with cells and their neighbours. Empty space costs nothing."""
 
 import numpy as np
 
@@ -10,39 +10,40 @@ from cellpop._solvers.common.discretisation import (
 )
 from cellpop._solvers.lattice.workspace import LatticeWorkspace
 
-AWAKE, _WOKE_NEIGHBOURS = 1, 2
+ACTIVE, _NEIGHBOURS_ACTIVE = 1, 2
 
 
 @inline
 def flag_activation(e: Equations, w: LatticeWorkspace, blocks: np.ndarray) -> None:
+    """Set `needs_activation` if cells are in a block whose neighbours may be inactive."""
     for h in range(len(w.leaving)):
         status, counts = w.status[h], w.state[h]
         for index in range(len(blocks) if w.active_count[h] < len(e.blocks) else 0):
             at = item(blocks, index)
-            if item(status, at >> 4) == AWAKE and any_of(load(counts, at) > 0.0):
+            if item(status, at >> 4) == ACTIVE and any_of(load(counts, at) > 0.0):
                 w.needs_activation[0] = True
 
 
 @inline
 def activate(w: LatticeWorkspace) -> None:
-    """Wake the neighbours of newly occupied blocks."""
+    """Activate the neighbours of newly occupied blocks."""
     populations, _, size = w.leaving.shape
     w.needs_activation[0] = False
     for h in range(populations):
         for at in w.active[h, : w.active_count[h]]:
-            if w.status[h, at // LANES] == AWAKE and any_of(load(w.state, h * size + at) > 0.0):
-                _wake(w, h, at)
+            if w.status[h, at // LANES] == ACTIVE and any_of(load(w.state, h * size + at) > 0.0):
+                _activate_block(w, h, at)
 
 
 @inline
-def _wake(w: LatticeWorkspace, h: int, at: int) -> None:
-    _wake_around(
+def _activate_block(w: LatticeWorkspace, h: int, at: int) -> None:
+    _activate_neighbours(
         w.neighbours[at // LANES], w.status, w.active, w.active_count, h, w.activate_together
     )
 
 
 @helper
-def _wake_around(
+def _activate_neighbours(
     around: np.ndarray,
     status: np.ndarray,
     active: np.ndarray,
@@ -50,21 +51,26 @@ def _wake_around(
     h: int,
     activate_together: bool,
 ) -> None:
+    """Activate the blocks `around` one block, which is listed last, for population `h`.
+
+    They also join the last list, that of blocks active for any population, and with
+    `activate_together` every population's.
+    """
     rows = (
         range(0, len(count), 1) if activate_together else range(h, len(count), len(count) - 1 - h)
     )
     for at in around:
         for row in rows:
             if not status[row, at // LANES]:
-                status[row, at // LANES] = AWAKE
+                status[row, at // LANES] = ACTIVE
                 active[row, count[row]] = at
                 count[row] += 1
-    status[h, around[-1] // LANES] = _WOKE_NEIGHBOURS
+    status[h, around[-1] // LANES] = _NEIGHBOURS_ACTIVE
 
 
 @inline
 def clear_outgoing(w: LatticeWorkspace, outgoing: np.ndarray) -> None:
-    """Those of `LatticeWorkspace.leaving` or `LatticeWorkspace.outgoing`."""
+    """Zero a migration buffer, `w.leaving` or `w.outgoing`, on each population's active blocks."""
     populations, directions, size = outgoing.shape
     for h in range(populations):
         for direction in range(h * directions, (h + 1) * directions):
@@ -74,7 +80,10 @@ def clear_outgoing(w: LatticeWorkspace, outgoing: np.ndarray) -> None:
 
 @helper
 def reset_active(e: Equations, w: LatticeWorkspace) -> None:
-    """Put to sleep what has emptied since the last call. Most fields keep every block awake."""
+    """Rebuild the lists of active blocks from the state, dropping blocks that have emptied.
+
+    If any field is not steady, the last list, on which fields are stepped, keeps every block.
+    """
     populations, _, size = w.leaving.shape
     clear_outgoing(w, w.outgoing)
     if w.overflow[0]:
@@ -91,4 +100,4 @@ def reset_active(e: Equations, w: LatticeWorkspace) -> None:
     for at in e.blocks:
         for h in range(populations):
             if w.everywhere or any_of(load(w.state, h * size + at) > 0.0):
-                _wake(w, h, at)
+                _activate_block(w, h, at)

@@ -1,4 +1,4 @@
-"""The Euler step of the fields that are not steady, beside cells or particles."""
+"""The forward Euler step of the fields that are not steady, for the lattice and the particles."""
 
 import numpy as np
 
@@ -6,21 +6,26 @@ from cellpop._simd.jit import inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import any_of, fma, invert, maximum, where
 from cellpop._solvers.common.discretisation import NEGLIGIBLE, Equations
-from cellpop._solvers.common.fluxes import spreading
+from cellpop._solvers.common.fluxes import diffusion_term
 from cellpop._solvers.lattice.workspace import FIELD, LatticeWorkspace
 
 
 @inline
-def add_spreading(e: Equations, w: LatticeWorkspace, blocks: np.ndarray) -> None:
-    """To each field's reaction, which so becomes its rate of change."""
+def add_field_diffusion(e: Equations, w: LatticeWorkspace, blocks: np.ndarray) -> None:
+    """Add D ∇²c to each field's reaction in `w.laws`, which then holds its rate of change."""
     for row in range(len(e.mobility), len(w.state) * w.fields_evolve):
         for at in blocks:
             i = (row + 1) * w.state.shape[1] + at
-            store(w.laws, i, load(w.laws, i) + spreading(e, row, w.state, at))
+            store(w.laws, i, load(w.laws, i) + diffusion_term(e, row, w.state, at))
 
 
 @inline
 def step_fields(e: Equations, w: LatticeWorkspace, tau: float, blocks: np.ndarray) -> None:
+    """Advance the fields on `blocks` by `tau` times their rates of change in `w.laws`.
+
+    A field that can run out is clamped at 0. Any other negative or non-finite value sets the FIELD
+    alarm.
+    """
     populations, size = len(e.mobility), w.state.shape[1]
     for row in range(populations, len(w.state) * w.fields_evolve):
         for at in blocks:

@@ -1,4 +1,4 @@
-"""The cells that a population's net growth adds to each site, and those that then leave it."""
+"""Net growth and jumps: the cells that each site of the lattice gains, and those that leave it."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from cellpop._simd.vector import (
     invert,
     maximum,
     splat,
-    to_singles,
+    to_float32,
     where,
 )
 from cellpop._solvers.common.discretisation import DIFFUSION, ROOM, Equations
@@ -22,9 +22,9 @@ from cellpop._solvers.common.fluxes import drift, on_face, varying_drift
 from cellpop._solvers.lattice.neighbours import (
     count_directions,
     dispatch,
-    for_its_face,
-    leads_anywhere,
+    has_neighbour,
     neighbour,
+    scale_by_face,
 )
 from cellpop._solvers.lattice.workspace import GROWTH, JUMP, LatticeWorkspace
 from cellpop._solvers.sampling.multinomial import (
@@ -40,58 +40,64 @@ from cellpop._solvers.sampling.multinomial import (
     put_chance,
     taken_in_all,
 )
-from cellpop._solvers.sampling.workspace import NO_SLOTS, Queue, first_of, queue_of, slots_for
+from cellpop._solvers.sampling.workspace import NO_SLOTS, Queue, pop_slot, queue_of, slots_for
 
 # The range in which a chance per unit of pressure loses no digits in single precision.
-_LEAST_PUSH, _MOST_PUSH = 1e-30, 1e10
+_MIN_TAU_MOBILITY, _MAX_TAU_MOBILITY = 1e-30, 1e10
 
 
 @numba_inline
 def send(
     e: Equations, w: LatticeWorkspace, thread: int, h: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:
+    """Draw population `h`'s net growth and then its jumps, on the blocks in `chunk`.
+
+    The cells that jump go into the migration buffers, for `receive` to deliver. An invalid
+    probability sets an alarm. In the general kernel, growth has been drawn already, with the other
+    fates.
+    """
     (populations, _, size), directions = w.leaving.shape, count_directions(e.links, e)
-    q, counts, activate_together = queue_of(w.queues, thread), w.state[h], slots_for(directions)
-    counter, push, wander = (
+    q, counts, batch = queue_of(w.queues, thread), w.state[h], slots_for(directions)
+    counter, tau_mobility, tau_diffusion = (
         2 * (step * populations + h) * size,
         tau * e.mobility[h],
         tau * e.diffusion[h],
     )
-    simple = w.random and not (len(e.links) or len(e.general) or e.taxis.shape[1])
-    simple &= push == 0 or _LEAST_PUSH < push < _MOST_PUSH
-    for first in range(0, len(chunk), activate_together):
-        blocks = chunk[first : first + activate_together]
+    fast_path = w.random and not (len(e.links) or len(e.general) or e.taxis.shape[1])
+    fast_path &= tau_mobility == 0 or _MIN_TAU_MOBILITY < tau_mobility < _MAX_TAU_MOBILITY
+    for first in range(0, len(chunk), batch):
+        blocks = chunk[first : first + batch]
         if not w.grows[h]:
             for slot in range(len(blocks)):
                 put_cells(q, slot, load(counts, item(blocks, slot)))
         elif not _grow(q, counts, w.laws[h + 1], blocks, tau, w.key, counter + size):
             w.alarms[GROWTH] = True
         slots = needed = (1 << len(blocks)) - 1
-        if simple:
+        if fast_path:
             slots = _begin_jumps(
                 directions,
                 q,
                 w.laws,
                 e.strides,
                 blocks,
-                push,
-                wander,
+                tau_mobility,
+                tau_diffusion,
                 (w.key[0], w.key[1]),
                 counter,
             )
             if directions > 2:
-                _fetch(e, w, h, chunk[first + activate_together : first + 2 * activate_together])
+                _prefetch_blocks(e, w, h, chunk[first + batch : first + 2 * batch])
             slots, needed = draw(q, directions, slots)
         for direction in range(directions if needed else 0):
             _put_chances(e, w, q, h, direction, tau, blocks, needed)
-        shared = (
+        drawn = (
             finish(q, directions, slots, needed)
-            if simple
+            if fast_path
             else multinomial(q, blocks, directions, w.key, counter)
         )
-        if not shared.valid:
+        if not drawn.valid:
             w.alarms[JUMP] = True
-        dispatch(e.links, e, w, thread, h, q, shared, blocks)
+        dispatch(e.links, e, w, thread, h, q, drawn, blocks)
 
 
 @unrolled
@@ -101,19 +107,24 @@ def _begin_jumps(
     pressure: np.ndarray,
     strides: np.ndarray,
     blocks: np.ndarray,
-    push: float,
-    wander: float,
+    tau_mobility: float,
+    tau_diffusion: float,
     key: Any,
     counter: int,
 ) -> int:
-    """`_chance` in single precision, for a square lattice with no fields."""
-    slots, sums = 0, (to_singles(splat(0.0)), to_singles(splat(0.0)))
+    """Queue the jump probabilities of `blocks` in single precision, and return the slots to draw.
+
+    This is the fast path for the basic kernel on a square lattice with no fields.
+    """
+    slots, sums = 0, (to_float32(splat(0.0)), to_float32(splat(0.0)))
     for slot in range(len(blocks)):
         at = item(blocks, slot)
         here = load(pressure, at)
         for direction in range(directions):
             there = at + constant(strides, direction >> 1) * (1 if direction & 1 else -1)
-            chance = fma(maximum(0.0, to_singles(here - load(pressure, there))), push, wander)
+            chance = fma(
+                maximum(0.0, to_float32(here - load(pressure, there))), tau_mobility, tau_diffusion
+            )
             sums = (
                 next_sums(q, slot, direction, sums, chance)
                 if direction
@@ -124,8 +135,8 @@ def _begin_jumps(
 
 
 @inline
-def _fetch(e: Equations, w: LatticeWorkspace, h: int, blocks: np.ndarray) -> None:
-    """What the next blocks will need, to arrive while these are drawn."""
+def _prefetch_blocks(e: Equations, w: LatticeWorkspace, h: int, blocks: np.ndarray) -> None:
+    """Prefetch the counts and rates of the next `blocks`, while the present ones are drawn."""
     size = w.state.shape[1]
     for index in range(len(blocks)):
         at = item(blocks, index)
@@ -145,14 +156,15 @@ def _put_chances(
     blocks: np.ndarray,
     slots: int,
 ) -> None:
-    wander = tau * e.diffusion[h]
+    """Store the double-precision probability of a jump in `direction`, for the mask `slots`."""
+    tau_diffusion = tau * e.diffusion[h]
     while slots:
-        slot, slots = first_of(slots)
+        slot, slots = pop_slot(slots)
         at, chance = item(blocks, slot), splat(0.0)
-        if leads_anywhere(e.links, e, direction, at):
+        if has_neighbour(e.links, e, direction, at):
             there = neighbour(e.links, e, direction, at)
-            chance = _jump_chance(e.general, e, w, h, at, there, tau, wander)
-            chance = for_its_face(e.links, e, direction, at, chance)
+            chance = _jump_chance(e.general, e, w, h, at, there, tau, tau_diffusion)
+            chance = scale_by_face(e.links, e, direction, at, chance)
         put_chance(q, slot, direction, chance)
 
 
@@ -166,28 +178,31 @@ def _grow(
     key: np.ndarray,
     counter: int,
 ) -> bool:
-    """Leaves the new counts in the queue. False if a chance is out of range."""
+    """Draw divisions or deaths at the net `rates`, and leave the new counts in the queue.
+
+    Return False if a probability is out of range. With an empty `key`, use the expected numbers.
+    """
     noinline()
     if not len(key):
         return _grow_by_mean(q, counts, rates, blocks, tau)
-    slots, words, one = NO_SLOTS, (key[0], key[1]), np.int64(1)
+    slots, words, outcomes = NO_SLOTS, (key[0], key[1]), np.int64(1)
     for slot in range(len(blocks)):
         at = item(blocks, slot)
         put_cells(q, slot, load(counts, at))
-        chance = absolute(to_singles(tau * load(rates, at)))
+        chance = absolute(to_float32(tau * load(rates, at)))
         slots |= begin(q, slot, (chance, chance), words, counter + at) << slot
-    slots, needed = draw(q, one, slots)
+    slots, needed = draw(q, outcomes, slots)
     todo = needed
     while todo:
-        slot, todo = first_of(todo)
+        slot, todo = pop_slot(todo)
         put_chance(q, slot, 0, absolute(tau * load(rates, item(blocks, slot))))
-    shared = finish(q, one, slots, needed)
-    todo = shared.few | shared.many
+    drawn = finish(q, outcomes, slots, needed)
+    todo = drawn.few | drawn.many
     while todo:
-        slot, todo = first_of(todo)
-        events, dying = taken_in_all(q, shared, slot, 1), load(rates, item(blocks, slot)) < 0.0
+        slot, todo = pop_slot(todo)
+        events, dying = taken_in_all(q, drawn, slot, 1), load(rates, item(blocks, slot)) < 0.0
         put_cells(q, slot, cells_in(q, slot) + where(dying, 0.0 - events, events))
-    return shared.valid
+    return drawn.valid
 
 
 @inline
@@ -208,17 +223,17 @@ def _grow_by_mean(
 
 @inline
 def _chance(
-    e: Equations, w: LatticeWorkspace, h: int, i: int, j: Any, tau: float, wander: float
+    e: Equations, w: LatticeWorkspace, h: int, i: int, j: Any, tau: float, tau_diffusion: float
 ) -> Lanes:
-    return fma(tau, maximum(0.0, drift(e, h, w.state, w.laws, i, j)), wander)
+    return fma(tau, maximum(0.0, drift(e, h, w.state, w.laws, i, j)), tau_diffusion)
 
 
 @inline
 def _varying_chance(
-    e: Equations, w: LatticeWorkspace, h: int, i: int, j: Any, tau: float, wander: float
+    e: Equations, w: LatticeWorkspace, h: int, i: int, j: Any, tau: float, tau_diffusion: float
 ) -> Lanes:
     faces = e.general[0].faces
-    spread = wander * maximum(0.0, on_face(w.laws, faces[h, DIFFUSION], i, j))
+    spread = tau_diffusion * maximum(0.0, on_face(w.laws, faces[h, DIFFUSION], i, j))
     chance = fma(tau, maximum(0.0, varying_drift(e, h, w.state, w.laws, i, j)), spread)
     return chance * maximum(0.0, on_face(w.laws, faces[h, ROOM], j, j))
 

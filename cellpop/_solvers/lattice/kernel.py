@@ -1,11 +1,12 @@
-"""Steps of the branching random walk, or of its mean.
+"""The lattice kernel: time steps of the branching random walk, or of its mean field.
 
 In a step τ, with p the pressure at its start, each cell of population h
   1. divides with probability τ G_h₊ or dies with probability τ G_h₋;
   2. then jumps from i to neighbour j with probability τ (drift(i, j)₊ + D_h / χ²).
-Fields take an Euler step.
-On any lattice but the square one, each chance of a jump has its face's factor (`_geometry/mesh.py`).
-With further terms, the first stage is that of `fates.py`.
+Fields take a forward Euler step.
+
+On any lattice but the square one, a jump's probability has its face's geometric factor
+(`_geometry/mesh.py`). In the general kernel, the first stage is that of `reactions.py`.
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ from cellpop._simd.jit import (
 )
 from cellpop._simd.load_store import item, load, store
 from cellpop._simd.threads import CHUNK, barrier, claim, share
-from cellpop._simd.vector import LANES, max_of, maximum, splat, to_places
+from cellpop._simd.vector import LANES, max_of, maximum, splat, to_int32
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.fluxes import (
     add_wall_flux,
@@ -34,7 +35,7 @@ from cellpop._solvers.lattice.active_blocks import (
     flag_activation,
     reset_active,
 )
-from cellpop._solvers.lattice.field_step import add_spreading, step_fields
+from cellpop._solvers.lattice.field_step import add_field_diffusion, step_fields
 from cellpop._solvers.lattice.jumps import send
 from cellpop._solvers.lattice.neighbours import (
     receive,
@@ -48,7 +49,7 @@ from cellpop._solvers.sampling.splitmix import uniforms
 from cellpop._solvers.sampling.workspace import QUEUED
 from cellpop._solvers.steady.newton import SteadyWorkspace
 
-_STEPS_OF_OVERFLOW = 64  # after which the IBM's parcels may all fit into bytes again
+_STEPS_OF_OVERFLOW = 64  # after which the IBM's outgoing counts may fit into bytes again
 
 
 def _advance(
@@ -61,7 +62,10 @@ def _advance(
     first: int,
     last: int,
 ) -> int:
-    """Take steps `first` up to `last`. Gives the next step's number, early after an alarm."""
+    """Take the steps numbered from `first` up to but excluding `last`, as one thread of the team.
+
+    Return the number of the next step, which is early if an alarm was set.
+    """
     if thread == 0:
         solve_if_requested(steady, steady, w)
         reset_active(e, w)
@@ -87,7 +91,7 @@ def _advance(
         while start < active:
             for h in range(len(e.mobility)):
                 send(e, w, thread, h, tau, step, w.active[h][_chunk(w, h, start)])
-            add_spreading(e, w, w.active[-1][_chunk(w, -1, start)])
+            add_field_diffusion(e, w, w.active[-1][_chunk(w, -1, start)])
             start = claim(team, thread, active, start)
         barrier(team)
         if thread == 0:
@@ -102,7 +106,7 @@ def _advance(
             _end_step(e, w, thread, tau, w.active[-1][_chunk(w, -1, start)])
             start = claim(team, thread, active, start)
         barrier(team)
-        # No thread raises an alarm before the next meeting, so all stop together.
+        # No thread sets an alarm before the next barrier, so all stop together.
         alarmed = False
         for alarm in range(ALARMS):
             alarmed |= w.alarms[alarm]
@@ -116,7 +120,7 @@ def _advance(
 
 
 def _draw_all(w: LatticeWorkspace, cells: np.ndarray, chances: np.ndarray, counter: int) -> None:
-    """Replace each count by a binomial draw from it."""
+    """Replace each count n in a padded row of `cells` by a Binomial(n, chance) draw, for events."""
     for at in range(0, len(cells), LANES):
         store(
             cells, at, binomial(load(cells, at), load(chances, at), uniforms(w.key, counter + at))
@@ -147,6 +151,7 @@ def _sample_fates(
 def _end_step(
     e: Equations, w: LatticeWorkspace, thread: int, tau: float, chunk: np.ndarray
 ) -> None:
+    """Complete a step on a chunk: deliver jumping cells, step the fields, and update the rates."""
     for first in range(0, len(chunk), QUEUED):
         blocks = chunk[first : first + QUEUED]
         for h in range(len(e.mobility)):
@@ -165,9 +170,10 @@ def _prepare_all(e: Equations, w: LatticeWorkspace, thread: int, chunk: np.ndarr
 
 @numba_inline
 def _prepare(e: Equations, w: LatticeWorkspace, thread: int, blocks: np.ndarray) -> float:
-    """The paper's laws read no time, so the next step's are filled while a block is in the cache.
+    """Fill the next step's `w.laws` on `blocks`, and return their highest count on a site.
 
-    Gives the most cells on a site of the usual size.
+    The basic kernel's formulas do not read the time, so this can be done while a block is in the
+    cache. On a mesh the count is scaled to a site of the standard volume.
     """
     most = _count(w.state[: len(e.mobility)], e.program.weights, w.indices[thread], blocks)
     if most < w.table.shape[1]:
@@ -181,7 +187,7 @@ def _prepare(e: Equations, w: LatticeWorkspace, thread: int, blocks: np.ndarray)
 def _count(
     counts: np.ndarray, weights: np.ndarray, totals: np.ndarray, blocks: np.ndarray
 ) -> float:
-    """Fill `totals`, for the table. Gives the highest, by the `weights` if there are any."""
+    """Store each site's total count in `totals`, and return the highest, times any `weights`."""
     noinline()
     most = splat(0.0)
     for index in range(len(blocks)):
@@ -189,6 +195,6 @@ def _count(
         total = load(counts, at)
         for h in range(1, len(counts)):
             total += load(counts, h * counts.shape[1] + at)
-        store(totals, index * LANES, to_places(total))
+        store(totals, index * LANES, to_int32(total))
         most = maximum(total * load(weights, at) if len(weights) else total, most)
     return max_of(most)

@@ -1,4 +1,4 @@
-"""The laws tabulated by the count on a site, which saves the IBM evaluating them."""
+"""A look-up table of the pressure and growth rates by a site's count, which speeds up the IBM."""
 
 import numpy as np
 
@@ -13,20 +13,25 @@ from cellpop._simd.vector import LANES
 def look_up(
     table: np.ndarray, rows: np.ndarray, indices: np.ndarray, laws: np.ndarray, blocks: np.ndarray
 ) -> None:
-    """Fill the laws with the very numbers that evaluating them would give."""
+    """Fill `laws` on `blocks` from the table, with exactly the values that evaluation would give.
+
+    `table` is (pair, count, 2), `rows` gives each pair's two rows of `laws`, and `indices` holds
+    the total count on each site of the blocks.
+    """
     noinline()
     size, (pairs, entries, _) = laws.shape[1], table.shape
     for pair in range(pairs):
         starts = rows[pair, 0] * size, rows[pair, 1] * size
         for index in range(len(blocks)):
             at = item(blocks, index)
-            one, other = gather_pairs(table, 2 * pair * entries, indices, index * LANES)
-            store(laws, starts[0] + at, one)
-            store(laws, starts[1] + at, other)
+            first, second = gather_pairs(table, 2 * pair * entries, indices, index * LANES)
+            store(laws, starts[0] + at, first)
+            store(laws, starts[1] + at, second)
 
 
 @entry("lattice")
 def tabulate(
     program: Program, counts: np.ndarray, scale: float, laws: np.ndarray, blocks: np.ndarray
 ) -> None:
+    """Evaluate the program on `counts` into `laws`, from Python; `scale` is one cell's density."""
     evaluate(program, np.int64(0), counts, scale, laws, blocks)

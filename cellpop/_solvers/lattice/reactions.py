@@ -1,4 +1,7 @@
-"""The first stage of a step, for a model with further terms: each cell's one fate, and arrivals."""
+"""The first stage of a step in the general lattice kernel: each cell's fate, and the influx.
+
+A fate is a division, a death or a change of population. A cell has at most one in a step.
+"""
 
 import numpy as np
 
@@ -25,27 +28,30 @@ from cellpop._solvers.sampling.multinomial import (
     taken,
     taken_in_all,
 )
-from cellpop._solvers.sampling.workspace import QUEUED, Queue, first_of, queue_of
+from cellpop._solvers.sampling.workspace import QUEUED, Queue, pop_slot, queue_of
 
 STIFFNESS, COMPRESSION = 1, 2  # rows of `LatticeWorkspace.bounds`
-_STRAIN_EVERY = 8  # steps: too few for an instability to grow much
+_CHECK_EVERY = 8  # steps: too few for an instability to grow much
 _SLACK = 1 + 1e-5
 # A binomial with this many trials is a Poisson draw, to a relative error of its mean over this.
 _TRIALS = 2.0**52
-_TOGETHER = QUEUED // 2
+_BATCH = QUEUED // 2
 
 
 @numba_inline
 def sample_fates(
     e: Equations, w: LatticeWorkspace, thread: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:
-    """Evaluate the laws, then draw. New cells wait in `born` until all populations have."""
+    """Evaluate the formulas on a chunk of blocks, and apply one step's fates and influx.
+
+    New cells wait in `w.born` until every population has been drawn.
+    """
     fates, influx, populations = e.general[0].fates, e.general[0].influx, len(e.mobility)
     if not read_laws(e, w, thread, tau, step, chunk):
         return
     q, size = queue_of(w.queues, thread), w.state.shape[1]
-    for first in range(0, len(chunk) if len(fates) or w.everywhere else 0, _TOGETHER):
-        blocks, born, low = chunk[first : first + _TOGETHER], w.born[thread], 0
+    for first in range(0, len(chunk) if len(fates) or w.everywhere else 0, _BATCH):
+        blocks, born, low = chunk[first : first + _BATCH], w.born[thread], 0
         for h in range(populations):
             for slot in range(len(blocks)):
                 store(born[h], slot * LANES, 0.0)
@@ -54,10 +60,10 @@ def sample_fates(
             counter, high = -2 * (step * populations + h + 1) * size, low
             while high < len(fates) and fates[high, 0] == h:
                 high += 1
-            if high > low and not _meet(w, q, born, fates[low:high], tau, counter, blocks):
+            if high > low and not _draw_fates(w, q, born, fates[low:high], tau, counter, blocks):
                 w.alarms[GROWTH] = True
             if influx[h]:
-                _arrive(e, w, q, born[h], w.laws[influx[h]], tau, counter + size, blocks)
+                _draw_influx(e, w, q, born[h], w.laws[influx[h]], tau, counter + size, blocks)
             low = high
         for h in range(populations):
             for slot, at in enumerate(blocks):
@@ -68,19 +74,23 @@ def sample_fates(
 def read_laws(
     e: Equations, w: LatticeWorkspace, thread: int, tau: float, step: int, blocks: np.ndarray
 ) -> bool:
-    """False if any is out of range."""
+    """Evaluate the formulas into `w.laws` on `blocks`, and return whether all are valid.
+
+    If one is not, set the INVALID alarm. Every eighth step, also check the step's stability.
+    """
     evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
     if any_invalid(e, w.laws, blocks):
         w.alarms[INVALID] = True
         return False
-    if step % _STRAIN_EVERY == 0:
+    if step % _CHECK_EVERY == 0:
         evaluate(e.general[0].bounds, thread, w.state, w.density_per_cell, w.bounds, blocks)
-        _watch_strain(e, w, tau, blocks)
+        _check_stability(e, w, tau, blocks)
     return True
 
 
 @inline
-def _watch_strain(e: Equations, w: LatticeWorkspace, tau: float, blocks: np.ndarray) -> None:
+def _check_stability(e: Equations, w: LatticeWorkspace, tau: float, blocks: np.ndarray) -> None:
+    """Set the UNSTABLE alarm if `tau` exceeds the stability limit, or the pressure law falls."""
     for at in blocks:
         rate, inside = load(w.bounds[STIFFNESS], at), load(e.inside, at) > 0.0
         falls = load(w.bounds[COMPRESSION], at) < 0.0
@@ -89,7 +99,7 @@ def _watch_strain(e: Equations, w: LatticeWorkspace, tau: float, blocks: np.ndar
 
 
 @inline
-def _meet(
+def _draw_fates(
     w: LatticeWorkspace,
     q: Queue,
     born: np.ndarray,
@@ -98,7 +108,10 @@ def _meet(
     counter: int,
     blocks: np.ndarray,
 ) -> bool:
-    """The fates of one population. False if their chances are out of range."""
+    """Draw the fates of one population as a multinomial, adding the offspring to `born`.
+
+    Return False if their probabilities are out of range.
+    """
     counts = w.state[fates[0, 0]]
     for slot, at in enumerate(blocks):
         put_cells(q, slot, load(counts, at))
@@ -107,23 +120,23 @@ def _meet(
         for slot, at in enumerate(blocks):
             rate = tau * load(rates, at)
             put_chance(q, slot, k, absolute(rate) if signed else maximum(rate, 0.0))
-    shared = multinomial(q, blocks, len(fates), w.key, counter)
+    drawn = multinomial(q, blocks, len(fates), w.key, counter)
     for k in range(len(fates)):
         rates, offspring, target = w.laws[fates[k, 1]], fates[k, 3], born[fates[k, 2]]
-        todo = shared.few | shared.many
+        todo = drawn.few | drawn.many
         while todo:
-            slot, todo = first_of(todo)
-            at, events = item(blocks, slot), taken(q, shared, slot, k, len(fates))
+            slot, todo = pop_slot(todo)
+            at, events = item(blocks, slot), taken(q, drawn, slot, k, len(fates))
             each = (
                 where(load(rates, at) > 0.0, 2.0, 0.0) if offspring == SIGNED else splat(offspring)
             )
             store(target, slot * LANES, fma(each, events, load(target, slot * LANES)))
             store(counts, at, load(counts, at) - events)
-    return shared.valid
+    return drawn.valid
 
 
 @inline
-def _arrive(
+def _draw_influx(
     e: Equations,
     w: LatticeWorkspace,
     q: Queue,
@@ -133,12 +146,13 @@ def _arrive(
     counter: int,
     blocks: np.ndarray,
 ) -> None:
+    """Add to `born` a Poisson number of cells on each site, for an influx at these `rates`."""
     for slot, at in enumerate(blocks):
         each = weighted(e.program, splat(w.density_per_cell * _TRIALS), at)
         put_cells(q, slot, _TRIALS * load(e.inside, at))
         put_chance(
             q, slot, 0, minimum(maximum(tau * load(rates, at), 0.0) / maximum(each, 1e-300), 1.0)
         )
-    shared = multinomial(q, blocks, np.int64(1), w.key, counter)
+    drawn = multinomial(q, blocks, np.int64(1), w.key, counter)
     for slot in range(len(blocks)):
-        store(born, slot * LANES, load(born, slot * LANES) + taken_in_all(q, shared, slot, 1))
+        store(born, slot * LANES, load(born, slot * LANES) + taken_in_all(q, drawn, slot, 1))

@@ -1,4 +1,4 @@
-"""Drive the lattice kernel through a model's saved times."""
+"""The IBM and mean-field solvers, which set up the lattice kernel and run it through time."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from cellpop._analysis.regularisation import (
     clamp_uptake,
 )
 from cellpop._analysis.sampled_step_limits import SampledStepLimits, limits_of
-from cellpop._analysis.step_limits import MOST_COST
+from cellpop._analysis.step_limits import MAX_COST_FACTOR
 from cellpop._errors import CellpopError
 from cellpop._geometry.mesh import exchange_rate
 from cellpop._methods import IBM
@@ -41,33 +41,43 @@ from cellpop._solvers.lattice.workspace import ALARMS, LatticeWorkspace
 from cellpop._solvers.sampling.workspace import QUEUED, queues
 from cellpop._solvers.steady.fields import SteadyFields, starting_fields
 
-# Between calls Python reports progress and hears Ctrl-C, and emptied blocks fall asleep.
+# Between kernel calls Python reports progress and handles Ctrl-C, and empty blocks are deactivated.
 _SITE_STEPS_PER_CALL = 50_000_000
 _FEWEST_STEPS_PER_CALL = 200
 _TABLE_ENTRIES = 2**19
 _WATCHES = 32
 _ROUNDING = 1e-9  # of a rate's usual size, by which it may be negative
-_FOR_EVENTS = np.array([0xA0761D6478BD642F, 0xE7037ED1A0B428DB], np.uint64)
+_EVENT_KEY_OFFSET = np.array([0xA0761D6478BD642F, 0xE7037ED1A0B428DB], np.uint64)
 
 
 class Watch(Protocol):
-    def __call__(self, time: float, state: np.ndarray, *, afresh: bool) -> None: ...
+    """A callback that is shown the time and the state on the sites, as counts, during a run.
+
+    `new_interval` is true at the start of an interval, where an event may have changed the state.
+    """
+
+    def __call__(self, time: float, state: np.ndarray, *, new_interval: bool) -> None: ...
 
 
 class Compiled(NamedTuple):
+    """The tables that the kernel needs for one regularised form of a model."""
+
     scheme: Discretisation
     equations: Equations
     steady: SteadyFields
 
 
 def random_key(model: Model, seed: int, realisation: int) -> np.ndarray:
-    """Different models get independent streams, so that errors along a sweep are independent."""
+    """Return the 128-bit key of a realisation's random numbers, as two uint64.
+
+    Different models get independent streams, so that errors along a sweep are independent.
+    """
     entropy = [stream_number(model), seed]
     return np.random.SeedSequence(entropy, spawn_key=(realisation,)).generate_state(2, np.uint64)
 
 
 class LatticeSolver:
-    """Set up once for a model in canonical order, then run for any number of realisations."""
+    """The lattice solver, set up once for a model in canonical order and then run many times."""
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.model, self.boxes = model, SolverGrid(model.grid)
@@ -87,17 +97,17 @@ class LatticeSolver:
             raise CellpopError(violation)
 
     @property
-    def _neighbours(self) -> float:
-        """How stiff a unit of diffusion makes it."""
+    def _diffusion_stiffness(self) -> float:
+        """The stiffness that a unit diffusion coefficient causes: 2d / χ² on a square lattice."""
         return exchange_rate(self.model.grid)
 
     @property
-    def _work(self) -> float:
-        """Of one step, in sites."""
+    def _work_per_step(self) -> float:
+        """The cost of one step, in site updates."""
         return self.model.grid.size
 
     @cached_property
-    def _regular(self) -> Model:
+    def _regularised(self) -> Model:
         if not self._can_run_out.any():
             return self.model
         return cap_uptake_slope(ModelRanges(clamp_uptake(self.ranges)), 1)
@@ -107,22 +117,25 @@ class LatticeSolver:
         equations, limits = scheme.equations(), self.guard.limits
         if isinstance(limits, SampledStepLimits):
             bounds = RateBounds(model)
-            rows = [bounds.stiffness(self._neighbours), bounds.compression]
+            rows = [bounds.stiffness(self._diffusion_stiffness), bounds.compression]
             equations = equations._replace(general=(scheme.general(rows, limits, _ROUNDING),))
         return Compiled(scheme, equations, SteadyFields(scheme, equations))
 
     @cached_property
-    def _for_cells(self) -> Compiled:
-        return self._compile(self._regular)
+    def _for_ibm(self) -> Compiled:
+        return self._compile(self._regularised)
 
     @cached_property
-    def _for_means(self) -> Compiled:
-        ranges = self.ranges if self._regular is self.model else ModelRanges(self._regular)
+    def _for_mean_field(self) -> Compiled:
+        ranges = self.ranges if self._regularised is self.model else ModelRanges(self._regularised)
         return self._compile(cap_singular_rates(ranges, 1 / self.model.step))
 
     @cached_property
     def table(self) -> np.ndarray:
-        """The laws for each whole count, if that is all they depend on and counts are few."""
+        """The pressure and growth rates for each whole count on a site, of shape (pair, count, 2).
+
+        It is empty if they depend on anything else, or if the counts are too large to tabulate.
+        """
         model, rows = self.model, 1 + len(self.start)
         cells = 1.25 * self.ranges.highest_density * model.grid.volume + 64
         if not model.features <= RATE_TABLE or cells * rows > _TABLE_ENTRIES:
@@ -130,7 +143,7 @@ class LatticeSolver:
         blocks = np.arange(0, int(cells), LANES)
         counts, laws = (np.zeros((n, len(blocks) * LANES)) for n in (rows - 1, rows))
         counts[0] = np.arange(counts.shape[1])
-        tabulate(self._for_cells.equations.program, counts, 1 / model.grid.volume, laws, blocks)
+        tabulate(self._for_ibm.equations.program, counts, 1 / model.grid.volume, laws, blocks)
         pairs = laws[self._tabulated].transpose(0, 2, 1)
         table = aligned_zeros(*pairs.shape)
         table[:] = pairs
@@ -138,6 +151,7 @@ class LatticeSolver:
 
     @cached_property
     def _tabulated(self) -> np.ndarray:
+        """The rows of `laws` that the table holds, in pairs: the pressure and the growth rates."""
         rows = np.flatnonzero([True, *self.model.grows])
         return np.resize(rows, (-(-len(rows) // 2), 2))
 
@@ -147,41 +161,46 @@ class LatticeSolver:
         progress: Callable[[float], None] | None = None,
         watch: Watch | None = None,
     ) -> np.ndarray:
-        """Counts, then fields: (time, row, *space). With no key, the mean field.
+        """Run the IBM with a `random_key`, or the mean field if `key` is None.
 
-        `watch` is shown the time and the state, at least `_WATCHES` times in the run.
+        Return cell counts and then fields, with shape (time, row, *space). `progress` is given the
+        fraction done, and `watch` is shown the time and the state at least `_WATCHES` times.
         """
         return self._time_loop(key, progress, watch).run()
 
     def _time_loop(
         self, key: np.ndarray | None, progress: Callable[[float], None] | None, watch: Watch | None
     ) -> "LatticeLoop":
-        model, compiled = self.model, self._for_means if key is None else self._for_cells
-        walk = self._walk(key, compiled.equations)
+        model, compiled = self.model, self._for_mean_field if key is None else self._for_ibm
+        workspace = self._workspace(key, compiled.equations)
         steps = model.times[-1] / model.step + len(model.times)
-        per_call = max(_FEWEST_STEPS_PER_CALL, int(_SITE_STEPS_PER_CALL // self._work))
+        per_call = max(_FEWEST_STEPS_PER_CALL, int(_SITE_STEPS_PER_CALL // self._work_per_step))
 
-        def pause(time: float, afresh: bool = False) -> None:
-            if progress and not afresh:
+        def report(time: float, new_interval: bool = False) -> None:
+            if progress and not new_interval:
                 progress(time / model.times[-1])
             if watch:
                 for general in compiled.equations.general:
                     time = float(np.clip(time, *general.window))
-                watch(time, self.boxes.on_sites(walk.state, len(model.names)), afresh=afresh)
+                watch(
+                    time,
+                    self.boxes.on_sites(workspace.state, len(model.names)),
+                    new_interval=new_interval,
+                )
 
         stepper = Stepper(
             # On a mesh, fractions of cells would be rounded in an order that depends on threads.
-            self.team if walk.random or not self.boxes.mesh else thread_team(1, 1),
+            self.team if workspace.random or not self.boxes.mesh else thread_team(1, 1),
             *compiled,
-            walk=walk,
+            workspace=workspace,
             guard=self.guard,
             per_call=min(per_call, math.ceil(steps / _WATCHES)) if watch else per_call,
-            pause=pause,
-            # The mean field's step was verified on its own trajectory, and so needs no mending.
-            spare_steps=MOST_COST * steps if model.auto_step and walk.random else 0,
+            report=report,
+            # The mean field's step was verified on its own trajectory, so it never needs halving.
+            spare_steps=MAX_COST_FACTOR * steps if model.auto_step and workspace.random else 0,
         )
-        unit = walk.density_per_cell / self.boxes.sizes
-        return LatticeLoop(model, *compiled, walk.state, unit, stepper, pause)
+        unit = workspace.density_per_cell / self.boxes.sizes
+        return LatticeLoop(model, *compiled, workspace.state, unit, stepper, report)
 
     def _realise(
         self, key: np.ndarray | None, progress: Callable[[float], None] | None
@@ -197,13 +216,16 @@ class LatticeSolver:
     def _blocks_around(self) -> np.ndarray:
         return blocks_around(self.boxes.links) if self.boxes.mesh else self.layout.neighbours
 
-    def _walk(self, key: np.ndarray | None, equations: Equations) -> LatticeWorkspace:
+    def _workspace(self, key: np.ndarray | None, equations: Equations) -> LatticeWorkspace:
+        """Allocate and initialise the arrays of one run; of the mean field if `key` is None."""
         model, layout, populations = self.model, self.layout, len(self.model.populations)
         full = self.ranges.highest_density * model.grid.volume
         active = np.tile(layout.blocks, (populations + 1, 1))
         directions = self.team[SIZE] if equations.links else 2 * len(layout.shape)
-        outcomes = [2 * len(layout.shape), *(len(one.rates) for one in equations.links)]
-        outcomes += [np.bincount(one.fates[:, 0], minlength=1).max() for one in equations.general]
+        outcomes = [2 * len(layout.shape), *(len(links.rates) for links in equations.links)]
+        outcomes += [
+            np.bincount(terms.fates[:, 0], minlength=1).max() for terms in equations.general
+        ]
         packed = key is not None and not equations.links
         return LatticeWorkspace(
             state=layout.pad(self.start),
@@ -234,8 +256,8 @@ class LatticeSolver:
             density_per_cell=1 / self.model.grid.volume,
             safe_cells=self.guard.safe_cells(self.model.step),
             activate_together=bool(fed(model.by_name)),
-            everywhere=any(any(terms_of(one, Kind.INFLUX)) for one in model.populations),
-            fields_evolve=not all(one.steady for one in model.fields),
+            everywhere=any(any(terms_of(member, Kind.INFLUX)) for member in model.populations),
+            fields_evolve=not all(field.steady for field in model.fields),
             longest_interval=longest_interval(model.times[-1] / model.step),
             extrapolation_floor=extrapolation_floor(np.inf if key is None else full),
         )
@@ -243,14 +265,20 @@ class LatticeSolver:
 
 @dataclass
 class LatticeLoop(TimeLoop):
+    """The time loop of the lattice, which takes fixed steps and draws the outcomes of events."""
+
     stepper: Stepper
-    pause: Callable[[float, bool], None]
-    steps: int = 0  # taken so far
-    shares: int = 0  # drawn so far, for events
+    # reports the time, and whether an interval starts there
+    report: Callable[[float, bool], None]
+    steps: int = 0  # the number of steps taken so far
+    event_draws: int = (
+        0  # the number of binomial draws for events so far, which sets their counters
+    )
 
     def advance_interval(self, interval: TimeInterval) -> None:
+        """Cross the interval in whole steps, and one shorter step if needed to land on its end."""
         self.stepper.time = interval.start
-        self.pause(interval.start, True)
+        self.report(interval.start, True)
         for tau, count in steps_over(self.model, interval, self.model.step):
             self.stepper.advance_interval(
                 tau, self.model.step_factor(interval), self.steps, self.steps + count
@@ -258,40 +286,56 @@ class LatticeLoop(TimeLoop):
             self.steps += count
 
     def call_kernel(self) -> None:
-        self.stepper.advance(self.stepper.walk, 0.0, 0, 0)
+        """Call the kernel for no steps, so that it only solves any requested steady fields."""
+        self.stepper.advance(self.stepper.workspace, 0.0, 0, 0)
 
-    def share(self, cells: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        walk, layout = self.stepper.walk, self.scheme.layout
-        if not walk.random:
-            return super().share(cells, chances)
-        both, self.shares = layout.pad(np.array([cells, chances])), self.shares + 1
+    def successes(self, cells: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        """Return a Binomial(cells, chances) draw on each box, or for the mean field its mean."""
+        workspace, layout = self.stepper.workspace, self.scheme.layout
+        if not workspace.random:
+            return super().successes(cells, chances)
+        both, self.event_draws = layout.pad(np.array([cells, chances])), self.event_draws + 1
         draw_all = kernel.DRAW_ALL[self.model.kernel(IBM)]
-        draw_all(walk._replace(key=walk.key + _FOR_EVENTS), *both, self.shares * layout.size)
+        draw_all(
+            workspace._replace(key=workspace.key + _EVENT_KEY_OFFSET),
+            *both,
+            self.event_draws * layout.size,
+        )
         return layout.unpad(both)[0]
 
 
 class IbmSolver(LatticeSolver):
+    """The stochastic individual-based model on the lattice."""
+
     def realise(
         self, seed: int, index: int, progress: Callable[[float], None] | None
     ) -> Realisation:
+        """Run realisation number `index` of this seed, and return its densities and fields."""
         return self._realise(random_key(self.model, seed, index), progress)
 
 
 class MeanFieldSolver(LatticeSolver):
+    """The lattice model with every random draw replaced by its mean."""
+
     def realise(
         self, seed: int, index: int, progress: Callable[[float], None] | None
     ) -> Realisation:
+        """Run the mean field, and return its densities and fields, whatever the seed and index."""
         return self._realise(None, progress)
 
 
 def as_densities(saved: np.ndarray, model: Model) -> np.ndarray:
-    """Turn the counts of a lattice's (time, row, *space) into densities, in place."""
+    """Return `saved` (time, row, *space) with its cell counts converted to densities in place."""
     saved[:, : len(model.populations)] *= 1 / model.grid.volumes
     return saved
 
 
 def steps_over(model: Model, interval: TimeInterval, step: float) -> list[tuple[float, int]]:
-    """Whole steps, and one shorter step if that is needed to land on the leg's end."""
+    """Return the steps that cross an interval, as two pairs of (length, how many).
+
+    The first are whole steps of `step` times the interval's step factor. The second is one shorter
+    step to land on the end, or none.
+    """
     duration, step = interval.end - interval.start, step * model.step_factor(interval)
     whole = math.floor(duration / step + 1e-6)
     rest = duration - whole * step

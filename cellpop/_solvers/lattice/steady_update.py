@@ -1,7 +1,7 @@
-"""Steady fields on the lattice: solved every few steps, and extrapolated in between.
+"""Steady fields on the lattice: solved every few steps, and extrapolated linearly in between.
 
-The interval is kept so short that the extrapolation misses by no more than the field changes in
-two steps. Its error is then like that of the Euler step, and shrinks with it.
+The steps between solutions are kept so few that the extrapolation error is at most the field's
+change in two steps. That error is then like that of the Euler step, and shrinks with it.
 """
 
 import numpy as np
@@ -22,29 +22,30 @@ from cellpop._solvers.steady.newton import (
     SOLVED_AT,
     STEPS,
     SteadyWorkspace,
-    answer,
     solve,
+    solve_on_request,
 )
 
 _GOOD_IN_A_ROW = 4
-ROUNDING = 1e-7  # a miss that is always allowed
-_SOLVED_TO = 0.03  # of the miss that is allowed
-_UPHEAVAL = 0.1  # the share of a population that may move, divide or die between two solutions
+ROUNDING = 1e-7  # a relative extrapolation error that is always allowed
+_TOLERANCE_SHARE = 0.03  # the solver's tolerance, as a fraction of the allowed extrapolation error
+_LARGE_CHANGE = 0.1  # the share of a population that may move, divide or die between two solutions
 
 
 def longest_interval(steps: float) -> int:
-    """In a run of this many steps."""
+    """Return the most steps allowed between solutions of the steady fields, in a run of `steps`."""
     return int(np.clip(steps / 100, 1, 32))
 
 
 def extrapolation_floor(cells: float) -> float:
-    """A miss that is no more than noise, with this many cells on a full site."""
+    """Return the relative extrapolation error that counts as noise, with `cells` on a full site."""
     return float(np.clip(0.1 / np.sqrt(cells), ROUNDING, 1e-3))
 
 
 @if_nonempty
 def solve_if_requested(steady: tuple[SteadyWorkspace], w: LatticeWorkspace) -> None:
-    answer(steady[0], w.state, w.density_per_cell)
+    """Solve the steady fields tightly, if `SteadyFields.request_solution` has asked for that."""
+    solve_on_request(steady[0], w.state, w.density_per_cell)
 
 
 @if_nonempty
@@ -56,36 +57,45 @@ def update_steady_fields(
     w: LatticeWorkspace,
     time: float,
 ) -> None:
-    """Bring the fields up to `time`, on this thread's share of the blocks that are awake."""
+    """Bring the steady fields up to `time` on the active blocks; all threads must call this.
+
+    The fields are solved afresh if that is due, and otherwise extrapolated.
+    """
     s, populations = steady[0], len(e.mobility)
     occupied = w.active[populations, : w.active_count[populations]]
     if thread == 0:
-        steps = s.notes[STEPS]
-        if steps >= s.notes[INTERVAL] or (steps > 0 and w.random and _upheaval(s, w, occupied)):
-            _renew(s, e, w, time)
-        s.notes[STEPS] += 1
+        steps = s.control[STEPS]
+        if steps >= s.control[INTERVAL] or (
+            steps > 0 and w.random and _cells_changed_much(s, w, occupied)
+        ):
+            _solve_and_adapt(s, e, w, time)
+        s.control[STEPS] += 1
     barrier(team)
     for start in share(team, thread, len(occupied)):
         _extrapolate(s, e, w, time, occupied[start : start + CHUNK])
 
 
 @inline
-def _upheaval(s: SteadyWorkspace, w: LatticeWorkspace, blocks: np.ndarray) -> bool:
-    """Among few cells, one event can change a field at once."""
+def _cells_changed_much(s: SteadyWorkspace, w: LatticeWorkspace, blocks: np.ndarray) -> bool:
+    """Return whether any population has changed by over a tenth, in L1, since the last solution.
+
+    Among few cells, a single event can change a field at once.
+    """
     for h in range(len(w.leaving)):
         moved, cells = splat(0.0), splat(0.0)
         for at in blocks:
             moved += absolute(load(w.state[h], at) - load(s.solved[h], at))
             cells += load(w.state[h], at)
-        if sum_of(moved) > _UPHEAVAL * sum_of(cells):
+        if sum_of(moved) > _LARGE_CHANGE * sum_of(cells):
             return True
     return False
 
 
 @inline
-def _expected(s: SteadyWorkspace, e: Equations, f: int, time: float, at: int) -> Lanes:
+def _extrapolated(s: SteadyWorkspace, e: Equations, f: int, time: float, at: int) -> Lanes:
+    """Return steady field `f` on a block, extrapolated linearly to `time` from the last solve."""
     trend, last = load(e.general[0].trend[f], at), load(s.solved[s.rows[f]], at)
-    return maximum(0.0, fma(time - s.notes[SOLVED_AT], trend, last))
+    return maximum(0.0, fma(time - s.control[SOLVED_AT], trend, last))
 
 
 @inline
@@ -94,40 +104,46 @@ def _extrapolate(
 ) -> None:
     for f in range(len(s.rows)):
         for at in blocks:
-            store(w.state[s.rows[f]], at, _expected(s, e, f, time, at))
+            store(w.state[s.rows[f]], at, _extrapolated(s, e, f, time, at))
 
 
 @helper
-def _renew(s: SteadyWorkspace, e: Equations, w: LatticeWorkspace, time: float) -> None:
-    notes, floor = s.notes, w.extrapolation_floor
+def _solve_and_adapt(s: SteadyWorkspace, e: Equations, w: LatticeWorkspace, time: float) -> None:
+    """Solve the steady fields, update their trends, and adapt the steps until the next solution."""
+    control, floor = s.control, w.extrapolation_floor
     _extrapolate(s, e, w, time, e.blocks)
     solve(
         s,
         w.state,
         w.density_per_cell,
         clamped_time(e, time),
-        _SOLVED_TO * max(notes[ALLOWED], ROUNDING),
+        _TOLERANCE_SHARE * max(control[ALLOWED], ROUNDING),
     )
-    w.alarms[UNSOLVED] |= notes[FAILED] > 0
-    worst, notes[ALLOWED] = 0.0, np.inf
+    w.alarms[UNSOLVED] |= control[FAILED] > 0
+    worst, control[ALLOWED] = 0.0, np.inf
     for f in range(len(s.rows)):
-        miss, change, c = splat(0.0), splat(0.0), w.state[s.rows[f]]
+        error, change, c = splat(0.0), splat(0.0), w.state[s.rows[f]]
         for at in e.blocks:
             weight = load(e.inside, at) / (load(c, at) + BACKGROUND * s.level[f])
             rise = load(c, at) - load(s.solved[s.rows[f]], at)
-            miss = maximum(weight * absolute(load(c, at) - _expected(s, e, f, time, at)), miss)
+            error = maximum(
+                weight * absolute(load(c, at) - _extrapolated(s, e, f, time, at)), error
+            )
             change = maximum(weight * absolute(rise), change)
-            store(e.general[0].trend[f], at, rise / (time - notes[SOLVED_AT]))
-        allowed = max(2 * max_of(change) / notes[STEPS], floor)
-        worst, notes[ALLOWED] = max(worst, max_of(miss) / allowed), min(notes[ALLOWED], allowed)
+            store(e.general[0].trend[f], at, rise / (time - control[SOLVED_AT]))
+        allowed = max(2 * max_of(change) / control[STEPS], floor)
+        worst, control[ALLOWED] = (
+            max(worst, max_of(error) / allowed),
+            min(control[ALLOWED], allowed),
+        )
     for row in range(len(w.state)):
         for at in e.blocks:
             store(s.solved[row], at, load(w.state[row], at))
-    notes[GOOD] = notes[GOOD] + 1 if worst < 0.4 else 0
-    if notes[STEPS] < notes[INTERVAL] or worst > 8:
-        notes[INTERVAL], notes[GOOD] = 1, 0
+    control[GOOD] = control[GOOD] + 1 if worst < 0.4 else 0
+    if control[STEPS] < control[INTERVAL] or worst > 8:
+        control[INTERVAL], control[GOOD] = 1, 0
     elif worst > 1:
-        notes[INTERVAL] = max(1, notes[INTERVAL] // 2)
-    elif notes[GOOD] >= _GOOD_IN_A_ROW:
-        notes[INTERVAL], notes[GOOD] = min(2 * notes[INTERVAL], w.longest_interval), 0
-    notes[SOLVED_AT], notes[STEPS] = time, 0
+        control[INTERVAL] = max(1, control[INTERVAL] // 2)
+    elif control[GOOD] >= _GOOD_IN_A_ROW:
+        control[INTERVAL], control[GOOD] = min(2 * control[INTERVAL], w.longest_interval), 0
+    control[SOLVED_AT], control[STEPS] = time, 0

@@ -1,1 +1,1 @@
-"""Off-lattice particles, which feel one another through their density on the sites."""
+"""Off-lattice particles, which interact through their density on the sites (particle-in-cell)."""

@@ -1,9 +1,9 @@
-"""Steps of the particles.
+"""The particle kernel: time steps of the off-lattice model.
 
-In a step τ, with the laws read on the sites at its start, each particle
-  1. meets at most one fate (`fates.py`);
+In a step τ, with the formulas evaluated on the sites at its start, each particle
+  1. has at most one fate (`reactions.py`);
   2. moves by τ v, and along each axis by a uniform random amount of variance 2 τ D ψ, where
-     v = ψ (−μ ∇p + Σ s ∇c + ∇D) + 2 D ∇ψ.
+     v = ψ (−μ ∇p + Σ s ∇c + ∇D) + 2 D ∇ψ and ψ is the room.
 The terms in ∇D and ∇ψ make the limit that of the lattice. Fields take the lattice's Euler step.
 """
 
@@ -15,7 +15,7 @@ from cellpop._simd.vector import LANES, Lanes, absolute, any_of, fma, maximum, s
 from cellpop._solvers.common.discretisation import DIFFUSION, MOBILITY, ROOM, TAXIS, Equations
 from cellpop._solvers.common.fluxes import add_wall_flux
 from cellpop._solvers.common.general_terms import set_clock
-from cellpop._solvers.lattice.field_step import add_spreading, step_fields
+from cellpop._solvers.lattice.field_step import add_field_diffusion, step_fields
 from cellpop._solvers.lattice.reactions import read_laws
 from cellpop._solvers.lattice.steady_update import solve_if_requested, update_steady_fields
 from cellpop._solvers.lattice.workspace import ALARMS, JUMP, LatticeWorkspace
@@ -38,7 +38,11 @@ def _advance(
     first: int,
     last: int,
 ) -> int:
-    """As the lattice's, on one thread. It ends early too if there is no room for more particles."""
+    """Take the steps numbered from `first` up to but excluding `last`, on one thread.
+
+    Return the number of the next step, which is early after an alarm or if the particle arrays are
+    full.
+    """
     thread = np.int64(0)
     deposit(e, s, w.state)
     solve_if_requested(steady, steady, w)
@@ -55,7 +59,7 @@ def _advance(
         for h in range(len(s.counts)):
             _move(e, w, s, h, tau)
         add_wall_flux(e, w.state, w.laws[1:])
-        add_spreading(e, w, e.blocks)
+        add_field_diffusion(e, w, e.blocks)
         step_fields(e, w, tau, e.blocks)
         deposit(e, s, w.state)
         for alarm in range(ALARMS):
@@ -68,41 +72,45 @@ ADVANCE = {name: entry(name)(_advance) for name in ("particles", "particles_stea
 
 
 @inline
-def _steer(s: ParticleWorkspace, kept: Lanes, pull: Lanes) -> None:
-    """The velocity becomes `kept` times itself, plus `pull` times the slope last sampled."""
+def _update_velocity(s: ParticleWorkspace, kept: Lanes, pull: Lanes) -> None:
+    """Set the scratch's velocity to `kept` times itself plus `pull` times the last gradient."""
     for axis in range(len(s.sites)):
-        own, slope = (VELOCITY + axis) * LANES, load(s.scratch, (SLOPE + axis) * LANES)
-        store(s.scratch, own, fma(pull, slope, kept * load(s.scratch, own)))
+        index, slope = (VELOCITY + axis) * LANES, load(s.scratch, (SLOPE + axis) * LANES)
+        store(s.scratch, index, fma(pull, slope, kept * load(s.scratch, index)))
 
 
 @inline
 def _velocity(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int) -> Lanes:
-    """Of the particles that were located last, into the scratch. Gives their D ψ."""
+    """Put the drift velocity of the block last located into the scratch, and return its D ψ."""
     faces, one = e.general[0].faces, splat(1.0)
     for axis in range(len(s.sites)):
         store(s.scratch, (VELOCITY + axis) * LANES, 0.0)
     if e.mobility[h]:
         pull = -e.mobility[h] * coefficient(e, w, s, faces[h, MOBILITY])
         sample(e.strides, s.nearest, s.scratch, w.laws, np.int64(0))
-        _steer(s, one, pull)
+        _update_velocity(s, one, pull)
     for field in range(e.taxis.shape[1]):
         if e.taxis[h, field]:
             pull = e.taxis[h, field] * coefficient(e, w, s, faces[h, TAXIS + field])
             sample(e.strides, s.nearest, s.scratch, w.state, len(s.counts) + field)
-            _steer(s, one, pull)
+            _update_velocity(s, one, pull)
     spread = e.diffusion[h] * maximum(0.0, coefficient(e, w, s, faces[h, DIFFUSION]))
     if faces[h, DIFFUSION]:
-        _steer(s, one, splat(e.diffusion[h]))
+        _update_velocity(s, one, splat(e.diffusion[h]))
     if faces[h, ROOM]:
         room = maximum(0.0, coefficient(e, w, s, faces[h, ROOM]))
-        _steer(s, room, where(room > 0.0, 2.0 * spread, 0.0))
+        _update_velocity(s, room, where(room > 0.0, 2.0 * spread, 0.0))
         spread *= room
     return spread
 
 
 @helper
 def _move(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, tau: float) -> None:
-    moves, (_, axes, room) = bool(e.mobility[h] or e.diffusion[h]), s.positions.shape
+    """Move every particle of population `h` by one step of drift and diffusion.
+
+    Set the JUMP alarm if drift takes one more than two spacings.
+    """
+    moves, (_, axes, capacity) = bool(e.mobility[h] or e.diffusion[h]), s.positions.shape
     for field in range(e.taxis.shape[1]):
         moves |= e.taxis[h, field] != 0
     for at in range(0, s.counts[h] * moves, LANES):
@@ -110,11 +118,11 @@ def _move(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, tau: 
         spread, furthest = _velocity(e, w, s, h), splat(0.0)
         for axis in range(axes * bool(e.diffusion[h])):
             number = uniforms(s.key, counter(h, 2 + axis, at)) - 0.5
-            i = (h * axes + axis) * room + at
+            i = (h * axes + axis) * capacity + at
             store(s.positions, i, fma(sqrt(24 * tau * spread), number, load(s.positions, i)))
         for axis in range(axes):
             i, shift = (
-                (h * axes + axis) * room + at,
+                (h * axes + axis) * capacity + at,
                 tau * load(s.scratch, (VELOCITY + axis) * LANES),
             )
             furthest = maximum(furthest, where(absolute(shift) < np.inf, absolute(shift), np.inf))

@@ -1,4 +1,4 @@
-"""Each particle's one fate in a step, at the rates that the spline gives it; and arrivals."""
+"""Division, death, switching and influx of particles, at rates interpolated from the sites."""
 
 import numpy as np
 
@@ -11,19 +11,26 @@ from cellpop._solvers.lattice.workspace import GROWTH, LatticeWorkspace
 from cellpop._solvers.particles.spline import coefficient, locate, sample
 from cellpop._solvers.particles.workspace import CHANCE, SLOPE, VELOCITY, ParticleWorkspace, inside
 from cellpop._solvers.sampling.multinomial import ONE
-from cellpop._solvers.sampling.splitmix import further_uniforms, uniforms
+from cellpop._solvers.sampling.splitmix import substream_uniforms, uniforms
 
-_PARTS = 30.0  # a Poisson draw is a sum of draws with at most this mean
+_MAX_POISSON_MEAN = 30.0  # a Poisson draw is a sum of draws with at most this mean
 
 
 @inline
 def counter(h: int, purpose: int, at: int) -> int:
-    """The purposes are a fate, an arrival, and a move along each axis."""
+    """Return the random-number counter for population `h`, a `purpose` and the block at `at`.
+
+    The purpose is 0 for a fate, 1 for an arrival, and 2 + axis for a move.
+    """
     return (8 * h + purpose) << 32 | at
 
 
 @helper
 def sample_fates(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, tau: float) -> None:
+    """Apply one step's fates and influx to every population's particles, in place.
+
+    A particle has at most one fate, and one that is created in this step has none.
+    """
     fates, first = e.general[0].fates, 0
     for h in range(len(s.counts)):
         s.before[h] = s.counts[h]
@@ -32,19 +39,20 @@ def sample_fates(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, tau: f
         while last < len(fates) and fates[last, 0] == h:
             last += 1
         if last > first:
-            _of_population(e, w, s, h, fates[first:last], tau)
+            _draw_fates(e, w, s, h, fates[first:last], tau)
         if e.general[0].influx[h]:
-            _arrive(e, w, s, h, tau)
+            _draw_influx(e, w, s, h, tau)
         first = last
 
 
 @inline
-def _of_population(
+def _draw_fates(
     e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, fates: np.ndarray, tau: float
 ) -> None:
-    """No particle's chance exceeds the highest of any site, so most blocks need no rates.
+    """Draw and apply the `fates` of population `h`'s particles.
 
-    Blocks go from the last to the first, so a particle that fills a gap has had its turn.
+    No particle's chance exceeds the highest of any site, so most blocks need no rates. Blocks go
+    from the last to the first, so a particle that fills a gap has had its turn.
     """
     highest = splat(0.0)
     for at in e.blocks:
@@ -80,10 +88,11 @@ def _of_population(
 def _separation(
     e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, rate: Lanes
 ) -> Lanes:
-    """The spacings between two daughters.
+    """Return the distance, at most one spacing, at which to place two daughters from each other.
 
     The pressure moves particles on one spot alike, so lineages would clump. Setting them apart acts
-    as diffusion, so it is by at most half as far as the pressure spreads cells in a lifetime.
+    as diffusion, so it is by at most half as far as the pressure spreads cells in a lifetime, 1 /
+    `rate`.
     """
     faces = e.general[0].faces
     spread = e.mobility[h] * sample(e.strides, s.nearest, s.scratch, w.laws, np.int64(0))
@@ -93,7 +102,7 @@ def _separation(
 
 @inline
 def _add(s: ParticleWorkspace, h: int) -> int:
-    """The number of a new particle."""
+    """Append a particle to population `h` and return its index; with no room, set `s.full`."""
     s.full[0] |= s.counts[h] == s.positions.shape[2]
     s.counts[h] += not s.full[0]
     return max(0, int(s.counts[h]) - 1)
@@ -103,13 +112,16 @@ def _add(s: ParticleWorkspace, h: int) -> int:
 def _replace(
     s: ParticleWorkspace, h: int, particle: int, target: int, offspring: int, lane: int
 ) -> None:
-    """Two daughters lie apart in a random direction."""
+    """Replace a particle of population `h` by `offspring` particles of population `target`.
+
+    Two daughters are placed either side of it, in a random direction.
+    """
     seed, apart = s.scratch[CHANCE, lane], s.scratch[VELOCITY, lane]
     axes, square, tries = s.positions.shape[1], 0.0, 1
     while not 1e-6 < square <= 1:
         square = 0.0
         for axis in range(axes):
-            along = 2 * max_of(further_uniforms(splat(seed), tries + axis)) - 1
+            along = 2 * max_of(substream_uniforms(splat(seed), tries + axis)) - 1
             s.scratch[SLOPE + axis, 0], square = along, square + along * along
         tries += axes
     for daughter in range(offspring):
@@ -123,8 +135,10 @@ def _replace(
 
 
 @inline
-def _arrive(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, tau: float) -> None:
-    """A Poisson number on each site, anywhere in its box."""
+def _draw_influx(
+    e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, tau: float
+) -> None:
+    """Add a Poisson number of particles to population `h` on each site, for one step's influx."""
     rates, scale = w.laws[e.general[0].influx[h]], tau / (w.density_per_cell * s.weight)
     for at in e.blocks:
         means = where(load(e.inside, at) > 0.0, scale * load(rates, at), 0.0)
@@ -134,16 +148,17 @@ def _arrive(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, tau
             store(s.scratch, CHANCE * LANES, numbers)
             store(s.scratch, VELOCITY * LANES, means)
             for lane in range(LANES):
-                _on_site(e, s, h, at + lane, s.scratch[VELOCITY, lane], s.scratch[CHANCE, lane])
+                _add_on_site(e, s, h, at + lane, s.scratch[VELOCITY, lane], s.scratch[CHANCE, lane])
 
 
 @helper
-def _on_site(
+def _add_on_site(
     e: Equations, s: ParticleWorkspace, h: int, site: int, mean: float, seed: float
 ) -> None:
+    """Add a Poisson number of particles with this `mean`, uniformly in the box of one site."""
     number, draws = seed, 0
     while mean > 0 and not s.full[0]:
-        part, arrived = min(mean, _PARTS), 0
+        part, arrived = min(mean, _MAX_POISSON_MEAN), 0
         term = max_of(exp(splat(-part)))
         while number > term > 0 and not s.full[0]:
             arrived += 1
@@ -151,7 +166,7 @@ def _on_site(
             new, rest = _add(s, h), site - s.first
             for axis, stride in enumerate(e.strides):
                 draws += 1
-                within = max_of(further_uniforms(splat(seed), draws)) - 0.5
+                within = max_of(substream_uniforms(splat(seed), draws)) - 0.5
                 s.positions[h, axis, new], rest = rest // stride + within, rest % stride
         draws += 1
-        mean, number = mean - part, max_of(further_uniforms(splat(seed), draws))
+        mean, number = mean - part, max_of(substream_uniforms(splat(seed), draws))

@@ -1,4 +1,4 @@
-"""Between particles and sites, by the product of quadratic B-splines.
+"""Deposition and interpolation between particles and sites, by tensor-product quadratic B-splines.
 
 At an offset u from its nearest site, a particle has the weights (½ − u)² / 2, ¾ − u² and
 (½ + u)² / 2 on that site and its two neighbours along an axis.
@@ -10,7 +10,7 @@ from cellpop._simd.ghost_copies import Copies, copy_within
 from cellpop._simd.jit import helper, inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.triples import add_triple, gather_triple, store_triples
-from cellpop._simd.vector import LANES, Lanes, floor, fma, minimum, splat, to_places
+from cellpop._simd.vector import LANES, Lanes, floor, fma, minimum, splat, to_int32
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.lattice.workspace import LatticeWorkspace
 from cellpop._solvers.particles.workspace import ALONG, OFFSET, SLOPE, ParticleWorkspace
@@ -18,19 +18,22 @@ from cellpop._solvers.particles.workspace import ALONG, OFFSET, SLOPE, ParticleW
 
 @inline
 def locate(e: Equations, s: ParticleWorkspace, h: int, at: int) -> None:
-    """Note the nearest sites of a block of particles, and their offsets from them."""
-    place, (_, axes, room) = splat(s.first), s.positions.shape
+    """Store the nearest sites of population `h`'s particle block at `at`, and offsets from them.
+
+    Later calls of `sample` use these.
+    """
+    place, (_, axes, capacity) = splat(s.first), s.positions.shape
     for axis in range(axes):
-        x = load(s.positions, (h * axes + axis) * room + at)
+        x = load(s.positions, (h * axes + axis) * capacity + at)
         site = minimum(floor(x + 0.5), s.sites[axis] - 1)
         store(s.scratch, (OFFSET + axis) * LANES, x - site)
         place = fma(site, e.strides[axis], place)
-    store(s.nearest, 0, to_places(place))
+    store(s.nearest, 0, to_int32(place))
 
 
 @inline
-def _through(low: Lanes, middle: Lanes, high: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
-    """The spline's value and slope."""
+def _interpolate(low: Lanes, middle: Lanes, high: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the spline's value and slope at offset `u`, from three consecutive sites' values."""
     rise, bend = 0.5 * (high - low), (high - middle) + (low - middle)
     return fma(u, fma(0.5 * u, bend, rise), fma(0.125, bend, middle)), fma(u, bend, rise)
 
@@ -38,7 +41,7 @@ def _through(low: Lanes, middle: Lanes, high: Lanes, u: Lanes) -> tuple[Lanes, L
 @inline
 def _line(rows: np.ndarray, at: int, sites: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
     low, middle, high = gather_triple(rows, at - 1, sites)
-    return _through(low, middle, high, u)
+    return _interpolate(low, middle, high, u)
 
 
 @inline
@@ -47,15 +50,18 @@ def _plane(
 ) -> tuple[Lanes, Lanes, Lanes]:
     low, middle = _line(rows, at - stride, sites, v), _line(rows, at, sites, v)
     high = _line(rows, at + stride, sites, v)
-    value, slope = _through(low[0], middle[0], high[0], u)
-    return value, slope, _through(low[1], middle[1], high[1], u)[0]
+    value, slope = _interpolate(low[0], middle[0], high[0], u)
+    return value, slope, _interpolate(low[1], middle[1], high[1], u)[0]
 
 
 @helper
 def sample(
     strides: np.ndarray, nearest: np.ndarray, scratch: np.ndarray, rows: np.ndarray, row: int
 ) -> Lanes:
-    """A row's value at the particles that were located last. Its slopes go to the scratch."""
+    """Return `rows[row]` interpolated at the block of particles that was last located.
+
+    Its gradient, per spacing, is written to the SLOPE rows of the scratch.
+    """
     at, sites = row * rows.shape[1], load(nearest, 0)
     u, v = load(scratch, OFFSET * LANES), load(scratch, (OFFSET + 1) * LANES)
     if len(strides) == 1:
@@ -68,7 +74,7 @@ def sample(
         value, slope, second, third = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
         for side in range(-1, 2):
             plane = _plane(rows, at + side * strides[0], strides[1], sites, v, w)
-            weight, rise = _through(splat(side < 0), splat(side == 0), splat(side > 0), u)
+            weight, rise = _interpolate(splat(side < 0), splat(side == 0), splat(side > 0), u)
             value, slope = fma(weight, plane[0], value), fma(rise, plane[0], slope)
             second, third = fma(weight, plane[1], second), fma(weight, plane[2], third)
         store(scratch, (SLOPE + 1) * LANES, second)
@@ -79,7 +85,7 @@ def sample(
 
 @inline
 def coefficient(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, row: int) -> Lanes:
-    """A coefficient's row of the laws; 1 if it has none, being a number."""
+    """Return a row of `w.laws` interpolated at the block last located; 1 for row 0, a constant."""
     return sample(e.strides, s.nearest, s.scratch, w.laws, row) if row else splat(1.0)
 
 
@@ -90,8 +96,8 @@ def _weights(amount: Lanes, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inline
-def _spread(e: Equations, s: ParticleWorkspace, cells: np.ndarray, count: int) -> None:
-    """Of the first `count` particles that were located last."""
+def _deposit_block(e: Equations, s: ParticleWorkspace, cells: np.ndarray, count: int) -> None:
+    """Add to `cells` the spline weights of the first `count` particles last located."""
     axes, scratch, nearest = len(e.strides), s.scratch, s.nearest
     last = load(scratch, (OFFSET + axes - 1) * LANES)
     store_triples(scratch, ALONG * LANES, _weights(splat(s.weight), last))
@@ -112,14 +118,17 @@ def _spread(e: Equations, s: ParticleWorkspace, cells: np.ndarray, count: int) -
 
 @helper
 def deposit(e: Equations, s: ParticleWorkspace, state: np.ndarray) -> None:
-    """Fill the populations' rows with the cells that the particles stand for."""
+    """Overwrite the populations' rows of `state` with the cell counts that the particles deposit.
+
+    What falls on a ghost is folded back into the domain, so the total is conserved.
+    """
     for h in range(len(s.counts)):
         cells = state[h]
         for at in range(0, len(cells), LANES):
             store(cells, at, 0.0)
         for at in range(0, s.counts[h], LANES):
             locate(e, s, h, at)
-            _spread(e, s, cells, min(LANES, s.counts[h] - at))
+            _deposit_block(e, s, cells, min(LANES, s.counts[h] - at))
         for k in range(len(s.ghosts)):
             cells[s.ghosts[k, 1]] += cells[s.ghosts[k, 0]]
             cells[s.ghosts[k, 0]] = 0.0
@@ -127,6 +136,6 @@ def deposit(e: Equations, s: ParticleWorkspace, state: np.ndarray) -> None:
 
 @inline
 def mirror(s: ParticleWorkspace, rows: np.ndarray) -> None:
-    """Give the ghosts their sites' values."""
+    """Fill the ghosts of each padded row, corners included, from the sites that they copy."""
     for row in range(len(rows)):
         copy_within(rows[row], Copies(s.ghosts, 0))

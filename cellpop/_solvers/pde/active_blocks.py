@@ -1,4 +1,4 @@
-"""The blocks that are in use: those that hold cells or lie next to some. They never sleep again."""
+"""The PDE's active blocks: those with cells, and their neighbours. They stay active."""
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from cellpop._simd.vector import LANES, absolute, any_of
 from cellpop._solvers.common.discretisation import NEGLIGIBLE, Equations
 from cellpop._solvers.pde.workspace import PdeWorkspace, if_explicit
 
-ASLEEP, AT_THE_EDGE, SURROUNDED = range(3)
+INACTIVE, FRONTIER, INTERIOR = range(3)
 
 
 @inline
 def in_use(e: Equations, w: PdeWorkspace) -> Equations:
+    """Return the equations with `blocks` restricted to the active blocks."""
     return Equations(w.blocks[w.span[0] : w.span[1]], *e[1:])
 
 
@@ -27,9 +28,9 @@ def _occupied(state: np.ndarray, at: int) -> bool:
 
 @inline
 def widen(w: PdeWorkspace) -> None:
-    """Before an implicit step, keep an empty block at each end of the line's span.
+    """Extend the active range before an implicit step, to keep an empty block at each end.
 
-    Each of its four stages spreads cells by one box, so none can cross that block.
+    Each of the step's four stages spreads cells by one box, so none can cross that block.
     """
     if w.span[0] > 0 and _occupied(w.state, w.blocks[w.span[0]]):
         w.span[0] -= 1
@@ -39,15 +40,18 @@ def widen(w: PdeWorkspace) -> None:
 
 @if_explicit
 def activate(e: Equations, w: PdeWorkspace, state: np.ndarray, laws: np.ndarray) -> None:
-    """In an explicit stage, list the blocks that cells could now enter, and fill their laws."""
+    """Activate the neighbours of newly occupied blocks, and evaluate `laws` on them.
+
+    This is done at each stage of the explicit method only.
+    """
     listed = w.span[1]
     for index in range(listed if listed < len(w.blocks) and len(w.status) else 0):
         at = item(w.blocks, index)
-        if item(w.status, at // LANES) == AT_THE_EDGE and _occupied(state, at):
-            w.status[at // LANES] = SURROUNDED
+        if item(w.status, at // LANES) == FRONTIER and _occupied(state, at):
+            w.status[at // LANES] = INTERIOR
             for beside in w.neighbours[at // LANES]:
-                if w.status[beside // LANES] == ASLEEP:
-                    w.status[beside // LANES], w.blocks[w.span[1]] = AT_THE_EDGE, beside
+                if w.status[beside // LANES] == INACTIVE:
+                    w.status[beside // LANES], w.blocks[w.span[1]] = FRONTIER, beside
                     w.span[1] += 1
     if w.span[1] > listed:
         evaluate(e.program, np.int64(0), state, 1.0, laws, w.blocks[listed : w.span[1]])

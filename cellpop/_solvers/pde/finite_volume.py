@@ -1,4 +1,4 @@
-"""The PDE in space: dρ_h/dt = −div(ρ_h v_h) + D_h ∇²ρ_h + G_h ρ_h on boxes, v_h being the drift.
+"""The finite-volume form of ∂ρ_h/∂t = −div(ρ_h v_h) + D_h ∇²ρ_h + G_h ρ_h, with v_h the drift.
 
 The flux through a face is the drift times the density on its upwind side, extrapolated to third
 order and limited (Koren, 1993). Both boxes get the same flux, so mass is conserved, and a
@@ -17,11 +17,11 @@ from cellpop._simd.vector import Lanes, fma, invert, maximum, minimum, where
 from cellpop._solvers.common.discretisation import DIFFUSION, INNER, OUTER, ROOM, SIGNED, Equations
 from cellpop._solvers.common.fluxes import (
     add_wall_flux,
+    diffusion_term,
     drift,
     fill_ghosts,
     on_face,
     radial_weighted,
-    spreading,
     varying_drift,
 )
 from cellpop._solvers.common.general_terms import fill_face_ghosts
@@ -33,7 +33,11 @@ from cellpop._solvers.pde.workspace import PdeWorkspace
 def face_density(
     e: Equations, state: np.ndarray, i: int, stride: int, forwards: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """The density on the face between i and i + stride, and that of the box upwind of it."""
+    """Return the Koren-limited value on the face between i and i + stride, and the upwind value.
+
+    `i` is a flat index into `state`, and `forwards` marks the lanes whose flow goes towards i +
+    stride.
+    """
     left, right = load(state, i), load(state, i + stride)
     upwind = maximum(0.0, where(forwards, left, right))
     behind = upwind - maximum(
@@ -48,6 +52,7 @@ def face_density(
 
 @inline
 def _flux(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, at: int, stride: int) -> Lanes:
+    """Return population `h`'s advective flux, over χ, from the block at `at` to `at + stride`."""
     speed = drift(e, h, state, laws, at, at + stride)
     return speed * face_density(e, state, h * state.shape[1] + at, stride, speed > 0.0)[0]
 
@@ -56,7 +61,10 @@ def _flux(e: Equations, h: int, state: np.ndarray, laws: np.ndarray, at: int, st
 def _varying_flux(
     e: Equations, h: int, state: np.ndarray, laws: np.ndarray, at: int, stride: int
 ) -> Lanes:
-    """With random movement, which is D (ρ_i ψ_j − ρ_j ψ_i) / χ² as on the lattice."""
+    """Return population `h`'s whole flux, over χ, from `at` to `at + stride`, with general terms.
+
+    It includes random movement, which is D (ρ_i ψ_j − ρ_j ψ_i) / χ² as on the lattice, for room ψ.
+    """
     faces, size = e.general[0].faces, state.shape[1]
     speed = varying_drift(e, h, state, laws, at, at + stride)
     carried = speed * face_density(e, state, h * size + at, stride, speed > 0.0)[0]
@@ -77,7 +85,7 @@ _any_flux = static_dispatch(_flux, _varying_flux)
 def _add_general(
     e: Equations, state: np.ndarray, laws: np.ndarray, rates: np.ndarray, blocks: np.ndarray
 ) -> None:
-    """Fates, influx, and the trend of each steady field."""
+    """Add the fates and the influx to `rates`, and set each steady field's rate to its trend."""
     general = e.general[0]
     for k in range(len(general.fates)):
         source, row = general.fates[k, 0], general.fates[k, 1]
@@ -106,7 +114,11 @@ def derivative(
     laws: np.ndarray,
     rates: np.ndarray,
 ) -> None:
-    """Fill `laws` and `rates` for `state`, which each thread has written on its own share."""
+    """Compute the time derivative of `state` into `rates`, and its formulas' values into `laws`.
+
+    This is the right-hand side of the method of lines, on the active blocks. All threads call it
+    together, each having written its own share of `state`.
+    """
     blocks = w.blocks[w.span[0] : w.span[1]]
     for start in share(team, thread, len(blocks)):
         evaluate(e.program, thread, state, 1.0, laws, blocks[start : start + CHUNK])
@@ -145,6 +157,7 @@ def derivative(
 
 @inline
 def fill_state_ghosts(e: Equations, state: np.ndarray, laws: np.ndarray) -> None:
+    """Fill the ghosts of the state, the pressure and any variable coefficients of movement."""
     fill_ghosts(e, state)
     fill_ghosts(e, laws[:1])
     fill_face_ghosts(e.general, e, laws)
@@ -191,5 +204,5 @@ def _fill_rates(
                         e, OUTER, at, load(w.fluxes, face)
                     )
             if spreads:
-                rate += spreading(e, row, state, at)
+                rate += diffusion_term(e, row, state, at)
             store(rates, row * size + at, where(load(e.inside, at) > 0.0, rate, 0.0))

@@ -1,4 +1,4 @@
-"""Step-size control, and the repair that keeps densities non-negative without changing mass.
+"""The PDE kernel: adaptive step-size control, and a conservative correction of negative values.
 
 Every thread takes the same decisions from the same totals.
 """
@@ -16,12 +16,12 @@ from cellpop._solvers.pde.active_blocks import in_use, widen
 from cellpop._solvers.pde.finite_volume import derivative, fill_state_ghosts
 from cellpop._solvers.pde.rkl2 import LAST_RATES, MOST_STAGES, rkl2_step
 from cellpop._solvers.pde.rosenbrock import rosenbrock_step
-from cellpop._solvers.pde.steady_update import note_trend, solve_if_requested
-from cellpop._solvers.pde.stiffness import survey
+from cellpop._solvers.pde.steady_update import solve_if_requested, update_trend
+from cellpop._solvers.pde.stiffness import limiting_rates
 from cellpop._solvers.pde.workspace import PdeWorkspace, if_explicit
 from cellpop._solvers.steady.newton import SteadyWorkspace
 
-TIME, STEP, TRIED, LONGEST = range(4)
+TIME, STEP, TRIED, LONGEST = range(4)  # indices into `PdeWorkspace.clock`
 _LEAST_PRESSURE = 1e-3
 _MARGIN = 1.2  # the stiffness may grow during a step
 
@@ -32,28 +32,31 @@ _step = static_dispatch(rkl2_step, *[rosenbrock_step] * 3)
 def _integrate(
     team: np.ndarray,
     thread: int,
-    whole: Equations,
+    all_blocks: Equations,
     w: PdeWorkspace,
     steady: tuple[SteadyWorkspace, ...],
     end: float,
     most_tries: int,
 ) -> bool:
-    """Advance towards the time `end`. False if the step has shrunk to nothing."""
+    """Advance the state towards the time `end`, in at most `most_tries` attempted steps.
+
+    The time reached is left in `w.clock`. Return False if the step size has underflowed.
+    """
     time, step, tries, longest = w.clock[TIME], w.clock[STEP], 0, 0.0
     order = 3 if len(w.kernel) else 2
     # The largest G × step at which a growing tail, too small to count in a norm, is still accurate.
     growth_limit = (w.tolerance * (24 if len(w.kernel) else 6)) ** (1 / (order + 1))
-    fresh, stuck, stiffness, growth, transport = True, False, 0.0, 0.0, 0.0
-    known = False  # whether the state's derivative is
+    accepted, stuck, stiffness, growth, transport = True, False, 0.0, 0.0, 0.0
+    have_derivative = False  # whether `w.rates` already holds the state's derivative
     solve_if_requested(steady, steady, team, thread, w)
     while time < end and tries < most_tries and not stuck:
         if len(w.kernel):
             widen(w)
-        if fresh:
-            set_clock(whole.general, whole, thread, time)
-            if not known:
-                derivative(team, thread, whole, w, w.state, w.laws, w.rates)
-            stiffness, growth, transport = survey(team, thread, in_use(whole, w), w)
+        if accepted:
+            set_clock(all_blocks.general, all_blocks, thread, time)
+            if not have_derivative:
+                derivative(team, thread, all_blocks, w, w.state, w.laws, w.rates)
+            stiffness, growth, transport = limiting_rates(team, thread, in_use(all_blocks, w), w)
         rate = max(growth, w.hidden_growth[0] * w.coupled, w.tail_growth[0]) / growth_limit
         if not len(w.kernel):
             rate = max(rate, transport, _MARGIN * stiffness * 4 / MOST_STAGES**2)
@@ -61,20 +64,28 @@ def _integrate(
         lands = 1.05 * step >= end - time
         dt = end - time if lands else step
         _step(
-            w.kernel, team, thread, in_use(whole, w), w, steady, time, dt, _MARGIN * stiffness * dt
+            w.kernel,
+            team,
+            thread,
+            in_use(all_blocks, w),
+            w,
+            steady,
+            time,
+            dt,
+            _MARGIN * stiffness * dt,
         )
-        e = in_use(whole, w)
+        e = in_use(all_blocks, w)
         error = _error(team, thread, e, w) / w.tolerance
-        retried, fresh, tries = not fresh, error <= 1, tries + 1
-        if fresh:
-            if dt > 0.01 * step:  # a mere landing shows only the solver's rounding
-                note_trend(steady, team, thread, e, w, dt)
+        retried, accepted, tries = not accepted, error <= 1, tries + 1
+        if accepted:
+            if dt > 0.01 * step:  # a tiny step to land on `end` shows only the solver's rounding
+                update_trend(steady, team, thread, e, w, dt)
             unchanged = _accept(team, thread, e, w)
-            known = unchanged and not (len(w.kernel) or len(e.general))
-            if known:
+            have_derivative = unchanged and not (len(w.kernel) or len(e.general))
+            if have_derivative:
                 _keep_derivative(w.kernel, team, thread, e, w)
             time, longest = end if lands else time + dt, max(longest, dt)
-        if not (fresh and lands):
+        if not (accepted and lands):
             step = dt * _step_factor(error, retried)
         stuck = time + 1e-3 * step == time or step < 1e-100
         barrier(team)
@@ -91,7 +102,11 @@ INTEGRATE = {name: entry(name)(_integrate) for name in _KERNELS}
 
 @inline
 def _step_factor(error: float, retried: bool) -> float:
-    """Growth is timid unless the error is tiny, since it swings as a front crosses each box."""
+    """Return the ratio of the next step to this one, given this one's error over the tolerance.
+
+    The step grows slowly unless the error is tiny, since the error swings as a front crosses each
+    box.
+    """
     if not error <= 1:
         return max(0.2, 0.8 / error ** (1 / 3)) if error < np.inf else 0.2
     if error < 1e-3 and not retried:
@@ -101,48 +116,51 @@ def _step_factor(error: float, retried: bool) -> float:
 
 @helper
 def _error(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> float:
-    """The largest relative L1 error of any row or the pressure. Negative values count too."""
+    """Return the trial step's largest relative L1 error in any row or in the pressure.
+
+    Negative values count as error too.
+    """
     populations, (rows, size) = len(e.mobility), w.state.shape
     for start in share(team, thread, len(e.blocks)):
         blocks, totals = e.blocks[start : start + CHUNK], w.totals[start // CHUNK]
         for row in range(rows):
-            wrong, positive, negative = splat(0.0), splat(0.0), splat(0.0)
+            error_sum, positive, negative = splat(0.0), splat(0.0), splat(0.0)
             for at in blocks:
                 inside = load(e.inside, at) > 0.0
                 value = where(
                     inside, radial_weighted(e, SIZES, at, load(w.trial, row * size + at)), 0.0
                 )
                 error = radial_weighted(e, SIZES, at, load(w.error, row * size + at))
-                wrong += where(inside, absolute(error), 0.0)
+                error_sum += where(inside, absolute(error), 0.0)
                 positive += maximum(0.0, value)
                 negative -= minimum(0.0, value)
             totals[row, 0], totals[row, 1], totals[row, 2] = (
-                sum_of(wrong),
+                sum_of(error_sum),
                 sum_of(positive),
                 sum_of(negative),
             )
             # A field that is switched on from nothing has no size yet but that of its source.
-            made = splat(0.0)
+            produced = splat(0.0)
             for at in blocks[: len(blocks) * (row >= populations)]:
                 source = absolute(
                     radial_weighted(e, SIZES, at, load(w.stage_laws, (row + 1) * size + at))
                 )
-                made += where(load(e.inside, at) > 0.0, source, 0.0)
-            totals[row, 3] = sum_of(made) * max(1e-5, 1e-10 / w.tolerance) / w.hidden_growth[0]
-        wrong, positive = splat(0.0), splat(0.0)
+                produced += where(load(e.inside, at) > 0.0, source, 0.0)
+            totals[row, 3] = sum_of(produced) * max(1e-5, 1e-10 / w.tolerance) / w.hidden_growth[0]
+        error_sum, positive = splat(0.0), splat(0.0)
         for at in blocks:
             inside, error, density = load(e.inside, at) > 0.0, splat(0.0), splat(0.0)
             for h in range(populations):
                 error += load(w.error, h * size + at)
                 density += load(w.state, h * size + at)
             # A negative pressure means that the last stage has jumped a pole of the law.
-            broken = where(load(w.stage_laws, at) >= 0.0, 0.0, np.inf)
-            wrong += where(inside, absolute(error * load(w.slopes, at)) + broken, 0.0)
+            invalid = where(load(w.stage_laws, at) >= 0.0, 0.0, np.inf)
+            error_sum += where(inside, absolute(error * load(w.slopes, at)) + invalid, 0.0)
             # At a threshold the pressure is 0 and its slope is not, so that gives the least scale.
             least = _LEAST_PRESSURE * density * absolute(load(w.slopes, at))
             pressure = maximum(load(w.laws, at), load(w.stage_laws, at))
             positive += where(inside, maximum(least, pressure), 0.0)
-        totals[rows, 0], totals[rows, 1], totals[rows, 2] = sum_of(wrong), sum_of(positive), 0.0
+        totals[rows, 0], totals[rows, 1], totals[rows, 2] = sum_of(error_sum), sum_of(positive), 0.0
     barrier(team)
     worst = 0.0
     for row in range(rows + 1):
@@ -154,6 +172,7 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> floa
 
 @inline
 def _sum(w: PdeWorkspace, row: int, column: int) -> float:
+    """Return the sum of one entry of `w.totals` over all chunks, in a fixed order."""
     total = 0.0
     for chunk in range(len(w.totals)):
         total += w.totals[chunk, row, column]
@@ -162,7 +181,10 @@ def _sum(w: PdeWorkspace, row: int, column: int) -> float:
 
 @inline
 def _accept(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> bool:
-    """Set negative values to zero, and take their mass back from the rest. True if none is."""
+    """Make the trial the state, and return whether it had no negative values to correct.
+
+    Negative values become 0, and the rest of that row is scaled down so that its mass is unchanged.
+    """
     (rows, size), unchanged = w.state.shape, True
     for row in range(rows):
         positive, unchanged = _sum(w, row, 1), unchanged and _sum(w, row, 2) < NEGLIGIBLE
@@ -176,7 +198,7 @@ def _accept(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> boo
 
 @if_explicit
 def _keep_derivative(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> None:
-    """The explicit step ended with that of what is now the state."""
+    """Reuse the derivative and `laws` at the end of an accepted explicit step for the next one."""
     for start in share(team, thread, len(e.blocks)):
         for at in e.blocks[start : start + CHUNK]:
             for row in range(len(w.rates)):

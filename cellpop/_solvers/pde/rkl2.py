@@ -1,4 +1,4 @@
-"""A stabilised explicit step for any dimension and any model.
+"""RKL2, a stabilised explicit time step for the PDE in any dimension and with any terms.
 
 Second-order Runge–Kutta–Legendre (Meyer, Balsara and Aslam, 2014): s stages are stable for
 (s² + s − 2) / 4 explicit steps. Every stage is a sum of flux differences, so it conserves mass.
@@ -15,7 +15,7 @@ from cellpop._simd.vector import fma
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.general_terms import set_clock
 from cellpop._solvers.pde.finite_volume import derivative
-from cellpop._solvers.pde.steady_update import settle_trial
+from cellpop._solvers.pde.steady_update import solve_trial_fields
 from cellpop._solvers.pde.workspace import PdeWorkspace
 from cellpop._solvers.steady.newton import SteadyWorkspace
 
@@ -25,6 +25,7 @@ LAST_RATES = 0  # the stage that is left holding the derivative of the trial
 
 @inline
 def _b(j: int) -> float:
+    """Return the coefficient b_j of RKL2."""
     return 1 / 3 if j < 2 else (j * j + j - 2) / (2 * j * (j + 1))
 
 
@@ -39,7 +40,11 @@ def rkl2_step(
     dt: float,
     explicit_steps: float,
 ) -> None:
-    """Stages hold the change from the state, which keeps rounding errors to the change's size."""
+    """Take one RKL2 step of length `dt` from `w.state`, into `w.trial` and the estimate `w.error`.
+
+    `explicit_steps` is `dt` over the forward Euler stability limit, and sets the number of stages.
+    Stages hold the change from the state, which keeps rounding errors to the change's size.
+    """
     s = max(2, math.ceil((math.sqrt(9 + 16 * explicit_steps) - 1) / 2))
     unit = 4 * dt / (s * s + s - 2)
     for j in range(1, s + 1):
@@ -50,7 +55,7 @@ def rkl2_step(
             )
         set_clock(e.general, e, thread, time + unit * ((j * j + j - 2) / 4 if j > 1 else 1 / 3))
         if j == s:
-            settle_trial(steady, steady, team, thread, e, w, time + dt)
+            solve_trial_fields(steady, steady, team, thread, e, w, time + dt)
         derivative(team, thread, e, w, w.trial, w.stage_laws, w.error)
     # The distance from the trapezoidal rule, as in RKC (Sommeijer, Shampine and Verwer, 1998).
     (rows, size), blocks = w.state.shape, w.blocks[: w.span[1]]
@@ -74,6 +79,7 @@ def _stage(
     trial: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
+    """Compute stage `j` of the RKL2 recurrence on `blocks`, into `stages[j % 2]` and `trial`."""
     noinline()
     mu, nu = (2 * j - 1) / j * _b(j) / _b(j - 1), -(j - 1) / j * _b(j) / _b(j - 2)
     last, new, weight = stages[(j - 1) % 2], stages[j % 2], _b(j - 1) - 1

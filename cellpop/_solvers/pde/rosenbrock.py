@@ -1,4 +1,4 @@
-"""A linearly implicit step for the paper's model in one dimension.
+"""A linearly implicit (Rosenbrock W) time step for pressure-driven growth in one dimension.
 
 The method is ROS34PW2 (Rang and Angermann, 2005): L-stable, and of third order with any matrix in
 place of the Jacobian. The matrix used here is block tridiagonal. It holds the pressure's coupling
@@ -51,7 +51,11 @@ def rosenbrock_step(
     dt: float,
     explicit_steps: float,
 ) -> None:
-    """It is stable for any number of `explicit_steps`. Its models read no time and no field."""
+    """Take one ROS34PW2 step of length `dt` from `w.state`, into `w.trial` and `w.error`.
+
+    The arguments are those of `rkl2_step`. This method ignores `explicit_steps`, as it is L-stable,
+    and `steady` and `time`, as its models have no fields and do not read the time.
+    """
     first, last = e.blocks[0], e.blocks[-1] + LANES
     while not e.inside[last - 1]:
         last -= 1
@@ -77,6 +81,7 @@ def _combine(
     weights: np.ndarray,
     stages: int,
 ) -> None:
+    """Set `out` to `weight` × `base` plus the first `stages` stages, each times its `weights`."""
     for row in range(0, out.size, out.shape[1]):
         for i in range(row + e.blocks[0], row + e.blocks[-1] + LANES, LANES):
             total = weight * load(base, i)
@@ -89,8 +94,11 @@ def _combine(
 def _flux_slopes(
     e: Equations, w: PdeWorkspace, h: int, at: int, factor: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """For the face above each box: its flux's derivative in the density below it, in that above
-    it, and in the pressure drop. The limiter is frozen as a multiple of the upwind density."""
+    """Return three derivatives of the flux through the face above each box, each times `factor`.
+
+    They are with respect to the density below the face, the density above it, and the pressure drop
+    across it. The limiter is frozen as a multiple of the upwind density.
+    """
     speed = drift(e, h, w.state, w.laws, at, at + 1)
     face, upwind = face_density(e, w.state, h * w.state.shape[1] + at, 1, speed > 0.0)
     is_open = (load(e.inside, at) * load(e.inside, at + 1) > 0.0) & (upwind > 0.0)

@@ -1,4 +1,4 @@
-"""Drive the PDE kernel through a model's saved times."""
+"""The PDE solver, which sets up the PDE kernel and runs it through time."""
 
 import itertools
 from bisect import bisect_left
@@ -32,39 +32,44 @@ from cellpop._solvers.common.outcomes import Stop, Stopped
 from cellpop._solvers.common.solver_grid import SolverGrid
 from cellpop._solvers.common.time_loop import Realisation, TimeLoop
 from cellpop._solvers.pde import kernel
-from cellpop._solvers.pde.active_blocks import ASLEEP, AT_THE_EDGE
+from cellpop._solvers.pde.active_blocks import FRONTIER, INACTIVE
 from cellpop._solvers.pde.stiffness import BOUND_ROWS, STEEPEST
 from cellpop._solvers.pde.tail_step_limit import TailStepLimit
 from cellpop._solvers.pde.workspace import PdeWorkspace
 from cellpop._solvers.steady.fields import SteadyFields, starting_fields
 
 _BOX_STEPS_PER_CALL = 2_000_000
-_MOST_STEPS_UNWATCHED = 32
+_MOST_STEPS_UNCHECKED = 32
 _LIMIT_TOLERANCE, _MOST_CALLS = 1e-7, 3000
 _MISSABLE = 30.0  # times the tolerance: the effect of the largest dose that may be stepped over
 _OVERSHOOT = 30.0  # times the tolerance: how negative a rate may be, for its usual size
-# A mode that grows from rounding error all through a run, or from a small seed up to one saved
-# time, does so by about this many factors of e.
-_FOLDS_IN_A_RUN, _FOLDS_TO_A_TIME = 30.0, 6.0
+# The e-foldings by which a mode may grow unnoticed: from rounding error over a whole run, or from a
+# small seed up to one saved time.
+_E_FOLDINGS_IN_A_RUN, _E_FOLDINGS_TO_A_TIME = 30.0, 6.0
 
 
 def lattice_limit(model: Model, pde: PdeSettings | None = None) -> np.ndarray:
-    """The mean field as its step tends to 0, which is a first-order scheme in continuous time."""
+    """Return the mean field in the limit of a zero time step, as densities (time, row, *space).
+
+    That limit is the first-order upwind scheme in continuous time, which the PDE kernel integrates.
+    Raise `CellpopError` on a hexagonal or Voronoi lattice, or if the default settings take too many
+    steps.
+    """
     if model.grid != model.grid.as_square:
         raise CellpopError("the PDE's boxes are not this lattice's cells")
     solver = PdeSolver(replace(model, pde=pde or PdeSettings(1, "cells", _LIMIT_TOLERANCE)))
     solver.equations = solver.equations._replace(extrapolation=0.0)
     calls = itertools.count()
 
-    def give_up_late(_: float) -> None:
+    def limit_calls(_: float) -> None:
         if next(calls) > _MOST_CALLS + len(model.intervals):
             raise CellpopError("it takes too many steps")
 
-    return solver.run(None if pde else give_up_late)
+    return solver.run(None if pde else limit_calls)
 
 
 class PdeSolver:
-    """Set up once for a model in canonical order."""
+    """The adaptive finite-volume solver, set up once for a model in canonical order."""
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.model = model = model.without_lattice()
@@ -76,43 +81,47 @@ class PdeSolver:
         # The error of space falls with refine, and that of time must follow.
         self.tolerance = max(1e-11, model.pde.tolerance / refine)
         ranges = ModelRanges(model)
-        regular, self._fading = smooth_depletion(ranges, self.tolerance)
+        regularised, self._depletion_rate = smooth_depletion(ranges, self.tolerance)
         if model.has_steady_fields:
-            regular = cap_uptake_slope(ModelRanges(regular), refine)
-        regular = cap_singular_rates(ranges if regular is model else ModelRanges(regular))
-        self.scheme = Discretisation(regular, boxes, self.team[SIZE], counts=False)
+            regularised = cap_uptake_slope(ModelRanges(regularised), refine)
+        regularised = cap_singular_rates(
+            ranges if regularised is model else ModelRanges(regularised)
+        )
+        self.scheme = Discretisation(regularised, boxes, self.team[SIZE], counts=False)
         self.equations = self.scheme.equations()
         self._coupled = model.coupled
         if model.needs_general_kernel and not self.implicit:
             limits, slack = SampledStepLimits(ranges), _OVERSHOOT * max(self.tolerance, 1e-6)
             self._coupled &= not limits.has_only_negative_feedback
-            general = self.scheme.general(self._bounds(regular), limits, slack)
+            general = self.scheme.general(self._bounds(regularised), limits, slack)
             self.equations = self.equations._replace(general=(general,))
         self.steady = SteadyFields(self.scheme, self.equations)
         self.pulse_detector, self.tails = (
             PulseDetector(model),
-            TailStepLimit(regular, ranges.highest_density),
+            TailStepLimit(regularised, ranges.highest_density),
         )
         if model.pde.start == "exact":
-            densities = [initial_values(one.initial, grid, refine) for one in model.populations]
+            densities = [
+                initial_values(population.initial, grid, refine) for population in model.populations
+            ]
         else:
             densities = [subdivide(cells / grid.volumes, refine) for cells in model.initial_cells()]
         self.start = np.concatenate([densities, starting_fields(ranges, boxes)])
 
     @staticmethod
     def _bounds(model: Model) -> list[Node]:
-        """In the order in which `stiffness.py` reads them."""
+        """Return the general kernel's rate bounds, in the order that `stiffness.py` reads."""
         bounds, spacing = RateBounds(model), model.grid.spacing / model.pde.refine
         local = plus(bounds.fates(switches=True), times(0.5, bounds.turnover))
         return [
             bounds.pressure_slope,
             plus(bounds.stiffness(2 * len(model.grid.shape) / spacing**2), local),
-            bounds.growth(STEEPEST * _FOLDS_IN_A_RUN / model.times[-1]),
+            bounds.growth(STEEPEST * _E_FOLDINGS_IN_A_RUN / model.times[-1]),
             largest(map(bounds.crowding_factor, range(len(model.names)))),
         ]
 
     def _scales(self) -> list[float]:
-        """A row may start at zero, where no error is small relative to the row itself."""
+        """Return each row's absolute floor for relative errors, as a row may start at zero."""
         model, populations = self.model, len(self.model.populations)
         sizes = np.array([row.sum() for row in self.start])
         if model.needs_general_kernel:
@@ -121,6 +130,7 @@ class PdeSolver:
         return [1e-9 * size or 1e-100 for size in sizes]
 
     def work(self) -> PdeWorkspace:
+        """Allocate and return the workspace of one run, which holds the initial state."""
         rows, size, populations = len(self.start), self.layout.size, len(self.model.populations)
         linear = size if self.implicit else 0
         # The bands are dead once factorised, so the stages reuse their memory, and their cache.
@@ -134,7 +144,7 @@ class PdeSolver:
         status = np.empty(0, np.uint8)
         if not self.implicit and self.model.features <= COMPACT_SUPPORT:
             occupied = state.reshape(rows, -1, LANES).any(axis=(0, 2))
-            status = np.where(occupied, AT_THE_EDGE, ASLEEP).astype(np.uint8)
+            status = np.where(occupied, FRONTIER, INACTIVE).astype(np.uint8)
             span[1] = np.count_nonzero(status)
             blocks[: span[1]] = np.flatnonzero(status) * LANES
         return PdeWorkspace(
@@ -156,22 +166,29 @@ class PdeSolver:
             span=span,
             status=status,
             neighbours=self.layout.neighbours if status.size else np.empty((0, 0), np.int64),
-            hidden_growth=np.array([_FOLDS_IN_A_RUN / self.model.times[-1]]),
+            hidden_growth=np.array([_E_FOLDINGS_IN_A_RUN / self.model.times[-1]]),
             tail_growth=np.zeros(1),
             tolerance=self.tolerance,
             kernel=(0,) * self.model.implicit_rows,
             coupled=self._coupled,
-            least_stiffness=self._fading,
+            least_stiffness=self._depletion_rate,
         )
 
     def span(self, state: np.ndarray) -> np.ndarray:
+        """Return the initial range [first, last) of active blocks for an unpadded state.
+
+        It covers the occupied blocks for the implicit method, and all blocks otherwise.
+        """
         occupied = np.flatnonzero(state.any(axis=0)) // LANES
         if self.implicit and occupied.size:
             return np.array([occupied[0], occupied[-1] + 1])
         return np.array([0, len(self.layout.blocks)])
 
     def run(self, progress: Callable[[float], None] | None = None) -> np.ndarray:
-        """Densities, then fields, averaged over each site: (time, row, *space)."""
+        """Solve the PDE, and return densities and then fields, averaged over each site.
+
+        The shape is (time, row, *space). Afterwards `steps` holds the number of steps attempted.
+        """
         work = self.work()
         parts = self.model, self.scheme, self.equations, self.steady, work.state, np.ones(1)
         saved = _PdeLoop(*parts, self, work, progress).run()
@@ -181,21 +198,25 @@ class PdeSolver:
     def realise(
         self, seed: int, index: int, progress: Callable[[float], None] | None
     ) -> Realisation:
+        """Solve the PDE, and return its densities and fields, whatever the seed and index."""
         return Realisation(self.run(progress), [])
 
 
 @dataclass
 class _PdeLoop(TimeLoop):
+    """The time loop of the PDE, which takes adaptive steps and lands on any pulse that it finds."""
+
     solver: PdeSolver
     work: PdeWorkspace
     progress: Callable[[float], None] | None
-    tries: int = _MOST_STEPS_UNWATCHED
+    tries: int = _MOST_STEPS_UNCHECKED
 
     def advance_interval(self, interval: TimeInterval) -> None:
+        """Integrate over the interval, with steps limited by small modes, tails and pulses."""
         model, work, solver = self.model, self.work, self.solver
         next_saved = model.times[bisect_left(model.times, interval.end)]
         work.hidden_growth[0] = max(
-            _FOLDS_IN_A_RUN / model.times[-1], _FOLDS_TO_A_TIME / next_saved
+            _E_FOLDINGS_IN_A_RUN / model.times[-1], _E_FOLDINGS_TO_A_TIME / next_saved
         )
         if interval.start in model.events_by_time:
             span = solver.span(solver.layout.unpad(work.state))
@@ -203,13 +224,14 @@ class _PdeLoop(TimeLoop):
         while work.clock[kernel.TIME] < interval.end:
             work.tail_growth[0] = solver.tails.rate(interval, work.state, solver.layout.inside)
             if solver.pulse_detector:
-                self._advance_watchfully(interval)
+                self._advance_checking_pulses(interval)
             else:
                 self._advance(interval.end, max(5, _BOX_STEPS_PER_CALL // solver.start.size))
             if self.progress:
                 self.progress(work.clock[kernel.TIME] / model.times[-1])
 
     def call_kernel(self) -> None:
+        """Call the kernel for no steps, so that it only solves any requested steady fields."""
         self._call(0.0, 0)
 
     def _call(self, end: float, tries: int) -> bool:
@@ -218,6 +240,7 @@ class _PdeLoop(TimeLoop):
         return bool(run_on_threads(self.solver.team, integrate, *arguments))
 
     def _advance(self, end: float, tries: int) -> None:
+        """Attempt up to `tries` steps towards `end`, and raise `Stopped` on blow-up or stalling."""
         model, work, moving = self.model, self.work, self._call(end, tries)
         time, peak = work.clock[kernel.TIME], work.state[: len(model.populations)].max()
         if peak * model.grid.volume > 1e15 * _limits.CELLS_PER_SITE:
@@ -230,11 +253,11 @@ class _PdeLoop(TimeLoop):
                 raise Stopped(time, Stop.UNSOLVED_FIELD, fault=failure)
             raise Stopped(time, Stop.NO_STEP, density=peak)
 
-    def _advance_watchfully(self, interval: TimeInterval) -> None:
-        """A few steps. If a law peaked between two of them, go back and land on the peak."""
+    def _advance_checking_pulses(self, interval: TimeInterval) -> None:
+        """Take a few steps. If they stepped over a pulse, undo them and land on its peak."""
         work, layout, end = self.work, self.solver.layout, interval.end
         state, clock, tries = work.state.copy(), work.clock.copy(), self.tries
-        self.tries, start = min(2 * tries, _MOST_STEPS_UNWATCHED), clock[kernel.TIME]
+        self.tries, start = min(2 * tries, _MOST_STEPS_UNCHECKED), clock[kernel.TIME]
         while True:
             self._advance(end, tries)
             duration = work.clock[kernel.TIME] - start

@@ -11,22 +11,23 @@ from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.general_terms import clamped_time
 from cellpop._solvers.pde.workspace import PdeWorkspace
-from cellpop._solvers.steady.newton import FAILED, TIGHT, SteadyWorkspace, answer, solve
+from cellpop._solvers.steady.newton import FAILED, TIGHT, SteadyWorkspace, solve, solve_on_request
 
-_SOLVED_TO = 0.2  # of the PDE's tolerance
+_TOLERANCE_SHARE = 0.2  # the steady solver's tolerance, as a fraction of the PDE's
 
 
 @if_nonempty
 def solve_if_requested(
     steady: tuple[SteadyWorkspace], team: np.ndarray, thread: int, w: PdeWorkspace
 ) -> None:
+    """Solve the steady fields tightly, if `SteadyFields.request_solution` has asked for that."""
     if thread == 0:
-        answer(steady[0], w.state, 1.0)
+        solve_on_request(steady[0], w.state, 1.0)
     barrier(team)
 
 
 @if_nonempty
-def settle_trial(
+def solve_trial_fields(
     steady: tuple[SteadyWorkspace],
     team: np.ndarray,
     thread: int,
@@ -34,7 +35,10 @@ def settle_trial(
     w: PdeWorkspace,
     time: float,
 ) -> None:
-    """A trial with no solution fails its error test."""
+    """Solve for the steady fields in the trial state, at `time`.
+
+    If there is no solution, put a NaN into the trial so that it fails its error test.
+    """
     barrier(team)
     if thread == 0:
         solve(
@@ -42,15 +46,16 @@ def settle_trial(
             w.trial,
             1.0,
             clamped_time(e, time),
-            max(_SOLVED_TO * w.tolerance, TIGHT / 10),
+            max(_TOLERANCE_SHARE * w.tolerance, TIGHT / 10),
         )
-        if steady[0].notes[FAILED]:
+        if steady[0].control[FAILED]:
             w.trial[steady[0].rows[0], e.blocks[0]] = np.nan
     barrier(team)
 
 
 @if_nonempty
-def note_trend(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace, dt: float) -> None:
+def update_trend(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace, dt: float) -> None:
+    """Set each steady field's trend to its mean rate of change over the accepted step `dt`."""
     general = e.general[0]
     for start in share(team, thread, len(e.blocks)):
         for f, row in enumerate(general.steady_rows):

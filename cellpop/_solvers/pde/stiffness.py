@@ -1,4 +1,4 @@
-"""The slopes of the laws at the start of a step, and the rates that limit its length."""
+"""The derivatives of the formulas at the start of a PDE step, and the rates that limit it."""
 
 import numpy as np
 
@@ -12,19 +12,23 @@ from cellpop._solvers.common.fluxes import drift, varying_drift
 from cellpop._solvers.common.general_terms import any_invalid
 from cellpop._solvers.pde.workspace import PdeWorkspace
 
-_NUDGE = 1e-7
-STEEPEST = 10.0  # times the unseen rate: a slope above this is taken for a jump in a law
+_RELATIVE_INCREMENT = 1e-7
+# A derivative above this multiple of `hidden_growth` is attributed to a discontinuity.
+STEEPEST = 10.0
 # What the program `GeneralTerms.bounds` gives, after the pressure.
-_PRESSURE_SLOPE, _STIFFNESS, _GROWTH, _GIVE, BOUND_ROWS = range(1, 6)
+_PRESSURE_SLOPE, _STIFFNESS, _GROWTH, _CROWDING_FACTOR, BOUND_ROWS = range(1, 6)
 
 
 @helper
-def survey(
+def limiting_rates(
     team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace
 ) -> tuple[float, float, float]:
-    """Fill the laws' slopes, and give the largest of three rates: one over the explicit step limit,
-    the growth rate of anything small (a tail, or a departure from a steady state), and the rate at
-    which drift empties a box."""
+    """Fill `w.slopes`, and return the largest stiffness, growth rate and transport rate on any box.
+
+    The stiffness is the inverse of the forward Euler stability limit. The growth rate is that of
+    anything small: a tail, or a departure from a steady state. The transport rate is that at which
+    drift empties a box.
+    """
     for start in share(team, thread, len(e.blocks)):
         blocks = e.blocks[start : start + CHUNK]
         stiffness, growth, transport = _rates(e.general, e, w, thread, blocks)
@@ -46,6 +50,7 @@ def survey(
 def _by_differences(
     e: Equations, w: PdeWorkspace, thread: int, blocks: np.ndarray
 ) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the rates of `limiting_rates` as lanewise maxima over `blocks`, by differencing."""
     populations, (rows, size) = len(e.mobility), w.state.shape
     steepest = STEEPEST * w.hidden_growth[0]
     _differentiate(e, w, thread, blocks, np.int64(0), populations)
@@ -70,14 +75,14 @@ def _by_differences(
             slope = density * load(w.slopes, (h + 1) * size + at)
             feedback += absolute(slope)
             fastest = maximum(fastest, where(inside & (density > 0.0), leaving, 0.0))
-            own = maximum(absolute(load(w.laws, (h + 1) * size + at)), minimum(slope, steepest))
-            reached = inside & ((density > 0.0) | (splat(spread) > 0.0) & (own < np.inf))
-            growth = maximum(where(reached, own, 0.0), growth)
+            rate = maximum(absolute(load(w.laws, (h + 1) * size + at)), minimum(slope, steepest))
+            reached = inside & ((density > 0.0) | (splat(spread) > 0.0) & (rate < np.inf))
+            growth = maximum(where(reached, rate, 0.0), growth)
         for row in range(populations, rows):
             level, slope = load(w.state, row * size + at), load(w.slopes, (row + 1) * size + at)
             feedback += absolute(slope)
-            own = minimum(slope, maximum(load(w.laws, (row + 1) * size + at) / level, steepest))
-            growth = maximum(where(inside & (level > 0.0), own, 0.0), growth)
+            rate = minimum(slope, maximum(load(w.laws, (row + 1) * size + at) / level, steepest))
+            growth = maximum(where(inside & (level > 0.0), rate, 0.0), growth)
         here = conductance * absolute(load(w.slopes, at)) + 0.5 * feedback + fastest
         stiffness, transport = (
             maximum(where(inside, here, 0.0), stiffness),
@@ -90,7 +95,10 @@ def _by_differences(
 def _by_formulas(
     e: Equations, w: PdeWorkspace, thread: int, blocks: np.ndarray
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """A law that is out of range gives an infinite rate, which stops the run."""
+    """Return the rates of `limiting_rates` as lanewise maxima over `blocks`, from symbolic bounds.
+
+    A formula that is out of range gives an infinite growth rate, which stops the run.
+    """
     evaluate(e.general[0].bounds, thread, w.state, 1.0, w.slopes, blocks)
     stiffness, transport = splat(0.0), splat(0.0)
     growth = splat(np.inf if any_invalid(e, w.laws, blocks) else 0.0)
@@ -102,7 +110,7 @@ def _by_formulas(
                 for beside in (at - stride, at + stride):
                     leaving += maximum(0.0, varying_drift(e, h, w.state, w.laws, at, beside))
             fastest = maximum(fastest, where(load(w.state[h], at) > 0.0, leaving, 0.0))
-        fastest = _finite(e, fastest * load(w.slopes[_GIVE], at), at)
+        fastest = _finite(e, fastest * load(w.slopes[_CROWDING_FACTOR], at), at)
         store(w.slopes, at, _finite(e, load(w.slopes[_PRESSURE_SLOPE], at), at))
         stiffness = maximum(_finite(e, load(w.slopes[_STIFFNESS], at), at) + fastest, stiffness)
         growth = maximum(_finite(e, load(w.slopes[_GROWTH], at), at), growth)
@@ -122,15 +130,18 @@ _rates = static_dispatch(_by_differences, _by_formulas)
 def _differentiate(
     e: Equations, w: PdeWorkspace, thread: int, blocks: np.ndarray, first: int, last: int
 ) -> None:
-    """The slopes of the laws of rows `first` up to `last`, when those rows rise together."""
+    """Fill `w.slopes` for state rows `first` up to `last` by forward differences in all at once.
+
+    For the populations this includes the pressure's slope. The trial's arrays serve as scratch.
+    """
     rows, size = w.state.shape
     for at in blocks:
         total = splat(1e-12 * w.scales[first])
         for row in range(first, last):
             total += load(w.state, row * size + at)
-        store(w.error, at, _NUDGE * total)
+        store(w.error, at, _RELATIVE_INCREMENT * total)
         for row in range(rows):
-            share_of_rise = _NUDGE / (last - first) if first <= row < last else 0.0
+            share_of_rise = _RELATIVE_INCREMENT / (last - first) if first <= row < last else 0.0
             store(w.trial, row * size + at, load(w.state, row * size + at) + share_of_rise * total)
     evaluate(e.program, thread, w.trial, 1.0, w.stage_laws, blocks)
     for row in range(first + 1 if first else 0, last + 1):

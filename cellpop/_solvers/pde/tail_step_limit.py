@@ -1,8 +1,8 @@
-"""How closely to follow the tails of random movement, for growth that has yet to start.
+"""A limit on the PDE's step that resolves diffusive tails whose growth has yet to start.
 
 An error norm cannot see a tail, and present growth rates say nothing of later ones. A part of a
-tail that will grow by n factors of e from time t on has risen at a rate of about n / t until then.
-It matters only if that is below its later growth rate, or else cells that come later outgrow it.
+tail that will grow by N e-foldings from time t on has risen at a rate of about N / t until then. It
+matters only if that is below its later growth rate, or else cells that come later outgrow it.
 """
 
 import math
@@ -15,32 +15,48 @@ from cellpop._model.terms import Kind, proliferation, terms_of
 from cellpop._solvers.common.discretisation import NEGLIGIBLE
 
 _TRACE = 1e-3  # of a population's peak, below which it is a tail
-_MOMENTS = 5  # of each leg, at which the laws are read
-_MOST_FOLDS = -math.log(NEGLIGIBLE)
+_MOMENTS = 5  # times in each interval at which growth rates are sampled
+_MOST_E_FOLDINGS = -math.log(NEGLIGIBLE)
 
 
 class TailStepLimit:
+    """The rate that the PDE's steps must resolve in each interval while a diffusive tail exists.
+
+    It is min(g, N / t), where g is the largest growth rate at low density from that interval on, N
+    the number of e-foldings that remain, and t the interval's end.
+    """
+
     def __init__(self, model: Model, highest_density: float) -> None:
         self._rows = [
-            row for row, one in enumerate(model.populations) if terms_of(one, Kind.SPREAD)
+            row
+            for row, population in enumerate(model.populations)
+            if terms_of(population, Kind.SPREAD)
         ]
         self._rates: dict[TimeInterval, float] = {}
         if self._rows:
             growth = _growth_of_traces(model, _TRACE * highest_density)
-            fastest = folds = 0.0
+            fastest = e_foldings = 0.0
             for interval, rate in zip(model.intervals[::-1], growth[::-1], strict=True):
-                fastest, folds = max(fastest, rate), folds + rate * (interval.end - interval.start)
-                self._rates[interval] = min(fastest, min(folds, _MOST_FOLDS) / interval.end)
+                fastest, e_foldings = (
+                    max(fastest, rate),
+                    e_foldings + rate * (interval.end - interval.start),
+                )
+                self._rates[interval] = min(
+                    fastest, min(e_foldings, _MOST_E_FOLDINGS) / interval.end
+                )
 
     def rate(self, interval: TimeInterval, state: np.ndarray, inside: np.ndarray) -> float:
-        """The growth rate for which steps must be short enough; 0 once no tail is left."""
+        """Return the rate to resolve in this interval, or 0 if no diffusing population has a tail.
+
+        `state` is padded, and `inside` is positive on its boxes.
+        """
         rows = (state[row, inside > 0] for row in self._rows)
         thin = any(row.min() <= _TRACE * row.max() for row in rows)
         return self._rates[interval] if thin else 0.0
 
 
 def _growth_of_traces(model: Model, density: float) -> list[float]:
-    """For each leg, the highest on any site that is otherwise empty."""
+    """Return, for each interval, the highest growth rate on any site, at a trace `density`."""
     traces = np.full((len(model.populations), *model.grid.shape), density)
     variables = model.variables(np.concatenate([traces, model.initial_fields()]))
     highest = np.zeros(len(model.intervals))

@@ -1,4 +1,4 @@
-"""Block-tridiagonal systems with small dense blocks.
+"""A direct solver for block-tridiagonal systems with small dense blocks (block Thomas algorithm).
 
 Elimination sweeps in from both ends at once, which halves its chain of dependent operations.
 There are three versions, for blocks of size 1, of size 2 and of any size. In the first two
@@ -46,19 +46,21 @@ def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _routines(fixed: int) -> tuple[Any, Any]:
-    """For blocks of size `fixed`, or with 0 for the size given at run time as `rows`."""
+    """Return (factorise, solve) for blocks of size `fixed`, or if 0 of a size given at run time."""
     local = _stack_block((fixed or _limits.POPULATIONS) ** 2)
 
     @inline
     def add_dot(
         total: float, sign: float, row: Any, at: int, column: Any, to: int, stride: int, rows: int
     ) -> float:
+        """Return `total` plus `sign` times the dot product of a block row and a strided column."""
         for j in range(fixed or rows):
             total = _fma(sign * row[at + j], column[to + j * stride], total)
         return total
 
     @inline
     def expand(bands: Any, block: Any, at: int, size: int, rows: int) -> None:
+        """Write out the dense `block` that `bands` stores as a diagonal plus a repeated column."""
         m = fixed or rows
         for h in range(m):
             for k in range(m):
@@ -67,7 +69,10 @@ def _routines(fixed: int) -> tuple[Any, Any]:
 
     @inline
     def invert(block: Any, rows: int) -> None:
-        """With no pivoting. Should a pivot vanish, the step fails its error test and shrinks."""
+        """Invert a small matrix in place, by Gauss–Jordan elimination without pivoting.
+
+        Should a pivot vanish, the time step fails its error test and shrinks.
+        """
         m = fixed or rows
         if fixed == 2:
             scale = 1 / (block[0] * block[3] - block[1] * block[2])
@@ -97,7 +102,10 @@ def _routines(fixed: int) -> tuple[Any, Any]:
         meets: bool,
         rows: int,
     ) -> None:
-        """One box of a sweep that comes from `side`. Where two meet, `other` is the second's."""
+        """Eliminate one box in a sweep from `side`, updating the block `carried` from box to box.
+
+        At the box where the sweeps meet, `other` is what the opposite sweep carries.
+        """
         behind, pivot, ahead, m = local(), local(), local(), fixed or rows
         expand(bands, behind, 2 * side * m * size + box, size, m)
         expand(bands, pivot, 2 * m * size + box, size, m)
@@ -119,6 +127,7 @@ def _routines(fixed: int) -> tuple[Any, Any]:
 
     @helper
     def factorise(bands: Any, factors: Any, size: int, first: int, last: int, rows: int) -> None:
+        """Factorise `bands` into `factors`, both flat, from the two ends towards the middle."""
         low, high, middle, m = local(), local(), (first + last) // 2, fixed or rows
         for k in range(m * m):
             low[k] = high[k] = 0.0
@@ -139,6 +148,7 @@ def _routines(fixed: int) -> tuple[Any, Any]:
         inwards: bool,
         rows: int,
     ) -> None:
+        """Do forward (`inwards`) or back substitution on one box, given the `previous` one."""
         new, m = local(), fixed or rows
         for h in range(m):
             at = 3 * m * m * box + h * m
@@ -155,6 +165,7 @@ def _routines(fixed: int) -> tuple[Any, Any]:
 
     @helper
     def solve(factors: Any, x: Any, size: int, first: int, last: int, rows: int) -> None:
+        """Substitute inwards and then outwards, overwriting the flat right-hand side `x`."""
         low, high, middle, m = local(), local(), (first + last) // 2, fixed or rows
         for h in range(m):
             low[h] = high[h] = 0.0
@@ -184,7 +195,7 @@ _factorise, _solve = (
 def factorise(
     kernel: tuple[int, ...], bands: np.ndarray, factors: np.ndarray, first: int, last: int
 ) -> None:
-    """Block LU on boxes `first` up to `last`.
+    """Compute the block LU factorisation on boxes `first` up to `last`, without pivoting.
 
     `bands` is (below, on and above the diagonal; part; row; box). A block is the diagonal matrix
     of part 0 plus the matrix whose every column is part 1. `factors` gets, for each box, the
@@ -198,6 +209,6 @@ def factorise(
 def solve(
     kernel: tuple[int, ...], factors: np.ndarray, values: np.ndarray, first: int, last: int
 ) -> None:
-    """Overwrite `values` (row, box) with the solution."""
+    """Solve the factorised system in place, for the right-hand side `values` (row, box)."""
     rows, size = values.shape
     _solve(kernel, _flat(factors), _flat(values), size, first, last, rows)

@@ -1,11 +1,11 @@
-"""A binomial draw in double precision: by inversion, or by rejection if its mean is large."""
+"""Binomial sampling in double precision: by inversion, or by rejection if the mean is large."""
 
 import numpy as np
 
 from cellpop._simd.elementary import exp_in_range, log_ratio, polynomial
 from cellpop._simd.jit import helper, inline, noinline
 from cellpop._simd.vector import Lanes, any_of, fma, invert, minimum, splat, where
-from cellpop._solvers.sampling.binomial_btrs import rejection
+from cellpop._solvers.sampling.binomial_btrs import btrs
 
 LARGE_MEAN = 40.0  # the rejection sampler is valid from 10, and the faster from about here
 SMALL_P = 2.0**-6
@@ -17,7 +17,10 @@ _LOG1P = tuple(1 / k for k in range(1, 11))
 
 @helper
 def binomial(n: Lanes, p: Lanes, uniform: Lanes) -> Lanes:
-    """For whole n ≥ 0 and 0 ≤ p ≤ 1, with any mixture of regimes in the lanes."""
+    """Return a Binomial(n, p) draw in each lane, determined by a `uniform` in (0, 1).
+
+    n must be a whole number ≥ 0, and 0 ≤ p ≤ 1. The lanes may need different algorithms.
+    """
     noinline()
     flipped = p > 0.5
     p = where(flipped, 1.0 - p, p)
@@ -25,13 +28,13 @@ def binomial(n: Lanes, p: Lanes, uniform: Lanes) -> Lanes:
     if any_of(invert(large)):
         k = _inversion(where(large, 0.0, n), p, uniform)
     if any_of(large):
-        k = where(large, rejection(where(large, n, 1e3), where(large, p, 0.5), uniform, large), k)
+        k = where(large, btrs(where(large, n, 1e3), where(large, p, 0.5), uniform, large), k)
     return where(flipped, n - k, k)
 
 
 @inline
 def _inversion(n: Lanes, p: Lanes, uniform: Lanes) -> Lanes:
-    """Count the terms of the distribution that fit under the uniform."""
+    """Return the Binomial(n, p) quantile of `uniform` by sequential search from 0, for p ≤ ½."""
     log_q = (0.0 - p) * polynomial(p, _LOG1P)
     if any_of(p > SMALL_P):
         log_q = where(p > SMALL_P, log_ratio(1.0 - p, splat(1.0)), log_q)

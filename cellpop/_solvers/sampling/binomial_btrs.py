@@ -1,4 +1,4 @@
-"""Binomial draws with a large mean, by rejection."""
+"""Binomial sampling for large means, by transformed rejection with squeeze (BTRS; Hörmann 1993)."""
 
 import math
 
@@ -17,10 +17,10 @@ from cellpop._simd.vector import (
     minimum,
     splat,
     sqrt,
-    to_places,
+    to_int32,
     where,
 )
-from cellpop._solvers.sampling.splitmix import further_uniforms
+from cellpop._solvers.sampling.splitmix import substream_uniforms
 
 # log(j!) − (j + ½) log j + j − ½ log 2π: tabulated up to 15, and from its series beyond.
 _STIRLING = np.array(
@@ -35,16 +35,20 @@ _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 3603
 
 @inline
 def _stirling(j: Lanes) -> Lanes:
+    """Return the error of Stirling's formula for log(j!), for whole j ≥ 1."""
     inverse = 1.0 / j
     tail = inverse * polynomial(inverse * inverse, _STIRLING_SERIES)
     if any_of(j < 16.0):
-        return where(j < 16.0, gather(_STIRLING, 0, to_places(minimum(j, 15.0))), tail)
+        return where(j < 16.0, gather(_STIRLING, 0, to_int32(minimum(j, 15.0))), tail)
     return tail
 
 
 @inline
-def rejection(n: Lanes, p: Lanes, seed: Lanes, pending: Lanes) -> Lanes:
-    """Hörmann's BTRS (1993), for p ≤ ½ and np ≥ 10: transformed rejection with a squeeze."""
+def btrs(n: Lanes, p: Lanes, seed: Lanes, pending: Lanes) -> Lanes:
+    """Return Binomial(n, p) draws by BTRS in the `pending` lanes, for p ≤ ½ and np ≥ 10.
+
+    `seed` is a uniform number that seeds each lane's random stream. Other lanes give 0.
+    """
     variance, mode = n * p * (1.0 - p), floor((n + 1.0) * p)
     deviation, inverse_variance = sqrt(variance), 1.0 / variance
     b = fma(2.53, deviation, 1.15)
@@ -53,20 +57,20 @@ def rejection(n: Lanes, p: Lanes, seed: Lanes, pending: Lanes) -> Lanes:
     squeeze, alpha = fma(-4.2, inverse_b, 0.92), fma(5.1, inverse_b, 2.83) * deviation
     result, word = splat(0.0), 1
     while any_of(pending):
-        u, v = further_uniforms(seed, word) - 0.5, further_uniforms(seed, word + 1)
+        u, v = substream_uniforms(seed, word) - 0.5, substream_uniforms(seed, word + 1)
         word += 2
         edge = 0.5 - absolute(u)
         steep = a / edge
         k = floor(fma(steep + steep + b, u, centre))
         accepted = (edge >= 0.07) & (v <= squeeze)
-        doubtful = pending & invert(accepted) & (k >= 0.0) & (k <= n)
-        if any_of(doubtful):
+        undecided = pending & invert(accepted) & (k >= 0.0) & (k <= n)
+        if any_of(undecided):
             height = log_ratio(v * alpha * edge, fma(b, edge, steep))
             guess, margin = log_odds_bounds(absolute(k - mode), inverse_variance)
-            accepted |= doubtful & (height < guess - margin)
-            doubtful &= invert(accepted | (height > guess + margin))
-            if any_of(doubtful):
-                accepted |= doubtful & (height <= log_odds(n, p, where(doubtful, k, 0.0), mode))
+            accepted |= undecided & (height < guess - margin)
+            undecided &= invert(accepted | (height > guess + margin))
+            if any_of(undecided):
+                accepted |= undecided & (height <= log_odds(n, p, where(undecided, k, 0.0), mode))
         result = where(pending & accepted, k, result)
         pending &= invert(accepted)
     return result
@@ -74,7 +78,11 @@ def rejection(n: Lanes, p: Lanes, seed: Lanes, pending: Lanes) -> Lanes:
 
 @inline
 def log_odds_bounds(distance: Lanes, inverse_variance: Lanes) -> tuple[Lanes, Lanes]:
-    """The normal limit of log_odds, and its error bound (Kachitvichyanukul and Schmeiser, 1988)."""
+    """Return the normal limit of `log_odds` at `distance` from the mode, and an error bound.
+
+    The bound is that of Kachitvichyanukul and Schmeiser (1988), and is infinite where it does not
+    hold.
+    """
     scaled = distance * inverse_variance
     cubic = fma(fma(distance, 1 / 3, 0.625), distance, 1 / 6)
     holds = (distance + 1.0) * inverse_variance < 0.5
@@ -85,7 +93,7 @@ def log_odds_bounds(distance: Lanes, inverse_variance: Lanes) -> tuple[Lanes, La
 
 @helper
 def log_odds(n: Lanes, p: Lanes, k: Lanes, mode: Lanes) -> Lanes:
-    """log(P(k) / P(mode)), arranged so that no large terms cancel."""
+    """Return log(P(k) / P(mode)) for Binomial(n, p), arranged so that no large terms cancel."""
     k1, m1, nk, nm = k + 1.0, mode + 1.0, n - k + 1.0, n - mode + 1.0
     return (
         (k + 0.5) * log_ratio(m1, k1)

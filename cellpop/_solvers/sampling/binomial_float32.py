@@ -1,8 +1,8 @@
-"""A binomial draw in single precision, which gives up wherever that could matter.
+"""Exact binomial inversion in single precision, which defers to double where rounding could matter.
 
-An inversion only asks between which two sums of terms its uniform lies. Single precision tells
-that, unless the uniform is within rounding error of one of them. So a draw that is settled here is
-the very one that `inversion.py` would give.
+Inversion only asks between which two values of the cumulative distribution the uniform lies. Single
+precision decides that, unless the uniform is within rounding error of one of them. So a draw that
+is decided here is the very one that `binomial.py` would give.
 """
 
 import math
@@ -15,8 +15,8 @@ from cellpop._simd.vector import (
     LANES,
     Lanes,
     any_of,
-    as_half_words,
-    as_singles,
+    as_float32,
+    as_uint32,
     fma,
     invert,
     minimum,
@@ -30,7 +30,7 @@ from cellpop._solvers.sampling.workspace import (
     TERM,
     TOP,
     Queue,
-    first_of,
+    pop_slot,
 )
 
 # How far a sum of terms can be off, in roundings of 2⁻²⁴. The exponential's series leaves 57, and
@@ -51,34 +51,40 @@ _WIDE_LOG2 = tuple(-2 / math.log(2) / k for k in range(1, 16, 2))
 
 @inline
 def enqueue(q: Queue, i: int, n: Lanes, p: Lanes, bits: Lanes) -> bool:
-    """False if every draw is 0, as P(0) ≥ 1 − np shows for most blocks on a plateau."""
-    one_more_than_uniform = as_singles((bits >> 9) | _ONE)
-    store(q.singles, GAP + i, one_more_than_uniform)
-    store(q.singles, ODDS + i, p)
-    store(q.singles, TOP + i, n)
-    store(q.whole, BEYOND + i, 0)
+    """Store a block's n, p and random bits at offset `i` of the queue, for `binomial_float32`.
+
+    Return False if every draw is certainly 0, as P(0) ≥ 1 − np shows for most blocks on a plateau.
+    """
+    one_more_than_uniform = as_float32((bits >> 9) | _ONE)
+    store(q.float32, GAP + i, one_more_than_uniform)
+    store(q.float32, ODDS + i, p)
+    store(q.float32, TOP + i, n)
+    store(q.uint32, BEYOND + i, 0)
     # With n + 1, a chance above ½ never passes. There a small uniform means that all succeed.
     return any_of(invert(fma(n + 1.0, p, one_more_than_uniform) < 2 - _LEAST_SLACK))
 
 
 @inline
 def binomial_float32(q: Queue, slots: int) -> int:
-    """Into the first row of BEYOND. Gives the slots that are left open."""
+    """Draw the binomials of the queued `slots`, a bit mask, into the first row of BEYOND.
+
+    Return the mask of the slots that single precision could not decide.
+    """
     unsure, todo = 0, slots
     while todo:
-        slot, todo = first_of(todo)
+        slot, todo = pop_slot(todo)
         if not _chance_of_zero(q, slot * LANES):
             unsure |= 1 << slot
     todo, slots = slots & ~unsure, 0
     while todo:
-        slot, todo = first_of(todo)
+        slot, todo = pop_slot(todo)
         slots |= _first_terms(q, slot * LANES) << slot
     done = _FIRST_TERMS
     while slots:
         todo, slots = slots, 0
         while todo:
-            slot, todo = first_of(todo)
-            if any_of(load(q.singles, GAP + slot * LANES) < 0.0) and done < _MOST_TERMS:
+            slot, todo = pop_slot(todo)
+            if any_of(load(q.float32, GAP + slot * LANES) < 0.0) and done < _MOST_TERMS:
                 slots |= _more_terms(q, slot * LANES, done) << slot
             else:
                 unsure |= 1 << slot
@@ -96,8 +102,11 @@ def _horner(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
 
 @inline
 def _chance_of_zero(q: Queue, i: int) -> bool:
-    """False if a lane is out of reach. Term k will be the one before times top / k − odds."""
-    n, p = load(q.singles, TOP + i), load(q.singles, ODDS + i)
+    """Store P(0) and the coefficients of the recurrence P(k) = P(k − 1) (top / k − odds).
+
+    Return False if any lane's p or mean is too large for single precision.
+    """
+    n, p = load(q.float32, TOP + i), load(q.float32, ODDS + i)
     mean, odds = n * p, p / (1.0 - p)
     power, large = mean * _horner(p, _LOG2), mean > LARGE_MEAN - 1
     if any_of(invert(p <= SMALL_P) | large):
@@ -107,41 +116,41 @@ def _chance_of_zero(q: Queue, i: int) -> bool:
         power = (n * s) * _horner(s * s, _WIDE_LOG2)
     shifted = power + ROUNDER
     fraction = _horner(power - (shifted - ROUNDER), _EXP2)
-    store(q.singles, TERM + i, as_singles(as_half_words(fraction) + (as_half_words(shifted) << 23)))
-    store(q.singles, ODDS + i, odds)
-    store(q.singles, TOP + i, fma(n, odds, odds))
+    store(q.float32, TERM + i, as_float32(as_uint32(fraction) + (as_uint32(shifted) << 23)))
+    store(q.float32, ODDS + i, odds)
+    store(q.float32, TOP + i, fma(n, odds, odds))
     return True
 
 
 @inline
 def _first_terms(q: Queue, i: int) -> bool:
-    slack = fma(load(q.singles, TOP + i), _SLACK_PER_CELL, 1 + _LEAST_SLACK)
-    gap = load(q.singles, TERM + i) + (slack - load(q.singles, GAP + i))
-    return _terms(q, i, gap, as_half_words(gap), as_half_words(gap) >> 31, 0, _FIRST_TERMS)
+    slack = fma(load(q.float32, TOP + i), _SLACK_PER_CELL, 1 + _LEAST_SLACK)
+    gap = load(q.float32, TERM + i) + (slack - load(q.float32, GAP + i))
+    return _terms(q, i, gap, as_uint32(gap), as_uint32(gap) >> 31, 0, _FIRST_TERMS)
 
 
 @inline
 def _more_terms(q: Queue, i: int, done: int) -> bool:
-    nearest, k = load(q.whole, NEAREST + i), load(q.whole, BEYOND + i)
-    return _terms(q, i, load(q.singles, GAP + i), nearest, k, done, _TERMS_PER_ROUND)
+    nearest, k = load(q.uint32, NEAREST + i), load(q.uint32, BEYOND + i)
+    return _terms(q, i, load(q.float32, GAP + i), nearest, k, done, _TERMS_PER_ROUND)
 
 
 @inline
 def _terms(q: Queue, i: int, gap: Lanes, nearest: Lanes, k: Lanes, done: int, count: int) -> bool:
-    """False once every lane is settled.
+    """Add `count` more terms of the distribution, and return whether any lane is still undecided.
 
     The gap is the sum of the terms so far, plus the slack, minus the uniform, and k counts the
-    negative gaps. The first that is not negative has the lowest bit pattern of all. If it is
-    over twice the slack, no rounding can have changed a sign.
+    negative gaps. The first that is not negative has the lowest bit pattern of all. If it is over
+    twice the slack, no rounding can have changed a sign.
     """
-    term, top, odds = load(q.singles, TERM + i), load(q.singles, TOP + i), load(q.singles, ODDS + i)
+    term, top, odds = load(q.float32, TERM + i), load(q.float32, TOP + i), load(q.float32, ODDS + i)
     for j in range(count):
         term = fma(term, fma(top, item(_INVERSES, done + j), -0.0 - odds), _TINY)
         gap += term
-        k += as_half_words(gap) >> 31
-        nearest = minimum(nearest, as_half_words(gap))
-    store(q.singles, TERM + i, term)
-    store(q.singles, GAP + i, gap)
-    store(q.whole, NEAREST + i, nearest)
-    store(q.whole, BEYOND + i, k)
-    return any_of(as_singles(nearest) < fma(top, 2 * _SLACK_PER_CELL, 2 * _LEAST_SLACK))
+        k += as_uint32(gap) >> 31
+        nearest = minimum(nearest, as_uint32(gap))
+    store(q.float32, TERM + i, term)
+    store(q.float32, GAP + i, gap)
+    store(q.uint32, NEAREST + i, nearest)
+    store(q.uint32, BEYOND + i, k)
+    return any_of(as_float32(nearest) < fma(top, 2 * _SLACK_PER_CELL, 2 * _LEAST_SLACK))

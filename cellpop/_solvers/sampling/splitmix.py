@@ -1,4 +1,7 @@
-"""Counter-based random numbers: each depends on its key and number, never on what came before."""
+"""Counter-based random numbers from the SplitMix64 hash (Steele, Lea and Flood, 2014).
+
+Each number depends only on its key and its counter, never on what was drawn before.
+"""
 
 from typing import Any
 
@@ -7,13 +10,13 @@ import numpy as np
 from cellpop._simd.jit import inline
 from cellpop._simd.vector import (
     Lanes,
-    as_half_words,
-    as_reals,
-    as_shared_words,
-    as_words,
+    as_float64,
+    as_shared_uint64,
+    as_uint32,
+    as_uint64,
     lane_numbers,
     shared_numbers,
-    to_words,
+    to_uint64,
 )
 
 # The increment and multipliers of SplitMix64 (Steele, Lea and Flood, 2014).
@@ -32,48 +35,54 @@ def _mix(z: Lanes) -> Lanes:
 
 @inline
 def _hash(key: Any, counter: int, numbers: Lanes) -> Lanes:
-    """The key's second word makes it another permutation."""
+    """Return 64 random bits for each counter + `numbers`; both words of the key are mixed in."""
     return _mix((numbers * _GOLDEN + (np.uint64(counter) * _GOLDEN + key[0])) ^ key[1])
 
 
 @inline
 def _uniform(bits: Lanes) -> Lanes:
-    """In the open interval (0, 1), in steps of 2⁻⁵²."""
-    return as_reals((bits >> 12) | _ONE) - (1.0 - 2.0**-53)
+    """Convert 64 random bits to a uniform number in the open interval (0, 1), in steps of 2⁻⁵²."""
+    return as_float64((bits >> 12) | _ONE) - (1.0 - 2.0**-53)
 
 
 @inline
 def uniforms(key: Any, counter: int) -> Lanes:
-    """One for each of LANES counters."""
+    """Return uniforms in (0, 1) for the LANES counters from `counter` on, under a 128-bit key."""
     return _uniform(_hash(key, counter, lane_numbers()))
 
 
 @inline
-def further_uniforms(seed: Lanes, number: int) -> Lanes:
-    """Member `number` of the stream that a uniform seeds, for draws that need more than one."""
-    return _uniform(_mix(as_words(seed) + np.uint64(number) * _GOLDEN))
+def substream_uniforms(seed: Lanes, number: int) -> Lanes:
+    """Return member `number` of the stream of uniforms that each lane's uniform `seed` starts."""
+    return _uniform(_mix(as_uint64(seed) + np.uint64(number) * _GOLDEN))
 
 
 @inline
 def random_bits(key: Any, counter: int) -> Lanes:
-    """32 for each lane, at half the cost of `uniforms`. They settle nearly every draw."""
-    return as_half_words(_hash(key, counter, shared_numbers()))
+    """Return 32 random bits for each lane, at half the cost of `uniforms`."""
+    return as_uint32(_hash(key, counter, shared_numbers()))
 
 
 @inline
-def further_bits(seed: Lanes, number: int) -> Lanes:
-    """Member `number` of the stream that such bits seed. Two lanes share 64 bits of seed."""
-    return as_half_words(_mix(as_shared_words(seed) + np.uint64(number) * _GOLDEN))
+def substream_bits(seed: Lanes, number: int) -> Lanes:
+    """Return member `number` of the stream of 32-bit values that a result of `random_bits` seeds.
+
+    Each two lanes share 64 bits of seed.
+    """
+    return as_uint32(_mix(as_shared_uint64(seed) + np.uint64(number) * _GOLDEN))
 
 
 @inline
-def whole_uniforms(first: Lanes, last: Lanes) -> Lanes:
-    """From two lots of bits."""
-    return _uniform((to_words(first) << 32) | to_words(last))
+def uniforms_from_bits(first: Lanes, last: Lanes) -> Lanes:
+    """Return uniform numbers in (0, 1) from 32 leading and 32 trailing random bits."""
+    return _uniform((to_uint64(first) << 32) | to_uint64(last))
 
 
 @inline
 def key_of_step(key: np.ndarray, step: int, result: np.ndarray) -> None:
-    """For draws that are too many for one counter to number them in all of a run's steps."""
+    """Write into `result` a key that is derived from a run's key and the number of a step.
+
+    This is for draws that are too many for one counter to number over a whole run.
+    """
     for word in range(2):
         result[word] = _mix((np.uint64(step) * _GOLDEN + key[word]) ^ key[1 - word] * _FIRST)

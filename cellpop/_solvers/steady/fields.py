@@ -1,4 +1,4 @@
-"""A model's steady fields: what the kernels need to solve for them, and what they report."""
+"""Sets up the solver of a model's steady fields, and controls it between kernel calls."""
 
 import numpy as np
 
@@ -9,45 +9,57 @@ from cellpop._simd.padded_grid import aligned_zeros
 from cellpop._solvers.common.discretisation import Discretisation, Equations
 from cellpop._solvers.common.solver_grid import SolverGrid
 from cellpop._solvers.steady import multigrid_levels
-from cellpop._solvers.steady.newton import ASKED, FAILED, INTERVAL, SOLVED_AT, SteadyWorkspace
+from cellpop._solvers.steady.newton import (
+    FAILED,
+    INTERVAL,
+    REQUESTED_TIME,
+    SOLVED_AT,
+    SteadyWorkspace,
+)
 
 _LEAK = 1e-12  # of the rate at which a field spreads over the whole domain
 
 
 def starting_fields(ranges: ModelRanges, boxes: SolverGrid) -> np.ndarray:
-    """With a first guess at each steady field that the study gives none for."""
+    """Return the initial values of all fields on the solver's grid, with shape (field, *space).
+
+    A steady field with no stated start gets a uniform first guess.
+    """
     model = ranges.model
-    values = np.reshape([boxes.sample(one.initial) for one in model.fields], (-1, *boxes.shape))
-    for row, one in enumerate(model.fields):
-        if one.steady and one.initial.tree == 0:
+    values = np.reshape([boxes.sample(field.initial) for field in model.fields], (-1, *boxes.shape))
+    for row, field in enumerate(model.fields):
+        if field.steady and field.initial.tree == 0:
             values[row] = ranges.samples.sites[len(model.names) + row].max()
     return values
 
 
 class SteadyFields:
-    """`data` goes to a kernel. If there are none it is empty, and the methods do nothing."""
+    """The Python side of the steady-field solver, whose workspace `data` is passed to a kernel.
+
+    If the model has no steady fields, `data` is empty and the methods do nothing.
+    """
 
     def __init__(self, scheme: Discretisation, equations: Equations) -> None:
-        self.fields = [one for one in scheme.model.fields if one.steady]
+        self.fields = [field for field in scheme.model.fields if field.steady]
         self.data: tuple[SteadyWorkspace, ...] = ()
         self.memory: list[np.ndarray] = []  # all that one solution passes on to the next
         if self.fields:
             (general,) = equations.general
             steady = self._set_up(scheme, general.steady_rows)
             self.data = (steady,)
-            self.memory = [general.trend, steady.solved, steady.peak, steady.level, steady.notes]
+            self.memory = [general.trend, steady.solved, steady.peak, steady.level, steady.control]
 
     def _set_up(self, scheme: Discretisation, rows: np.ndarray) -> SteadyWorkspace:
         model, boxes, layout, count = scheme.model, scheme.boxes, scheme.layout, len(rows)
         formulas: list[Node] = []
         walls = np.zeros((count, *layout.shape))
-        for one, beside in zip(self.fields, walls, strict=True):
-            slope = derivative(one.reaction.tree, {one.name: 1.0})
-            formulas += [plus(one.reaction.tree, scheme.wall_supply(one)), minus(0.0, slope)]
-            for axis, side, _ in one.walls:
+        for field, beside in zip(self.fields, walls, strict=True):
+            slope = derivative(field.reaction.tree, {field.name: 1.0})
+            formulas += [plus(field.reaction.tree, scheme.wall_supply(field)), minus(0.0, slope)]
+            for axis, side, _ in field.walls:
                 beside += boxes.wall(axis, side) * boxes.sizes
         reads_pressure = any("p" in Formula(node).names for node in formulas)
-        diffusion = np.array([one.diffusion for one in self.fields]) / boxes.area
+        diffusion = np.array([field.diffusion for field in self.fields]) / boxes.area
         levels, all_walls = multigrid_levels.build(boxes, walls)
         return SteadyWorkspace(
             rows=rows,
@@ -64,28 +76,36 @@ class SteadyFields:
             level=np.zeros(count),
             peak=np.zeros(count),
             solved=aligned_zeros(len(model.members), layout.size),
-            notes=np.zeros(8),
+            control=np.zeros(8),
         )
 
-    def forget(self) -> None:
+    def reset(self) -> None:
+        """Clear the memory of earlier solutions, so that runs do not depend on one another."""
         for array in self.memory:
             array[:] = 0
 
-    def ask(self, time: float) -> bool:
-        """Have the kernel's next call begin with a tight solution. False if there is no need."""
+    def request_solution(self, time: float) -> bool:
+        """Make the kernel's next call begin with a tight solution at a positive `time`.
+
+        Return False if there are no steady fields.
+        """
         for steady in self.data:
-            steady.notes[ASKED] = time
+            steady.control[REQUESTED_TIME] = time
         return bool(self.data)
 
     def start_from(self, state: np.ndarray, time: float) -> None:
-        """After a sudden change, earlier solutions say nothing of the next."""
+        """Restart the extrapolation from the solved `state` at `time`, with no trend.
+
+        After an event or a breakpoint, earlier solutions say nothing of the next.
+        """
         for steady in self.data:
-            self.memory[0][:] = steady.notes[:] = 0
+            self.memory[0][:] = steady.control[:] = 0
             steady.solved[:] = state
-            steady.notes[[SOLVED_AT, INTERVAL]] = time, 1
+            steady.control[[SOLVED_AT, INTERVAL]] = time, 1
 
     def failure(self) -> str:
-        failed = [int(steady.notes[FAILED]) for steady in self.data if steady.notes[FAILED]]
+        """Return a message naming a field for which the last solve failed, or an empty string."""
+        failed = [int(steady.control[FAILED]) for steady in self.data if steady.control[FAILED]]
         if not failed:
             return ""
         cause = "its consumption cannot balance its supply, or one of its laws is not finite"

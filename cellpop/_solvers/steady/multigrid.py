@@ -27,19 +27,23 @@ _RELAXATION = 0.8  # of Jacobi's smoother
 
 @inline
 def on_level(g: Grids, level: int) -> slice:
-    """Its part of the blocks."""
+    """Return the slice of `g.blocks` that belongs to a level."""
     return slice(g.starts[level, BLOCKS], g.starts[level + 1, BLOCKS])
 
 
 @inline
 def wrap(g: Grids, level: int, x: np.ndarray) -> None:
+    """Fill the ghosts of `x` on a level's periodic axes."""
     for k in range(g.starts[level, GHOSTS], g.starts[level + 1, GHOSTS]):
         x[g.ghosts[k, 0]] = x[g.ghosts[k, 1]]
 
 
 @inline
 def outflow(g: Grids, level: int, x: np.ndarray, at: int) -> Lanes:
-    """−χ² ∇²x. Summing differences keeps the digits that a large D would cancel."""
+    """Return −χ² ∇²x on one block of a level, with no flux through walls.
+
+    Summing differences keeps the digits that a large D would cancel.
+    """
     here, total = load(x, at), splat(0.0)
     for axis in range(len(g.conductance)):
         stride, face = g.strides[level, axis], axis * len(g.inside) + at
@@ -49,8 +53,11 @@ def outflow(g: Grids, level: int, x: np.ndarray, at: int) -> Lanes:
 
 
 @inline
-def true_outflow(g: Grids, x: np.ndarray, at: int) -> Lanes:
-    """On the first level, and by a mesh's own faces."""
+def exact_outflow(g: Grids, x: np.ndarray, at: int) -> Lanes:
+    """Return −χ² ∇²x, times the box's size, on a block of the finest level.
+
+    On a mesh this uses the true faces, whereas `outflow` uses the preconditioner's square stencil.
+    """
     if not len(g.targets):
         return outflow(g, 0, x, at)
     total = splat(0.0)
@@ -61,13 +68,15 @@ def true_outflow(g: Grids, x: np.ndarray, at: int) -> Lanes:
 
 
 @inline
-def product(g: Grids, diffusion: float, spread: Lanes, x: np.ndarray, at: int) -> Lanes:
+def apply_matrix(g: Grids, diffusion: float, spread: Lanes, x: np.ndarray, at: int) -> Lanes:
+    """Return the product (sink − D ∇²) x on a block, given `spread` = −χ² ∇²x there."""
     sink = load(g.work, SINK * len(g.inside) + at)
     return fma(diffusion, spread, sink * load(x, at)) * load(g.inside, at)
 
 
 @inline
-def _gather(g: Grids, level: int, fine: np.ndarray, coarse: np.ndarray) -> None:
+def _restrict(g: Grids, level: int, fine: np.ndarray, coarse: np.ndarray) -> None:
+    """Restrict `fine` on a level to `coarse` on the next, by summing each coarse box's children."""
     for at in g.blocks[on_level(g, level + 1)]:
         store(coarse, at, 0.0)
     for k in range(g.starts[level, LINES], g.starts[level + 1, LINES]):
@@ -77,7 +86,8 @@ def _gather(g: Grids, level: int, fine: np.ndarray, coarse: np.ndarray) -> None:
 
 
 @inline
-def _scatter(g: Grids, level: int, coarse: np.ndarray, fine: np.ndarray) -> None:
+def _prolong(g: Grids, level: int, coarse: np.ndarray, fine: np.ndarray) -> None:
+    """Add the piecewise constant prolongation of `coarse` to `fine` on this level."""
     for k in range(g.starts[level, LINES], g.starts[level + 1, LINES]):
         pairs, values = fine[g.lines[k, 0] :], coarse[g.lines[k, 1] :]
         for j in range((g.lines[k, 2] + 1) // 2):
@@ -86,18 +96,22 @@ def _scatter(g: Grids, level: int, coarse: np.ndarray, fine: np.ndarray) -> None
 
 
 @inline
-def _line(g: Grids) -> tuple[int, int]:
-    """The first and the last box of the last level."""
+def _coarsest_line(g: Grids) -> tuple[int, int]:
+    """Return the offsets of the first and the last box of the coarsest level, which is a line."""
     return g.lines[-1, 0], g.lines[-1, 0] + g.lines[-1, 2] - 1
 
 
 @helper
 def prepare(g: Grids, diffusion: float, walls: np.ndarray) -> None:
-    """Set up every level for the finest one's row UPTAKE."""
+    """Set up the V-cycle for the linearised uptake in the finest level's row UPTAKE.
+
+    This fills each level's sink and Jacobi diagonal, and factorises the coarsest level. `walls`
+    holds the conductance to Dirichlet values, and `diffusion` is D / χ².
+    """
     uptake, sink, inverse = g.work[UPTAKE], g.work[SINK], g.work[INVERSE]
     for level in range(len(g.strides)):
         if level:
-            _gather(g, level - 1, uptake, uptake)
+            _restrict(g, level - 1, uptake, uptake)
         for at in g.blocks[on_level(g, level)]:
             own, faces = fma(diffusion, load(walls, at), load(uptake, at)), splat(0.0)
             for axis in range(len(g.conductance)):
@@ -108,7 +122,7 @@ def prepare(g: Grids, diffusion: float, walls: np.ndarray) -> None:
             diagonal = fma(diffusion / _RELAXATION, faces, own)
             store(inverse, at, where(load(g.inside, at) > 0.0, 1.0 / diagonal, 0.0))
     # The line is cut open if it is a ring. Each pivot is a sum, so a small sink is not lost.
-    (first, last), carried = _line(g), 0.0
+    (first, last), carried = _coarsest_line(g), 0.0
     for i in range(first, last + 1):
         above = diffusion * g.conductance[-1, i] if i < last else 0.0
         drained = sink[i] + carried
@@ -117,8 +131,8 @@ def prepare(g: Grids, diffusion: float, walls: np.ndarray) -> None:
 
 
 @helper
-def cycle(g: Grids, diffusion: float) -> None:
-    """From the row RESIDUAL to the row GUESS."""
+def v_cycle(g: Grids, diffusion: float) -> None:
+    """Apply one V-cycle, with damped Jacobi smoothing, from the row RESIDUAL to the row GUESS."""
     residual, x, out, inverse = g.work[RESIDUAL], g.work[FIRST], g.work[GUESS], g.work[INVERSE]
     levels = len(g.strides) - 1
     for level in range(levels):
@@ -127,17 +141,19 @@ def cycle(g: Grids, diffusion: float) -> None:
         wrap(g, level, x)
         for at in g.blocks[on_level(g, level)]:
             store(
-                out, at, load(residual, at) - product(g, diffusion, outflow(g, level, x, at), x, at)
+                out,
+                at,
+                load(residual, at) - apply_matrix(g, diffusion, outflow(g, level, x, at), x, at),
             )
-        _gather(g, level, out, residual)
-    (first, last), above, value = _line(g), g.conductance[-1], 0.0
+        _restrict(g, level, out, residual)
+    (first, last), above, value = _coarsest_line(g), g.conductance[-1], 0.0
     for i in range(first, last + 1):
         out[i] = value = residual[i] * inverse[i] + (diffusion * above[i - 1] * inverse[i]) * value
     for i in range(last - 1, first - 1, -1):
         out[i] = value = out[i] + (diffusion * above[i] * inverse[i]) * value
     for level in range(levels - 1, -1, -1):
-        _scatter(g, level, out, x)
+        _prolong(g, level, out, x)
         wrap(g, level, x)
         for at in g.blocks[on_level(g, level)]:
-            rest = load(residual, at) - product(g, diffusion, outflow(g, level, x, at), x, at)
+            rest = load(residual, at) - apply_matrix(g, diffusion, outflow(g, level, x, at), x, at)
             store(out, at, fma(load(inverse, at), rest, load(x, at)) * load(g.inside, at))

@@ -1,7 +1,7 @@
-"""Ever coarser copies of a grid, each joining boxes in pairs, down to a single line of boxes.
+"""The multigrid hierarchy: each level merges boxes in pairs along every axis, down to one line.
 
-The cells of a plane mesh are numbered as such boxes are, so the same levels serve to precondition
-its own equations.
+The mesh cells of a plane mesh are numbered as such boxes are, so the same levels serve to
+precondition its own equations.
 """
 
 from typing import NamedTuple
@@ -17,29 +17,34 @@ BLOCKS, GHOSTS, LINES = range(3)  # columns of `Grids.starts`
 
 
 class Grids(NamedTuple):
-    """The levels lie one after another in flat arrays. The first is laid out as the state is."""
+    """All multigrid levels, end to end in flat arrays. The finest is laid out as the state is."""
 
-    starts: np.ndarray  # (level then the end, list): where its part of each of the next three is
+    # (level + 1, 3): where each level begins in `blocks`, `ghosts` and `lines`
+    starts: np.ndarray
     blocks: np.ndarray
     ghosts: np.ndarray  # rows of (ghost, the box that it copies)
-    lines: np.ndarray  # along the last axis: (first box, the next level's that holds it, length)
+    lines: np.ndarray  # a row for each line of boxes: (first box, its coarse parent, length)
     strides: np.ndarray  # (level, axis)
     conductance: np.ndarray  # (axis, box): of the face above it, for D / χ² = 1
     inside: np.ndarray
-    sizes: np.ndarray  # of the first level's boxes
+    sizes: np.ndarray  # the relative volumes of the finest level's boxes
     targets: np.ndarray  # (slot, box): on a plane mesh, each cell's neighbours; else empty
-    couplings: np.ndarray  # and the conductance to each
-    work: np.ndarray
+    couplings: np.ndarray  # (slot, box): the conductance to each of those neighbours
+    work: np.ndarray  # (row, box): the vectors of the V-cycle and of conjugate gradients
 
 
 def _paired(values: np.ndarray, axes: range | list[int]) -> np.ndarray:
+    """Return the sums of adjacent pairs of entries along each of `axes`."""
     for axis in axes:
         values = np.add.reduceat(values, np.arange(0, values.shape[axis], 2), axis)
     return values
 
 
 def _coarser(faces: list[np.ndarray]) -> list[np.ndarray]:
-    """A coarse face is as wide as the fine ones in it, and its centres are twice as far apart."""
+    """Return the next level's face conductances for each axis.
+
+    A coarse face is as wide as the fine ones in it, and its boxes' centres are twice as far apart.
+    """
     found = []
     for axis, fine in enumerate(faces):
         count = fine.shape[axis]
@@ -50,7 +55,10 @@ def _coarser(faces: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def build(boxes: SolverGrid, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
-    """Also gives `walls`, each field's conductance to its fixed values, on every level."""
+    """Return the multigrid levels for a solver's grid, and `walls` restricted to all of them.
+
+    `walls` is (field, *space): each box's conductance to the field's Dirichlet values.
+    """
     layout, mesh = boxes.layout, boxes.mesh
     faces = [np.ones(layout.shape) for _ in layout.shape]
     for axis, wraps in enumerate(layout.periodic):

@@ -1,4 +1,7 @@
-"""Newton's method for the steady fields, one after another until all have settled."""
+"""Damped Newton iteration for the steady fields, with multigrid-preconditioned conjugate gradients.
+
+Several fields are solved for in turn (nonlinear Gauss–Seidel) until all have converged.
+"""
 
 from typing import NamedTuple
 
@@ -10,7 +13,14 @@ from cellpop._simd.jit import helper, inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import absolute, fma, max_of, maximum, splat, sum_of, where
 from cellpop._solvers.common.discretisation import NEGLIGIBLE
-from cellpop._solvers.steady.multigrid import cycle, on_level, prepare, product, true_outflow, wrap
+from cellpop._solvers.steady.multigrid import (
+    apply_matrix,
+    exact_outflow,
+    on_level,
+    prepare,
+    v_cycle,
+    wrap,
+)
 from cellpop._solvers.steady.multigrid_levels import (
     CHANGE,
     GUESS,
@@ -21,13 +31,15 @@ from cellpop._solvers.steady.multigrid_levels import (
     Grids,
 )
 
-# Places in `SteadyWorkspace.notes`. ASKED is the time for which a tight solution is wanted, or 0, and
-# FAILED the number of a field that has none, from 1. The rest are the lattice's.
-ASKED, FAILED, SOLVED_AT, STEPS, INTERVAL, GOOD, ALLOWED = range(7)
+# Indices into `SteadyWorkspace.control`. REQUESTED_TIME is the time for which a tight solution is
+# wanted, or 0. FAILED is the number, from 1, of a field with no solution, or 0. The rest are the
+# lattice's: the time of the last solution, the steps since, the steps between solutions, the
+# accurate extrapolations in a row, and the extrapolation error that is allowed.
+REQUESTED_TIME, FAILED, SOLVED_AT, STEPS, INTERVAL, GOOD, ALLOWED = range(7)
 TIGHT = 3e-11
 # An error is relative to the field where it is, plus this share of the field's highest value.
 BACKGROUND = 0.05
-_FADED = 1e-9  # of the most that there has been of a field, and below which it counts as gone
+_FADED = 1e-9  # a field below this fraction of its highest value so far counts as gone
 _TRUSTED = 30  # times the tolerance: a Newton step this small leaves too little to check for
 # Conjugate gradients cut the error by at least the first share, so that a mode too small to count
 # is followed all the same, and by at most the second.
@@ -36,12 +48,14 @@ _MOST_GRADIENTS, _ROUNDING = 50, 1e-14
 
 
 class SteadyWorkspace(NamedTuple):
-    rows: np.ndarray  # of the state
+    """The arrays of the steady-field solver, including what it remembers between solutions."""
+
+    rows: np.ndarray  # (field): its row in the state
     program: Program  # the pressure, then each field's reaction and minus its slope
-    laws: np.ndarray
+    laws: np.ndarray  # (formula, box): the values of `program`
     diffusion: np.ndarray  # (field), over spacing²
     leak: np.ndarray  # (field): a trace of uptake, so that every linear system has a solution
-    walls: np.ndarray  # (field, box of any level)
+    walls: np.ndarray  # (field, box of any level): the conductance to Dirichlet values
     grids: Grids
     previous: np.ndarray  # (field, box): Newton's last step
     damping: np.ndarray  # (field)
@@ -49,48 +63,54 @@ class SteadyWorkspace(NamedTuple):
     level: np.ndarray  # (field): its highest value
     peak: np.ndarray  # (field): the highest so far
     solved: np.ndarray  # the state at the last solution
-    notes: np.ndarray
+    control: np.ndarray  # scalars, indexed by the constants above
 
 
 @helper
 def solve(
     s: SteadyWorkspace, state: np.ndarray, scale: float, time: float, tolerance: float
 ) -> None:
-    """From the fields in `state`, in place. A failure is noted in FAILED."""
+    """Solve for the steady fields in `state`, in place, starting from their present values.
+
+    `scale` converts the populations' rows to densities, formulas read `time`, and `tolerance` is
+    relative. A failure is recorded in `s.control[FAILED]`.
+    """
     blocks = s.grids.blocks[on_level(s.grids, 0)]
     set_last_input(s.program, 0, time)
     for sweep in range(s.most_sweeps):
-        s.notes[FAILED] = 0
+        s.control[FAILED] = 0
         for f in range(len(s.rows)):
             c = state[s.rows[f]]
             evaluate(s.program, np.int64(0), state, scale, s.laws, blocks)
-            adrift = _linearise(s, f, c)
+            unbounded = _linearise(s, f, c)
             prepare(s.grids, s.diffusion[f], s.walls[f])
-            error = _correction(s.grids, s.diffusion[f], c, BACKGROUND * s.level[f], tolerance)
-            if adrift or not error <= _TRUSTED * tolerance:
-                s.notes[FAILED] = f + 1
+            error = _newton_step(s.grids, s.diffusion[f], c, BACKGROUND * s.level[f], tolerance)
+            if unbounded or not error <= _TRUSTED * tolerance:
+                s.control[FAILED] = f + 1
             if not error < np.inf:
                 return
-            _move(s, f, c, sweep)
-        if not s.notes[FAILED]:
+            _apply_step(s, f, c, sweep)
+        if not s.control[FAILED]:
             for f in range(len(s.rows)):
                 s.peak[f] = max(s.peak[f], s.level[f])
             return
 
 
 @inline
-def answer(s: SteadyWorkspace, state: np.ndarray, scale: float) -> None:
-    """Solve tightly, if that has been asked for."""
-    if s.notes[ASKED]:
-        solve(s, state, scale, s.notes[ASKED], TIGHT)
-        s.notes[ASKED] = 0
+def solve_on_request(s: SteadyWorkspace, state: np.ndarray, scale: float) -> None:
+    """Solve the steady fields to the tolerance TIGHT if requested, and clear the request."""
+    if s.control[REQUESTED_TIME]:
+        solve(s, state, scale, s.control[REQUESTED_TIME], TIGHT)
+        s.control[REQUESTED_TIME] = 0
 
 
 @inline
 def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
-    """A reaction that rises with the field stays out of the matrix, which so stays definite.
+    """Fill the rows RESIDUAL and UPTAKE for a Newton step of field `f`, whose values are `c`.
 
-    True if uptake and walls could not take up the surplus, so that only the leak limits the field.
+    Return True if uptake and walls could not absorb the net production, so that only the leak
+    bounds the field. A reaction that rises with the field is left out of the matrix, to keep that
+    positive definite.
     """
     g, top = s.grids, splat(max(_FADED * s.peak[f], 1e-100))
     x = g.work[SEARCH]
@@ -107,7 +127,7 @@ def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
         slope = where(inside & (slope > 0.0) & (slope < np.inf), slope, 0.0)
         walls = s.diffusion[f] * load(s.walls[f], at)
         gain = where(inside, size * load(s.laws[2 * f + 1], at) - walls * load(x, at), 0.0)
-        residual = fma(-s.diffusion[f], true_outflow(g, x, at), gain)
+        residual = fma(-s.diffusion[f], exact_outflow(g, x, at), gain)
         store(g.work[RESIDUAL], at, where(inside, residual, 0.0))
         store(g.work[UPTAKE], at, where(inside, slope + s.leak[f], 0.0))
         surplus, drain = surplus + gain, drain + slope + walls
@@ -115,17 +135,20 @@ def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
 
 
 @helper
-def _correction(
+def _newton_step(
     g: Grids, diffusion: float, c: np.ndarray, background: float, tolerance: float
 ) -> float:
-    """Fill the row CHANGE by conjugate gradients. Gives the error of `c` that this will mend."""
+    """Solve for the Newton step by preconditioned conjugate gradients, into the row CHANGE.
+
+    Return an estimate of the largest relative error of `c` before that step; infinite on failure.
+    """
     residual, guess, change = g.work[RESIDUAL], g.work[GUESS], g.work[CHANGE]
-    search, pushed, blocks = g.work[SEARCH], g.work[PRODUCT], g.blocks[on_level(g, 0)]
+    search, matrix_search, blocks = g.work[SEARCH], g.work[PRODUCT], g.blocks[on_level(g, 0)]
     first, earlier = 0.0, np.inf
     for at in blocks:
         store(change, at, 0.0)
     for count in range(_MOST_GRADIENTS):
-        cycle(g, diffusion)
+        v_cycle(g, diffusion)
         worst, total = splat(0.0), splat(0.0)
         for at in blocks:
             worst = maximum(absolute(load(guess, at)) / (load(c, at) + background), worst)
@@ -142,20 +165,24 @@ def _correction(
         wrap(g, 0, search)
         total, earlier = splat(0.0), energy
         for at in blocks:
-            store(pushed, at, product(g, diffusion, true_outflow(g, search, at), search, at))
-            total = fma(load(pushed, at), load(search, at), total)
+            store(
+                matrix_search,
+                at,
+                apply_matrix(g, diffusion, exact_outflow(g, search, at), search, at),
+            )
+            total = fma(load(matrix_search, at), load(search, at), total)
         length = energy / sum_of(total)
         for at in blocks:
             store(change, at, fma(length, load(search, at), load(change, at)))
-            store(residual, at, fma(-length, load(pushed, at), load(residual, at)))
+            store(residual, at, fma(-length, load(matrix_search, at), load(residual, at)))
     for at in blocks:
         store(change, at, (load(change, at) + load(guess, at)) * load(g.inside, at))
     return first
 
 
 @inline
-def _move(s: SteadyWorkspace, f: int, c: np.ndarray, sweep: int) -> None:
-    """Steps that undo one another, as under an S-shaped uptake, are damped."""
+def _apply_step(s: SteadyWorkspace, f: int, c: np.ndarray, sweep: int) -> None:
+    """Add the Newton step to field `f`, damping steps that oscillate, as under sigmoidal uptake."""
     change, previous, blocks = (
         s.grids.work[CHANGE],
         s.previous[f],
