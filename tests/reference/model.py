@@ -45,13 +45,13 @@ class Model:
         self.times = sorted({0, *study["time"]["save"]})
         parameters = study.get("parameters", {})
         self.constants = FUNCTIONS | parameters | self.grid.coordinates
-        self.switches = sorted(v for k, v in parameters.items() if k.startswith("switch_"))
+        self.breakpoints = sorted(v for k, v in parameters.items() if k.startswith("switch_"))
         self.events = [
             (self.value(time, {}), event)
             for event in study.get("events", [])
             for time in event["at"]
         ]
-        self.stops = {*self.times, *self.switches, *(time for time, _ in self.events)}
+        self.stops = {*self.times, *self.breakpoints, *(time for time, _ in self.events)}
 
     def value(self, formula, variables):
         return eval(_compiled(formula), self.constants, variables)
@@ -115,7 +115,7 @@ class Model:
             pull += self.on_face(sensitivity, now, direction) * rise
         return np.maximum(pull, 0) * grid.coupling(*direction)
 
-    def wandering(self, name, now, direction):
+    def diffusion_rate(self, name, now, direction):
         """D T / V"""
         diffusion = self.populations[name].get("diffusion", 0)
         return self.on_face(diffusion, now, direction) * self.grid.coupling(*direction)
@@ -142,7 +142,7 @@ class Model:
             - self.value(one.get("consumption", 0), now | {name: np.maximum(c, least)})
         )
 
-    def settled(self, state, time):
+    def with_steady_fields(self, state, time):
         """With the steady fields solved for, by Newton's method on a matrix of differences."""
         rows = [self.names.index(name) for name, one in self.fields.items() if one.get("steady")]
         state = state.copy()
@@ -163,7 +163,7 @@ class Model:
 
     def after_events(self, state, time, share):
         for event in (event for at, event in self.events if at == time):
-            now = self.variables(self.settled(state, time), time)
+            now = self.variables(self.with_steady_fields(state, time), time)
             rows = {name: now[name] for name in self.names}
             for name, law in event.get("survival", {}).items():
                 cells = now[name] * self.grid.volume
@@ -174,13 +174,13 @@ class Model:
                     rest, whole = np.modf(rows[name] * self.grid.volume)
                     rows[name] = (whole + share(np.ones_like(rest), [rest])[0]) / self.grid.volume
             state = np.array(list(rows.values()))
-        return self.settled(state, time * (1 + 1e-12))
+        return self.with_steady_fields(state, time * (1 + 1e-12))
 
-    def _course(self, state, cross, share, stops=()):
+    def _time_loop(self, state, advance, share, stops=()):
         """A saved time shows the state after any events."""
         reached = {0: self.after_events(state, 0, share)}
         for start, end in pairwise(sorted({*self.stops, *stops})):
-            reached[end] = self.after_events(cross(reached[start], start, end), end, share)
+            reached[end] = self.after_events(advance(reached[start], start, end), end, share)
         return np.array([reached[time] for time in self.times])
 
     # The lattice
@@ -188,7 +188,7 @@ class Model:
     def lattice_step(self, state, time, tau, share, arrive):
         """`share(cells, chances)` says how many cells take each of some exclusive chances, and
         `arrive(mean)` how many come from outside."""
-        grid, now, rows = self.grid, self.variables(self.settled(state, time), time), []
+        grid, now, rows = self.grid, self.variables(self.with_steady_fields(state, time), time), []
         after = {name: now[name] * grid.volume for name in self.populations}
         for name in self.populations:
             fates = self.fates(name, now)
@@ -199,7 +199,7 @@ class Model:
             after[name] = after[name] + arrive(tau * self.influx(name, now) * grid.volume)
         for name, cells in after.items():
             rates = [
-                (self.drift(name, now, way) + self.wandering(name, now, way))
+                (self.drift(name, now, way) + self.diffusion_rate(name, now, way))
                 * grid.beside(self.room(name, now), *way)
                 for way in grid.directions
             ]
@@ -214,26 +214,26 @@ class Model:
         return np.array(rows)
 
     def step_at(self, time):
-        """The stated step, or a shorter one in a brief stretch between switches."""
-        step, bounds = self.study["time"]["step"], np.array([0, *self.switches, self.times[-1]])
+        """The stated step, or a shorter one in a short interval between breakpoints."""
+        step, bounds = self.study["time"]["step"], np.array([0, *self.breakpoints, self.times[-1]])
         brief = np.clip(self.times[-1] / (len(bounds) - 1), 4 * step, 100 * step)
         stretch = bounds[bounds > time].min() - bounds[bounds <= time].max()
-        return step * min(1, stretch / brief) if self.switches else step
+        return step * min(1, stretch / brief) if self.breakpoints else step
 
-    def _walk(self, state, share, arrive):
+    def _run_lattice(self, state, share, arrive):
         """A stop that is not a whole number of steps away is reached by a shorter one."""
 
-        def cross(state, start, end):
+        def advance(state, start, end):
             step = self.step_at(start)
             for time in np.arange(start, end - 1e-6 * step, step):
                 tau = min(step, end - time)
                 state = self.lattice_step(state, time * (1 + 1e-12), tau, share, arrive)
             return state
 
-        return self._course(state, cross, share)
+        return self._time_loop(state, advance, share)
 
     def mean_field(self):
-        return self._walk(self.start(), _mean_shares, lambda mean: mean)
+        return self._run_lattice(self.start(), _mean_shares, lambda mean: mean)
 
     def ibm(self, realisations, rng):
         """(realisation, time, row, *space)"""
@@ -248,7 +248,7 @@ class Model:
             return drawn
 
         state = np.stack([self.start()] * realisations, axis=1)
-        return np.moveaxis(self._walk(state, share, rng.poisson), 2, 0)
+        return np.moveaxis(self._run_lattice(state, share, rng.poisson), 2, 0)
 
     # Continuous time
 
@@ -268,7 +268,7 @@ class Model:
                 carried = face(behind, density, ahead) * grid.beside(facing, axis, side)
                 flux = self.drift(name, now, (axis, side)) * carried
                 flux += (
-                    self.wandering(name, now, (axis, side))
+                    self.diffusion_rate(name, now, (axis, side))
                     * density
                     * grid.beside(room, axis, side)
                 )
@@ -280,11 +280,11 @@ class Model:
     def _integrate(self, face, stops, tolerance):
         sizes = np.array([np.full(self.grid.shape, row.max() or 1) for row in self.start()])
 
-        def cross(state, start, end):
+        def advance(state, start, end):
             def slope(time, flat):
                 time = np.clip(time, start * (1 + 1e-12), end * (1 - 1e-12))
                 return self.derivative(
-                    self.settled(flat.reshape(sizes.shape), time), time, face
+                    self.with_steady_fields(flat.reshape(sizes.shape), time), time, face
                 ).ravel()
 
             solution = solve_ivp(
@@ -298,7 +298,7 @@ class Model:
             assert solution.success, solution.message
             return np.maximum(solution.y[:, -1].reshape(sizes.shape), 0)
 
-        return self._course(self.start(), cross, _mean_shares, stops)
+        return self._time_loop(self.start(), advance, _mean_shares, stops)
 
     def pde(self, stops=(), tolerance=1e-7):
         """The finite volumes, a box to a site. Put `stops` round whatever a step could miss."""

@@ -21,8 +21,8 @@ class Particles(Model):
     def run(self, realisations, rng):
         """(realisation, time, row, *space)"""
         self.rng, state = rng, np.stack([self.start()] * realisations, axis=1)
-        self.swarm = {name: self.placed(state[i]) for i, name in enumerate(self.populations)}
-        return np.moveaxis(self._walk(self.deposited(state), None, None), 2, 0)
+        self.positions = {name: self.placed(state[i]) for i, name in enumerate(self.populations)}
+        return np.moveaxis(self._run_lattice(self.deposited(state), None, None), 2, 0)
 
     def placed(self, density):
         """Rounded cumulatively, and spread evenly in each box."""
@@ -52,7 +52,7 @@ class Particles(Model):
 
     def deposited(self, state):
         state = state.copy()
-        for row, particles in enumerate(self.swarm.values()):
+        for row, particles in enumerate(self.positions.values()):
             state[row] = 0
             for index, weight, _ in self._stencil(particles):
                 np.add.at(state[row], index, self.unit * weight)
@@ -69,9 +69,9 @@ class Particles(Model):
         return np.column_stack([particles[:, 0], x - 0.5])
 
     def lattice_step(self, state, time, tau, share, arrive):
-        state = self.settled(state, time)
-        now, after = self.variables(state.copy(), time), {name: [] for name in self.swarm}
-        for name, particles in self.swarm.items():
+        state = self.with_steady_fields(state, time)
+        now, after = self.variables(state.copy(), time), {name: [] for name in self.positions}
+        for name, particles in self.positions.items():
             number, left = self.rng.random(len(particles)), np.ones(len(particles), bool)
             fates = self._rates(name, now, particles)
             apart = self._separation(name, now, particles, sum(fate[0] for fate in fates))
@@ -89,7 +89,9 @@ class Particles(Model):
             new = np.repeat(np.argwhere(counts), counts[counts > 0], axis=0)
             within = self.rng.uniform(-0.5, 0.5, new[:, 1:].shape)
             after[name] += [particles[left], self.shifted(new, within)]
-        self.swarm = {k: self._moved(k, np.vstack(parts), now, tau) for k, parts in after.items()}
+        self.positions = {
+            k: self._moved(k, np.vstack(parts), now, tau) for k, parts in after.items()
+        }
         for name, one in self.fields.items():
             change = 0 if one.get("steady") else tau * self.field_rate(name, now, least=1e-199)
             state[self.names.index(name)] = np.maximum(now[name] + change, 0)
@@ -127,21 +129,21 @@ class Particles(Model):
         return self.shifted(particles, shift.T / self.grid.spacing)
 
     def _thinned(self, name, chances):
-        own = self.swarm[name]
+        own = self.positions[name]
         nearest = np.minimum(np.floor(own + 0.5), np.array(chances.shape) - 1).astype(int)
         return own[self.rng.random(len(own)) < chances[tuple(nearest.T)]]
 
     def after_events(self, state, time, share):
         for event in (event for at, event in self.events if at == time):
-            state = self.settled(state, time)
+            state = self.with_steady_fields(state, time)
             now = self.variables(state.copy(), time)
             for name, law in event.get("survival", {}).items():
-                self.swarm[name] = self._thinned(name, self.on_sites(law, now))
+                self.positions[name] = self._thinned(name, self.on_sites(law, now))
             for name, law in event.get("set", {}).items():
                 state[self.names.index(name)] = new = self.on_sites(law, now)
                 if name in self.populations:
                     kept = self._thinned(name, new / np.maximum(now[name], 1e-300))
                     added = self.placed(np.maximum(new - now[name], 0))
-                    self.swarm[name] = np.vstack([kept, added])
+                    self.positions[name] = np.vstack([kept, added])
             state = self.deposited(state)
-        return self.settled(state, time * (1 + 1e-12))
+        return self.with_steady_fields(state, time * (1 + 1e-12))

@@ -165,7 +165,7 @@ def lone_cells(draw):
 
 @st.composite
 def pressure_only(draw):
-    """The paper's model, for which the PDE has a stepper of its own."""
+    """Pressure-driven growth alone, for which the PDE has an implicit stepper."""
     domain = draw(domains(draw(pick(FEW + MANY)), dimensions=[1], rings=False))
     laws = pick(["1 - p", "0", "3 * atan(4 * (1 - p))", "0.5 - rho"])
     return {
@@ -216,8 +216,8 @@ def late_starters(draw):
         one.update(initial=f"0.002 * {one['initial']}", growth=f"{2 * rate} * w * (1 - rho)")
     else:
         one["growth"] += f" - {rate} * w"
-    pace = draw(pick([1, 3]))
-    study["fields"]["w"] = {"initial": 0, "production": pace, "consumption": f"{pace} * w"}
+    speed = draw(pick([1, 3]))
+    study["fields"]["w"] = {"initial": 0, "production": speed, "consumption": f"{speed} * w"}
     return study
 
 

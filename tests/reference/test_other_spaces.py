@@ -14,9 +14,9 @@ from cellpop._solvers.lattice.solver import LatticeSolver
 from cellpop._solvers.simulate import Solver
 from reference import studies
 from reference.comparison import chance_of_difference, relative_errors
-from reference.further_studies import further
+from reference.general_studies import general
 from reference.model import Model, StepTooLongError
-from reference.particles import ParticleSolver
+from reference.particles import Particles
 from reference.test_random_studies import FALSE_ALARM, PDE_ERROR, assert_within
 from reference.trials import NoVerdictError, at_a_step, for_many, is_stop, load
 
@@ -55,13 +55,13 @@ def as_shells(study):
 
 SPACES = {
     "a mesh": studies.coupled(where=meshes),
-    "a mesh, with all terms": further(timed=True, where=meshes),
+    "a mesh, with all terms": general(timed=True, where=meshes),
     "shells": studies.coupled(where=radii).map(as_shells),
-    "shells, with all terms": further(timed=True, where=radii).map(as_shells),
+    "shells, with all terms": general(timed=True, where=radii).map(as_shells),
 }
 STEADY = {
-    "a mesh": further(steady=True, where=meshes),
-    "shells": further(steady=True, where=radii).map(as_shells),
+    "a mesh": general(steady=True, where=meshes),
+    "shells": general(steady=True, where=radii).map(as_shells),
 }
 
 
@@ -137,14 +137,14 @@ def test_the_ibm_has_the_distribution_of_the_reference(tmp_path, kind):
 
 @pytest.mark.parametrize(
     "strategy",
-    [studies.coupled(studies.MANY), further(studies.MANY), further(studies.MANY, timed=True)],
-    ids=["coupled", "further terms", "time and events"],
+    [studies.coupled(studies.MANY), general(studies.MANY), general(studies.MANY, timed=True)],
+    ids=["coupled", "general terms", "time and events"],
 )
 def test_the_particles_have_the_distribution_of_the_reference(tmp_path, strategy):
     def sample(study, model):
         solver, reference = (
             Solver(model, "particles"),
-            ParticleSolver(study, ModelRanges(model).cells_per_particle),
+            Particles(study, ModelRanges(model).cells_per_particle),
         )
         ours = [solver.run(0, i) for i in range(REALISATIONS)]
         return ours, reference, reference.run(REALISATIONS, np.random.default_rng(0))

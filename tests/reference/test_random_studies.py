@@ -11,7 +11,7 @@ import cellpop
 from cellpop._solvers.simulate import Solver
 from reference import studies
 from reference.comparison import chance_of_difference, l1, relative_errors
-from reference.further_studies import further
+from reference.general_studies import general
 from reference.model import Model, StepTooLongError
 from reference.trials import NoVerdictError, at_a_step, for_many, is_stop, load, simulate
 
@@ -25,8 +25,8 @@ ON_THE_LATTICE = {
     "few cells": studies.coupled(studies.FEW, running_out=True),
     "many cells": studies.coupled(studies.MANY, running_out=True),
     "a dose": studies.dosed(),
-    "further terms": further(),
-    "time and events": further(timed=True),
+    "general terms": general(),
+    "time and events": general(timed=True),
 }
 IN_CONTINUOUS_TIME = {
     "coupled": studies.coupled(),
@@ -34,9 +34,9 @@ IN_CONTINUOUS_TIME = {
     "pressure only": studies.pressure_only(),
     "a dose": studies.dosed(),
     "a late start": studies.late_starters(),
-    "further terms": further(),
-    "time and events": further(timed=True),
-    "a steady field": further(timed=True, steady=True),
+    "general terms": general(),
+    "time and events": general(timed=True),
+    "a steady field": general(timed=True, steady=True),
 }
 
 
@@ -75,7 +75,7 @@ def test_the_mean_field_equals_the_reference(tmp_path, kind):
         ("few cells", 5),
         ("many cells", 5),
         ("a dose", 3),
-        ("further terms", 6),
+        ("general terms", 6),
         ("time and events", 5),
     ],
 )
@@ -107,7 +107,7 @@ def test_the_ibm_has_the_distribution_of_the_reference(tmp_path, kind, examples)
 def test_the_comparison_sees_a_lone_cell_drift(bias, seen):
     """The cell jumps right with chance 0.53 and left with 0.41, where both should be 0.41."""
 
-    def walk(pull):
+    def biased_walk(pull):
         cell = {"diffusion": 1, "taxis": {"u": pull}, "initial": "x == 0"}
         return Model(
             {
@@ -120,8 +120,8 @@ def test_the_comparison_sees_a_lone_cell_drift(bias, seen):
         )
 
     rng = np.random.default_rng(0)
-    one, other = (walk(pull).ibm(REALISATIONS, rng) for pull in (bias, 0))
-    assert (chance_of_difference(one, other, walk(0))[0] < FALSE_ALARM) == seen
+    one, other = (biased_walk(pull).ibm(REALISATIONS, rng) for pull in (bias, 0))
+    assert (chance_of_difference(one, other, biased_walk(0))[0] < FALSE_ALARM) == seen
 
 
 @pytest.mark.parametrize("kind", IN_CONTINUOUS_TIME)

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, Phase, given, note, seed, settings
 from support import write_study
 
 import cellpop
-from reference.further_studies import with_times
+from reference.general_studies import with_times
 from reference.studies import with_step
 
 THOROUGH = os.environ.get("CELLPOP_THOROUGH") == "1"

@@ -49,7 +49,7 @@ def factors(draw, study, timed):
 
 
 @st.composite
-def further(draw, cells=FEW + MANY, timed=False, steady=False, where=domains):
+def general(draw, cells=FEW + MANY, timed=False, steady=False, where=domains):
     study = draw(coupled(cells, most_fields=1, where=where))
     populations, domain = study["populations"], study["domain"]
     if steady:
