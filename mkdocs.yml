@@ -1,5 +1,7 @@
 # `make docs` builds the manual from this, with Zensical.
 site_name: cellpop
+use_directory_urls: false
+extra_css: [site.css]
 
 # The site needs no network: it has no web fonts, and its mathematics is MathML.
 theme:

@@ -51,7 +51,7 @@ def test_the_resting_layer_holds_its_cells(figure, cells):
     [
         ({"a": CELLS | {"growth": 1}}, "does not fall from positive to zero"),
         ({"a": CELLS | {"growth": "(p - 0.2) * (1 - p)"}}, "growth must fall"),
-        ({"a": CELLS | {"diffusion": 1}}, "no random movement"),
+        ({"a": CELLS | {"diffusion": 1}}, "do not cover 'diffusion'"),
         ({"a": CELLS | {"mobility": 0}}, "cannot move"),
         ({"a": CELLS, "b": CELLS}, "2 growing and 0 resting"),
         ({"a": CELLS, "b": {"mobility": 2, "initial": "0.1 * (x < 1)"}}, "does not start ahead"),
