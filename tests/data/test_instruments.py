@@ -211,6 +211,7 @@ def test_an_export_with_its_columns_given(read, rows, source, mark):
         (["drug"] * 3, ["Mean", "SD", "N"], [100]),
         (["drug"] * 3, ["R1", "Avg.", "%CV"], [5]),
         (["drug"] * 3, ["Rep 1", "Rep 2", "Mittelwert"], [5, 100]),
+        (["drug"] * 3, ["Rep 1", "Rep2", "Rep 3*"], [3, 5, 100]),
         (["drug"] * 3, ["Blank", "A", "B"], [3, 5]),
         (["drug"] * 3, ["Mean OD", "B2", "C10"], [3, 5]),
         (["drug"] * 3, [1, 2, 3], [3, 5, 100]),
@@ -457,7 +458,15 @@ def test_a_footer_of_statistics_is_refused_with_a_way_to_leave_it_out(read):
     assert read("d.csv", rows, range="A1:B3") == [(1, 10), (2, 30)]
 
 
-@pytest.mark.parametrize("below", [["Ave", "Dev", "n", "x"], ["ctrl", "ctrl", "dose", "dose"]])
+@pytest.mark.parametrize(
+    "below",
+    [
+        ["Ave", "Dev", "n", "x"],
+        ["0 nM", "1 nM", "10 nM", "100 nM"],
+        ["Live", "Dead", "Total", "SD"],
+        ["ctrl", "ctrl", "dose", "dose"],
+    ],
+)
 def test_unlike_columns_under_one_heading_are_not_pooled(read, below):
     rows = [["", *["HeLa"] * 4], ["Day", *below]]
     rows += [[1, 10, 20, 30, 40], [2, 11, 21, 31, 41]]
@@ -479,8 +488,8 @@ def test_a_groups_heading_gives_its_deviations_too(read):
         (["cells_1", "cells_2", "sd_1", "sd_2"], {}, [30, 40], ""),
         (["cells_1", "cells_2", "sd_1", "sd_2"], {"cells": ["cells_1", "cells_2"]}, [30, 40], ""),
         (["cells_1", "cells_2", "sd_1", "n"], {}, None, "not plain whose"),
-        (["control", "SD", "drug", "SD.1"], {"cells": "drug"}, None, "not plain whose"),
-        (["control", "SD", "drug", "SD"], {"cells": "drug"}, None, "not plain whose"),
+        (["control", "SD", "drug", "SD.1"], {"cells": "drug"}, [40], ""),
+        (["control", "SD", "drug", "SD"], {"cells": "drug"}, [40], ""),
         (["control", "SD", "drug", "n"], {"cells": "drug"}, [20], "though it follows 'control'"),
         (["control", "n", "drug", "SD"], {"cells": "drug"}, [40], ""),
     ],
@@ -492,7 +501,7 @@ def test_deviations_go_only_with_their_own_values(read, headings, columns, sd, w
 
 
 def test_replicates_with_no_heading_are_pointed_out(read):
-    rows = [["time", "control", "", "drug", ""], [1, 10, 20, 30, 40], [2, 11, 21, 31, 41]]
+    rows = [["time", "control", "blank", "drug", ""], [1, 10, 20, 30, 40], [2, 11, 21, 31, 41]]
     assert read("d.xlsx", rows, columns={"cells": "drug"}) == [(1, 30), (2, 31)]
     assert "with [4, 5] for these" in read.warnings
     with pytest.raises(cellpop.CellpopError, match=r"with \[4, 5\] for these"):
@@ -523,3 +532,35 @@ def test_a_square_matrix_beside_the_times_is_refused(read, tmp_path):
     np.savez(tmp_path / "d.npz", time=[1, 2], cells=[[1, 2], [3, 4]])
     with pytest.raises(cellpop.CellpopError, match="'cells' is square"):
         read("d.npz")
+
+
+@pytest.mark.parametrize("file", ["d.csv", "d.xlsx"])
+def test_groups_whose_headings_are_not_merged(read, file):
+    rows = [["Time (h)", "control", "", "", "drug", "", ""], [1, *range(6)], [2, *range(10, 16)]]
+    assert [value for _, value in by_the_hints(read, file, rows)] == [0, 1, 2, 10, 11, 12]
+    assert [value for _, value in read(file, columns={"cells": "drug"})] == [3, 4, 5, 13, 14, 15]
+    assert not read.warnings
+    rows.insert(1, ["", *["Mean", "SD", "N"] * 2])
+    assert read(file, rows, columns={"time": 1, "cells": "drug", "sd": "drug"}) == [(1, 3), (2, 13)]
+    assert read.sd == [4, 14]
+
+
+def test_an_odd_column_under_a_groups_heading_is_left_out_with_a_warning(read):
+    rows = [["Day", *["drug"] * 3], ["", "R1", "R2", "repeat"], [1, 10, 20, 30]]
+    assert read("d.xlsx", rows, columns={"time": "Day", "cells": "drug"}) == [(1, 10), (1, 20)]
+    assert "'repeat' is not read" in read.warnings
+
+
+def test_the_hint_for_a_table_of_statistics_reads_the_mean(read):
+    rows = [["Time (h)", "Mean", "SD", "N"], [1, 100, 5, 3], [2, 200, 7, 3]]
+    assert (by_the_hints(read, "d.csv", rows), read.sd) == ([(1, 100), (2, 200)], [5, 7])
+    with pytest.raises(cellpop.CellpopError, match="both the values and their 'sd'"):
+        read("d.csv", columns={"cells": "Mean", "sd": "Mean"})
+
+
+def test_times_of_day_get_a_warning_and_labelled_replicates_none(read):
+    rows = [["time", "cells"], ["9:00:00", 1], ["17:00:00", 2], ["9:30:00", 3]]
+    read("d.csv", rows)
+    assert "whole days were lost" in read.warnings
+    read("d.csv", [[*row, label] for row, label in zip(rows, ["replicate", *"aab"], strict=True)])
+    assert not read.warnings

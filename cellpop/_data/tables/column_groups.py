@@ -6,49 +6,104 @@ headings are alike, and a column of deviations is paired unasked only where no o
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, pairwise
 from typing import Any
 
 from cellpop._data.tables.body import cells_at
-from cellpop._data.tables.cells import Row, bare, is_missing, is_value
+from cellpop._data.tables.cells import Row, bare, filled, is_missing, is_value
 from cellpop._data.tables.header import Header
 from cellpop._data.tables.pooling import is_deviation, is_summary
 from cellpop._errors import CellpopError
 from cellpop._formatting import listed
 
 # What tells replicates apart: a well, a number, or one of the first letters by itself.
-_REPLICATE_MARK = re.compile(r"(?<![A-Za-z])([A-Za-z]\d+|[A-Ha-h])(?![A-Za-z])|\d+")
+_REPLICATE_MARK = re.compile(r"(?<![a-z])(?:[a-z]\d+|[a-h])(?![a-z])|(\d+)")
+_MEAN = re.compile(r"mean|average|avg|median", re.I)
 _COPY_NUMBER = re.compile(r"[ ._]?\d+$")
 
 
-def under_merged_heading(header: Header, rows: list[Row], role: str, given: Any) -> Any:
-    """Return the columns that an entry of `columns` means, if its heading spans several.
+def _rows_below(header: Header, rows: list[Row]) -> list[list[str]]:
+    return list(islice((cells for line, cells in rows if line > header.line), 5))
 
-    Those are the replicates, whose subheadings differ only in a number, a well or a letter, or
-    failing them the mean. For the role `sd` they are the deviations. Any other entry is unchanged.
+
+def _has_numbers(rows: list[list[str]], place: int) -> bool:
+    return any(is_value(*cells_at(cells, [place])) for cells in rows)
+
+
+def with_groups_merged(header: Header, rows: list[Row]) -> Header:
+    """Return the header with each group's name copied over its columns, as if they were merged.
+
+    That is done where the last two or more headings each stand over equally many columns of
+    numbers, as in `Time,Control,,,Drug,,`.
+    """
+    headed, below = filled(header.cells), _rows_below(header, rows)
+    width = headed[-1] - headed[-2] if header.line and len(headed) > 2 else 1
+    cells, groups = header.cells + [""] * (width - 1), 0
+    for start, end in reversed(list(pairwise([*headed, len(cells)]))):
+        if end - start != width or not all(_has_numbers(below, i) for i in range(start, end)):
+            break
+        cells[start:end], groups = [cells[start]] * width, groups + 1
+    return replace(header, cells=cells) if width > 1 and groups > 1 else header
+
+
+def _replicates(subheadings: dict[int, str]) -> list[list[int]]:
+    """Return each set of columns whose subheadings are alike but for a well, letter or count.
+
+    Numbers must count up by one, as doses and seeding densities do not. Data are all alike.
+    """
+    alike: dict[str, dict[int, list[str]]] = defaultdict(dict)
+    for place, text in subheadings.items():
+        text = "" if is_value(text) or is_missing(text) else text.casefold()
+        form = re.sub(r"[^\w#%]|_", "", _REPLICATE_MARK.sub("#", text))
+        alike[form][place] = _REPLICATE_MARK.findall(text)
+
+    def counts_up(marks: Sequence[str]) -> bool:
+        steps = {int(b) - int(a) for a, b in pairwise(filter(None, marks))}
+        return steps <= {0, 1}
+
+    return [
+        list(family)
+        for family in alike.values()
+        if len(family) > 1 and all(map(counts_up, zip(*family.values(), strict=False)))
+    ]
+
+
+def under_merged_heading(
+    header: Header, rows: list[Row], role: str, given: Any
+) -> tuple[Any, list[str]]:
+    """Return the columns that an entry of `columns` means if its heading spans several, and any
+    warning.
+
+    Those are the replicates, or of statistics alone the mean. For the role `sd` they are the
+    deviations. Any other entry is returned as it is.
     """
     places = [i for i, cell in enumerate(header.cells) if cell == given]
     if len(places) < 2 or places[-1] - places[0] >= len(places):
-        return given
-    below = next((cells for line, cells in rows if line > header.line), [])
+        return given, []
+    below = next(iter(_rows_below(header, rows)), [])
     subheadings = dict(zip(places, cells_at(below, places), strict=True))
     deviations = [place for place in places if is_deviation(subheadings[place])]
-    means = [p for p in places if is_summary(subheadings[p]) and p not in deviations]
-    alike = defaultdict(list)
-    for place in sorted(set(places) - {*means, *deviations}):
-        text = subheadings[place]
-        is_datum = is_value(text) or is_missing(text)
-        alike["" if is_datum else _REPLICATE_MARK.sub("#", text.casefold())].append(place)
-    families = [family for family in alike.values() if len(family) > 1]
-    if role == "sd" and any(alike.keys() | means):
+    means = [p for p in places if _MEAN.match(subheadings[p]) and p not in deviations]
+    readings = {
+        place: text
+        for place, text in subheadings.items()
+        if not (place in (*means, *deviations) or is_summary(text) or text.casefold() == "n")
+    }
+    if role == "sd" and len(deviations) < len(places):
         families = [deviations] if deviations else []
-    elif not families and means:
-        families = [means[:1]]
+    else:
+        families = _replicates(readings or ({} if means else subheadings))
+        families = families or ([means[:1]] if means and len(readings) < 2 else [])
     if len(families) != 1:
         found = listed([f"{place + 1} ('{text}')" for place, text in subheadings.items()], 12)
         cause = f"'{given}' heads the columns {found}, which are not plainly its {role}"
         raise CellpopError(f"{header.place}: {cause}; give all 'columns' by their numbers")
-    return [header.names[place] for place in families[0]]
+    others = [f"'{text}'" for place, text in readings.items() if place not in families[0]]
+    warning = f"under '{given}', {listed(others)} is not read, as it is not headed as a replicate"
+    chosen = [header.names[place] for place in families[0]]
+    return chosen, [warning] if others and role != "sd" else []
 
 
 def unheaded_replicates(
@@ -58,13 +113,13 @@ def unheaded_replicates(
 
     That is how a group's name stands over its replicates if the cells are not merged.
     """
-    below = [cells for line, cells in rows if line > header.line][:5]
+    below = _rows_below(header, rows)
     names = set(read)
     for place in (i for i, name in enumerate(header.names) if name in names and header.cells[i]):
         group = [place]
         while header.line and not any(cells_at(header.cells, [after := group[-1] + 1])):
             is_read = not used.isdisjoint(header.names[after : after + 1])
-            if is_read or not any(is_value(*cells_at(cells, [after])) for cells in below):
+            if is_read or not _has_numbers(below, after):
                 break
             group.append(after)
         if len(group) > 1:
@@ -96,17 +151,19 @@ def unnamed_deviations(
         )
         if own == theirs and all(own):
             return dict(zip(read, found, strict=True)), []
+        beside = [header.names.index(name) + 1 for name in read.values()]
+        if beside and set(beside) <= set(places) and places[0] > 1:
+            return {key: header.names[i] for key, i in zip(read, beside, strict=True)}, []
         columns = listed([str(place + 1) for place in places])
         cause = f"it is not plain whose deviations are in column {columns}, so none is read"
         return {}, [f"{cause}; name them as 'sd' in 'columns'"]
     if found != ["sd"]:
         return {}, []
     (place,), values = places, {header.names.index(name) for name in read.values()}
-    below = [cells for line, cells in rows if line > header.line][:5]
     follows_other_numbers = (
         place - 1 not in values
         and header.names[place - 1] not in header.wanted.known
-        and any(is_value(*cells_at(cells, [place - 1])) for cells in below)
+        and _has_numbers(_rows_below(header, rows), place - 1)
     )
     if place > 1 and follows_other_numbers:
         heading, other = header.cells[place], header.cells[place - 1]

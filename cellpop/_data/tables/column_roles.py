@@ -12,6 +12,7 @@ from cellpop._data.tables.column_groups import (
     under_merged_heading,
     unheaded_replicates,
     unnamed_deviations,
+    with_groups_merged,
 )
 from cellpop._data.tables.header import Choice, Header, HeaderNotFound
 from cellpop._data.tables.pooling import TIME_WORDS, is_deviation
@@ -55,14 +56,19 @@ def assign(
 
     `named` is the study's `columns`. Roles that it leaves out are recognised by their headings.
     """
-    named, recounted = _recounted(header, rows, named)
-    named = named | {
-        role: under_merged_heading(header, rows, role, named[role])
-        for role in {*QUANTITIES, "sd"} & {*named}
-    }
+    choices = [choice for entry in named.values() for choice in by_label(entry).values()]
+    # A number past the first group may be an earlier release's, which `_recounted` must judge.
+    unheaded = [*header.cells, ""].index("")
+    counts_past = any(isinstance(choice, int) and choice >= unheaded for choice in choices)
+    if set(QUANTITIES) & set(named) and not counts_past:
+        header = with_groups_merged(header, rows)
+    named, warnings = _recounted(header, rows, named)
+    for role in [role for role in (*QUANTITIES, "sd") if role in named]:
+        columns, passed_over = under_merged_heading(header, rows, role, named[role])
+        named, warnings = named | {role: columns}, warnings + passed_over
     chosen = {role: by_label(given) for role, given in named.items()}
     sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
-    warnings = [*recounted, *_doubtful_choices(header, chosen, sources)]
+    warnings += _doubtful_choices(header, chosen, sources)
     sources = _unnamed(header, sources, source, setting) | sources
     if not (source.quantity == "coordinates" or set(QUANTITIES) & set(sources)):
         raise HeaderNotFound(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
@@ -74,6 +80,9 @@ def assign(
     ]
     quantity = next((sources[role] for role in QUANTITIES if role in sources), {})
     used = {name for own in sources.values() for name in own.values()}
+    if both := set(quantity.values()) & set(sources.get("sd", {}).values()):
+        cause = f"'{header.heading[min(both)]}' cannot hold both the values and their 'sd'"
+        raise CellpopError(f"{header.place}: {cause}")
     if "sd" not in named:
         deviations, ambiguous = unnamed_deviations(header, rows, quantity)
         if deviations and used.isdisjoint(deviations.values()):
@@ -205,6 +214,7 @@ def _stacked(table: Table, sources: Sources, label: str) -> Table:
     several = [role for role, own in sources.items() if "" not in own]
     if set(several) - {*QUANTITIES, "sd"} or len({len(sources[role]) for role in several}) > 1:
         cause = "only the measured quantity and 'sd' can have several columns, and equally many"
+        cause += "; replicates need no 'sd'"
         raise CellpopError(f"{table.path}: {cause}")
     count = max((len(sources[role]) for role in several), default=1)
     roles = {

@@ -58,7 +58,10 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
         len(filled(first)) > len(filled(headings))
     ):
         headings, first = first, body[:2][-1][1]  # some of the headings are numbers
-    if source.layout == "rows" or 2 * len(filled(headings)) <= len(filled(first)):
+    has_groups = len(filled(headings)) > 2 and len(headings) >= len(filled(first))
+    if source.layout == "rows" or (
+        2 * len(filled(headings)) <= len(filled(first)) and not has_groups
+    ):
         count = filled(first)[-1] + 1 - margin
         if source.layout == "rows" or (len(along) > len(body) and along == sorted(set(along))):
             return f"{_list_of_columns(len(body), setting)}\n  layout: rows"
@@ -104,6 +107,8 @@ def _columns(headings: list[str], source: DataFile, setting: Setting, first: str
             if not (h in found.values() or is_summary(h) or is_deviation(h))
             and not _OF_THE_INSTRUMENT.match(h)
         ]
+        if means := [h for h in headings if h.casefold() in ("mean", "average")]:
+            rest = [h for h in rest if h.casefold() != "n"] or means
         # Only headings that differ in no more than a well or a number are surely replicates.
         alike = [quoted(h) for h in rest if _WELL.sub("", h) == _WELL.sub("", rest[0])]
         line[quantity] = alike[0] if len(alike) == 1 else f"[{', '.join(alike)}]"

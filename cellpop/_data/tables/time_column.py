@@ -86,16 +86,8 @@ def _wrapped(table: Table, seconds: list[float]) -> Iterator[str]:
     """
     wells = table.columns.get("replicate", [""] * len(seconds))
     rows = zip(table.lines, wells, seconds, strict=True)
-    last_step = 0.0
     for earlier, (line, well, time) in pairwise(rows) if max(seconds) < _DAY else ():
-        step = time - earlier[2]
-        is_regular, last_step = abs(step + _DAY - last_step) < 0.05 * _DAY, step
-        if (
-            line > earlier[0]
-            and well == earlier[1]
-            and step < 0
-            and (is_regular or -step > _DAY / 2)
-        ):
+        if line > earlier[0] and well == earlier[1] and time < earlier[2]:
             yield (
                 f"its times fall back at line {line}, as if whole days were lost; give the "
                 "time that has elapsed, which a spreadsheet shows in the format [h]:mm:ss"
