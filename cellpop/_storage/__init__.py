@@ -1,1 +1,1 @@
-"""Runs on disk."""
+"""How runs and measurements are laid out on disk, written and read back."""

@@ -1,4 +1,4 @@
-"""Files that are either whole or absent."""
+"""Atomic writes, after which a file is either complete or absent."""
 
 import json
 import os
@@ -15,7 +15,10 @@ UNFINISHED = ".*.unfinished"
 
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
-    """Give a temporary path to write, which becomes `path` once it is safely on disk."""
+    """Yield a temporary path to write to, then flush it to disk and rename it to `path`.
+
+    Parent folders are created. A failed write leaves `path` as it was and raises `CellpopError`.
+    """
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.unfinished")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -34,12 +37,13 @@ def atomically(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text to `path` atomically."""
     with atomically(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
 
 
 def read_json(path: Path) -> Any:
-    """None if the file is absent or damaged."""
+    """Return a JSON file's content, or None if the file is absent or damaged."""
     try:
         return json.loads(path.read_text("utf-8"))
     except (OSError, ValueError):

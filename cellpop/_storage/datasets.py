@@ -1,4 +1,4 @@
-"""Arrays of a model's results, with their coordinates, units and provenance."""
+"""Turn a solver's arrays into xarray datasets with coordinates, units and provenance."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -17,18 +17,23 @@ from cellpop._model.identity import description
 from cellpop._model.model import Model
 from cellpop._version import __version__
 
-# For each realisation and saved time, a mesh's own cells or the particles' positions.
+# For each realisation and saved time, the state on a mesh's own sites, or the particles' positions.
 Details = Sequence[Sequence[np.ndarray]]
 
 
 def provenance(seed: int) -> dict[str, Any]:
+    """Return the attributes that record a file's format version, cellpop version and seed."""
     return {"format_version": FORMAT_VERSION, "cellpop_version": __version__, "seed": seed}
 
 
 def labelled(
     model: Model, method: str, saved: np.ndarray, seed: int, first: int, details: Details = ()
 ) -> xr.Dataset:
-    """`saved` is (realisation, time, populations then fields, *space), from realisation `first`."""
+    """Return a solver's output as a dataset of densities and concentrations.
+
+    `saved` has shape (realisation, time, populations then fields, *space), and its realisations are
+    numbered from `first`. The attributes describe the model. Any `details` become variables too.
+    """
     axes, populations = model.grid.axes, len(model.populations)
     run = xr.Dataset(
         {"density": (("realisation", "time", "population", *axes), saved[:, :, :populations])},
@@ -53,12 +58,16 @@ def labelled(
     if METHODS[method] is PARTICLES:
         run.attrs["cells_per_particle"] = ModelRanges(model.without_lattice()).cells_per_particle
     if any(map(len, details)):
-        attach = _with_particles if METHODS[method] is PARTICLES else _with_cells
+        attach = _with_particles if METHODS[method] is PARTICLES else _with_mesh_sites
         run = attach(run, model, details)
     return described(run, {})
 
 
-def _with_cells(run: xr.Dataset, model: Model, details: Details) -> xr.Dataset:
+def _with_mesh_sites(run: xr.Dataset, model: Model, details: Details) -> xr.Dataset:
+    """Return the run with the state, centre and volume of each site of its mesh added.
+
+    The stored format calls this dimension `cell`.
+    """
     mesh, populations = mesh_of(model.grid), len(model.names)
     values: Any = np.reshape(details, (len(details), len(model.times), len(model.members), -1))
     run["cell_density"] = ("realisation", "time", "population", "cell"), values[:, :, :populations]
@@ -67,22 +76,26 @@ def _with_cells(run: xr.Dataset, model: Model, details: Details) -> xr.Dataset:
         run["cell_concentration"] = dims, values[:, :, populations:]
     volumes = mesh.sizes * model.grid.spacing ** len(mesh.shape)
     geometry = dict(zip(model.grid.axes, mesh.centres, strict=True)) | {"volume": volumes}
-    return run.assign_coords({f"cell_{name}": ("cell", one) for name, one in geometry.items()})
+    return run.assign_coords({f"cell_{name}": ("cell", array) for name, array in geometry.items()})
 
 
 def _with_particles(run: xr.Dataset, model: Model, details: Details) -> xr.Dataset:
-    """Each of the details is (population, particle, axis), filled up with NaN."""
-    most = max(1, *(one.shape[1] for times in details for one in times))
+    """Return the run with `particle_position` added.
+
+    Each array in `details` has shape (population, particle, axis), and is padded with NaN.
+    """
+    most = max(1, *(frame.shape[1] for times in details for frame in times))
     shape = (len(details), len(model.times), len(model.names), most, len(model.grid.axes))
     positions = np.full(shape, np.nan, np.float32)
     for realisation, time in np.ndindex(shape[:2]):
-        own = details[realisation][time]
-        positions[realisation, time, :, : own.shape[1]] = own
+        frame_positions = details[realisation][time]
+        positions[realisation, time, :, : frame_positions.shape[1]] = frame_positions
     run["particle_position"] = ("realisation", "time", "population", "particle", "axis"), positions
     return run.assign_coords(particle=np.arange(most), axis=list(model.grid.axes))
 
 
 def with_pressure(run: xr.Dataset, law: Formula) -> xr.Dataset:
+    """Return the run with `pressure` added, which the formula `law` gives from its densities."""
     density = run["density"]
     total = density.sum("population")
     named = {name: density.sel(population=name).to_numpy() for name in law.names - {"rho"}}
@@ -90,7 +103,7 @@ def with_pressure(run: xr.Dataset, law: Formula) -> xr.Dataset:
 
 
 def unit_of(name: str, units: Mapping[str, str]) -> dict[str, str]:
-    """The `units` attribute of a variable, where the study gives all that it is made of."""
+    """Return `{"units": ...}` for an output variable, or `{}` if its units are not known."""
     try:
         pattern = COLUMNS[name].units
         return {"units": pattern.format_map(units)} if pattern else {}
@@ -99,15 +112,17 @@ def unit_of(name: str, units: Mapping[str, str]) -> dict[str, str]:
 
 
 def power_of(unit: str, power: int) -> str:
+    """Return a unit raised to a power, as text such as "mm^2"."""
     return unit if power == 1 else f"{unit if unit.isalpha() else f'({unit})'}^{power}"
 
 
 def swept_name(parameter: str) -> str:
+    """Return the NetCDF `long_name` of a swept parameter."""
     return f"swept parameter {parameter}"
 
 
 def described(dataset: xr.Dataset, units: Mapping[str, str]) -> xr.Dataset:
-    """Give each variable its units, and a long name unless it has one."""
+    """Give each variable its units and any missing long name, in place, and return the dataset."""
     if "length" in units:
         units = {**units, "volume": power_of(units["length"], len({*"xyz"} & {*dataset.dims}))}
     for name, variable in dataset.variables.items():

@@ -1,4 +1,4 @@
-"""A study's NetCDF files, filled a piece at a time so that memory does not grow with the sweep."""
+"""Write a study's NetCDF files a chunk at a time, so that memory does not grow with the sweep."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -26,7 +26,11 @@ def write_arrays(
     units: Mapping[str, str],
     chunks: Iterable[tuple[int, ResultChunk]],
 ) -> None:
-    """Write `frame`, which has the coordinates, then the groups whose dimensions it has."""
+    """Write a NetCDF file with the coordinates of `frame`, and fill it from result chunks.
+
+    The variables are those of each group whose dimensions `frame` has. `chunks` holds pairs of a
+    sweep point's number and a chunk. Whatever no chunk covers is left as missing values.
+    """
     frame.to_netcdf(path, engine="netcdf4")
     space = [axis for axis in (*"xyz", RADIUS) if axis in frame.dims]
     swept = [
@@ -57,17 +61,20 @@ def write_arrays(
 
 
 def _create(file: Any, name: str, dims: list[str], column: Column) -> Any:
+    """Create an empty NetCDF variable with the type, fill value and compression for a column."""
     if column.type is str:
         return file.createVariable(name, str, dims)
     sizes = [len(file.dimensions[dim]) for dim in dims]
-    chunks = [
+    chunk_sizes = [
         1 if dim in ("point", "method") else size for dim, size in zip(dims, sizes, strict=True)
     ]
     if "realisation" in dims:
-        chunks[2] = min(chunks[2], REALISATIONS_PER_CHUNK)
+        chunk_sizes[2] = min(chunk_sizes[2], REALISATIONS_PER_CHUNK)
     for axis in range(len(dims)):
-        chunks[axis] = max(1, min(chunks[axis], _CHUNK_VALUES // math.prod(chunks[axis + 1 :])))
-    options = COMPRESSION | {"chunksizes": chunks} if math.prod(sizes[1:]) > 256 else {}
+        chunk_sizes[axis] = max(
+            1, min(chunk_sizes[axis], _CHUNK_VALUES // math.prod(chunk_sizes[axis + 1 :]))
+        )
+    options = COMPRESSION | {"chunksizes": chunk_sizes} if math.prod(sizes[1:]) > 256 else {}
     if column.type is bool:
         variable = file.createVariable(name, "i1", dims)
         variable.setncattr("dtype", "bool")  # how xarray marks booleans
@@ -85,7 +92,10 @@ def _create(file: Any, name: str, dims: list[str], column: Column) -> Any:
 
 
 def _put(variable: Any, point: int, indices: list[np.ndarray], values: np.ndarray) -> None:
-    """Where points differ in their grids or times, the labels between this point's stay missing."""
+    """Write one point's `values` into a variable, at the given `indices` along each dimension.
+
+    Where points differ in their grids or times, the entries in between are missing values.
+    """
     kind = object if variable.dtype is str else variable.dtype
     box = [slice(index.min(), index.max() + 1) for index in indices]
     shape = tuple(part.stop - part.start for part in box)

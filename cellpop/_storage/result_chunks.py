@@ -1,7 +1,8 @@
 """Measurements on their way from the jobs that make them to the study's files.
 
-A part is a zip archive of pieces. A piece is a block of some variables at one sweep point, with
-the labels of its dimensions and, if it belongs to a table, its rows of CSV.
+A result chunk is a block of some variables at one sweep point. Each `measure` job writes its chunks
+to a zip archive, with their labels and, for those that belong to a table, their rows of CSV. Later
+jobs join the archives.
 """
 
 import json
@@ -19,19 +20,24 @@ from cellpop._columns import FRONT_STATUS, TABLES, column_name
 from cellpop._storage.atomic import atomically
 from cellpop._study.sweep import Point
 
-# With any apostrophes that a name has of its own, so that taking one off always restores it.
+# Matches the start of what a spreadsheet would run as a formula. It takes in any apostrophes that
+# a name has of its own, so that taking one off always restores the name.
 FORMULA_START = r"'*[=+@-]"
 
 
 @dataclass
 class ResultChunk:
-    """Every value has the dimensions of `labels`, in that order. A plain label is of length one."""
+    """A block of measured variables at one sweep point.
 
-    table: str | None
+    `labels` maps each dimension to its coordinates, where a scalar counts as one coordinate. Every
+    array in `values` is reshaped to those dimensions, in that order.
+    """
+
+    table: str | None  # the CSV table that it belongs to; None if it goes only to NetCDF
     labels: dict[str, Any]
     values: dict[str, Any]
-    remarks: dict[str, str] = field(default_factory=dict)  # the same on all of its rows
-    prefix: str = ""  # of its variables' names, where they are arrays
+    remarks: dict[str, str] = field(default_factory=dict)  # CSV columns with one text for all rows
+    prefix: str = ""  # put before its variables' names in NetCDF
 
     def __post_init__(self) -> None:
         self.labels = {name: np.atleast_1d(labels).tolist() for name, labels in self.labels.items()}
@@ -40,23 +46,29 @@ class ResultChunk:
 
 
 def as_text(label: Any) -> Any:
-    """A leading apostrophe stops a spreadsheet from running a name as a formula."""
+    """Return a label with a leading apostrophe if a spreadsheet would run it as a formula."""
     return f"'{label}" if isinstance(label, str) and re.match(FORMULA_START, label) else label
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    words = {name: frame[name].map(as_text) for name in frame if frame[name].dtype.kind == "O"}
-    frame.assign(**words).to_csv(path, index=False, lineterminator="\n")
+    """Write a table as CSV, with no index and with its text escaped by `as_text`."""
+    escaped = {name: frame[name].map(as_text) for name in frame if frame[name].dtype.kind == "O"}
+    frame.assign(**escaped).to_csv(path, index=False, lineterminator="\n")
 
 
 def _rows(point: int, swept: Point, chunk: ResultChunk) -> str:
+    """Return a chunk's CSV rows, with no header.
+
+    Each starts with the point and its swept values.
+    """
     size = next(iter(chunk.values.values())).size
     columns: dict[str, Any] = {
         "point": np.full(size, point),
         **{k: str(as_text(v)) for k, v in swept.items()},
     }
     labels = [
-        np.array([str(as_text(one)) for one in labels], object) for labels in chunk.labels.values()
+        np.array([str(as_text(label)) for label in labels], object)
+        for labels in chunk.labels.values()
     ]
     columns |= {
         k: v.ravel() for k, v in zip(chunk.labels, np.meshgrid(*labels, indexing="ij"), strict=True)
@@ -70,7 +82,8 @@ def _rows(point: int, swept: Point, chunk: ResultChunk) -> str:
     return pd.DataFrame(columns).to_csv(index=False, header=False, lineterminator="\n")
 
 
-def write_part(path: Path, chunks: Iterable[tuple[int, Point, ResultChunk]]) -> None:
+def write_archive(path: Path, chunks: Iterable[tuple[int, Point, ResultChunk]]) -> None:
+    """Write a zip archive of chunks, each given with its point's number and swept values."""
     with (
         atomically(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -93,7 +106,10 @@ def write_part(path: Path, chunks: Iterable[tuple[int, Point, ResultChunk]]) -> 
 def read_chunks(
     paths: Iterable[Path], wanted: Collection[str]
 ) -> Iterator[tuple[int, ResultChunk]]:
-    """The pieces that hold any of the `wanted` variables, with their points."""
+    """Yield (point, chunk) from the archives, keeping only the `wanted` variables.
+
+    A chunk that has none of them is skipped.
+    """
     for path in paths:
         with zipfile.ZipFile(path) as archive:
             for member in archive.namelist():
@@ -109,6 +125,7 @@ def read_chunks(
 
 
 def copy_rows(paths: Iterable[Path], table: str, file: IO[bytes]) -> None:
+    """Append the archives' CSV rows for one table to an open file."""
     for path in paths:
         with zipfile.ZipFile(path) as archive:
             for member in archive.namelist():

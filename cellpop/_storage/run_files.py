@@ -31,7 +31,10 @@ def write_run(
     first: int,
     details: Details = (),
 ) -> None:
-    """`saved` is (realisation, time, populations then fields, *space)."""
+    """Store consecutive realisations, numbered from `first`, as one NetCDF file in `folder`.
+
+    `saved` has shape (realisation, time, populations then fields, *space).
+    """
     run = labelled(model, method, saved, model.seed, first, details)
     if method == IBM.name and model.grid.regular:
         # Whole cells, which any NetCDF reader scales back to the density.
@@ -55,9 +58,10 @@ def write_run(
 def stream(
     folder: RunFolder, realisations: int, only: int | None = None, *, details: bool = False
 ) -> Iterator[xr.Dataset]:
-    """Realisations in order, a few megabytes at a time; or `only` one of them.
+    """Yield a folder's first `realisations` in order, as datasets of a few megabytes each.
 
-    `details` is for users: it adds a mesh's cells and saved particles.
+    With `only`, yield just the realisation of that number. `details` keeps the values on a mesh's
+    own sites and any saved particle positions. A missing or damaged run raises `CellpopError`.
     """
     reached, end = (0, realisations) if only is None else (only, only + 1)
     for first, stop in folder.spans():
@@ -91,11 +95,23 @@ def open_runs(
     *,
     realisation: int | None = None,
 ) -> xr.Dataset:
-    """The stored realisations of one sweep point, from a study's folder such as `results/fig5`.
+    """Read the stored realisations of one method at one sweep point into memory.
 
-    Gives density(realisation, time, population, x) and pressure(realisation, time, x), in memory.
-    With `realisation`, it reads that one alone, and the result is that of `simulate`. The
-    study's warnings are given again. A mesh's own cells and saved particles come with it.
+    - `results` is the study's results folder, such as `results/fig5`.
+    - `point` is the number of the sweep point, as in the `point` column of the tables.
+    - `method` is `"ibm"`, `"mean_field"`, `"pde"`, `"particles"`, or any other entry in the
+      `method` column of `runs.csv`.
+    - `realisation` is the number of a single realisation to read, counted from 0. By default all
+      are read.
+
+    The result is an xarray dataset with `density(realisation, time, population, x)`,
+    `pressure(realisation, time, x)` and, if the model has fields, `concentration`. Any further axes
+    follow `x`. A run on a mesh also has the values on the mesh's own sites, and a run of particles
+    has their positions if the study saved them. With `realisation`, that dimension is dropped, and
+    the result is that of `simulate`.
+
+    The study's warnings are issued again. Raises `CellpopError` if the point, the method or the
+    realisation is not stored.
     """
     results = Path(results)
     with open_netcdf(results / "summary.nc") as summary:
@@ -118,9 +134,9 @@ def open_runs(
             f"{results}: {method} has realisations 0 to {count - 1}, not {realisation}"
         )
     folder = RunFolder(results / rows[method]["run_folder"])
-    parts = list(stream(folder, count, realisation, details=True))
+    batches = list(stream(folder, count, realisation, details=True))
     # Files differ in their numbers of particles.
-    run = xr.concat(parts, "realisation", join="outer", coords="minimal", compat="override")
+    run = xr.concat(batches, "realisation", join="outer", coords="minimal", compat="override")
     run = run.sel(population=populations).drop_encoding()
     if "particle" in run.dims:
         run = run.dropna("particle", how="all", subset=["particle_position"])

@@ -1,9 +1,8 @@
-"""Which runs a study's folder holds. It reads names only, so planning needs no heavy import.
+"""Name the folders of runs, and tell what each holds, with no heavy import to slow planning.
 
-A run's folder is named by a hash of all that its numbers depend on. It holds files of
-realisations, `<first>-<last>.nc`, and a `failed-<realisation>.txt` if the model stopped one.
-The folder of a step's check also holds the step that it settled on, and that of a converged PDE its
-errors.
+A run's folder is named by a hash of all that its numbers depend on. It holds files of realisations,
+`<first>-<last>.nc`, and a `failed-<realisation>.txt` if the model stopped one. The folder of a time
+step's check also holds the verified step, and that of a converged PDE its error estimates.
 """
 
 import json
@@ -29,7 +28,10 @@ _BY = "\nsource: "
 
 
 def folder_name(model: Model, kind: str) -> str:
-    """`kind` is a method, or "step_check"."""
+    """Return a run folder's name: `kind`, and a hash of all that its numbers depend on.
+
+    `kind` is a method's name, or "step_check".
+    """
     random = method_of(kind).random
     content = [description(model, kind), model.seed if random else None, solver_code(kind)]
     # Only these two treat a chosen step otherwise than the same step stated.
@@ -39,12 +41,16 @@ def folder_name(model: Model, kind: str) -> str:
 
 
 class VerifiedStep(NamedTuple):
+    """The time step that a step check arrived at, and its warning, which may be empty."""
+
     step: float
     warning: str
 
 
 @dataclass
 class RunFolder:
+    """The folder of one model's realisations by one method. It need not exist yet."""
+
     path: Path
 
     def _names(self) -> list[str]:
@@ -54,28 +60,34 @@ class RunFolder:
             return []
 
     def file(self, span: Span) -> Path:
+        """Return the path of the file for a span of realisations."""
         return self.path / f"{span[0]}-{span[1] - 1}.nc"
 
     def spans(self) -> list[Span]:
+        """Return the span of realisations in each stored file, in order."""
         matches = (re.fullmatch(r"(\d+)-(\d+)\.nc", name) for name in self._names())
         return sorted((int(match[1]), int(match[2]) + 1) for match in matches if match)
 
     def missing(self, wanted: Span, also: Iterable[Span] = ()) -> list[Span]:
-        """The parts of `wanted` that are neither stored nor among `also`."""
-        gaps, (reached, end) = [], wanted
+        """Return the spans within `wanted` that are neither stored nor covered by `also`."""
+        absent, (reached, end) = [], wanted
         for first, stop in sorted([*self.spans(), *also, (end, end)]):
             if reached < min(first, end):
-                gaps.append((reached, min(first, end)))
+                absent.append((reached, min(first, end)))
             reached = max(reached, stop)
-        return gaps
+        return absent
 
     @property
     def kind(self) -> str:
+        """The method's name, or "step_check", with which the folder's name starts."""
         return self.path.name.rpartition("-")[0]
 
     def failure(self, realisations: int, *, by_any_code: bool = False) -> str | None:
-        """The cause of the first. An upgrade may mend a failure without changing any number that
-        was stored, so one that other code recorded is tried again."""
+        """Return why the earliest failed run among the first `realisations` stopped, or None.
+
+        An upgrade may mend a failure without changing any stored number. So a failure that other
+        solver code recorded is ignored, and thus tried again, unless `by_any_code` is set.
+        """
         matches = (re.fullmatch(r"failed-(\d+)\.txt", name) for name in self._names())
         for first in sorted(int(m[1]) for m in matches if m and int(m[1]) < realisations):
             cause, _, source = (self.path / f"failed-{first}.txt").read_text("utf-8").partition(_BY)
@@ -84,10 +96,11 @@ class RunFolder:
         return None
 
     def record_failure(self, realisation: int, cause: str) -> None:
+        """Store why a realisation stopped, with the hash of the solver's source."""
         write_text(self.path / f"failed-{realisation}.txt", cause + _BY + solver_source(self.kind))
 
     def verified_step(self) -> VerifiedStep | None:
-        """None until the check is complete."""
+        """Return the outcome of this folder's step check, or None until that is complete."""
         try:
             found = VerifiedStep(**json.loads((self.path / _STEP).read_text("utf-8")))
         except (OSError, ValueError, TypeError):
@@ -95,11 +108,15 @@ class RunFolder:
         return found if self.spans() or self.failure(1) else None
 
     def record_step(self, verified_step: VerifiedStep) -> None:
+        """Store the outcome of a step check in step.json."""
         write_text(self.path / _STEP, json.dumps(verified_step._asdict()))
 
     def to_do(self, realisations: int, due: Iterable[Span] = ()) -> list[Span]:
-        """What is missing and not `due`, unless the model has stopped a run."""
+        """Return the spans of realisations that are neither stored nor `due` from some job.
+
+        There are none once the model has stopped a run. A step check counts as one realisation.
+        """
         if self.kind == "step_check":
             return [] if due or self.verified_step() else [(0, 1)]
-        gaps = self.missing((0, realisations), due)
-        return [] if gaps and self.failure(realisations) else gaps
+        absent = self.missing((0, realisations), due)
+        return [] if absent and self.failure(realisations) else absent
