@@ -1,4 +1,4 @@
-"""The data files of one of a study's conditions: its starts and its observations."""
+"""Read the data files of one of a study's conditions: its initial profiles and its observations."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,46 +30,58 @@ _MOST_NOTES = 12
 
 
 class ConditionData:
+    """The initial profiles and observations of one experimental condition, read on first use.
+
+    `condition` is empty in a study with no conditions. Warnings are added to the study's.
+    """
+
     def __init__(self, study: StudyDefinition, condition: str) -> None:
         self.study, self.condition, spec = study, condition, study.spec
         self._sampled: dict[tuple[str, Grid], Sampled] = {}
         self._initials = {
-            name: self._own(one.initial)
-            for name, one in spec.populations.items()
-            if isinstance(one.initial, DataFile)
+            name: self._for_condition(population.initial)
+            for name, population in spec.populations.items()
+            if isinstance(population.initial, DataFile)
         }
         listing = isinstance(spec.observations, list)
         self._sources: dict[Key, DataFile] = {
-            ("observations", *[i] * listing): self._own(one) for i, one in enumerate(spec.sources)
+            (("observations", i) if listing else ("observations",)): self._for_condition(source)
+            for i, source in enumerate(spec.sources)
         }
 
-    def _own(self, source: DataFile) -> DataFile:
-        """With the condition's name wherever it says {condition}."""
+    def _for_condition(self, source: DataFile) -> DataFile:
+        """Return the data source with this condition's name in place of each `{condition}`."""
 
         def filled(text: str) -> str:
             return text.replace(f"{{{CONDITION}}}", self.condition) if self.condition else text
 
         where = {name: list(map(filled, values)) for name, values in source.where.items()}
-        own = {
+        changes = {
             "file": filled(source.file),
             "sheet": source.sheet and filled(source.sheet),
             "where": where,
             "columns": map_choices(source.columns, str, filled),
         }
-        return source.model_copy(update={key: value for key, value in own.items() if value})
+        return source.model_copy(update={key: value for key, value in changes.items() if value})
 
     @property
     def files(self) -> list[Path]:
+        """The paths of all the data files that this condition reads."""
         sources = (*self._initials.values(), *self._sources.values())
-        return [path for one in sources for path in files_of(self.study.path.parent, one.file)]
+        return [
+            path for source in sources for path in files_of(self.study.path.parent, source.file)
+        ]
 
     @cached_property
     def _values(self) -> Point:
-        """At the condition's first point."""
-        own = (p for p in self.study.points if not self.condition or p[CONDITION] == self.condition)
-        return self.study.values(next(own))
+        """The values of all parameters at the condition's first sweep point."""
+        points = (
+            p for p in self.study.points if not self.condition or p[CONDITION] == self.condition
+        )
+        return self.study.values(next(points))
 
     def _read(self, key: Key, source: DataFile, all_times: bool) -> Measurements:
+        """Read one data source and, unless the study is well mixed, apply its binning."""
         with self.study.located():
             grid = grid_of(self.study.spec, self._values)
         first = grid.coordinates()[grid.axes[0]]
@@ -90,6 +102,7 @@ class ConditionData:
 
     @cached_property
     def _start_data(self) -> dict[str, Measurements]:
+        """The measurements for each population that starts from a data file."""
         found = {}
         for name, source in self._initials.items():
             found[name] = data = self._read(key := ("populations", name, "initial"), source, False)
@@ -103,6 +116,7 @@ class ConditionData:
 
     @cached_property
     def _measured(self) -> dict[Key, Measurements]:
+        """The measurements of each source of observations, by its key in the study file."""
         found = {}
         for key, source in self._sources.items():
             data = self._read(key, source, True)
@@ -113,7 +127,7 @@ class ConditionData:
                 raise self.study.document.error((*key, "population"), cause)
             if isinstance(self.study.spec.observations, str) and not self.study.spec.fitting:
                 # The first release weighed all values alike, and its studies keep their estimates.
-                unused = ("the column 'sd'",) * (data.sd is not None)
+                unused = ("the column 'sd'",) if data.sd is not None else ()
                 data = replace(data, sd=None, left_out=data.left_out + unused)
             if source.time is not None:
                 chosen = data.time == find_time(data.time, source.time)
@@ -123,7 +137,10 @@ class ConditionData:
 
     @cached_property
     def _starts(self) -> dict[str, Start]:
-        """Collects the warnings about all data files."""
+        """The initial profile of each population that starts from a data file.
+
+        Computing these also records the warnings about all data files.
+        """
         spec, found = self.study.spec, {}
         labels = {name: source.population or name for name, source in self._initials.items()}
         read = [labels.get(name, name) for name in spec.populations]
@@ -136,8 +153,10 @@ class ConditionData:
         files += self._measured.items()
         warnings = [(key, warning) for key, data in files for warning in data.warnings]
         warnings += unit_conflicts(files, dict(spec.units))
-        own = [(name, warning) for name, start in found.items() for warning in start.warnings]
-        warnings += [(("populations", n, "initial"), d) for n, d in (*own, *shared_starts(found))]
+        of_starts = [(name, warning) for name, start in found.items() for warning in start.warnings]
+        warnings += [
+            (("populations", n, "initial"), d) for n, d in (*of_starts, *shared_starts(found))
+        ]
         places: dict[str, Key] = {}
         for place, warning in warnings:
             # A file that serves twice is spoken of once.
@@ -145,9 +164,11 @@ class ConditionData:
         return found
 
     def _duration(self, start: Measurements) -> float:
-        """Roughly how long the study runs, to judge whether its wells were imaged together."""
+        """Return roughly how long the study runs, to judge if its wells were imaged together."""
         if self._measured:
-            return float(max(one.time.max() for one in self._measured.values()) - start.time.min())
+            return float(
+                max(data.time.max() for data in self._measured.values()) - start.time.min()
+            )
         save = self.study.spec.time.save
         ends = [save.until] if isinstance(save, Regular) else save or []
         with self.study.located():
@@ -155,7 +176,7 @@ class ConditionData:
 
     @cached_property
     def observations(self) -> list[Observations]:
-        """One for each source."""
+        """The observations of each data source, with times counted from the start."""
         starts, found = self._starts, []
         times = {start.time for start in starts.values()}
         for key, data in self._measured.items():
@@ -163,58 +184,72 @@ class ConditionData:
                 if len(times) > 1:
                     raise CellpopError("the populations start from data of different times")
                 if start := max(times, default=None):
-                    said = f"times are counted from the initial data's, {start:g}"
-                    self.study.warn(("observations",), said)
+                    warning = f"times are counted from the initial data's, {start:g}"
+                    self.study.warn(("observations",), warning)
                 names = [*self.study.spec.populations, *self.study.classes]
                 found.append(observe(data, names, starts, self._sources[key].noise))
         return found
 
     def sampled(self, name: str, grid: Grid) -> Sampled:
-        """A population's start, on the sites."""
+        """Return the initial density of population `name`, regridded from its data to `grid`.
+
+        Missing values are interpolated, with a warning.
+        """
         if (name, grid) not in self._sampled:
             key, start = ("populations", name, "initial"), self._starts[name]
             with self._reading(key):
-                self._sampled[name, grid], gaps = remap(start, grid)
-            if gaps:
+                self._sampled[name, grid], missing = remap(start, grid)
+            if missing:
                 file = self._initials[name].file
-                self.study.warn(key, f"{gaps} missing value(s) in {file} were interpolated")
+                self.study.warn(key, f"{missing} missing value(s) in {file} were interpolated")
         return self._sampled[name, grid]
 
     def account(self) -> Iterator[str]:
-        """What was read, and what was left out."""
+        """Yield a description of what was read from each data source, and what was left out."""
         for name, start in self._starts.items():
-            yield f"start of {name}: {_account(start.data, start.rows)}"
+            yield f"start of {name}: {_describe_data(start.data, start.rows)}"
         whose = f" of {self.condition}" if self.condition else ""
-        for seen in self.observations:
-            early = int((~np.isnan(seen.data.density)).sum() - seen.compared.sum())
-            unused = [f"{counted(early, 'value')} at or before the start"] * bool(early)
-            yield f"observations{whose}: {_account(seen.data, slice(None), unused)}"
+        for source in self.observations:
+            early = int((~np.isnan(source.data.density)).sum() - source.compared.sum())
+            unused = [f"{counted(early, 'value')} at or before the start"] if early else []
+            yield f"observations{whose}: {_describe_data(source.data, slice(None), unused)}"
 
     @contextmanager
     def _reading(self, key: Key) -> Iterator[None]:
+        """Make any `CellpopError` raised inside name the study file's line for `key`."""
         try:
             yield
         except CellpopError as error:
             raise self.study.document.error(key, str(error)) from None
 
 
-def _account(data: Measurements, rows: np.ndarray | slice, unused: list[str] | None = None) -> str:
-    def values(name: str, column: np.ndarray) -> str:
-        own = np.unique(column[rows])
-        ends = dict.fromkeys(f"{own[i]:g}" for i in (0, -1))
-        return f"{len(own):,} {name} ({' to '.join(ends)})"
+def _describe_data(
+    data: Measurements, rows: np.ndarray | slice, unused: list[str] | None = None
+) -> str:
+    """Return a description of some rows of a data file: their extent, and what was left out."""
 
-    gaps = int(np.isnan(data.density[rows]).sum())
+    def values(name: str, column: np.ndarray) -> str:
+        distinct = np.unique(column[rows])
+        ends = dict.fromkeys(f"{distinct[i]:g}" for i in (0, -1))
+        return f"{len(distinct):,} {name} ({' to '.join(ends)})"
+
+    missing = int(np.isnan(data.density[rows]).sum())
     parts = [
-        f"{counted(len(data.time[rows]) - gaps, 'value')} of {data.quantity}",
+        f"{counted(len(data.time[rows]) - missing, 'value')} of {data.quantity}",
         values("time(s)", data.time),
     ]
     parts += [values(f"place(s) in {axis}", places) for axis, places in data.places.items()]
     parts += [f"{len(set(data.wells[rows]))} replicate(s)"]
     if data.population is not None:
         parts += [f"of {listed(np.unique(data.population[rows]).tolist())}"]
-    parts += ["with deviations"] * (data.sd is not None)
-    left_out = [counted(gaps, "missing value")] * bool(gaps) + (unused or []) + list(data.left_out)
+    if data.sd is not None:
+        parts.append("with deviations")
+    left_out = (
+        ([counted(missing, "missing value")] if missing else [])
+        + (unused or [])
+        + list(data.left_out)
+    )
     lines = [f"{data.path}: {', '.join(parts)}", *data.notes[:_MOST_NOTES]]
-    lines += [f"left out: {', '.join(left_out)}"] * bool(left_out)
+    if left_out:
+        lines.append(f"left out: {', '.join(left_out)}")
     return "\n".join(lines).replace("\n", "\n    ")

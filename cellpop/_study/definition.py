@@ -20,7 +20,10 @@ from cellpop._text import plain_name
 
 
 def known_values(point: Mapping[str, Any]) -> Point:
-    """Without the NaN that a fit gives for no estimate, so that the study's own value holds."""
+    """Return the point without its NaN entries.
+
+    A fit gives NaN where it has no estimate, and the study's own value then holds.
+    """
     return {k: v for k, v in point.items() if not (isinstance(v, float) and math.isnan(v))}
 
 
@@ -36,20 +39,20 @@ class StudyDefinition:
         with self.located():
             check_domain(self.spec)
             if self.spec.well_mixed:
-                for key, caution in movement_warnings(self.spec):
-                    self.warn(key, caution)
+                for key, warning in movement_warnings(self.spec):
+                    self.warn(key, warning)
                 self.spec = without_space(self.spec)
             self.classes = classes_of(self.spec)
             self._locate_classes()
-            for key, caution in warn_of_shared_totals(self.spec, self.classes):
-                self.warn(key, caution)
+            for key, warning in warn_of_shared_totals(self.spec, self.classes):
+                self.warn(key, warning)
             self.spec = expand(self.spec, self.classes)
             name_checks.check_names(self.spec)
             self._parameters = {plain_name(k): v for k, v in self.spec.parameters.items()}
             self._order = name_checks.parameter_order(self.spec)
 
     def _locate_classes(self) -> None:
-        """A message about one class names the line that they all share."""
+        """Give each trait class's keys the line numbers of its population's, for messages."""
         lines = self.document.lines
         for key, line in list(lines.items()):
             at = 1 if key[:1] == ("populations",) else 3
@@ -58,12 +61,17 @@ class StudyDefinition:
 
     @cached_property
     def points(self) -> list[Point]:
-        """The swept parameters' values at each point; `[{}]` if nothing is swept."""
+        """The points of the sweep, as a list of dictionaries from parameter name to value.
+
+        A point's place in the list is its number in the tables' `point` column. Only the varied
+        parameters appear, with `condition` if the study has conditions. A study with no sweep has
+        the single point `{}`.
+        """
         with self.located():
             return sweep_points(self.spec, self.path.parent)
 
     def values(self, point: Point) -> Point:
-        """Every parameter's value at a point."""
+        """Return every parameter's value at a point, with derived parameters evaluated."""
         values = known_values(point)
         for name in self._order:
             if name not in values:
@@ -73,21 +81,23 @@ class StudyDefinition:
         return {name: values[name] for name in self._parameters}
 
     def starts_depend_on(self, parameters: Collection[str]) -> bool:
-        """Whether any of these shapes the cells at the start, be it through other parameters."""
+        """Return whether the domain or an initial density depends on any of `parameters`."""
         return self._shape(
             lambda key: key[0] == "domain" or key[:3:2] == ("populations", "initial"), parameters
         )
 
     def _shape(self, chosen: Callable[[Key], bool], parameters: Collection[str]) -> bool:
+        """Return whether any formula whose key is `chosen` depends on any of `parameters`."""
         laws = (law for key, law in name_checks.formulas(self.spec) if chosen(key))
         return self._read_by(laws, parameters)
 
     def enters_a_step(self, parameter: str) -> bool:
-        """Whether it shapes a comparison or a rounding in any formula."""
+        """Return whether any comparison or rounding in a formula depends on `parameter`."""
         parts = (part for _, law in name_checks.formulas(self.spec) for part in law.parts())
         return self._read_by((Formula(part) for part in parts if part[0] in JUMPS), [parameter])
 
     def _read_by(self, laws: Iterable[Formula], parameters: Collection[str]) -> bool:
+        """Return whether the formulas read any of `parameters`, directly or by derived ones."""
         read = {name for law in laws for name in law.names}
         fitted = set(map(plain_name, self.spec.fit))
         for name in reversed(self._order):
@@ -96,12 +106,17 @@ class StudyDefinition:
         return not read.isdisjoint(parameters)
 
     def warn(self, key: Key, text: str, at: str = "", kind: str = "") -> None:
-        """Keep one warning of each `kind`; by default, of those that differ only in numbers."""
+        """Record a warning about a key of the study file, with `at` appended to its text.
+
+        Each key keeps only its first warning of each `kind`. By default, texts that differ only in
+        their numbers are of one kind.
+        """
         kind = kind or "".join(filter(str.isalpha, text))
         self.warnings.setdefault((key, kind), f"{self.document.place(key)}: {text}{at}")
 
     @contextmanager
     def located(self, at: str = "") -> Iterator[None]:
+        """Turn an `EntryError` raised inside into an error with the file, the line and `at`."""
         try:
             yield
         except EntryError as error:

@@ -1,4 +1,4 @@
-"""From a study's `domain` to its grid, and what each kind of domain cannot do."""
+"""Build a study's grid from its `domain`, and refuse what each kind of domain cannot do."""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _DIMENSIONS = {SQUARE: (1, 2, 3), HEXAGONAL: (2,), VORONOI: (1, 2)}
 
 
 def check_domain(spec: StudyFile) -> None:
-    """What does not depend on any parameter."""
+    """Raise `EntryError` for any fault in the domain that does not depend on a parameter."""
     if spec.well_mixed:
         check_well_mixed(spec)
         return
@@ -28,6 +28,7 @@ def check_domain(spec: StudyFile) -> None:
 
 
 def _faults_of_a_box(spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    """Yield the key and the cause of each error in the keys of a Cartesian domain."""
     if not spec.domain.x:
         yield ("domain",), "the key 'x' is missing (or 'radius', for a disc or a ball)"
     if spec.axes == ["x", "z"]:
@@ -37,6 +38,7 @@ def _faults_of_a_box(spec: StudyFile) -> Iterator[tuple[Key, str]]:
 
 
 def _faults_of_shells(spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    """Yield the key and the cause of each error in the keys of a radial domain."""
     if len(spec.axes) > 1:
         yield ("domain", RADIUS), f"give {spec.axes[0]} or radius, not both"
     if not spec.domain.dimensions:
@@ -47,6 +49,7 @@ def _faults_of_shells(spec: StudyFile) -> Iterator[tuple[Key, str]]:
 
 
 def grid_of(spec: StudyFile, parameters: Point) -> Grid:
+    """Return the study's grid at these parameter values. A well-mixed study has a single site."""
     if spec.well_mixed:
         return Grid((0.0,), (1,), 1.0, (False,), 1.0)
     domain = spec.domain
@@ -79,6 +82,7 @@ def grid_of(spec: StudyFile, parameters: Point) -> Grid:
 def _shells(
     spec: StudyFile, parameters: Point, spacing: float, section: float, lattice: str
 ) -> Grid:
+    """Return the grid of a radial domain, whose sites are concentric shells."""
     assert spec.domain.radius
     assert spec.domain.dimensions
     if lattice != SQUARE:
@@ -99,11 +103,15 @@ def _shells(
 
 
 def _spacings(low: float, high: float, spacing: float, key: Key, rows: int) -> int:
-    gaps = (high - low) / spacing
-    if (gaps + 1) * rows > _limits.BOXES:
+    """Return the number of spacings from `low` to `high`, which must be whole.
+
+    `rows` is the number of sites across the other axes, for the limit on the grid's size.
+    """
+    count = (high - low) / spacing
+    if (count + 1) * rows > _limits.BOXES:
         raise EntryError(key, f"more sites than the limit of {_limits.BOXES:,}")
-    if abs(gaps - round(gaps)) > 1e-6:
-        near = f"{low + round(gaps) * spacing:.10g}"
+    if abs(count - round(count)) > 1e-6:
+        near = f"{low + round(count) * spacing:.10g}"
         cause = f"its length is not a whole number of spacings ({spacing:g}); end it at {near}"
         raise EntryError(key, cause)
-    return round(gaps)
+    return round(count)

@@ -12,16 +12,23 @@ from cellpop._text import plain_name
 
 
 class Unknown(NamedTuple):
+    """One value to estimate: a parameter, either in one condition or shared by all."""
+
     name: str  # of the parameter
-    points: list[int]  # at which it holds, among those that are fitted together
+    points: list[int]  # the indices of the points that it applies to, within their group
 
 
 def methods_of(spec: StudyFile) -> list[str]:
+    """Return the methods to fit: the PDE, the mean field or both, in that order."""
     listed = spec.fitting.methods if spec.fitting else [PDE.name]
     return [name for name in (PDE.name, MEAN_FIELD.name) if name in listed]
 
 
 def check_fitting(spec: StudyFile, fitted: Collection[str]) -> None:
+    """Raise `EntryError` if the key `fitting` conflicts with the rest of the study.
+
+    `fitted` names the parameters under `fit`.
+    """
     if not spec.fitting:
         return
     if not fitted:
@@ -38,13 +45,13 @@ def check_fitting(spec: StudyFile, fitted: Collection[str]) -> None:
 
 
 def groups_of(spec: StudyFile, points: Sized) -> list[list[int]]:
-    """The numbers of the points that differ only in their condition."""
+    """Return the point numbers in groups that differ only in condition, and so share a fit."""
     count = len(points) // max(1, len(spec.conditions))
     return [list(range(first, len(points), count)) for first in range(count)]
 
 
 def unknowns(spec: StudyFile, fitted: list[str], points: list[Point]) -> dict[str, Unknown]:
-    """By the name that messages give each."""
+    """Return the unknowns of one group of points, by their labels, such as "D" or "r (drug)"."""
     shared = spec.fitting.shared if spec.fitting else None
     found = {}
     for name in sorted(fitted):
@@ -56,7 +63,10 @@ def unknowns(spec: StudyFile, fitted: list[str], points: list[Point]) -> dict[st
 
 
 def tasks_of(spec: StudyFile, fitted: list[str], points: list[Point]) -> dict[str, list[str]]:
-    """Each with those that it waits for. A name is group-method-stage-number."""
+    """Return the name of each task of the fit, with the names of the tasks that it waits for.
+
+    A name is group-method-stage-number, where the stage is `start`, `best` or `profile`.
+    """
     tasks: dict[str, list[str]] = {}
     starts, profiles = (spec.fitting.starts, spec.fitting.profiles) if spec.fitting else (1, False)
     for number, group in enumerate(groups_of(spec, points)):

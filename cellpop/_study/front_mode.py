@@ -1,4 +1,4 @@
-"""The wave along a planar front whose growth a study follows."""
+"""The Fourier mode of a planar front's shape whose growth rate a study measures."""
 
 import math
 from typing import NamedTuple
@@ -13,12 +13,15 @@ from cellpop._study.sweep import number
 
 
 class Mode(NamedTuple):
+    """A sinusoidal perturbation of a planar front, and the times over which it is measured."""
+
     axis: int  # along which the front travels
     wavenumber: float
     window: np.ndarray  # true for the saved times over which its growth is measured
 
 
 def mode_of(mode: schema.Mode, model: Model) -> Mode:
+    """Check a study's `mode` against the model, and return its axis, wavenumber and times."""
     grid, bounded = model.grid, colony_of(model).bounded
     if len(bounded) != 1:
         cause = "a mode needs a planar front: growing cells that start across the whole of one axis"

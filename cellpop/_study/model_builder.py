@@ -1,4 +1,4 @@
-"""From a study's formulas and one set of parameter values to a checked model."""
+"""Build a checked model from a study's formulas and one set of parameter values."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -36,21 +36,29 @@ from cellpop._study.front_mode import mode_of
 from cellpop._study.sweep import Point, number, positive
 from cellpop._text import plain_name
 
-# With a stated step, a stretch between two switches is brief if it is under this many steps.
-_BRIEF_STEPS, _FEWEST_STEPS = 100, 4
+# With a stated step, the threshold for a short interval between breakpoints is held between these
+# numbers of steps.
+_MOST_STEPS, _FEWEST_STEPS = 100, 4
 # The keys of a population or a field that add no term to its equation.
 _NOT_TERMS = {"initial", "nu", "classes", "steady", "boundary"}
 
 
 @dataclass
 class ModelBuilder:
+    """Builds the model of a study at one set of parameter values."""
+
     spec: schema.StudyFile
     parameters: Point
     observed_times: tuple[float, ...]
-    sampled: Callable[[str, Grid], Sampled]
+    sampled: Callable[[str, Grid], Sampled]  # gives a population's initial density from its data
 
     def ranges(self, label: str, fixed_step: bool) -> ModelRanges:
-        """The finished model, inside the object that already knows its ranges."""
+        """Build and check the model, and return its `ModelRanges`, whose `model` it is.
+
+        If the study states no time step, one is chosen. `fixed_step` says that a method with a
+        fixed step will run, so that the step's limits are checked. `label` names the model in
+        messages.
+        """
         spec, grid = self.spec, grid_of(self.spec, self.parameters)
         step = None if spec.time.step is None else self._positive(spec.time.step, ("time", "step"))
         pde, times = self._pde(grid), self._times()
@@ -70,7 +78,7 @@ class ModelBuilder:
             pde=pde,
             seed=spec.seed,
             auto_step=step is None,
-            events=tuple(self._event(one, ("events", i)) for i, one in enumerate(spec.events)),
+            events=tuple(self._event(event, ("events", i)) for i, event in enumerate(spec.events)),
             particles=ParticleSettings(
                 self._positive(spec.particles.per_site, ("particles", "per_site")),
                 spec.particles.positions,
@@ -83,17 +91,19 @@ class ModelBuilder:
             if refusal := model.refusal(METHODS[name]):
                 raise EntryError(("methods",), refusal)
         check_schedule(model)
-        ranges = ModelRanges(model := _with_brief(model, step))
+        ranges = ModelRanges(model := _with_short_interval(model, step))
         if model.needs_general_kernel:
             check_terms(ranges.samples)
         ranges.check()
-        if any(one.nu is not None for one in spec.populations.values()):
-            populations = tuple(self._with_nu(one, ranges) for one in model.populations)
+        if any(section.nu is not None for section in spec.populations.values()):
+            populations = tuple(
+                self._with_nu(population, ranges) for population in model.populations
+            )
             ranges.model = replace(model, populations=populations)
         if step is None:
             ranges.model = ranges.model.with_numerics(step=limits_of(ranges).automatic())
         elif fixed_step and (violation := _violation(ranges, step)):
-            if any(one.nu for one in spec.populations.values()):
+            if any(section.nu for section in spec.populations.values()):
                 violation += " at these mobilities (nu ties the mobility to the step: lower nu)"
             raise EntryError(("time", "step"), violation)
         if fixed_step and (steps := times[-1] / ranges.model.step) > _limits.STEPS:
@@ -113,7 +123,10 @@ class ModelBuilder:
         return value
 
     def _coefficient(self, formula: Formula, key: Key, *, signed: bool = False) -> float | Formula:
-        """A number, unless it reads the state."""
+        """Return the formula with its parameters bound, or a number if it then reads nothing.
+
+        Unless `signed`, a negative number is refused.
+        """
         if (bound := formula.bind(self.parameters)).names:
             return bound
         return number(bound, key) if signed else self._non_negative(bound, key)
@@ -148,6 +161,7 @@ class ModelBuilder:
         return positive(formula, key, self.parameters)
 
     def _times(self) -> tuple[float, ...]:
+        """Return the saved times in order: 0, those under `time.save`, and the observed times."""
         save, key = self.spec.time.save, ("time", "save")
         if isinstance(save, schema.Regular):
             every = self._positive(save.every, (*key, "every"))
@@ -166,12 +180,14 @@ class ModelBuilder:
         if isinstance(event.at, schema.Repeated):
             every = self._positive(event.at.every, (*at, "every"))
             first = self._non_negative(event.at.start, (*at, "from"))
-            gaps = (number(event.at.until, (*at, "until"), self.parameters) - first) / every + 1e-9
-            if gaps < 0:
+            repeats = (
+                number(event.at.until, (*at, "until"), self.parameters) - first
+            ) / every + 1e-9
+            if repeats < 0:
                 raise EntryError(at, "'until' must not come before 'from'")
-            if gaps > _limits.STOPS:
+            if repeats > _limits.STOPS:
                 raise EntryError(at, f"more times than the limit of {_limits.STOPS:,}")
-            times = [tidy(first + every * i) for i in range(math.floor(gaps) + 1)]
+            times = [tidy(first + every * i) for i in range(math.floor(repeats) + 1)]
         else:
             times = sorted(self._non_negative(time, (*at, i)) for i, time in enumerate(event.at))
         fields = self.spec.fields
@@ -193,6 +209,10 @@ class ModelBuilder:
         return PdeSettings(round(refine), pde.start, tolerance)
 
     def _initial(self, formula: Formula, key: Key, grid: Grid, refine: int) -> Formula:
+        """Return an initial formula with its parameters bound and its noise seeded.
+
+        Its values are checked on the sites, and on a grid `refine` times finer.
+        """
         bound = seeded(formula.bind(self.parameters), self.spec.seed, f"{key[0]}.{key[1]}")
         for boxes in {1, refine}:
             if cause := _fault_in_start(bound, grid, boxes, key[0] == "populations"):
@@ -200,18 +220,21 @@ class ModelBuilder:
         return bound
 
     def _population(self, name: str, grid: Grid, pde: PdeSettings) -> Population:
-        one, key = self.spec.populations[name], ("populations", name)
+        section, key = self.spec.populations[name], ("populations", name)
         refine = pde.refine if pde.start == "exact" else 1
         return Population(
             name=name,
-            initial=self._initial(one.initial, key, grid, refine)
-            if isinstance(one.initial, Formula)
+            initial=self._initial(section.initial, key, grid, refine)
+            if isinstance(section.initial, Formula)
             else self.sampled(name, grid),
-            **self._terms(one, POPULATION_TERMS, key),
+            **self._terms(section, POPULATION_TERMS, key),
         )
 
     def _with_nu(self, population: Population, ranges: ModelRanges) -> Population:
-        """μ = ν χ² / (2 d p̄ τ)"""
+        """Return the population with the mobility μ = ν χ² / (2 d p̄ τ), if the study gives `nu`.
+
+        χ is the spacing, d the number of dimensions, p̄ the highest pressure and τ the time step.
+        """
         nu, key = self.spec.populations[population.name].nu, ("populations", population.name, "nu")
         if nu is None:
             return population
@@ -233,11 +256,13 @@ class ModelBuilder:
         return replace(population, mobility=float(roundings.pop()))
 
     def _field(self, name: str, grid: Grid, pde: PdeSettings) -> ScalarField:
-        one, key = self.spec.fields[name], ("fields", name)
-        if isinstance(one.boundary, Formula):
-            given = {a: [one.boundary] * 2 for a in grid.axes if a not in self.spec.domain.periodic}
+        section, key = self.spec.fields[name], ("fields", name)
+        if isinstance(section.boundary, Formula):
+            given = {
+                a: [section.boundary] * 2 for a in grid.axes if a not in self.spec.domain.periodic
+            }
         else:
-            given = {str(axis): pair for axis, pair in one.boundary.items()}
+            given = {str(axis): pair for axis, pair in section.boundary.items()}
         for axis in given:
             if axis not in grid.axes or axis in self.spec.domain.periodic:
                 raise EntryError((*key, "boundary", axis), f"the domain has no walls along {axis}")
@@ -249,18 +274,18 @@ class ModelBuilder:
 
         if grid.radial_dimension and given:
             centre, wall = given[schema.RADIUS]
-            if not isinstance(one.boundary, Formula) and centre.tree != "no_flux":
+            if not isinstance(section.boundary, Formula) and centre.tree != "no_flux":
                 cause = "the centre is no wall, so the first entry must be no_flux"
                 raise EntryError((*key, "boundary", schema.RADIUS), cause)
             given[schema.RADIUS] = [Formula("no_flux"), wall]
         return ScalarField(
             name=plain_name(name),
-            initial=self._initial(one.initial, key, grid, pde.refine),
+            initial=self._initial(section.initial, key, grid, pde.refine),
             boundary=tuple(
                 tuple(map(side, given[a])) if a in given else (None, None) for a in grid.axes
             ),
-            steady=one.steady,
-            **self._terms(one, FIELD_TERMS, key),
+            steady=section.steady,
+            **self._terms(section, FIELD_TERMS, key),
         )
 
 
@@ -270,6 +295,7 @@ def _multiples(every: float, count: int) -> tuple[float, ...]:
 
 
 def _check_particles(ranges: ModelRanges) -> None:
+    """Raise `EntryError` if the initial state needs more particles than the limit."""
     model = ranges.model
     cells = sum((initial_values(o.initial, model.grid)).sum() for o in model.populations)
     if (count := cells * model.grid.volume / ranges.cells_per_particle) > _limits.PARTICLES:
@@ -277,27 +303,39 @@ def _check_particles(ranges: ModelRanges) -> None:
         raise EntryError(("particles", "per_site"), cause)
 
 
-def _with_brief(model: Model, step: float | None) -> Model:
+def _with_short_interval(model: Model, step: float | None) -> Model:
+    """Return the model with its `short_interval` set, if it has breakpoints.
+
+    That is the mean time between breakpoints, held to between 4 and 100 of any stated `step`.
+    """
     if not model.switches:
         return model
     short_interval = model.times[-1] / (len(model.switches) + 1)
     if step:
-        short_interval = max(min(short_interval, _BRIEF_STEPS * step), _FEWEST_STEPS * step)
+        short_interval = max(min(short_interval, _MOST_STEPS * step), _FEWEST_STEPS * step)
     return replace(model, short_interval=tidy(short_interval))
 
 
 def _violation(ranges: ModelRanges, step: float) -> str | None:
-    """What is brief depends on the step, so the step that this names is checked in its turn."""
+    """Return a message if the stated time step is too long, or else None.
+
+    Which intervals are short depends on the step, so the step that the message recommends is
+    checked in its turn.
+    """
     limits = limits_of(ranges)
     if limits.violation(step) and ranges.model.short_interval:
         named = round_down(1 / limits.strictest.rate)
-        if limits_of(ModelRanges(_with_brief(ranges.model, named))).violation(named):
+        if limits_of(ModelRanges(_with_short_interval(ranges.model, named))).violation(named):
             limits = limits_of(ModelRanges(replace(ranges.model, short_interval=0.0)))
     return limits.violation(step)
 
 
 def _portable(model: Model) -> ModelRanges:
-    growing = [replace(one, growth=PortableFormula(one.growth.tree)) for one in model.populations]
+    """Return the model's ranges, with growth and pressure evaluated alike on every processor."""
+    growing = [
+        replace(population, growth=PortableFormula(population.growth.tree))
+        for population in model.populations
+    ]
     pressure = PortableFormula(model.pressure.tree)
     return ModelRanges(
         replace(model, pressure=pressure, populations=tuple(growing)), within_run=False
@@ -305,7 +343,7 @@ def _portable(model: Model) -> ModelRanges:
 
 
 def reference_factor(spec: schema.StudyFile) -> int:
-    """How much finer than the study's own PDE the run is that stands for the converged one."""
+    """Return how many times finer the reference PDE's grid is than the study's own."""
     if spec.pde.reference:
         return spec.pde.reference
     return 1 if not any_fixed_step(spec.methods) else 4 if spec.domain.y is None else 2
@@ -313,6 +351,10 @@ def reference_factor(spec: schema.StudyFile) -> int:
 
 @lru_cache(maxsize=64)
 def _fault_in_start(formula: Formula, grid: Grid, refine: int, of_cells: bool) -> str | None:
+    """Return a message if an initial value is not finite or is negative, or else None.
+
+    A density `of_cells` must also stay under the limit of cells per site.
+    """
     values = initial_values(formula, grid, refine)
     for cause, bad in (
         ("not finite", ~np.isfinite(values)),

@@ -19,7 +19,7 @@ _OF_THE_STATE = {term.key for term in TERMS} | {"survival", "set"}
 
 
 def formulas(node: Any, key: Key = ()) -> Iterator[tuple[Key, Formula]]:
-    """Every formula in a study, with its key."""
+    """Yield (key, formula) for every formula in a study file, or in one section of it."""
     if isinstance(node, Formula):
         yield key, node
     elif isinstance(node, BaseModel):
@@ -31,7 +31,7 @@ def formulas(node: Any, key: Key = ()) -> Iterator[tuple[Key, Formula]]:
 
 
 def parameter_name(name: str, spec: StudyFile, key: Key) -> str:
-    """The parameter that a sweep, a fit or an override refers to."""
+    """Return the normalised name of a defined parameter, or raise `EntryError` at `key`."""
     known = [plain_name(other) for other in spec.parameters]
     if plain_name(name) not in known:
         hint = suggestion(name, known) or "; define it under 'parameters'"
@@ -39,13 +39,18 @@ def parameter_name(name: str, spec: StudyFile, key: Key) -> str:
     return plain_name(name)
 
 
-def lattice_named(word: str, key: Key) -> str:
-    if word not in LATTICES:
-        raise EntryError(key, f"'{word}' is not a lattice{suggestion(word, LATTICES)}")
-    return word
+def lattice_named(name: str, key: Key) -> str:
+    """Return `name` if it names a kind of lattice, or raise `EntryError` at `key`."""
+    if name not in LATTICES:
+        raise EntryError(key, f"'{name}' is not a lattice{suggestion(name, LATTICES)}")
+    return name
 
 
 def check_names(spec: StudyFile) -> None:
+    """Raise `EntryError` for a name that is badly defined, unknown, or read where it may not be.
+
+    A required key that is missing is refused too.
+    """
     defined: set[str] = set()
     for section in ("parameters", "fields"):
         for name in getattr(spec, section):
@@ -76,6 +81,7 @@ def check_names(spec: StudyFile) -> None:
 
 
 def _parameter_set_by(key: Key) -> str:
+    """Return the parameter to which the entry at `key` gives a value, or "" if there is none."""
     place = {"parameters": 1, "sweep": 1, "fit": 1, "points": 2, "sample": 2, "conditions": 2}.get(
         str(key[0])
     )
@@ -131,21 +137,23 @@ def _check_formula(formula: Formula, spec: StudyFile, key: Key) -> None:
 
 
 def _check_required(spec: StudyFile) -> None:
-    """Keys that may be left out only where nothing depends on them."""
+    """Raise `EntryError` if a key that the model needs is missing, or two keys conflict."""
     has_pressure = "pressure" in spec.model_fields_set
     later = fed(spec.populations).union(*(event.set for event in spec.events))
-    for name, one in spec.populations.items():
+    for name, population in spec.populations.items():
         key: Key = ("populations", name)
-        given = one.model_fields_set
+        given = population.model_fields_set
         if "initial" not in given and name not in later:
             raise EntryError(key, "the key 'initial' is missing")
         if "growth" in given and given & {"birth", "death"}:
             raise EntryError(key, "give the net rate 'growth', or 'birth' and 'death', not both")
-        if one.mobility and one.nu:
+        if population.mobility and population.nu:
             raise EntryError(key, "give mobility or nu, not both")
         if has_pressure and not {"mobility", "nu", "diffusion", "taxis"} & given:
             raise EntryError(key, "give mobility or nu (mobility: 0 for cells that stay put)")
-        if not has_pressure and (one.nu or any(t.key == "mobility" for t in terms_of(one))):
+        if not has_pressure and (
+            population.nu or any(t.key == "mobility" for t in terms_of(population))
+        ):
             raise EntryError((), f"the key 'pressure' is missing, and '{name}' moves by it")
     for name, field in spec.fields.items():
         if "initial" not in field.model_fields_set and not field.steady:
@@ -156,6 +164,7 @@ def _check_required(spec: StudyFile) -> None:
 
 
 def check_definition(name: str, key: Key, defined: set[str]) -> None:
+    """Refuse a new name that is malformed, reserved or already `defined`; else add it to those."""
     if not name.isidentifier():
         raise EntryError(key, "a name is made of letters, digits and _, and starts with a letter")
     if name in BUILT_IN | _VARIABLES:
@@ -168,32 +177,34 @@ def check_definition(name: str, key: Key, defined: set[str]) -> None:
 
 
 def _entry(key: Key) -> str | int:
+    """Return the part of a key that decides what its formula may read, such as "initial"."""
     return key[2] if key[0] in ("populations", "fields", "events") else key[0]
 
 
 def _allowed(spec: StudyFile, key: Key) -> list[str]:
+    """Return the names that the formula at `key` may read. An ambiguous name appears twice."""
     if key[0] in ("sweep", "points", "sample", "fit", "conditions"):
         return []
     names, entry = [plain_name(name) for name in spec.parameters], _entry(key)
     fields = [plain_name(name) for name in spec.fields]
     populations = [name for name in spec.populations if name not in _VARIABLES]
-    time = [TIME] * (TIME not in (*names, *fields, *populations))
+    time = [TIME] if TIME not in (*names, *fields, *populations) else []
     if entry == "pressure":
         # It could read no population in the first release, so there a parameter comes first.
-        return [*names, "rho", *(one for one in populations if one not in (*names, *fields))]
+        return [*names, "rho", *(name for name in populations if name not in (*names, *fields))]
     if entry == "initial":
         return [*names, *spec.axes]
     if entry == "boundary":
         return [*names, "no_flux", *time]
     if entry in _OF_THE_STATE and (key[0], entry) != ("fields", "diffusion"):
         if entry in ("mobility", "diffusion", "taxis"):  # as for the pressure
-            populations = [one for one in populations if one not in names]
+            populations = [name for name in populations if name not in names]
         return [*names, "p", "rho", *spec.axes, *fields, *populations, *time]
     return names
 
 
 def parameter_order(spec: StudyFile) -> list[str]:
-    """Each parameter after those that its formula reads."""
+    """Return the parameters in topological order, each after those that its formula reads."""
     reads = {plain_name(name): formula.names for name, formula in spec.parameters.items()}
     reads |= {name: frozenset() for name in reads if name == spec.lattice_parameter}
     try:
@@ -206,7 +217,7 @@ def parameter_order(spec: StudyFile) -> list[str]:
 
 
 def unused(spec: StudyFile, varied: Collection[str]) -> list[str]:
-    """Varied parameters that cannot change the model."""
+    """Return those of the `varied` parameters that no formula of the model depends on."""
     used = {n for key, formula in formulas(spec) if key[0] != "parameters" for n in formula.names}
     parameters = {plain_name(name): formula for name, formula in spec.parameters.items()}
     for name in reversed(parameter_order(spec)):

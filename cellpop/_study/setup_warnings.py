@@ -1,4 +1,4 @@
-"""Set-ups that are valid, and probably not what was meant."""
+"""Warnings about set-ups that are valid, but probably not what was meant."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -17,12 +17,13 @@ from cellpop._model.model import Model, Sampled, initial_values, whole_cells
 from cellpop._model.terms import Kind, fed, terms_of
 
 _FAR_ABOVE = 3
-_MASS, _PATTERN = 0.05, 1 / 3  # the changes that rounding may make to each
+_MASS, _PATTERN = 0.05, 1 / 3  # relative changes by rounding that need no warning
 _FEW_CELLS, _MANY_CELLS = 10, 1000
 _FEW_PARTICLES, _FEWEST_ON_A_SITE = 20, 4
 
 
 def setup_warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    """Yield the key and the text of each warning about a valid but suspect model."""
     model, on_lattice = ranges.model, any(map(has_own_lattice, spec.methods))
     # Homeostasis is found for equal populations, which says nothing of predators and prey.
     apart = len(model.names) > 1 and any(law.names & set(model.names) for law in model.rate_laws)
@@ -36,9 +37,9 @@ def setup_warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, 
                 f"the start is at {ratio}, so cells will first die back and spread",
             )
     later = fed(model.by_name).union(name for event in model.events for name, _ in event.set)
-    for one in model.populations if on_lattice or spec.pde.start == "cells" else ():
-        if caution := _rounding(one.initial, model.grid, one.name in later):
-            yield ("populations", one.name, "initial"), caution
+    for population in model.populations if on_lattice or spec.pde.start == "cells" else ():
+        if warning := _rounding_warning(population.initial, model.grid, population.name in later):
+            yield ("populations", population.name, "initial"), warning
     if PARTICLES.name in spec.methods:
         yield from _few_particles(ranges)
     if IBM.name in spec.methods and ranges.homeostasis:
@@ -55,32 +56,37 @@ def setup_warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, 
             remedy = "raise domain.cross_section"
             yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
     if model.needs_general_kernel:
-        yield from _idle_parts(model)
+        yield from _without_effect(model)
         if IBM.name in spec.methods or PARTICLES.name in spec.methods:
-            yield from _near_zero(SampledStepLimits(ranges))
+            yield from _negative_when_crowded(SampledStepLimits(ranges))
 
 
 def _few_particles(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
-    """A few cells may be meant, but not a few particles that stand for many."""
+    """Yield warnings about too few particles, at the start or on a full site.
+
+    A few cells may be meant, but not a few particles that stand for many.
+    """
     model, key = ranges.model, ("particles", "per_site")
     weight, per_site = ranges.cells_per_particle, model.particles.per_site
-    for one in model.populations if weight > 1 else ():
-        count = initial_values(one.initial, model.grid).sum() * model.grid.volume / weight
+    for population in model.populations if weight > 1 else ():
+        count = initial_values(population.initial, model.grid).sum() * model.grid.volume / weight
         if 0 < count < _FEW_PARTICLES:
             enough = float(f"{per_site * min(2 * _FEW_PARTICLES / count, weight):.2g}")
             cause = (
-                f"{one.name} starts as {count:.2g} particle(s), so many runs will lose it by chance"
+                f"{population.name} starts as {count:.2g} particle(s), "
+                "so many runs will lose it by chance"
             )
             yield key, f"{cause}; raise it to {enough:g}"
     if (
         per_site < _FEWEST_ON_A_SITE
         and weight > 1
-        and any(one.mobility for one in model.populations)
+        and any(member.mobility for member in model.populations)
     ):
         yield key, f"with {per_site:g} particle(s) on a full site, the pressure is mostly noise"
 
 
-def _idle_parts(model: Model) -> Iterator[tuple[Key, str]]:
+def _without_effect(model: Model) -> Iterator[tuple[Key, str]]:
+    """Yield warnings about events, pulses, volume filling and fields that have no effect."""
     for number, event in enumerate(model.events):
         if late := sum(time > model.times[-1] for time in event.times):
             end = f"the last saved time, {model.times[-1]:g}"
@@ -93,25 +99,26 @@ def _idle_parts(model: Model) -> Iterator[tuple[Key, str]]:
         moves = any(terms_of(cells, Kind.DRIFT)) or any(terms_of(cells, Kind.SPREAD))
         if cells.room.tree != 1 and not moves:
             yield ("populations", cells.name, "room"), "it limits jumps, but these cells never move"
-    for one in model.fields:
-        if one.steady and not one.walls and one.production.tree == 0:
+    for field in model.fields:
+        if field.steady and not field.walls and field.production.tree == 0:
             cause = "the steady field has no production and no fixed value under 'boundary'"
-            yield ("fields", one.name), f"{cause}, so it is 0 everywhere"
+            yield ("fields", field.name), f"{cause}, so it is 0 everywhere"
 
 
-def _near_zero(limits: SampledStepLimits) -> Iterator[tuple[Key, str]]:
-    """Rates such as 1 - rho, which are valid until chance overfills a site."""
+def _negative_when_crowded(limits: SampledStepLimits) -> Iterator[tuple[Key, str]]:
+    """Yield warnings about rates such as 1 - rho, which turn negative on an overfull site."""
     model = limits.ranges.model
-    for one in model.populations:
-        for term in (term for term in terms_of(one) if not term.signed and term.law.names):
+    for population in model.populations:
+        for term in (term for term in terms_of(population) if not term.signed and term.law.names):
             crowds = limits.crowds
-            present = crowds[one.name] > 0 if term.kind is Kind.FATE else True
+            present = crowds[population.name] > 0 if term.kind is Kind.FATE else True
             if ((term.law(crowds) < 0) & present).any():
                 cause = "it turns negative on a crowded site, which would stop the IBM"
-                yield ("populations", one.name, *term.place), f"{cause}; write max(..., 0)"
+                yield ("populations", population.name, *term.place), f"{cause}; write max(..., 0)"
 
 
 def _more_cells(grid: Grid, density: float, where: str) -> str:
+    """Return advice on the `cross_section` that puts about 1,000 cells on a site at `density`."""
     if grid.size == 1:
         return "with no domain, densities are numbers of cells, and the lattice methods count them"
     section = float(f"{grid.cross_section * _MANY_CELLS / (density * grid.volume):.2g}")
@@ -119,8 +126,11 @@ def _more_cells(grid: Grid, density: float, where: str) -> str:
 
 
 @lru_cache(maxsize=16)
-def _rounding(initial: Formula | Sampled, grid: Grid, arrives_later: bool) -> str | None:
-    """What is lost when a population's start becomes whole cells."""
+def _rounding_warning(initial: Formula | Sampled, grid: Grid, arrives_later: bool) -> str | None:
+    """Return a warning if rounding to whole cells empties or distorts a start, or else None.
+
+    A start of 0 is accepted for a population that `arrives_later`.
+    """
     cells, exact = whole_cells(initial, grid), initial_values(initial, grid) * grid.volumes
     if not exact.any():
         return None if arrives_later else "the start is 0 everywhere, so it rounds to no cells"
@@ -129,7 +139,9 @@ def _rounding(initial: Formula | Sampled, grid: Grid, arrives_later: bool) -> st
         loss = (
             f"rounding to whole cells {change}" if cells.any() else "the start rounds to no cells"
         )
-        rule = "a site holds density × spacing^d × cross_section cells, and " * (grid.size > 1)
+        rule = (
+            "a site holds density × spacing^d × cross_section cells, and " if grid.size > 1 else ""
+        )
         peak = float((exact / grid.volumes).max())
         return f"{loss}; {rule}{_more_cells(grid, peak, 'at its peak')}"
     if grid.radial_dimension:

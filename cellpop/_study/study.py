@@ -1,4 +1,4 @@
-"""A study file, checked, and the models at its points."""
+"""Load and check a study, and build the model at any of its points."""
 
 import json
 import os
@@ -27,16 +27,23 @@ from cellpop._study.setup_warnings import setup_warnings
 from cellpop._study.sweep import Point, condition_of, number, value_of
 from cellpop._text import plain_name, read_text
 
-SNAPSHOT = ".request"  # a file of a study's path and text, as they were when it was loaded
+SNAPSHOT = ".request"  # the suffix of a file that holds `Study.snapshot`
 
 
 def load_study(
     path: str | os.PathLike[str] | Mapping[str, Any], *, name: str | None = None
 ) -> "Study":
-    """Read and check a study: a file, or a mapping with the same keys.
+    """Read and check a study, and return it as a `Study`.
 
-    A mapping's data files are found from the working directory, and its results go to
-    results/`name`, by default after its title. Raises `CellpopError` with the place and the cause.
+    - `path` is the path of a YAML study file, or a mapping with the same keys. A file's data files
+      are found from its own folder, and a mapping's from the working directory.
+    - `name` names a study that is given as a mapping, whose results then go to `results/<name>`. By
+      default it is made from the study's `title`, or is `untitled`. A study file is always named by
+      its stem, so `name` is refused with one.
+
+    Nothing is simulated. Raises `CellpopError`, with the place and the cause, if the study is
+    invalid, and issues a `CellpopWarning` for what is valid but suspect. Checks that need a point's
+    parameter values are made by `Study.model` and `run`.
     """
     if isinstance(path, Mapping):
         name = name or re.sub(r"\W+", "_", str(path.get("title", "")).lower())[:60].strip("_")
@@ -52,7 +59,7 @@ def load_study(
 
 
 def read_study(path: Path) -> "Study":
-    """As `load_study`, for the workflow, which prints `Study.warnings` itself."""
+    """Read and check a study file or a snapshot, leaving its warnings in `Study.warnings`."""
     if path.suffix == SNAPSHOT:
         original, text = json.loads(path.read_text("utf-8"))
         return _checked(Path(original), text)
@@ -66,16 +73,26 @@ def _checked(path: Path, text: str) -> "Study":
 
 
 def describe(point: Mapping[str, Any]) -> str:
+    """Return a point as text, such as "D = 1000, r = 0.03"."""
     return ", ".join(f"{name} = {format_number(value, 6)}" for name, value in point.items())
 
 
 def at_point(point: Mapping[str, Any]) -> str:
-    """How a message ends that is about one point. A study without a sweep needs no such ending."""
+    """Return an ending for a message, such as " (at D = 1000)", or "" if nothing is swept."""
     return f" (at {describe(point)})" if point else ""
 
 
 class Study(StudyDefinition):
-    """`name`, `points` and `model` are public; the other attributes serve the workflow."""
+    """A checked study: a model, the sweep over its parameters, and the methods to compare.
+
+    Get one from `load_study`, and pass it to `run`. Three members are public, and the others serve
+    the workflow:
+
+    - `name` is the study's name, which is also that of its folder under `results/`. For a study
+      file it is the file's stem.
+    - `points` lists the points of the sweep, each a dictionary from parameter name to value.
+    - `model(**overrides)` returns the model at one set of parameter values.
+    """
 
     def __repr__(self) -> str:
         spec, swept = self.spec, ", ".join(self.points[0])
@@ -85,9 +102,11 @@ class Study(StudyDefinition):
 
     @property
     def snapshot(self) -> str:
+        """The study's path and text as JSON, from which `read_study` can restore it."""
         return json.dumps([str(self.path), self.text])
 
     def check_sweep(self) -> None:
+        """Make the checks of the sweep and the fit that need no model, and record any warnings."""
         for name in name_checks.unused(self.spec, [*self.points[0], *self.bounds]):
             self.warn(("parameters", name), "it is varied, but no formula of the model reads it")
         sample = self.spec.sample
@@ -108,7 +127,17 @@ class Study(StudyDefinition):
             raise self.document.error(("convergence",), cause)
 
     def model(self, /, **overrides: float | str) -> Model:
-        """The model at the study's `parameters`, with any of them overridden."""
+        """Return the model at the study's `parameters`, for `simulate` or `travelling_wave`.
+
+        Each keyword in `overrides` names a parameter and replaces its value with a number, or with
+        a lattice's name if the parameter chooses the lattice. Parameters that are derived from it
+        follow. In a study with conditions, `condition` chooses one by name, by default the first.
+        So `study.model(**study.points[3])` is the model at point 3. A fitted parameter has its
+        starting value unless it is overridden.
+
+        Raises `CellpopError` if a name is unknown or the model is invalid at these values, and
+        issues a `CellpopWarning` for a set-up that is valid but suspect.
+        """
         for name in overrides.keys() - known_values(overrides).keys():
             raise self.document.error(("parameters", name), "not a finite number")
         known = set(self.warnings)
@@ -123,7 +152,10 @@ class Study(StudyDefinition):
         return ranges.model
 
     def ranges(self, overrides: Mapping[str, Any], fixed_step: bool = True) -> ModelRanges:
-        """The model and its ranges. Off the lattice, the step is not checked."""
+        """Build the model at these parameter values, and return its `ModelRanges`.
+
+        The time step is checked only if `fixed_step` is set and one of the study's methods uses it.
+        """
         with self.located():
             point = condition_of(self.spec, overrides)
             for name, value in known_values(overrides).items():
@@ -131,13 +163,15 @@ class Study(StudyDefinition):
                     continue
                 key = ("parameters", name)
                 try:
-                    own = name_checks.parameter_name(name, self.spec, key)
-                    point[own] = value_of(own, parse(value), key, self.spec)
+                    parameter = name_checks.parameter_name(name, self.spec, key)
+                    point[parameter] = value_of(parameter, parse(value), key, self.spec)
                 except (CellpopError, TypeError) as error:
                     raise EntryError(key, str(error)) from None
         at = at_point(point)
         condition_data = self.condition_data(point)
-        times = tuple({time for seen in condition_data.observations for time in seen.time.tolist()})
+        times = tuple(
+            {time for source in condition_data.observations for time in source.time.tolist()}
+        )
         with self.located(at):
             builder = ModelBuilder(self.spec, self.values(point), times, condition_data.sampled)
             ranges = builder.ranges(
@@ -148,11 +182,11 @@ class Study(StudyDefinition):
         return ranges
 
     def checked(self, points: list[Point]) -> Iterator[ModelRanges]:
-        """Resolve each point, collecting warnings on the way."""
+        """Yield the `ModelRanges` of each point, recording warnings about its set-up."""
         for point in points:
             ranges = self.ranges(point)
-            for key, caution in setup_warnings(ranges, self.spec):
-                self.warn(key, caution, f" (first at {describe(point)})" if point else "")
+            for key, warning in setup_warnings(ranges, self.spec):
+                self.warn(key, warning, f" (first at {describe(point)})" if point else "")
             for time in set(self.spec.plots.times or ()) - set(ranges.model.times):
                 raise self.document.error(("plots", "times"), f"{time:g} is not a saved time")
             if self.spec.plots.movie and len(ranges.model.times) < 10:
@@ -162,7 +196,7 @@ class Study(StudyDefinition):
             yield ranges
 
     def condition_data(self, point: Mapping[str, Any]) -> ConditionData:
-        """The data of a point's condition; of the first, if it names none."""
+        """Return the data of a point's condition, or of the first if it names none."""
         named = point.get(CONDITION) if self.spec.conditions else None
         return self._condition_data[named or next(iter(self._condition_data))]
 
@@ -172,24 +206,28 @@ class Study(StudyDefinition):
 
     @property
     def observations(self) -> list[tuple[str, Observations]]:
-        """Each source in each condition, with the name of that."""
+        """The pairs of a condition's name and one source's observations, for all of both."""
         return [
-            (name, seen) for name, own in self._condition_data.items() for seen in own.observations
+            (name, source)
+            for name, data in self._condition_data.items()
+            for source in data.observations
         ]
 
     def account(self) -> list[str]:
+        """Return a description of what was read from each data source, and what was left out."""
         return list(
-            dict.fromkeys(line for own in self._condition_data.values() for line in own.account())
+            dict.fromkeys(line for data in self._condition_data.values() for line in data.account())
         )
 
     @property
     def data_files(self) -> list[Path]:
+        """The paths of all files that the study reads: data, and any table of points."""
         points = [self.path.parent / self.spec.points] if isinstance(self.spec.points, str) else []
-        return [*(path for own in self._condition_data.values() for path in own.files), *points]
+        return [*(path for data in self._condition_data.values() for path in data.files), *points]
 
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        """Of the parameters to fit."""
+        """The lower and upper bound of each parameter to fit; empty if there is no fit."""
         with self.located():
             return self._bounds()
 
@@ -219,12 +257,12 @@ class Study(StudyDefinition):
         return bounds
 
     def check_fit(self, points: list[Point]) -> None:
-        """Of points that are fitted together."""
+        """Refuse a group of points that has no more informative observations than unknowns."""
         noise = (self.spec.fitting or Fitting()).noise
         count = sum(
             s.informative(noise) for at in points for s in self.condition_data(at).observations
         )
         if count <= (sought := len(unknowns(self.spec, list(self.bounds), points))):
             cause = f"there are no more observations than parameters ({count} for {sought})"
-            left_out = "the start is none, nor is a zero under counting noise"
+            left_out = "the initial profile does not count, nor do zeros under counting noise"
             raise self.document.error(("fit",), f"{cause}; {left_out}")

@@ -1,4 +1,4 @@
-"""The points of a sweep: the product of its axes, its list and its sample."""
+"""List the points of a sweep: the product of its conditions, listed points, sample and axes."""
 
 import itertools
 import math
@@ -19,10 +19,11 @@ from cellpop._expressions.formula import Formula, tidy
 from cellpop._study.name_checks import lattice_named, parameter_name
 from cellpop._text import plain_name
 
-Point = dict[str, Any]  # numbers, but for the name of a lattice
+Point = dict[str, Any]  # parameter values, which are numbers, or names of a lattice or condition
 
 
 def number(formula: Formula, key: Key, parameters: Point | None = None) -> float:
+    """Evaluate a formula of the parameters, raising `EntryError` unless the result is finite."""
     value = formula.bind(parameters or {}).tree
     if not isinstance(value, float) or not math.isfinite(value):
         raise EntryError(key, "does not come to a finite number")
@@ -30,6 +31,7 @@ def number(formula: Formula, key: Key, parameters: Point | None = None) -> float
 
 
 def positive(formula: Formula, key: Key, parameters: Point) -> float:
+    """Evaluate a formula of the parameters, raising `EntryError` unless the result is positive."""
     if not 1e-100 < (value := number(formula, key, parameters)) < 1e100:
         raise EntryError(key, f"must be positive, between 1e-100 and 1e100, and is {value:g}")
     return value
@@ -38,14 +40,17 @@ def positive(formula: Formula, key: Key, parameters: Point) -> float:
 def value_of(
     name: str, formula: Formula, key: Key, spec: StudyFile, parameters: Point | None = None
 ) -> float | str:
-    """Of the parameter `name`."""
+    """Return the value that a formula gives parameter `name`: a number, or a lattice's name."""
     if name == spec.lattice_parameter:
         return lattice_named(str(formula), key)
     return number(formula, key, parameters)
 
 
 def condition_of(spec: StudyFile, point: Mapping[str, Any]) -> Point:
-    """The name and the parameters of the point's condition; of the first, if it names none."""
+    """Return the name of the point's condition, and the parameter values that it sets.
+
+    A point that names none takes the first. A study with no conditions gives `{}`.
+    """
     if not spec.conditions:
         return {}
     name = str(point.get(CONDITION, next(iter(spec.conditions))))
@@ -59,14 +64,17 @@ def condition_of(spec: StudyFile, point: Mapping[str, Any]) -> Point:
 
 
 def sweep_points(spec: StudyFile, folder: Path) -> list[Point]:
+    """Return every point of the sweep. A file of points is looked for in `folder`."""
     factors: dict[Key, list[Point]] = {}
     if spec.conditions:
-        own = [condition_of(spec, {CONDITION: name}) for name in spec.conditions]
+        conditions = [condition_of(spec, {CONDITION: name}) for name in spec.conditions]
         if CONDITION in spec.parameters:
             raise EntryError(("parameters", CONDITION), "with 'conditions', this name is taken")
-        if any(point.keys() != own[0].keys() for point in own):
+        if any(point.keys() != conditions[0].keys() for point in conditions):
             raise EntryError(("conditions",), "every condition must set the same parameters")
-        factors["conditions",] = [{name: point[name] for name in own[0]} for point in own]
+        factors["conditions",] = [
+            {name: point[name] for name in conditions[0]} for point in conditions
+        ]
     if spec.points is not None:
         factors["points",] = _listed(spec, folder)
     if spec.sample is not None:
@@ -85,7 +93,9 @@ def sweep_points(spec: StudyFile, folder: Path) -> list[Point]:
         if twice := varied & set(factor[0]):
             raise EntryError(place, f"'{twice.pop()}' is already varied elsewhere in the study")
         varied |= set(factor[0])
-        (point, count), *_ = Counter(tuple(sorted(one.items())) for one in factor).most_common(1)
+        (point, count), *_ = Counter(tuple(sorted(entry.items())) for entry in factor).most_common(
+            1
+        )
         if count > 1:
             values = ", ".join(f"{name} = {value}" for name, value in point)
             raise EntryError(place, f"{values} is given twice; use 'realisations' for repeats")
@@ -96,6 +106,7 @@ def sweep_points(spec: StudyFile, folder: Path) -> list[Point]:
 
 
 def values_along(axis: Range | list[Formula], key: Key) -> list[float]:
+    """Return the values of one axis of a sweep, which is a range or a list."""
     if isinstance(axis, Range):
         return _spread(axis, np.linspace(0, 1, axis.count), key)
     return [number(value, (*key, i)) for i, value in enumerate(axis)]
@@ -109,6 +120,7 @@ def _check_size(points: int, spec: StudyFile, key: Key) -> None:
 
 
 def _spread(interval: Interval, fractions: np.ndarray, key: Key) -> list[float]:
+    """Return the values at these fractions of an interval, on its linear or logarithmic scale."""
     low, high = number(interval.start, (*key, "from")), number(interval.to, (*key, "to"))
     if interval.scale == "linear":
         values = low * (1 - fractions) + high * fractions
@@ -123,11 +135,12 @@ def _spread(interval: Interval, fractions: np.ndarray, key: Key) -> list[float]:
 
 
 def _listed(spec: StudyFile, folder: Path) -> list[Point]:
+    """Return the points under the key `points`, which is a list or the name of a table."""
     if isinstance(spec.points, str):
         known = [plain_name(name) for name in spec.parameters]
         table = read_columns(folder / spec.points, known)
         for name in table.others:
-            # Remarks are words. A column of numbers is more likely a parameter that is misspelt.
+            # A column of text is a comment. One of numbers is more likely a misspelt parameter.
             if all(map(is_number, table.cells(name))):
                 raise CellpopError(
                     f"{table.path}: unknown column '{name}'{suggestion(name, known)}"
@@ -152,6 +165,7 @@ def _listed(spec: StudyFile, folder: Path) -> list[Point]:
 
 
 def _sampled(spec: StudyFile, sample: Sample) -> list[Point]:
+    """Return a Sobol or Latin hypercube sample of points, seeded by the study's seed."""
     from scipy.stats import qmc
 
     engine = qmc.Sobol if sample.method == "sobol" else qmc.LatinHypercube

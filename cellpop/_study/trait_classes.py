@@ -1,4 +1,4 @@
-"""A population with `classes`, written out as one population for each value of its trait."""
+"""Expand a population with `classes` into one population for each value of its trait."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -19,11 +19,14 @@ _NEIGHBOURS = {"previous": -1, "next": 1}
 
 
 class Classes(NamedTuple):
+    """The classes of one structured population: the trait's name, and its value in each."""
+
     trait: str
     values: dict[str, float]  # by the name of each class
 
 
 def classes_of(spec: StudyFile) -> dict[str, Classes]:
+    """Return the classes of each population that has any, which are named `<population>_<i>`."""
     found = {}
     for name, population in spec.populations.items():
         for written, axis in population.classes.items():
@@ -35,11 +38,11 @@ def classes_of(spec: StudyFile) -> dict[str, Classes]:
             if len(set(values)) < max(2, len(values)):
                 raise EntryError(key, "give two or more values, all different")
             width = len(str(len(values)))
-            own = {f"{name}_{i:0{width}d}": value for i, value in enumerate(values, 1)}
-            if clash := sorted(taken & set(own)):
+            members = {f"{name}_{i:0{width}d}": value for i, value in enumerate(values, 1)}
+            if clash := sorted(taken & set(members)):
                 raise EntryError(key, f"'{clash[0]}' names both a class and something else")
-            found[name] = Classes(trait, own)
-    count = len(spec.populations) + sum(len(one.values) - 1 for one in found.values())
+            found[name] = Classes(trait, members)
+    count = len(spec.populations) + sum(len(group.values) - 1 for group in found.values())
     if count > _limits.POPULATIONS:
         cause = f"{count} populations and classes are over the limit of {_limits.POPULATIONS}"
         raise EntryError(("populations",), cause)
@@ -47,28 +50,32 @@ def classes_of(spec: StudyFile) -> dict[str, Classes]:
 
 
 def expand(spec: StudyFile, groups: dict[str, Classes]) -> StudyFile:
-    """In a formula, a population with classes stands for their total, except inside sum()."""
+    """Return the study with each class as a population, and its formulas and events to match.
+
+    In a formula, a population with classes stands for their total, except inside sum().
+    """
     spec = _mapped(spec, lambda formula, key: _summed(formula, key, groups))
     if not groups:
         return spec
-    for name, one in spec.populations.items():
+    for name, population in spec.populations.items():
         for key in (term.key for term in CONVERSIONS):
-            for target in groups.keys() & getattr(one, key):
+            for target in groups.keys() & getattr(population, key):
                 cause = (
                     f"'{target}' has classes; name one, such as {next(iter(groups[target].values))}"
                 )
                 raise EntryError(("populations", name, key, target), cause)
     populations: dict[str, Population] = {}
-    for name, one in spec.populations.items():
+    for name, population in spec.populations.items():
         if name in groups:
-            populations |= _members(one, groups[name], set(spec.populations))
+            populations |= _members(population, groups[name], set(spec.populations))
         else:
-            populations[name] = one
+            populations[name] = population
     events = [_for_classes(event, groups) for event in spec.events]
     return spec.model_copy(update={"populations": populations, "events": events})
 
 
 def warn_of_shared_totals(spec: StudyFile, groups: dict[str, Classes]) -> Iterator[tuple[Key, str]]:
+    """Yield a warning for each event that sets every class from the total of all classes."""
     for number, event in enumerate(spec.events):
         for name, law in event.set.items():
             if name in groups and name in law.names:
@@ -77,6 +84,7 @@ def warn_of_shared_totals(spec: StudyFile, groups: dict[str, Classes]) -> Iterat
 
 
 def _mapped(node: Any, change: Callable[[Formula, Key], Formula], key: Key = ()) -> Any:
+    """Return a copy of part of a study in which `change` has been applied to every formula."""
     if isinstance(node, Formula):
         return change(node, key)
     if isinstance(node, BaseModel):
@@ -90,6 +98,8 @@ def _mapped(node: Any, change: Callable[[Formula, Key], Formula], key: Key = ())
 
 
 def _summed(formula: Formula, key: Key, groups: dict[str, Classes]) -> Formula:
+    """Return the formula with each sum(), and each total over classes, written out."""
+
     def change(node: Node) -> Node | None:
         if isinstance(node, str) and node in groups:
             return total(groups[node].values)
@@ -97,7 +107,7 @@ def _summed(formula: Formula, key: Key, groups: dict[str, Classes]) -> Formula:
             return None
         inner = Formula(node[1])
         read = [name for name in groups if name in inner.names]
-        read = read or [name for name, one in groups.items() if one.trait in inner.names]
+        read = read or [name for name, group in groups.items() if group.trait in inner.names]
         if len(read) != 1 or any(part[0] == "sum" for part in inner.parts()):
             cause = "sum() adds over the classes of one population, as in sum(trait * cells)"
             raise EntryError(key, f"{cause}; it must read one that has 'classes', and no other sum")
@@ -108,14 +118,18 @@ def _summed(formula: Formula, key: Key, groups: dict[str, Classes]) -> Formula:
 
 
 def _members(population: Population, group: Classes, others: set[str]) -> dict[str, Population]:
-    """`next` and `previous` are the neighbouring classes; past either end there is none."""
+    """Return one population for each class, with the trait bound to that class's value.
+
+    As targets of a conversion, `next` and `previous` are the neighbouring classes. Past either end
+    there is none, and the term is dropped.
+    """
     order, members = list(group.values), {}
     template = population.model_copy(update={"classes": {}})
     for i, name in enumerate(order):
-        own = _mapped(template, lambda law, _, k=name: law.bind({group.trait: group.values[k]}))  # type: ignore[misc]
+        member = _mapped(template, lambda law, _, k=name: law.bind({group.trait: group.values[k]}))  # type: ignore[misc]
         for term in CONVERSIONS:
             rates: dict[str, Formula] = {}
-            for target, rate in getattr(own, term.key).items():
+            for target, rate in getattr(member, term.key).items():
                 if target in _NEIGHBOURS and target not in others:
                     if not 0 <= i + _NEIGHBOURS[target] < len(order):
                         continue
@@ -124,12 +138,14 @@ def _members(population: Population, group: Classes, others: set[str]) -> dict[s
                     rates[target] = Formula(
                         total([rates.get(target, Formula(0.0)).tree, rate.tree])
                     )
-            own = own.model_copy(update={term.key: rates})
-        members[name] = own
+            member = member.model_copy(update={term.key: rates})
+        members[name] = member
     return members
 
 
 def _for_classes(event: Event, groups: dict[str, Classes]) -> Event:
+    """Return the event with each entry for a structured population repeated for its classes."""
+
     def each(laws: dict[str, Formula]) -> dict[str, Formula]:
         shared = {
             member: law.bind({groups[name].trait: value})

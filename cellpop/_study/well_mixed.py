@@ -12,8 +12,10 @@ _NEEDS_A_DOMAIN = "this needs a 'domain'; without one, the study is a single wel
 
 
 def check_well_mixed(spec: StudyFile) -> None:
+    """Raise `EntryError` if a study with no domain uses a key that needs space."""
     spatial: list[Key] = [(key,) for key in ("mode", "front_level") if getattr(spec, key)]
-    spatial += [("front",)] * (spec.front != "auto")
+    if spec.front != "auto":
+        spatial.append(("front",))
     spatial += [("plots", key) for key in ("movie", "insets", "times") if getattr(spec.plots, key)]
     spatial += [("methods", i) for i, name in enumerate(spec.methods) if name == PARTICLES.name]
     spatial += [
@@ -26,15 +28,21 @@ def check_well_mixed(spec: StudyFile) -> None:
 
 
 def movement_warnings(spec: StudyFile) -> Iterator[tuple[Key, str]]:
-    for name, one in spec.populations.items():
-        for key in sorted(one.model_fields_set.intersection(_MOVEMENT)):
+    """Yield a warning for each key of movement, which has no effect without a domain."""
+    for name, population in spec.populations.items():
+        for key in sorted(population.model_fields_set.intersection(_MOVEMENT)):
             yield ("populations", name, key), "it has no effect, as the study has no 'domain'"
 
 
 def without_space(spec: StudyFile) -> StudyFile:
-    """Cells do not move, and the PDE is an ODE from the stated start, which need not be whole."""
+    """Return the study with all movement removed, and by default `pde.start: exact`.
+
+    The PDE is then an ODE from the stated start, which need not be a whole number of cells.
+    """
     still = {key: Population.model_fields[key].default for key in _MOVEMENT}
-    populations = {name: one.model_copy(update=still) for name, one in spec.populations.items()}
+    populations = {
+        name: population.model_copy(update=still) for name, population in spec.populations.items()
+    }
     pde = spec.pde
     if "start" not in pde.model_fields_set:
         pde = pde.model_copy(update={"start": "exact"})

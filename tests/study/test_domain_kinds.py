@@ -13,7 +13,7 @@ SWEPT = {"parameters": {"kind": "square"}, "domain": PLANE | {"lattice": "kind"}
 
 
 @pytest.mark.parametrize(
-    ("changes", "said"),
+    ("changes", "message"),
     [
         (
             {"domain": LINE | {"lattice": "hexagonal"}},
@@ -48,8 +48,8 @@ SWEPT = {"parameters": {"kind": "square"}, "domain": PLANE | {"lattice": "kind"}
         ({"domain": PLANE, "mode": {"from": 1.5}}, "two or more saved times"),
     ],
 )
-def test_a_fault_is_named(model, changes, said):
-    with pytest.raises(cellpop.CellpopError, match=rf"study\.yaml:\d+: .*{said}"):
+def test_a_fault_is_named(model, changes, message):
+    with pytest.raises(cellpop.CellpopError, match=rf"study\.yaml:\d+: .*{message}"):
         model(**changes)
 
 
@@ -59,12 +59,12 @@ def test_a_study_keeps_its_own_radius(model):
 
 
 @pytest.mark.parametrize(
-    ("changes", "said"),
+    ("changes", "message"),
     [
         ({"populations": {"a": CELLS | {"initial": "0.02 * (x == 1)"}}}, "starts as 0.64 particle"),
         ({"particles": {"per_site": 3}}, "the pressure is mostly noise"),
     ],
 )
-def test_too_few_particles_get_a_warning(model, changes, said):
-    with pytest.warns(cellpop.CellpopWarning, match=said):
+def test_too_few_particles_get_a_warning(model, changes, message):
+    with pytest.warns(cellpop.CellpopWarning, match=message):
         model(methods=["particles"], **changes)

@@ -1,3 +1,5 @@
+"""Valid but suspect set-ups get a warning, whose remedy works."""
+
 import re
 
 import pytest

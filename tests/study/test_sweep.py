@@ -1,3 +1,5 @@
+"""The points that a study's axes, lists and samples give."""
+
 import numpy as np
 import pytest
 from support import ROOT

@@ -1,4 +1,4 @@
-"""Faults in the keys for further terms are refused before any run, with their line and cause."""
+"""Faults in the keys for general terms are refused before any run, with their line and cause."""
 
 import pytest
 from support import CELLS
@@ -18,7 +18,7 @@ def event(**entries):
 
 
 @pytest.mark.parametrize(
-    ("changes", "said"),
+    ("changes", "message"),
     [
         (cells(birth=-1), r"a\.birth: it is -1 .* must not be negative"),
         (cells(death="1 - t"), r"a\.death: it is -1 at x = 0 and t = 2"),
@@ -80,25 +80,25 @@ def event(**entries):
         ),
     ],
 )
-def test_a_fault_is_named(model, changes, said):
-    with pytest.raises(cellpop.CellpopError, match=rf"study\.yaml:\d+: .*{said}"):
+def test_a_fault_is_named(model, changes, message):
+    with pytest.raises(cellpop.CellpopError, match=rf"study\.yaml:\d+: .*{message}"):
         model(**changes)
 
 
 @pytest.mark.parametrize(
-    ("changes", "said"),
+    ("changes", "message"),
     [
         ({"growth": 0}, "the key 'pressure' is missing, and 'a' moves by it"),
         ({"mobility": 0}, r"a\.growth: it reads p, but the key 'pressure' is missing"),
     ],
 )
-def test_the_pressure_may_be_left_out_only_if_nothing_uses_it(model, changes, said):
-    with pytest.raises(cellpop.CellpopError, match=said):
+def test_the_pressure_may_be_left_out_only_if_nothing_uses_it(model, changes, message):
+    with pytest.raises(cellpop.CellpopError, match=message):
         model(pressure=None, populations={"a": CELLS | changes})
 
 
 @pytest.mark.parametrize(
-    ("changes", "said"),
+    ("changes", "message"),
     [
         (cells(birth="1 - rho"), r"a\.birth: it turns negative on a crowded site"),
         (cells(death="1e3 * (1 < t < 1 + 1e-12)"), "its span at t = 1 is under 1e-10"),
@@ -108,8 +108,8 @@ def test_the_pressure_may_be_left_out_only_if_nothing_uses_it(model, changes, sa
         ({"fields": {"c": STEADY | {"consumption": "c"}}}, "so it is 0 everywhere"),
     ],
 )
-def test_a_doubtful_study_gets_a_warning(model, changes, said):
-    with pytest.warns(cellpop.CellpopWarning, match=said):
+def test_a_doubtful_study_gets_a_warning(model, changes, message):
+    with pytest.warns(cellpop.CellpopWarning, match=message):
         model(**changes)
 
 

@@ -82,7 +82,7 @@ def test_movement_is_warned_of_and_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("keys", "said"),
+    ("keys", "message"),
     [
         ({"methods": ["pde", "particles"]}, "methods.*needs a 'domain'"),
         ({"front_level": 1}, "front_level.*needs a 'domain'"),
@@ -91,6 +91,6 @@ def test_movement_is_warned_of_and_changes_nothing():
         ({"populations": {"a": {"initial": "x < 2"}}}, "initial.*'x'.*no 'domain'"),
     ],
 )
-def test_what_needs_space_is_refused(keys, said):
-    with pytest.raises(cellpop.CellpopError, match=said):
+def test_what_needs_space_is_refused(keys, message):
+    with pytest.raises(cellpop.CellpopError, match=message):
         free(**{"populations": LOGISTIC, "time": {"save": [1]}} | keys)
