@@ -1,1 +1,1 @@
-"""Fronts, speeds, discrepancies and fits, and the tables that hold them."""
+"""Measure stored runs: fronts, speeds, discrepancies and misfits, and the answer that they give."""

@@ -1,7 +1,8 @@
-"""What would halve the gap between the IBM and the converged PDE, in the study's own numbers.
+"""Advise on the setting that would halve the discrepancy between the IBM and the converged PDE.
 
-The gap is taken for the root sum of squares of its main cause and a rest that stays. That gives
-the factor by which the cause must shrink, and each cause's order turns it into a setting.
+The discrepancy is modelled as the root sum of squares of its main cause and a fixed remainder. That
+gives the factor by which the cause must shrink, and the cause's order of convergence turns the
+factor into a setting.
 """
 
 import math
@@ -15,13 +16,16 @@ from cellpop._model.model import Model
 from cellpop._refinement.convergence import Convergence
 
 _SATURATED = 0.5  # profiles this far apart hardly overlap
-_LEAST_FACTOR = 0.1  # below this, the rest is too near half the gap for the estimate to hold
+_LEAST_FACTOR = 0.1  # below this, the rest is too near half the discrepancy to estimate
 
 
 def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Convergence) -> str:
-    """`row` holds one population's gap, its split, the mean field's gap as `steady`, and the PDE's
-    `cells` on each site."""
-    cause, gap = row["main_cause"], row["l1"]
+    """Return advice on the change to the study that would about halve the discrepancy.
+
+    `row` holds one population's discrepancy as `l1`, its split into causes, the mean field's
+    distance from the PDE as `mean_field_l1`, and the PDE's `cells` on each site.
+    """
+    cause, discrepancy = row["main_cause"], row["l1"]
     if cause == "noise_or_bias":
         more = more_realisations(realisations)
         return f"About {more:,} realisations would tell which of the two it is."
@@ -34,21 +38,25 @@ def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Conve
         return more_cells(model, row["cells"])
     size = row[cause]
     if cause == "sampling_noise":
-        # The gap itself is then mostly chance, so the mean field gives the rest.
-        rest = row["steady"]
-        gap = math.hypot(size, rest)
+        # The discrepancy is then mostly chance, so the mean field gives the rest.
+        rest = row["mean_field_l1"]
+        discrepancy = math.hypot(size, rest)
     else:
-        rest = math.sqrt(max(0.0, gap**2 - size**2))
-        rest = min(gap, float(np.fmax(rest, row["sampling_noise"])))
-    factor = math.sqrt(max(0.0, (gap**2 / 4 - rest**2) / (gap**2 - rest**2 or 1)))
-    saturated = gap > _SATURATED and cause != "sampling_noise"
+        rest = math.sqrt(max(0.0, discrepancy**2 - size**2))
+        rest = min(discrepancy, float(np.fmax(rest, row["sampling_noise"])))
+    factor = math.sqrt(max(0.0, (discrepancy**2 / 4 - rest**2) / (discrepancy**2 - rest**2 or 1)))
+    saturated = discrepancy > _SATURATED and cause != "sampling_noise"
     aim = 0.5 if saturated or factor < _LEAST_FACTOR else factor
     setting = _setting(cause, model, realisations, aim, grids)
     if saturated:
-        return f"{setting} is the thing to try, but a gap this wide need not shrink in proportion."
+        return (
+            f"{setting} is the thing to try, "
+            "but a discrepancy this large need not shrink in proportion."
+        )
     if factor < _LEAST_FACTOR:
         return f"{setting} would halve that part, but other causes leave about {percent(rest)}."
-    return f"{setting} would about halve the gap{', or better' * (cause == 'lattice_bias')}."
+    better = ", or better" if cause == "lattice_bias" else ""
+    return f"{setting} would about halve the discrepancy{better}."
 
 
 def _rounded(number: float) -> float:
@@ -56,12 +64,16 @@ def _rounded(number: float) -> float:
 
 
 def more_realisations(realisations: int) -> int:
-    """Enough to halve an interval, or to give a first one."""
+    """Return enough realisations to halve a confidence interval, or to give a first one."""
     return max(8, 4 * realisations)
 
 
 def more_cells(model: Model, cells: np.ndarray) -> str:
-    """With N cells on a site the bias falls as 1 / N, but behind a pulled front as 1 / ln² N."""
+    """Return advice on how many more cells per site would halve the stochastic bias.
+
+    `cells` is the present number on each site. With N cells on a site the bias falls as 1 / N, but
+    behind a pulled front only as 1 / ln² N (Brunet and Derrida, 1997).
+    """
     if model.grid.size == 1:
         return "Halving that part takes at least twice as many cells."
     section, pulled = model.grid.cross_section, max(4.0, max(cells.max(), 1) ** (math.sqrt(2) - 1))
@@ -72,6 +84,7 @@ def more_cells(model: Model, cells: np.ndarray) -> str:
 
 
 def _setting(cause: str, model: Model, realisations: int, factor: float, grids: Convergence) -> str:
+    """Return, in words, the setting that should multiply the error from `cause` by `factor`."""
     times, grid = max(2, round(1 / factor)), model.grid
     if cause == "sampling_noise":
         return f"About {_rounded(realisations / factor**2):,.0f} realisations"

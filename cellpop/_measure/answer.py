@@ -1,4 +1,4 @@
-"""Can the PDE stand in for the cells? The one place where that is decided.
+"""Decide whether the PDE can stand in for the cells. No other module decides that.
 
 The discrepancy is the relative L1 distance of the IBM's mean from the converged PDE at the last
 saved time. Its interval takes in the noise of that mean and the error that the PDE has left.
@@ -24,25 +24,32 @@ from cellpop._model.model import Model, Sampled, initial_values
 from cellpop._refinement.convergence import Convergence
 from cellpop._storage.result_chunks import ResultChunk, as_text
 
-_LONE = 3  # times its distance from the mean field: the margin of a single realisation
-_START_BOXES = 20_000  # on which a start's integral is taken
+_SINGLE_MARGIN = 3  # a single realisation's margin, over its distance from the mean field
+_START_BOXES = 20_000  # quadrature points for the integral of an initial density
 _NOISY = ("sampling_noise", "noise_or_bias")
 _NUMBERS = ("discrepancy", "discrepancy_low", "discrepancy_high")
 
 
-def _pieces(row: dict[str, Any], population: str, cause: str, count: int) -> Iterator[ResultChunk]:
+def _answer_chunks(
+    row: dict[str, Any], population: str, cause: str, count: int
+) -> Iterator[ResultChunk]:
+    """Yield one point's row of answers.csv, and its population and cause for summary.nc."""
     remarks = {"population": as_text(population), "main_cause": cause, "realisations": str(count)}
     yield ResultChunk("answers", {}, row, remarks)
     yield ResultChunk(None, {}, {"answer_population": population, "answer_cause": cause})
 
 
 def no_answer(reason: str, realisations: int) -> Iterator[ResultChunk]:
+    """Return the chunks of an `unclear` answer, for a point where nothing could be compared."""
     row = {"answer": UNCLEAR, "answer_note": reason} | dict.fromkeys(_NUMBERS, np.nan)
-    return _pieces(row, "", "", realisations)
+    return _answer_chunks(row, "", "", realisations)
 
 
-def _unsampled(start: Formula | Sampled, model: Model) -> float:
-    """The share by which a start that the PDE takes from the sites differs in mass from its own."""
+def _quadrature_error(start: Formula | Sampled, model: Model) -> float:
+    """Return the relative error in a start's mass that comes of sampling it on the sites.
+
+    It is 0 if the PDE starts from the formula itself.
+    """
     if model.pde.start == "exact":
         return 0.0
     grid = model.grid
@@ -57,13 +64,18 @@ def _unsampled(start: Formula | Sampled, model: Model) -> float:
 
 @dataclass
 class Comparison:
-    """Arrays are by population, then their total."""
+    """The comparison of the IBM's ensemble with the converged PDE at one point.
+
+    `discrepancy`, its confidence limits `low` and `high`, the `margin` for noise and the PDE's
+    `error` have an entry for each population and then their total. `history` is the discrepancy at
+    each saved time. Without a converged PDE the study's own is used, and its error is infinite.
+    """
 
     ibm: Ensemble
     means: dict[str, np.ndarray]  # by role, each (time, population then total, *space)
-    convergence: Convergence | None  # of means["pde_limit"], if there is one
-    fronts: np.ndarray | None  # of that, (population, time)
-    unrefined: str  # why there is none
+    convergence: Convergence | None  # the error estimates of means["pde_limit"], if that ran
+    fronts: np.ndarray | None  # the converged PDE's front distances, (population, time)
+    unrefined: str  # why there is no converged PDE, if there is none
     tolerance: float
 
     def __post_init__(self) -> None:
@@ -76,7 +88,7 @@ class Comparison:
         self.present = numbers >= 1 - 1e-9
         scale = np.maximum(self.pde.sum(axis=-1), self.present)
         self.history = np.abs(self.cells["ibm"] - self.pde).sum(axis=-1) / scale
-        self.gap, self.scale = self.history[-1], scale[-1]
+        self.discrepancy, self.scale = self.history[-1], scale[-1]
         sums = [total[-1] * model.grid.volumes for total in self.ibm.group_sums]
         if count > 1:
             found = distances(self.cells["ibm"][-1], self.pde[-1], sums, count)
@@ -84,21 +96,25 @@ class Comparison:
             hint = self.cells.get("mean_field", self.pde)[-1]
             least = least_distance(sums, count, self.pde[-1], hint) / self.scale
         else:
-            margin = _LONE * self._between("ibm", "mean_field")
-            least = self.gap - margin
+            margin = _SINGLE_MARGIN * self._between("ibm", "mean_field")
+            least = self.discrepancy - margin
         errors = [self.convergence.errors[n] if self.convergence else math.inf for n in model.names]
         self.error = np.array([*errors, max(errors)])
         self.margin = np.nan_to_num(margin, nan=math.inf)
-        self.low = np.fmax(np.minimum(least, self.gap) - self.error, 0)
-        self.high = self.gap + self.margin + self.error
+        self.low = np.fmax(np.minimum(least, self.discrepancy) - self.error, 0)
+        self.high = self.discrepancy + self.margin + self.error
 
-    def _between(self, one: str, other: str) -> np.ndarray:
-        ends = [self.cells.get(role, np.nan * self.pde)[-1] for role in (one, other)]
+    def _between(self, first: str, second: str) -> np.ndarray:
+        """Return the last-time L1 distance between two roles' means, relative to the PDE's mass.
+
+        It is NaN if either did not run.
+        """
+        ends = [self.cells.get(role, np.nan * self.pde)[-1] for role in (first, second)]
         return np.abs(ends[0] - ends[1]).sum(axis=-1) / self.scale
 
     @cached_property
     def scatters(self) -> list[Scatter]:
-        """For each population."""
+        """The scatter of single realisations about the IBM's mean, for each population."""
         volumes, numbers = self.model.grid.volumes, self.cells["ibm"].sum(axis=-1)
         growth = np.maximum(numbers[-1] / np.where(numbers >= 1, numbers, np.inf).min(axis=0), 1)
         return [
@@ -114,20 +130,24 @@ class Comparison:
 
     @cached_property
     def missed_extinction(self) -> float:
-        """The chance that all cells die out, if it is surely over the tolerance and the PDE has
-        cells left. The means may agree all the same."""
+        """The share of realisations in which all cells die out, if the PDE misses that; else 0.
+
+        The PDE misses it if it has cells left while that share is surely over the tolerance. The
+        means may agree all the same.
+        """
         numbers, total = self.ibm.numbers(), self.pde[:, -1].sum(axis=-1)
         missed = numbers["extinct_low"][-1, -1] > self.tolerance
         survives = not is_extinct(total[-1], total.max(), whole=False)
         return float(numbers["extinct_share"][-1, -1]) if missed and survives else 0.0
 
     def chunks(self) -> Iterator[ResultChunk]:
+        """Decide the answer (yes, no or unclear), and yield it with its interval and note."""
         size, margin, _ = np.array(self.scatters, float).T
-        counts, gap = self.present[-1, :-1], np.nan_to_num(self.gap[:-1])
+        counts, by_population = self.present[-1, :-1], np.nan_to_num(self.discrepancy[:-1])
         over = counts & (np.maximum(self.low[:-1], size - margin) > self.tolerance)
         unsure = counts & (np.maximum(self.high[:-1], size + margin) > self.tolerance)
-        deciding = next((one for one in (over, unsure, counts) if one.any()), ~counts)
-        row = int(np.where(deciding, np.maximum(gap, size * unsure), -1).argmax())
+        deciding = next((mask for mask in (over, unsure, counts) if mask.any()), ~counts)
+        row = int(np.where(deciding, np.maximum(by_population, size * unsure), -1).argmax())
         answer = NO if over.any() or self.missed_extinction else YES
         answer = UNCLEAR if answer == YES and (unsure.any() or not counts.any()) else answer
         cause, sentences = self._explain(answer, row)
@@ -135,21 +155,21 @@ class Comparison:
         known = np.isfinite(self.high[row])
         interval = (self.low[row], self.high[row]) if known else (np.nan, np.nan)
         values = {"answer": answer, "answer_note": " ".join(filter(None, [*sentences, caveats]))}
-        values |= dict(zip(_NUMBERS, (self.gap[row], *interval), strict=True))
-        yield from _pieces(values, self.model.names[row], cause, self.ibm.realisations)
-        others = {"total_discrepancy": self.gap[-1], "answer_caveats": caveats}
+        values |= dict(zip(_NUMBERS, (self.discrepancy[row], *interval), strict=True))
+        yield from _answer_chunks(values, self.model.names[row], cause, self.ibm.realisations)
+        others = {"total_discrepancy": self.discrepancy[-1], "answer_caveats": caveats}
         if self.convergence:
             others["converged_refine"] = self.convergence.refines[-1]
             others["converged_error"] = self.error[row]
         yield ResultChunk(None, {}, others)
 
     def _caveats(self) -> Iterator[str]:
-        """What is over the tolerance, though it is no part of the question."""
+        """Yield a sentence on each difference that exceeds the tolerance despite a yes."""
         model = self.model
         widest = np.where(self.present, self.history, 0)[:, :-1].max(axis=1)
         if widest.max() > self.tolerance:
             when = f"{percent(widest.max())} at t = {model.times[widest.argmax()]:g}"
-            yield f"Earlier in the run the gap is wider: {when}."
+            yield f"Earlier in the run the discrepancy is larger: {when}."
         spread = self.ibm.moments["cells"].deviation[:-1, -1] / self.scale[:-1]
         spread = np.where(self.present[-1, :-1], np.nan_to_num(spread), 0)
         if spread.max() > self.tolerance:
@@ -160,7 +180,7 @@ class Comparison:
         yield from self._of_fronts()
         if self.convergence and self.convergence.doubt_of_fronts:
             yield f"The PDE's {self.convergence.doubt_of_fronts}."
-        lost = [_unsampled(one.initial, model) for one in model.populations]
+        lost = [_quadrature_error(population.initial, model) for population in model.populations]
         if max(lost) > self.tolerance:
             yield (
                 "Both start from the formula's values on the sites, whose sum for "
@@ -168,57 +188,66 @@ class Comparison:
             )
 
     def _of_fronts(self) -> Iterator[str]:
-        """Behind a large colony, a front that is far off is a small share of the cells."""
+        """Yield a caveat if the IBM's and the PDE's fronts differ, or only one has a front.
+
+        Behind a large colony, a front that is far off is a small share of the cells.
+        """
         assert self.fronts is not None
-        own, names = self.ibm.moments["distance"], self.ibm.lines.names
-        cells, pde = (front[:, -1] - front[:, 0] for front in (own.mean, self.fronts))
+        ibm, names = self.ibm.moments["distance"], self.ibm.transects.names
+        cells, pde = (front[:, -1] - front[:, 0] for front in (ibm.mean, self.fronts))
         allowed = np.maximum(self.tolerance * np.abs(pde), self.model.grid.spacing / 2)
-        excess = np.nan_to_num(np.abs(cells - pde) - np.nan_to_num(own.margin[:, -1]) - allowed)
+        excess = np.nan_to_num(np.abs(cells - pde) - np.nan_to_num(ibm.margin[:, -1]) - allowed)
         if excess[row := excess.argmax()] > 0:
             yield (
                 f"The fronts differ by more: that of {names[row]} has moved by {cells[row]:+.3g} "
                 f"in the IBM, and by {pde[row]:+.3g} in the refined PDE."
             )
-        always, in_pde = own.count[:, -1] == self.ibm.realisations, np.isfinite(self.fronts[:, -1])
-        alone = np.where(in_pde, own.count[:, -1] == 0, always) & self.present[-1, : len(names)]
+        always, in_pde = ibm.count[:, -1] == self.ibm.realisations, np.isfinite(self.fronts[:, -1])
+        alone = np.where(in_pde, ibm.count[:, -1] == 0, always) & self.present[-1, : len(names)]
         if alone[row := alone.argmax()]:
-            one, other = ("IBM", "refined PDE")[:: -1 if in_pde[row] else 1]
-            yield f"At the end, {names[row]} has a front in the {one}, but none in the {other}."
+            has, lacks = ("refined PDE", "IBM") if in_pde[row] else ("IBM", "refined PDE")
+            yield f"At the end, {names[row]} has a front in the {has}, but none in the {lacks}."
 
     def _explain(self, answer: str, row: int) -> tuple[str, list[str]]:
-        """The main cause, and the sentences that give the reason and the advice."""
+        """Return the main cause for population `row`, and sentences with the reason and advice."""
         if share := self.missed_extinction:
-            said = f"The PDE misses that all cells die out in {percent(share)} of the realisations."
-            return "extinction", [said]
+            sentence = (
+                f"The PDE misses that all cells die out in {percent(share)} of the realisations."
+            )
+            return "extinction", [sentence]
         if not self.present[-1, row]:
-            return "", ["Under one cell is left on average, so the distance says little."]
+            return "", ["Under one cell is left on average, so the discrepancy says little."]
         size, margin, at_fronts = self.scatters[row]
         decisive = size - margin > self.tolerance
         alone = self.low[row] <= self.tolerance if decisive else self.high[row] <= self.tolerance
-        if answer != YES and (alone or (decisive and size > self.gap[row])):
-            said = f"Beyond counting noise, a realisation is about {percent(size)} from the mean"
-            doubt = self._noise_doubt() * (not decisive)
+        if answer != YES and (alone or (decisive and size > self.discrepancy[row])):
+            sentence = (
+                f"Beyond counting noise, a realisation is about {percent(size)} from the mean"
+            )
+            noise_note = "" if decisive else self._noise_note()
             if at_fronts:
-                said += ", as whole cells put its fronts elsewhere."
-                return "stochastic_bias", [said, doubt, more_cells(self.model, self.pde[-1, row])]
-            return "patterns", [f"{said}: its patterns cancel in the mean.", doubt]
-        if math.isinf(self.error[row]) or (
-            answer == UNCLEAR and self.error[row] > self.gap[row] + self.margin[row]
-        ):
-            return "grid_error", [self._grid_doubt(row)]
-        parts = self._parts(row, answer)
+                sentence += ", as whole cells put its fronts elsewhere."
+                return "stochastic_bias", [
+                    sentence,
+                    noise_note,
+                    more_cells(self.model, self.pde[-1, row]),
+                ]
+            return "patterns", [f"{sentence}: its patterns cancel in the mean.", noise_note]
+        # The PDE's error may hide the whole discrepancy, or only outweigh the noise.
+        error, noise = self.error[row], self.margin[row]
+        if math.isinf(error) or (answer == UNCLEAR and error > self.discrepancy[row] + noise):
+            return "grid_error", [self._grid_note(row)]
+        parts = self._split(row, answer)
         cause, sentences = str(parts["main_cause"]), []
-        if answer == UNCLEAR and self.error[row] > self.margin[row]:
-            sentences.append(self._grid_doubt(row))
+        if answer == UNCLEAR and error > noise:
+            sentences.append(self._grid_note(row))
         elif answer == UNCLEAR and cause not in _NOISY:
-            sentences.append(self._noise_doubt())
+            sentences.append(self._noise_note())
         is_thin = self.convergence and self.convergence.doubt_of_fronts
-        if (
-            answer == YES
-            and self.gap[row] < 2 * self.error[row]
-            and (is_thin or cause not in _NOISY)
-        ):
-            return "grid_error", ["The gap is too near the PDE's own error to tell its cause."]
+        if answer == YES and self.discrepancy[row] < 2 * error and (is_thin or cause not in _NOISY):
+            return "grid_error", [
+                "The discrepancy is too near the PDE's own error to tell its cause."
+            ]
         if cause in CAUSE_NAMES:
             assert self.convergence
             remedy = advice(parts, self.model, self.ibm.realisations, self.convergence)
@@ -227,8 +256,11 @@ class Comparison:
             sentences.append("With mean_field among the methods, this would also give the cause.")
         return cause, sentences
 
-    def _parts(self, row: int, answer: str) -> dict[str, Any]:
-        """The split of the discrepancy, as if the converged PDE were the study's own."""
+    def _split(self, row: int, answer: str) -> dict[str, Any]:
+        """Return the split of one population's last discrepancy into causes, as `advice` takes it.
+
+        The converged PDE takes the place of the study's own.
+        """
         cells = {role: values[-1:, row] for role, values in self.cells.items()}
         pde = cells["pde_limit"]
         if "pde_reference_cells" in cells and "pde_reference" in cells:
@@ -237,28 +269,30 @@ class Comparison:
         cells |= dict.fromkeys(("pde", "pde_check", "pde_reference"), pde)
         spread = flat(self.ibm.moments["density"].deviation)[-1:, row] * self.model.grid.volumes
         parts = {k: v[0] for k, v in split(cells, spread, self.ibm.realisations).items()}
-        steady = self._between("mean_field", "pde_limit")[row]
+        mean_field_l1 = self._between("mean_field", "pde_limit")[row]
         if answer == NO and parts["main_cause"] in _NOISY:
             # Noise is already allowed for, so the rest is the mean field's or that of whole cells.
             largest = max(CAUSES[2:], key=parts.__getitem__)
-            parts["main_cause"] = largest if steady > self.low[row] else "stochastic_bias"
-        return parts | {"l1": self.gap[row], "steady": steady, "cells": pde}
+            parts["main_cause"] = largest if mean_field_l1 > self.low[row] else "stochastic_bias"
+        return parts | {"l1": self.discrepancy[row], "mean_field_l1": mean_field_l1, "cells": pde}
 
-    def _noise_doubt(self) -> str:
+    def _noise_note(self) -> str:
+        """Return a sentence that says that noise leaves the answer open."""
         more = more_realisations(self.ibm.realisations)
         return f"Noise could put it on either side of {self.limit}; {more:,} realisations may tell."
 
-    def _grid_doubt(self, row: int) -> str:
+    def _grid_note(self, row: int) -> str:
+        """Return a sentence on the PDE's remaining grid error for population `row`."""
         if not (found := self.convergence):
             return f"The PDE is not shown to have converged, as {self.unrefined}."
         finest, factor = found.refines[-1], found.refines[-1] // found.refines[0]
         if math.isfinite(self.error[row]):
-            said = f"At refine {finest} the PDE may still err by {percent(self.error[row])}"
+            sentence = f"At refine {finest} the PDE may still err by {percent(self.error[row])}"
         else:
-            said = f"Up to refine {finest} the PDE is not shown to converge"
+            sentence = f"Up to refine {finest} the PDE is not shown to converge"
         if found.failure:
-            return f"{said}, and {found.failure}."
+            return f"{sentence}, and {found.failure}."
         if found.reason:
-            return f"{said}: {found.reason}."
-        capped = ", and a finer grid is past the cap on cost" * found.capped
-        return f"{said}{capped}. With pde.reference {max(4, 2 * factor)} it is refined further."
+            return f"{sentence}: {found.reason}."
+        capped = ", and a finer grid is past the cap on cost" if found.capped else ""
+        return f"{sentence}{capped}. With pde.reference {max(4, 2 * factor)} it is refined further."

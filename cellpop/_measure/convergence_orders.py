@@ -10,7 +10,12 @@ QUANTITIES = ("l1", "ibm_to_mean_field", *CAUSES)
 
 
 def fit_orders(summary: xr.Dataset, parameter: str) -> xr.Dataset:
-    """Least squares in log–log, for the total density at each point's last time."""
+    """Fit a power law in the swept `parameter` to the discrepancy and to each of its causes.
+
+    The fit is least squares in log–log, for the total density at each point's last time. The result
+    has, for each quantity, the order, its 95% interval and the prefactor. They are NaN with under
+    three positive values.
+    """
     last = summary.sel(population="total")[[column_name(name, [parameter]) for name in QUANTITIES]]
     last = last.isel(time=last["l1"].notnull().cumsum("time").argmax("time"))
     rows = []

@@ -1,6 +1,6 @@
-"""How far the IBM is from the PDE, how sure that is, and why.
+"""The discrepancy between the IBM and the PDE, its confidence limits, and its split into causes.
 
-Profiles here are (time, populations then their total, site).
+Profiles here have shape (time, populations then their total, site).
 """
 
 import math
@@ -12,7 +12,7 @@ from cellpop._columns import CAUSES
 from cellpop._measure.statistics import Moments, student
 
 GROUPS = 8  # of realisations, for the jackknife
-_HIDDEN = 2  # times the total's gap
+_HIDDEN = 2  # a population's discrepancy over the total's, above which the total hides it
 
 _ADVICE = {
     "sampling_noise": "sampling noise dominates: run more realisations",
@@ -29,7 +29,7 @@ _LOOSE_PDE = "the PDE's time steps dominate: lower pde.tolerance"
 
 
 def flat(profiles: np.ndarray) -> np.ndarray:
-    """With the axes of space as one."""
+    """Return (time, population, *space) profiles with the axes of space flattened into one."""
     return profiles.reshape(*profiles.shape[:2], -1)
 
 
@@ -38,6 +38,7 @@ def _relative(size: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 def _l1(difference: np.ndarray, pde: np.ndarray) -> np.ndarray:
+    """Return the L1 norm of `difference` over that of `pde`; NaN where the PDE has no cells."""
     return _relative(np.abs(difference).sum(axis=-1), pde.sum(axis=-1))
 
 
@@ -52,8 +53,14 @@ def distances(
     realisations: int,
     volumes: np.ndarray | float = 1.0,
 ) -> dict[str, np.ndarray]:
-    """Group g holds the realisations g, g + GROUPS, and so on. Sites count by their `volumes`."""
-    l2 = _relative(*(np.linalg.norm(one * np.sqrt(volumes), axis=-1) for one in (ibm - pde, pde)))
+    """Return the relative L1, L2 and L∞ distances of the IBM's mean from the PDE.
+
+    `l1_low` and `l1_high` are a 95% interval by the delete-a-group jackknife. `group_sums[g]` is
+    the sum of the realisations g, g + GROUPS, and so on. Sites are weighted by their `volumes`.
+    """
+    l2 = _relative(
+        *(np.linalg.norm(profile * np.sqrt(volumes), axis=-1) for profile in (ibm - pde, pde))
+    )
     linf = _relative(np.abs(ibm - pde).max(axis=-1), pde.max(axis=-1))
     ibm, pde = ibm * volumes, pde * volumes
     l1, groups = _l1(ibm - pde, pde), len(group_sums)
@@ -76,11 +83,11 @@ def distances(
 def least_distance(
     group_sums: list[np.ndarray], realisations: int, pde: np.ndarray, hint: np.ndarray
 ) -> np.ndarray:
-    """A lower confidence limit on the L1 distance of the IBM's expectation from the PDE.
+    """Return a lower confidence limit on the L1 distance of the IBM's expectation from the PDE.
 
-    Noise widens that of the mean. But any sum of the differences with fixed signs is at most the
-    distance, and is unbiased. The signs tried are all alike, those of a `hint` such as the mean
-    field, and for each group those of the other groups.
+    The distance is absolute. Noise inflates that of the sample mean. But any sum of the differences
+    with fixed signs is at most the distance, and is unbiased. The signs tried are all alike, those
+    of a `hint` such as the mean field, and for each group those of the other groups.
     """
     groups = np.array([a / n for a, n in zip(group_sums, _group_sizes(realisations), strict=True)])
     groups -= pde
@@ -95,12 +102,18 @@ def least_distance(
 
 
 def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int) -> dict[str, Any]:
-    """The legs of the way from the IBM's mean to the PDE: by the mean field, its limit for short
-    steps, the refined PDE and the PDE with short steps."""
+    """Split the discrepancy into its causes, and return the columns of split.csv.
+
+    Each part is the relative L1 distance between neighbours in the chain: IBM mean, mean field, its
+    limit for short steps, refined PDE, PDE with short steps, PDE. `means` holds these profiles by
+    role, and a part whose run is missing is NaN. `deviation` is the standard deviation between the
+    IBM's realisations.
+    """
     pde = means["pde"]
 
-    def interval(one: str, other: str) -> np.ndarray:
-        return _l1(means.get(one, np.nan * pde) - means.get(other, np.nan), pde)
+    def between(first: str, second: str) -> np.ndarray:
+        """Return the relative L1 distance between two roles' means; NaN if either is missing."""
+        return _l1(means.get(first, np.nan * pde) - means.get(second, np.nan), pde)
 
     # E|mean − truth| for a normal mean. The gammas undo the bias of a sample's standard deviation.
     freedom, noise = realisations - 1, np.nan * pde[..., 0]
@@ -109,17 +122,17 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
             math.lgamma(freedom / 2) - math.lgamma(realisations / 2)
         )
         noise = _l1(deviation, pde) * unbiased * math.sqrt(2 / math.pi / realisations)
-    raw = interval("ibm", "mean_field")
+    raw = between("ibm", "mean_field")
     from_cells = "pde_reference_cells" if "pde_reference_cells" in means else "pde_reference"
     parts = {
         "sampling_noise": noise,
         "ibm_to_mean_field": raw,
         "stochastic_bias": np.sqrt(np.maximum(raw**2 - noise**2, 0)),
-        "lattice_bias": interval("step_check", from_cells),
-        "start_bias": interval(from_cells, "pde_reference"),
-        "grid_error": interval("pde_reference", "pde_check" if "pde_check" in means else "pde"),
-        "step_error": interval("mean_field", "step_check") + interval("pde_check", "pde"),
-        "pde_step_error": interval("pde_check", "pde"),
+        "lattice_bias": between("step_check", from_cells),
+        "start_bias": between(from_cells, "pde_reference"),
+        "grid_error": between("pde_reference", "pde_check" if "pde_check" in means else "pde"),
+        "step_error": between("mean_field", "step_check") + between("pde_check", "pde"),
+        "pde_step_error": between("pde_check", "pde"),
     }
     # Noise mostly shifts the front as a whole, so it is given the spread of a single variable.
     resolved = raw > student(freedom) * noise * math.sqrt(math.pi / 2)
@@ -129,8 +142,8 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
         [resolved, accounted], ["stochastic_bias", "sampling_noise"], "noise_or_bias"
     )
     sizes = np.stack([raw, *(parts[name] for name in CAUSES[2:])])
-    # The other legs can cancel, as where the lattice and the PDE share a stencil.
-    largest = np.where(raw > interval("mean_field", "pde"), 0, np.nan_to_num(sizes).argmax(axis=0))
+    # The other parts can cancel, as where the lattice and the PDE share a stencil.
+    largest = np.where(raw > between("mean_field", "pde"), 0, np.nan_to_num(sizes).argmax(axis=0))
     cause = np.where(largest == 0, random, np.array(CAUSES[1:])[largest])
     cause = np.where(sizes.max(axis=0) < 1e-12, "none", cause)
     cause = np.where(np.isnan(sizes).any(axis=0), "unknown", cause)
@@ -140,10 +153,13 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
 
 
 def for_the_worst(advice: np.ndarray, l1: np.ndarray, names: list[str]) -> np.ndarray:
-    """Errors of populations can cancel in their total, so its advice then speaks of the worst."""
+    """Return the (time, population) advice, with the total's naming any population that it hides.
+
+    Errors can cancel in the total, which hides a population whose `l1` is over twice its own.
+    """
     advice = advice.astype(object)
     for time, row in enumerate(np.nan_to_num(l1)):
         if row[worst := row[:-1].argmax()] > max(_HIDDEN * row[-1], 1e-12):
-            hidden = f"the total hides a gap of {row[worst]:.1%} in {names[worst]}"
+            hidden = f"the total hides a discrepancy of {row[worst]:.1%} in {names[worst]}"
             advice[time, -1] = f"{hidden}, where {advice[time, worst]}"
     return advice.astype(str)

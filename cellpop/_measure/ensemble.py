@@ -1,4 +1,4 @@
-"""One method's realisations at one point, measured as they stream past."""
+"""Measure one method's realisations at one point, a batch at a time."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -25,13 +25,20 @@ _MOST_FRAMES, _FRAME_VALUES = 1024, 4_000_000
 
 
 def in_study_order(run: xr.Dataset, name: str, order: list[str]) -> np.ndarray:
+    """Return a run's variable as an array, with its populations or fields (axis 2) in `order`."""
     stored = run[run[name].dims[2]].to_numpy().tolist()
     values = run[name].to_numpy()
-    return values if stored == order else values.take([stored.index(one) for one in order], axis=2)
+    return (
+        values if stored == order else values.take([stored.index(label) for label in order], axis=2)
+    )
 
 
 def _seeded_cells(model: Model) -> np.ndarray:
-    """(population then total, time): the cells that the start and the events have surely given."""
+    """Return a lower bound on the cells that the start and the events have given by each time.
+
+    The shape is (population then total, time). It is positive once an event has set a population,
+    so that cells that die before any saved time count as extinct. With no events it is 0.
+    """
     start = model.initial_cells().reshape(len(model.names), -1).sum(axis=1)
     seeded_cells = np.outer(start * bool(model.events), np.ones(len(model.times)))
     for event in model.events:
@@ -44,27 +51,41 @@ def _seeded_cells(model: Model) -> np.ndarray:
 
 
 class Ensemble:
+    """The running statistics of one method's realisations at one sweep point.
+
+    Pass the runs to `absorb`, then take the results from `chunks`. `moments` has the mean and
+    spread of each measured quantity, and `weight` is the number of cells that a particle stands
+    for.
+    """
+
     def __init__(
         self,
         model: Model,
         method: str,
-        lines: Transects,
-        probe: ObservationOperator | None,
+        transects: Transects,
+        observation_operator: ObservationOperator | None,
         mode_tracker: ModeAmplitude | None,
     ) -> None:
-        self.model, self.method, self.lines, self.probe = model, method, lines, probe
+        self.model, self.method, self.transects, self.observation_operator = (
+            model,
+            method,
+            transects,
+            observation_operator,
+        )
         self.random = METHODS[method].random
         self.mode_tracker, self.realisations = mode_tracker, 0
         self.weight = ModelRanges(model).cells_per_particle if method == PARTICLES.name else 1.0
         self.moments: dict[str, Moments] = defaultdict(Moments)
-        self.speeds = Speeds(model.times, model.grid.spacing, self.random, lines.gap is not None)
+        self.speeds = Speeds(
+            model.times, model.grid.spacing, self.random, transects.gap is not None
+        )
         self.group_sums: list[np.ndarray] = []
-        self.last_frames: list[np.ndarray] = []  # of the IBM's first realisations
-        self.seeded_cells = _seeded_cells(model)[: len(lines.names)]
-        self.labels = {"method": method, "population": lines.names, "time": model.times}
+        self.last_frames: list[np.ndarray] = []  # final densities of the IBM's first realisations
+        self.seeded_cells = _seeded_cells(model)[: len(transects.names)]
+        self.labels = {"method": method, "population": transects.names, "time": model.times}
 
     def absorb(self, runs: Iterable[xr.Dataset]) -> Iterator[ResultChunk]:
-        """Take in every realisation, giving the rows of the fronts table on the way."""
+        """Add every realisation to the statistics, yielding the rows of fronts.csv on the way."""
         waiting: list[Fronts] = []
         for run in runs:
             waiting.append(self._add(run))
@@ -75,19 +96,20 @@ class Ensemble:
             yield self._front_rows(waiting)
 
     def _add(self, run: xr.Dataset) -> Fronts:
+        """Add a batch of realisations to the statistics, and return their fronts."""
         model = self.model
         density = in_study_order(run, "density", model.names)
-        both = with_total(density)
+        with_sum = with_total(density)
         pressure = model.pressure_of(np.moveaxis(density, 2, 0))
-        followed, own = both[:, :, : len(self.lines.names)], slice(len(model.names))
+        followed, populations = with_sum[:, :, : len(self.transects.names)], slice(len(model.names))
         whole = self.method == IBM.name
         fronts = find_fronts(
-            followed, self.lines, whole, self.seeded_cells, self.weight * self.random
+            followed, self.transects, whole, self.seeded_cells, self.weight * self.random
         )
-        cells, extinct = fronts.cells[:, own], fronts.status[:, own] == EXTINCT
+        cells, extinct = fronts.cells[:, populations], fronts.status[:, populations] == EXTINCT
         cured = extinct.any(axis=1) & (extinct | (cells == 0)).all(axis=1)
         values = {
-            "density": both,
+            "density": with_sum,
             "pressure": pressure,
             "distance": fronts.distance,
             "roughness": fronts.roughness,
@@ -98,9 +120,11 @@ class Ensemble:
         if model.fields:
             values["concentration"] = in_study_order(run, "concentration", model.field_names)
         if len(model.names) > 1:
-            values |= measure_interfaces(density, pressure, fronts.distance[:, own], self.lines)
-        if self.probe:
-            values["predicted"] = self.probe(both)
+            values |= measure_interfaces(
+                density, pressure, fronts.distance[:, populations], self.transects
+            )
+        if self.observation_operator:
+            values["predicted"] = self.observation_operator(with_sum)
         if self.mode_tracker:
             values |= self.mode_tracker.measure(density, fronts)
         for name, array in values.items():
@@ -109,16 +133,20 @@ class Ensemble:
         if whole:
             kept = max(GROUPS, min(_MOST_FRAMES, _FRAME_VALUES // density[0, -1].size))
             self.last_frames += list(density[: max(0, kept - self.realisations), -1].copy())
-        for one in both.reshape(*both.shape[:3], -1):
+        for profiles in with_sum.reshape(*with_sum.shape[:3], -1):
             if self.realisations < GROUPS:
-                self.group_sums.append(one.copy())
+                self.group_sums.append(profiles.copy())
             else:
-                self.group_sums[self.realisations % GROUPS] += one
+                self.group_sums[self.realisations % GROUPS] += profiles
             self.realisations += 1
         return fronts
 
     def _front_rows(self, waiting: list[Fronts]) -> ResultChunk:
-        fronts, sign = Fronts(*map(np.concatenate, zip(*waiting, strict=True))), self.lines.signs
+        """Return the rows of fronts.csv for the batches that were added last."""
+        fronts, sign = (
+            Fronts(*map(np.concatenate, zip(*waiting, strict=True))),
+            self.transects.signs,
+        )
         first = self.realisations - len(fronts.cells)
         labels: dict[str, Any] = {
             "method": self.method,
@@ -137,7 +165,10 @@ class Ensemble:
         )
 
     def numbers(self) -> dict[str, np.ndarray]:
-        """How many cells there are, and how often none are left."""
+        """Return the mean number of cells and the share of extinct runs, with 95% intervals.
+
+        These are the columns of numbers.csv, each of shape (population then total, time).
+        """
         cells, share = self.moments["cells"], self.moments["extinct"].mean
         if self.weight != 1:  # the chance of losing the last particle is not that of the last cell
             share = share * np.nan
@@ -152,8 +183,11 @@ class Ensemble:
         }
 
     def chunks(self, kink_theory: np.ndarray) -> Iterator[ResultChunk]:
-        """All that is known of this method alone, once every realisation is in."""
-        model, moments, sign = self.model, self.moments, self.lines.signs
+        """Yield the results that need only this method, once every realisation is absorbed.
+
+        `kink_theory` is the theoretical jump in the pressure gradient at each population's front.
+        """
+        model, moments, sign = self.model, self.moments, self.transects.signs
         when: dict[str, Any] = {"method": self.method, "time": model.times}
         space, density = model.grid.coordinates(), moments["density"]
         mean = np.maximum(density.mean[:, :-1], 0)
@@ -171,7 +205,9 @@ class Ensemble:
                 {"concentration": moments["concentration"].mean},
             )
         yield ResultChunk(
-            "speeds", {"method": self.method, "population": self.lines.names}, self.speeds.values()
+            "speeds",
+            {"method": self.method, "population": self.transects.names},
+            self.speeds.values(),
         )
         position, margin = sign * moments["distance"].mean, moments["distance"].margin
         track = {
@@ -197,7 +233,7 @@ class Ensemble:
             )
         if self.mode_tracker:
             yield from self.mode_tracker.chunks(self.method, moments)
-        if self.probe:
+        if self.observation_operator:
             mean, count = moments["predicted"].mean, self.realisations
             margin = student(count - 1) * moments["predicted"].deviation * np.sqrt(1 + 1 / count)
             band = {
@@ -207,7 +243,12 @@ class Ensemble:
             }
             yield ResultChunk(
                 None,
-                {"method": self.method, "observation": self.probe.first + np.arange(len(mean))},
+                {
+                    "method": self.method,
+                    "observation": self.observation_operator.first + np.arange(len(mean)),
+                },
                 band,
             )
-            yield ResultChunk("misfits", {"method": self.method}, self.probe.misfit(mean))
+            yield ResultChunk(
+                "misfits", {"method": self.method}, self.observation_operator.misfit(mean)
+            )

@@ -19,10 +19,18 @@ _MOST_VALUES = 10_000_000
 
 
 def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[ResultChunk]:
-    """For each series that is drawn against time. Enough saved times make this needless."""
-    own = [seen for name, seen in study.observations if name == condition and not seen.data.places]
+    """Solve the fitted PDE at evenly spaced times, and yield a curve for each observed series.
+
+    Only series with no position, which are drawn against time, get one. Nothing is yielded if the
+    study saves enough times already, or the solution would be too large.
+    """
+    sources = [
+        source
+        for name, source in study.observations
+        if name == condition and not source.data.places
+    ]
     size = CURVE_NODES * model.grid.size * len(model.members)
-    if not own or len(model.times) > CURVE_NODES / 2 or size > _MOST_VALUES:
+    if not sources or len(model.times) > CURVE_NODES / 2 or size > _MOST_VALUES:
         return
     times = np.linspace(0, model.times[-1], CURVE_NODES)
     dense = replace(model, times=tuple(times.tolist())).canonical()
@@ -31,11 +39,13 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Result
     except CellpopError:
         return  # the study's own run reports it
     series = series_of(study.observations)
-    for seen in own:
+    for seen in sources:
         for name in np.unique(seen.population).tolist():
             rows = np.zeros(CURVE_NODES, int)
-            line = replace(seen, rows=rows, time=times, population=np.full(CURVE_NODES, name))
+            dense_series = replace(
+                seen, rows=rows, time=times, population=np.full(CURVE_NODES, name)
+            )
             number = series.index((condition, seen.data.quantity, name))
             labels = {"series": [number], "curve_node": np.arange(CURVE_NODES)}
-            curve = ObservationOperator(dense, [line], study)(with_total(density))
+            curve = ObservationOperator(dense, [dense_series], study)(with_total(density))
             yield ResultChunk(None, labels, {"fitted_curve": curve})

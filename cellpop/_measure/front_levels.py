@@ -1,8 +1,8 @@
-"""The density at which a front is measured: half of its own height.
+"""Choose the density at which a front is measured, which is half of the front's own height.
 
 That is half of the population's peak, unless the peak has stayed behind, as in a niche or at a
-source, while a lower front moves on. A lower front is a drop with a plateau or a gentle
-slope behind it, which the tail of an ordinary front has not.
+source, while a lower front moves on. A lower front is a drop with a plateau or a gentle slope
+behind it, which the tail of an ordinary front has not.
 """
 
 import numpy as np
@@ -20,13 +20,13 @@ _PLATEAU = 1.1  # the most that it rises from one reading of the height to the n
 
 
 class _Profiles:
-    """Rows of densities, which it takes as their upper envelopes from ahead."""
+    """Density profiles (row, site), each replaced by its running maximum from the far end."""
 
     def __init__(self, rows: np.ndarray) -> None:
         self.envelope = np.maximum.accumulate(rows[:, ::-1], axis=1)[:, ::-1]
 
     def reach(self, levels: np.ndarray) -> np.ndarray:
-        """The sites up to the foremost with each of a row's levels, by bisection."""
+        """Return how many sites lie up to the foremost that reaches each level, by bisection."""
         sites = self.envelope.shape[1]
         count = np.zeros(levels.shape, int)
         for bit in reversed(range(sites.bit_length())):
@@ -35,10 +35,14 @@ class _Profiles:
         return count
 
     def at(self, sites: np.ndarray) -> np.ndarray:
+        """Return each row's envelope at the given sites."""
         return np.take_along_axis(self.envelope, np.maximum(sites, 0), 1)
 
     def drop(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Its place, its width, and half its height. That is infinite if a wall cuts it short."""
+        """Return the place, width and half height of the fall in density through each level.
+
+        Place and width are in sites. The half height is infinite if a wall cuts the fall short.
+        """
         place, foot = self.reach(levels), self.reach(levels / 4)
         width = np.maximum(foot - place, _LEAST_WIDTH)
         half = self.at(place - _BEHIND * width) / 2
@@ -48,7 +52,9 @@ class _Profiles:
 def front_levels(
     rows: np.ndarray, peak: np.ndarray, core: np.ndarray, floor: np.ndarray
 ) -> np.ndarray:
-    """`rows` is (run, time, site), and the rest are (run, time).
+    """Return the density at which to measure each front: half the peak, or of a lower front ahead.
+
+    `rows` has shape (run, time, site), and the other arguments and the result (run, time).
 
     `core` counts the sites up to the foremost at half of the peak. No front is sought under the
     `floor`, and only one with a plateau just above it.
@@ -71,8 +77,12 @@ def front_levels(
 def _followed(
     profiles: _Profiles, lower: np.ndarray, core: np.ndarray, usual: np.ndarray
 ) -> np.ndarray:
-    """A drop counts once it has itself gone some widths and left the core behind. It is then
-    followed, back and forth in time, while it is more than a width ahead of the core."""
+    """Return one run's front level at each time: that of a lower front, or else the `usual`.
+
+    `lower` is the level of a candidate drop at each time, or infinity. A drop counts once it has
+    advanced by some widths and left the core behind. It is then followed, back and forth in time,
+    while it is more than a width ahead of the core.
+    """
     found = np.isfinite(lower)
     places, widths, halves = profiles.drop(np.where(found, lower, np.finfo(float).tiny)[:, None])
     plateau = profiles.drop(halves)[2][:, 0] <= _PLATEAU * halves[:, 0]
@@ -83,9 +93,8 @@ def _followed(
         earlier = known[(known < time) & (places[known] <= places[time] - _BEHIND * widths[time])]
         if earlier.size:
             kept_up = (core[time] - core[earlier[-1]]) / (places[time] - places[earlier[-1]])
-            advancing += [time] * bool(
-                kept_up < (_BEHIND_A_PLATEAU if plateau[time] else _BEHIND_A_SLOPE)
-            )
+            if kept_up < (_BEHIND_A_PLATEAU if plateau[time] else _BEHIND_A_SLOPE):
+                advancing.append(time)
     if not advancing:
         return usual
     nearest = np.array(advancing)[np.abs(np.arange(len(lower))[:, None] - advancing).argmin(axis=1)]

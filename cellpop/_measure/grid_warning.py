@@ -18,52 +18,59 @@ _SPEED_ERROR = 0.02  # a large colony dilutes the L1 error at its front, so spee
 def grid_warning(
     pde: Ensemble, means: dict[str, np.ndarray], found: Convergence, fronts: np.ndarray
 ) -> Iterator[ResultChunk]:
-    """`means` are by role, each (time, population then total, *space).
+    """Yield a warning if the study's own PDE differs from the converged one, or none converged.
 
-    `fronts` are those of the converged PDE.
+    `means` are by role, each (time, population then total, *space). `found` and `fronts` are the
+    error estimates and the front distances of the converged PDE.
     """
     model = pde.model
-    own, finest = means["pde"][:, :-1], found.refines[-1]
-    excess, size = pde_error(model, own, means["pde_limit"][:, :-1])
-    of_steps = pde_error(model, own, means["pde_check"][:, :-1])[0] if "pde_check" in means else 0
+    coarse, finest = means["pde"][:, :-1], found.refines[-1]
+    excess, size = pde_error(model, coarse, means["pde_limit"][:, :-1])
+    of_steps = (
+        pde_error(model, coarse, means["pde_check"][:, :-1])[0] if "pde_check" in means else 0
+    )
     if of_steps > max(1, excess / 2):
-        return  # the warning of the time error has said it
+        return  # the warning of the time error covers this
     speed = _wrong_speed(
         np.array(model.times),
         model.grid.spacing,
-        pde.lines.names,
+        pde.transects.names,
         pde.moments["distance"].mean,
         fronts,
     )
     unsure = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
     unsure += f"shown to converge; {found.reason or FURTHER}"
     if found.doubt_of_fronts or found.reason:
-        said = unsure if found.reason else f"the PDE's {found.doubt_of_fronts}; {FURTHER}"
-        said += f"; against that refine, its own grid leaves an error of {size}" * (excess > 1)
+        warning = unsure if found.reason else f"the PDE's {found.doubt_of_fronts}; {FURTHER}"
+        warning += (
+            f"; against that refine, its own grid leaves an error of {size}" if excess > 1 else ""
+        )
     elif excess > 1 or speed:
-        faults = " and ".join(filter(None, [f"an error of {size}" * (excess > 1), speed]))
+        faults = " and ".join(filter(None, [f"an error of {size}" if excess > 1 else "", speed]))
         enough = finest if speed else max(found.refine_for(1), 2 * model.pde.refine)
-        said = f"the PDE's grid leaves {faults}, judged by refine {finest}; "
-        said += f"set pde.refine to {enough}{' or more' * (enough == finest)}"
+        warning = f"the PDE's grid leaves {faults}, judged by refine {finest}; "
+        warning += f"set pde.refine to {enough}{' or more' if enough == finest else ''}"
     elif max(found.errors.values()) > _UNSURE:
-        said = unsure
+        warning = unsure
     else:
         return
-    yield ResultChunk(None, {}, {"grid_warning": said, "grid_excess": excess})
+    yield ResultChunk(None, {}, {"grid_warning": warning, "grid_excess": excess})
 
 
 def _wrong_speed(times: np.ndarray, spacing: float, names: list[str], *fronts: np.ndarray) -> str:
-    """Compare two grids' fronts, each (population, time), over the last quarter of the run.
+    """Describe the worst error in front speed on the study's grid; return "" if under 2%.
 
-    An advance of under a site is known too roughly, so slower fronts are judged over the whole run.
+    `fronts` are the distances on the study's grid and then the finest, each (population, time).
+    Speeds are taken over the last quarter of the run. An advance of under a site is known too
+    roughly, so slower fronts are judged over the whole run.
     """
-    said = {}
+    by_error = {}
     for row, name in enumerate(names):
         for kind, window in [("speed", last_quarter(times)), ("mean speed", slice(None))]:
-            own, true = (slope(times[window], front[row, window]) for front in fronts)
-            if max(abs(own), abs(true)) * np.ptp(times[window]) > spacing:
-                error = abs(own / true - 1) if true else 1.0
-                said[error] = f"a {kind} of {own:.4g} in place of {true:.4g} for {name}"
+            coarse, true = (slope(times[window], front[row, window]) for front in fronts)
+            if max(abs(coarse), abs(true)) * np.ptp(times[window]) > spacing:
+                error = abs(coarse / true - 1) if true else 1.0
+                by_error[error] = f"a {kind} of {coarse:.4g} in place of {true:.4g} for {name}"
                 break
-    worst = max(filter(np.isfinite, said), default=0)
-    return said[worst] if worst > _SPEED_ERROR else ""
+    worst = max(filter(np.isfinite, by_error), default=0)
+    return by_error[worst] if worst > _SPEED_ERROR else ""

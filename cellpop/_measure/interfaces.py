@@ -9,29 +9,33 @@ _BLURRED, _AHEAD = 3, 5  # sites skipped ahead of it, and those over which the s
 
 
 def measure_interfaces(
-    density: np.ndarray, pressure: np.ndarray, distance: np.ndarray, lines: Transects
+    density: np.ndarray, pressure: np.ndarray, distance: np.ndarray, transects: Transects
 ) -> dict[str, np.ndarray]:
-    """From density (realisation, time, population, *space), as (realisation, population, time)."""
-    density, pressure = lines.framed(density), lines.framed(pressure)
+    """Return the segregation, overtaken share, pressure slopes and kink of each population.
+
+    `density` has shape (realisation, time, population, *space), and `pressure` the same without the
+    populations. The fronts' `distance` and each result are (realisation, population, time).
+    """
+    density, pressure = transects.framed(density), transects.framed(pressure)
     space = tuple(range(3, density.ndim))
-    density = density * lines.grid.sizes() if lines.grid.radial_dimension else density
+    density = density * transects.grid.sizes() if transects.grid.radial_dimension else density
     front = distance.swapaxes(1, 2)
     others = density.sum(axis=2, keepdims=True) - density
     own_mass, other_mass = density.sum(axis=space), others.sum(axis=space)
     overlap = np.minimum(density, others).sum(axis=space) / np.minimum(own_mass, other_mass)
-    passed = (others * (lines.site_distance < np.expand_dims(front, space))).sum(axis=space)
+    passed = (others * (transects.site_distance < np.expand_dims(front, space))).sum(axis=space)
     # On a ring, "behind" means nothing once a front has gone more than half way round.
     overtaken = np.where(
-        (front <= lines.distance[-1]) & ~lines.opposed, passed / other_mass, np.nan
+        (front <= transects.distance[-1]) & ~transects.opposed, passed / other_mass, np.nan
     )
     behind, ahead = np.full((2, *front.shape), np.nan)
-    if isinstance(lines, Rows):
+    if isinstance(transects, Rows):
 
         def profile(array: np.ndarray) -> np.ndarray:
-            rows = lines.sample(array.reshape(-1, *density.shape[3:])).mean(axis=1)
-            return rows.reshape(*front.shape[:2], -1, len(lines.distance))
+            rows = transects.sample(array.reshape(-1, *density.shape[3:])).mean(axis=1)
+            return rows.reshape(*front.shape[:2], -1, len(transects.distance))
 
-        spacing = lines.distance[1] - lines.distance[0]
+        spacing = transects.distance[1] - transects.distance[0]
         slopes = _slopes(profile(pressure), profile(density - others)) / spacing
         behind, ahead = np.where(overtaken < 0.5, slopes, np.nan)
     values = {"segregation": 1 - overlap, "overtaken": overtaken, "kink": ahead - behind}
@@ -40,7 +44,11 @@ def measure_interfaces(
 
 
 def _slopes(pressure: np.ndarray, lead: np.ndarray) -> np.ndarray:
-    """Changes in pressure per site, on both sides of the last site where `lead` is positive."""
+    """Return the change in pressure per site behind the interface, and that ahead of it.
+
+    The interface is the last site where `lead`, a population's excess over the others, is positive.
+    Both are NaN if a wall is too near, or the others do not lie ahead.
+    """
     count = lead.shape[-1]
     last = count - 1 - (lead > 0)[..., ::-1].argmax(axis=-1)
     sites = last[..., None] + np.array([-_BEHIND, 0, _BLURRED, _BLURRED + _AHEAD])

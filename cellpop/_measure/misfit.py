@@ -1,4 +1,4 @@
-"""What a model gives for each observation, and how far that is from what was observed."""
+"""Predict each observation from a model's densities, and measure the misfit to the data."""
 
 import itertools
 from functools import cached_property
@@ -15,12 +15,15 @@ Rows = tuple[np.ndarray, np.ndarray]  # for each observation, the index of its t
 
 
 class ObservationOperator:
-    """Of all the sources, one after another."""
+    """The map from a model's densities to its predictions of one condition's observations.
+
+    The observations of all `sources` are concatenated in order. `first` is the number of the first,
+    among those of all conditions.
+    """
 
     def __init__(
         self, model: Model, sources: list[Observations], study: Study, first: int = 0
     ) -> None:
-        """`first` is the number of the first observation, among those of all conditions."""
         self.first = first
         self.model, self.sources, self.spec, self.classes = (
             model,
@@ -29,22 +32,26 @@ class ObservationOperator:
             study.classes,
         )
         self.observed, self.compared = (
-            np.concatenate([getattr(seen, name) for seen in sources])
+            np.concatenate([getattr(source, name) for source in sources])
             for name in ("density", "compared")
         )
 
     @cached_property
-    def _lines(self) -> Transects:
+    def _transects(self) -> Transects:
         return choose_transects(self.model, self.spec.front, self.spec.front_level)
 
     def __call__(self, density: np.ndarray) -> np.ndarray:
-        """(realisation, time, populations then total, *space) to (realisation, observation)"""
-        return np.hstack([self._of(seen, density) for seen in self.sources])
+        """Return the predictions, with shape (realisation, observation).
 
-    def _of(self, seen: Observations, density: np.ndarray) -> np.ndarray:
-        model, grid, quantity = self.model, self.model.grid, seen.data.quantity
-        labels, rows = np.unique(seen.population, return_inverse=True)
-        at = np.searchsorted(model.times, seen.time), rows
+        `density` has shape (realisation, time, populations then total, *space).
+        """
+        return np.hstack([self._predict(source, density) for source in self.sources])
+
+    def _predict(self, source: Observations, density: np.ndarray) -> np.ndarray:
+        """Return the predictions for one source, with shape (realisation, observation)."""
+        model, grid, quantity = self.model, self.model.grid, source.data.quantity
+        labels, rows = np.unique(source.population, return_inverse=True)
+        at = np.searchsorted(model.times, source.time), rows
         if quantity in ("front", "gap"):
             fronts = [self._front(density, name, quantity) for name in labels.tolist()]
             return np.stack(fronts, axis=2)[:, *at]
@@ -52,20 +59,21 @@ class ObservationOperator:
         if quantity == "cells":
             return (density * grid.volumes).reshape(*density.shape[:3], -1).sum(axis=-1)[:, *at]
         sites = [
-            (seen.places[axis] - own[0]) / grid.spacing for axis, own in grid.coordinates().items()
+            (source.places[axis] - centres[0]) / grid.spacing
+            for axis, centres in grid.coordinates().items()
         ]
-        if not seen.data.widths:
+        if not source.data.widths:
             return _interpolated(density, at, sites)
-        halves = [width[seen.rows] / (2 * grid.spacing) for width in seen.data.widths.values()]
+        halves = [width[source.rows] / (2 * grid.spacing) for width in source.data.widths.values()]
         cells = self._in_bins(density, at, sites, halves)
         if quantity == "count":
             return cells
         return cells / self._in_bins(np.ones_like(density[:1]), at, sites, halves)
 
     def _members(self, name: str) -> list[int]:
-        """The rows whose sum a name stands for."""
-        own = self.classes[name].values if name in self.classes else [name]
-        return [[*self.model.names, "total"].index(one) for one in own]
+        """Return the rows of the density whose sum a population's name stands for."""
+        names = self.classes[name].values if name in self.classes else [name]
+        return [[*self.model.names, "total"].index(member) for member in names]
 
     def _density(self, density: np.ndarray, name: str) -> np.ndarray:
         return np.asarray(density[:, :, self._members(name)].sum(axis=2))
@@ -73,7 +81,10 @@ class ObservationOperator:
     def _in_bins(
         self, density: np.ndarray, at: Rows, sites: list[np.ndarray], halves: list[np.ndarray]
     ) -> np.ndarray:
-        """From the cells below and to the left of each corner."""
+        """Return the number of cells in each observation's bin, by a summed-area table.
+
+        `sites` and `halves` are the bins' centres and half-widths along each axis, in spacings.
+        """
         grid = self.model.grid
         below = np.pad(density * grid.volumes, [(0, 0)] * 3 + [(1, 0)] * len(sites))
         for axis in range(3, below.ndim):
@@ -88,28 +99,35 @@ class ObservationOperator:
         return np.maximum(cells, 0)
 
     def _front(self, density: np.ndarray, name: str, quantity: str) -> np.ndarray:
-        """A front that has met the wall is there, and one with no cells is where it would start."""
-        lines, count = self._lines, len(self.model.names)
-        # The lines know each population's direction by its row. The total takes the first.
+        """Return a population's front position or gap size, with shape (realisation, time).
+
+        A front that has met the wall is placed there, and one with no cells where it would start.
+        """
+        transects, count = self._transects, len(self.model.names)
+        # A population's direction goes by its row. The total takes the first.
         row = self._members(name)[0] % count
         alone = np.repeat(self._density(density, name)[:, :, None], count, axis=2)
         with np.errstate(divide="ignore", invalid="ignore"):
-            found = find_fronts(alone, lines, whole=False)
-        own = Fronts(*(values[:, row] for values in found))
+            found = find_fronts(alone, transects, whole=False)
+        front = Fronts(*(values[:, row] for values in found))
         if quantity == "gap":
-            return own.gap
-        ends = np.where(own.cells > 0, lines.distance[-1], lines.distance[0])
-        ends = np.where(own.status == SEVERAL, np.nan, ends)
-        sign = lines.sign if name == "total" else lines.signs[row]
-        return np.asarray(sign * np.where(np.isnan(own.distance), ends, own.distance))
+            return front.gap
+        ends = np.where(front.cells > 0, transects.distance[-1], transects.distance[0])
+        ends = np.where(front.status == SEVERAL, np.nan, ends)
+        sign = transects.sign if name == "total" else transects.signs[row]
+        return np.asarray(sign * np.where(np.isnan(front.distance), ends, front.distance))
 
     def misfit(self, predicted: np.ndarray) -> dict[str, float]:
-        """Of several sources, `relative_misfit` is the root mean square of theirs."""
+        """Return the RMSE, the relative L2 misfit and the number of observations compared.
+
+        With several sources, `relative_misfit` is the root mean square of theirs, and `rmse` is NaN
+        if their quantities differ.
+        """
         residuals = np.where(self.compared, predicted - self.observed, 0)
-        cuts = np.cumsum([len(seen.time) for seen in self.sources])[:-1]
-        sizes = (np.split(one, cuts) for one in (residuals, self.observed * self.compared))
+        cuts = np.cumsum([len(source.time) for source in self.sources])[:-1]
+        sizes = (np.split(array, cuts) for array in (residuals, self.observed * self.compared))
         shares = [np.linalg.norm(a) / np.linalg.norm(b) for a, b in zip(*sizes, strict=True)]
-        alike = len({seen.data.quantity for seen in self.sources}) == 1
+        alike = len({source.data.quantity for source in self.sources}) == 1
         return {
             "rmse": float(np.sqrt(np.mean(residuals[self.compared] ** 2))) if alike else np.nan,
             "relative_misfit": float(np.sqrt(np.mean(np.square(shares)))),
@@ -118,7 +136,10 @@ class ObservationOperator:
 
 
 def _interpolated(values: np.ndarray, at: Rows, places: list[np.ndarray]) -> np.ndarray:
-    """Linearly, at places that are counted in sites."""
+    """Interpolate (realisation, time, population, *space) values multilinearly at observations.
+
+    `places` has their coordinates along each axis, in spacings from the first site.
+    """
     result, shape = np.zeros((len(values), len(at[0]))), values.shape[3:]
     places = [along.clip(0, n - 1) for along, n in zip(places, shape, strict=True)]
     lows = [np.minimum(s.astype(int), n - 2) for s, n in zip(places, shape, strict=True)]
@@ -130,5 +151,5 @@ def _interpolated(values: np.ndarray, at: Rows, places: list[np.ndarray]) -> np.
 
 
 def with_total(density: np.ndarray) -> np.ndarray:
-    """Append the sum of the populations to (realisation, time, population, *space)."""
+    """Return (realisation, time, population, *space) densities with their total as a last row."""
     return np.concatenate([density, density.sum(axis=2, keepdims=True)], axis=2)

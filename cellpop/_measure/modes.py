@@ -1,4 +1,4 @@
-"""How fast a wave along a planar front grows, and what theory expects of it."""
+"""Measure the growth rate of a sinusoidal perturbation of a planar front, and its theory."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -18,35 +18,46 @@ from cellpop._study.front_mode import Mode
 from cellpop._theory.travelling_wave import TravellingWave, mobility_of, roles
 
 _TRACE = 1e-3  # of the peak density, below which a site does not count in full
-_RESOLVED = 0.1  # κ χ
-_STEEP = 1.0  # amplitude times wavenumber
+_RESOLVED = 0.1  # the largest κ χ at which the lattice resolves the pressure
+_STEEP = 1.0  # the largest amplitude times wavenumber that counts as small
 _FLAT = 1e-6  # of a spacing: an amplitude that is only rounding
 _UNSTEADY, _NO_CHANGE = 0.3, 0.05  # between the halves: a share of the rate, and of an e-folding
 _FORMULA = "the formula for incompressible cells and a thick resting layer"
 
 
 class ModeAmplitude:
+    """Measures the amplitude and the exponential growth rate of one mode of a planar front."""
+
     def __init__(self, model: Model, mode: Mode, wave: TravellingWave | None) -> None:
         self.model, self.mode, self.wave = model, mode, wave
         self.times = np.array(model.times)[mode.window]
-        self.growing = np.isin(model.names, [one.name for one in leaders(model)])
+        self.growing = np.isin(model.names, [population.name for population in leaders(model)])
         self.ratio, self.kappa = _ratio_and_kappa(model)
-        start = np.array([initial_values(one.initial, model.grid) for one in model.populations])
+        start = np.array(
+            [initial_values(population.initial, model.grid) for population in model.populations]
+        )
         self.seeded = abs(self.amplitudes(start[None, None]).item()) > _FLAT * model.grid.spacing
 
     def amplitudes(self, density: np.ndarray) -> np.ndarray:
-        """(realisation, time): that of ∫ ρ₁ / ρ dx, which is complex round a ring."""
+        """Return the mode's Fourier coefficient in the growing cells' depth ∫ ρ₁ / ρ dx.
+
+        The shape is (realisation, time). It is complex if the front is periodic. Where all cells
+        grow, the depth is ∫ ρ / max ρ dx.
+        """
         grid, across = self.model.grid, 1 - self.mode.axis
-        own, total = density[:, :, self.growing].sum(axis=2), density.sum(axis=2)
+        growing, total = density[:, :, self.growing].sum(axis=2), density.sum(axis=2)
         peak = total.mean(axis=2 + across).max(axis=-1)[..., None, None]
-        share = own / (peak if self.growing.all() else np.maximum(total, _TRACE * peak))
+        share = growing / (peak if self.growing.all() else np.maximum(total, _TRACE * peak))
         depth = share.sum(axis=2 + self.mode.axis) * grid.spacing
         phase = self.mode.wavenumber * grid.spacing * (np.arange(grid.shape[across]) + 0.5)
         shape = np.exp(-1j * phase) if grid.periodic[across] else np.cos(phase)
         return 2 * (depth * shape).mean(axis=-1)
 
     def measure(self, density: np.ndarray, fronts: Fronts) -> dict[str, np.ndarray]:
-        """Of each realisation, to be averaged."""
+        """Return each realisation's amplitudes and growth rate, and the signs of a poor rate.
+
+        Those are the rate's change between the two halves of the time, and flags for three faults.
+        """
         found, window = self.amplitudes(density), self.mode.window
         size, inside = np.abs(found), found[:, window]
         logs = np.log(np.where(size > _FLAT * self.model.grid.spacing, size, np.nan))[:, window]
@@ -68,16 +79,18 @@ class ModeAmplitude:
         }
 
     def chunks(self, method: str, moments: Mapping[str, Moments]) -> Iterator[ResultChunk]:
+        """Yield a method's mean amplitude over time, and its row of modes.csv."""
         rate, size = moments["mode_growth"], moments["mode_amplitude"].mean
         yield ResultChunk(
             None, {"method": method, "time": self.model.times}, {"mode_amplitude": size}
         )
         if self.seeded:
-            yield self.row(method, rate.mean, rate.margin, "; ".join(self._doubts(moments)))
+            yield self.row(method, rate.mean, rate.margin, "; ".join(self._warnings(moments)))
         else:  # noise would fill it, and pass for growth
             yield self.row(method, np.nan, np.nan, "the amplitude is 0 at the start: seed the mode")
 
-    def _doubts(self, moments: Mapping[str, Moments]) -> Iterator[str]:
+    def _warnings(self, moments: Mapping[str, Moments]) -> Iterator[str]:
+        """Yield each reason why the measured growth rate may be unreliable."""
         faults = (
             "cells met a wall, or the front was lost",
             "the amplitude changes sign, so noise or another mode outweighs it",
@@ -95,7 +108,11 @@ class ModeAmplitude:
             yield f"not resolved: kappa times the spacing is {coarse:.2g}, over {_RESOLVED}"
 
     def theory(self) -> ResultChunk:
-        """σ = c k (M q − q + κ) / (M q + k), with q² = k² + κ²"""
+        """Return the row of modes.csv for the theoretical growth rate, which may be NaN.
+
+        σ = c k (M q − q + κ) / (M q + k), with q² = k² + κ², for the wave speed c, the wavenumber
+        k, and M and κ as in `_ratio_and_kappa`.
+        """
         k, ratio, kappa = self.mode.wavenumber, self.ratio, self.kappa
         if not self.wave:
             return self.row("theory", np.nan, np.nan, "no formula, as no travelling wave applies")
@@ -106,6 +123,7 @@ class ModeAmplitude:
         return self.row("theory", rate, np.nan, _FORMULA)
 
     def row(self, method: str, rate: Any, margin: Any, note: str) -> ResultChunk:
+        """Return a row of modes.csv, whose interval is `rate` ± `margin`."""
         rates = {"": rate, "_low": rate - margin, "_high": rate + margin}
         values = {f"mode_growth{end}": value for end, value in rates.items()}
         values |= {"wavenumber": self.mode.wavenumber, "mobility_ratio": self.ratio}
@@ -115,7 +133,10 @@ class ModeAmplitude:
 
 
 def _ratio_and_kappa(model: Model) -> tuple[float, float]:
-    """M = μ₁ / μ₂ and κ = √(|G′(P)| / μ₁), in the paper's models."""
+    """Return the mobility ratio M = μ₁ / μ₂ and the inverse length κ = √(|G′(P)| / μ₁).
+
+    G is the growth rate and P the homeostatic pressure. Both are NaN outside the paper's models.
+    """
     try:
         growing, resting = roles(model)
     except CellpopError:

@@ -18,6 +18,8 @@ _TURNOVER = 10  # by which births and deaths may raise the variance of a count o
 
 
 class Scatter(NamedTuple):
+    """How far single realisations lie from their mean beyond counting noise, with a 95% margin."""
+
     size: float = 0.0  # relative L1, as the mean of the realisations
     margin: float = 0.0
     at_fronts: bool = False  # it lies where the PDE is steep, so it shifts what the PDE has too
@@ -26,10 +28,11 @@ class Scatter(NamedTuple):
 def scatter(
     frames: list[np.ndarray], mean: np.ndarray, pde: np.ndarray, growth: float, count: int
 ) -> Scatter:
-    """Of one population's cells on each site, in some of the `count` realisations of the `mean`.
+    """Return the mean relative L1 distance of realisations from their mean, less counting noise.
 
-    Noise is multiplied along with the cells, which have grown by the factor `growth` since they
-    were fewest.
+    `frames`, `mean` and `pde` hold one population's cells on each site. The frames are some of the
+    `count` realisations behind the mean. Noise is multiplied along with the cells, which have grown
+    by the factor `growth` since they were fewest.
     """
     if count == 1:
         return Scatter()
@@ -38,7 +41,9 @@ def scatter(
         # A realisation that is a multiple of the mean has the same shape.
         poisson = max(cells.sum(), mean.sum(), 1) / cells.size
         deviations = (cells - mean * scale for scale in (1, cells.sum() / max(mean.sum(), 1)))
-        structure = min((_above_noise(one, poisson, growth) for one in deviations), key=np.sum)
+        structure = min(
+            (_above_noise(deviation, poisson, growth) for deviation in deviations), key=np.sum
+        )
         sizes.add(np.array([structure.sum() / max(mean.sum(), 1)]))
         where += structure
     slope = np.sqrt(sum(np.gradient(pde, axis=a) ** 2 for a in range(pde.ndim) if pde.shape[a] > 1))
@@ -51,7 +56,10 @@ def scatter(
 
 
 def _above_noise(deviation: np.ndarray, poisson: float, growth: float) -> np.ndarray:
-    """The size of what is left of it on each site, after hard thresholding."""
+    """Return the absolute deviation on each site after hard thresholding of its cosine modes.
+
+    The noise's variance is estimated from the median mode, and is at least `poisson`.
+    """
     modes = dctn(deviation, norm="ortho")
     noise = np.clip(np.median(modes**2) / _MEDIAN_SQUARE, poisson, poisson * _TURNOVER * growth)
     modes[modes**2 < _SIGMAS**2 * noise] = 0

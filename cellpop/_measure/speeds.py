@@ -7,31 +7,37 @@ import numpy as np
 from cellpop._measure.fronts import ABSENT, EXTINCT, SEVERAL, WALL, Fronts
 from cellpop._measure.statistics import Moments
 
+MET_A_WALL = "met a wall"  # how a speed's note starts if the wall has held the front back
 # Changes between the two windows, as shares of the speed: one that counts as none, and the most
 # that the IBM's noise can excuse.
 _STEADY, _EXCUSABLE = 0.005, 0.02
-_LEFT_BEHIND = 10  # times as far as the front, or a spacing, if the edge has gone that far
+_LEFT_BEHIND = 10  # an edge has run ahead if it has gone this many times as far as the front
 _STILL = 0.05  # of a spacing: a front that moves less in the last window stands still
 
 
 def slope(times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """By least squares, along the last axis."""
+    """Return the least-squares slope of `values` against `times`, along the last axis."""
     centred = times - times.mean()
     return ((values - values[..., :1]) * centred).sum(axis=-1) / (centred**2).sum()
 
 
 def last_quarter(times: np.ndarray) -> slice:
-    """From the saved time nearest three quarters of the run, so that it holds at least two."""
+    """Return the slice of the saved times from that nearest 3/4 of the run; it has two or more."""
     return slice(int(np.abs(times[:-1] - 0.75 * times[-1]).argmin()), None)
 
 
 class Speeds:
-    """Each realisation's slope over the last quarter of the run, and over the quarter before."""
+    """The running statistics of front speeds, and the test of whether they have settled.
+
+    A realisation's speed is the slope of its front over the last quarter of the run, and is
+    compared with that over the quarter before. `random` allows for noise, and `closes` says that
+    the front ends by closing a gap, not at a wall.
+    """
 
     def __init__(
         self, times: tuple[float, ...], spacing: float, random: bool, closes: bool = False
     ) -> None:
-        self.end = "closed the gap" if closes else "met a wall"
+        self.end = "closed the gap" if closes else MET_A_WALL
         self.times, self.random = np.array(times), random
         self.standstill = _STEADY * spacing / times[-1]
         self.late = last_quarter(self.times)
@@ -51,9 +57,10 @@ class Speeds:
         return slope(self.times[window], distance[..., window])
 
     def add(self, fronts: Fronts) -> None:
+        """Add the fronts of a batch of realisations."""
         speed = self._slope(fronts.distance, self.late)
         self.speed.add(speed)
-        edge, front = (one[..., -1] - one[..., 0] for one in (fronts.edge, fronts.distance))
+        edge, front = (track[..., -1] - track[..., 0] for track in (fronts.edge, fronts.distance))
         self.lead.add(edge - _LEFT_BEHIND * np.maximum(np.abs(front), self.spacing))
         self.change.add(
             speed - (self._slope(fronts.distance, self.early) if self.early else np.nan)
@@ -68,16 +75,17 @@ class Speeds:
             | (status == WALL).any(-1)
             | arrived
         )
-        faults = [*((status == one).any(-1) for one in (EXTINCT, ABSENT, SEVERAL)), wall]
+        faults = [*((status == code).any(-1) for code in (EXTINCT, ABSENT, SEVERAL)), wall]
         self.faults += np.sum(faults, axis=1)
         self.realisations += len(speed)
 
     def values(self) -> dict[str, Any]:
+        """Return the columns of speeds.csv, each with an entry for each population."""
         speed, margin = self.speed.mean, self.speed.margin
-        notes = [self._violation(population) for population in range(len(speed))]
+        notes = [self._why_unsettled(population) for population in range(len(speed))]
         hint = "; its edge has gone far ahead, so see front_level"
         notes = [
-            note + hint * bool(note and lead > 0)
+            note + hint if note and lead > 0 else note
             for note, lead in zip(notes, self.lead.mean, strict=True)
         ]
         return {
@@ -88,7 +96,8 @@ class Speeds:
             "speed_note": notes,
         }
 
-    def _violation(self, population: int) -> str:
+    def _why_unsettled(self, population: int) -> str:
+        """Return why a population's speed has not settled, or "" if it has."""
         faults = ("extinct", "no front", "several separate colonies", self.end)
         for fault, count in zip(faults, self.faults[:, population], strict=True):
             if count:

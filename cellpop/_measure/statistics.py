@@ -5,12 +5,12 @@ from scipy.special import ndtri, stdtrit
 
 
 def student(freedom: np.ndarray | int) -> np.ndarray:
-    """The 97.5% point of t; NaN with no degrees of freedom."""
+    """Return the 97.5% quantile of Student's t, or NaN with no degrees of freedom."""
     return np.where(freedom > 0, stdtrit(np.maximum(freedom, 1), 0.975), np.nan)
 
 
 class Moments:
-    """A running mean and spread that skip NaN.
+    """The running mean and standard deviation of arrays, element by element and skipping NaN.
 
     Realisations are added one by one, so the sums do not depend on how they were batched.
     """
@@ -19,6 +19,7 @@ class Moments:
         self._origin: np.ndarray | None = None
 
     def add(self, realisations: np.ndarray) -> None:
+        """Add the samples that lie along the first axis."""
         if self._origin is None:
             # Sums of differences from the first value lose no digits to a large mean.
             self._origin = np.nan_to_num(realisations[0])
@@ -38,17 +39,21 @@ class Moments:
 
     @property
     def deviation(self) -> np.ndarray:
+        """The sample standard deviation, which is NaN with under two samples."""
         variance = np.maximum(self._squares - self._sum**2 / self.count, 0) / (self.count - 1)
         return np.where(self.count > 1, np.sqrt(np.abs(variance)), np.nan)
 
     @property
     def margin(self) -> np.ndarray:
-        """Half the width of the mean's interval."""
+        """The half-width of Student's 95% confidence interval for the mean."""
         return student(self.count - 1) * self.deviation / np.sqrt(self.count)
 
 
 def wilson(share: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
-    """Wilson's 95% interval for a chance, which keeps a width when all trials end alike."""
+    """Return the 95% Wilson score interval (Wilson, 1927) for a proportion of `count` trials.
+
+    It keeps a width when all trials end alike.
+    """
     weight = ndtri(0.975) ** 2 / count
     centre = (share + weight / 2) / (1 + weight)
     margin = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)

@@ -36,16 +36,21 @@ _FEW_SITES = 2000
 def measure_point(
     study: Study, model: Model, folders: dict[str, RunFolder], condition: str = ""
 ) -> Iterator[ResultChunk]:
-    """`folders` holds the study's methods, and the runs that measure their errors."""
-    lines = choose_transects(model, study.spec.front, study.spec.front_level)
-    own = [seen for name, seen in study.observations if name == condition]
-    earlier = takewhile(lambda one: one[0] != condition, study.observations)
-    first = sum(len(seen.time) for _, seen in earlier)
-    probe = ObservationOperator(model, own, study, first) if own else None
-    theory, mode = Theory(model, lines), study.spec.mode
+    """Read one sweep point's stored runs, and yield all of its results, the answer included.
+
+    `folders` has the run folder of each role (see `run_roles.py`).
+    """
+    transects = choose_transects(model, study.spec.front, study.spec.front_level)
+    sources = [source for name, source in study.observations if name == condition]
+    earlier = takewhile(lambda pair: pair[0] != condition, study.observations)
+    first = sum(len(source.time) for _, source in earlier)
+    operator = ObservationOperator(model, sources, study, first) if sources else None
+    theory, mode = Theory(model, transects), study.spec.mode
     mode_tracker = ModeAmplitude(model, mode_of(mode, model), theory.wave) if mode else None
     yield ResultChunk(
-        None, {}, {"front_direction": lines.description, "gap_dimensions": lines.gap_dimensions}
+        None,
+        {},
+        {"front_direction": transects.description, "gap_dimensions": transects.gap_dimensions},
     )
     ensembles: dict[str, Ensemble] = {}
     means: dict[str, np.ndarray] = {}
@@ -54,14 +59,14 @@ def measure_point(
         if failure := folder.failure(count):
             # A method with a failed run reports nothing: the rest would be a biased sample.
             if role in study.spec.methods:
-                yield from _failed(model, lines.names, role, failure)
+                yield from _failed(model, transects.names, role, failure)
                 yield from (
                     [mode_tracker.row(role, np.nan, np.nan, f"failed: {failure}")]
                     if mode_tracker
                     else ()
                 )
         elif role in study.spec.methods:
-            ensembles[role] = ensemble = Ensemble(model, role, lines, probe, mode_tracker)
+            ensembles[role] = ensemble = Ensemble(model, role, transects, operator, mode_tracker)
             yield from ensemble.absorb(stream(folder, count))
             yield from ensemble.chunks(theory.kinks)
             means[role] = ensemble.moments["density"].mean
@@ -76,18 +81,18 @@ def measure_point(
     convergence = fronts = None
     if "pde_limit" in means and "pde" in means:
         convergence = _convergence(folders["pde_limit"])
-        followed = means["pde_limit"][None, :, : len(lines.names)]
-        fronts = find_fronts(followed, lines, whole=False).distance[0]
+        followed = means["pde_limit"][None, :, : len(transects.names)]
+        fronts = find_fronts(followed, transects, whole=False).distance[0]
         yield from grid_warning(ensembles["pde"], means, convergence, fronts)
     if "ibm" in ensembles and "pde" in ensembles:
-        # Where a law jumps, a step's error is erratic on any one site, and few do not average out.
+        # Where a rate jumps, a step's error is erratic on each site, and few do not average out.
         erratic = model.grid.size <= _FEW_SITES and PulseDetector(model)
         if "mean_field" in means and (erratic or "step_check" not in means):
             means |= _integrated_limit(model)
         if "pde_reference_cells" in folders and "pde_reference_cells" not in means:
             means.pop("pde_reference", None)
-        yield (gaps := _compare(ensembles["ibm"], ensembles["pde"]))
-        yield _split(ensembles["ibm"], means, gaps)
+        yield (discrepancies := _compare(ensembles["ibm"], ensembles["pde"]))
+        yield _split(ensembles["ibm"], means, discrepancies)
         unrefined = "pde.reference is 1"
         if "pde_limit" in folders:
             unrefined = str(folders["pde_limit"].failure(1))
@@ -101,13 +106,16 @@ def measure_point(
     else:
         reason = "The IBM and the PDE are not compared, as the study does not run both."
         yield from no_answer(reason, study.spec.realisations)
-    if swarm := ensembles.get(PARTICLES.name):
-        yield ResultChunk(None, {}, {"cells_per_particle": swarm.weight})
-        yield from [_compare(swarm, ensembles["pde"])] if "pde" in ensembles else ()
+    if particles := ensembles.get(PARTICLES.name):
+        yield ResultChunk(None, {}, {"cells_per_particle": particles.weight})
+        yield from [_compare(particles, ensembles["pde"])] if "pde" in ensembles else ()
 
 
 def _integrated_limit(model: Model) -> dict[str, np.ndarray]:
-    """For a step whose error cannot be extrapolated from. Empty if that fails too."""
+    """Return the mean field in continuous time under the role "step_check", or `{}` if it fails.
+
+    It serves where the limit of short steps cannot be extrapolated.
+    """
     from cellpop._solvers.pde.solver import lattice_limit
 
     ordered = model.canonical()
@@ -125,32 +133,35 @@ def _convergence(folder: RunFolder) -> Convergence:
 
 
 def _compare(cells: Ensemble, pde: Ensemble) -> ResultChunk:
-    model, lines = cells.model, cells.lines
-    fronts = [one.moments["distance"].mean for one in (pde, cells)]
+    """Return the rows of discrepancies.csv for the IBM or the particles against the PDE."""
+    model, transects = cells.model, cells.transects
+    fronts = [ensemble.moments["distance"].mean for ensemble in (pde, cells)]
     # Unless it is followed itself, the total's front is the foremost of those that go its way.
-    if "total" not in lines.names:
-        fronts = [np.vstack([front, np.fmax.reduce(front[~lines.opposed])]) for front in fronts]
+    if "total" not in transects.names:
+        fronts = [np.vstack([front, np.fmax.reduce(front[~transects.opposed])]) for front in fronts]
     ahead, behind = (front.T for front in fronts)
-    ours, theirs = (flat(one.moments["density"].mean) for one in (cells, pde))
-    gaps = distances(ours, theirs, cells.group_sums, cells.realisations, model.grid.sizes())
+    ours, theirs = (flat(ensemble.moments["density"].mean) for ensemble in (cells, pde))
+    norms = distances(ours, theirs, cells.group_sums, cells.realisations, model.grid.sizes())
     return ResultChunk(
         "discrepancies",
         {"time": model.times, "population": [*model.names, "total"]},
-        gaps | {"front_lag": ahead - behind},
+        norms | {"front_lag": ahead - behind},
         {"method": cells.method, "noise_note": particle_noise(cells.weight)},
         PARTICLE * (cells.method == PARTICLES.name),
     )
 
 
-def _split(ibm: Ensemble, means: dict[str, np.ndarray], gaps: ResultChunk) -> ResultChunk:
+def _split(ibm: Ensemble, means: dict[str, np.ndarray], discrepancies: ResultChunk) -> ResultChunk:
+    """Return the rows of split.csv, which divide the IBM's discrepancy among its causes."""
     sizes = ibm.model.grid.sizes()
     amounts = {role: flat(mean) * sizes for role, mean in means.items()}
     parts = split(amounts, flat(ibm.moments["density"].deviation) * sizes, ibm.realisations)
-    parts["advice"] = for_the_worst(parts["advice"], gaps.values["l1"], ibm.model.names)
-    return ResultChunk("split", gaps.labels, parts)
+    parts["advice"] = for_the_worst(parts["advice"], discrepancies.values["l1"], ibm.model.names)
+    return ResultChunk("split", discrepancies.labels, parts)
 
 
 def _failed(model: Model, names: list[str], method: str, cause: str) -> Iterator[ResultChunk]:
+    """Yield rows of fronts.csv and speeds.csv that mark a method as failed."""
     special: dict[str, Any] = {
         "front_status": FAILED,
         "settled": False,
@@ -163,10 +174,10 @@ def _failed(model: Model, names: list[str], method: str, cause: str) -> Iterator
         "time": model.times,
     }
     for table in ("fronts", "speeds"):
-        own = {dim: labels[dim] for dim in TABLES[table].dimensions}
-        shape = tuple(map(len, own.values()))
+        table_labels = {dim: labels[dim] for dim in TABLES[table].dimensions}
+        shape = tuple(map(len, table_labels.values()))
         yield ResultChunk(
             table,
-            own,
+            table_labels,
             {name: np.full(shape, special.get(name, np.nan)) for name in TABLES[table].variables},
         )

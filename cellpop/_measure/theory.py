@@ -1,4 +1,4 @@
-"""The travelling wave's rows of the tables."""
+"""The theoretical front speed and wave profile, as rows of the tables."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,20 +21,25 @@ _LINEAR = (
 
 
 class Theory:
-    def __init__(self, model: Model, lines: Transects) -> None:
-        self.model, self.followed = model, lines.names
+    """What theory predicts of a model's front: its travelling wave, or else its linear speed.
+
+    If neither applies, `speed` is NaN and `note` says why.
+    """
+
+    def __init__(self, model: Model, transects: Transects) -> None:
+        self.model, self.followed = model, transects.names
         self.wave: TravellingWave | None = None
         self.grows = np.array(model.grows)
-        radial_weighted = isinstance(lines, Rays | Shells) and model.grid.dimensions > 1
+        is_curved = isinstance(transects, Rays | Shells) and model.grid.dimensions > 1
         try:
-            if isinstance(lines, OneSite):
+            if isinstance(transects, OneSite):
                 raise CellpopError("there is no front, as the study has no domain")
-            if not isinstance(lines, Rows) and len(model.names) > 1:
+            if not isinstance(transects, Rows) and len(model.names) > 1:
                 raise CellpopError("no theorem applies: Theorem 2 is for one planar front")
-            self.wave = planar_wave(model, lines.axis or 0, lines.sign)
-            pace = "slower" if lines.gap is None else "faster as it closes a gap"
+            self.wave = planar_wave(model, transects.axis or 0, transects.sign)
+            effect = "slower" if transects.gap is None else "faster as it closes a gap"
             self.note = (
-                f"the planar wave; a curved front is {pace}" if radial_weighted else self.wave.note
+                f"the planar wave; a curved front is {effect}" if is_curved else self.wave.note
             )
         except CellpopError as error:
             self.note = str(error)
@@ -45,11 +50,15 @@ class Theory:
 
     @property
     def kinks(self) -> np.ndarray:
-        """By population: the kink lies at the growing cells' front."""
+        """The predicted jump in the pressure gradient at each population's front.
+
+        It is NaN for resting cells, and without a travelling wave.
+        """
         kink = self.wave.slope_ahead - self.wave.slope_behind if self.wave else np.nan
         return np.where(self.grows, kink, np.nan)
 
     def chunks(self) -> Iterator[ResultChunk]:
+        """Yield theory's rows of speeds.csv and waves.csv, and any travelling wave's profile."""
         wave, names = self.wave, self.model.names
         moves = self.linear.carried if self.linear else np.zeros(len(names), bool)
         if wave:

@@ -1,4 +1,4 @@
-"""The lines along which a front is sought: lattice rows along an axis, or rays about a centre."""
+"""The transects along which a front is sought: lattice rows, or rays about a centre."""
 
 import itertools
 import math
@@ -28,21 +28,25 @@ _SPECK = 0.1  # of the largest bare patch: a smaller one is noise in the start, 
 class _Gap(Region):
     """The largest bare patch, which the front is followed into."""
 
-    with_others: np.ndarray
+    with_others: np.ndarray  # its sites, and those of every other patch that counts as a gap
 
 
 class Transects:
-    """Lines work in the frame of `cuts`, into which `framed` puts an array of the lattice's."""
+    """The lines through the domain along which a front's position is measured.
 
-    distance: np.ndarray  # along each line, rising in the direction of travel
+    They work in a frame in which each periodic axis is cut open at `cuts`. `framed` puts an array
+    into that frame.
+    """
+
+    distance: np.ndarray  # along each transect, rising in the direction of travel
     site_distance: np.ndarray  # the same for each site
-    last: np.ndarray  # the index at which each line ends
+    last: np.ndarray  # the index at which each transect ends
     description: str
-    sign = 1  # times the distance, the coordinate or radius that is reported
-    power = 1  # the lines' crossings are averaged in this power
-    axis: int | None = None  # across which the front is planar
+    sign = 1  # turns a distance into the coordinate or radius that is reported
+    power = 1  # the exponent of the power mean over the transects' crossings
+    axis: int | None = None  # along which a planar front travels
     gap: np.ndarray | None = None  # the sites of the gap that the front closes
-    level: float | None = None  # the density at which it is measured, if the study sets one
+    level: float | None = None  # the density at which the front is measured, if the study sets one
 
     def __init__(self, model: Model, region: Region) -> None:
         self.grid, self.cuts = model.grid, region.cuts
@@ -54,33 +58,39 @@ class Transects:
 
     @property
     def names(self) -> list[str]:
-        """Whose fronts are followed: each population, and perhaps the total."""
-        return [*self._names, *["total"] * (self._with_total and not self.opposed.any())]
+        """The populations whose fronts are followed, then "total" if that has its own front."""
+        has_total = self._with_total and not self.opposed.any()
+        return [*self._names, "total"] if has_total else [*self._names]
 
     @property
     def signs(self) -> np.ndarray:
-        """`sign` for each of `names`, as a column."""
+        """The factor of ±1 from distance to position for each of `names`, as a column."""
         signs = np.where(self.opposed, -self.sign, self.sign)
         return np.resize(signs, len(self.names))[:, None]
 
     @property
     def gap_dimensions(self) -> int:
-        """1 if the size of its gap is a width, 2 for an area and 3 for a volume."""
+        """The dimension of the gap's size: 1 for a width, 2 for an area and 3 for a volume."""
         return self.grid.dimensions if self.axis is None or self.grid.radial_dimension else 1
 
     def framed(self, values: np.ndarray) -> np.ndarray:
+        """Return the array with each periodic axis rolled so that it starts at its cut."""
         return in_frame(values, self.cuts)
 
     def sample(self, values: np.ndarray) -> np.ndarray:
-        """(profile, *space) to (profile, line, distance)"""
+        """Return (profile, *space) values along the transects, as (profile, transect, distance)."""
         raise NotImplementedError
 
     def follow(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A framed (realisation, time, population, *space) as the lines should see it, and the
-        distance by which each of its profiles was moved back for that."""
+        """Return the densities shifted or mirrored to keep each front in view, and the offsets.
+
+        `density` is framed, with shape (realisation, time, population, *space). Each profile's
+        offset is to be added to the distances measured on it. By default nothing moves.
+        """
         return density, np.zeros(density.shape[:3])
 
     def _place(self, axis: int, site: float | np.ndarray) -> np.ndarray:
+        """Return the coordinate along `axis` of a site index in the frame."""
         return self.grid.origin[axis] + (site + np.array(self.cuts[axis])) * self.grid.spacing
 
     def _rows(self, values: np.ndarray) -> np.ndarray:
@@ -93,7 +103,7 @@ class Transects:
 
 
 class OneSite(Transects):
-    """A well-mixed study's cells fill all the space that there is, so they have no front."""
+    """A stand-in for the transects of a well-mixed study, which has no front."""
 
     distance, last, site_distance = np.arange(2.0), np.array([1]), np.array([-np.inf])
     description, axis = "none, as the study has no domain", 0
@@ -103,7 +113,7 @@ class OneSite(Transects):
 
 
 class Rows(Transects):
-    """The lattice's rows in one direction: to the wall, or to the middle of a gap."""
+    """The lattice's rows in one direction, up to the wall or to the middle of a gap."""
 
     axis: int
 
@@ -122,14 +132,17 @@ class Rows(Transects):
         elif model.grid.periodic[axis] and axis in region.bounded:
             self.gap = np.ones(model.grid.shape, bool)
         self.last = np.array([len(self.distance) - 1])
-        self.description = f"along {'-' * (sign < 0)}{name}"
+        self.description = f"along {'-' if sign < 0 else ''}{name}"
 
     def sample(self, values: np.ndarray) -> np.ndarray:
         return self._rows(values)[..., :: self.sign][..., : len(self.distance)]
 
     def follow(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """On a ring, the frame goes round with each population, ending in the gap ahead of it.
-        A population that comes from the far wall is mirrored."""
+        """Return the densities in each population's moving frame, and that frame's offsets.
+
+        On a periodic axis the frame goes round with the population, and ends in the gap ahead of
+        it. A population that comes from the far wall is mirrored.
+        """
         if self.opposed.any():
             density = density.copy()
             density[:, :, self.opposed] = np.flip(density[:, :, self.opposed], 3 + self.axis)
@@ -153,11 +166,14 @@ class Shells(Rows):
     def __init__(self, model: Model, region: Region, sign: int) -> None:
         super().__init__(model, region, 0, sign, None)
         self.gap = np.arange(model.grid.size) == 0 if sign < 0 else None
-        self.description = f"radius {'of the gap ' * (sign < 0)}about the centre"
+        self.description = f"radius {'of the gap ' if sign < 0 else ''}about the centre"
 
 
 def _to_gap(ring: np.ndarray) -> int:
-    """The sites from a ring's start to the middle of the gap that holds it, or else of the next."""
+    """Return the number of sites from a periodic profile's start to the middle of a gap.
+
+    That is the gap in which the start lies, or else the next one. With no gap the result is 0.
+    """
     empty = ring < ring.max() / 2
     if not empty.any():
         return 0
@@ -217,20 +233,23 @@ class Rays(Transects):
             *(np.arange(n) - c for n, c in zip(grid.shape, centre, strict=True)), indexing="ij"
         )
         self.site_distance = self.sign * grid.spacing * np.sqrt(sum(o**2 for o in offsets))
-        where = ", ".join(f"{self._place(*one).round(12) + 0:.6g}" for one in enumerate(centre))
-        self.description = f"radius {'of the gap ' * closes}about ({where})"
+        where = ", ".join(f"{self._place(*entry).round(12) + 0:.6g}" for entry in enumerate(centre))
+        self.description = f"radius {'of the gap ' if closes else ''}about ({where})"
 
     def sample(self, values: np.ndarray) -> np.ndarray:
-        lines = np.stack(
-            [map_coordinates(one, self._points, order=1, mode="nearest") for one in values]
+        samples = np.stack(
+            [map_coordinates(profile, self._points, order=1, mode="nearest") for profile in values]
         )
         if self.gap is None:
-            lines[:, self._beyond] = 0
-        return lines
+            samples[:, self._beyond] = 0
+        return samples
 
 
 def _directions(dimensions: int) -> np.ndarray:
-    """Every mirror of the lattice maps them onto themselves."""
+    """Return evenly spread unit vectors, a set that every mirror of the lattice leaves unchanged.
+
+    In 3D they are a Fibonacci lattice on each octant.
+    """
     if dimensions == 1:
         return np.array([[-1.0], [1.0]])
     if dimensions == 2:
@@ -244,8 +263,11 @@ def _directions(dimensions: int) -> np.ndarray:
 
 
 def _gap_in(model: Model) -> "_Gap | None":
-    """The largest bare patch, if each leading population starts by spanning the whole domain."""
-    dense = [dense_sites(model, [one]) for one in leaders(model)]
+    """Return the largest bare patch in the initial state, as the gap that the cells close.
+
+    Return None if there is none, or if a leading population does not span the whole domain.
+    """
+    dense = [dense_sites(model, [population]) for population in leaders(model)]
     if any(Region.of(sites, model.grid).bounded for sites in dense):
         return None
     bare = Region.of(~dense_sites(model, leaders(model)), model.grid)
@@ -257,15 +279,18 @@ def _gap_in(model: Model) -> "_Gap | None":
 
 
 def choose_transects(model: Model, front: str, level: Formula | None = None) -> Transects:
-    """As a study's `front` and `front_level` ask."""
-    lines = _lines_for(model, front)
-    lines.level = number(level, ("front_level",), model.parameters) if level else None
-    return lines
+    """Return the transects for a model, given the study's `front` and `front_level`."""
+    transects = _transects_for(model, front)
+    transects.level = number(level, ("front_level",), model.parameters) if level else None
+    return transects
 
 
-def _lines_for(model: Model, front: str) -> Transects:
-    """`auto` follows a slab of growing cells along its axis, and any other colony radially. Where
-    the cells surround a gap, it follows them into that."""
+def _transects_for(model: Model, front: str) -> Transects:
+    """Return the kind of transects that `front` asks for.
+
+    `auto` follows a slab of growing cells along its axis, and any other colony radially. Where the
+    cells surround a gap, it follows them into that.
+    """
     if model.grid.size == 1:
         return OneSite(model, colony_of(model))
     gap = _gap_in(model)
@@ -288,7 +313,10 @@ def _lines_for(model: Model, front: str) -> Transects:
         rows = Rows(model, region, bounded[0], heading, None)
     if not model.grid.periodic[rows.axis]:
         # Two populations may face each other from the two walls.
-        for one in leaders(model):
-            touches = Region.of(dense_sites(model, [one]), model.grid).touches[rows.axis]
-            rows.opposed[model.names.index(one.name)] = touches[:: rows.sign] == (False, True)
+        for population in leaders(model):
+            touches = Region.of(dense_sites(model, [population]), model.grid).touches[rows.axis]
+            rows.opposed[model.names.index(population.name)] = touches[:: rows.sign] == (
+                False,
+                True,
+            )
     return rows

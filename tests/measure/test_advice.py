@@ -45,9 +45,9 @@ def answer(study, tables):
         ),
     ],
 )
-def test_the_advised_setting_halves_the_gap(answer, setting, start, changes):
+def test_the_advised_setting_halves_the_discrepancy(answer, setting, start, changes):
     before = answer(**changes(start))
-    assert "would about halve the gap" in before["answer_note"]
+    assert "would about halve the discrepancy" in before["answer_note"]
     after = answer(**changes(number(setting, before)))
     assert 0.4 < after["discrepancy"] / before["discrepancy"] < 0.62
 
@@ -118,14 +118,14 @@ def test_the_advised_reference_passes_the_cap(answer, monkeypatch):
 
 def test_the_advised_refine_ends_the_warning(tables):
     keys = answer_case("coarse_voxels").document.data | {"methods": ["pde"]}
-    (said,) = tables(cellpop.load_study(keys))["warnings"]["warning"]
-    refine = int(re.search(r"pde.refine to (\d+)", said)[1])
+    (message,) = tables(cellpop.load_study(keys))["warnings"]["warning"]
+    refine = int(re.search(r"pde.refine to (\d+)", message)[1])
     found = tables(cellpop.load_study(keys | {"pde": {"refine": refine}}))
     assert "warnings" not in found
     assert found["speeds"]["speed"].iloc[0] == pytest.approx(0.0704, rel=0.01)
 
 
-def test_a_cause_that_cannot_halve_the_gap_alone_says_so(answer):
+def test_a_cause_that_cannot_halve_the_discrepancy_alone_says_so(answer):
     row = answer(
         domain={"x": [0, 10], "spacing": 0.25, "cross_section": 200}, realisations=2, seed=1
     )

@@ -56,16 +56,16 @@ def test_a_pde_that_may_not_be_refined_gives_no_yes(answer):
 
 
 @pytest.mark.parametrize(
-    ("name", "said"),
+    ("name", "message"),
     [
         ("slow_stripe", "grid leaves an error of about 4.2% in c"),
         ("pinned_front", "grid leaves an error of about 49%"),
         ("small_oscillation", "of the amplitude in u"),
     ],
 )
-def test_a_pde_alone_is_warned_of(found, name, said):
+def test_a_pde_alone_is_warned_of(found, name, message):
     tables = found(name, methods=["pde"])
-    assert said in tables["warnings"]["warning"].item()
+    assert message in tables["warnings"]["warning"].item()
     assert tables["answers"]["answer"].item() == "unclear"
 
 
@@ -74,10 +74,10 @@ def test_a_speed_is_warned_of_though_a_large_colony_dilutes_its_error(found):
     cells = {"a": {"diffusion": 0.3, "growth": "(1 - rho) * (rho - 0.25)", "initial": "x < 60"}}
     keys = {"domain": {"x": [0, 99], "spacing": 1, "cross_section": 1e5}, "methods": ["pde"]}
     tables = found(populations=cells, time={"save": {"every": 8, "until": 96}}, **keys)
-    said = re.search(
+    message = re.search(
         r"a speed of 0.1859 in place of ([\d.]+)", tables["warnings"]["warning"].item()
     )
-    assert float(said[1]) == pytest.approx(0.1936, rel=0.01)
+    assert float(message[1]) == pytest.approx(0.1936, rel=0.01)
 
 
 def test_a_slow_front_behind_a_large_colony_is_warned_of_and_the_advice_mends_it(found):
@@ -90,9 +90,11 @@ def test_a_slow_front_behind_a_large_colony_is_warned_of_and_the_advice_mends_it
         },
     }
     tables = found(**keys, realisations=4)
-    said = re.search(r"mean speed of .* pde.refine to (\d+)", tables["warnings"]["warning"].item())
+    message = re.search(
+        r"mean speed of .* pde.refine to (\d+)", tables["warnings"]["warning"].item()
+    )
     assert tables["answers"]["answer"].item() == "yes"
-    finer = found(**keys, methods=["pde"], pde={"refine": int(said[1])})
+    finer = found(**keys, methods=["pde"], pde={"refine": int(message[1])})
     assert "warnings" not in finer or finer["warnings"].empty
     assert finer["speeds"]["speed"][0] == pytest.approx(0.141, rel=0.03)
 
@@ -102,9 +104,9 @@ def test_a_yes_says_that_the_fronts_differ(answer):
     cells = {"a": {"diffusion": 0.005, "growth": "(1 - rho) * (rho - 0.3)", "initial": "x < 180"}}
     domain = {"x": [0, 199], "spacing": 1, "cross_section": 1e5}
     row = answer(domain=domain, time={"save": [100]}, populations=cells, realisations=4)
-    said = re.search(r"moved by (\S+) in the IBM, and by (\S+) in the", row["answer_note"])
+    message = re.search(r"moved by (\S+) in the IBM, and by (\S+) in the", row["answer_note"])
     assert row["answer"] == "yes"
-    assert [float(said[1]), float(said[2])] == pytest.approx([0, 2], abs=0.15)
+    assert [float(message[1]), float(message[2])] == pytest.approx([0, 2], abs=0.15)
 
 
 def test_a_yes_says_that_only_the_pdes_front_has_met_the_wall(answer):
@@ -170,9 +172,9 @@ def test_a_front_that_no_affordable_grid_resolves_is_warned_of(found, monkeypatc
     tables = found(
         domain=domain, time={"save": [2000], "step": 0.1}, populations=cells, realisations=4
     )
-    said = re.search(r"off by up to (\d+) sites", tables["warnings"]["warning"].item())
-    assert 7 <= int(said[1]) < 100
-    assert said[0] in tables["answers"]["answer_note"].item()
+    message = re.search(r"off by up to (\d+) sites", tables["warnings"]["warning"].item())
+    assert 7 <= int(message[1]) < 100
+    assert message[0] in tables["answers"]["answer_note"].item()
 
 
 def test_simulate_warns_of_an_amplitude_and_a_tighter_tolerance_gets_it_right():
@@ -192,7 +194,7 @@ def test_patterns_that_cancel_in_the_mean(answer):
 
 
 def test_a_pattern_that_only_the_pde_has(answer):
-    """Its ripple is under half a cell high, so whole cells lack it, and nothing moves them."""
+    """The pattern is under half a cell high, so whole cells lack it, and nothing moves them."""
     cells = {"a": {"growth": "(1 - rho) * (rho - 0.5)", "initial": "0.5 + 1e-7 * cos(pi * x / 5)"}}
     domain = {"x": [0.5, 19.5], "spacing": 1, "cross_section": 1e6}
     keys = {"time": {"save": [100]}, "pde": {"start": "exact"}, "realisations": 2}

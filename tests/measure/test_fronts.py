@@ -1,3 +1,5 @@
+"""Front positions, roughness and interfaces, on profiles whose answers are known."""
+
 import numpy as np
 import pytest
 from support import CELLS
@@ -57,12 +59,12 @@ def test_the_roughness_of_a_wavy_planar_front(model):
 
 
 def test_segregation_and_the_kink(model):
-    lines = choose_transects(model(), "x")
+    transects = choose_transects(model(), "x")
     pressure = np.where(X < 4, 3 - 2 * (X - 4), 3 - 0.5 * (X - 4))[None, None]
 
     def measure(one, other):
         values = measure_interfaces(
-            np.array([[[one, other]]], float), pressure, np.array([[[4.1], [8]]]), lines
+            np.array([[[one, other]]], float), pressure, np.array([[[4.1], [8]]]), transects
         )
         return {name: array[0, 0, 0] for name, array in values.items()}
 

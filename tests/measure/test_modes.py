@@ -30,7 +30,7 @@ def test_a_mode_decays_where_theory_says_so(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("point", "method", "said"),
+    ("point", "method", "message"),
     [
         ({"chi": 0.2}, "pde", "not resolved"),
         ({"chi": 0.2, "eps": 0}, "pde", "the amplitude is 0"),
@@ -38,8 +38,8 @@ def test_a_mode_decays_where_theory_says_so(tmp_path):
         ({"chi": 0.2, "ratio": 2}, "theory", "the populations mix"),
     ],
 )
-def test_a_doubtful_rate_says_why(tmp_path, point, method, said):
-    assert said in rates(tmp_path, **point)["mode_note"][method]
+def test_a_doubtful_rate_says_why(tmp_path, point, method, message):
+    assert message in rates(tmp_path, **point)["mode_note"][method]
 
 
 @pytest.mark.parametrize(("periodic", "wave"), [([], "cos(pi * x)"), (["x"], "sin(pi * x + 1)")])

@@ -34,7 +34,7 @@ def test_the_totals_advice_speaks_for_the_worst_population(study, tables):
     data = case("rps").document.data | {"time": {"step": 0.05, "save": [100]}}
     found = tables(study(**data))
     assert found["discrepancies"]["l1"].iloc[-1] < 0.01
-    assert "the total hides a gap of" in found["split"]["advice"].iloc[-1]
+    assert "the total hides a discrepancy of" in found["split"]["advice"].iloc[-1]
     assert set(found["split"]["main_cause"].iloc[-4:-1]) == {"step_error"}
 
 

@@ -1,3 +1,5 @@
+"""Means, speeds and discrepancies have the intervals and the coverage that they claim."""
+
 import numpy as np
 import pytest
 
