@@ -1,1 +1,1 @@
-"""Estimates of parameters from observations."""
+"""Estimate a model's parameters from observations by maximum likelihood, with their intervals."""

@@ -1,4 +1,4 @@
-"""How far a 95% interval reaches, when the weights of the sources are estimates too.
+"""The widths of 95% confidence intervals when each data source's noise level is estimated too.
 
 A source with few values tells little of its noise, and the fit tends to pass too near them and then
 to trust it too much. So each source's degrees of freedom are its values less its leverage. They are
@@ -15,10 +15,10 @@ _LEAST_FREEDOM = 0.9  # with less, the fit has all but passed through a source
 
 
 class IntervalWidths(NamedTuple):
-    """Each has an entry for each parameter. The first two are NaN if there is no interval."""
+    """The size of each unknown's 95% interval. `margin` and `limit` are NaN if it has none."""
 
-    margin: np.ndarray  # of the linearised interval
-    limit: np.ndarray  # of the profile's distance
+    margin: np.ndarray  # the half-width of the linearised (Wald) interval
+    limit: np.ndarray  # the value of the profile t statistic at the ends of its interval
     weakest: np.ndarray  # the source that does most to widen them
 
 
@@ -29,19 +29,24 @@ def interval_widths(
     sources: np.ndarray,
     counts: np.ndarray,
 ) -> IntervalWidths:
-    """`inverse` is that of JᵀJ. Residual i belongs to sources[i], and `counts` says how many of
-    each source's are informative."""
-    own, counts = sources == np.arange(len(counts))[:, None], np.maximum(counts, 1)
+    """Return the widths of the 95% intervals at a least-squares minimum.
+
+    `inverse` is (JᵀJ)⁻¹ for the Jacobian J. Residual i belongs to the data source `sources[i]`, and
+    `counts` has each source's number of informative values.
+    """
+    membership, counts = sources == np.arange(len(counts))[:, None], np.maximum(counts, 1)
     influence = jacobian @ inverse
-    freedoms = np.maximum(counts - own @ (influence * jacobian).sum(axis=1), 1e-9)
-    parts = own @ influence**2 + 1e-300  # (source, parameter)
+    freedoms = np.maximum(counts - membership @ (influence * jacobian).sum(axis=1), 1e-9)
+    parts = membership @ influence**2 + 1e-300  # (source, parameter)
     shares = parts / parts.sum(axis=0)
-    doubts = shares**2 / freedoms[:, None]
-    freedom = 1 / doubts.sum(axis=0)
+    satterthwaite_terms = shares**2 / freedoms[:, None]
+    freedom = 1 / satterthwaite_terms.sum(axis=0)
     student = np.where(freedom < _LEAST_FREEDOM, np.nan, stdtrit(freedom, 0.975))
     factor = student**2 * (1 + 4 / freedoms @ (shares * (1 - shares)))
-    margin = np.sqrt(factor * (own @ residuals**2 / freedoms @ parts))
+    margin = np.sqrt(factor * (membership @ residuals**2 / freedoms @ parts))
     # The likelihood falls as that of one source with this freedom, and this many values, would.
     values = freedom * (counts / freedoms @ shares)
     rise = np.expm1(values * np.log1p(factor / freedom) / counts.sum())
-    return IntervalWidths(margin, np.sqrt(rise * freedoms.sum()), doubts.argmax(axis=0))
+    return IntervalWidths(
+        margin, np.sqrt(rise * freedoms.sum()), satterthwaite_terms.argmax(axis=0)
+    )

@@ -1,4 +1,4 @@
-"""The intervals of estimates, and the reasons to doubt them."""
+"""The linearised confidence intervals of a fit, and warnings about its estimates."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -17,19 +17,28 @@ _FLAT = 1e-4
 
 
 class Diagnosis(NamedTuple):
-    estimates: dict[str, list[float]]  # each with its interval
-    limits: dict[str, float]  # for their profiles; NaN where no interval can be trusted
+    """A fit's estimates with their 95% intervals, and the warnings about them."""
+
+    estimates: dict[str, list[float]]  # [estimate, low, high] for each unknown
+    limits: dict[str, float]  # thresholds of the profile t statistic; NaN if none can be trusted
     warnings: list[str]
 
 
 def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
+    """Return the estimates at a minimum, with Wald intervals and warnings.
+
+    An estimate at a bound or along a flat direction gets no interval. The model is solved again to
+    see whether the grid, or rounding the start to whole cells, would move an estimate.
+    """
     norms = np.linalg.norm(best.jacobian, axis=0)
     norms[norms == 0] = 1
     _, singular, axes = np.linalg.svd(best.jacobian / norms, full_matrices=False)
     flat = (np.abs(axes[singular < _FLAT]) > 0.1).any(axis=0)
     inverse = axes.T / np.maximum(singular, 1e-3 * _FLAT) ** 2 @ axes / np.outer(norms, norms)
-    sources = np.repeat(range(len(problem.noises)), [len(one.observed) for one in problem.noises])
-    counts = np.array([one.count for one in problem.noises])
+    sources = np.repeat(
+        range(len(problem.noises)), [len(noise.observed) for noise in problem.noises]
+    )
+    counts = np.array([noise.count for noise in problem.noises])
     widths = interval_widths(best.jacobian, inverse, best.residuals, sources, counts)
     margin = widths.margin
     at_bound = np.minimum(best.unit, 1 - best.unit) < 1e-4
@@ -40,10 +49,10 @@ def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
     estimate, low, high = (problem.values(best.unit + shift) for shift in (0, -margin, margin))
     warnings = [] if best.converged else ["the fit did not converge; try another start"]
     warnings += _met_exactly(problem, widths)
-    warnings += _doubts(problem, best, inverse, margin, at_bound, flat, steps)
+    warnings += _identifiability_warnings(problem, best, inverse, margin, at_bound, flat, steps)
 
     def moved(residuals: np.ndarray) -> Point:
-        """The estimates that other residuals would shift, by one Gauss–Newton step."""
+        """Return the estimates that other residuals would shift, by one Gauss–Newton step."""
         step = -inverse @ best.jacobian.T @ (residuals - best.residuals)
         far = np.abs(step) > np.maximum(margin / 2, 1e-3)
         values = problem.values(best.unit + step)
@@ -60,7 +69,11 @@ def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
 
 
 def _met_exactly(problem: Problem, widths: IntervalWidths) -> Iterator[str]:
-    every, lost = [seen for own in problem.sources for seen in own], np.isnan(widths.limit)
+    """Yield a warning for each data source that has too few values to estimate its noise."""
+    every, lost = (
+        [source for sources in problem.sources for source in sources],
+        np.isnan(widths.limit),
+    )
     for source in np.unique(widths.weakest[lost]).tolist():
         names = ", ".join(np.array(problem.names)[lost & (widths.weakest == source)])
         yield (
@@ -73,6 +86,7 @@ def _met_exactly(problem: Problem, widths: IntervalWidths) -> Iterator[str]:
 def _on_a_finer_grid(
     problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
 ) -> Iterator[str]:
+    """Yield a warning for each estimate that depends on the PDE's grid or on the sites' size."""
     if (residuals := problem.residuals(best.unit, Variant(finer=2))) is None:
         yield f"the estimates could not be checked on a grid twice as fine: {problem.failure}"
         return
@@ -80,7 +94,9 @@ def _on_a_finer_grid(
         yield f"{name} depends on the grid ({finer:.4g} on one twice as fine); raise pde.refine"
     # Results are averaged back onto the sites, which no finer grid of the PDE undoes.
     at_points = all(
-        s.data.quantity == "density" and not s.data.widths for own in problem.sources for s in own
+        s.data.quantity == "density" and not s.data.widths
+        for sources in problem.sources
+        for s in sources
     )
     if at_points and problem.model(best.unit).pde.refine > 1:
         sharp = problem.residuals(best.unit, Variant(sharp=True))
@@ -92,7 +108,10 @@ def _on_a_finer_grid(
 def _with_whole_cells(
     problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
 ) -> Iterator[str]:
-    """The runs after the fit do round their start, and may then not be what was fitted."""
+    """Yield a warning if rounding the start to whole cells changes the fitted model.
+
+    The fit used an unrounded start, but the runs after it do round theirs.
+    """
     used = "the fit used an unrounded start, but the runs and misfits.csv start from whole cells"
     advice = "set pde: {start: exact} to run the PDE as it was fitted"
     lost, rounding = lost_to_rounding(problem.model(best.unit))
@@ -104,13 +123,13 @@ def _with_whole_cells(
         change = problem.relative(residuals - best.residuals, best.unit)
         if change > 1e-3 and (moved(residuals) or residuals @ residuals > 1.1**2 * best.squares):
             before, after = (
-                np.sqrt(np.mean(one**2)) * problem.noises[0].scale
-                for one in (best.residuals, residuals)
+                np.sqrt(np.mean(values**2)) * problem.noises[0].scale
+                for values in (best.residuals, residuals)
             )
             yield f"{used}, which changes the PDE's rmse from {before:.3g} to {after:.3g}; {advice}"
 
 
-def _doubts(
+def _identifiability_warnings(
     problem: Problem,
     best: Minimum,
     inverse: np.ndarray,
@@ -119,6 +138,10 @@ def _doubts(
     flat: np.ndarray,
     steps: np.ndarray,
 ) -> Iterator[str]:
+    """Yield warnings about estimates that are at a bound, correlated or poorly constrained.
+
+    Those beside a failure of the model, and those that act in steps, are warned of too.
+    """
     if best.blocked.any():
         blocked = ", ".join(np.array(problem.names)[best.blocked])
         yield (

@@ -1,4 +1,4 @@
-"""Estimates of a model's parameters from observations, by the greatest likelihood."""
+"""Find the maximum-likelihood estimates of a model's parameters, from one start or several."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -19,12 +19,15 @@ from cellpop._study.sweep import Point
 def fit_point(
     study: Study, point: Point, progress: Callable[[str], None] = lambda text: None
 ) -> dict[str, Any]:
-    """The PDE's `best_fit` at one point, from the study's own start."""
+    """Fit the PDE at one point from the study's own start, and return the result of `best_fit`."""
     return best_fit(Problem(study, [point], PDE.name, progress))
 
 
 def try_start(problem: Problem, number: int) -> dict[str, Any]:
-    """Where one descent ends; empty if the model fails at its start. Start 0 is the study's."""
+    """Run one local search of a multistart, and return its end as `unit` and `squares`.
+
+    Start 0 is the study's own. The result is empty if the model fails at the start.
+    """
     start = other_start(problem, number) if number else problem.start
     if problem.residuals(start) is None:
         return {}
@@ -33,16 +36,17 @@ def try_start(problem: Problem, number: int) -> dict[str, Any]:
 
 
 def best_fit(problem: Problem, tries: Sequence[dict[str, Any]] = ()) -> dict[str, Any]:
-    """{"estimates": {name: [estimate, low, high]}, "warnings": [...]}, with 95% intervals.
+    """Minimise the misfit from the best of `tries`, or the study's start, and return the fit.
 
-    Under "limits" is that of each one's profile. A parameter that the observations do not depend on
-    has NaN for all four.
+    The result has "estimates" as {name: [estimate, low, high]} with 95% intervals, "limits" with
+    the threshold of each one's profile, "warnings" and "aic". A parameter that the observations do
+    not depend on has NaN for its estimate, interval and limit.
     """
     study, whole = problem.study, problem
     estimates = {name: [math.nan] * 3 for name in problem.names}
     limits = dict.fromkeys(problem.names, math.nan)
     study.check_fit(problem.points)
-    ends = sorted(filter(None, tries), key=lambda one: one["squares"])
+    ends = sorted(filter(None, tries), key=lambda end: end["squares"])
     start, warnings = (np.array(ends[0]["unit"]), []) if ends else _start(problem)
     start = start if ends else _balanced(problem, start)
     model = problem.model(start)
@@ -65,24 +69,27 @@ def best_fit(problem: Problem, tries: Sequence[dict[str, Any]] = ()) -> dict[str
         problem = problem.with_only(np.array(problem.names)[kept].tolist())
         start = best.unit[kept]
         best = minimise(problem, _start(problem)[0] if problem.residuals(start) is None else start)
-    found, found_limits, doubts = diagnose(problem, best)
+    found, found_limits, diagnostics = diagnose(problem, best)
     return {
         "estimates": estimates | found,
         "limits": limits | found_limits,
-        "warnings": [*warnings, *doubts, *_rivals(whole, best, ends, found)],
+        "warnings": [*warnings, *diagnostics, *_rivals(whole, best, ends, found)],
         "aic": akaike(problem.noises, problem.by_source(best.unit), len(problem.names)),
     }
 
 
 def _balanced(problem: Problem, start: np.ndarray) -> np.ndarray:
-    """Far from the best fit, estimated noise would let one source be met at the others' cost."""
+    """Return the start improved by a rough fit with fixed weights, if there are several sources.
+
+    Far from the best fit, estimated noise would let one source be met at the others' cost.
+    """
     return descend(problem.evenly(), start, 1e-4).unit if len(problem.noises) > 1 else start
 
 
 def _rivals(
     problem: Problem, best: Minimum, ends: list[dict[str, Any]], found: dict[str, list[float]]
 ) -> Iterator[str]:
-    """Another start's end that fits about as well, though it lies outside an interval."""
+    """Yield a warning if another start ended about as well, but far outside an interval."""
     near = best.squares * (1 + student(problem.freedom) ** 2 / problem.freedom)
     for end in (end for end in ends if end["squares"] < near):
         values = problem.values(np.array(end["unit"]))
@@ -93,12 +100,13 @@ def _rivals(
 
 
 def _refusal(problem: Problem, cause: str) -> Exception:
-    at = at_point(problem.points[0]) * (len(problem.points) == 1)
+    """Return the error to raise for a fit that cannot be made, located at the key `fit`."""
+    at = at_point(problem.points[0]) if len(problem.points) == 1 else ""
     return problem.study.document.error(("fit",), cause + at)
 
 
 def _start(problem: Problem) -> tuple[np.ndarray, list[str]]:
-    """The study's own values, or if the model fails there, the nearest at which it runs."""
+    """Return the study's starting values or, with a warning, the nearest where the model runs."""
     if problem.residuals(problem.start) is not None:
         return problem.start, []
     failure = problem.failure

@@ -13,13 +13,23 @@ _LEAST_NOISE = 1e-3  # of a source's scale, or one that is met exactly would out
 
 
 class Noise:
-    def __init__(self, seen: Observations, kind: str) -> None:
-        self.kind, self.compared = seen.noise or kind, seen.compared
-        self.observed = values = seen.density[seen.compared]
-        self.count, self.spread = seen.informative(kind), np.ones(len(values))
-        top = np.abs(seen.density).max() or 1
+    """The error model of one data source: additive, proportional or counting (Poisson) noise.
+
+    `kind` applies unless the source names its own. `count` is the number of informative values,
+    `scale` makes the residuals dimensionless, and `levels` are the observed values on that scale.
+    """
+
+    def __init__(self, source: Observations, kind: str) -> None:
+        self.kind, self.compared = source.noise or kind, source.compared
+        self.observed = values = source.density[source.compared]
+        self.count, self.spread = source.informative(kind), np.ones(len(values))
+        top = np.abs(source.density).max() or 1
         if self.kind == "additive":
-            sd = np.array([]) if seen.data.sd is None else seen.data.sd[seen.rows][seen.compared]
+            sd = (
+                np.array([])
+                if source.data.sd is None
+                else source.data.sd[source.rows][source.compared]
+            )
             if (known := sd > 0).any():
                 self.spread = np.where(known, sd, sd[known].min()) / np.median(sd[known])
             self.scale, self.levels = top, values / self.spread / top
@@ -32,30 +42,46 @@ class Noise:
             self.scale, self.levels = 2 * np.sqrt(top), np.sqrt(values / top)
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
-        model, seen = predicted[self.compared], self.observed
+        """Return the scaled residuals of the observations that are compared.
+
+        By the kind of noise they are weighted differences, log ratios or Poisson deviance
+        residuals.
+        """
+        model, observed = predicted[self.compared], self.observed
         if self.kind == "additive":
-            return (model - seen) / self.spread / self.scale
+            return (model - observed) / self.spread / self.scale
         model = np.maximum(model, 0)
         if self.kind == "proportional":
-            return np.log((model + self.floor) / (seen + self.floor))
+            return np.log((model + self.floor) / (observed + self.floor))
         model = np.hypot(model, self.floor)
-        deviance = 2 * (xlogy(seen, seen / model) - seen + model)
-        return np.sign(model - seen) * np.sqrt(np.maximum(deviance, 0)) / self.scale
+        deviance = 2 * (xlogy(observed, observed / model) - observed + model)
+        return np.sign(model - observed) * np.sqrt(np.maximum(deviance, 0)) / self.scale
 
 
 def variances(noises: list[Noise], residuals: list[np.ndarray]) -> np.ndarray:
+    """Return each source's maximum-likelihood residual variance, with a small floor added."""
     least = _LEAST_NOISE**2 if len(noises) > 1 else 1e-300
     pairs = zip(noises, residuals, strict=True)
-    return np.array([own @ own / max(1, noise.count) + least for noise, own in pairs])
+    return np.array([values @ values / max(1, noise.count) + least for noise, values in pairs])
 
 
 def weights(noises: list[Noise], residuals: list[np.ndarray]) -> np.ndarray:
-    """With these, the squares add up to N times the geometric mean of the sources' variances."""
-    own = variances(noises, residuals)
-    return np.sqrt(np.exp(np.average(np.log(own), weights=[n.count + 1e-9 for n in noises])) / own)
+    """Return the factor for each source's residuals under which least squares is maximum
+    likelihood.
+
+    The weighted squares add up to N times the geometric mean of the sources' variances.
+    """
+    estimated = variances(noises, residuals)
+    return np.sqrt(
+        np.exp(np.average(np.log(estimated), weights=[n.count + 1e-9 for n in noises])) / estimated
+    )
 
 
 def akaike(noises: list[Noise], residuals: list[np.ndarray], parameters: int) -> float:
+    """Return the Akaike information criterion (Akaike, 1974), counting each noise level too."""
     pairs = zip(noises, variances(noises, residuals), strict=True)
-    fit = sum(noise.count * (np.log(2 * np.pi * own * noise.scale**2) + 1) for noise, own in pairs)
+    fit = sum(
+        noise.count * (np.log(2 * np.pi * variance * noise.scale**2) + 1)
+        for noise, variance in pairs
+    )
     return float(fit + 2 * (parameters + len(noises)))

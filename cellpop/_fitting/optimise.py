@@ -1,4 +1,4 @@
-"""Finds the least misfit, going round values at which the model fails or nothing changes."""
+"""Minimise the misfit, working round values at which the model fails or nothing changes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,7 +18,9 @@ _BETTER = 0.999
 
 @dataclass(frozen=True)
 class Minimum:
-    unit: np.ndarray
+    """The end of a least-squares search, with the residuals and their Jacobian there."""
+
+    unit: np.ndarray  # the unknowns, each scaled from 0 to 1 between its bounds
     residuals: np.ndarray
     jacobian: np.ndarray
     blocked: np.ndarray  # for each parameter, whether the model fails just beside its value
@@ -27,42 +29,55 @@ class Minimum:
 
     @property
     def squares(self) -> float:
+        """The sum of the squared residuals."""
         return float(self.residuals @ self.residuals)
 
 
 def solvable_starts(problem: Problem) -> Iterator[np.ndarray]:
-    """Values spread between the bounds at which the model runs, those nearest the start first."""
+    """Yield points of a Halton sequence at which the model runs, those nearest the start first."""
     spread = qmc.Halton(len(problem.names), scramble=False).random(_OTHER_STARTS + 1)[1:]
-    for unit in sorted(spread, key=lambda one: np.linalg.norm(one - problem.start)):
+    for unit in sorted(spread, key=lambda point: np.linalg.norm(point - problem.start)):
         if problem.residuals(unit) is not None:
             yield unit
 
 
 def other_start(problem: Problem, number: int) -> np.ndarray:
-    """Spread between the bounds, but not out to them, where a model is often stiff or idle."""
+    """Return start `number` (from 1) of a multistart, from a scrambled Halton sequence.
+
+    It keeps clear of the bounds, where a model is often stiff or insensitive.
+    """
     return 0.1 + 0.8 * qmc.Halton(len(problem.names), rng=0).random(number)[-1]
 
 
 def minimise(problem: Problem, start: np.ndarray) -> Minimum:
-    """The model must run at `start`."""
+    """Return the best minimum found from `start`, at which the model must run.
+
+    A local search is restarted elsewhere if it ends beside a failure of the model, and parameters
+    with no slope are scanned over their whole range.
+    """
     best = descend(problem, start)
     if best.blocked.any():
         # The way down may have been barred, with a lower misfit to be reached from elsewhere.
         for other in islice(solvable_starts(problem), _RESTARTS):
-            best = min(best, descend(problem, other), key=lambda one: one.squares)
+            best = min(best, descend(problem, other), key=lambda minimum: minimum.squares)
             if not best.blocked.any():
                 break
     for _ in range(_SCAN):
         idle, promising = _scan(problem, best)
         found = [descend(problem, unit) for unit in promising]
-        if not (better := [one for one in found if one.squares < _BETTER * best.squares]):
+        if not (
+            better := [minimum for minimum in found if minimum.squares < _BETTER * best.squares]
+        ):
             return replace(best, idle=idle)
-        best = min(better, key=lambda one: one.squares)
+        best = min(better, key=lambda minimum: minimum.squares)
     return replace(best, idle=idle, converged=False)
 
 
 def descend(problem: Problem, start: np.ndarray, enough: float = 1e-9) -> Minimum:
-    """Until a step takes less than the share `enough` off the sum of squares."""
+    """Return the local minimum from `start`, by SciPy's trust-region reflective least squares.
+
+    It stops once a step takes less than the share `enough` off the sum of squares.
+    """
     count = problem.count
     blocked = np.zeros(len(start), bool)
 
@@ -92,17 +107,18 @@ def descend(problem: Problem, start: np.ndarray, enough: float = 1e-9) -> Minimu
 
 
 def _scan(problem: Problem, best: Minimum) -> tuple[tuple[str, ...], list[np.ndarray]]:
-    """Try each parameter that shows no slope all along its range.
+    """Scan each parameter that shows no slope over its whole range.
 
-    Gives those that change nothing, and values from which a descent may improve on `best`.
+    Return the names of those that change nothing, and starts from which a descent may improve on
+    `best`.
     """
     idle, promising = [], []
     for i, name in enumerate(problem.names):
         if problem.relative(best.jacobian[:, i], best.unit) > _FAINT:
             continue
-        own, squares = np.arange(len(best.unit)) == i, {}
+        is_scanned, squares = np.arange(len(best.unit)) == i, {}
         for value in np.linspace(0, 1, _SCAN):
-            found = problem.residuals(np.where(own, value, best.unit))
+            found = problem.residuals(np.where(is_scanned, value, best.unit))
             if found is not None and (problem.relative(found - best.residuals, best.unit) > JITTER):
                 squares[value] = float(found @ found)
         if not squares:
@@ -114,5 +130,5 @@ def _scan(problem: Problem, best: Minimum) -> tuple[tuple[str, ...], list[np.nda
             # On a staircase, the next stair may be better only once the others have followed.
             values += [value for value in squares if value < best.unit[i]][-1:]
             values += [value for value in squares if value > best.unit[i]][:1]
-        promising += [np.where(own, value, best.unit) for value in dict.fromkeys(values)]
+        promising += [np.where(is_scanned, value, best.unit) for value in dict.fromkeys(values)]
     return tuple(idle), promising

@@ -35,11 +35,12 @@ _USUAL = Variant()
 
 
 class Problem:
-    """Each unknown runs from 0 to 1 between its bounds, in its logarithm if both are positive.
+    """The least-squares problem of fitting one method to a group of points together.
 
-    The `points` are fitted together. Of the unknowns that are not among `names`, some may be
-    `held` at a value, and the others keep the study's. If `even`, sources are weighed by their
-    scales alone.
+    Methods take the unknowns as `unit`, in which each runs from 0 to 1 between its bounds, in its
+    logarithm if both are positive. Of the unknowns that are not among `names`, some may be `held`
+    at a value, and the others keep the study's. If `even`, sources are weighted by their scales
+    alone, and not by their estimated noise.
     """
 
     def __init__(
@@ -57,58 +58,70 @@ class Problem:
         self.names = list(self.unknowns) if names is None else names
         self.sources = [study.condition_data(point).observations for point in points]
         every, kind = (
-            [s for own in self.sources for s in own],
+            [s for sources in self.sources for s in sources],
             (study.spec.fitting or Fitting()).noise,
         )
-        self.noises = [noise_models.Noise(seen, kind) for seen in every]
-        self.count = sum(len(one.observed) for one in self.noises)
-        self.freedom = sum(one.count for one in self.noises) - len(self.names) - len(self.held)
+        self.noises = [noise_models.Noise(source, kind) for source in every]
+        self.count = sum(len(noise.observed) for noise in self.noises)
+        self.freedom = sum(noise.count for noise in self.noises) - len(self.names) - len(self.held)
         self.series = np.concatenate(
             [
-                [f"{i} {name}" for name in seen.population[seen.compared]]
-                for i, seen in enumerate(every)
+                [f"{i} {name}" for name in source.population[source.compared]]
+                for i, source in enumerate(every)
             ]
         )
         self._solved: dict[str, np.ndarray] = {}
-        own = [self.unknowns[label] for label in self.names]
-        bounds = np.reshape([study.bounds[one.name] for one in own], (-1, 2))
+        free = [self.unknowns[label] for label in self.names]
+        bounds = np.reshape([study.bounds[unknown.name] for unknown in free], (-1, 2))
         self.logarithmic = bounds[:, 0] > 0
         self.low, self.high = (self._warp(ends) for ends in bounds.T)
-        self.start = self.unit([study.values(points[one.points[0]])[one.name] for one in own])
+        self.start = self.unit(
+            [study.values(points[unknown.points[0]])[unknown.name] for unknown in free]
+        )
         # Whole cells would make the misfit a staircase in any parameter that shapes the start.
         varied = [self.unknowns[label].name for label in (*self.names, *self.held)]
         self.unrounded = study.spec.pde.start == "cells" and study.starts_depend_on(varied)
         self.failure, self.even = "", even
 
     def with_only(self, names: list[str], held: Point | None = None) -> "Problem":
+        """Return the same problem with only the unknowns `names` free, and any `held` fixed."""
         return Problem(self.study, self.points, self.method, self.progress, names, held)
 
     def evenly(self) -> "Problem":
+        """Return the same problem with the sources weighted by their scales alone."""
         return Problem(
             self.study, self.points, self.method, self.progress, self.names, self.held, even=True
         )
 
     def unit(self, values: list[float]) -> np.ndarray:
+        """Return parameter values scaled to the range from 0 to 1 between their bounds."""
         return np.clip((self._warp(np.array(values)) - self.low) / (self.high - self.low), 0, 1)
 
     def _warp(self, values: np.ndarray) -> np.ndarray:
+        """Return the values, with the logarithm taken of those whose bounds are positive."""
         return np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1)), values)
 
     def values(self, unit: np.ndarray) -> Point:
+        """Return the unknowns' values by name, from their scaled form `unit`."""
         warped = self.low + unit * (self.high - self.low)
         with np.errstate(over="ignore"):
             values = np.where(self.logarithmic, np.exp(warped), warped)
         return dict(zip(self.names, values.tolist(), strict=True))
 
     def _point(self, unit: np.ndarray, index: int) -> Point:
+        """Return the group's point `index`, with the unknowns that apply to it filled in."""
         given = ((self.unknowns[k], value) for k, value in (self.values(unit) | self.held).items())
-        return self.points[index] | {one.name: value for one, value in given if index in one.points}
+        return self.points[index] | {
+            unknown.name: value for unknown, value in given if index in unknown.points
+        }
 
     def model(self, unit: np.ndarray, index: int = 0) -> Model:
+        """Return the model of the group's point `index` at these values of the unknowns."""
         stepped = self.method != PDE.name and self.study.spec.time.step is not None
         return self.study.ranges(self._point(unit, index), fixed_step=stepped).model
 
     def _predicted(self, unit: np.ndarray, index: int, variant: Variant) -> np.ndarray:
+        """Solve the model of point `index`, and return its prediction of each observation."""
         model, exact = self.model(unit, index).canonical(), self.unrounded and not variant.rounded
         pde = replace(
             model.pde,
@@ -135,19 +148,24 @@ class Problem:
         return predicted
 
     def by_source(self, unit: np.ndarray, variant: Variant = _USUAL) -> list[np.ndarray]:
-        """Before their weights. A condition is solved again only if its own values have changed."""
+        """Return each data source's residuals, before the sources are weighted.
+
+        A condition is solved again only if its own values have changed.
+        """
         predicted: list[np.ndarray] = []
         for index, sources in enumerate(self.sources):
             key = repr((self._point(unit, index), variant))
-            own = self._solved.pop(key, None)
-            self._solved[key] = self._predicted(unit, index, variant) if own is None else own
+            cached = self._solved.pop(key, None)
+            self._solved[key] = self._predicted(unit, index, variant) if cached is None else cached
             predicted += np.split(self._solved[key], np.cumsum([len(s.time) for s in sources])[:-1])
         for old in list(self._solved)[: -4 * len(self.sources)]:
             del self._solved[old]
-        return [one.residuals(own) for one, own in zip(self.noises, predicted, strict=True)]
+        return [
+            noise.residuals(values) for noise, values in zip(self.noises, predicted, strict=True)
+        ]
 
     def residuals(self, unit: np.ndarray, variant: Variant = _USUAL) -> np.ndarray | None:
-        """None where the model cannot be solved, and then `failure` says why."""
+        """Return all weighted residuals, or None if the model fails, when `failure` says why."""
         at = describe(self.values(unit))
         self.progress(f"fitting, now at {at}")
         try:
@@ -162,7 +180,10 @@ class Problem:
         return np.repeat(weights, list(map(len, parts)))
 
     def jacobian(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Also, for each parameter, whether the model fails just beside `unit`."""
+        """Return the residuals' Jacobian in `unit`, by central differences where possible.
+
+        The second result says, for each unknown, whether the model fails just beside `unit`.
+        """
         span = self.high - self.low
         size = np.where(
             self.logarithmic, 1, np.maximum(np.abs(self.low + unit * span), 0.01 * span)
@@ -181,26 +202,26 @@ class Problem:
         return np.column_stack(columns), np.array(blocked)
 
     def relative(self, change: np.ndarray, unit: np.ndarray) -> float:
-        """The size of a change in the residuals at `unit`, against each population's own peak."""
+        """Return the largest `change` in a residual, relative to its series' peak at `unit`."""
         parts = self.by_source(unit)
-        levels = np.concatenate([one.levels for one in self.noises])
+        levels = np.concatenate([noise.levels for noise in self.noises])
         predicted, names = (
             np.abs(np.concatenate(parts) + levels) * self._weights(parts),
             self.series,
         )
         return max(
-            float(np.abs(change[own]).max() / max(predicted[own].max(), 1e-12))
-            for own in (names == name for name in np.unique(names))
+            float(np.abs(change[rows]).max() / max(predicted[rows].max(), 1e-12))
+            for rows in (names == name for name in np.unique(names))
         )
 
 
 def lost_to_rounding(model: Model) -> tuple[list[str], str]:
-    """The populations whose start rounds to no cells, and the cause with its remedy."""
+    """Return the populations whose start rounds to no cells, and a message with the remedy."""
     grid = model.grid
     peaks = {
-        one.name: float((initial_values(one.initial, grid) * grid.volumes).max())
-        for one in model.populations
-        if model.pde.start == "cells" and not whole_cells(one.initial, grid).any()
+        population.name: float((initial_values(population.initial, grid) * grid.volumes).max())
+        for population in model.populations
+        if model.pde.start == "cells" and not whole_cells(population.initial, grid).any()
     }
     if not (peaks := {name: peak for name, peak in peaks.items() if peak > 0}):
         return [], ""

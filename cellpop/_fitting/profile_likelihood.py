@@ -1,8 +1,9 @@
-"""Profile likelihoods: how much worse the best fit is, with one unknown held at other values.
+"""Profile-likelihood intervals, from fitting again with one unknown held at other values.
 
-The distance is √(ν (S / S₀ − 1)), for the sums of squares S and ν degrees of freedom. In a linear
-model it has Student's distribution, so the interval is where it is under t. With several sources
-the limit is higher (`widths.py`).
+The "distance" here is the profile t statistic √(ν (S / S₀ − 1)) of Bates and Watts (1988), for the
+sums of squares S and ν degrees of freedom. In a linear model it has Student's distribution, so the
+interval is where it is under t. With several sources the limit is higher
+(`confidence_intervals.py`).
 """
 
 import math
@@ -18,6 +19,8 @@ _MOST_STEPS, _REFINEMENTS, _LONGEST = 16, 4, 0.15
 
 
 class _Profile:
+    """The profile likelihood of one unknown. A `place` is its value, scaled from 0 to 1."""
+
     def __init__(
         self, problem: Problem, estimates: dict[str, list[float]], name: str, limit: float
     ) -> None:
@@ -31,10 +34,14 @@ class _Profile:
         self.found = {float(self.best[self.index]): (0.0, self.best)}
 
     def value(self, place: float) -> float:
+        """Return the unknown's value at a scaled `place`."""
         return float(self.problem.values(np.full(len(self.best), place))[self.name])
 
     def distance(self, place: float) -> float:
-        """NaN where the model fails. The search starts from the nearest place that is known."""
+        """Return the profile t statistic with the unknown held at `place`; NaN if the model fails.
+
+        The other unknowns are fitted again, from their values at the nearest place that is known.
+        """
         nearest = self.found[min(self.found, key=lambda other: abs(other - place))][1]
         others = [name for name in self.problem.names if name != self.name]
         rest = self.problem.with_only(others, {self.name: self.value(place)})
@@ -50,7 +57,11 @@ class _Profile:
         return distance
 
     def end(self, side: int, step: float) -> float:
-        """NaN if the distance stays under its limit up to the bound, or a failure of the model."""
+        """Return the lower (`side` = -1) or upper (+1) end of the interval, as a parameter value.
+
+        It steps outwards, first by `step`, and refines the crossing by regula falsi. The end is NaN
+        if the distance stays under its limit up to the bound, or up to a failure of the model.
+        """
         trail = [(float(self.best[self.index]), 0.0)]
         while len(trail) <= _MOST_STEPS and trail[-1][1] < _BEYOND * self.limit:
             place = float(np.clip(trail[-1][0] + side * min(step, _LONGEST), 0, 1))
@@ -73,22 +84,29 @@ class _Profile:
 
 
 def profile(problem: Problem, best: dict[str, Any], name: str) -> dict[str, Any]:
-    """The 95% `interval`, the `curve` as values and distances, its `limit`, and any warnings."""
+    """Return the profile likelihood of the unknown `name`, about the `best_fit` result `best`.
+
+    The result has the 95% `interval`, the `curve` as pairs of value and distance, the distance's
+    `limit`, and any `warnings`.
+    """
     if math.isnan(limit := best["limits"][name]):
         return {"interval": [math.nan] * 2, "curve": [], "limit": math.nan, "warnings": []}
-    own, high = _Profile(problem, best["estimates"], name, limit), best["estimates"][name][2]
-    reach = own.problem.unit([high] * len(own.best))[own.index] - own.best[own.index]
+    profiler, high = _Profile(problem, best["estimates"], name, limit), best["estimates"][name][2]
+    reach = (
+        profiler.problem.unit([high] * len(profiler.best))[profiler.index]
+        - profiler.best[profiler.index]
+    )
     step = max(reach / 3, 1e-6) if math.isfinite(reach) else 0.01
-    interval = [float(f"{own.end(side, step):.6g}") for side in (-1, 1)]
+    interval = [float(f"{profiler.end(side, step):.6g}") for side in (-1, 1)]
     warnings = []
     if sides := [w for w, end in zip(("lower", "upper"), interval, strict=True) if math.isnan(end)]:
         cause = "within its bounds, or where the model runs"
         warnings.append(
             f"{name} is not identifiable: its profile has no {' and no '.join(sides)} limit {cause}"
         )
-    if own.problem.freedom * (1 - own.lowest / own.least) > 0.1:
+    if profiler.problem.freedom * (1 - profiler.lowest / profiler.least) > 0.1:
         warnings.append(
             f"the profile of {name} found a better fit than the estimates; try more starts"
         )
-    curve = [[own.value(place), own.found[place][0]] for place in sorted(own.found)]
-    return {"interval": interval, "curve": curve, "limit": own.limit, "warnings": warnings}
+    curve = [[profiler.value(place), profiler.found[place][0]] for place in sorted(profiler.found)]
+    return {"interval": interval, "curve": curve, "limit": profiler.limit, "warnings": warnings}

@@ -1,4 +1,4 @@
-"""Parameters in which the misfit is a staircase, as R is in `radius < R` on a grid.
+"""Detect parameters in which the misfit is piecewise constant, as R is in `radius < R` on a grid.
 
 Its slope there says nothing of how far the parameter could move, nor of how far the others could
 move with it. So the linearised intervals and the profiles would all be too narrow.
@@ -14,7 +14,7 @@ _KEPT = 0.6  # of a change, over two bisections; a smooth one keeps a quarter
 
 
 def stepped(problem: Problem, best: Minimum) -> np.ndarray:
-    """For each unknown, whether it has no slope, or enters a step that shows in the residuals."""
+    """Return, for each unknown, whether the residuals have no slope in it or jump with it."""
     suspects = [problem.study.enters_a_step(problem.unknowns[k].name) for k in problem.names]
     return np.array(
         [
@@ -25,7 +25,11 @@ def stepped(problem: Problem, best: Minimum) -> np.ndarray:
 
 
 def _jumps(problem: Problem, best: Minimum, index: int) -> bool:
-    """Bisect towards the larger change, which shrinks with its interval unless it is a jump."""
+    """Return whether the residuals jump as unknown `index` varies near its estimate.
+
+    It bisects towards the larger change, which shrinks with its interval unless it is a jump. A
+    failure of the model counts as a jump.
+    """
 
     def at(place: float) -> np.ndarray | None:
         return problem.residuals(np.where(np.arange(len(best.unit)) == index, place, best.unit))

@@ -21,6 +21,10 @@ _APART = (
 def run_task(
     study: Study, task: str, earlier: list[Result], progress: Callable[[str], None]
 ) -> Result:
+    """Run one task of a fit: a start, the best fit or a profile, as its name says.
+
+    `earlier` holds the results of the tasks that it waits for.
+    """
     group, method, stage, number = task.split("-")
     points = [study.points[i] for i in groups_of(study.spec, study.points)[int(group)]]
     problem = Problem(study, points, method, progress)
@@ -32,7 +36,10 @@ def run_task(
 
 
 def joined(study: Study, results: Mapping[str, Result]) -> list[Result]:
-    """For each point: the first method's `estimates`, the `rows` of all methods, and warnings."""
+    """Join the results of all tasks into one fit for each sweep point.
+
+    Each has the first method's `estimates`, the fit.csv `rows` of all methods, and `warnings`.
+    """
     fits: list[Result] = [{"estimates": {}, "rows": [], "warnings": []} for _ in study.points]
     methods = methods_of(study.spec)
     for number, group in enumerate(groups_of(study.spec, study.points)):
@@ -41,9 +48,9 @@ def joined(study: Study, results: Mapping[str, Result]) -> list[Result]:
             best = results[f"{number}-{method}-best-0"]
             warnings = list(best["warnings"])
             for index, (label, unknown) in enumerate(sought.items()):
-                own = results.get(f"{number}-{method}-profile-{index}", {})
-                warnings += own.get("warnings", [])
-                ends = [*best["estimates"][label], *own.get("interval", [math.nan] * 2)]
+                profiled = results.get(f"{number}-{method}-profile-{index}", {})
+                warnings += profiled.get("warnings", [])
+                ends = [*best["estimates"][label], *profiled.get("interval", [math.nan] * 2)]
                 row = dict(
                     zip(
                         ("estimate", "low", "high", "profile_low", "profile_high"),
@@ -58,13 +65,14 @@ def joined(study: Study, results: Mapping[str, Result]) -> list[Result]:
                 }
                 row |= {
                     "aic": best["aic"],
-                    "curve": own.get("curve", []),
-                    "limit": own.get("limit"),
+                    "curve": profiled.get("curve", []),
+                    "limit": profiled.get("limit"),
                 }
                 for fit in (fits[group[i]] for i in unknown.points):
                     fit["estimates"].setdefault(unknown.name, ends[:3])
                     fit["rows"].append(row)
-            whose = f"{METHODS[method].label}: " * (len(methods) > 1)
+            whose = f"{METHODS[method].label}: " if len(methods) > 1 else ""
             fits[group[0]]["warnings"] += [whose + text for text in warnings]
-    fits[0]["warnings"] += [_APART] * (len(methods) > 1)
+    if len(methods) > 1:
+        fits[0]["warnings"].append(_APART)
     return fits

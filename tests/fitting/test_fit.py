@@ -1,3 +1,5 @@
+"""Fits recover known parameters, and warn where an estimate cannot be trusted."""
+
 import numpy as np
 import pytest
 from support import ROOT
@@ -216,7 +218,7 @@ def failing(monkeypatch):
     return fit
 
 
-def test_a_failed_probe_of_the_slope_is_survived(failing):
+def test_a_failure_in_a_finite_difference_is_survived(failing):
     result = failing(lambda model: model.parameters["D"] < 999.9)
     assert estimates(result) == pytest.approx(REFERENCE, rel=1e-4)
     assert not result["warnings"]
