@@ -9,6 +9,8 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 
 
 class LogHandler(LogHandlerBase):
+    """The Snakemake log handler that passes every record to cellpop's `Terminal`."""
+
     writes_to_stream, writes_to_file, needs_rulegraph = True, False, False
     has_filter, has_formatter = True, False
 

@@ -1,4 +1,4 @@
-"""What the Snakefile sets up around a run: the plans, the worker and the closing words."""
+"""Set up a Snakemake run: the plans, the fork server and the terminal's output."""
 
 import atexit
 import gc
@@ -16,40 +16,45 @@ if TYPE_CHECKING:
 
 
 def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> "WorkflowHelper":
-    """`fit(study=, key=)` waits for the checkpoint that fits a study."""
+    """Return the Snakefile's helper, having checked and planned every study in the main process.
+
+    This also starts the fork server, and connects any progress display. `fit(study=, key=)` waits
+    for the checkpoint that fits a study.
+    """
     if not workflow.is_main_process:
         # A cluster's job may inherit these, but its work belongs on its node and in its own log.
         for name in (fork_server.ADDRESS, QUIET):
             os.environ.pop(name, None)
     elif not {"-n", "--dry-run", "--dryrun", "--lint", "--touch"} & set(sys.argv):
-        # Snakemake cannot tell yet whether jobs will run. A needless worker only wastes a second.
+        # Snakemake cannot tell yet whether jobs will run. A needless server only wastes a second.
         fork_server.start()
         atexit.register(fork_server.stop)
     from cellpop._workflow.planning.snakefile_helpers import (
-        WorkflowHelper,  # while the worker imports its own
+        WorkflowHelper,  # while the fork server makes its own imports
     )
 
-    sweeps = WorkflowHelper(workflow, config, fit)
+    helper = WorkflowHelper(workflow, config, fit)
     if not workflow.is_main_process:
-        return sweeps
+        return helper
     handlers = workflow.logger_manager.get_log_handlers()
     terminal = next(
-        (one.cellpop_terminal for one in handlers if hasattr(one, "cellpop_terminal")), None
+        (handler.cellpop_terminal for handler in handlers if hasattr(handler, "cellpop_terminal")),
+        None,
     )
     if terminal:
         os.environ[QUIET] = "1"
-        sweeps.say = lambda text: None
+        helper.say = lambda text: None
     # Planning keeps nearly all that it makes, so a search for garbage may be rare.
     usual = gc.get_threshold()
     gc.set_threshold(200_000)
-    sweeps.prepare()
+    helper.prepare()
     gc.freeze()
     gc.set_threshold(*usual)
     if terminal:
-        terminal.follow(sweeps, workflow)
+        terminal.follow(helper, workflow)
     else:
-        atexit.register(_name_the_report, workflow, (sweeps.results / INDEX).absolute())
-    return sweeps
+        atexit.register(_name_the_report, workflow, (helper.results / INDEX).absolute())
+    return helper
 
 
 def start(workflow: Any) -> None:
@@ -64,5 +69,6 @@ def start(workflow: Any) -> None:
 
 
 def _name_the_report(workflow: Any, report: Any) -> None:
+    """Print the report's path, if this was a real run and the report exists."""
     if workflow.executor_plugin and not workflow.dryrun and report.exists():
         print(f"Report: {report}", file=sys.stderr)

@@ -1,3 +1,5 @@
+"""The `cellpop` command, as a user runs it."""
+
 import os
 import pty
 import re
@@ -134,18 +136,20 @@ def test_the_tutorial_and_the_readmes_study_work_as_printed(tmp_path):
     assert len(list(tmp_path.glob("results/colony/runs/ibm-*"))) == 4
 
 
-def test_the_findings_pass_over_cells_that_have_died_out_and_tell_of_earlier_gaps(tmp_path):
+def test_the_findings_pass_over_cells_that_have_died_out_and_tell_of_earlier_discrepancies(
+    tmp_path,
+):
     populations = {
         "front": {"mobility": 1, "growth": "1 - p", "initial": "x < 2"},
         "doomed": {"mobility": 0, "growth": -9, "initial": "0.01 * (x == 0)"},
     }
     saved, report = {"save": [3, 30]}, {"tolerance": 0.01}
     write_study(tmp_path, populations=populations, time=saved, report=report, realisations=4)
-    said = cellpop(tmp_path, "run", "study.yaml").stdout
-    assert "The PDE can stand in for the cells, to within 1%" in said
-    assert "in front, the worst population" in said
-    assert re.search(r"Earlier in the run the gap is wider: .* at t = 3\.", said)
-    assert "doomed ends extinct in 100%" in said
+    output = cellpop(tmp_path, "run", "study.yaml").stdout
+    assert "The PDE can stand in for the cells, to within 1%" in output
+    assert "in front, the worst population" in output
+    assert re.search(r"Earlier in the run the discrepancy is larger: .* at t = 3\.", output)
+    assert "doomed ends extinct in 100%" in output
 
 
 def test_ctrl_c_says_how_to_go_on(tmp_path):
@@ -163,7 +167,7 @@ def test_ctrl_c_says_how_to_go_on(tmp_path):
             assert process.poll() is None
             time.sleep(0.05)
         os.killpg(process.pid, signal.SIGINT)
-        said = process.communicate()[1]
+        output = process.communicate()[1]
     assert process.returncode
-    assert "Traceback" not in said
-    assert said.splitlines()[-1].startswith("error: interrupted")
+    assert "Traceback" not in output
+    assert output.splitlines()[-1].startswith("error: interrupted")

@@ -1,4 +1,4 @@
-"""Jobs that are forked from the worker behave as if they had started by themselves."""
+"""Jobs that are started by the fork server behave as if they had started by themselves."""
 
 import os
 import subprocess
@@ -47,7 +47,7 @@ def test_a_killed_job_fails_its_rule(tmp_path, served):
     assert rule.returncode == 1
 
 
-def test_a_job_runs_by_itself_if_the_worker_has_gone(tmp_path):
+def test_a_job_runs_by_itself_if_the_fork_server_has_gone(tmp_path):
     command = [sys.executable, "-m", "cellpop._workflow.jobs", "results", "log", "verdict"]
     environment = os.environ | {fork_server.ADDRESS: f"1 1 {tmp_path / 'none'}"}
     subprocess.run(command, cwd=tmp_path, env=environment, check=True)

@@ -1,4 +1,4 @@
-"""The tables, figures and findings of studies with further terms."""
+"""The tables, figures and findings of studies with general terms."""
 
 import json
 
@@ -31,10 +31,10 @@ def test_a_cure_is_counted_and_the_report_says_that_the_pde_misses_it(tmp_path):
     assert binomtest(round(200 * cured), 200, 0.95**20).pvalue > 0.01
     assert hardly == 0
     assert numbers.query("method == 'pde'")["mean_cells"].tolist() == pytest.approx([1, 18])
-    said = findings(project)
-    assert said["answer"] == "at 1 of 2 points"
-    assert "the PDE misses that all cells die out" in said["headline"]
-    assert "extinction" in said["figures"]
+    page_content = findings(project)
+    assert page_content["answer"] == "at 1 of 2 points"
+    assert "the PDE misses that all cells die out" in page_content["headline"]
+    assert "extinction" in page_content["figures"]
 
 
 def test_classes_have_a_front_of_their_total_and_a_figure_of_their_trait(tmp_path):
@@ -79,9 +79,9 @@ def test_the_page_repeats_the_table_of_answers_whatever_the_parameters_are_calle
     ]
     assert table["answer_"].tolist() == ["no", "yes"]
     assert table[["population", "realisations"]].iloc[0].tolist() == ["=a", 3]
-    said = findings(project)
-    assert said["answer"] == "at 1 of 2 points"
-    assert table["answer_note"][0] in said["findings"]
+    page_content = findings(project)
+    assert page_content["answer"] == "at 1 of 2 points"
+    assert table["answer_note"][0] in page_content["findings"]
     project.write(**json.loads(project.study.read_text()) | {"report": {"tolerance": 0.9}})
     assert project.planned_solvers() == {"pde"}
     project.run()

@@ -27,16 +27,16 @@ def sweep(study, monkeypatch):
     return make
 
 
-def survey(study, alone, settle=lambda *_: None):
-    return runs.survey(study, study.points, settle, alone=alone)
+def survey(study, alone, verify=lambda *_: None):
+    return runs.survey(study, study.points, verify, alone=alone)
 
 
 def test_runs_times_and_the_first_of_each_warning_are_the_same(sweep, tmp_path):
-    def settle(run, model):
+    def verify(run, model):
         (tmp_path / f"process {os.getpid()}").touch()
 
     starts = [1, 0.5, 0.7, 5, 1e-9, 6, 1e-10]
-    shared, single = survey(sweep(starts), False, settle), survey(sweep(starts), True)
+    shared, single = survey(sweep(starts), False, verify), survey(sweep(starts), True)
     assert shared == single
     assert len(single.warnings) == 2
     processes = [path.name for path in tmp_path.glob("process *")]

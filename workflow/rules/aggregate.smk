@@ -1,69 +1,69 @@
 rule withdraw:
-    """Delete the outputs of an earlier edition of the study, so that none can pass for current."""
+    """Delete the outputs of an earlier revision of the study, so that none can pass for current."""
     input:
         "results/{study}/work/edition.request",
     output:
-        "results/{study}/work/edition-{edition}.done",
+        "results/{study}/work/edition-{revision}.done",
     log:
-        "logs/{study}/withdraw-{edition}.log",
-    priority: sweeps.first
+        "logs/{study}/withdraw-{revision}.log",
+    priority: workflow_helper.first
     localrule: True
     conda:
         "../envs/shell.yaml"
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
-        "{params.cellpop:q} {log:q} withdraw {wildcards.study:q} {wildcards.edition}"
+        "{params.cellpop:q} {log:q} withdraw {wildcards.study:q} {wildcards.revision}"
 
 
 rule measure:
     """Stream the runs of some sweep points through every measurement."""
     input:
-        sweeps.receipts,
+        workflow_helper.receipts,
     output:
         "results/{study}/work/{plan}/{job}.zip",
     log:
         "logs/{study}/{plan}/{job}.log",
     wildcard_constraints:
         job=r"measure-\d+",
-    priority: sweeps.priority(3)
+    priority: workflow_helper.priority(3)
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} measure {wildcards.study:q} {wildcards.job}"
 
 
 rule profiles:
-    """Mean densities and pressures of all points."""
+    """Write the mean densities, pressures and fields of all points."""
     input:
-        sweeps.stamp,
-        sweeps.parts,
+        workflow_helper.stamp,
+        workflow_helper.archives,
     output:
         "results/{study}/profiles.nc",
     log:
         "logs/{study}/profiles.log",
-    priority: sweeps.priority(4)
+    priority: workflow_helper.priority(4)
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} profiles {wildcards.study:q}"
 
 
 rule tables:
-    """The tables that every study has."""
+    """Write summary.nc and the tables that every study has."""
     input:
-        sweeps.stamp,
-        sweeps.parts,
+        workflow_helper.stamp,
+        workflow_helper.archives,
     output:
         "results/{study}/summary.nc",
         multiext(
@@ -80,20 +80,20 @@ rule tables:
         ),
     log:
         "logs/{study}/tables.log",
-    priority: sweeps.priority(4)
+    priority: workflow_helper.priority(4)
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} tables {wildcards.study:q}"
 
 
 rule optional_table:
-    """A table that comes with observations, a fit, a convergence study or a mode."""
+    """Write a table that comes with observations, a fit, a convergence study or a mode."""
     input:
         "results/{study}/summary.nc",
     output:
@@ -102,15 +102,15 @@ rule optional_table:
         "logs/{study}/{table}.log",
     wildcard_constraints:
         table="misfits|fit|orders|modes",
-    priority: sweeps.priority(4)
+    priority: workflow_helper.priority(4)
     localrule: True
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} optional_table {wildcards.study:q} {wildcards.table}"
 
@@ -127,10 +127,10 @@ rule verdict:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
-        studies=list(sweeps.studies),
+        cellpop=workflow_helper.command,
+        studies=list(workflow_helper.studies),
     shell:
         "{params.cellpop:q} {log:q} verdict {params.studies:q}"

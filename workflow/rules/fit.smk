@@ -1,20 +1,20 @@
 rule fit_task:
-    """One start of a fit, the search from the best of them, or one parameter's profile."""
+    """Run one start of a fit, the search from the best of them, or one parameter's profile."""
     input:
-        ancient(sweeps.stamp),
-        sweeps.fit_inputs,
+        ancient(workflow_helper.stamp),
+        workflow_helper.fit_inputs,
     output:
         "results/{study}/work/tasks-{key}/{task}.json",
     log:
         "logs/{study}/fit-{key}/{task}.log",
-    priority: sweeps.priority(2)
+    priority: workflow_helper.priority(2)
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} fit_task {wildcards.study:q} {wildcards.key} {wildcards.task}"
 
@@ -22,20 +22,20 @@ rule fit_task:
 checkpoint fit:
     """Join the tasks' results. The study's runs are planned once the estimates are known."""
     input:
-        sweeps.stamp,
-        sweeps.fit_inputs,
+        workflow_helper.stamp,
+        workflow_helper.fit_inputs,
     output:
         "results/{study}/work/fit-{key}.json",
     log:
         "logs/{study}/fit-{key}.log",
-    priority: sweeps.priority(2)
+    priority: workflow_helper.priority(2)
     localrule: True
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} fit {wildcards.study:q} {wildcards.key}"

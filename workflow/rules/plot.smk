@@ -1,5 +1,5 @@
 rule figures:
-    """Every figure that suits the study, as PNG and PDF, and the study's own page."""
+    """Draw every figure that suits the study, as PNG and PDF, and the study's own page."""
     input:
         "results/{study}/summary.nc",
         "results/{study}/profiles.nc",
@@ -13,21 +13,21 @@ rule figures:
         "results/{study}/index.html",
     log:
         "logs/{study}/figures.log",
-    priority: sweeps.priority(6)
+    priority: workflow_helper.priority(6)
     conda:
         "../envs/shell.yaml"
-    threads: sweeps.drawing_threads
+    threads: workflow_helper.drawing_threads
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} figures {wildcards.study:q} {threads}"
 
 
 rule movie:
-    """One frame for each saved time."""
+    """Make the study's movie, with one frame for each saved time."""
     input:
         "results/{study}/summary.nc",
         "results/{study}/profiles.nc",
@@ -35,22 +35,22 @@ rule movie:
         "results/{study}/movie.mp4",
     log:
         "logs/{study}/movie.log",
-    priority: sweeps.priority(5)
+    priority: workflow_helper.priority(5)
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} movie {wildcards.study:q}"
 
 
 rule index:
-    """The report: one offline page for all the studies."""
+    """Write the report, one offline page for all the studies."""
     input:
-        sweeps.targets,
+        workflow_helper.targets,
         "results/.work/index.request",
     output:
         "results/index.html",
@@ -60,10 +60,10 @@ rule index:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
-        studies=list(sweeps.studies),
+        cellpop=workflow_helper.command,
+        studies=list(workflow_helper.studies),
     shell:
         "{params.cellpop:q} {log:q} report {params.studies:q}"

@@ -1,46 +1,46 @@
 rule compile:
     """Compile one of the kernels that the studies need, before the fan-out."""
     output:
-        touch(sweeps.compiled),
+        touch(workflow_helper.compiled),
     log:
         "logs/compile-{kernel}.log",
     wildcard_constraints:
         kernel=r"(lattice|mesh|particles|pde\d)(_[a-z]+)?",
-    priority: sweeps.first
+    priority: workflow_helper.first
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} compile_kernel {wildcards.kernel}"
 
 
 rule ibm:
-    """A batch of realisations. Each file of them goes to runs/ as soon as it is whole.
+    """Simulate a batch of realisations. Each file of them goes to runs/ as soon as it is whole.
 
     The output is only a receipt, so that Snakemake deletes no finished run when a job dies.
     """
     input:
-        ancient(sweeps.kernels),
-        sweeps.receipts,
+        ancient(workflow_helper.kernels),
+        workflow_helper.receipts,
     output:
         "results/{study}/work/{plan}/{job}.done",
     log:
         "logs/{study}/{plan}/{job}.log",
     wildcard_constraints:
         job=r"ibm-\d+",
-    priority: sweeps.priority(1)
+    priority: workflow_helper.priority(1)
     conda:
         "../envs/shell.yaml"
-    threads: sweeps.threads
+    threads: workflow_helper.threads
     resources:
-        mem_mb=sweeps.memory,
-        runtime=sweeps.minutes,
+        mem_mb=workflow_helper.memory,
+        runtime=workflow_helper.minutes,
     params:
-        cellpop=sweeps.command,
+        cellpop=workflow_helper.command,
     shell:
         "{params.cellpop:q} {log:q} simulate {wildcards.study:q} {wildcards.job} {threads}"
 
@@ -48,7 +48,7 @@ rule ibm:
 use rule ibm as mean_field with:
     wildcard_constraints:
         job=r"mean_field-\d+",
-    priority: sweeps.priority(2)  # it verifies the steps that the IBM waits for
+    priority: workflow_helper.priority(2)  # it verifies the steps that the IBM waits for
 
 
 use rule ibm as pde with:

@@ -1,7 +1,8 @@
-"""Run one job of the workflow: RESULTS LOG NAME ARGUMENT...
+"""Run one job of the workflow, from the command line RESULTS LOG NAME ARGUMENT...
 
-A job is a function of the folder of all results, which a module's prefix moves, and its arguments.
-Each job imports only its own module, so that a simulation never loads the plotting stack.
+NAME is a function in one of this package's modules. It is called with RESULTS, the folder of all
+results (which a Snakemake module's prefix moves), and the arguments. Each job imports only its own
+module, so that a simulation never loads the plotting stack.
 """
 
 import logging
@@ -31,6 +32,7 @@ def _module_of(job: str) -> str:
 
 
 def main(log_file: str, job: str, *arguments: str, results: Path = RESULTS) -> int:
+    """Run the named job in this process, logging to `log_file`, and return its exit status."""
     logging.raiseExceptions = False  # a full disk must not bury its own message
     log.setLevel(logging.INFO)
     if not os.environ.get(QUIET):
@@ -57,7 +59,7 @@ def _run(arguments: list[str]) -> int:
     return main(*arguments[1:], results=Path(arguments[0]))
 
 
-def _to_simulate() -> None:
+def _preload_simulate() -> None:
     for module in ("cellpop._workflow.jobs.simulate", "cellpop._solvers.pde.solver", "netCDF4"):
         import_module(module)
     import_module("cellpop._fingerprint").solver_code("step_check")
@@ -66,25 +68,30 @@ def _to_simulate() -> None:
     import_module("xarray").backends.list_engines()
 
 
-def _to_aggregate() -> None:
+def _preload_aggregate() -> None:
     for module in ("_measure.sweep_point", "_workflow.jobs.aggregate"):
         import_module(f"cellpop.{module}")
 
 
-def _to_draw() -> None:
+def _preload_draw() -> None:
     import_module("cellpop._workflow.jobs.draw")
     import_module("cellpop._plots.figures").warm_up()
     import_module("cellpop._report.pages").template()
 
 
-# What the worker does ahead, in the order in which jobs need it.
-_PREPARATIONS = {"simulate": _to_simulate, "aggregate": _to_aggregate, "draw": _to_draw}
+# What the fork server imports ahead, in the order in which jobs need it.
+_PREPARATIONS = {
+    "simulate": _preload_simulate,
+    "aggregate": _preload_aggregate,
+    "draw": _preload_draw,
+}
 
 
 def _dispatch(arguments: list[str]) -> int:
+    """Run a job through the fork server, or here if there is none, and return its exit status."""
     module = _module_of(arguments[2])
     needs = list(_PREPARATIONS).index(module) + 1 if module in _PREPARATIONS else 1
-    # `withdraw` comes first and needs no import, so it does not wait for the worker's.
+    # `withdraw` comes first and needs no import, so it does not wait for the fork server.
     status = None if module == "stale_outputs" else fork_server.hand_over(arguments, needs)
     return _run(arguments) if status is None else status
 

@@ -36,8 +36,8 @@ from cellpop._storage.result_chunks import (
     ResultChunk,
     copy_rows,
     read_chunks,
+    write_archive,
     write_csv,
-    write_part,
 )
 from cellpop._storage.run_folders import RunFolder
 from cellpop._study.study import at_point
@@ -52,6 +52,7 @@ from cellpop._workflow.planning.run_roles import CHECKS
 
 
 def measure(results: Path, study: str, job: str) -> None:
+    """Measure the sweep points of one job of the plan, and write their archive of result chunks."""
     from cellpop._measure.fitted_curves import fitted_curves
     from cellpop._measure.sweep_point import measure_point
 
@@ -73,25 +74,28 @@ def measure(results: Path, study: str, job: str) -> None:
             condition = plan.study.condition_data(plan.points[point]).condition
             found = measure_point(plan.study, model, folders, condition)
             if _has_curves(plan):
-                own = plan.model(point, PDE.name)
-                found = chain(found, fitted_curves(plan.study, own, condition))
+                pde_model = plan.model(point, PDE.name)
+                found = chain(found, fitted_curves(plan.study, pde_model, condition))
             for chunk in found:
                 yield point, plan.points[point], chunk
                 progress(number / len(points))
 
     # Absent fronts, single realisations and empty populations are NaN by design.
     with np.errstate(divide="ignore", invalid="ignore"):
-        write_part(plan.output(job), chunks())
+        write_archive(plan.output(job), chunks())
 
 
 def _has_curves(plan: Plan) -> bool:
-    """Whether the PDE was fitted, and no swept parameter has the name of their dimensions."""
+    """Return whether summary.nc gets the fitted PDE's curves between the observed times.
+
+    That needs a fit, the PDE, and no swept parameter with the name of one of their dimensions.
+    """
     is_free = set(OF_A_FIT.dimensions).isdisjoint(plan.points[0])
     return bool(plan.fits) and PDE.name in plan.study.spec.methods and is_free
 
 
 def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
-    """What profiles.nc and summary.nc share: the points, the times and where they came from."""
+    """Return what profiles.nc and summary.nc share: coordinates, last times and provenance."""
     spec = plan.study.spec
     swept = {
         name: (
@@ -121,14 +125,17 @@ def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
 
 
 def _units(plan: Plan) -> dict[str, str]:
+    """Return the study's units, with those of the gap and the observations where they follow."""
     units = {name: unit for name, unit in plan.study.spec.units if unit}
-    quantities = {seen.data.quantity for _, seen in plan.study.observations}
+    quantities = {source.data.quantity for _, source in plan.study.observations}
     if "length" in units:
-        found = read_chunks(plan.parts, {"gap_dimensions"})
+        found = read_chunks(plan.archives, {"gap_dimensions"})
         if len(powers := {chunk.values["gap_dimensions"].item() for _, chunk in found}) == 1:
             units["gap"] = power_of(units["length"], powers.pop())
     alike = quantities.pop() if len(quantities) == 1 else ""
-    whose = {"front": "length", "cells": "density" * plan.study.spec.well_mixed}.get(alike, alike)
+    whose = {"front": "length", "cells": ("density" if plan.study.spec.well_mixed else "")}.get(
+        alike, alike
+    )
     return units | ({"observed": units[whose]} if whose in units else {})
 
 
@@ -137,13 +144,15 @@ def _methods(plan: Plan) -> list[str]:
 
 
 def _write(plan: Plan, path: Any, frame: xr.Dataset, groups: list[Group]) -> None:
+    """Write a NetCDF file of these groups of variables from the plan's archives."""
     groups = [OF_THE_MODEL, *groups]
     names = {name for group in groups for name in group.variables}
     units = _units(plan)
-    write_arrays(path, described(frame, units), groups, units, read_chunks(plan.parts, names))
+    write_arrays(path, described(frame, units), groups, units, read_chunks(plan.archives, names))
 
 
 def profiles(results: Path, study: str) -> None:
+    """Write a study's profiles.nc from its archives of result chunks."""
     plan = Plan.load(results / study)
     spec = plan.study.spec
     space = {axis: values for axis, values in plan.coordinates.items() if axis != "time"}
@@ -156,6 +165,7 @@ def profiles(results: Path, study: str) -> None:
 
 
 def tables(results: Path, study: str) -> None:
+    """Write a study's summary.nc, and the CSV tables that every study has."""
     plan = Plan.load(results / study)
     plan.check_data()
     spec = plan.study.spec
@@ -178,7 +188,10 @@ def tables(results: Path, study: str) -> None:
         write_csv(pd.DataFrame(runs), temporary)
     wanted = {"misfits": spec.observations, "modes": spec.mode}
     groups = [group for name, group in TABLES.items() if wanted.get(name, True)]
-    groups += [OF_A_MODE] * bool(spec.mode) + [*OF_PARTICLES] * (PARTICLES.name in spec.methods)
+    if spec.mode:
+        groups.append(OF_A_MODE)
+    if PARTICLES.name in spec.methods:
+        groups += OF_PARTICLES
     with atomically(plan.results / "summary.nc") as temporary:
         _write(plan, temporary, _summary_frame(plan), [*groups, *ARRAYS, OF_A_FIT])
         if spec.convergence:
@@ -188,15 +201,19 @@ def tables(results: Path, study: str) -> None:
 
 
 def _copy_table(plan: Plan, name: str) -> None:
-    own = TABLES[name]
-    columns = [column_name(variable, plan.points[0]) for variable in (*own.variables, *own.remarks)]
-    header = ["point", *plan.points[0], *own.dimensions, *columns]
+    """Write one CSV table by joining the rows that the archives hold for it."""
+    table = TABLES[name]
+    columns = [
+        column_name(variable, plan.points[0]) for variable in (*table.variables, *table.remarks)
+    ]
+    header = ["point", *plan.points[0], *table.dimensions, *columns]
     with atomically(plan.results / f"{name}.csv") as temporary, temporary.open("wb") as file:
         file.write((",".join(header) + "\n").encode())
-        copy_rows(plan.parts, name, file)
+        copy_rows(plan.archives, name, file)
 
 
 def _summary_frame(plan: Plan) -> xr.Dataset:
+    """Return the part of summary.nc that no chunk holds: coordinates, data, fits and warnings."""
     study = plan.study
     frame = _frame(
         plan,
@@ -206,11 +223,13 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         wave_node=np.arange(PROFILE_NODES),
     )
     warnings = [*plan.warnings, *plan.step_warnings(), *failures(plan)]
-    for said in _pde_warnings(plan):
-        warnings.append(f"{study.document.place(('pde',))}: {said}")
+    for warning in _pde_warnings(plan):
+        warnings.append(f"{study.document.place(('pde',))}: {warning}")
         log.warning("warning: %s", warnings[-1])
     if study.observations:
-        table = pd.concat([_observed(plan, *one) for one in study.observations], ignore_index=True)
+        table = pd.concat(
+            [_observed(plan, *source) for source in study.observations], ignore_index=True
+        )
         frame = frame.assign({name: ("observation", list(table[name])) for name in table})
         frame = frame.assign_coords(observation=np.arange(len(table)))
     if plan.fits:
@@ -228,23 +247,32 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
 
 
 def _pde_warnings(plan: Plan) -> Iterator[str]:
-    """Points mostly share their grid's faults, so the worst speaks for them all."""
-    for point, chunk in read_chunks(plan.parts, {"warning"}):
+    """Yield each point's warning of the PDE's time error, and the worst warning of its grid.
+
+    Points mostly share their grid's faults, so the worst speaks for them all.
+    """
+    for point, chunk in read_chunks(plan.archives, {"warning"}):
         yield chunk.values["warning"].item() + at_point(plan.points[point])
-    if coarse := list(read_chunks(plan.parts, {"grid_warning", "grid_excess"})):
-        point, chunk = max(coarse, key=lambda one: one[1].values["grid_excess"].item())
-        others = f", the worst of {len(coarse):,} such points" * (len(coarse) > 1)
+    if coarse := list(read_chunks(plan.archives, {"grid_warning", "grid_excess"})):
+        point, chunk = max(coarse, key=lambda pair: pair[1].values["grid_excess"].item())
+        others = f", the worst of {len(coarse):,} such points" if len(coarse) > 1 else ""
         yield chunk.values["grid_warning"].item() + at_point(plan.points[point]) + others
 
 
-def _observed(plan: Plan, condition: str, seen: Observations) -> pd.DataFrame:
-    columns: dict[str, Any] = {"time": seen.time, "population": seen.population, **seen.places}
-    columns |= {"quantity": seen.data.quantity} | ({"condition": condition} if condition else {})
+def _observed(plan: Plan, condition: str, source: Observations) -> pd.DataFrame:
+    """Return one source's observations as a table, with the column names of summary.nc."""
+    columns: dict[str, Any] = {
+        "time": source.time,
+        "population": source.population,
+        **source.places,
+    }
+    columns |= {"quantity": source.data.quantity} | ({"condition": condition} if condition else {})
     named = {column_name(f"observed_{k}", plan.points[0]): values for k, values in columns.items()}
-    return pd.DataFrame(named | {"observed": seen.density})
+    return pd.DataFrame(named | {"observed": source.density})
 
 
 def _estimates(plan: Plan) -> pd.DataFrame:
+    """Return the rows of fit.csv for a study that has the key `fitting`."""
     return pd.DataFrame(
         {"point": number, **point} | {column_name(name, point): row[name] for name in FIT}
         for number, (point, fit) in enumerate(zip(plan.points, plan.fits, strict=True))
@@ -253,6 +281,7 @@ def _estimates(plan: Plan) -> pd.DataFrame:
 
 
 def optional_table(results: Path, study: str, name: str) -> None:
+    """Write the CSV table `name`, which is misfits, modes, fit or orders."""
     plan = Plan.load(results / study)
     if name in TABLES:
         _copy_table(plan, name)

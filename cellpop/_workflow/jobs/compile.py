@@ -21,7 +21,7 @@ populations:
   cells: {mobility: 0.5, growth: 0.2 * (1 - p), initial: exp(-x**2 / 250)}
 """
 _EVENT = "events: [{at: 0, survival: {cells: 0.5}}]\n"
-# What makes it need each kind of kernel.
+# What to add to that study so that it needs each kind of kernel.
 _EXTRAS = {
     "": "",
     "general": _EVENT,
@@ -31,7 +31,10 @@ _REFERENCE_SECONDS = 0.012  # one IBM run of it, on the machine behind cost.py
 
 
 def warm_up(kernel: str) -> None:
-    """Where the cache is empty after all, as on another kind of node, one job fills it."""
+    """Load the named kernel, compiling it if it is not cached, by one step of a small model.
+
+    A file lock lets a single job fill a cache that is empty, as on another kind of node.
+    """
     base, _, extra = kernel.partition("_")
     model = Study(Path("reference"), _REFERENCE + _EXTRAS[extra]).ranges({}).model
     model, method = replace(model, times=(0.0, model.step)), IBM
@@ -51,6 +54,7 @@ def warm_up(kernel: str) -> None:
 
 
 def compile_kernel(results: Path, kernel: str) -> None:
+    """Compile a kernel into the cache. With the lattice's, also time this machine."""
     gc.disable()  # numba keeps most of what it makes, so looking for garbage only slows it
     warm_up(kernel)
     if kernel == "lattice":
@@ -58,6 +62,7 @@ def compile_kernel(results: Path, kernel: str) -> None:
 
 
 def measure_pace() -> None:
+    """Time a reference IBM run, and store how much slower this machine is than the cost model's."""
     solver = Solver(Study(Path("reference"), _REFERENCE).ranges({}).model, IBM.name)
     seconds = []
     for realisation in range(5):

@@ -1,4 +1,7 @@
-"""The jobs that draw. Where Snakemake cannot see what one has covered, the job lists it."""
+"""The jobs that draw figures, movies and the report.
+
+Where Snakemake cannot see what a job has covered, the job writes a list of it.
+"""
 
 import json
 from pathlib import Path
@@ -10,6 +13,7 @@ from cellpop._workflow.planning.staleness import outputs
 
 
 def figures(results: Path, study: str, threads: str) -> None:
+    """Write a study's figures, its own page, and the list of its figure files."""
     from cellpop._plots.figures import figures
     from cellpop._report.pages import write_page
 
@@ -22,12 +26,14 @@ def figures(results: Path, study: str, threads: str) -> None:
 
 
 def movie(results: Path, study: str) -> None:
+    """Write a study's movie.mp4."""
     from cellpop._plots.movie import movie
 
     movie(str(results / study / "movie.mp4"))
 
 
 def report(results: Path, *studies: str) -> None:
+    """Write the report of all these studies from their pages, and record which it covers."""
     from cellpop._report.pages import write_report
 
     for name in (VERDICT, INDEX_LIST):

@@ -14,6 +14,7 @@ _MOST_SHOWN = 20
 
 
 def failures(plan: Plan) -> list[str]:
+    """Return a message for each of a study's runs that the model stopped, apart from checks."""
     return [
         f"{plan.path}: {role} failed at point {point} "
         f"({describe(plan.values(point)) or 'nothing is swept'}): {cause}"
@@ -25,6 +26,7 @@ def failures(plan: Plan) -> list[str]:
 
 
 def verdict(results: Path, *studies: str) -> None:
+    """Raise an error that lists the studies' failed runs or, if there are none, mark success."""
     if failed := [line for study in studies for line in failures(Plan.load(results / study))]:
         heading = f"{len(failed)} run(s) failed. All others are kept, and are in the tables."
         raise CellpopError("\n".join([heading, *failed[:_MOST_SHOWN]]))

@@ -15,6 +15,7 @@ from cellpop._workflow.planning.fits import fit_file, fit_key, fit_tasks, reques
 
 
 def fit_task(results: Path, study: str, key: str, task: str) -> None:
+    """Run one task of the fit with this `key`, and store its result as JSON."""
     requested = requested_study(results / study, key)
     model = requested.ranges(requested.points[0], fixed_step=False).model
     warm_up(model.kernel(MEAN_FIELD if MEAN_FIELD.name in task and not model.auto_step else PDE))
@@ -24,6 +25,7 @@ def fit_task(results: Path, study: str, key: str, task: str) -> None:
 
 
 def fit(results: Path, study: str, key: str) -> None:
+    """Join the stored results of a fit's tasks into the fit's own file."""
     requested = requested_study(results / study, key)
     found = {name: _read(task_file(results / study, key, name)) for name in fit_tasks(requested)}
     _store(requested, key, fit_file(results / study, key), joined(requested, found))
@@ -36,6 +38,7 @@ def _read(path: Path) -> Any:
 
 
 def _store(study: Study, key: str, path: Path, result: Any) -> None:
+    """Write a result as JSON, unless the data or the code have changed since `key` was made."""
     if fit_key(study) != key:
         raise CellpopError(
             f"{study.path}: a data file or cellpop changed during the run; run again"

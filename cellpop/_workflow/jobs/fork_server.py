@@ -1,9 +1,9 @@
-"""Starts local jobs from a process that has already paid for their imports.
+"""A fork server, which starts local jobs from a process that has already made their imports.
 
-Importing numba, xarray and Matplotlib takes longer than most jobs of a small study. So beside
-Snakemake runs one worker, which imports them once and forks for each job. The rule's own process
-hands over its arguments, folder, environment and output, and waits for the exit status. Without a
-worker, as on a cluster node, it does the job itself.
+Importing numba, xarray and Matplotlib takes longer than most jobs of a small study. So one server
+runs beside Snakemake, imports them once and forks for each job. The rule's own process hands over
+its arguments, folder, environment and output, and waits for the exit status. Without a server, as
+on a cluster node, it does the job itself.
 
 This module imports nothing heavy, since every job loads it.
 """
@@ -23,14 +23,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-ADDRESS = "CELLPOP_WORKER"
+ADDRESS = "CELLPOP_WORKER"  # the environment variable with "<owner's pid> <server's pid> <socket>"
 _REAP_SECONDS = 0.2
 _started: list["subprocess.Popen[bytes]"] = []
 
 
 def start() -> None:
-    """Start a worker for this process, unless it has one. It ends when this process does, even if
-    that is killed, or has first become Snakemake by exec."""
+    """Start a fork server for this process, unless it has one.
+
+    The server ends when this process does, even if that is killed, or has first become Snakemake by
+    exec.
+    """
     if os.environ.get(ADDRESS, "").startswith(f"{os.getpid()} "):
         return
     os.environ.pop(ADDRESS, None)
@@ -60,17 +63,19 @@ def start() -> None:
 
 
 def stop() -> None:
-    """Wait for the worker, so that its jobs' processor time counts as this process's."""
+    """End the fork server and wait for it, so that its jobs' processor time counts as ours."""
     if address := os.environ.pop(ADDRESS, None):
-        worker = int(address.split(" ")[1])
+        server = int(address.split(" ")[1])
         with suppress(OSError):
-            os.kill(worker, signal.SIGTERM)
-            os.waitpid(worker, 0)
+            os.kill(server, signal.SIGTERM)
+            os.waitpid(server, 0)
 
 
 def hand_over(arguments: list[str], needs: int) -> int | None:
-    """The job's exit status, or None if there is no worker to take it. It starts once the worker
-    has made the first `needs` of its preparations."""
+    """Run a job on the fork server and return its exit status, or None if no server takes it.
+
+    The job starts once the server has made the first `needs` of its preparations.
+    """
     if not (address := os.environ.get(ADDRESS)):
         return None
     with socket.socket(socket.AF_UNIX) as link:
@@ -94,14 +99,18 @@ def hand_over(arguments: list[str], needs: int) -> int | None:
 def serve(
     descriptor: int, job: Callable[[list[str]], int], preparations: list[Callable[[], object]]
 ) -> None:
-    """Fork for each job that arrives, and in between make the `preparations` for later ones."""
+    """Listen on the socket `descriptor`, and fork to run `job` for each request. Never return.
+
+    While idle, make the `preparations`, such as imports, in order. The process exits when its
+    standard input closes, or on SIGTERM.
+    """
     ahead = list(preparations)
     gc.disable()  # imports make little garbage, and looking for it slows them
 
     def prepare() -> None:
         with suppress(Exception):  # the job that needs it will say what is wrong
             ahead.pop(0)()
-        gc.freeze()  # or each job's first collection would copy all the worker's memory
+        gc.freeze()  # or each job's first collection would copy all the server's memory
 
     listener = socket.socket(fileno=descriptor)
     running: dict[int, socket.socket] = {}
@@ -141,7 +150,7 @@ def serve(
             if not (child := os.fork()):
                 for other in (listener, *running.values()):
                     other.close()
-                _work(link, request, job)
+                _run_in_child(link, request, job)
             running[child] = link
             for output in request.outputs:
                 os.close(output)
@@ -150,6 +159,8 @@ def serve(
 
 
 class _Request(NamedTuple):
+    """A job as a rule's process hands it over, with the descriptors of its output and errors."""
+
     outputs: list[int]
     needs: int
     arguments: list[str]
@@ -166,7 +177,8 @@ def _receive(link: socket.socket) -> _Request | None:
         return None
 
 
-def _work(link: socket.socket, request: _Request, job: Callable[[list[str]], int]) -> None:
+def _run_in_child(link: socket.socket, request: _Request, job: Callable[[list[str]], int]) -> None:
+    """Run a request in the forked child, send its exit status over `link`, and exit."""
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,21 +1,23 @@
-"""A line now and then from a long job."""
+"""Occasional progress lines in the log of a long job."""
 
 import logging
 import time
 
 log = logging.getLogger("cellpop")
-QUIET = (
-    "CELLPOP_QUIET"  # set while a progress bar has the terminal: jobs then only write their logs
-)
+# Set while a progress bar has the terminal. Jobs then only write their logs.
+QUIET = "CELLPOP_QUIET"
 _INTERVAL = 10.0
 
 
 class Progress:
+    """Logs a named job's progress now and then. Call it with the fraction that is done."""
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.started = self.last = time.monotonic()
 
     def say(self, text: str) -> None:
+        """Log the text with the elapsed time, unless the last line was too recent."""
         now = time.monotonic()
         # Rarer as the job goes on, so that a day's log stays short.
         if now - self.last >= max(_INTERVAL, (now - self.started) / 20):

@@ -28,7 +28,7 @@ from cellpop._workflow.planning.run_roles import folder_for
 
 
 def simulate(results: Path, study: str, job: str, threads: str) -> None:
-    """Store those of the job's runs that are missing, and record any that the model stops."""
+    """Run and store those of a job's runs that are missing, and record any that the model stops."""
     plan, progress = Plan.load(results / study), Progress(f"{study} {job}")
     tasks = plan.jobs[job]["tasks"]
     for kernel in plan.jobs[job]["kernels"]:
@@ -76,28 +76,35 @@ def _check_step(
     threads: int,
     report: Callable[[float], None],
 ) -> None:
-    """Store the step to use and the mean field's limit, and the mean field, as it is at hand."""
-    verdict = verify_step(model, threads, report)
-    settled = VerifiedStep(verdict.trial.step, verdict.warning)
-    model = replace(model, step=settled.step)
+    """Verify a point's time step, and store it with the mean field's limit for short steps.
+
+    The mean field at that step is stored too if the study wants it, as it is at hand.
+    """
+    choice = verify_step(model, threads, report)
+    verified = VerifiedStep(choice.trial.step, choice.warning)
+    model = replace(model, step=verified.step)
     run = RunFolder(plan.results / folder_for("mean_field", model))
     wanted = "mean_field" in plan.folders[point] and not run.spans()
-    # A mesh's run holds its own cells too, which the check has not kept.
-    if wanted and verdict.trial.saved is not None and model.grid == model.grid.as_square:
-        write_run(run, model, "mean_field", as_densities(verdict.trial.saved, model)[None], 0)
-    folder.record_step(settled)
-    if verdict.limit is None:
+    # A mesh's run holds the values on its own sites too, which the check has not kept.
+    if wanted and choice.trial.saved is not None and model.grid == model.grid.as_square:
+        write_run(run, model, "mean_field", as_densities(choice.trial.saved, model)[None], 0)
+    folder.record_step(verified)
+    if choice.limit is None:
         folder.record_failure(0, "the step is too long to extrapolate from")
     else:
-        write_run(folder, model, "mean_field", as_densities(verdict.limit, model)[None], 0)
-    if settled.warning:
-        log.warning("warning: %s", step_warning(plan.study, plan.values(point), settled))
+        write_run(folder, model, "mean_field", as_densities(choice.limit, model)[None], 0)
+    if verified.warning:
+        log.warning("warning: %s", step_warning(plan.study, plan.values(point), verified))
 
 
 def refine(
     results: Path, folder: RunFolder, model: Model, threads: int, report: Callable[[float], None]
 ) -> None:
-    """Store the converged PDE and its errors. A grid that is among the runs is not solved again."""
+    """Refine the PDE's grid until it converges, and store the finest solution and its errors.
+
+    A grid that is among the runs in `results` is not solved again. A failure is recorded in
+    `folder`.
+    """
     model = model.canonical()
 
     def solve(grid: Model) -> np.ndarray:
@@ -127,7 +134,10 @@ def _store(
     threads: int,
     report: Callable[[float], None],
 ) -> str:
-    """Run and write one file's realisations, up to any that fails. Gives the cause of that."""
+    """Run a span of realisations and write them as one file, stopping at any that fails.
+
+    Return the cause of the failure, which is also recorded, or "" if there is none.
+    """
     first, count = span[0], span[1] - span[0]
     rows = len(model.populations) + len(model.fields)
     saved = np.empty((count, len(model.times), rows, *model.grid.shape))
@@ -139,8 +149,8 @@ def _store(
     try:
         solver = Solver(model, method, threads)
         while done < count:
-            saved[done], own = solver.realise(model.seed, first + done, report_part)
-            details.append(own)
+            saved[done], detail = solver.realise(model.seed, first + done, report_part)
+            details.append(detail)
             done += 1
     except CellpopError as error:
         cause = f"in realisation {first + done}, {error}" if METHODS[method].random else str(error)

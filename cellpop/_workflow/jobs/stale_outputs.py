@@ -8,8 +8,11 @@ from cellpop._storage.atomic import write_text
 from cellpop._workflow.planning.files import ALWAYS, INDEX, SOMETIMES, VERDICT, stamp
 
 
-def withdraw(results: Path, study: str, edition: str) -> None:
-    """Delete the study's outputs. Its runs and fits are named by their content, and stay."""
+def withdraw(results: Path, study: str, revision: str) -> None:
+    """Delete a study's outputs and the joint report, then write the stamp of `revision`.
+
+    Runs and fits are named by their content, so they stay.
+    """
     folder = results / study
     old = [*folder.glob(stamp("*")), results / VERDICT, results / INDEX]
     for path in (*old, *(folder / name for name in (*ALWAYS, *SOMETIMES))):
@@ -20,4 +23,4 @@ def withdraw(results: Path, study: str, edition: str) -> None:
                 path.unlink(missing_ok=True)
         except OSError as error:
             raise CellpopError(f"{path}: cannot be deleted: {error.strerror}") from None
-    write_text(folder / stamp(edition), "")
+    write_text(folder / stamp(revision), "")

@@ -1,1 +1,1 @@
-"""What a study needs run, and as which jobs. The Snakefile imports this, so it stays light."""
+"""Plan the runs that a study needs, and their jobs. The Snakefile imports this, so it is light."""

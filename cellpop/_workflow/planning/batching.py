@@ -16,26 +16,37 @@ _SHORTEST, _LONGEST = 10.0, 1800.0
 
 
 class Job(TypedDict):
-    """A simulation's tasks are [point, role, folder, first, stop]; a measurement's are points."""
+    """One Snakemake job of a plan, with its estimated resources.
+
+    A simulation's tasks are [point, role, folder, first realisation, the one after the last]. A
+    measurement's tasks are point numbers.
+    """
 
     tasks: list[Any]
-    seconds: float
+    seconds: float  # estimated
     megabytes: float
     threads: int
-    needs: list[str]
+    needs: list[str]  # the names of the jobs that it waits for
     kernels: list[str]
 
 
-def _each(run: Run) -> float:
+def _seconds_per_realisation(run: Run) -> float:
+    """Return the estimated seconds to compute and store one realisation of a run."""
     return run.cost.seconds + VALUE_SECONDS * (run.cost.values + run.cost.details)
 
 
 def job_length(runs: list[Run]) -> float:
-    return min(_LONGEST, max(_SHORTEST, sum(_each(run) * run.realisations for run in runs) / _JOBS))
+    """Return the seconds that a job should take: 1/200 of all work, but from 10 s to 30 min."""
+    return min(
+        _LONGEST,
+        max(
+            _SHORTEST, sum(_seconds_per_realisation(run) * run.realisations for run in runs) / _JOBS
+        ),
+    )
 
 
 def _pack(items: list[tuple[Any, float, float, int]], length: float) -> Iterator[Job]:
-    """Items are (task, seconds, megabytes, threads). The jobs come out about equally long."""
+    """Pack consecutive (task, seconds, megabytes, threads) into jobs of about `length` seconds."""
     total = sum(item[1] for item in items)
     length = total / max(1, round(total / max(length, 1e-9)))
     job: Job | None = None
@@ -52,17 +63,23 @@ def _pack(items: list[tuple[Any, float, float, int]], length: float) -> Iterator
 
 
 def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str, Job]:
+    """Return jobs of about `length` seconds for the missing realisations, named `<method>-<i>`."""
     items: dict[str, list[Any]] = {method: [] for method in METHODS}
     for run, (first, stop) in missing:
         values = run.cost.values + run.cost.details
-        most = max(1, min(int(length / _each(run)), _FILE_VALUES // values))
+        most = max(1, min(int(length / _seconds_per_realisation(run)), _FILE_VALUES // values))
         files = math.ceil((stop - first) / most)
         cuts = [first + (stop - first) * i // files for i in range(files + 1)]
         for low, high in pairwise(cuts):
             task = [run.point, run.role, run.folder, low, high]
             megabytes = run.cost.megabytes + 8e-6 * 4 * values * (high - low)
             items[method_of(run.role).name].append(
-                (task, FILE_SECONDS + _each(run) * (high - low), megabytes, run.cost.threads)
+                (
+                    task,
+                    FILE_SECONDS + _seconds_per_realisation(run) * (high - low),
+                    megabytes,
+                    run.cost.threads,
+                )
             )
     jobs = {
         f"{method}-{i}": job
@@ -76,7 +93,7 @@ def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str,
 
 
 def _link(jobs: Iterable[Job], simulations: dict[str, Job], runs: Iterable[Run]) -> None:
-    """Make each job wait for the simulations that make those of `runs` that are at its points."""
+    """Set each job's `needs` to the simulations that make any of `runs` at its points."""
     makers: dict[str, set[str]] = {}
     for name, job in simulations.items():
         for task in job["tasks"]:
@@ -90,12 +107,13 @@ def _link(jobs: Iterable[Job], simulations: dict[str, Job], runs: Iterable[Run])
 
 
 def wait_for_steps(simulations: dict[str, Job], runs: list[Run]) -> None:
-    """The IBM runs at a chosen step only once that is verified."""
+    """Make each job of a stochastic method wait for the checks of its points' time steps."""
     waiting = [job for job in simulations.values() if method_of(job["tasks"][0][1]).random]
     _link(waiting, simulations, (run for run in runs if run.role == "step_check"))
 
 
 def measurement_jobs(runs: list[Run], simulations: dict[str, Job], length: float) -> dict[str, Job]:
+    """Return the jobs that measure every point, each waiting for its points' simulations."""
     seconds: dict[int, float] = {}
     megabytes = {run.point: 8e-6 * 60 * run.cost.values for run in runs}
     for run in runs:

@@ -1,4 +1,4 @@
-"""What `cellpop check` says of a study."""
+"""The report of `cellpop check`: a study's data, runs, and estimated time and disk space."""
 
 from collections.abc import Iterator
 
@@ -23,6 +23,7 @@ _ROW_BYTES = 110  # of fronts.csv, in all the files that hold it
 
 
 def _stored_bytes(study: Study, found: RunList, files: int) -> float:
+    """Return the estimated size of a study's results, whose runs take this many `files`."""
     rows = len(found.coordinates["time"]) * len(study.spec.populations)
     total = _FIXED_BYTES + files * FILE_BYTES
     for run in found.runs:
@@ -35,28 +36,33 @@ def _stored_bytes(study: Study, found: RunList, files: int) -> float:
 
 
 class _Verifier:
-    """Checks chosen steps there and then, for as long as that is quick."""
+    """Verifies chosen time steps on the spot, within a budget of about two seconds in all."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.seconds = study, 0.0
         self.found: list[VerifiedStep | None] = []
 
     def __call__(self, check: Run, model: Model) -> VerifiedStep | None:
-        settled = RunFolder(RESULTS / self.study.name / check.folder).verified_step()
-        if not settled and self.seconds + check.cost.seconds + _SET_UP_SECONDS < _VERIFYING_SECONDS:
+        """Return a point's verified step, stored or computed; None if it would take too long."""
+        verified = RunFolder(RESULTS / self.study.name / check.folder).verified_step()
+        if (
+            not verified
+            and self.seconds + check.cost.seconds + _SET_UP_SECONDS < _VERIFYING_SECONDS
+        ):
             from cellpop._solvers.lattice.step_selection import verify_step
 
-            verdict = verify_step(model.canonical())
-            if verdict.trial.saved is None and "mean_field" in self.study.spec.methods:
-                cause = f"no affordable step finishes the mean field: {verdict.trial.place}"
+            choice = verify_step(model.canonical())
+            if choice.trial.saved is None and "mean_field" in self.study.spec.methods:
+                cause = f"no affordable step finishes the mean field: {choice.trial.place}"
                 raise CellpopError(f"{model.label}: {cause}")
-            settled = VerifiedStep(verdict.trial.step, verdict.warning)
-            self.seconds += check.cost.seconds * model.step / settled.step + _SET_UP_SECONDS
-        self.found.append(settled)
-        return settled
+            verified = VerifiedStep(choice.trial.step, choice.warning)
+            self.seconds += check.cost.seconds * model.step / verified.step + _SET_UP_SECONDS
+        self.found.append(verified)
+        return verified
 
 
 def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str]:
+    """Check every point of a study, and yield the lines that `cellpop check` prints."""
     verifier = _Verifier(study)
     found = survey(study, study.points, verifier, alone=True)
     length = job_length(found.runs) if job_seconds is None else job_seconds
@@ -93,6 +99,6 @@ def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str
     )
     yield f"  disk:   about {stored / 1e6:,.1f} MB"
     yield from (f"warning: {warning}" for warning in found.warnings)
-    for point, settled in zip(study.points, verifier.found, strict=False):
-        if settled and settled.warning:
-            yield f"warning: {step_warning(study, point, settled)}"
+    for point, verified in zip(study.points, verifier.found, strict=False):
+        if verified and verified.warning:
+            yield f"warning: {step_warning(study, point, verified)}"

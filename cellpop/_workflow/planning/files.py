@@ -5,7 +5,7 @@ from pathlib import Path
 from cellpop._columns import OPTIONAL, TABLES
 
 RESULTS = Path("results")
-# In a study's folder.
+# In a study's folder. On disk, the files that mark a revision (`staleness.py`) say "edition".
 REQUEST = "work/edition.request"
 PAGE = "work/page.json"
 FIGURE_LIST = "work/figures.json"
@@ -21,5 +21,6 @@ INDEX_LIST = ".work/index.json"
 VERDICT = ".work/verdict.done"
 
 
-def stamp(edition: str) -> str:
-    return f"work/edition-{edition}.done"
+def stamp(revision: str) -> str:
+    """Return the path, in a study's folder, of the file that marks its outputs' revision."""
+    return f"work/edition-{revision}.done"

@@ -26,7 +26,7 @@ _IRRELEVANT = {
 
 
 def _plain(node: Any) -> Any:
-    """Part of a study as JSON, whatever its key order and the spelling of its formulas."""
+    """Return part of a study in a JSON form that ignores key order and formulas' spelling."""
     if isinstance(node, Formula):
         return str(node)
     if isinstance(node, BaseModel | dict):
@@ -35,41 +35,48 @@ def _plain(node: Any) -> Any:
 
 
 def fit_key(study: Study) -> str:
+    """Return a hash of all that a study's fit depends on: settings, points, data and code."""
     settings = _plain({key: value for key, value in study.spec if key not in _IRRELEVANT})
     code = package_code(*FITTING)
     parts = (part for _, formula in formulas(study.spec) for part in formula.parts())
     seed = study.spec.seed if any(part[0] in PLACEHOLDERS for part in parts) else None
-    fronts = any(seen.data.quantity in ("front", "gap") for _, seen in study.observations)
+    fronts = any(source.data.quantity in ("front", "gap") for _, source in study.observations)
     front = study.spec.front if fronts else None
     return digest([settings, study.points, data_digest(study), code, seed, front])
 
 
 def fit_file(results: Path, key: str) -> Path:
+    """Return the path of a fit's joined result, in the study's folder `results`."""
     return results / "work" / f"fit-{key}.json"
 
 
 def fit_tasks(study: Study) -> dict[str, list[str]]:
+    """Return the name of each task of a study's fit, with those of the tasks that it waits for."""
     return tasks_of(study.spec, list(study.bounds), study.points)
 
 
 def task_file(results: Path, key: str, task: str) -> Path:
+    """Return the path of one fit task's result, in the study's folder `results`."""
     return results / "work" / f"tasks-{key}" / f"{task}.json"
 
 
 def request_fit(study: Study, results: Path, key: str) -> None:
+    """Save a snapshot of the study for the jobs of the fit with this `key` to read."""
     write_text(fit_file(results, key).with_suffix(SNAPSHOT), study.snapshot)
 
 
 def requested_study(results: Path, key: str) -> Study:
+    """Return the study as `request_fit` saved it."""
     return read_study(fit_file(results, key).with_suffix(SNAPSHOT))
 
 
 def read_fits(results: Path, key: str) -> list[dict[str, Any]]:
-    """One for each point; none if the fit is still to be done."""
+    """Return the stored fit of each sweep point, or an empty list if it is still to be done."""
     return read_json(fit_file(results, key)) or []
 
 
 def fit_warnings(study: Study, fits: list[dict[str, Any]]) -> Iterator[str]:
+    """Yield the fits' warnings, each with its place in the study file and its sweep point."""
     conditional = condition_of(study.spec, {})
     for point, fit in zip(study.points, fits, strict=False):
         at = at_point({k: v for k, v in point.items() if k not in conditional})

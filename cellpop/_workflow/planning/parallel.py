@@ -1,4 +1,4 @@
-"""Shares the points of a large sweep among forked processes."""
+"""Share the points of a large sweep among forked processes."""
 
 import gc
 import multiprocessing
@@ -14,7 +14,7 @@ _MOST_PROCESSES = 8  # planning may run on a cluster's login node
 _work: list[Callable[[range], Any]] = []
 
 
-def _do(numbers: range) -> Any:
+def _run_batch(numbers: range) -> Any:
     gc.disable()  # it would go through all that the parent holds
     found = _work[-1](numbers)
     gc.collect(0)
@@ -22,8 +22,12 @@ def _do(numbers: range) -> Any:
 
 
 def map_in_processes(work: Callable[[range], Found], count: int, alone: bool) -> list[Found]:
-    """Its results for stretches of range(count), in order. The first stretch's error is raised."""
-    stretches = [range(count)[i : i + POINTS_AT_ONCE] for i in range(0, count, POINTS_AT_ONCE)]
+    """Return the results of `work` on consecutive batches of range(count), in order.
+
+    The batches run in forked processes. If `alone`, or if the count is small or forking fails, the
+    whole range is one batch in this process. Of several errors, the earliest batch's is raised.
+    """
+    batches = [range(count)[i : i + POINTS_AT_ONCE] for i in range(0, count, POINTS_AT_ONCE)]
     # Only Linux has this function, and only there is a fork safe after NumPy is loaded.
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
     processes = min(cores, _MOST_PROCESSES, count // POINTS_AT_ONCE)
@@ -33,7 +37,7 @@ def map_in_processes(work: Callable[[range], Found], count: int, alone: bool) ->
                 processes, multiprocessing.get_context("fork"), _work.append, (work,)
             )
             try:
-                return list(pool.map(_do, stretches))
+                return list(pool.map(_run_batch, batches))
             finally:
                 pool.shutdown(cancel_futures=True)
         except (OSError, BrokenProcessPool):

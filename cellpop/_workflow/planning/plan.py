@@ -34,31 +34,36 @@ from cellpop._workflow.planning.runs import Run, survey
 
 @dataclass
 class Plan:
+    """A snapshot of a study, with the folders of its runs and the jobs that make its results."""
+
     results: Path  # the study's folder; not saved, so that it can be moved
-    signature: str  # of all that the plan was made from, apart from the stored runs
-    name: str  # of the folder for its receipts and parts
-    path: str
-    text: str
-    data: str
+    signature: str  # a hash of all that the plan was made from, apart from the stored runs
+    name: str  # of the folder for its jobs' outputs
+    path: str  # of the study file
+    text: str  # of the study file
+    data: str  # a hash of its data files
     points: list[Point]
     fits: list[dict[str, Any]]
     folders: list[dict[str, str]]  # for each point, by role; see `verified_folders`
-    steps: list[float]  # by which those are named: a first guess, if it was not yet verified
+    steps: list[float]  # the time steps that name those folders; first guesses until verified
     realisations: int
     coordinates: dict[str, list[float]]
-    ends: list[float]
+    ends: list[float]  # each point's last saved time
     warnings: list[str]
     jobs: dict[str, Job]
 
     @classmethod
     def load(cls, results: Path) -> "Plan":
+        """Return the plan that is saved in a study's results folder."""
         return cls(results, **json.loads(plan_file(results).read_text("utf-8")))
 
     @cached_property
     def study(self) -> Study:
+        """The study as it was when it was planned."""
         return Study(Path(self.path), self.text)
 
     def output(self, job: str) -> Path:
+        """Return a job's output file: an archive for a measurement, or a simulation's receipt."""
         return (
             self.results
             / "work"
@@ -67,27 +72,33 @@ class Plan:
         )
 
     @property
-    def parts(self) -> list[Path]:
+    def archives(self) -> list[Path]:
+        """The paths of the archives of result chunks, one for each measurement job."""
         return [self.output(job) for job in self.jobs if job.startswith("measure")]
 
     def values(self, point: int, role: str = PDE.name) -> Point:
-        """The swept and the fitted parameters."""
+        """Return a point's swept parameters, and the fitted ones at which `role` runs."""
         return self.points[point] | fitted(self.fits, point, role)
 
     def verified_step(self, point: int) -> VerifiedStep | None:
+        """Return the outcome of a point's step check, or None if it has none yet."""
         name = self.folders[point].get("step_check")
         return RunFolder(self.results / name).verified_step() if name else None
 
     def step(self, point: int) -> float:
+        """Return a point's verified time step, or else the planned one."""
         return (self.verified_step(point) or VerifiedStep(self.steps[point], "")).step
 
     def model(self, point: int, role: str, step: float | None = None) -> Model:
-        """At the verified step, unless another is given."""
+        """Return the model that a role solves at a point, at the verified step or the one given."""
         model = self.study.ranges(self.values(point, role), has_own_lattice(role)).model
         return model_for(role, model, step or self.step(point), self.study)
 
     def verified_folders(self, point: int) -> dict[str, str]:
-        """A step that has been shortened since planning moves the runs on the lattice."""
+        """Return a point's run folders by role, at its verified time step.
+
+        A step that has been shortened since planning renames the runs of the fixed-step methods.
+        """
         folders = self.folders[point]
         if self.step(point) == self.steps[point]:
             return folders
@@ -95,22 +106,29 @@ class Plan:
         return folders | {role: folder_for(role, self.model(point, role)) for role in moved}
 
     def step_warnings(self) -> list[str]:
+        """Return the warnings of the finished checks of automatically chosen time steps."""
         if self.study.spec.time.step is not None:
             return []
         found = (
             (self.values(point), self.verified_step(point)) for point in range(len(self.points))
         )
-        return [step_warning(self.study, at, one) for at, one in found if one and one.warning]
+        return [
+            step_warning(self.study, at, verified)
+            for at, verified in found
+            if verified and verified.warning
+        ]
 
     def count(self, role: str) -> int:
+        """Return the number of realisations that a role has at each point."""
         return realisations_of(role, self.realisations)
 
     def check_data(self) -> None:
+        """Raise `CellpopError` if a data file has changed since planning."""
         if data_digest(self.study) != self.data:
             raise CellpopError(f"{self.path}: a data file changed during the run; run again")
 
     def is_sound(self) -> bool:
-        """Whether every run is stored, or still due from one of the jobs."""
+        """Return whether every run is stored, or still due from one of the jobs."""
         done = {name for name in self.jobs if self.output(name).exists()}
         # Snakemake does not go back for a lost receipt once a job that needed it has finished.
         done |= {need for name in done for need in self.jobs[name]["needs"]}
@@ -124,7 +142,7 @@ class Plan:
         return self.has_runs(due)
 
     def has_runs(self, due: dict[str, list[Span]]) -> bool:
-        """Whether every run is stored, apart from those that are `due`."""
+        """Return whether every run is stored or has failed, apart from the spans that are `due`."""
         return not any(
             RunFolder(self.results / folder).to_do(self.count(role), due.get(planned[role], []))
             for point, planned in enumerate(self.folders)
@@ -133,11 +151,16 @@ class Plan:
 
 
 def plan_file(results: Path) -> Path:
+    """Return the path of the saved plan, in the study's folder `results`."""
     return results / "work" / "plan.json"
 
 
 def fitted(fits: list[dict[str, Any]], point: int, role: str) -> Point:
-    """Where both are fitted, the lattice has the mean field's estimates and the rest the PDE's."""
+    """Return the estimates at which a role runs at a point; empty if there is no fit.
+
+    Where both methods are fitted, the lattice has the mean field's estimates and the rest the
+    PDE's.
+    """
     rows = fits[point]["rows"] if fits else []
     return {
         row["parameter"]: row["estimate"] for row in rows[:: 1 if has_own_lattice(role) else -1]
@@ -145,7 +168,7 @@ def fitted(fits: list[dict[str, Any]], point: int, role: str) -> Point:
 
 
 def _checksum(path: Path) -> str:
-    """A file that cannot be read counts as empty here; checking the study reports it."""
+    """Return a file's SHA-256, or "" if it cannot be read, which checking the study reports."""
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest() if path.is_file() else ""
@@ -154,7 +177,7 @@ def _checksum(path: Path) -> str:
 
 
 def data_digest(study: Study) -> str:
-    """Of each data file's name, as the study gives it, and content. Dates play no part."""
+    """Return a hash of the data files' names, as the study gives them, and contents."""
     folder = study.path.parent
     return digest(
         {
@@ -165,24 +188,28 @@ def data_digest(study: Study) -> str:
 
 
 def step_warning(study: Study, point: Point, verified_step: VerifiedStep) -> str:
+    """Return a step check's warning, with its place in the study file and its point."""
     return f"{study.document.place(('time',))}: {verified_step.warning}{at_point(point)}"
 
 
 def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> dict[str, Job]:
-    """The simulations of what is not stored. Points with the same model share their runs."""
+    """Return simulation jobs of about `length` seconds for the runs that are not stored.
+
+    Points with the same model share their runs.
+    """
     distinct = {run.folder: run for run in reversed(runs)}
     stored = {f"{folder.parent.name}/{folder.name}" for folder in results.glob("*/*-*")}
-    gaps = {
+    unstored = {
         name: RunFolder(results / name).to_do(run.realisations)
         if name in stored
         else [(0, run.realisations)]
         for name, run in distinct.items()
     }
-    unchecked = {run.point for run in runs if run.role == "step_check" and gaps[run.folder]}
+    unchecked = {run.point for run in runs if run.role == "step_check" and unstored[run.folder]}
     chosen = study.spec.time.step is None
     missing = []
     for run in (run for run in runs if distinct[run.folder] is run):
-        spans = gaps[run.folder]
+        spans = unstored[run.folder]
         if run.point in unchecked and run.role == "mean_field":
             spans = []  # the check stores it on its way
         elif run.point in unchecked and method_of(run.role).random and chosen:
@@ -197,7 +224,10 @@ def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> d
 def make_plan(
     study: Study, results: Path, fits: list[dict[str, Any]], job_seconds: float | None
 ) -> Plan:
-    """The saved plan if it still holds, so that a finished study has nothing to be done."""
+    """Return the study's saved plan if it still holds, or else a new one, which is not yet saved.
+
+    So a finished study has nothing to be done. `job_seconds` overrides the length of a job.
+    """
     data = data_digest(study)
     code = package_code(*NUMERICS)
     signature = digest([str(study.path), study.text, data, code, fits, job_seconds])
@@ -242,7 +272,10 @@ def make_plan(
 
 
 def save_plan(plan: Plan) -> None:
-    """An unchanged plan keeps its file's date. A new one clears away the old one's work."""
+    """Write the plan, and delete the job outputs of earlier plans.
+
+    A plan that is unchanged and sound is left alone, so that its file keeps its date.
+    """
     path = plan_file(plan.results)
     text = json.dumps({k: getattr(plan, k) for k in plan.__dataclass_fields__ if k != "results"})
     if not (path.exists() and path.read_bytes() == text.encode() and plan.is_sound()):
@@ -252,5 +285,6 @@ def save_plan(plan: Plan) -> None:
 
 
 def clear_unfinished(results: Path) -> None:
+    """Delete the temporary files that interrupted writes have left in a study's folder."""
     for leftover in results.rglob(UNFINISHED):
         leftover.unlink(missing_ok=True)

@@ -1,4 +1,14 @@
-"""The runs that a point needs: the study's methods, and those that measure their errors."""
+"""The roles of the runs that a sweep point needs.
+
+A role is the purpose of a run at a point. Each of the study's methods is a role of that name. The
+other roles measure those methods' numerical errors:
+
+- `step_check`: verifies the time step, and gives the mean field's limit for short steps.
+- `pde_reference`: the PDE on a grid `pde.reference` times finer.
+- `pde_reference_cells`: the same from whole cells, if the PDE starts from the exact formula.
+- `pde_check`: the PDE with much shorter time steps.
+- `pde_limit`: the PDE on ever finer grids, until it converges.
+"""
 
 from dataclasses import replace
 
@@ -10,13 +20,13 @@ from cellpop._storage.run_folders import folder_name
 from cellpop._study.model_builder import reference_factor
 from cellpop._study.study import Study
 
-# The mean field as its step tends to 0, the PDE with much shorter steps, and the PDE as its boxes
-# tend to 0. They are kept under checks/, and one that fails does not fail the workflow.
+# These roles are kept under checks/, and one that fails does not fail the workflow.
 CHECKS = ("step_check", "pde_check", "pde_limit")
 _AIM = 0.1  # of the answer's tolerance: the error that the PDE is refined to
 
 
 def roles(study: Study) -> list[str]:
+    """Return the roles that each of the study's points needs, with its methods first."""
     spec = study.spec
     wanted: list[str] = [method for method in METHODS if method in spec.methods]
     everything = set(USUAL) <= set(wanted)
@@ -24,16 +34,24 @@ def roles(study: Study) -> list[str]:
     if everything or (spec.time.step is None and any_fixed_step(wanted)):
         wanted.append("step_check")
     if refined:
-        wanted += ["pde_reference", *["pde_reference_cells"] * (spec.pde.start == "exact")]
+        wanted.append("pde_reference")
+        if spec.pde.start == "exact":
+            wanted.append("pde_reference_cells")
     # Coupled laws can oscillate, and the PDE's errors then add up for as long as it runs.
     coupled = are_coupled(spec.populations, list(spec.fields))
     checked = PDE.name in wanted and spec.pde.reference != 1
-    wanted += ["pde_check"] * (everything or refined or (checked and coupled))
-    return wanted + ["pde_limit"] * checked
+    if everything or refined or (checked and coupled):
+        wanted.append("pde_check")
+    if checked:
+        wanted.append("pde_limit")
+    return wanted
 
 
 def model_for(role: str, model: Model, step: float, study: Study) -> Model:
-    """`model` has the first guess at the step, which is where its check starts."""
+    """Return a point's model with the numerical settings of a role.
+
+    The fixed-step methods take `step`. The step check keeps that of `model`, the first guess.
+    """
     if role in METHODS and METHODS[role].fixed_step:
         return model if step == model.step else model.with_numerics(step=step)
     if role in (PDE.name, "step_check"):
@@ -50,11 +68,11 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
 
 
 def folder_for(role: str, model: Model) -> str:
-    """Of the role's own model."""
+    """Return a role's run folder, relative to the study's. `model` is that from `model_for`."""
     kind = role if role == "step_check" else method_of(role).name
     return f"{'checks' if role in CHECKS else 'runs'}/{folder_name(model, kind)}"
 
 
 def kernel_for(role: str, model: Model) -> str:
-    """The compiled code that runs it."""
+    """Return the name of the compiled kernel that a role needs for this model."""
     return model.kernel(method_of(role))

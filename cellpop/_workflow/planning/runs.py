@@ -24,6 +24,8 @@ from cellpop._workflow.planning.run_roles import folder_for, kernel_for, model_f
 
 
 class Run(NamedTuple):
+    """The realisations that one role needs at one point, with the estimated cost of each."""
+
     point: int
     role: str
     folder: str
@@ -34,10 +36,12 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class RunList:
+    """All the runs that a study needs, with what checking its points has found."""
+
     runs: list[Run]
     coordinates: dict[str, list[float]]  # of time and space, over all points
-    ends: list[float]
-    steps: list[float]
+    ends: list[float]  # each point's last saved time
+    steps: list[float]  # each point's time step
     warnings: list[str]
 
 
@@ -56,8 +60,8 @@ def _run(study: Study, point: int, role: str, estimator: CostEstimator, step: fl
 
 
 @dataclass
-class _Stretch:
-    """What was found at some of the points."""
+class _Batch:
+    """The runs, warnings, grids and times that were found at a batch of consecutive points."""
 
     warnings: dict[Any, str]
     runs: list[Run] = field(default_factory=list)
@@ -66,7 +70,8 @@ class _Stretch:
     grids: set[Grid] = field(default_factory=set)
     times: set[tuple[float, ...]] = field(default_factory=set)
 
-    def extend(self, later: "_Stretch") -> None:
+    def extend(self, later: "_Batch") -> None:
+        """Append a later batch's findings, keeping the first warning of each kind."""
         for kind, text in later.warnings.items():
             self.warnings.setdefault(kind, text)
         self.runs += later.runs
@@ -79,16 +84,17 @@ class _Stretch:
 def _survey(
     study: Study,
     points: list[Point],
-    settle: Callable[[Run, Model], VerifiedStep | None],
+    verify: Callable[[Run, Model], VerifiedStep | None],
     off_lattice: list[Point] | None,
     numbers: range,
-) -> _Stretch:
-    found, wanted = _Stretch(study.warnings), roles(study)
+) -> _Batch:
+    """Check the points with these `numbers`, and list their runs, as `survey` does for all."""
+    found, wanted = _Batch(study.warnings), roles(study)
     for point, ranges in zip(numbers, study.checked([points[i] for i in numbers]), strict=True):
         estimator, step = CostEstimator(ranges), ranges.model.step
         if ranges.model.auto_step and "step_check" in wanted:
-            settled = settle(_run(study, point, "step_check", estimator, step), ranges.model)
-            step = settled.step if settled else step
+            verified = verify(_run(study, point, "step_check", estimator, step), ranges.model)
+            step = verified.step if verified else step
         other = estimator
         if off_lattice and off_lattice[point] != points[point]:
             other = CostEstimator(study.ranges(off_lattice[point], fixed_step=False))
@@ -106,24 +112,25 @@ def _survey(
 def survey(
     study: Study,
     points: list[Point],
-    settle: Callable[[Run, Model], VerifiedStep | None],
+    verify: Callable[[Run, Model], VerifiedStep | None],
     off_lattice: list[Point] | None = None,
     *,
     alone: bool = False,
 ) -> RunList:
-    """`settle` gives the outcome of a chosen step's check, if that is known.
+    """Check every point of a study, and return the runs that they need.
 
-    The PDE and the particles take their values from `off_lattice`, if that is given. Unless the
-    survey must work `alone`, other processes share a large sweep, and call `settle` there.
+    `verify` gives the outcome of a chosen step's check, if that is known. The PDE and the particles
+    take their parameters from `off_lattice`, if that is given. Unless the survey must work `alone`,
+    other processes share a large sweep, and call `verify` there.
     """
-    stretches = map_in_processes(
-        partial(_survey, study, points, settle, off_lattice), len(points), alone
+    batches = map_in_processes(
+        partial(_survey, study, points, verify, off_lattice), len(points), alone
     )
     if study.bounds:
         study.check_fit([study.points[i] for i in groups_of(study.spec, study.points)[0]])
-    found = _Stretch(study.warnings)
-    for one in stretches:
-        found.extend(one)
+    found = _Batch(study.warnings)
+    for batch in batches:
+        found.extend(batch)
     grids = found.grids
     axes: dict[str, Any] = {"time": found.times} | {
         a: [g.coordinates()[a] for g in grids] for a in next(iter(grids)).axes

@@ -1,4 +1,4 @@
-"""From what users write under `studies:` to study files."""
+"""Read the workflow's settings, and find the study files that `studies:` names."""
 
 import glob
 import re
@@ -30,7 +30,10 @@ def _read_config(path: Path) -> dict[str, Any]:
 
 
 def read_settings(overrides: Mapping[str, Any], project: Path | None = None) -> Settings:
-    """What is not in the working directory is looked for in `project`."""
+    """Return the study files and the job length from config/config.yaml and `overrides`.
+
+    What is not in the working directory is looked for in `project`.
+    """
     path = project / _CONFIG_FILE if project and not _CONFIG_FILE.exists() else _CONFIG_FILE
     config = _read_config(path) | dict(overrides)
     place = f"{_CONFIG_FILE} or --config"
@@ -41,7 +44,10 @@ def read_settings(overrides: Mapping[str, Any], project: Path | None = None) -> 
 
 
 def module_settings(config: Mapping[str, Any], project: Path | None) -> Settings:
-    """A module knows only the config that it is given, in which other keys are its parent's."""
+    """Return the study files and the job length for the workflow as a Snakemake module.
+
+    A module knows only the config that it is given, in which other keys are its parent's.
+    """
     return _settings(config, "the module's `config:`", project)
 
 
@@ -60,6 +66,10 @@ def _settings(config: Mapping[str, Any], place: str, project: Path | None) -> Se
 
 
 def find_studies(entries: list[str], project: Path | None = None) -> list[Path]:
+    """Return the distinct study files that paths, globs or bare names refer to.
+
+    Two studies of one name are refused, as is a name that cannot name a results folder.
+    """
     found: dict[str, Path] = {}
     for path in (path for entry in entries for path in _expand(entry, project)):
         if (
@@ -77,7 +87,10 @@ def find_studies(entries: list[str], project: Path | None = None) -> list[Path]:
 
 
 def _expand(entry: str, project: Path | None) -> list[Path]:
-    """A file, a glob, or the bare name of a study under config/studies or in the package."""
+    """Return the files for one entry: a path, a glob, or a study's bare name.
+
+    A bare name is looked for under config/studies, and among the package's own studies.
+    """
     folders = [Path(), project] if project else [Path()]
     for folder in folders:
         if (folder / entry).is_file():

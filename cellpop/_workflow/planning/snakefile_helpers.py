@@ -1,4 +1,4 @@
-"""What the Snakefile asks: which files to make, and each job's inputs and resources."""
+"""Answer the Snakefile's questions: which files to make, and each job's inputs and resources."""
 
 import errno
 import fcntl
@@ -37,6 +37,7 @@ _locks: dict[Path, IO[str]] = {}
 
 @contextmanager
 def _without_traceback() -> Iterator[None]:
+    """Turn a `CellpopError` raised inside into a printed message and exit status 1."""
     try:
         yield
     except CellpopError as error:
@@ -45,7 +46,10 @@ def _without_traceback() -> Iterator[None]:
 
 
 def _lock(results: Path) -> None:
-    """Unlike Snakemake's own lock, this one dies with its process, so a killed run just resumes."""
+    """Lock a study's folder for this process, or raise `CellpopError` if another holds it.
+
+    Unlike Snakemake's own lock, this one dies with its process, so a killed run just resumes.
+    """
     path = (results / "work" / "lock").absolute()
     if path in _locks:
         return
@@ -61,7 +65,7 @@ def _lock(results: Path) -> None:
 
 
 def _project(workflow: Any) -> Path | None:
-    """Under --directory, the folder of the project that the Snakefile belongs to."""
+    """Return the folder of the Snakefile's project if Snakemake has --directory, or else None."""
     if workflow.overwrite_workdir is None:
         return None
     folder = Path(str(workflow.basedir))
@@ -69,14 +73,14 @@ def _project(workflow: Any) -> Path | None:
 
 
 class WorkflowHelper:
-    """The main process checks and plans every study. A cluster node only reads the plans.
+    """Holds the studies' plans, and gives the rules their inputs, priorities and resources.
 
-    Rules name files under results/, and Snakemake adds a module's prefix to them. `results` is
-    where they then are.
+    The main process checks and plans every study. A cluster node only reads the plans. Rules name
+    files under results/, and Snakemake adds a module's prefix to them. `results` is where they then
+    are. `fit(study=, key=)` waits for the checkpoint that fits a study.
     """
 
     def __init__(self, workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> None:
-        """`fit(study=, key=)` waits for the checkpoint that fits a study."""
         index = workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/{INDEX}")
         self.results = Path(index).parent
         self.command = (sys.executable, "-P", "-m", "cellpop._workflow.jobs", str(self.results))
@@ -112,7 +116,7 @@ class WorkflowHelper:
             _lock(plan.results)
             clear_unfinished(plan.results)
             if name in self._pending or not staleness.is_intact(plan):
-                staleness.request_edition(plan)
+                staleness.request_revision(plan)
             if name in self._pending:
                 request_fit(self.studies[name], plan.results, self._pending[name])
             else:
@@ -121,7 +125,7 @@ class WorkflowHelper:
         staleness.request_index(self.results, list(self.studies))
 
     def _adopt_fit(self, name: str) -> bool:
-        """Plan the study at its estimates, if they are there."""
+        """Plan a study again at its estimates if its fit is stored, and return whether it is."""
         draft = self._plans[name]
         if fits := read_fits(draft.results, self._pending[name]):
             draft.check_data()
@@ -132,6 +136,7 @@ class WorkflowHelper:
         return bool(fits)
 
     def _warn(self, name: str) -> None:
+        """Record and print those of a study's warnings that are new."""
         plan = self._plans[name]
         for warning in (
             *plan.warnings,
@@ -143,12 +148,13 @@ class WorkflowHelper:
                 self.say(f"warning: {warning}")
 
     def all_warnings(self) -> list[str]:
-        """With those that the jobs have found since planning."""
+        """Return the warnings of all plans, with those that step checks have added since."""
         for name in self.plans:
             self._warn(name)
         return self.warnings
 
     def plan(self, study: str) -> Plan:
+        """Return a study's plan, which a cluster node loads from disk."""
         if study not in self._plans:
             with _without_traceback():
                 if self.studies:
@@ -158,30 +164,33 @@ class WorkflowHelper:
 
     @property
     def plans(self) -> dict[str, Plan]:
-        """Of the studies that wait for no fit."""
+        """The plans of the studies that wait for no fit, by name."""
         return {name: plan for name, plan in self._plans.items() if name not in self._pending}
 
     def _named(self, path: Path) -> str:
-        """As a rule names it."""
+        """Return a path as a rule names it, under results/ and without a module's prefix."""
         return str(RESULTS / path.relative_to(self.results))
 
     def _stamp(self, study: str) -> str:
-        return str(RESULTS / study / stamp(staleness.edition_of(self.plan(study))))
+        return str(RESULTS / study / stamp(staleness.revision_of(self.plan(study))))
 
     @property
     def targets(self) -> list[str]:
-        """Every study's stamp, and all that the report links to."""
+        """The files that the report needs: every study's revision stamp and outputs."""
         files = [self._stamp(name) for name in self.studies]
         for name, study in self.studies.items():
             files += [str(RESULTS / name / file) for file in staleness.outputs(study)]
         return files
 
     def stamp(self, wildcards: Any) -> list[str]:
-        """A cluster node gets a job only once that is there."""
+        """Return the study's revision stamp, as a rule's input.
+
+        The list is empty on a cluster node, which gets a job only once the stamp is there.
+        """
         return [self._stamp(wildcards.study)] if self.studies else []
 
     def fit_inputs(self, wildcards: Any) -> list[str]:
-        """The results that one of a fit's tasks waits for; or for the fit itself, those of all."""
+        """Return the task results that a fit task waits for, or all of them for the fit itself."""
         if not (study := self.studies.get(wildcards.study)):
             return []
         if study.name not in self._tasks:
@@ -190,7 +199,11 @@ class WorkflowHelper:
         names = tasks[wildcards.task] if hasattr(wildcards, "task") else tasks
         return [str(task_file(RESULTS / wildcards.study, wildcards.key, name)) for name in names]
 
-    def parts(self, wildcards: Any) -> list[str]:
+    def archives(self, wildcards: Any) -> list[str]:
+        """Return a study's archives of result chunks and its plan, as a rule's inputs.
+
+        A study with a fit first waits for that checkpoint, and is then planned at its estimates.
+        """
         name = wildcards.study
         if name in self._pending:
             self._fit(study=name, key=self._pending[name])
@@ -202,9 +215,10 @@ class WorkflowHelper:
                 save_plan(self._plans[name])
             self._warn(name)
         plan = self.plan(name)
-        return [self._named(path) for path in (*plan.parts, plan_file(plan.results))]
+        return [self._named(path) for path in (*plan.archives, plan_file(plan.results))]
 
     def receipts(self, wildcards: Any) -> list[str]:
+        """Return the receipts of the simulation jobs that a job waits for."""
         plan = self.plan(wildcards.study)
         return [self._named(plan.output(job)) for job in self._job(wildcards)["needs"]]
 
@@ -212,11 +226,15 @@ class WorkflowHelper:
         return self.plan(wildcards.study).jobs[wildcards.job]
 
     def kernels(self, wildcards: Any) -> list[str]:
+        """Return the files that mark as compiled the kernels that a simulation job needs."""
         return [self.compiled.format(kernel=name) for name in self._job(wildcards)["kernels"]]
 
     def priority(self, stage: int) -> Callable[[Any], int]:
-        """One study after another, and within each the later stages first, so that each study can
-        be looked at as early as may be."""
+        """Return the function that gives a job's Snakemake priority, for a rule at this `stage`.
+
+        Studies go one after another, and within each the later stages first, so that each study can
+        be looked at as early as may be.
+        """
 
         def of(wildcards: Any) -> int:
             names = list(reversed(self.studies))
@@ -228,19 +246,26 @@ class WorkflowHelper:
 
     @property
     def first(self) -> int:
-        """The priority of what every study waits for."""
+        """The highest priority, for the jobs that every study waits for."""
         return _STAGES * (len(self.studies) + 1)
 
     def drawing_threads(self, wildcards: Any) -> int:
-        """While other studies keep the cores busy, a job that asked for several would starve.
-        More than two might not fit a cluster's smallest node."""
+        """Return the threads for a study's figures: 2 for the last study, and otherwise 1.
+
+        While other studies keep the cores busy, a job that asked for several would starve. More
+        than two might not fit a cluster's smallest node.
+        """
         return 2 if list(self.studies)[-1:] == [wildcards.study] else 1
 
     def threads(self, wildcards: Any) -> int:
+        """Return the threads that the plan gives a simulation job."""
         return self._job(wildcards)["threads"]
 
     def memory(self, wildcards: Any, attempt: int) -> int:
-        """Megabytes, doubled at each retry. Work on a whole study holds one point at a time."""
+        """Return a job's memory in megabytes, doubled at each retry.
+
+        Work on a whole study holds one point at a time.
+        """
         if hasattr(wildcards, "job"):
             megabytes = self._job(wildcards)["megabytes"]
         elif hasattr(wildcards, "study") and not hasattr(wildcards, "key"):
@@ -253,6 +278,7 @@ class WorkflowHelper:
         return int(math.ceil(megabytes) * 2 ** (attempt - 1))
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
+        """Return a job's time limit in minutes, with a margin, and doubled at each retry."""
         if hasattr(wildcards, "job"):
             plan, job = self.plan(wildcards.study), self._job(wildcards)
             seconds = job["seconds"]

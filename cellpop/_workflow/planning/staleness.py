@@ -1,7 +1,7 @@
-"""Keep all of a study's outputs to one edition of the study, its data and cellpop.
+"""Keep all of a study's outputs to one revision: one state of the study, its data and cellpop.
 
 Snakemake judges by dates and by its own records, which `--touch`, a copy or a checkpoint can
-mislead. So every output waits for a stamp that is named after the edition, and that only the job
+mislead. So every output waits for a stamp that is named after the revision, and that only the job
 `withdraw` writes, once it has deleted the outputs of any other. Planning itself deletes no output,
 since it cannot tell a dry run from a real one.
 """
@@ -27,24 +27,31 @@ from cellpop._workflow.planning.plan import Plan
 
 
 def outputs(study: Study) -> list[str]:
+    """Return the names of the outputs that a study has in its results folder."""
     spec = study.spec
     wanted = (spec.observations, spec.fit, spec.convergence, spec.mode, spec.plots.movie)
     return ALWAYS + [name for name, is_wanted in zip(SOMETIMES, wanted, strict=True) if is_wanted]
 
 
-def edition_of(plan: Plan) -> str:
-    """The same before and after the study's fit."""
+def revision_of(plan: Plan) -> str:
+    """Return the hash that names a study's revision, the same before and after its fit."""
     code = package_code(*NUMERICS, "_plots", "_report")
     return digest([plan.text, plan.path, plan.data, code])
 
 
 def _renew(request: Path) -> None:
-    """Snakemake repeats a job whose input has both a later date and other content."""
+    """Write new random content to a request file, so that the job that reads it runs again.
+
+    Snakemake repeats a job whose input has both a later date and other content.
+    """
     write_text(request, secrets.token_hex(8))
 
 
 def is_intact(plan: Plan) -> bool:
-    """Whether nothing is amiss but whole outputs, which Snakemake misses by itself."""
+    """Return whether a study's folder has its current stamp, runs, figure files and page data.
+
+    Whole outputs are not checked, since Snakemake notices by itself if one is missing.
+    """
     folder = plan.results
     if (folder / "figures").exists():
         names = read_json(folder / FIGURE_LIST)
@@ -52,16 +59,17 @@ def is_intact(plan: Plan) -> bool:
             return False
     if (folder / "index.html").exists() and not (folder / PAGE).exists():
         return False
-    marks = (REQUEST, stamp(edition_of(plan)))
+    marks = (REQUEST, stamp(revision_of(plan)))
     return all((folder / name).exists() for name in marks) and plan.has_runs({})
 
 
-def request_edition(plan: Plan) -> None:
+def request_revision(plan: Plan) -> None:
+    """Make `withdraw` run again for a study, so that all its outputs are made afresh."""
     _renew(plan.results / REQUEST)
-    (plan.results / stamp(edition_of(plan))).unlink(missing_ok=True)
+    (plan.results / stamp(revision_of(plan))).unlink(missing_ok=True)
 
 
 def request_index(results: Path, studies: list[str]) -> None:
-    """Unless it is already of these studies."""
+    """Make the report be written again, unless it already covers exactly these studies."""
     if read_json(results / INDEX_LIST) != studies or not (results / INDEX_REQUEST).exists():
         _renew(results / INDEX_REQUEST)

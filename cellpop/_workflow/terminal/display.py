@@ -12,6 +12,8 @@ _FIRST_LINE_SECONDS = 10.0
 
 
 class Display:
+    """Shows a run's progress on standard error, from a background thread, until `stop`."""
+
     def __init__(self, work: WorkEstimate) -> None:
         self.work, self.began, self.bar = work, time.monotonic(), None
         self.next_line = _FIRST_LINE_SECONDS
@@ -47,12 +49,14 @@ class Display:
                 self.say(f"{share:.0%} done, {self._time_left(left)}")
 
     def say(self, text: str) -> None:
+        """Print a line without disturbing the progress bar."""
         if self.bar:
             self.bar.console.print(text, markup=False, highlight=False, soft_wrap=True)
         else:
             print(text, file=sys.stderr, flush=True)
 
     def stop(self) -> None:
+        """End the display, and print how many jobs were done in how long."""
         self.stopping.set()
         self.ticker.join()
         if self.bar:

@@ -16,30 +16,37 @@ _TRUSTED = 20.0  # the seconds of finished work at which the pace so far counts 
 
 
 class WorkEstimate:
-    """Work is counted in the plan's estimated seconds, and those are scaled by the pace so far."""
+    """Tracks a run's jobs, to estimate the share that is done and the time that is left.
 
-    def __init__(self, sweeps: "WorkflowHelper", workflow: Any) -> None:
-        self.sweeps, self.workflow = sweeps, workflow
+    Work is counted in the plan's estimated seconds, and those are scaled by the pace so far.
+    """
+
+    def __init__(self, helper: "WorkflowHelper", workflow: Any) -> None:
+        self.helper, self.workflow = helper, workflow
         self.jobs, self.finished, self.total, self.done, self.spent = 0, 0, 0.0, 0.0, 0.0
         self.pace = pace()
         self.running: dict[int, tuple[str, dict[str, str], float, float]] = {}
 
     def seconds(self, rule: str, wildcards: dict[str, str]) -> float:
-        if plan := "job" in wildcards and self.sweeps.plans.get(wildcards["study"]):
+        """Return a job's estimated seconds, before scaling for this machine's speed."""
+        if plan := "job" in wildcards and self.helper.plans.get(wildcards["study"]):
             return _ANY_JOB + float(plan.jobs[wildcards["job"]]["seconds"])
         if rule == "compile" and any((kernel_folder() / wildcards["kernel"]).rglob("*.nbc")):
             return _ANY_JOB
         return _SECONDS.get(rule, _ANY_JOB)
 
     def expect(self, jobs: int) -> None:
+        """Set the total number of jobs, and estimate again the work of those still to run."""
         self.jobs = jobs
         due = list(self.workflow.dag.needrun_jobs())
         self.total = self.done + sum(self.seconds(job.name, job.wildcards_dict) for job in due)
 
     def begin(self, job: int, rule: str, wildcards: dict[str, str]) -> None:
+        """Record that the job with this Snakemake id has started."""
         self.running[job] = rule, wildcards, self.seconds(rule, wildcards), time.monotonic()
 
     def end(self, job: int) -> tuple[str, dict[str, str]]:
+        """Record that a job has finished, and return its rule and wildcards."""
         rule, wildcards, seconds, began = self.running.pop(job, ("", {}, 0.0, time.monotonic()))
         self.finished += 1
         self.done += seconds
@@ -47,7 +54,7 @@ class WorkEstimate:
         return rule, wildcards
 
     def status(self) -> tuple[float, float]:
-        """The share that is done, and the seconds left."""
+        """Return the share of the work that is done, and the estimated seconds left."""
         now, running = time.monotonic(), list(self.running.values())
         slowness = (self.spent + _TRUSTED * self.pace) / (self.done + _TRUSTED)
         # A job that overruns its estimate keeps a tenth of it in hand.

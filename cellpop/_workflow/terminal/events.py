@@ -1,4 +1,4 @@
-"""Turns Snakemake's events into one progress bar, and at the end into a few lines of findings."""
+"""Turn Snakemake's log events into one progress bar, and at the end a few lines of findings."""
 
 import sys
 from collections.abc import Callable
@@ -22,36 +22,40 @@ _AFTERMATH = ("At least one job did not complete", "Exiting because a job", "Cal
 
 
 class Terminal:
+    """The receiver of Snakemake's log records, which shows progress, errors and a summary."""
+
     def __init__(self, format_record: Callable[[LogRecord], str]) -> None:
         self.format = format_record
-        self.sweeps: WorkflowHelper | None = None
+        self.helper: WorkflowHelper | None = None
         self.interrupted = False
         self.display: Display | None = None
         self.errors: dict[int, list[str]] = {}  # by job, until a retry succeeds
 
-    def follow(self, sweeps: "WorkflowHelper", workflow: Any) -> None:
-        self.sweeps, self.workflow, self.work = sweeps, workflow, WorkEstimate(sweeps, workflow)
+    def follow(self, helper: "WorkflowHelper", workflow: Any) -> None:
+        """Start tracking a workflow's jobs, once its studies are planned."""
+        self.helper, self.workflow, self.work = helper, workflow, WorkEstimate(helper, workflow)
         self.folder = Path.cwd()  # Snakemake leaves a --directory before it closes its logs
 
     def hear(self, record: LogRecord) -> None:
+        """Handle one log record: keep a job's error, print a warning, or advance the progress."""
         fields = vars(record)
         event = fields.get("event")
         self.interrupted |= "on user request" in record.getMessage()
         if self.interrupted:
             return
-        if event == LogEvent.JOB_ERROR and self.sweeps:
+        if event == LogEvent.JOB_ERROR and self.helper:
             self.work.running.pop(fields["jobid"], None)
             self.errors[fields["jobid"]] = errors_in(fields["rule_name"], fields["log"])
         elif record.levelno >= WARNING:
             if not any(words in record.getMessage() for words in _AFTERMATH):
                 self._say(self.format(record))
-        elif self.sweeps:
-            self._advance(self.sweeps, event, fields)
+        elif self.helper:
+            self._advance(self.helper, event, fields)
 
-    def _advance(self, sweeps: "WorkflowHelper", event: Any, fields: dict[str, Any]) -> None:
+    def _advance(self, helper: "WorkflowHelper", event: Any, fields: dict[str, Any]) -> None:
         if event == LogEvent.RUN_INFO:
             self.work.expect(fields["stats"]["total"])
-            for warning in sweeps.warnings if self.work.total > _LONG_SECONDS else ():
+            for warning in helper.warnings if self.work.total > _LONG_SECONDS else ():
                 self._say(f"warning: {warning}")
             self.display = self.display or Display(self.work)
         elif event == LogEvent.JOB_INFO:
@@ -59,8 +63,8 @@ class Terminal:
         elif event == LogEvent.JOB_FINISHED:
             self.errors.pop(fields["job_id"], None)
             rule, wildcards = self.work.end(fields["job_id"])
-            if rule == "figures" and len(sweeps.studies) > 1:
-                self._say(f"ready: {sweeps.results / wildcards['study'] / 'index.html'}")
+            if rule == "figures" and len(helper.studies) > 1:
+                self._say(f"ready: {helper.results / wildcards['study'] / 'index.html'}")
         elif event == LogEvent.PROGRESS and fields["total"] != self.work.jobs:
             self.work.expect(fields["total"])  # a fit has added jobs
 
@@ -71,16 +75,17 @@ class Terminal:
             print(text, file=sys.stderr)
 
     def close(self) -> None:
-        sweeps, self.sweeps = self.sweeps, None
+        """Stop the progress display, and print the run's warnings, findings and errors."""
+        helper, self.helper = self.helper, None
         if self.display:
             self.display.stop()
             self.display = None
-        if sweeps and self.interrupted:
+        if helper and self.interrupted:
             print("error: interrupted; the same command goes on from here", file=sys.stderr)
-        elif sweeps and self.workflow.executor_plugin and not self.workflow.dryrun:
+        elif helper and self.workflow.executor_plugin and not self.workflow.dryrun:
             errors = dict.fromkeys(line for lines in self.errors.values() for line in lines)
             with chdir(self.folder):
-                lines = summary_lines(sweeps.results.absolute(), sweeps, "\n".join(errors))
+                lines = summary_lines(helper.results.absolute(), helper, "\n".join(errors))
             for line in lines:
                 print(
                     line,

@@ -17,16 +17,19 @@ def _page(folder: Path) -> dict[str, Any] | None:
     return read_json(folder / PAGE) if (folder / INDEX).exists() else None
 
 
-def summary_lines(results: Path, sweeps: "WorkflowHelper", errors: str) -> list[str]:
-    """A failed run is also a warning on its page, and is left to the `errors` that follow."""
-    pages = {name: page for name in sweeps.studies if (page := _page(results / name))}
+def summary_lines(results: Path, helper: "WorkflowHelper", errors: str) -> list[str]:
+    """Return a run's closing lines: its warnings, each study's findings and the report's path.
+
+    A warning that occurs in the text `errors`, as that of a failed run does, is left out.
+    """
+    pages = {name: page for name in helper.studies if (page := _page(results / name))}
     measured = [text for page in pages.values() for text in page["cautions"]]
-    warnings = [w for w in dict.fromkeys([*sweeps.all_warnings(), *measured]) if w not in errors]
+    warnings = [w for w in dict.fromkeys([*helper.all_warnings(), *measured]) if w not in errors]
     lines = [f"warning: {text}" for text in warnings[:_MOST_WARNINGS]]
     if more := len(warnings[_MOST_WARNINGS:]):
         lines.append(f"warning: the report has {more} more")
     for name, page in pages.items():
-        if len(sweeps.studies) == 1:
+        if len(helper.studies) == 1:
             lines += [f"{name}: {page['title']}"]
             lines += [f"  {text}" for text in page["findings"][:_MOST_FINDINGS]]
         else:
@@ -37,7 +40,7 @@ def summary_lines(results: Path, sweeps: "WorkflowHelper", errors: str) -> list[
 
 
 def errors_in(rule: str, logs: list[str]) -> list[str]:
-    """What a failed job said, from its first error on."""
+    """Return a failed job's log from its first error on, or else a general message, as a list."""
     for log in logs:
         try:
             text = Path(log).read_text("utf-8", "replace")
