@@ -1,4 +1,4 @@
-"""Sentences for the studies that have particles, follow a mode or ask more of their fit."""
+"""The report's sentences on particles, on the growth of a mode, and on fits."""
 
 from collections.abc import Callable, Iterator
 
@@ -17,40 +17,48 @@ _ALIKE = 2  # a difference in AIC within which the data support both laws (Burnh
 
 
 def of_particles(results: Results, points: list[int], at: Callable[[int], str]) -> Iterator[str]:
-    """Their widest gap at the last time."""
+    """Yield a sentence on the particles' largest last-time discrepancy among these points.
+
+    `at` gives a point's parameters as text. Nothing is yielded if the study has no particles.
+    """
     if not results.has("particle_l1"):
         return
     final = results.final.sel(population=results.populations).isel(point=points)
-    gaps = final["particle_l1"].transpose("point", "population").fillna(-1).to_numpy()
-    i, row = np.unravel_index(gaps.argmax(), gaps.shape)
-    if gaps[i, row] < 0:
+    discrepancies = final["particle_l1"].transpose("point", "population").fillna(-1).to_numpy()
+    i, row = np.unravel_index(discrepancies.argmax(), discrepancies.shape)
+    if discrepancies[i, row] < 0:
         return
-    gap = f"{'up to ' * (len(points) > 1)}{percent(gaps[i, row], digits=3)} from the PDE"
-    whose = f" in {results.populations[row]}" * (len(results.populations) > 1)
-    where = f", at {at(points[i])}" * (len(points) > 1)
+    bound = "up to " if len(points) > 1 else ""
+    size = f"{bound}{percent(discrepancies[i, row], digits=3)} from the PDE"
+    whose = f" in {results.populations[row]}" if len(results.populations) > 1 else ""
+    where = f", at {at(points[i])}" if len(points) > 1 else ""
     noise = particle_noise(final["cells_per_particle"].to_numpy()[i])
-    yield f"The particles' mean is {gap}{whose}{where}{'; ' * bool(noise)}{noise}."
+    yield f"The particles' mean is {size}{whose}{where}{'; ' if noise else ''}{noise}."
 
 
 def of_mode(results: Results, point: int) -> Iterator[str]:
+    """Yield a sentence on the mode's growth rate at a point, if the study measures one."""
     if not results.has("mode_growth"):
         return
-    own = results.summary.isel(point=point)
-    *rates, formula = own["mode_growth"].to_numpy()
+    summary = results.summary.isel(point=point)
+    *rates, formula = summary["mode_growth"].to_numpy()
     parts = [
-        f"{rate:.3g} in the {METHODS[name].label}" + f" ({note})" * bool(note)
+        f"{rate:.3g} in the {METHODS[name].label}" + (f" ({note})" if note else "")
         for name, rate, note in zip(
-            results.methods, rates, own["mode_note"].to_numpy(), strict=False
+            results.methods, rates, summary["mode_note"].to_numpy(), strict=False
         )
         if name in results.compared and np.isfinite(rate)
     ]
     if parts:
-        against = f", against {formula:.3g} by the formula" * bool(np.isfinite(formula))
+        against = f", against {formula:.3g} by the formula" if np.isfinite(formula) else ""
         yield f"The mode's growth rate is {' and '.join(parts)}{against}."
 
 
 def of_fits(results: Results, point: int) -> Iterator[str]:
-    """With the profiles' intervals, where there are any."""
+    """Yield a sentence with each fitted method's estimates and AIC at a point.
+
+    The intervals are the profile likelihood's where there is one, and otherwise linearised.
+    """
     rows = (
         [row for row in results.fits[point] if np.isfinite(row["estimate"])] if results.fits else []
     )
@@ -58,48 +66,58 @@ def of_fits(results: Results, point: int) -> Iterator[str]:
         yield "The fit gives no estimate."
     for method in dict.fromkeys(row["method"] for row in rows):
         parts = []
-        for row in (own := [row for row in rows if row["method"] == method]):
-            ends = [row[f"{'profile_' * bool(row['curve'])}{end}"] for end in ("low", "high")]
+        for row in (method_rows := [row for row in rows if row["method"] == method]):
+            ends = [row[f"{'profile_' if row['curve'] else ''}{end}"] for end in ("low", "high")]
             interval = " to ".join(f"{end:.4g}" if np.isfinite(end) else "no limit" for end in ends)
-            remarks = ", ".join(
+            details = ", ".join(
                 filter(
                     None,
                     [
-                        interval * bool(np.isfinite(ends).any() or row["curve"]),
-                        "shared" * row["shared"],
+                        interval if np.isfinite(ends).any() or row["curve"] else "",
+                        "shared" if row["shared"] else "",
                     ],
                 )
             )
             parts.append(
                 f"{pretty(row['parameter'])} = {row['estimate']:.4g}"
-                + f" ({remarks})" * bool(remarks)
+                + (f" ({details})" if details else "")
             )
-        aic = f"with AIC {own[0]['aic']:.1f}"
+        aic = f"with AIC {method_rows[0]['aic']:.1f}"
         yield f"The {METHODS[method].label}'s fit gives {', '.join(parts)}, {aic}."
 
 
 def _ranked(results: Results) -> list[tuple[float, list[int]]]:
-    """The points that were fitted together, with the first fitted method's AIC, from the least."""
+    """Return (AIC, point numbers) for each group that was fitted together, from the lowest AIC.
+
+    The AIC is that of the first fitted method.
+    """
     groups = groups_of(results.spec, results.points)
     scores = np.array([results.fits[group[0]][0]["aic"] for group in groups])
     return [(scores[i], groups[i]) for i in np.argsort(scores, kind="stable")]
 
 
 def better_law(results: Results, at: Callable[..., str]) -> str:
-    """Which point of a swept fit has the least AIC. Empty unless two have one."""
-    ranked = [one for one in _ranked(results) if np.isfinite(one[0])] if results.fits else []
+    """Return a clause on which point of a swept fit has the lowest AIC; "" unless two have one."""
+    ranked = [entry for entry in _ranked(results) if np.isfinite(entry[0])] if results.fits else []
     if len(ranked) < 2:
         return ""
     (least, (best, *_)), (second, (rival, *_)) = ranked[:2]
-    own = [plain_name(name) for sets in results.spec.conditions.values() for name in sets or ()]
-    one, other = (at(point, but=[CONDITION, *own]) for point in (best, rival))
+    of_conditions = [
+        plain_name(name) for sets in results.spec.conditions.values() for name in sets or ()
+    ]
+    winner, runner_up = (at(point, but=[CONDITION, *of_conditions]) for point in (best, rival))
     if second - least < _ALIKE:
-        return f"the data support {one} and {other} alike, as their AIC differ by under {_ALIKE}"
-    return f"the better law is {one}, whose AIC is {second - least:.1f} below that of {other}"
+        return (
+            f"the data support {winner} and {runner_up} alike, "
+            f"as their AIC differ by under {_ALIKE}"
+        )
+    return (
+        f"the better law is {winner}, whose AIC is {second - least:.1f} below that of {runner_up}"
+    )
 
 
 def of_swept_fits(results: Results, at: Callable[..., str]) -> Iterator[str]:
-    """The better law, then the estimates of the best few points."""
+    """Yield sentences on a swept fit: the better law, then the best few points' estimates."""
     if not results.fits:
         return
     if better := better_law(results, at):

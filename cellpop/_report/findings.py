@@ -1,4 +1,4 @@
-"""A study's answer in plain sentences: can the PDE stand in for the cells?"""
+"""Put a study's answer, whether the PDE can stand in for the cells, into plain sentences."""
 
 from collections.abc import Collection, Iterator
 from functools import cached_property
@@ -8,13 +8,14 @@ import numpy as np
 
 from cellpop._columns import CAUSE_NAMES, OF_THE_ANSWER, TABLES
 from cellpop._formatting import percent
+from cellpop._measure.speeds import MET_A_WALL
 from cellpop._methods import IBM, METHODS, PDE
 from cellpop._plots.plot_data import Results
 from cellpop._plots.symbols import pretty
-from cellpop._report.remarks import better_law, of_fits, of_mode, of_particles, of_swept_fits
+from cellpop._report.extra_findings import better_law, of_fits, of_mode, of_particles, of_swept_fits
 
 _NOT_COMPARED = "not compared"
-# Causes that are no part of the gap between the means.
+# Causes that are no part of the discrepancy between the means.
 _MISSED = {
     "patterns": "single realisations form patterns",
     "extinction": "all cells die out in some realisations",
@@ -23,59 +24,70 @@ _MOST_LISTED = 4
 
 
 class Findings:
-    """They put the table of answers into words, and decide nothing."""
+    """The sentences and phrases that report a study's stored answers. They decide nothing.
+
+    `worst` is the number of the point with the largest discrepancy.
+    """
 
     def __init__(self, results: Results) -> None:
         self.results, self.tolerance = results, results.spec.report.tolerance
         self.limit = f"{100 * self.tolerance:g}%"
         names = (*TABLES["answers"].variables, *OF_THE_ANSWER.variables)
         self.columns = {name: results.summary[name].to_numpy() for name in names}
-        self.gaps = self.columns["discrepancy"]
+        self.discrepancies = self.columns["discrepancy"]
         self.answers = np.where(
             self.columns["answer_population"] == "", _NOT_COMPARED, self.columns["answer"]
         )
         self.compared = bool((self.answers != _NOT_COMPARED).any())
-        self.worst = int(np.nan_to_num(self.gaps, nan=-1).argmax())
+        self.worst = int(np.nan_to_num(self.discrepancies, nan=-1).argmax())
 
     def at(self, point: int, but: Collection[str] = ()) -> str:
-        own = self.results
-        names = [name for name in own.swept if name not in but]
-        return ", ".join(f"{pretty(k)} = {own.word(k, own.values(k)[point])}" for k in names)
+        """Return a point's swept values as text, such as "β = 2, D = 10", except those in `but`."""
+        results = self.results
+        names = [name for name in results.swept if name not in but]
+        return ", ".join(
+            f"{pretty(k)} = {results.format_value(k, results.values(k)[point])}" for k in names
+        )
 
     @property
     def answer(self) -> str:
+        """The answer that all points share, or else a phrase such as "at 3 of 5 points"."""
         if len(set(self.answers)) == 1:
             return str(self.answers[0])
-        good, unclear = (int((self.answers == word).sum()) for word in ("yes", "unclear"))
-        return f"at {good:,} of {len(self.answers):,} points" + f", {unclear:,} unclear" * bool(
-            unclear
+        good, unclear = (int((self.answers == answer).sum()) for answer in ("yes", "unclear"))
+        return f"at {good:,} of {len(self.answers):,} points" + (
+            f", {unclear:,} unclear" if unclear else ""
         )
 
-    def gap(self, point: int) -> str:
-        gap, low, high = (self.columns[f"discrepancy{end}"][point] for end in ("", "_low", "_high"))
-        if np.isnan(gap):
+    def discrepancy(self, point: int) -> str:
+        """Return a point's discrepancy as a percentage with any interval, or "" if it has none."""
+        value, low, high = (
+            self.columns[f"discrepancy{end}"][point] for end in ("", "_low", "_high")
+        )
+        if np.isnan(value):
             return ""
         interval = f" ({percent(low, digits=3)} to {percent(high, digits=3)})"
-        return percent(gap, digits=3) + interval * bool(np.isfinite(low))
+        return percent(value, digits=3) + (interval if np.isfinite(low) else "")
 
-    def total_gap(self, point: int) -> str:
-        """Empty if there is only one population."""
+    def total_discrepancy(self, point: int) -> str:
+        """Return a point's discrepancy in total density as a percentage; "" for one population."""
         total = self.columns["total_discrepancy"][point]
         return percent(total) if len(self.results.populations) > 1 and np.isfinite(total) else ""
 
     def cause(self, point: int) -> str:
+        """Return the main cause of a point's discrepancy in words, or "" if none is known."""
         return CAUSE_NAMES.get(self.columns["answer_cause"][point], "")
 
     @cached_property
     def _speeds(self) -> dict[str, np.ndarray]:
-        """Of the leading front: (point, method), with theory last."""
+        """The leading front's `speed` and `settled`, each (point, method) with theory last."""
         data = self.results.summary[["speed", "settled"]].sel(population=self.results.leader)
         return {
             key: data[key].transpose("point", "method").to_numpy() for key in ("speed", "settled")
         }
 
     def against_theory(self, points: list[int]) -> str:
-        """Each method's furthest speed from theory, among these points."""
+        """Return, as text, each method's largest relative error in front speed at these points."""
         speed, settled = (self._speeds[key][points] for key in ("speed", "settled"))
         parts = []
         for column, name in enumerate(self.results.methods):
@@ -88,31 +100,36 @@ class Findings:
 
     @property
     def headline(self) -> str:
+        """The study's findings in one line, for the terminal."""
         better = better_law(self.results, self.at)
         if not self.compared:
-            fitted = f"{better or 'the estimates are in fit.csv'}; " * bool(self.results.spec.fit)
+            fitted = (
+                f"{better or 'the estimates are in fit.csv'}; " if self.results.spec.fit else ""
+            )
             note = self.columns["answer_note"][0]
             return fitted + note[0].lower() + note[1:-1]
-        gap = f"{'gap up to' if len(self.gaps) > 1 else 'gap'} {percent(self.gaps[self.worst])}"
-        if total := self.total_gap(self.worst):
-            gap += f" in {self.columns['answer_population'][self.worst]} ({total} in total)"
-        cause = f", mainly from {self.cause(self.worst)}" * bool(self.cause(self.worst))
-        cause *= self.columns["answer_cause"][self.worst] not in _MISSED
+        lead = "discrepancy up to" if len(self.discrepancies) > 1 else "discrepancy"
+        size = f"{lead} {percent(self.discrepancies[self.worst])}"
+        if total := self.total_discrepancy(self.worst):
+            size += f" in {self.columns['answer_population'][self.worst]} ({total} in total)"
+        cause = ""
+        if self.cause(self.worst) and self.columns["answer_cause"][self.worst] not in _MISSED:
+            cause = f", mainly from {self.cause(self.worst)}"
         for name in (name for name in _MISSED if name in self.columns["answer_cause"]):
             cause += f"; the PDE misses that {_MISSED[name]}"
-        caveat = ", with caveats" * any(self.columns["answer_caveats"])
+        caveat = ", with caveats" if any(self.columns["answer_caveats"]) else ""
         return (
-            f"{better}; " * bool(better)
-            + f"{gap}{cause}; within {self.limit}: {self.answer}{caveat}"
-        )
+            f"{better}; " if better else ""
+        ) + f"{size}{cause}; within {self.limit}: {self.answer}{caveat}"
 
     def of_study(self) -> list[str]:
-        if len(self.gaps) == 1:
+        """Return the sentences that sum up the whole study."""
+        if len(self.discrepancies) == 1:
             return self.of_point(0)
         sentences = [self._where() if self.compared else self.columns["answer_note"][0]]
         if self.compared:
-            sentences += self._of_gap(
-                self.worst, f"It is widest at {self.at(self.worst)}, where the"
+            sentences += self._of_discrepancy(
+                self.worst, f"The discrepancy is largest at {self.at(self.worst)}, where the"
             )
             sentences += self._of_caveats()
         sentences = [*of_swept_fits(self.results, self.at), *sentences]
@@ -122,6 +139,7 @@ class Findings:
         return sentences + list(self._of_extinction(self.results.points))
 
     def of_point(self, point: int) -> list[str]:
+        """Return the sentences on one point: its fit, answer, speed, mode and extinction."""
         limit = self.limit
         opening = {
             "yes": f"The PDE can stand in for the cells, to within {limit}.",
@@ -129,7 +147,7 @@ class Findings:
             "unclear": f"It is unclear if the PDE can stand in for the cells to within {limit}.",
         }.get(self.answers[point])
         note = self.columns["answer_note"][point]
-        sentences = [opening, *self._of_gap(point, "The")] if opening else [note]
+        sentences = [opening, *self._of_discrepancy(point, "The")] if opening else [note]
         return [
             *of_fits(self.results, point),
             *sentences,
@@ -140,6 +158,7 @@ class Findings:
         ]
 
     def _where(self) -> str:
+        """Return the sentence that says at which points the PDE can stand in for the cells."""
         results, good = self.results, self.answers == "yes"
         claim = f"The PDE can stand in for the cells, to within {self.limit},"
         if good.all():
@@ -152,12 +171,14 @@ class Findings:
                 " to ".join(dict.fromkeys(f"{values[run[i]]:.4g}" for i in (0, -1))) for run in runs
             ]
             if results.words:
-                spans = [results.word(results.swept[0], kind) for kind in values[good]]
-            where += f" ({pretty(results.swept[0])} = {', '.join(spans)})" * (
-                len(spans) <= _MOST_LISTED
+                spans = [results.format_value(results.swept[0], kind) for kind in values[good]]
+            where += (
+                f" ({pretty(results.swept[0])} = {', '.join(spans)})"
+                if len(spans) <= _MOST_LISTED
+                else ""
             )
         others = {"no": "it cannot", "unclear": "it is unclear", _NOT_COMPARED: "a run failed"}
-        counts = {text: int((self.answers == word).sum()) for word, text in others.items()}
+        counts = {text: int((self.answers == answer).sum()) for answer, text in others.items()}
         for cause, missed in _MISSED.items():
             counts[f"it misses that {missed}"] = int(
                 ((self.columns["answer_cause"] == cause) & (self.answers == "no")).sum()
@@ -168,26 +189,30 @@ class Findings:
         )
 
     def _of_caveats(self) -> Iterator[str]:
+        """Yield the caveats of the first point that has any, apart from the worst point."""
         caveats = self.columns["answer_caveats"]
         if points := [
             point for point in self.results.points if caveats[point] and point != self.worst
         ]:
-            others = f", as at {len(points) - 1:,} more in answers.csv" * (len(points) > 1)
+            others = f", as at {len(points) - 1:,} more in answers.csv" if len(points) > 1 else ""
             yield f"At {self.at(points[0])} the yes has a caveat{others}. {caveats[points[0]]}"
 
-    def _of_gap(self, point: int, opening: str) -> Iterator[str]:
+    def _of_discrepancy(self, point: int, opening: str) -> Iterator[str]:
+        """Yield a sentence on a point's discrepancy that starts with `opening`, then its note."""
         end = self.results.summary["last_saved_time"].to_numpy()[point]
         pde = "refined PDE" if np.isfinite(self.columns["converged_refine"][point]) else "PDE"
         if not self.columns["converged_error"][point] <= self.tolerance and pde != "PDE":
             pde = "PDE on the finest grid, which has not converged,"
-        text = f"{opening} IBM's mean is {self.gap(point)} from the {pde} at t = {end:g}"
-        if total := self.total_gap(point):
+        text = f"{opening} IBM's mean is {self.discrepancy(point)} from the {pde} at t = {end:g}"
+        if total := self.total_discrepancy(point):
             whose = self.columns["answer_population"][point]
             text += f" in {whose}, the worst population, and {total} in the total"
-        yield from [f"{text}."] * bool(self.gap(point))
+        if self.discrepancy(point):
+            yield f"{text}."
         yield from filter(None, [self.columns["answer_note"][point]])
 
     def _of_speed(self, point: int) -> Iterator[str]:
+        """Yield sentences on a point's front speed by each method and in theory."""
         speed, settled = (self._speeds[key][point] for key in ("speed", "settled"))
         parts = [
             f"{speed[i]:.4g} in the {METHODS[name].label}{'' if settled[i] else ' (not settled)'}"
@@ -196,25 +221,26 @@ class Findings:
         ]
         # A few dying cells have a foremost one, but no front to speak of; nor has a full domain.
         notes = self.results.summary["speed_note"].sel(population=self.results.leader)[point]
-        free = (speed[:-1] > 0).all() and not notes.str.startswith("met a wall").any()
+        free = (speed[:-1] > 0).all() and not notes.str.startswith(MET_A_WALL).any()
         if parts and (np.isfinite(speed[-1]) or free):
-            theory = f", against {speed[-1]:.4g} in theory" * bool(np.isfinite(speed[-1]))
+            theory = f", against {speed[-1]:.4g} in theory" if np.isfinite(speed[-1]) else ""
             yield f"The front moves at {' and '.join(parts)}{theory}."
             if theory and (note := self.results.summary["wave_note"].to_numpy()[point]):
                 yield f"Of the theory: {note}."
 
     def _of_extinction(self, points: list[int]) -> Iterator[str]:
+        """Yield a sentence for each population that dies out in the IBM at any of these points."""
         results = self.results
         if IBM.name not in results.methods:
             return
-        names = results.populations + ["total"] * (len(results.populations) > 1)
+        names = results.populations + (["total"] if len(results.populations) > 1 else [])
         final = results.final["extinct_share"].sel(population=names).transpose(..., "population")
         final = final.isel(point=points).fillna(0)
         shares = final.sel({"method": IBM.name}).to_numpy()
         for row in np.flatnonzero(shares.any(axis=0))[-_MOST_LISTED:]:
             i = shares[:, row].argmax()
-            where = f" at {self.at(points[i])}" * (len(points) > 1)
+            where = f" at {self.at(points[i])}" if len(points) > 1 else ""
             whose = "All cells end" if names[row] == "total" else f"Population {names[row]} ends"
-            said = f"{whose} extinct in {percent(shares[i, row])} of the realisations{where}"
+            sentence = f"{whose} extinct in {percent(shares[i, row])} of the realisations{where}"
             survives = PDE.name in results.methods and not final.sel({"method": PDE.name})[i, row]
-            yield said + ", which the PDE does not show" * survives + "."
+            yield sentence + (", which the PDE does not show" if survives else "") + "."

@@ -27,18 +27,23 @@ _TEMPLATES = jinja2.Environment(
 
 
 def write_page(page: Path, content: Path, files: list[str]) -> None:
-    """`page` lies in the study's folder, and `files` are those that it will have."""
+    """Write a study's HTML `page`, and the same `content` as JSON, from the results beside it.
+
+    `files` names the outputs that the study will have, for the page's links.
+    """
     study = _content(Results(page.parent), files)
     write_text(content, json.dumps(study))
     _render(page, [study | {"folder": "."}])
 
 
 def write_report(report: Path, contents: list[Path]) -> None:
+    """Write the HTML report of several studies, from the JSON content of their pages."""
     studies = [json.loads(path.read_text("utf-8")) for path in contents]
     _render(report, [study | {"folder": f"./{study['name']}"} for study in studies])
 
 
 def template() -> jinja2.Template:
+    """Return the Jinja template of the pages, compiled on first use."""
     return _TEMPLATES.get_template("page.html")
 
 
@@ -47,6 +52,7 @@ def _render(path: Path, studies: list[dict[str, Any]]) -> None:
 
 
 def _content(results: Results, files: list[str]) -> dict[str, Any]:
+    """Return all that the template shows of one study, in a form that JSON can hold."""
     findings, attributes = Findings(results), results.summary.attrs
     warnings = json.loads(attributes["warnings"])
     settled = results.summary["settled"].sel(
@@ -59,16 +65,18 @@ def _content(results: Results, files: list[str]) -> dict[str, Any]:
         warnings.append(
             f"{unsettled} front speed(s) have not settled; the table of speeds says why."
         )
-    more = [f"... and {len(warnings) - _MOST_WARNINGS} more"] * (len(warnings) > _MOST_WARNINGS)
+    more = (
+        [f"... and {len(warnings) - _MOST_WARNINGS} more"] if len(warnings) > _MOST_WARNINGS else []
+    )
     return {
         "name": results.folder.name,
         "title": results.title,
         "description": results.spec.description,
         "answer": findings.answer,
         "tolerance": findings.limit,
-        "gap": findings.gap(findings.worst),
-        "total": findings.total_gap(findings.worst),
-        "where": findings.at(findings.worst) * findings.compared,
+        "discrepancy": findings.discrepancy(findings.worst),
+        "total": findings.total_discrepancy(findings.worst),
+        "where": findings.at(findings.worst) if findings.compared else "",
         "cause": findings.cause(findings.worst),
         "speeds": findings.against_theory(results.points),
         "headline": findings.headline,
@@ -92,13 +100,14 @@ def _content(results: Results, files: list[str]) -> dict[str, Any]:
 
 
 def _parameters(results: Results) -> list[tuple[str, str]]:
+    """Return (name, text) for each fixed or swept parameter, the realisations and the seed."""
     attributes = results.summary.attrs
     shown = [
         (pretty(k), format_number(v, 6)) for k, v in json.loads(attributes["parameters"]).items()
     ]
     for name in results.swept:
         values = sorted(set(results.values(name).tolist()))
-        few = ", ".join(results.word(name, value) for value in values[:_MOST_VALUES])
+        few = ", ".join(results.format_value(name, value) for value in values[:_MOST_VALUES])
         many = f"{len(values):,} values from {values[0]:.4g} to {values[-1]:.4g}"
         shown.append((pretty(name), few if len(values) <= _MOST_VALUES else many))
     return shown + [(name, str(attributes[name])) for name in ("realisations", "seed")]

@@ -1,4 +1,4 @@
-"""A sweep on the page: where its gap is under the tolerance, and its points one by one."""
+"""The page's view of a sweep: where the discrepancy is within the tolerance, and each point."""
 
 from itertools import combinations, islice
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from cellpop._formatting import percent
 from cellpop._methods import IBM, METHODS, PARTICLES
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 from cellpop._report.findings import Findings
 
@@ -17,10 +17,14 @@ _COLOURS = ("#d1383a", "#2c7bb6", "#2e9e5b", "#9467bd", "#c98a1b")
 
 
 def sweep(findings: Findings) -> dict[str, Any] | None:
+    """Return the template's data for a sweep, or None if the study has a single point.
+
+    It has a grid or scatter plots of the answers, and up to about 30 points to step through.
+    """
     results = findings.results
     if len(results.points) == 1:
         return None
-    stepped = spread(results.points, _MOST_STEPPED)
+    stepped = evenly_spaced(results.points, _MOST_STEPPED)
     if findings.worst not in stepped:
         stepped = [point for point in results.points if point in {*stepped, findings.worst}]
     points = [
@@ -43,58 +47,66 @@ def sweep(findings: Findings) -> dict[str, Any] | None:
 
 
 def _grid(findings: Findings, stepped: set[int]) -> dict[str, Any] | None:
-    """For one parameter, or a full grid of two."""
+    """Return a table of discrepancies over one parameter or a full grid of two; else None.
+
+    The entries of the `stepped` points link to those points' own views.
+    """
     results = findings.results
     levels = [np.unique(results.values(name)) for name in results.swept]
-    shape = [len(one) for one in levels]
+    shape = [len(values) for values in levels]
     if len(shape) > 2 or np.prod(shape) != len(results.points) or max(shape) > _MOST_ACROSS:
         return None
-    cells: list[dict[str, Any]] = [
+    entries: list[dict[str, Any]] = [
         {
             "number": int(point) if point in stepped else None,
             "answer": str(findings.answers[point]),
-            "gap": percent(findings.gaps[point]),
+            "discrepancy": percent(findings.discrepancies[point]),
         }
         for point in results.points
     ]
     across = shape[-1]
     first, last = results.swept[0], results.swept[-1]
-    heads = [f"{pretty(first)} = {results.word(first, value)}" for value in levels[0]]
-    heads = heads if shape[1:] else ["gap"]
-    rows = [(head, cells[i * across : (i + 1) * across]) for i, head in enumerate(heads)]
+    heads = [f"{pretty(first)} = {results.format_value(first, value)}" for value in levels[0]]
+    heads = heads if shape[1:] else ["discrepancy"]
+    rows = [(head, entries[i * across : (i + 1) * across]) for i, head in enumerate(heads)]
     if len(shape) == 1 and len(results.populations) > 1:
         totals = [
-            {"number": None, "answer": "", "gap": findings.total_gap(p)} for p in results.points
+            {"number": None, "answer": "", "discrepancy": findings.total_discrepancy(p)}
+            for p in results.points
         ]
         rows.append(("in total density", totals))
     return {
         "name": pretty(last),
-        "columns": [results.word(last, value) for value in levels[-1]],
+        "columns": [results.format_value(last, value) for value in levels[-1]],
         "rows": rows,
     }
 
 
 def _axis(name: str, values: np.ndarray) -> tuple[dict[str, str], np.ndarray]:
-    """Its labels, and each value's place on it from 0 to 1."""
+    """Return a scatter plot's axis labels, and each value's place on the axis from 0 to 1."""
     low, high = values.min(), values.max()
     logarithmic = low > 0 and np.median(values) < 0.3 * high
     scaled = np.log(values) if logarithmic else values
-    words = {
-        "name": pretty(name) + " (log scale)" * bool(logarithmic),
+    labels = {
+        "name": pretty(name) + (" (log scale)" if logarithmic else ""),
         "low": f"{low:.3g}",
         "high": f"{high:.3g}",
     }
-    return words, (scaled - scaled.min()) / (np.ptp(scaled) or 1)
+    return labels, (scaled - scaled.min()) / (np.ptp(scaled) or 1)
 
 
 def _scatters(findings: Findings) -> list[dict[str, Any]]:
-    """Pairs of parameters; or with only one, the gap against it."""
+    """Return scatter plots of the answers over pairs of parameters.
+
+    With only one parameter, the discrepancy is plotted against it.
+    """
     results = findings.results
     axes = [_axis(name, results.values(name)) for name in results.swept]
-    for name, (words, _) in zip(results.swept, axes, strict=True):
+    for name, (labels, _) in zip(results.swept, axes, strict=True):
         if name in results.words:
-            words |= {end: results.word(name, int(words[end])) for end in ("low", "high")}
-    axes += [_axis("gap", np.nan_to_num(findings.gaps))] * (len(axes) == 1)
+            labels |= {end: results.format_value(name, int(labels[end])) for end in ("low", "high")}
+    if len(axes) == 1:
+        axes.append(_axis("discrepancy", np.nan_to_num(findings.discrepancies)))
     shown = np.random.default_rng(0).permutation(len(results.points))[:_MOST_DOTS]
     return [
         {
@@ -107,14 +119,17 @@ def _scatters(findings: Findings) -> list[dict[str, Any]]:
 
 
 def _sketch(results: Results, point: int) -> dict[str, Any] | None:
-    """The last densities along x, as lines in a unit square. Other axes are averaged."""
+    """Return a point's last densities along x, as polylines in a unit square; None if it has none.
+
+    Other axes are averaged.
+    """
     end = results.summary["last_saved_time"].to_numpy()[point]
     names = results.populations[: len(_COLOURS)]
     density = results.profile("density", point, time=end, method=results.compared, population=names)
     if not density.size or results.spec.well_mixed:
         return None
     x, values = density[results.axes[0]].to_numpy(), density.mean(results.axes[1:]).to_numpy()
-    top, nodes = np.nanmax(values) or 1.0, spread(range(len(x)), _NODES)
+    top, nodes = np.nanmax(values) or 1.0, evenly_spaced(range(len(x)), _NODES)
     across = (x[nodes] - x[0]) / (x[-1] - x[0])
     lines = [
         {
@@ -129,9 +144,9 @@ def _sketch(results: Results, point: int) -> dict[str, Any] | None:
         for name, colour, row in zip(names, _COLOURS, rows, strict=False)
         if np.isfinite(row).all()
     ]
-    words = f"{'mean ' * (len(results.axes) > 1)}density at t = {end:g}"
+    label = f"{'mean ' if len(results.axes) > 1 else ''}density at t = {end:g}"
     return {
         "lines": lines,
         "across": {"name": results.axes[0], "low": f"{x[0]:g}", "high": f"{x[-1]:g}"},
-        "up": {"name": words, "low": "0", "high": f"{top:.3g}"},
+        "up": {"name": label, "low": "0", "high": f"{top:.3g}"},
     }

@@ -5,13 +5,13 @@ from typing import Any
 import pandas as pd
 
 from cellpop._columns import CAUSES, FIT, TABLES
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 
 _MOST_POINTS = 12
 
 
-def _cell(value: Any) -> str:
+def _entry(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "" if pd.isna(value) else f"{value:.4g}" if isinstance(value, float) else str(value)
@@ -20,19 +20,23 @@ def _cell(value: Any) -> str:
 def _table(
     results: Results, title: str, data: Any, labels: list[str], columns: list[str]
 ) -> dict[str, Any] | None:
+    """Return the title, head and rows of a table of `columns` by `labels`, or None if it is empty.
+
+    It shows at most 12 points, and leaves out empty rows and columns.
+    """
     by_point = "point" in data[columns].dims
     swept = results.swept if by_point else []
     if by_point:
-        data = data.isel(point=spread(results.points, _MOST_POINTS))
+        data = data.isel(point=evenly_spaced(results.points, _MOST_POINTS))
         if len(results.points) > _MOST_POINTS:
             title += f" ({_MOST_POINTS} of {len(results.points):,} points)"
-    order = ["point"] * by_point + [label for label in labels if label in data.dims]
+    order = (["point"] if by_point else []) + [label for label in labels if label in data.dims]
     whole = data[columns].to_dataframe(dim_order=order).reset_index()
     parameters = pd.DataFrame(
-        {k: [results.word(k, v) for v in results.values(k)[whole["point"]]] for k in swept}
+        {k: [results.format_value(k, v) for v in results.values(k)[whole["point"]]] for k in swept}
     )
     frame = pd.concat([parameters, whole[[*labels, *columns]]], axis=1)
-    rows = [[_cell(value) for value in row] for row in frame.to_numpy(object).tolist()]
+    rows = [[_entry(value) for value in row] for row in frame.to_numpy(object).tolist()]
     rows = [row for row in rows if set(row[len(swept) + len(labels) :]) - {"", "no"}]
     used = [i for i in range(frame.shape[1]) if any(row[i] for row in rows)]
     head = [pretty(name) for name in frame.columns[used]]
@@ -44,11 +48,12 @@ def _table(
 
 
 def _fits(results: Results) -> dict[str, Any] | None:
+    """Return the table of estimates, or None if the results hold no rows of a fit."""
     rows = [
-        [results.word(name, results.values(name)[point]) for name in results.swept]
-        + [_cell(row[name]) for name in FIT[:-1]]
+        [results.format_value(name, results.values(name)[point]) for name in results.swept]
+        + [_entry(row[name]) for name in FIT[:-1]]
         + [f"{row['aic']:.1f}"]
-        for point in spread(results.points if results.fits else [], _MOST_POINTS)
+        for point in evenly_spaced(results.points if results.fits else [], _MOST_POINTS)
         for row in results.fits[point]
     ]
     return (
@@ -59,9 +64,12 @@ def _fits(results: Results) -> dict[str, Any] | None:
 
 
 def tables(results: Results) -> list[dict[str, Any]]:
+    """Return each table that a study has values for, as its title, head and rows of text."""
     summary = results.summary
     worst = results.at_end(results.worst)
-    speeds = summary.sel(population=["total"] * results.follows_total + results.populations)
+    speeds = summary.sel(
+        population=(["total"] if results.follows_total else []) + results.populations
+    )
     found = [
         _fits(results)
         or (

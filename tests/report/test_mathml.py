@@ -1,3 +1,5 @@
+"""The report's typeset equations mean what the study's formulas do."""
+
 import html
 import re
 from xml.etree import ElementTree
@@ -72,7 +74,7 @@ def test_every_term_has_its_sign(study):
     ]
 
 
-def test_further_terms_are_written_in_both_populations_that_they_touch(study):
+def test_general_terms_are_written_in_both_populations_that_they_touch(study):
     red = {"diffusion": "1 + rho", "switch": {"g": 3}, "death": "t", "influx": 4, "initial": 1}
     green = {"diffusion": 5, "room": "1 - rho", "divide_into": {"r": 7}}
     nutrient = {"steady": True, "diffusion": 2, "consumption": "c", "boundary": 1}
