@@ -1,1 +1,1 @@
-"""Figures, movies and the report. They draw stored numbers and measure nothing."""
+"""Figures and movies of a study's results. They draw stored numbers and measure nothing."""

@@ -2,13 +2,13 @@
 
 CAPTIONS = {
     "profiles": "The cells by each method: in space, or over time if the study has no domain.",
-    "specimens": "One run as it is: the cells of the mesh, or the particles.",
+    "specimens": "One run as it is: the sites of the mesh, or the particles.",
     "traits": "How the cells are spread over the classes of their trait, and where each kind is.",
     "modes": "How fast the wave along the front grows, and the formula for incompressible cells.",
     "amplitude": "The amplitude of the wave along the front. Exponential growth is a line.",
     "discrepancy": "How far the IBM's mean is from the PDE, in density and in the front's place.",
-    "split": "Where the distance between the IBM's mean and the PDE comes from.",
-    "convergence": "The parts of that distance at the last time, with fitted power laws.",
+    "split": "Where the discrepancy between the IBM's mean and the PDE comes from.",
+    "convergence": "The parts of that discrepancy at the last time, with fitted power laws.",
     "observations": "The observations, with the models that fit best and the range of single runs.",
     "residuals": "What the fit leaves over. A pattern shows that the law is wrong.",
     "likelihood": "How well the best fit does with one parameter held. If flat, it is unknown.",

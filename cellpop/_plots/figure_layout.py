@@ -20,8 +20,8 @@ from matplotlib.transforms import ScaledTranslation
 from cellpop._plots.ticks import choose_ticks, tick_labels
 
 DPI = 180
-COLOUR_BAR = "colour bar"  # the label of a child axes that stands to the right of its panel
-_EDGE, _GAP, _TICK = 0.07, 0.14, 0.1
+COLOUR_BAR = "colour bar"  # the label of a child Axes that stands to the right of its panel
+_EDGE, _PADDING, _TICK = 0.07, 0.14, 0.1
 _LEADING = 1.3 / 72  # a line's height, for each point of its font's size
 
 
@@ -43,7 +43,7 @@ class FigureLayout(Figure):
 def panels(
     title: str, rows: int, columns: int, size: tuple[float, float] | None = None
 ) -> tuple[Figure, Any]:
-    """An empty figure with its grid of axes. Call `arrange` once they are filled.
+    """Return an empty figure and its (row, column) array of axes. Call `arrange` once filled.
 
     Unless a panel's `size` is given, the figure comes out about as wide as a printed page.
     """
@@ -64,10 +64,10 @@ def arrange(figure: Figure, final: bool = False) -> None:
     assert isinstance(figure, FigureLayout)
     width, height = figure.panel_size
     specs: list[Any] = [ax.get_subplotspec() for ax in figure.axes]
-    cells = [(spec.rowspan.start, spec.colspan.start) for spec in specs]
-    rows, columns = np.max(cells, axis=0) + 1
+    positions = [(spec.rowspan.start, spec.colspan.start) for spec in specs]
+    rows, columns = np.max(positions, axis=0) + 1
     (left, right), (above, below) = np.zeros((2, columns)), np.zeros((2, rows))
-    for ax, (row, column) in zip(figure.axes, cells, strict=True):
+    for ax, (row, column) in zip(figure.axes, positions, strict=True):
         needs = _margins(ax, width, height)
         left[column], right[column] = np.maximum((left[column], right[column]), needs[:2])
         above[row], below[row] = np.maximum((above[row], below[row]), needs[2:])
@@ -81,7 +81,7 @@ def arrange(figure: Figure, final: bool = False) -> None:
     down = heading + max(bottoms[-1], key[1] + heading)
     figure.set_size_inches(across, down)
     title.set_position((_EDGE / across, 1 - _EDGE / down))
-    for ax, (row, column) in zip(figure.axes, cells, strict=True):
+    for ax, (row, column) in zip(figure.axes, positions, strict=True):
         x, y = rights[column] - right[column] - width, down - heading - bottoms[row] + below[row]
         ax.set_position((x / across, y / down, width / across, height / down))
         ax.set_in_layout(True)  # so that a user can still turn a layout engine on
@@ -92,16 +92,20 @@ def arrange(figure: Figure, final: bool = False) -> None:
 
 
 def _pin(axis: Any, place: tuple[float, float], offset: tuple[float, float]) -> None:
+    """Fix an axis's label at `place`, in axes coordinates, plus an `offset` in inches."""
     shift = ScaledTranslation(*offset, axis.figure.dpi_scale_trans)
     axis.set_label_coords(*place, transform=axis.axes.transAxes + shift)
 
 
 def _margins(ax: Any, width: float, height: float) -> tuple[float, ...]:
-    """The room that a panel needs on its left, right, top and bottom."""
+    """Return the inches that a panel needs on its left, right, top and bottom.
+
+    This also chooses its ticks and wraps its labels.
+    """
     choose_ticks(ax.xaxis, 5 if width > 2 else 4)
     choose_ticks(ax.yaxis, 6 if height > 1.5 else 4)
     left = _beside(ax.yaxis, height)
-    right = max(_GAP, _widest(tick_labels(ax.xaxis)[-1:], _tick_size()) / 2 + _EDGE)
+    right = max(_PADDING, _widest(tick_labels(ax.xaxis)[-1:], _tick_size()) / 2 + _EDGE)
     # The common factor stands over the tick labels, clear of the panel's title.
     ax.yaxis.get_offset_text().set_horizontalalignment("right")
     ax.yaxis.OFFSETTEXTPAD = 6
@@ -110,7 +114,7 @@ def _margins(ax: Any, width: float, height: float) -> tuple[float, ...]:
             choose_ticks(child.yaxis, 4)
             child.yaxis.get_offset_text().set(x=1, horizontalalignment="left")
             child.yaxis.OFFSETTEXTPAD = 6
-            right = 0.1 * width + _beside(child.yaxis, height) + _GAP
+            right = 0.1 * width + _beside(child.yaxis, height) + _PADDING
         else:
             choose_ticks(child.xaxis, 3)
             choose_ticks(child.yaxis, 2)
@@ -122,7 +126,7 @@ def _margins(ax: Any, width: float, height: float) -> tuple[float, ...]:
 
 
 def _beside(axis: Any, height: float) -> float:
-    """The width of an upright axis's ticks and label."""
+    """Return the width in inches of a vertical axis's ticks and label."""
     ticks = _widest(tick_labels(axis), _tick_size()) + _TICK
     factor = _widest([axis.get_major_formatter().get_offset()], _tick_size())
     return max(ticks + _wrap(axis.label, height + 0.2) + 0.04, factor + _TICK)
@@ -133,17 +137,20 @@ def _tick_size() -> float:
 
 
 def _wrap(text: Text, room: float) -> float:
-    """Break a text into lines that fit the room, and give its height."""
-    words, size = text.get_text().replace(r"\$", "$"), float(text.get_fontsize())
-    lines, letters = words.splitlines(), len(words)
+    """Break a text in place into lines at most `room` inches wide, and return its height."""
+    content, size = text.get_text().replace(r"\$", "$"), float(text.get_fontsize())
+    lines, letters = content.splitlines(), len(content)
     while letters > 4 and (widest := _widest(lines, size)) > room:
         letters = min(letters - 1, int(max(map(len, lines)) * room / widest))
-        lines = [line for part in words.splitlines() for line in textwrap.wrap(part, letters or 1)]
+        lines = [
+            line for part in content.splitlines() for line in textwrap.wrap(part, letters or 1)
+        ]
     text.set_text("\n".join(lines).replace("$", r"\$"))
     return len(lines) * size * _LEADING
 
 
 def _widest(lines: list[str], size: float) -> float:
+    """Return the width in inches of the widest line of text at this font size."""
     families = tuple(matplotlib.rcParams["font.family"])
     return max((_width(line, size, families) for line in lines if line), default=0.0)
 
@@ -151,9 +158,9 @@ def _widest(lines: list[str], size: float) -> float:
 @lru_cache(maxsize=4096)
 def _width(line: str, size: float, families: tuple[str, ...]) -> float:
     font = FontProperties(family=list(families), size=size)
-    return _ruler().get_text_width_height_descent(line, font, False)[0] / DPI
+    return _renderer().get_text_width_height_descent(line, font, False)[0] / DPI
 
 
 @cache
-def _ruler() -> RendererAgg:
+def _renderer() -> RendererAgg:
     return RendererAgg(1, 1, DPI)

@@ -36,16 +36,23 @@ _FORMATS: dict[str, dict[str, Any]] = {
     "png": {"pil_kwargs": {"compress_level": 2}},
     "pdf": {"metadata": {"CreationDate": None}},
 }
-_job: list[Any] = []  # in a worker: the results, and the folder to write to
+_job: list[Any] = []  # in a drawing process: the results, and the folder to write to
 
 
 def densities(results: Results, moving: bool = False) -> tuple[Figure, list[Update]]:
+    """Return the figure of densities that suits a study, and the updates that animate it.
+
+    It shows time courses without a domain, profiles in 1D, and maps otherwise. `moving` lays it out
+    for a movie.
+    """
     if results.spec.well_mixed:
         return time_courses(results), []
     return (draw_profiles if len(results.axes) == 1 else draw_maps)(results, moving)
 
 
 def _finished(draw: Drawing) -> Drawing:
+    """Return a drawing function that also applies cellpop's style and arranges its figure."""
+
     def finished(results: Results) -> Figure | None:
         with style.look():
             if figure := draw(results):
@@ -82,7 +89,7 @@ FIGURES: dict[str, Drawing] = {name: _finished(draw) for name, draw in _DRAWINGS
 
 
 def warm_up() -> None:
-    """Do ahead of the job what its first figure would have to: find the font, load the writers.
+    """Load the file writers and find the font, ahead of the first figure.
 
     Nothing is drawn, as Matplotlib would keep the font's file open. So a process may fork after it.
     """
@@ -93,21 +100,26 @@ def warm_up() -> None:
 
 
 def figures(output: str, threads: str = "1") -> None:
-    """The job that writes each figure as PNG and PDF, into the folder `figures` of a study."""
+    """Write each figure that suits a study as PNG and PDF, using `threads` processes.
+
+    `output` is the folder `figures` inside the study's results.
+    """
     Path(output).mkdir(parents=True, exist_ok=True)
     warm_up()
     gc.freeze()  # or the collector would keep searching all that has been imported
-    # No file is open yet, so forked workers share the imports and the summary, and no handles.
+    # No file is open yet, so forked processes share the imports and summary, and no handles.
     job = Results(Path(output).parent), Path(output)
     if int(threads) == 1:
         for name in _DRAWINGS:
             _save(*job, name)
         return
-    with ProcessPoolExecutor(int(threads), get_context("fork"), _start_worker, job) as pool:
-        list(pool.map(_save_in_worker, _DRAWINGS))
+    with ProcessPoolExecutor(int(threads), get_context("fork"), _start_process, job) as pool:
+        list(pool.map(_save_in_process, _DRAWINGS))
 
 
-def _start_worker(*job: Any) -> None:
+def _start_process(*job: Any) -> None:
+    """Set up a drawing process: keep the results and folder, and exit when the parent does."""
+
     def end_with_the_job() -> None:
         if parent := parent_process():
             parent.join()
@@ -118,13 +130,16 @@ def _start_worker(*job: Any) -> None:
     Thread(target=end_with_the_job, daemon=True).start()  # or a killed job would leave it waiting
 
 
-def _save_in_worker(name: str) -> None:
+def _save_in_process(name: str) -> None:
     results, folder = _job
     _save(results, folder, name)
 
 
 def _save(results: Results, folder: Path, name: str) -> None:
-    """Nobody restyles these, so they can take the small font and labels that stay where put."""
+    """Draw the named figure, if it suits the study, and write it into `folder` as PNG and PDF.
+
+    Nobody restyles these, so they can take the small font and labels that are fixed in place.
+    """
     with warnings.catch_warnings(), style.look(font.families()):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         if figure := _DRAWINGS[name](results):

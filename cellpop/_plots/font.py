@@ -21,7 +21,7 @@ _LETTERS += "⁰¹²³µ°±×·−–…"
 
 @cache
 def families() -> list[str]:
-    """The font families to draw with. Any other letter comes from the whole font."""
+    """Return the font families to draw with: the subset, made on first use, then the whole font."""
     name = f"cellpop-{matplotlib.__version__}-{zlib.crc32(_LETTERS.encode()):x}.ttf"
     path = Path(matplotlib.get_cachedir(), name)
     try:
@@ -34,6 +34,7 @@ def families() -> list[str]:
 
 
 def _write(path: Path) -> None:
+    """Write the subset of DejaVu Sans that has the usual letters."""
     from fontTools import subset
 
     options = subset.Options(hinting=False, layout_features=[], name_IDs=["*"], notdef_outline=True)

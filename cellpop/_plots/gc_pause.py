@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def gc_paused() -> Iterator[None]:
+    """Turn off the cyclic garbage collector inside the block."""
     was_on = gc.isenabled()
     gc.disable()
     try:

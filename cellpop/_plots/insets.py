@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._plots.plot_data import spread
+from cellpop._plots.plot_data import evenly_spaced
 
 
 def magnify(ax: Any, points: list[list[Any]]) -> None:
-    """An inset for each point's lines, around the last cell of the foremost solid one.
+    """Add insets that magnify the leading edge, for up to three of a panel's sweep points.
+
+    `points` holds each point's Matplotlib lines. An inset is centred near the end of the foremost
+    solid line.
 
     The insets stand to the right of the curves, and the axis is made longer if they need the room.
     """
-    chosen = spread([lines for lines in points if any(map(_end, lines))], 3)
+    chosen = evenly_spaced([lines for lines in points if any(map(_end, lines))], 3)
     reach = []
     for number, lines in enumerate(chosen):
         solid = [line for line in lines if line.get_linestyle() == "-" and _end(line)]
@@ -39,6 +42,6 @@ def magnify(ax: Any, points: list[list[Any]]) -> None:
 
 
 def _end(line: Any) -> int:
-    """How many sites there are up to the last one that is not empty."""
+    """Return how many sites a plotted line has up to its last one that is not empty."""
     y = np.nan_to_num(line.get_ydata())
     return int(np.flatnonzero(y > 1e-12 * y.max())[-1]) + 1 if y.max() > 0 else 0

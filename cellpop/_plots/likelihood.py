@@ -7,15 +7,15 @@ from matplotlib.figure import Figure
 
 from cellpop._config.schema import CONDITION
 from cellpop._plots import figure_layout, style
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 
 _MOST_PANELS, _MOST_POINTS, _NODES = 9, 7, 300
 
 
 def likelihood(results: Results) -> Figure | None:
-    """A panel for each parameter, with a curve for each method and each of some points."""
-    points = spread(results.points, _MOST_POINTS) if results.fits else []
+    """Draw each parameter's profile likelihood, by method and point; None if there are none."""
+    points = evenly_spaced(results.points, _MOST_POINTS) if results.fits else []
     rows = [(point, row) for point in points for row in results.fits[point] if row["curve"]]
     if not (names := list(dict.fromkeys(row["parameter"] for _, row in rows))[:_MOST_PANELS]):
         return None
@@ -27,9 +27,9 @@ def likelihood(results: Results) -> Figure | None:
     for ax in axes.flat[len(names) :]:
         ax.remove()
     for ax, name in zip(axes.flat, names, strict=False):
-        own = [one for one in rows if one[1]["parameter"] == name]
-        values = np.concatenate([np.transpose(row["curve"])[0] for _, row in own])
-        for point, row in own:
+        curves = [pair for pair in rows if pair[1]["parameter"] == name]
+        values = np.concatenate([np.transpose(row["curve"])[0] for _, row in curves])
+        for point, row in curves:
             alone = len(points) == 1 or (row["shared"] and results.swept == [CONDITION])
             dashes = style.DASHES[row["method"]] if len({r["method"] for _, r in rows}) > 1 else "-"
             colour = style.INK if alone else colours[point]
@@ -47,11 +47,12 @@ def likelihood(results: Results) -> Figure | None:
 
 
 def _smooth(curve: list[list[float]], limit: float) -> tuple[np.ndarray, np.ndarray]:
-    """The signed root of the profile's deviance is nearly straight, so that is interpolated.
+    """Return parameter values and their relative likelihood, interpolated along a profile.
 
-    This is the profile t plot of Bates and Watts (1988). The monotone cubic adds no wiggle. The
-    root is then taken from Student's scale to the normal one, so that with few observations the
-    curve is as broad as its interval.
+    `curve` holds (value, profile t statistic), and `limit` is the statistic's 95% threshold. The
+    signed statistic is nearly straight (Bates and Watts, 1988), so that is interpolated, by a
+    monotone cubic (PCHIP) that adds no wiggle. It is then taken from Student's scale to the normal
+    one, so that with few observations the curve is as broad as its interval.
     """
     from scipy.interpolate import PchipInterpolator
     from scipy.special import ndtri, stdtr, stdtridf
@@ -60,8 +61,8 @@ def _smooth(curve: list[list[float]], limit: float) -> tuple[np.ndarray, np.ndar
     values, first = np.unique(values, return_index=True)
     signed = distances[first] * np.sign(values - values[distances[first].argmin()])
     if len(values) > 1:
-        chunks = np.arange(len(values))
-        dense = np.interp(np.linspace(0, chunks[-1], _NODES), chunks, values)
+        nodes = np.arange(len(values))
+        dense = np.interp(np.linspace(0, nodes[-1], _NODES), nodes, values)
         values, signed = dense, PchipInterpolator(values, signed)(dense)
     normal = ndtri(stdtr(stdtridf(0.975, max(limit, 1.961)), -np.abs(signed)))
     return values, np.exp(-(normal**2) / 2)

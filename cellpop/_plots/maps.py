@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cellpop._plots import figure_layout, style
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.profiles import Update, draw_curves, following, picked
 from cellpop._plots.symbols import pretty
 
@@ -24,24 +24,28 @@ _Quantity = tuple[str, dict[str, str], str, Any]
 
 
 def draw_maps(results: Results, moving: bool = False) -> tuple[Figure, list[Update]]:
-    """A row for each point, quantity and, in 2D, time; as many of each as fit."""
-    solid, methods = len(results.axes) == 3, results.compared
-    rows, runs = _rows(results, moving, solid), len(results.side_by_side(results.points[0]))
-    columns = runs + (solid or runs == 2)
+    """Draw maps of a 2D or 3D study, and return the figure and the updates that animate it.
+
+    There is a row for each point, quantity and, in 2D, time, as far as they fit. `moving` lays the
+    figure out for a movie.
+    """
+    is_3d, methods = len(results.axes) == 3, results.compared
+    rows, runs = _rows(results, moving, is_3d), len(results.side_by_side(results.points[0]))
+    columns = runs + (is_3d or runs == 2)
     shape = results.profiles.sizes["y"] / results.profiles.sizes["x"]
-    size = (_SIDE, _SIDE * (1 if solid else float(np.clip(shape, 0.6, 1.5))))
-    title = "A slice, and the profile through the volume" if solid else "Spatial maps"
+    size = (_SIDE, _SIDE * (1 if is_3d else float(np.clip(shape, 0.6, 1.5))))
+    title = "A slice, and the profile through the volume" if is_3d else "Spatial maps"
     figure, axes = figure_layout.panels(title, len(rows), columns, size)
     updates: list[Update] = []
-    for row, (point, times, (name, labels, words, colour)) in zip(axes, rows, strict=True):
+    for row, (point, times, (name, labels, text, colour)) in zip(axes, rows, strict=True):
         shown = results.side_by_side(point)[:runs]
         array = picked(results, _gathered(results, name, shown, times), labels)
         if not array.size:
             continue
-        label, where, titles = style.axis_label(words, array), [], [one[2] for one in shown]
+        label, where, titles = style.axis_label(text, array), [], [run[2] for run in shown]
         if not moving:
             where.append(style.time_label(results, times[-1]))
-        if solid:
+        if is_3d:
             profile, across, cut = _across_front(results, point, array)
             updates += draw_curves(row[-1], profile, colour, moving, [])
             row[-1].margins(x=0)
@@ -56,14 +60,16 @@ def draw_maps(results: Results, moving: bool = False) -> tuple[Figure, list[Upda
         where = [titles[0], style.point_label(results, point, but=results.lattice), *where]
         row[0].set_title(style.literal(", ".join(filter(None, where))))
         colour_bar(image, label)
-        if runs == 2 and not solid:
-            gap = array.isel(method=0, drop=True) - array.isel(method=-1, drop=True)
-            reach = float(np.nan_to_num(np.abs(gap)).max()) or 1.0
-            colour_bar(_show(row[2], gap, updates, cmap="RdBu_r", vmin=-reach, vmax=reach), "")
+        if runs == 2 and not is_3d:
+            difference = array.isel(method=0, drop=True) - array.isel(method=-1, drop=True)
+            reach = float(np.nan_to_num(np.abs(difference)).max()) or 1.0
+            colour_bar(
+                _show(row[2], difference, updates, cmap="RdBu_r", vmin=-reach, vmax=reach), ""
+            )
             row[2].set_title(" − ".join(titles))
-        for ax in row[1 : columns - solid]:
+        for ax in row[1 : columns - is_3d]:
             ax.set_ylabel("")
-    if solid:
+    if is_3d:
         colours = list(dict.fromkeys(quantity[3] for _, _, quantity in rows))
         times = [] if moving else rows[0][1]
         style.legend(figure, style.method_keys(methods), style.time_keys(results, times, colours))
@@ -73,7 +79,10 @@ def draw_maps(results: Results, moving: bool = False) -> tuple[Figure, list[Upda
 def _gathered(
     results: Results, name: str, runs: list[tuple[int, str, str]], times: list[float]
 ) -> xr.DataArray:
-    """Along `method`, which may then hold one method twice."""
+    """Return a variable of several (point, method, title) runs, joined along `method`.
+
+    One method may then occur twice, on different lattices.
+    """
     parts = [
         results.profile(name, point, method=[method], time=times).reset_coords(drop=True)
         for point, method, _ in runs
@@ -81,34 +90,48 @@ def _gathered(
     return xr.concat(parts, "method", join="outer")
 
 
-def _rows(results: Results, moving: bool, solid: bool) -> list[tuple[int, list[float], _Quantity]]:
+def _rows(results: Results, moving: bool, is_3d: bool) -> list[tuple[int, list[float], _Quantity]]:
+    """Return the point, the times and the quantity for each row of maps."""
     colours = style.population_colours(results.kinds)
     several = len(results.kinds) > 1
     quantities: list[_Quantity] = [
-        ("density", {"population": name}, "density" + f", {pretty(name)}" * several, colour)
+        (
+            "density",
+            {"population": name},
+            "density" + (f", {pretty(name)}" if several else ""),
+            colour,
+        )
         for name, colour in zip(results.kinds, colours, strict=True)
     ]
     quantities += [("concentration", {"field": f}, pretty(f), style.GREY) for f in results.fields]
-    most = 3 if moving or solid else _MOST_ROWS
-    points = spread(results.siblings, most)
+    most = 3 if moving or is_3d else _MOST_ROWS
+    points = evenly_spaced(results.siblings, most)
     quantities = quantities[: max(1, most // len(points))]
     room = max(1, min(3, most // (len(points) * len(quantities))))
 
     def times_of_rows(point: int) -> list[list[float]]:
         if moving:
             return [results.saved_times(point)]
-        if solid:
+        if is_3d:
             return [results.shown_times(point, 3 if len(points) == 1 else 1)]
         return [[time] for time in results.shown_times(point, room)]
 
-    rows = [(p, times, one) for p in points for times in times_of_rows(p) for one in quantities]
+    rows = [
+        (p, times, quantity)
+        for p in points
+        for times in times_of_rows(p)
+        for quantity in quantities
+    ]
     return rows[: 2 * _MOST_ROWS]
 
 
 def _across_front(
     results: Results, point: int, array: xr.DataArray
 ) -> tuple[xr.DataArray, str, dict[str, float]]:
-    """The mean over shells or planes that follow the front, its axis's name, and where to slice."""
+    """Return a 3D array's mean profile across the front, that axis's name, and where to slice.
+
+    The mean is over spherical shells for a radial front, and otherwise over planes.
+    """
     direction = results.summary["front_direction"][point].item()
     sites = {axis: array[axis].to_numpy() for axis in "xyz"}
     if not (about := re.search(r"about \((.+)\)", direction)):
@@ -124,10 +147,10 @@ def _across_front(
         wraps = axis in results.spec.domain.periodic
         offsets.append((offset + length / 2) % length - length / 2 if wraps else offset)
         centre[axis] = places[np.abs(offsets[-1]).argmin()]
-    radius = np.sqrt(sum(np.square(one) for one in np.ix_(*offsets))).ravel()
+    radius = np.sqrt(sum(np.square(component) for component in np.ix_(*offsets))).ravel()
     _, shell, count = np.unique(np.rint(radius / spacing), return_inverse=True, return_counts=True)
     values = array.to_numpy().reshape(-1, radius.size)
-    means = np.array([np.bincount(shell, one) / count for one in values])
+    means = np.array([np.bincount(shell, volume) / count for volume in values])
     profile = xr.DataArray(
         means.reshape(*array.shape[:2], -1),
         {
@@ -141,12 +164,14 @@ def _across_front(
     return profile.sel(radius=slice(reach)), "radius", {"z": centre["z"]}
 
 
-def colour_bar(image: Any, words: str) -> None:
+def colour_bar(image: Any, label: str) -> None:
+    """Add a labelled colour bar to the right of an image's axes."""
     bar = image.axes.inset_axes((1.05, 0, 0.05, 1), label=figure_layout.COLOUR_BAR)
-    image.figure.colorbar(image, cax=bar, label=words)
+    image.figure.colorbar(image, cax=bar, label=label)
 
 
 def _show(ax: Any, array: xr.DataArray, updates: list[Update], **colours: Any) -> Any:
+    """Draw the last time of a 2D array, append its update to `updates`, and return the image."""
     across, up = (array[dim] for dim in array.dims[1:])
     half = float(across[1] - across[0]) / 2
     extent = [float(c[end]) + side * half for c in (across, up) for end, side in ((0, -1), (-1, 1))]

@@ -1,6 +1,6 @@
 """Figures of what was measured: fronts, speeds, numbers of cells, discrepancies and interfaces.
 
-Each function gives None for a study to which its figure does not apply.
+Each public function returns its figure, or None for a study to which that does not apply.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ from cellpop._columns import CAUSES, PARTICLE
 from cellpop._methods import METHODS, PARTICLES
 from cellpop._model.terms import exchange_cells
 from cellpop._plots import style
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 from cellpop._plots.trends import Panel, Series, by_method, draw_trends
 
@@ -24,19 +24,20 @@ _COLOURS = dict(
 _SPEED = ("speed", "speed_low", "speed_high", "settled")
 
 
-def _varied(results: Results) -> bool:
+def _is_sweep(results: Results) -> bool:
     return len(results.points) > 1
 
 
 def _at_end_or_over_time(results: Results, data: xr.Dataset) -> xr.Dataset:
-    return results.at_end(data) if _varied(results) else data
+    """Return the data at each point's last time for a sweep, and otherwise at all times."""
+    return results.at_end(data) if _is_sweep(results) else data
 
 
 def _when(results: Results) -> str:
-    """The end of the title of a figure that uses `_at_end_or_over_time`."""
+    """Return a title's ending that names the last time for a sweep, and otherwise ""."""
     ends = np.unique(results.summary["last_saved_time"])
     last = style.time_label(results, ends[0]) if len(ends) == 1 else "the last time"
-    return f" at {last}" if _varied(results) else ""
+    return f" at {last}" if _is_sweep(results) else ""
 
 
 def _name_of_worst(results: Results) -> str:
@@ -45,15 +46,20 @@ def _name_of_worst(results: Results) -> str:
     return f"{whose}the worst population"
 
 
-def _per_population(results: Results, data: xr.Dataset, words: str, *names: str) -> list[Panel]:
-    """`names` are the variable, then what else `by_method` takes."""
+def _per_population(results: Results, data: xr.Dataset, label: str, *names: str) -> list[Panel]:
+    """Return a panel for each population shown, with a series for each method.
+
+    `names` are the variable, then those of its interval and filled markers, as `by_method` takes.
+    """
     if names[0] not in data:
         return []
     data = data[[name for name in names if name in data]]
     several = len(results.populations) > 1
     return [
         Panel(
-            style.axis_label(words + f", {pretty(population)}" * several, data[names[0]]),
+            style.axis_label(
+                label + (f", {pretty(population)}" if several else ""), data[names[0]]
+            ),
             by_method(results, data.sel(population=population), *names),
         )
         for population in results.shown_populations(_MOST_POPULATIONS)
@@ -61,28 +67,32 @@ def _per_population(results: Results, data: xr.Dataset, words: str, *names: str)
 
 
 def fronts(results: Results) -> Figure | None:
+    """Draw each population's mean front position against time."""
     names = ("mean_position", "position_low", "position_high")
     panels = _per_population(results, results.summary, "front position", *names)
     return draw_trends(results, "Position of the front", panels)
 
 
 def roughness(results: Results) -> Figure | None:
+    """Draw the roughness of each population's front against time."""
     panels = _per_population(results, results.summary, "roughness", "mean_roughness")
     return draw_trends(results, "Roughness of the front", panels)
 
 
 def gap(results: Results) -> Figure | None:
+    """Draw the size of the gap that is still open against time."""
     panels = _per_population(results, results.summary, "size of the gap", "mean_gap")
     return draw_trends(results, "Closing of the gap", panels)
 
 
 def cells(results: Results) -> Figure | None:
+    """Draw each population's mean number of cells against time."""
     names = ("mean_cells", "cells_low", "cells_high")
     panels = _per_population(results, results.numbers, "number of cells", *names)
     # Under a treatment the mean falls far below one cell, and may grow back from there.
     least = 1e-6 if results.spec.events else 1
     for panel in panels:
-        counts = np.concatenate([[], *(one.arrays[0][one.known] for one in panel.series)])
+        counts = np.concatenate([[], *(series.arrays[0][series.known] for series in panel.series)])
         if counts.size and counts.max() > 300 * counts.min() >= 300 * least:
             panel.logarithmic, panel.limits = True, (counts.min() / 2, None)
         else:
@@ -91,32 +101,34 @@ def cells(results: Results) -> Figure | None:
 
 
 def extinction(results: Results) -> Figure | None:
-    """Over time and, for a sweep, at the end against each parameter."""
+    """Draw the share of extinct realisations over time and, for a sweep, at the end."""
     names = [n for n in ("extinct_share", "extinct_low", "extinct_high") if n in results.numbers]
     data, panels = results.numbers[names], []
     shown = results.shown_populations(len(results.populations) + 1)
     random = [method.label for method in METHODS.values() if method.random]
-    for population in dict.fromkeys(["total"] * (len(results.populations) > 1) + shown):
-        own = data.sel(population=population)
-        if not (own["extinct_share"].to_numpy() > 0).any():
+    for population in dict.fromkeys((["total"] if len(results.populations) > 1 else []) + shown):
+        of_population = data.sel(population=population)
+        if not (of_population["extinct_share"].to_numpy() > 0).any():
             continue
-        whose = f", {pretty(population)}" * (len(results.populations) > 1)
-        views = [(own, "")] + [(results.at_end(own), _when(results))] * _varied(results)
+        whose = f", {pretty(population)}" if len(results.populations) > 1 else ""
+        views = [(of_population, "")] + (
+            [(results.at_end(of_population), _when(results))] if _is_sweep(results) else []
+        )
         for view, when in views:
             # Only whole cells die out by chance.
-            series = [one for one in by_method(results, view, *names) if one.name in random]
-            if not when and not any((one.arrays[0] > 0).any() for one in series):
+            series = [curve for curve in by_method(results, view, *names) if curve.name in random]
+            if not when and not any((curve.arrays[0] > 0).any() for curve in series):
                 break
             colour = {"colour": style.GREY} if when else {}
-            series = [replace(one, broad=False, **colour) for one in series]  # type: ignore[arg-type]
+            series = [replace(curve, broad=False, **colour) for curve in series]  # type: ignore[arg-type]
             label = style.literal(f"share extinct{when}{whose}")
             panels.append(Panel(label, series, limits=(-0.02, 1.02)))
     return draw_trends(results, "Chance of extinction", panels[:_MOST_POPULATIONS])
 
 
 def speeds(results: Results) -> Figure | None:
-    """Each population's speed, followed by its distance from theory where there is one."""
-    if not _varied(results):
+    """Draw each population's front speed over a sweep, and its distance from any theory."""
+    if not _is_sweep(results):
         return None
     data = results.summary[list(_SPEED)]
     theory = data["speed"].isel(method=-1, drop=True)
@@ -129,21 +141,22 @@ def speeds(results: Results) -> Figure | None:
         results.shown_populations(_MOST_POPULATIONS),
         strict=False,
     ):
-        whose = f", {pretty(name)}" * (len(results.populations) > 1)
+        whose = f", {pretty(name)}" if len(results.populations) > 1 else ""
         label = style.literal(f"distance from theory{whose} (%)")
-        simulated = [one for one in distance.series if one.name != style.NAMES["theory"]]
+        simulated = [series for series in distance.series if series.name != style.NAMES["theory"]]
         panels += [speed, Panel(label, simulated, zero_line=True)]
     return draw_trends(results, "Speed of the front", panels, paired=True)
 
 
 def discrepancy(results: Results) -> Figure | None:
+    """Draw the discrepancy and the front's lag: over time, or over a sweep at the last time."""
     names = ["l1", "l1_low", "l1_high", "l2", "front_lag"]
     worst, total = (
         _at_end_or_over_time(results, data)
         for data in (results.worst[names], results.summary[names].sel(population="total"))
     )
     several = len(results.populations) > 1
-    colour, whose = style.METHOD_COLOURS["ibm"], f", {_name_of_worst(results)}" * several
+    colour, whose = style.METHOD_COLOURS["ibm"], f", {_name_of_worst(results)}" if several else ""
     norms = [
         Series(f"L1{whose}", worst["l1"], colour, low=worst["l1_low"], high=worst["l1_high"]),
         Series(f"L2{whose}", worst["l2"], "0.45", "--", "s"),
@@ -153,84 +166,93 @@ def discrepancy(results: Results) -> Figure | None:
     lag = Series("PDE front − IBM front", total["front_lag"], style.METHOD_COLOURS["pde"], ":", "^")
     lags, who = [lag], "the IBM's mean and the PDE"
     if results.has("particle_l1"):
-        own = results.summary[[PARTICLE + name for name in names]]
-        own = _at_end_or_over_time(results, own.rename({PARTICLE + name: name for name in names}))
+        particles = results.summary[[PARTICLE + name for name in names]]
+        particles = _at_end_or_over_time(
+            results, particles.rename({PARTICLE + name: name for name in names})
+        )
         last = results.final["particle_l1"].sel(population=results.populations).fillna(-1)
-        widest = own.isel(population=last.argmax("population").drop_vars("time"))
+        widest = particles.isel(population=last.argmax("population").drop_vars("time"))
         look = PARTICLES.colour, PARTICLES.dashes, PARTICLES.marker
-        whose, band = ", the worst population" * several, (widest["l1_low"], widest["l1_high"])
+        whose, band = (
+            ", the worst population" if several else "",
+            (widest["l1_low"], widest["l1_high"]),
+        )
         norms.append(Series(f"particles: L1{whose}", widest["l1"], *look, *band))
-        behind = own["front_lag"].sel(population="total")
+        behind = particles["front_lag"].sel(population="total")
         lags.append(Series("PDE front − particles' front", behind, *look))
-        norms, lags = ([one for one in some if one.known.any()] for some in (norms, lags))
+        norms, lags = ([series for series in some if series.known.any()] for some in (norms, lags))
         who = "the cells' mean and the PDE"
     return draw_trends(
         results,
-        f"Distance between {who}{_when(results)}",
+        f"Discrepancy between {who}{_when(results)}",
         [
-            Panel("relative distance", norms, limits=(0, None)),
+            Panel("relative discrepancy", norms, limits=(0, None)),
             Panel(style.axis_label("front lag", total["front_lag"]), lags),
         ],
     )
 
 
 def _parts(data: xr.Dataset, names: tuple[str, ...]) -> list[Series]:
-    words = {"l1": "IBM mean to PDE", "ibm_to_mean_field": "IBM mean to mean field"}
+    """Return a series for each named part of the discrepancy that is above rounding error."""
+    labels = {"l1": "IBM mean to PDE", "ibm_to_mean_field": "IBM mean to mean field"}
     dashes = ["-", ":", "-.", "--", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2))]
     series = []
     for name, dash, marker in zip(names, dashes, "os^vDPX", strict=True):
         if name in data and (shown := data[name].to_numpy() > 1e-14).any():
             values = data[name].copy(data=np.where(shown, data[name], np.nan))
             series.append(
-                Series(words.get(name, pretty(name)), values, _COLOURS[name], dash, marker)
+                Series(labels.get(name, pretty(name)), values, _COLOURS[name], dash, marker)
             )
     return series
 
 
 def split(results: Results) -> Figure | None:
+    """Draw the parts of the worst population's discrepancy, over time or over a sweep."""
     worst = _at_end_or_over_time(
         results, results.worst[[k for k in _COLOURS if k in results.worst]]
     )
     # One realisation cannot tell noise from bias, so the two are shown together.
     random = "stochastic_bias" if results.has("sampling_noise") else "ibm_to_mean_field"
     series = _parts(worst, ("l1", CAUSES[0], random, *CAUSES[2:]))
-    whose = f" in {_name_of_worst(results)}" * (len(results.populations) > 1)
+    whose = f" in {_name_of_worst(results)}" if len(results.populations) > 1 else ""
     return draw_trends(
         results,
-        f"Causes of the distance{_when(results)}{whose}",
-        [Panel("relative L1 distance", series, logarithmic=True)],
+        f"Causes of the discrepancy{_when(results)}{whose}",
+        [Panel("relative L1 discrepancy", series, logarithmic=True)],
     )
 
 
 def convergence(results: Results) -> Figure | None:
+    """Draw the parts of the discrepancy against the swept parameter, with fitted power laws."""
     if not results.has("fitted_order"):
         return None
     total, x = results.final.sel(population="total"), np.sort(results.values(results.swept[0]))
     series = _parts(total, ("l1", CAUSES[0], "ibm_to_mean_field", *CAUSES[2:]))
-    fits = [results.summary.sel(quantity=one.values.name) for one in series]
-    for one, fit in zip(series, fits, strict=True):
+    fits = [results.summary.sel(quantity=part.values.name) for part in series]
+    for curve, fit in zip(series, fits, strict=True):
         if np.isfinite(order := fit["fitted_order"].item()):
-            one.name += f",\norder {order:.2f}".replace("-", "−")
-        one.dashes = ""
+            curve.name += f",\norder {order:.2f}".replace("-", "−")
+        curve.dashes = ""
     figure = draw_trends(
         results,
         f"Orders of convergence{_when(results)}",
-        [Panel("relative L1 distance", series, logarithmic=True)],
+        [Panel("relative L1 discrepancy", series, logarithmic=True)],
     )
-    for one, fit in zip(series, fits, strict=True):
+    for curve, fit in zip(series, fits, strict=True):
         assert figure
         y = fit["order_prefactor"].item() * x ** fit["fitted_order"].item()
-        figure.axes[0].plot(x, y, color=one.colour, linewidth=0.8)
+        figure.axes[0].plot(x, y, color=curve.colour, linewidth=0.8)
     return figure
 
 
 def interfaces(results: Results) -> Figure | None:
+    """Draw the segregation, overtaking and pressure kink of the first growing population."""
     if len(results.populations) < 2 or exchange_cells(results.spec.populations):
         return None
     name = (results.growing or results.populations)[0]
     data = results.summary[["segregation", "overtaken", "kink", "kink_theory"]]
     data = _at_end_or_over_time(results, data).sel(population=name)
-    pushed = results.uses_pressure(spread(results.points, 9))
+    pushed = results.uses_pressure(evenly_spaced(results.points, 9))
     kinks = by_method(results, data, "kink") if pushed else []
     theorem = data["kink_theory"].sel({"method": results.methods[0]})
     if kinks and theorem.notnull().any():
@@ -249,7 +271,8 @@ def interfaces(results: Results) -> Figure | None:
 
 
 def misfit(results: Results) -> Figure | None:
-    if not (_varied(results) and results.has("rmse")):
+    """Draw each method's root mean square misfit to the observations over a sweep."""
+    if not (_is_sweep(results) and results.has("rmse")):
         return None
     label = style.axis_label("root mean square misfit", results.summary["rmse"])
     panel = Panel(label, by_method(results, results.summary, "rmse"))

@@ -13,7 +13,7 @@ import numpy as np
 from cellpop._errors import CellpopError
 from cellpop._plots import figure_layout, style
 from cellpop._plots.figures import densities
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._storage.atomic import atomically
 
 _MOST_FRAMES = 600
@@ -22,12 +22,13 @@ _DPI = 150
 
 
 def movie(output: str) -> None:
+    """Write the movie of a study's densities to `output`, a path in the study's results folder."""
     results = Results(Path(output).parent)
     with style.look():
         figure, updates = densities(results, moving=True)
         figure_layout.arrange(figure)
     figure.set_dpi(_DPI)
-    times = spread(results.summary["time"].to_numpy(), _MOST_FRAMES)
+    times = evenly_spaced(results.summary["time"].to_numpy(), _MOST_FRAMES)
     clock = figure.texts[0]
     title = clock.get_text()
     canvas: Any = figure.canvas
@@ -57,7 +58,10 @@ def movie(output: str) -> None:
 
 
 def encode(path: Path, frames: Iterator[bytes], size: tuple[int, int], rate: int) -> None:
-    """Frames are RGBA. imageio-ffmpeg's own writer would not notice that ffmpeg had failed."""
+    """Encode RGBA frames of `size` (width, height) as an H.264 MP4, at `rate` frames a second.
+
+    imageio-ffmpeg's own writer would not notice that ffmpeg had failed.
+    """
     try:
         command = [imageio_ffmpeg.get_ffmpeg_exe(), "-y", "-v", "error"]
     except RuntimeError as error:
@@ -71,12 +75,12 @@ def encode(path: Path, frames: Iterator[bytes], size: tuple[int, int], rate: int
         )
         assert ffmpeg.stdin
         assert ffmpeg.stderr
-        complaints, fed = listener.submit(ffmpeg.stderr.read), False
+        errors, fed = listener.submit(ffmpeg.stderr.read), False
         with suppress(BrokenPipeError), ffmpeg.stdin:
             ffmpeg.stdin.writelines(frames)
             fed = True
         with ffmpeg.stderr:
-            lines = complaints.result().decode(errors="replace").strip().splitlines()
+            lines = errors.result().decode(errors="replace").strip().splitlines()
         # Some versions report a failure to finish the file, and still exit with 0.
         if ffmpeg.wait() or lines or not fed:
             cause = lines[0] if lines else f"status {ffmpeg.returncode}"

@@ -19,8 +19,8 @@ from cellpop._study.study import Study
 from cellpop._text import plain_name
 
 
-def spread(items: Any, most: int) -> list[Any]:
-    """At most `most` of the items, evenly spaced, with both ends."""
+def evenly_spaced(items: Any, most: int) -> list[Any]:
+    """Return at most `most` of the items, evenly spaced from the first to the last."""
     items = list(items)
     return (
         [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
@@ -30,6 +30,12 @@ def spread(items: Any, most: int) -> list[Any]:
 
 
 class Results:
+    """A study's summary.nc and profiles.nc, with the selections that figures and the report share.
+
+    `points` has the point numbers in the order of their swept values. `methods` and `populations`
+    leave out "theory" and "total". `kinds` are the populations with each one's classes as one.
+    """
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         with open_netcdf(folder / "summary.nc") as summary:
@@ -45,17 +51,22 @@ class Results:
         self.summary = self.summary.drop_vars(self.swept).rename(taken)
         study = Study(folder, attributes["study"])
         self.spec, self.classes = study.spec, study.classes
-        # The swept parameter that names a lattice, if any. Here the values of words are numbers.
-        self.lattice = self.spec.lattice_parameter * (self.spec.lattice_parameter in self.swept)
+        # The swept parameter that names a lattice, if any. `words` has the names that it and
+        # `condition` can take, and their `values` are indices into those.
+        self.lattice = (
+            self.spec.lattice_parameter if self.spec.lattice_parameter in self.swept else ""
+        )
         words = {self.lattice: LATTICES, CONDITION: tuple(self.spec.conditions)}
-        self.words = {name: own for name, own in words.items() if name and own}
-        for name, own in self.words.items():
-            self._parameters[name] = np.array([own.index(word) for word in self._parameters[name]])
+        self.words = {name: names for name, names in words.items() if name and names}
+        for name, choices in self.words.items():
+            self._parameters[name] = np.array(
+                [choices.index(text) for text in self._parameters[name]]
+            )
         self.methods: list[str] = self.summary["method"].to_numpy().tolist()[:-1]
         self.populations: list[str] = self.summary["population"].to_numpy().tolist()[:-1]
         self.growing = changing(self.spec.populations)
         # What a density is drawn for: a population, or the total of one's classes.
-        whole = {one: name for name, group in self.classes.items() for one in group.values}
+        whole = {member: name for name, group in self.classes.items() for member in group.values}
         self.kinds = list(dict.fromkeys(whole.get(name, name) for name in self.populations))
         self.points = list(range(self.summary.sizes["point"]))
         if self.swept:
@@ -66,11 +77,12 @@ class Results:
 
     @cached_property
     def profiles(self) -> xr.Dataset:
+        """The dataset of profiles.nc, which is read as it is used."""
         return open_netcdf(self.folder / "profiles.nc")
 
     @cached_property
     def fits(self) -> list[list[dict[str, Any]]]:
-        """For each point, its rows of fit.csv with their profiles, in a study with a fit."""
+        """Each point's rows of fit.csv with their profile likelihoods; empty without a fit."""
         return list(json.loads(self.summary.attrs.get("fits", "[]")))
 
     @cached_property
@@ -99,25 +111,28 @@ class Results:
 
     @property
     def leader(self) -> str:
-        """Whose speed is the front's."""
+        """The population whose speed is reported as the front's, or "total"."""
         return "total" if self.follows_total else (self.growing or self.populations)[0]
 
     def shown_populations(self, most: int) -> list[str]:
-        """Of the classes of one population, the first and the last stand for the rest."""
+        """Return at most `most` populations to draw, with "total" first if it has a front.
+
+        Of the classes of one population, the first and the last stand for the rest.
+        """
         ends = [list(group.values) for group in self.classes.values()]
         hidden = {name for names in ends for name in names[1:-1]}
         names = [name for name in self.populations if name not in hidden]
-        return (["total"] * self.follows_total + names)[:most]
+        return ((["total"] if self.follows_total else []) + names)[:most]
 
     @property
     def compared(self) -> list[str]:
-        """The methods to draw as profiles: the mean field only in place of a missing one."""
+        """The methods to draw, without the mean field if the IBM and the PDE both ran."""
         whole = set(USUAL) <= set(self.methods)
         return [name for name in self.methods if not (whole and name == MEAN_FIELD.name)]
 
     @cached_property
     def siblings(self) -> dict[int, list[int]]:
-        """The points that differ only in their lattice, by the first of them."""
+        """The groups of points that differ only in their lattice, keyed by the first of each."""
         groups: dict[tuple[float, ...], list[int]] = {}
         for point in self.points:
             others = tuple(self.values(name)[point] for name in self.swept if name != self.lattice)
@@ -125,67 +140,80 @@ class Results:
         return {points[0]: points for points in groups.values()}
 
     def side_by_side(self, first: int) -> list[tuple[int, str, str]]:
-        """The point, method and title of each distinct run among some `siblings`."""
+        """Return (point, method, title) of each distinct run among the `siblings` of `first`."""
         found = []
         for name in sorted(self.compared, key=lambda name: not METHODS[name].fixed_step):
             moves = has_own_lattice(name)
             for point in self.siblings[first] if moves else [first]:
                 kind = self.model(point)["domain"].get("lattice", LATTICES[0])
                 named = moves and (self.lattice or kind != LATTICES[0])
-                found.append((point, name, f"{kind} " * bool(named) + METHODS[name].label))
+                found.append((point, name, (f"{kind} " if named else "") + METHODS[name].label))
         return found
 
     @cached_property
     def worst(self) -> xr.Dataset:
         """The summary for each point's population that ends furthest from the PDE."""
-        gaps = self.final["l1"].where(~self.gone(self.final), -0.5)
-        gaps = gaps.sel(population=self.populations).fillna(-1)
-        return self.summary.isel(population=gaps.argmax("population").drop_vars("time"))
+        discrepancies = self.final["l1"].where(~self.died_out(self.final), -0.5)
+        discrepancies = discrepancies.sel(population=self.populations).fillna(-1)
+        return self.summary.isel(population=discrepancies.argmax("population").drop_vars("time"))
 
-    def gone(self, data: xr.Dataset) -> xr.DataArray:
-        """Where no method has a whole cell left on average, so that a relative gap means little."""
+    def died_out(self, data: xr.Dataset) -> xr.DataArray:
+        """Return where no method has a whole cell left on average.
+
+        A relative discrepancy means little there.
+        """
         if "mean_cells" not in data:
             return xr.zeros_like(data["l1"], bool)
         return data["mean_cells"].max("method") < 1 - 1e-9
 
     def at_end(self, data: xr.Dataset) -> xr.Dataset:
+        """Return the data at each point's last saved time."""
         return data.sel(time=self.summary["last_saved_time"])
 
     def values(self, parameter: str) -> np.ndarray:
-        """Of a swept parameter, at each point."""
+        """Return a swept parameter's value at each point. Names are indices into `words`."""
         return self._parameters[parameter]
 
     def has(self, name: str) -> bool:
+        """Return whether the summary has this variable, with any value that is not missing."""
         return name in self.summary and bool(self.summary[name].notnull().any())
 
-    def word(self, parameter: str, value: Any, form: Callable[[float], str] = format_number) -> str:
-        """One of its `values`, in writing."""
+    def format_value(
+        self, parameter: str, value: Any, form: Callable[[float], str] = format_number
+    ) -> str:
+        """Return one of a swept parameter's `values` as text: its name, or the number by `form`."""
         return self.words[parameter][value] if parameter in self.words else form(value)
 
     def saved_times(self, point: int) -> list[float]:
-        """A sweep over times leaves each point with some of them only."""
+        """Return a point's own saved times, which may be only some of the sweep's."""
         return list(self.model(point)["times"])
 
     def uses_pressure(self, points: list[int]) -> bool:
-        """Whether it moves any cells at these points, or any rate reads it."""
+        """Return whether pressure moves any cells at these points, or any term reads it."""
         members = self.spec.members
-        return any("p" in term.value.names for one in members for term in terms_of(one)) or any(
-            one["mobility"] for p in points for one in self.model(p)["populations"].values()
+        return any(
+            "p" in term.value.names for member in members for term in terms_of(member)
+        ) or any(
+            population["mobility"]
+            for p in points
+            for population in self.model(p)["populations"].values()
         )
 
     def model(self, point: int) -> dict[str, Any]:
+        """Return the stored description of a point's model."""
         if point not in self._models:
             self._models[point] = json.loads(self.profiles.variables["model"][point].values.item())
         return self._models[point]
 
     def shown_times(self, point: int, most: int) -> list[float]:
+        """Return the times to draw: `plots.times`, or else up to `most` saved times after 0."""
         if self.spec.plots.times:
             return sorted(self.spec.plots.times)
         times = self.saved_times(point)
-        return spread(times, most + 1)[1:] if len(times) > most + 1 else times[1:]
+        return evenly_spaced(times, most + 1)[1:] if len(times) > most + 1 else times[1:]
 
     def profile(self, name: str, point: int, **labels: Any) -> xr.DataArray:
-        """On the point's own sites."""
+        """Return a variable of profiles.nc at one point, on its own sites, selected by `labels`."""
         array = self.profiles[name].isel(point=point).sel(labels).load()
         for axis in self.axes:
             if np.isnan(array.to_numpy()).any():
@@ -193,9 +221,10 @@ class Results:
         return array
 
     def members(self, kind: str) -> list[str]:
+        """Return the names of a population's classes, or just its own name if it has none."""
         return list(self.classes[kind].values) if kind in self.classes else [kind]
 
     def of_kind(self, density: xr.DataArray, kind: str) -> xr.DataArray:
-        """From densities by population, that of one of `kinds`."""
-        own = density.sel(population=self.members(kind))
-        return own.sum("population", skipna=False, keep_attrs=True)
+        """Return the density of one of `kinds`, summed over its classes."""
+        members = density.sel(population=self.members(kind))
+        return members.sum("population", skipna=False, keep_attrs=True)

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from cellpop._plots import figure_layout, style
 from cellpop._plots.insets import magnify
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 
-# Redraws one artist at a time. A movie calls these instead of building a figure for each frame.
+# Sets one artist to its data at a given time. A movie calls these in place of drawing a new figure.
 Update = Callable[[float], None]
 _FLAT = 6  # a curve this many times lower than its neighbour cannot be read on the same axis
 
@@ -20,15 +20,19 @@ _FLAT = 6  # a curve this many times lower than its neighbour cannot be read on 
 class _Column(NamedTuple):
     """What one panel shows: a variable, at each of some labels and in their colours."""
 
-    words: str
+    label: str
     variable: str
     curves: list[tuple[dict[str, str], Any]]
 
 
 def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[Update]]:
-    """A row for each point, or one for all if a single curve stands for each."""
+    """Draw a 1D study's profiles, and return the figure and the updates that animate it.
+
+    Each point has a row, unless a single curve stands for each and they can share one. `moving`
+    lays the figure out for a movie.
+    """
     shared = _can_share(results, moving)
-    points = spread(results.points, 9 if shared else 3 if moving else 5)
+    points = evenly_spaced(results.points, 9 if shared else 3 if moving else 5)
     times = {
         point: results.saved_times(point)
         if moving
@@ -40,7 +44,7 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
     rows = 1 if shared else len(points)
     across = len(columns) if rows > 1 else 2 if len(columns) == 4 else min(len(columns), 3)
     down = rows * -(-len(columns) // across)
-    one_time = len(shaded) == 1 and all(own == shaded for own in times.values())
+    one_time = len(shaded) == 1 and all(shown == shaded for shown in times.values())
     title = "Spatial profiles"
     if one_time:
         title += f" at {style.time_label(results, shaded[0])}"
@@ -52,14 +56,16 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
     ramp = style.ramp(len(points))
     for number, point in enumerate(points):
         row = list(axes[number] if rows > 1 else axes.flat)
-        for ax, (words, variable, curves) in zip(row, columns, strict=False):
+        for ax, (label, variable, curves) in zip(row, columns, strict=False):
             whole = results.profile(variable, point, method=results.compared, time=times[point])
             lines: list[Any] = []
             for labels, colour in curves:
-                own = picked(results, whole, labels)
-                updates += draw_curves(ax, own, ramp[number] if shared else colour, moving, lines)
+                selected = picked(results, whole, labels)
+                updates += draw_curves(
+                    ax, selected, ramp[number] if shared else colour, moving, lines
+                )
             drawn.setdefault(ax, []).append(lines)
-            ax.set(xlabel=style.place_label(results, whole), ylabel=style.axis_label(words, whole))
+            ax.set(xlabel=style.place_label(results, whole), ylabel=style.axis_label(label, whole))
         if rows > 1:
             heading = [style.point_label(results, point)]
             if len(shaded) == 1 and not one_time:
@@ -91,25 +97,29 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
 
 
 def picked(results: Results, array: xr.DataArray, labels: dict[str, str]) -> xr.DataArray:
+    """Return the array selected by `labels`, where a population means the sum of its classes."""
     kind = labels.get("population")
     return array.sel(labels) if kind is None else results.of_kind(array, kind)
 
 
 def _can_share(results: Results, moving: bool) -> bool:
-    """Whether the points have one density curve each, and none would dwarf another."""
+    """Return whether the points can share a panel: one density curve each, of similar height."""
     one_time = moving or len(results.spec.plots.times or [0]) == 1
     if len(results.points) == 1 or len(results.kinds) > 1 or not one_time:
         return False
     densities = [
         results.profile("density", point, time=results.shown_times(point, 1)).to_numpy()
-        for point in spread(results.points, 9)
+        for point in evenly_spaced(results.points, 9)
     ]
-    peaks = [peak for one in densities if (peak := np.nan_to_num(one).max(initial=0))]
+    peaks = [peak for density in densities if (peak := np.nan_to_num(density).max(initial=0))]
     return bool(max(peaks, default=0) <= _FLAT * min(peaks, default=0))
 
 
 def _columns(results: Results, points: list[int], apart: bool) -> list[_Column]:
-    """With `apart`, three or more populations get a panel each, as their times would tangle."""
+    """Return the panels of one row: any pressure, the densities, and up to three fields.
+
+    With `apart`, three to six populations get a panel each, as their times would tangle.
+    """
     colours = style.population_colours(results.kinds)
     curves = [({"population": n}, c) for n, c in zip(results.kinds, colours, strict=True)]
     columns = []
@@ -129,9 +139,10 @@ def _columns(results: Results, points: list[int], apart: bool) -> list[_Column]:
 def draw_curves(
     ax: Any, array: xr.DataArray, colour: Any, moving: bool, lines: list[Any]
 ) -> list[Update]:
-    """Draw (method, time, place) with a shade for each time, and add the lines to `lines`.
+    """Draw a (method, time, place) array with a shade for each time, and return its updates.
 
-    A moving figure has one line for each method, which starts at the highest that it will reach.
+    The lines are appended to `lines`. A moving figure has one line for each method, which starts at
+    the highest that it will reach.
     """
     if not array.size:
         return []
@@ -146,5 +157,5 @@ def draw_curves(
 
 
 def following(show: Callable[[np.ndarray], Any], times: np.ndarray, values: np.ndarray) -> Update:
-    """An update that shows the last of the values saved by a given time."""
+    """Return an update that calls `show` with the last of the values saved by a given time."""
     return lambda time: show(values[np.searchsorted(times, time, "right") - 1])

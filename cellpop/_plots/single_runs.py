@@ -1,4 +1,4 @@
-"""Single runs as they are: the cells of a mesh, and the particles."""
+"""Draw single realisations in full detail: the sites of a mesh, or the particles."""
 
 import csv
 import json
@@ -15,7 +15,7 @@ from cellpop._errors import CellpopError
 from cellpop._geometry import voronoi
 from cellpop._methods import PARTICLES, has_own_lattice
 from cellpop._plots import figure_layout, style
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 from cellpop._storage.run_files import stream
 from cellpop._storage.run_folders import RunFolder
@@ -26,7 +26,10 @@ _SIZE = (2.6, 1.5)
 
 
 def single_runs(results: Results) -> Figure | None:
-    """A row for each: the whole domain at the last time, and a close-up of the front."""
+    """Draw the first realisation of each run on a mesh or of saved particles; None without any.
+
+    Each row has the whole domain at the last time shown, and a close-up of the front.
+    """
     if not (runs := _detailed_runs(results)):
         return None
     figure, axes = figure_layout.panels("The first realisation, cell by cell", len(runs), 2, _SIZE)
@@ -55,8 +58,9 @@ def single_runs(results: Results) -> Figure | None:
 
 
 def _detailed_runs(results: Results) -> list[tuple[str, xr.Dataset]]:
+    """Return a title and one time of the first realisation, for each run that has such detail."""
     wanted = []
-    for first in spread(results.siblings, _MOST_ROWS):
+    for first in evenly_spaced(results.siblings, _MOST_ROWS):
         for point, method, title in results.side_by_side(first):
             meshed = has_own_lattice(method) and "lattice" in results.model(point)["domain"]
             if results.spec.particles.positions if method == PARTICLES.name else meshed:
@@ -80,7 +84,10 @@ def _detailed_runs(results: Results) -> list[tuple[str, xr.Dataset]]:
 
 
 def _close_up(results: Results, run: xr.Dataset, whole: np.ndarray, width: float) -> np.ndarray:
-    """About the foremost site at which the leading cells have half their peak density."""
+    """Return the (axis, 2) limits of a close-up, at most `width` long, inside the `whole` domain.
+
+    It lies about the foremost site at which the leading cells have half their peak density.
+    """
     names = results.growing or results.populations
     density = run["density"].sel(population=names).sum("population")
     dense = np.argwhere((density >= density.max() / 2).to_numpy())
@@ -92,11 +99,12 @@ def _close_up(results: Results, run: xr.Dataset, whole: np.ndarray, width: float
 
 
 def _by_kind(results: Results, run: xr.Dataset) -> np.ndarray:
+    """Return the densities on the mesh's own sites, with shape (kind, site)."""
     return np.array([results.of_kind(run["cell_density"], kind) for kind in results.kinds])
 
 
 def _geometry(run: xr.Dataset) -> tuple[np.ndarray, voronoi.Faces, np.ndarray, float]:
-    """The points and their faces, in spacings; and the corner and the spacing that place them."""
+    """Return a mesh's points and Voronoi faces in spacings, and the domain's corner and spacing."""
     domain = json.loads(run.attrs["model"])["domain"]
     spacing, box = domain["spacing"], tuple(domain["shape"])
     corner = np.array(domain["origin"]) - spacing / 2
@@ -105,27 +113,27 @@ def _geometry(run: xr.Dataset) -> tuple[np.ndarray, voronoi.Faces, np.ndarray, f
 
 
 def _tiles(ax: Any, results: Results, run: xr.Dataset, colours: list[Any], limits: Any) -> None:
-    """Each cell has its populations' colours mixed, and is the paler the emptier it is."""
+    """Draw a 2D mesh as polygons that mix their populations' colours, paler where emptier."""
     points, faces, corner, spacing = _geometry(run)
     shares = _by_kind(results, run)
     shares /= shares.sum(axis=0).max() or 1
     tints = (1 - shares.T @ (1 - np.array([*map(to_rgb, colours)]))).clip(0, 1)
     outlines, domain = voronoi.polygons_of(points, faces), json.loads(run.attrs["model"])["domain"]
-    # On a periodic axis, the cells at one end reach in at the other.
+    # On a periodic axis, the polygons at one end reach in at the other.
     turns = [
         [-n, 0, n] if wraps else [0]
         for n, wraps in zip(domain["shape"], domain["periodic"], strict=True)
     ]
     middle, reach = (limits.mean(1) - corner) / spacing, np.ptp(limits, 1) / (2 * spacing) + 1
     shown = [
-        (cell, shift)
+        (site, shift)
         for shift in product(*turns)
-        for cell in np.flatnonzero((np.abs(points + shift - middle) < reach).all(axis=1))
+        for site in np.flatnonzero((np.abs(points + shift - middle) < reach).all(axis=1))
     ]
     few = len(shown) < _MOST_OUTLINES
     tiles = PolyCollection(
-        [corner + spacing * (outlines[cell] + shift) for cell, shift in shown],
-        facecolors=tints[[cell for cell, _ in shown]],
+        [corner + spacing * (outlines[site] + shift) for site, shift in shown],
+        facecolors=tints[[site for site, _ in shown]],
         edgecolors="0.3" if few else "face",
         linewidths=0.15,
         rasterized=not few,
@@ -134,6 +142,7 @@ def _tiles(ax: Any, results: Results, run: xr.Dataset, colours: list[Any], limit
 
 
 def _bars(ax: Any, results: Results, run: xr.Dataset, colours: list[Any], limits: Any) -> None:
+    """Draw a 1D mesh as stacked bars of density, one for each site."""
     _, faces, corner, spacing = _geometry(run)
     ends = corner + spacing * faces.ends[0, :, 0]
     lefts = np.full(run.sizes["cell"], np.inf)
@@ -149,12 +158,14 @@ def _bars(ax: Any, results: Results, run: xr.Dataset, colours: list[Any], limits
 
 
 def _dots(ax: Any, results: Results, run: xr.Dataset, colours: list[Any], limits: Any) -> None:
-    """In 1D they are spread upwards at random. In 3D the whole is seen along z."""
+    """Draw the particles as dots: spread upwards at random in 1D, and seen along z in 3D."""
     rng, places, tints = np.random.default_rng(0), [], []
     for kind, colour in zip(results.kinds, colours, strict=True):
-        own = run["particle_position"].sel(population=results.members(kind)).to_numpy()
-        own = own.reshape(-1, len(limits))
-        places.append(own[((own >= limits[:, 0]) & (own <= limits[:, 1])).all(axis=1)])
+        positions = run["particle_position"].sel(population=results.members(kind)).to_numpy()
+        positions = positions.reshape(-1, len(limits))
+        places.append(
+            positions[((positions >= limits[:, 0]) & (positions <= limits[:, 1])).all(axis=1)]
+        )
         tints.append(np.tile(to_rgb(colour), (len(places[-1]), 1)))
     order = rng.permutation(sum(map(len, places)))[:_MOST_DOTS]
     x, *others = np.concatenate(places)[order].T

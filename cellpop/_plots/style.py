@@ -15,7 +15,7 @@ from matplotlib.legend_handler import HandlerTuple
 from matplotlib.lines import Line2D
 
 from cellpop._methods import IBM, METHODS, PARTICLES
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import number, pretty
 
 INK, GREY = "0.15", "0.38"
@@ -58,41 +58,44 @@ DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#56b4e9", "#cc79a7", "#d55e00", "#
 
 
 def look(families: Sequence[str] = ("DejaVu Sans",)) -> AbstractContextManager[None]:
-    """Draw within this. It leaves the caller's own settings as they were."""
+    """Return a context with cellpop's Matplotlib settings, which restores the caller's on exit."""
     return matplotlib.rc_context(_SETTINGS | {"font.family": list(families)})
 
 
 def population_colours(names: Sequence[str]) -> list[Any]:
-    """Red then blue, as in the paper; but a population that is named after a colour gets that."""
+    """Return a colour for each population: red then blue, as in the paper, and so on.
+
+    Among up to five, a population that is named after one of the colours gets that.
+    """
     if len(names) >= len(_COLOURS):
         return [*map(tuple, matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, len(names))))]
     free = dict(_COLOURS)
-    own = [free.pop(name.lower(), None) for name in names]
+    named = [free.pop(name.lower(), None) for name in names]
     rest = iter(free.values())
-    return [colour or next(rest) for colour in own]
+    return [colour or next(rest) for colour in named]
 
 
 def ramp(count: int, second: bool = False) -> list[Any]:
-    """Colours for values in order. The `second` range is for another quantity in the figure."""
+    """Return `count` colours for ordered values. The `second` ramp is for another quantity."""
     name, first, last = ("viridis", 0.35, 0.8) if second else ("plasma", 0.08, 0.78)
     return [*map(tuple, matplotlib.colormaps[name](np.linspace(first, last, count)))]
 
 
 def point_colours(results: Results, points: list[int]) -> list[Any]:
-    """Names have no order, so they get distinct colours in place of a ramp."""
+    """Return a colour for each point: from a ramp, or distinct ones if names are swept."""
     if results.words and len(points) <= len(DISTINCT):
         return list(DISTINCT[: len(points)])
     return ramp(len(points))
 
 
 def lighter(colour: Any, share: float) -> tuple[float, ...]:
-    """That share of the way to white. Plain mixing would turn a dark colour grey."""
+    """Return the colour that `share` of the way to white in HLS, as mixing would turn it grey."""
     hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
     return colorsys.hls_to_rgb(hue, lightness + share * (1 - lightness), min(saturation, 0.62))
 
 
 def shades(colour: Any, count: int) -> list[Any]:
-    """A colour at each of some times: from light to dark, and turning a little in hue."""
+    """Return `count` shades of a colour for successive times, from light to dark."""
     if count == 1:
         return [colour]
     hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
@@ -105,7 +108,10 @@ def shades(colour: Any, count: int) -> list[Any]:
 
 
 def line_style(method: str, colour: Any) -> dict[str, Any]:
-    """Cells are a broad pale line, on which the other methods' dashes show in the full colour."""
+    """Return Matplotlib's keywords for a method's line in this colour.
+
+    The IBM is a broad pale line, on which the other methods' dashes show in the full colour.
+    """
     if method == IBM.name:
         return {"color": lighter(colour, 0.55), "linewidth": 2.8}
     if method == PARTICLES.name:
@@ -114,53 +120,60 @@ def line_style(method: str, colour: Any) -> dict[str, Any]:
 
 
 def literal(text: str) -> str:
-    """Users' words are never read as mathtext."""
+    """Return the text with each $ escaped, so that Matplotlib does not read it as mathtext."""
     return text.replace("$", r"\$")
 
 
-def axis_label(words: str, array: xr.DataArray) -> str:
-    return literal(f"{words} ({array.attrs['units']})" if "units" in array.attrs else words)
+def axis_label(label: str, array: xr.DataArray) -> str:
+    """Return the label, followed by the array's units if it has any."""
+    return literal(f"{label} ({array.attrs['units']})" if "units" in array.attrs else label)
 
 
 def place_label(results: Results, array: xr.DataArray | xr.Dataset) -> str:
-    """Of the first axis of space."""
+    """Return the label, with units, of the first axis of space."""
     return axis_label(results.axes[0], array[results.axes[0]])
 
 
 def value_label(results: Results, name: str, value: Any) -> str:
-    word = results.word(name, value, number)
-    return f"{word} lattice" if name == results.lattice else f"{pretty(name)} = {word}"
+    """Return one swept value as text, such as "β = 2" or "hexagonal lattice"."""
+    text = results.format_value(name, value, number)
+    return f"{text} lattice" if name == results.lattice else f"{pretty(name)} = {text}"
 
 
 def point_label(results: Results, point: int, but: str = "") -> str:
+    """Return a point's swept values as text, except that of the parameter `but`."""
     names = (name for name in results.swept if name != but)
     return ", ".join(value_label(results, name, results.values(name)[point]) for name in names)
 
 
 def time_label(results: Results, time: float) -> str:
+    """Return a time as text with its unit, such as "t = 24 h"."""
     return f"t = {time:g} {results.summary['time'].attrs.get('units', '')}".strip()
 
 
 def key(colour: Any = INK, dashes: Any = "-", **style: Any) -> Line2D:
+    """Return a line with no data, as a legend's handle."""
     style.setdefault("linewidth", 1.1)
     return Line2D([], [], color=colour, linestyle=dashes, **style)
 
 
 def swatch(colour: Any) -> Line2D:
+    """Return a legend's handle that shows only a colour."""
     return key(colour, linewidth=4)
 
 
 def method_keys(methods: list[str]) -> dict[str, Line2D]:
+    """Return the legend's entries for these methods' line styles, by label."""
     return {NAMES[method]: Line2D([], [], **line_style(method, GREY)) for method in methods}
 
 
 def time_keys(results: Results, times: list[float], colours: list[Any]) -> dict[str, Any]:
-    """Each time's shade of each of the colours."""
+    """Return the legend's entries for up to eight times, each in its shade of each colour."""
     keys = [
         (time_label(results, time), tuple(map(swatch, row)))
         for time, *row in zip(times, *(shades(c, len(times)) for c in colours[:4]), strict=True)
     ]
-    return dict(spread(keys, 8)) if len(times) > 1 else {}
+    return dict(evenly_spaced(keys, 8)) if len(times) > 1 else {}
 
 
 def _folded(label: str) -> str:
@@ -168,7 +181,7 @@ def _folded(label: str) -> str:
 
 
 def legend(figure: Figure, *groups: dict[str, Any]) -> None:
-    """One key for the whole figure, on its right."""
+    """Add one legend on the figure's right, from dictionaries of label to handle."""
     entries = [entry for group in groups for entry in group.items()]
     figure.legend(
         [handle for _, handle in entries],

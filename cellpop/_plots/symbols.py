@@ -31,6 +31,7 @@ def pretty(name: str) -> str:
 
 
 def power_of_ten(exponent: int) -> str:
+    """Return a power of ten in Unicode, such as 10⁻⁵."""
     return "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 

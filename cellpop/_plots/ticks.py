@@ -8,7 +8,7 @@ from cellpop._plots.symbols import number, power_of_ten
 
 
 class _Linear(ticker.ScalarFormatter):
-    """Writes the common factor as ×10⁵, not as 1e5."""
+    """A tick formatter that writes the common factor as ×10⁵, not as 1e5."""
 
     def __init__(self) -> None:
         super().__init__(useOffset=False, useMathText=False)
@@ -20,11 +20,13 @@ class _Linear(ticker.ScalarFormatter):
 
 
 class _Logarithmic(ticker.Formatter):
+    """A tick formatter for logarithmic axes, in plain Unicode."""
+
     def __call__(self, value: float, pos: int | None = None) -> str:
         return number(value)
 
     def format_ticks(self, values: Any) -> list[str]:
-        """An axis that needs powers of ten has them throughout."""
+        """Return the ticks' labels. An axis that needs powers of ten has them throughout."""
         low, high = sorted(self.axis.get_view_interval()) if self.axis else (1, 1)
         powers = {float(f"1e{n}"): power_of_ten(n) for n in range(-3, 5)}
         if (low > 1e-4 and high < 1e5) or high < 100 * low:
@@ -33,7 +35,7 @@ class _Logarithmic(ticker.Formatter):
 
 
 def choose_ticks(axis: Any, most: int = 5) -> None:
-    """For the axis's present scale and range."""
+    """Give an axis about `most` round ticks for its scale and range, unless its ticks are fixed."""
     if isinstance(axis.get_major_locator(), ticker.FixedLocator):
         return
     low, high = sorted(axis.get_view_interval())
@@ -52,7 +54,7 @@ def choose_ticks(axis: Any, most: int = 5) -> None:
 
 
 def tick_labels(axis: Any) -> list[str]:
-    """What the axis will show, without the cost of making its ticks."""
+    """Return the labels that an axis will show, without the cost of making its ticks."""
     low, high = sorted(axis.get_view_interval())
     places, slack = axis.get_majorticklocs(), 1e-9 * (high - low)
     labels = axis.get_major_formatter().format_ticks(places)

@@ -6,16 +6,23 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cellpop._plots import figure_layout, style
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 
 _MOST_FIELDS = 5
 
 
 def time_courses(results: Results) -> Figure:
-    """Populations share a panel. In a sweep each point has a row, or a colour if there is one."""
+    """Draw a well-mixed study's numbers of cells, and its fields, against time.
+
+    Populations share a panel. In a sweep each point has a row, or a colour if there is only one
+    population.
+    """
     shared = len(results.kinds) == 1 and len(results.points) > 1
-    points, fields = spread(results.points, 9 if shared else 5), results.fields[:_MOST_FIELDS]
+    points, fields = (
+        evenly_spaced(results.points, 9 if shared else 5),
+        results.fields[:_MOST_FIELDS],
+    )
     rows, columns = 1 if shared else len(points), 1 + len(fields)
     figure, axes = figure_layout.panels("Time courses", rows, columns)
     colours = (
@@ -30,8 +37,10 @@ def time_courses(results: Results) -> Figure:
             (ax, results.profile("concentration", point, field=name, **chosen))
             for ax, name in zip(row[1:], fields, strict=True)
         ]
-        own = [colours[number]] * len(curves) if shared else [*colours, *[style.GREY] * len(fields)]
-        for (ax, values), colour in zip(curves, own, strict=True):
+        curve_colours = (
+            [colours[number]] * len(curves) if shared else [*colours, *[style.GREY] * len(fields)]
+        )
+        for (ax, values), colour in zip(curves, curve_colours, strict=True):
             for method in values["method"].to_numpy().tolist():
                 line = np.ravel(values.sel({"method": method}))
                 ax.plot(times, line, **style.line_style(method, colour))

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from cellpop._methods import IBM
 from cellpop._plots import figure_layout, style
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 
 _MOST_COLOURS = 9
@@ -19,7 +19,7 @@ _MOST_COLOURS = 9
 
 @dataclass
 class Series:
-    """Values on `point`, or on `point` and `time`."""
+    """One curve's values, on `point` or on `point` and `time`, with any interval and its style."""
 
     name: str
     values: xr.DataArray
@@ -29,26 +29,29 @@ class Series:
     low: xr.DataArray | None = None
     high: xr.DataArray | None = None
     filled: xr.DataArray | None = None  # hollow markers where false
-    hollow: str = "not settled"  # what those mean
+    hollow: str = "not settled"  # the legend's label for the hollow markers
     broad: bool = False  # a pale line that others can show on, as the IBM has
 
     @cached_property
     def arrays(self) -> list[Any]:
-        """The values, `low`, `high` and `filled`, with the points first."""
+        """The values, `low`, `high` and `filled` as arrays with the points first, or None."""
         return [
-            None if one is None else one.variable.transpose("point", ...).to_numpy()
-            for one in (self.values, self.low, self.high, self.filled)
+            None if array is None else array.variable.transpose("point", ...).to_numpy()
+            for array in (self.values, self.low, self.high, self.filled)
         ]
 
     @property
     def known(self) -> np.ndarray:
+        """The mask of the values that are finite."""
         return np.isfinite(self.arrays[0])
 
     @property
     def has_band(self) -> bool:
+        """Whether any value has an interval."""
         return self.low is not None and bool(np.isfinite(self.arrays[1]).any())
 
     def line(self, colour: Any) -> dict[str, Any]:
+        """Return Matplotlib's keywords for the series' line in this colour."""
         if self.broad:
             return {"color": style.lighter(colour, 0.5), "linewidth": 2.4}
         return {"color": colour, "linestyle": self.dashes, "linewidth": 1.1, "zorder": 2.5}
@@ -56,7 +59,7 @@ class Series:
 
 @dataclass
 class Panel:
-    """What goes on one upright axis."""
+    """The series that share one vertical axis, with its label, scale and limits."""
 
     label: str
     series: list[Series]
@@ -66,18 +69,23 @@ class Panel:
 
     @property
     def over_time(self) -> bool:
+        """Whether the series are drawn against time, and not against the swept parameters."""
         return "time" in self.series[0].values.dims
 
 
 def by_method(
     results: Results, data: xr.Dataset, name: str, low: str = "", high: str = "", filled: str = ""
 ) -> list[Series]:
-    """A series for each method that has any values. Older results may lack a variable."""
+    """Return a series of the variable `name` for each method, theory included, that has values.
+
+    `low`, `high` and `filled` name the variables for its interval and its filled markers. Older
+    results may lack any of them.
+    """
     series = []
     for index, method in enumerate([*results.methods, "theory"] if name in data else []):
         values, *extras = (
-            data[one].isel(method=index) if one in data else None
-            for one in (name, low, high, filled)
+            data[variable].isel(method=index) if variable in data else None
+            for variable in (name, low, high, filled)
         )
         assert values is not None
         if np.isfinite(values.to_numpy()).any():
@@ -90,8 +98,11 @@ def by_method(
 def draw_trends(
     results: Results, title: str, panels: list[Panel], paired: bool = False
 ) -> Figure | None:
-    """Axes for each panel that has values: one against time, or one for each swept parameter."""
-    panels = [panel for panel in panels if any(one.known.any() for one in panel.series)]
+    """Draw each panel against time or against each swept parameter; None if none has values.
+
+    `paired` puts the panels in two columns.
+    """
+    panels = [panel for panel in panels if any(series.known.any() for series in panel.series)]
     if not panels:
         return None
     swept = results.swept[:4]
@@ -124,63 +135,71 @@ def draw_trends(
 
 
 def _draw(
-    ax: Any, x: np.ndarray, one: Series, pick: Any, colour: Any, joined: bool, marked: bool
+    ax: Any, x: np.ndarray, series: Series, pick: Any, colour: Any, joined: bool, marked: bool
 ) -> None:
-    y, low, high, filled = (None if array is None else array[pick] for array in one.arrays)
+    """Draw the values of a series at the index `pick` against `x`, with any interval.
+
+    `joined` asks for a line, and `marked` for markers.
+    """
+    y, low, high, filled = (None if array is None else array[pick] for array in series.arrays)
     assert y is not None
     joined = joined and len(x) > 1
     if joined:
-        ax.plot(x, y, **one.line(colour))
-        if one.has_band:
+        ax.plot(x, y, **series.line(colour))
+        if series.has_band:
             ax.fill_between(x, low, high, color=colour, alpha=0.17, linewidth=0)
-    elif one.has_band:
+    elif series.has_band:
         ax.vlines(x, low, high, color=colour, alpha=0.5, linewidth=1)
-    if marked and (marker := one.marker or ("" if joined else "x")):
+    if marked and (marker := series.marker or ("" if joined else "x")):
         solid = np.ones(len(x), bool) if filled is None else filled
         # The IBM's markers are the larger, so that they show behind the others.
-        look = {"color": colour, "markersize": 4.5 if one.broad else 3, "markeredgewidth": 0.7}
+        look = {"color": colour, "markersize": 4.5 if series.broad else 3, "markeredgewidth": 0.7}
         for chosen, face in ((solid, colour), (~solid, "white")):
             if chosen.any():
                 ax.plot(x[chosen], y[chosen], marker, markerfacecolor=face, zorder=3, **look)
 
 
 def _keys(panels: list[Panel], coloured: bool) -> dict[str, Any]:
+    """Return the legend's entries for the panels' series, which are grey unless `coloured`."""
     keys: dict[str, Any] = {}
     for panel in panels:
-        for one in panel.series:
-            colour = one.colour if coloured else style.GREY
-            key = style.key(marker="" if panel.over_time else one.marker, markersize=3.5)
-            key.set(markerfacecolor=colour, markeredgecolor=colour, **one.line(colour))
-            keys[one.name] = key
-    series = [one for panel in panels for one in panel.series]
-    if any(one.has_band for one in series):
+        for curve in panel.series:
+            colour = curve.colour if coloured else style.GREY
+            key = style.key(marker="" if panel.over_time else curve.marker, markersize=3.5)
+            key.set(markerfacecolor=colour, markeredgecolor=colour, **curve.line(colour))
+            keys[curve.name] = key
+    series = [entry for panel in panels for entry in panel.series]
+    if any(entry.has_band for entry in series):
         keys["95% interval"] = Patch(color="0.5", alpha=0.25, linewidth=0)
-    for one in (
-        one for one in series if one.filled is not None and (~one.arrays[3] & one.known).any()
+    for curve in (
+        each for each in series if each.filled is not None and (~each.arrays[3] & each.known).any()
     ):
-        keys[one.hollow] = style.key(
+        keys[curve.hollow] = style.key(
             dashes="", marker="o", markersize=4, markerfacecolor="white", markeredgewidth=0.7
         )
     return keys
 
 
 def _against_time(ax: Any, results: Results, panel: Panel) -> dict[str, Any]:
-    """In a sweep, the point gives the colour. Returns the keys to those colours."""
-    points = spread(results.points, _MOST_COLOURS)
+    """Draw a panel against time, and return the legend's entries for the points' colours."""
+    points = evenly_spaced(results.points, _MOST_COLOURS)
     colours = dict(zip(points, style.ramp(len(points)), strict=True)) if len(points) > 1 else {}
     times = results.summary["time"].to_numpy()
     for point in points:
         saved = np.isin(times, results.saved_times(point))
-        for one in panel.series:
-            colour = colours.get(point, one.colour)
-            _draw(ax, times[saved], one, (point, saved), colour, True, saved.sum() < 8)
+        for series in panel.series:
+            colour = colours.get(point, series.colour)
+            _draw(ax, times[saved], series, (point, saved), colour, True, saved.sum() < 8)
     ax.set_xlabel(style.axis_label("time", results.summary["time"]))
     return {style.point_label(results, p): style.swatch(c) for p, c in colours.items()}
 
 
 def _against_parameter(ax: Any, results: Results, panel: Panel, name: str) -> dict[str, Any]:
-    """On a grid of two parameters, the other gives the colour. Returns the keys to those."""
-    levels = {one: np.unique(results.values(one)) for one in results.swept}
+    """Draw a panel against a swept parameter, and return the legend's entries for its colours.
+
+    On a grid of two parameters, the other gives the colour.
+    """
+    levels = {parameter: np.unique(results.values(parameter)) for parameter in results.swept}
     single = len(levels) == 1
     is_grid = len(levels) == 2 and np.prod([*map(len, levels.values())]) == len(results.points)
     x, keys = results.values(name), {}
@@ -188,22 +207,22 @@ def _against_parameter(ax: Any, results: Results, panel: Panel, name: str) -> di
     groups: list[tuple[np.ndarray, Any]] = [(order, None)]
     if is_grid:
         (other,) = set(levels) - {name}
-        shown, groups = spread(levels[other], 5), []
+        shown, groups = evenly_spaced(levels[other], 5), []
         # Each parameter has its own range of colours, as the two share a key.
         colours = style.ramp(len(shown), second=other == results.swept[0])
         for value, colour in zip(shown, colours, strict=True):
             groups.append((order[results.values(other)[order] == value], colour))
             keys[style.value_label(results, other, value)] = style.swatch(colour)
-    for one in panel.series:
+    for series in panel.series:
         for pick, colour in groups:
             joined = (single or bool(is_grid)) and name not in results.words
             marked = len(pick) < 40 or not single
-            _draw(ax, x[pick], one, pick, colour or one.colour, joined, marked)
+            _draw(ax, x[pick], series, pick, colour or series.colour, joined, marked)
     ax.set_xlabel(style.literal(pretty(name)))
     ax.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)  # though values be missing
     if name in results.words:
         ax.set_xticks(
-            levels[name], [style.literal(results.word(name, kind)) for kind in levels[name]]
+            levels[name], [style.literal(results.format_value(name, kind)) for kind in levels[name]]
         )
         ax.set_xlim(x.min() - 0.5, x.max() + 0.5)
     elif x.min() > 0 and (

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cellpop._plots import figure_layout, style
-from cellpop._plots.plot_data import Results, spread
+from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 
 _NEEDED = [
@@ -14,6 +14,11 @@ _NEEDED = [
 
 
 def wave(results: Results) -> Figure | None:
+    """Draw the simulated profiles in the front's frame over the travelling wave, for up to 3
+    points.
+
+    Return None unless the study is one-dimensional and has such a wave.
+    """
     if len(results.axes) > 1 or not results.has("wave_z"):
         return None
     summary = results.summary[_NEEDED]
@@ -25,7 +30,7 @@ def wave(results: Results) -> Figure | None:
         & summary["front_direction"].str.startswith("along")
         & tracks.notnull().all("method").any("time")
     )
-    points = spread([point for point in results.points if usable[point]], 3)
+    points = evenly_spaced([point for point in results.points if usable[point]], 3)
     if not points:
         return None
     figure, axes = figure_layout.panels("The front against the travelling wave", len(points), 2)
@@ -34,9 +39,9 @@ def wave(results: Results) -> Figure | None:
     theory = {"marker": "o", "markersize": 3.2, "markeredgewidth": 0.5, "markerfacecolor": "none"}
     rings = theory | {"color": style.INK, "linestyle": "", "markevery": 0.05, "zorder": 4}
     for (left, right), point in zip(axes, points, strict=True):
-        own, track = summary.isel(point=point), tracks.isel(point=point).dropna("time")
-        time, z = track["time"][-1].item(), own["wave_z"].to_numpy()
-        sign = -1 if "-" in own["front_direction"].item() else 1
+        at_point, track = summary.isel(point=point), tracks.isel(point=point).dropna("time")
+        time, z = track["time"][-1].item(), at_point["wave_z"].to_numpy()
+        sign = -1 if "-" in at_point["front_direction"].item() else 1
         pressure, density = (
             results.profile(name, point, method=results.compared, time=time)
             for name in ("pressure", "density")
@@ -44,24 +49,28 @@ def wave(results: Results) -> Figure | None:
         for row, method in enumerate(results.compared):
             moved = sign * (pressure["x"].to_numpy() - track.to_numpy()[row, -1])
             left.plot(moved, pressure.to_numpy()[row], **style.line_style(method, style.GREY))
-            for one, colour in zip(density.to_numpy()[row], colours, strict=True):
-                right.plot(moved, one, **style.line_style(method, colour))
-        left.plot(z, own["wave_pressure"].to_numpy(), **rings)
-        right.plot(z, own["wave_density"].dropna("population", how="all").to_numpy().T, **rings)
+            for profile, colour in zip(density.to_numpy()[row], colours, strict=True):
+                right.plot(moved, profile, **style.line_style(method, colour))
+        left.plot(z, at_point["wave_pressure"].to_numpy(), **rings)
+        right.plot(
+            z, at_point["wave_density"].dropna("population", how="all").to_numpy().T, **rings
+        )
         # From where the pressure is within 1% of homeostasis to just past the last cell.
         rear = z[
-            np.argmax(own["wave_pressure"].to_numpy() < 0.99 * own["wave_pressure"].max().item())
+            np.argmax(
+                at_point["wave_pressure"].to_numpy() < 0.99 * at_point["wave_pressure"].max().item()
+            )
         ]
         width = z[-2] - rear
         for ax, array in ((left, pressure), (right, density)):
-            words = style.axis_label("distance from the front", array["x"])
+            label = style.axis_label("distance from the front", array["x"])
             ax.set(
                 xlim=(rear - 0.3 * width, z[-2] + 0.4 * width),
                 ylim=(0, None),
-                xlabel=words if point == points[-1] else "",
+                xlabel=label if point == points[-1] else "",
                 ylabel=style.axis_label(str(array.name), array),
             )
-        settled = own["settled"].sel(
+        settled = at_point["settled"].sel(
             {"population": results.growing[0], "method": results.compared[-1]}
         )
         heading = [style.point_label(results, point), style.time_label(results, time)]
