@@ -39,13 +39,13 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Result
     except CellpopError:
         return  # the study's own run reports it
     series = series_of(study.observations)
-    for seen in sources:
-        for name in np.unique(seen.population).tolist():
+    for source in sources:
+        for name in np.unique(source.population).tolist():
             rows = np.zeros(CURVE_NODES, int)
             dense_series = replace(
-                seen, rows=rows, time=times, population=np.full(CURVE_NODES, name)
+                source, rows=rows, time=times, population=np.full(CURVE_NODES, name)
             )
-            number = series.index((condition, seen.data.quantity, name))
+            number = series.index((condition, source.data.quantity, name))
             labels = {"series": [number], "curve_node": np.arange(CURVE_NODES)}
             curve = ObservationOperator(dense, [dense_series], study)(with_total(density))
             yield ResultChunk(None, labels, {"fitted_curve": curve})

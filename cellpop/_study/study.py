@@ -177,8 +177,8 @@ class Study(StudyDefinition):
             ranges = builder.ranges(
                 f"{self.path}{at}", fixed_step and any_fixed_step(self.spec.methods)
             )
-        for seen in condition_data.observations:
-            seen.check_inside(ranges.model.grid)
+        for source in condition_data.observations:
+            source.check_inside(ranges.model.grid)
         return ranges
 
     def checked(self, points: list[Point]) -> Iterator[ModelRanges]:
