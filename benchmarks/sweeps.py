@@ -13,7 +13,7 @@ import cellpop
 from benchmarks.common import ROOT, fastest, seconds, verdict
 from cellpop._methods import method_of
 from cellpop._solvers.simulate import Solver
-from cellpop._workflow.jobs.compile import measure_pace, warm_up
+from cellpop._workflow.jobs.compile import measure_machine_speed, warm_up
 from cellpop._workflow.planning.check import check_report
 from cellpop._workflow.planning.run_roles import model_for, roles
 
@@ -118,7 +118,7 @@ def _streaming(parent: str) -> None:
 def main() -> None:
     for kernel in ("lattice", "pde1"):
         warm_up(kernel)
-    measure_pace()
+    measure_machine_speed()
     with tempfile.TemporaryDirectory() as parent:
         for part in (_planning, _streaming, _overhead):
             part(parent)

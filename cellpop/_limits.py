@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before anything is allocated (docs/study-file.md)."""
+"""Sizes past which input is refused before anything is allocated (docs/reference/study-file.md)."""
 
 STUDY_BYTES = 1_000_000
 STUDY_ENTRIES = 200_000

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cellpop._fitting.fit import best_fit
+from cellpop._fitting.problem import Problem
 from cellpop._measure.sweep_point import measure_point
 from cellpop._methods import method_of, realisations_of
 from cellpop._solvers.lattice.solver import as_densities
@@ -52,3 +54,8 @@ def tables(study, folder, **point):
                     )
                 )
     return {name: pd.concat(parts, ignore_index=True) for name, parts in found.items()}
+
+
+def fit_point(study, point, progress=lambda text: None):
+    """Fit the PDE at one point from the study's own start, as the workflow's last task does."""
+    return best_fit(Problem(study, [point], "pde", progress))

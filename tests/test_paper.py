@@ -1,4 +1,4 @@
-"""The paper's figures, and the traps that docs/paper.md tells of."""
+"""The paper's figures, and the traps that docs/explanation/paper.md tells of."""
 
 from dataclasses import replace
 from functools import cache

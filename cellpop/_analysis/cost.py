@@ -1,6 +1,6 @@
 """Estimates of a run's time, memory and storage, for batching, resources and `cellpop check`.
 
-The constants are seconds on the machine of docs/performance.md.
+The constants are seconds on the machine of docs/explanation/performance.md.
 """
 
 import math
@@ -179,7 +179,7 @@ class CostEstimator:
             per_site *= len(model.names) if fed(model.by_name) else 1
             per_site += 1.5e-9 * slower * sum(1 for _ in model.laws())
         per_step = 1e-7 + model.grid.size * (per_site * self.occupied + 3e-9 * len(model.fields))
-        stops = _STOP_SECONDS * (len(model.switches) + len(model.events_by_time))
+        stops = _STOP_SECONDS * (len(model.formula_breakpoints) + len(model.events_by_time))
         return self._steps(model) * per_step + stops
 
     @cached_property
@@ -203,7 +203,7 @@ class CostEstimator:
         steps = (
             60
             + len(model.times)
-            + 10 * (len(model.switches) + len(model.events_by_time))
+            + 10 * (len(model.formula_breakpoints) + len(model.events_by_time))
             + self.travel * refine * self._steps_per_box
         )
         if model.implicit_rows:
@@ -222,7 +222,7 @@ class CostEstimator:
         )
 
 
-def pace() -> float:
+def machine_speed_factor() -> float:
     """Return this machine's measured seconds per estimated second; 1 until a workflow has run."""
     try:
         return float((kernel_folder() / "pace").read_text())

@@ -43,7 +43,7 @@ def check_schedule(model: Model) -> None:
                 cause = "t equals a value for no length of time, so this test has no effect"
                 raise EntryError(key, f"{cause}; write a span such as 5 < t < 6, or use an event")
         try:
-            breakpoints.switches([law], model.times[-1])
+            breakpoints.formula_breakpoints([law], model.times[-1])
         except CellpopError as error:
             raise EntryError(key, str(error)) from None
 

@@ -69,7 +69,7 @@ class SampledStepLimits(StepLimits):
         )
 
     @cached_property
-    def crowds(self) -> State:
+    def crowded_states(self) -> State:
         """The formula variables on full sites that also hold the cells which chance can add."""
         return self._named(self._columns(np.ones(1), self._overshoot))
 
@@ -112,11 +112,11 @@ class SampledStepLimits(StepLimits):
         return self._largest(self._stiffness)
 
     def _crowded_instability(self) -> float:
-        return self._largest(self._stiffness, self.crowds)
+        return self._largest(self._stiffness, self.crowded_states)
 
     def _accuracy(self) -> float:
         model = self.ranges.model
-        between_breakpoints = 4 * (len(model.switches) + 1) / model.times[-1]
+        between_breakpoints = 4 * (len(model.formula_breakpoints) + 1) / model.times[-1]
         return max(super()._accuracy(), 20 * self._fates, between_breakpoints)
 
     @cached_property
@@ -146,11 +146,11 @@ class SampledStepLimits(StepLimits):
         return _limits.CELLS_PER_SITE
 
     @cached_property
-    def one_cell_can_break_law(self) -> bool:
+    def one_cell_can_pass_pole(self) -> bool:
         """Whether a single jump or division can take a site past a pole of the pressure law."""
-        return self._has_diffusion_or_taxis or self.one_division_breaks_law
+        return self._has_diffusion_or_taxis or self.one_division_passes_pole
 
     @property
-    def one_division_breaks_law(self) -> bool:
+    def one_division_passes_pole(self) -> bool:
         """Whether one more cell on a full site makes the pressure negative or undefined."""
         return not (self._named(self._columns(np.ones(1), 1))["p"] >= 0).all()

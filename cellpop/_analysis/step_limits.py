@@ -1,4 +1,4 @@
-"""The lattice's time step: its limits, and the choice of one (docs/step.md)."""
+"""The lattice's time step: its limits, and the choice of one (docs/explanation/step.md)."""
 
 import math
 from dataclasses import dataclass
@@ -251,7 +251,7 @@ class StepLimits:
         return (pressure >= 0) & (above >= pressure)
 
     @cached_property
-    def one_cell_can_break_law(self) -> bool:
+    def one_cell_can_pass_pole(self) -> bool:
         """Whether a single jump or division can take a site past a pole of the pressure law.
 
         If so, no shorter step can prevent it.
@@ -260,10 +260,10 @@ class StepLimits:
             return True
         if self.ranges.homeostasis is None:
             return any(rates.max() > 0 for rates in self.ranges.growth_rates)
-        return self.one_division_breaks_law
+        return self.one_division_passes_pole
 
     @property
-    def one_division_breaks_law(self) -> bool:
+    def one_division_passes_pole(self) -> bool:
         """Whether the pressure is invalid at the homeostatic count rounded up to a whole cell."""
         volume, full = self.ranges.model.grid.volume, self.ranges.homeostasis or 0
         return not self.pressure_is_valid(np.array([math.ceil(full * volume) / volume]))[0]

@@ -1,7 +1,7 @@
 """Find the maximum-likelihood estimates of a model's parameters, from one start or several."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,7 @@ from cellpop._fitting.noise_models import akaike
 from cellpop._fitting.optimise import Minimum, descend, minimise, other_start, solvable_starts
 from cellpop._fitting.problem import Problem, lost_to_rounding
 from cellpop._measure.statistics import student
-from cellpop._methods import PDE
-from cellpop._study.study import Study, at_point, describe
-from cellpop._study.sweep import Point
-
-
-def fit_point(
-    study: Study, point: Point, progress: Callable[[str], None] = lambda text: None
-) -> dict[str, Any]:
-    """Fit the PDE at one point from the study's own start, and return the result of `best_fit`."""
-    return best_fit(Problem(study, [point], PDE.name, progress))
+from cellpop._study.study import at_point, describe
 
 
 def try_start(problem: Problem, number: int) -> dict[str, Any]:

@@ -178,8 +178,8 @@ class Comparison:
                 f" varies between realisations by {percent(spread.max())} (standard deviation)."
             )
         yield from self._of_fronts()
-        if self.convergence and self.convergence.doubt_of_fronts:
-            yield f"The PDE's {self.convergence.doubt_of_fronts}."
+        if self.convergence and self.convergence.front_warning:
+            yield f"The PDE's {self.convergence.front_warning}."
         lost = [_quadrature_error(population.initial, model) for population in model.populations]
         if max(lost) > self.tolerance:
             yield (
@@ -243,7 +243,7 @@ class Comparison:
             sentences.append(self._grid_note(row))
         elif answer == UNCLEAR and cause not in _NOISY:
             sentences.append(self._noise_note())
-        is_thin = self.convergence and self.convergence.doubt_of_fronts
+        is_thin = self.convergence and self.convergence.front_warning
         if answer == YES and self.discrepancy[row] < 2 * error and (is_thin or cause not in _NOISY):
             return "grid_error", [
                 "The discrepancy is too near the PDE's own error to tell its cause."

@@ -8,7 +8,7 @@ from cellpop._analysis.numerical_error import pde_error
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.speeds import last_quarter, slope
 from cellpop._refinement.convergence import Convergence
-from cellpop._refinement.resolution import FURTHER
+from cellpop._refinement.resolution import REFERENCE_ADVICE
 from cellpop._storage.result_chunks import ResultChunk
 
 _UNSURE = 0.02  # an error of the finest grid at which it cannot vouch for the study's own
@@ -39,9 +39,9 @@ def grid_warning(
         fronts,
     )
     unsure = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
-    unsure += f"shown to converge; {found.reason or FURTHER}"
-    if found.doubt_of_fronts or found.reason:
-        warning = unsure if found.reason else f"the PDE's {found.doubt_of_fronts}; {FURTHER}"
+    unsure += f"shown to converge; {found.reason or REFERENCE_ADVICE}"
+    if found.front_warning or found.reason:
+        warning = unsure if found.reason else f"the PDE's {found.front_warning}; {REFERENCE_ADVICE}"
         warning += (
             f"; against that refine, its own grid leaves an error of {size}" if excess > 1 else ""
         )

@@ -15,7 +15,7 @@ from cellpop._measure.statistics import Moments
 from cellpop._model.model import Model, initial_values
 from cellpop._storage.result_chunks import ResultChunk
 from cellpop._study.front_mode import Mode
-from cellpop._theory.travelling_wave import TravellingWave, mobility_of, roles
+from cellpop._theory.travelling_wave import TravellingWave, growing_and_resting, mobility_of
 
 _TRACE = 1e-3  # of the peak density, below which a site does not count in full
 _RESOLVED = 0.1  # the largest κ χ at which the lattice resolves the pressure
@@ -138,7 +138,7 @@ def _ratio_and_kappa(model: Model) -> tuple[float, float]:
     G is the growth rate and P the homeostatic pressure. Both are NaN outside the paper's models.
     """
     try:
-        growing, resting = roles(model)
+        growing, resting = growing_and_resting(model)
     except CellpopError:
         return math.nan, math.nan
     ranges, mobility = ModelRanges(model), np.float64(mobility_of(growing))

@@ -49,7 +49,7 @@ def timed_parts(law: Formula) -> Iterator[Node]:
             yield from timed_parts(Formula(operand))
 
 
-def switches(laws: Iterable[Formula], end: float) -> list[float]:
+def formula_breakpoints(laws: Iterable[Formula], end: float) -> list[float]:
     """Return the times before `end` at which a subexpression of t alone jumps or turns."""
     parts = {part for law in laws for part in timed_parts(law)}
     jumps: set[Node] = {n for part in parts for n in Formula(part).parts() if n[0] in JUMPS}
@@ -117,7 +117,7 @@ def _changes(node: Node, end: float) -> tuple[float, ...]:
                 doubtful = differ()
             low, high = low[doubtful], high[doubtful]
             if differ().sum() > _limits.STOPS:
-                raise CellpopError(f"it switches or turns over {_limits.STOPS:,} times in a run")
+                raise CellpopError(f"it jumps or turns over {_limits.STOPS:,} times in a run")
             if not (high - low > 1e-15 * high).any():
                 break
             middle = (low + high) / 2

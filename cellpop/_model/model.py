@@ -229,9 +229,9 @@ class Model:
         return [law for _, law in self.laws() if breakpoints.TIME in law.names and self.has_clock]
 
     @cached_property
-    def switches(self) -> list[float]:
+    def formula_breakpoints(self) -> list[float]:
         """The times at which a formula of the time jumps or turns."""
-        return breakpoints.switches(self.timed_laws, self.times[-1])
+        return breakpoints.formula_breakpoints(self.timed_laws, self.times[-1])
 
     @cached_property
     def events_by_time(self) -> dict[float, list[int]]:
@@ -245,7 +245,7 @@ class Model:
     @cached_property
     def intervals(self) -> list[breakpoints.TimeInterval]:
         """The intervals between the run's breakpoints, in order."""
-        return breakpoints.intervals([*self.times, *self.events_by_time], self.switches)
+        return breakpoints.intervals([*self.times, *self.events_by_time], self.formula_breakpoints)
 
     def step_factor(self, interval: breakpoints.TimeInterval) -> float:
         """Return the factor, at most 1, by which the time step is shortened on an interval."""

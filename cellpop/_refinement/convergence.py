@@ -32,7 +32,7 @@ class Convergence(NamedTuple):
     reason: str = ""  # why agreement between grids would prove nothing, if it would not
 
     @property
-    def doubt_of_fronts(self) -> str:
+    def front_warning(self) -> str:
         """A warning that unresolved fronts may be misplaced by more than a site; else empty."""
         cause = f"fronts are thinner than the boxes at refine {self.refines[-1]}, so they may be "
         return (

@@ -14,7 +14,7 @@ from cellpop._expressions.formula import Formula
 from cellpop._model.model import Model, ScalarField
 from cellpop._model.terms import Kind, terms_of
 
-FURTHER = "a larger pde.reference would check further"
+REFERENCE_ADVICE = "a larger pde.reference would check further"
 _UNIFORM = 1e-9  # of a row's size: less variation than this is rounding
 _STEEP = 0.05  # of the density: a thin front changes by more than this from one site to the next
 # A formula of the place is read at so many random points. Where enough of them show a feature, the
@@ -41,7 +41,7 @@ def unresolved_error(model: Model, saved: np.ndarray) -> ErrorBounds:
     unbounded = np.full(len(model.names), math.inf)
     if _misses_a_feature(model):
         cause = "a stripe or a peak in a formula falls between its boxes"
-        return ErrorBounds(unbounded, reason=f"{cause}; {FURTHER}")
+        return ErrorBounds(unbounded, reason=f"{cause}; {REFERENCE_ADVICE}")
     if _has_pinned_jump(model, saved[last]):
         cause = "cells cannot cross a step with no movement on either side; make that a ramp"
         return ErrorBounds(unbounded, reason=cause)
@@ -55,7 +55,7 @@ def unresolved_error(model: Model, saved: np.ndarray) -> ErrorBounds:
         variation, thin, _ = face_sums(saved[index], index)
         if (thin > np.maximum(variation / 2, _UNIFORM * sizes[index])).any():
             cause = "its boxes are larger than the model's length √(D / r)"
-            return ErrorBounds(unbounded, reason=f"{cause}; {FURTHER}")
+            return ErrorBounds(unbounded, reason=f"{cause}; {REFERENCE_ADVICE}")
     ends = [saved[last]]
     if _may_have_fronts(model, saved[0]) and _can_invade(model, saved[last]):
         ends.append(_half_cleared(model, saved[last]))

@@ -1,4 +1,4 @@
-"""Writing and reading the files that hold single realisations (docs/format.md)."""
+"""Writing and reading the files that hold single realisations (docs/reference/format.md)."""
 
 import csv
 import json

@@ -308,9 +308,9 @@ def _with_short_interval(model: Model, step: float | None) -> Model:
 
     That is the mean time between breakpoints, held to between 4 and 100 of any stated `step`.
     """
-    if not model.switches:
+    if not model.formula_breakpoints:
         return model
-    short_interval = model.times[-1] / (len(model.switches) + 1)
+    short_interval = model.times[-1] / (len(model.formula_breakpoints) + 1)
     if step:
         short_interval = max(min(short_interval, _MOST_STEPS * step), _FEWEST_STEPS * step)
     return replace(model, short_interval=tidy(short_interval))

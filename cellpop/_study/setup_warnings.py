@@ -51,7 +51,7 @@ def setup_warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, 
             if model.grid.radial_dimension:
                 site, effect = "when full, the central shell", "the IBM is noisy near the centre"
             yield ("domain",), f"{site} holds {cells:.3g} cell(s), so {effect}; {remedy}"
-        if cells > 1 and limits_of(ranges).one_division_breaks_law:
+        if cells > 1 and limits_of(ranges).one_division_passes_pole:
             cause = "one division on a full site passes the pole of the pressure law"
             remedy = "raise domain.cross_section"
             yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
@@ -110,9 +110,9 @@ def _negative_when_crowded(limits: SampledStepLimits) -> Iterator[tuple[Key, str
     model = limits.ranges.model
     for population in model.populations:
         for term in (term for term in terms_of(population) if not term.signed and term.law.names):
-            crowds = limits.crowds
-            present = crowds[population.name] > 0 if term.kind is Kind.FATE else True
-            if ((term.law(crowds) < 0) & present).any():
+            crowded_states = limits.crowded_states
+            present = crowded_states[population.name] > 0 if term.kind is Kind.FATE else True
+            if ((term.law(crowded_states) < 0) & present).any():
                 cause = "it turns negative on a crowded site, which would stop the IBM"
                 yield ("populations", population.name, *term.place), f"{cause}; write max(..., 0)"
 

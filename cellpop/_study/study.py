@@ -183,6 +183,7 @@ class Study(StudyDefinition):
 
     def checked(self, points: list[Point]) -> Iterator[ModelRanges]:
         """Yield the `ModelRanges` of each point, recording warnings about its set-up."""
+        self._warn_of_shared_observations()
         for point in points:
             ranges = self.ranges(point)
             for key, warning in setup_warnings(ranges, self.spec):
@@ -194,6 +195,16 @@ class Study(StudyDefinition):
                     ("plots", "movie"), "a movie has one frame for each saved time; save more"
                 )
             yield ranges
+
+    def _warn_of_shared_observations(self) -> None:
+        """Warn of conditions that read the same values, as when `{condition}` is forgotten."""
+        readers: dict[bytes, str] = {}
+        for name, data in self._condition_data.items() if self.spec.observations else ():
+            values = b"".join(source.density.tobytes() for source in data.observations)
+            if (other := readers.setdefault(values, name)) != name:
+                cause = f"the conditions {other} and {name} read the same values"
+                remedy = "write {condition} in 'file', 'sheet', 'columns' or 'where'"
+                self.warn(("observations",), f"{cause}; {remedy}", kind="shared observations")
 
     def condition_data(self, point: Mapping[str, Any]) -> ConditionData:
         """Return the data of a point's condition, or of the first if it names none."""

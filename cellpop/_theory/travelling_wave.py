@@ -85,7 +85,7 @@ def travelling_wave(model: Model) -> TravellingWave:
     theorem applies.
     """
     colony = colony_of(model)
-    if len(colony.bounded) > 1 and roles(model)[1]:
+    if len(colony.bounded) > 1 and growing_and_resting(model)[1]:
         raise _no_theorem("Theorem 2 is for one planar front")
     axis = next(iter(colony.bounded), 0)
     return planar_wave(model, axis, colony.heading(axis))
@@ -96,7 +96,7 @@ def _no_theorem(reason: str) -> CellpopError:
 
 
 def mobility_of(population: Population) -> float:
-    """Return the constant mobility μ of a population that `roles` has accepted."""
+    """Return the constant mobility μ of a population that `growing_and_resting` has accepted."""
     assert isinstance(population.mobility, float), "roles() refuses a formula"
     return population.mobility
 
@@ -106,7 +106,7 @@ def planar_wave(model: Model, axis: int, sign: int) -> TravellingWave:
 
     Raise `CellpopError` if no theorem applies.
     """
-    growing, resting = roles(model)
+    growing, resting = growing_and_resting(model)
     shooter = _Shooter(ModelRanges(model), growing)
     colony, layer = _cross_section_counts(model, growing, resting, axis, sign)
     if resting is None or not layer.any():
@@ -177,7 +177,7 @@ def _cross_section_counts(
     return colony[::sign], layer[::sign]
 
 
-def roles(model: Model) -> tuple[Population, Population | None]:
+def growing_and_resting(model: Model) -> tuple[Population, Population | None]:
     """Return the growing population, and the resting one or None.
 
     Raise `CellpopError` if the model has other populations, or features that the theorems do not

@@ -564,3 +564,13 @@ def test_times_of_day_get_a_warning_and_labelled_replicates_none(read):
     assert "whole days were lost" in read.warnings
     read("d.csv", [[*row, label] for row, label in zip(rows, ["replicate", *"aab"], strict=True)])
     assert not read.warnings
+
+
+@pytest.mark.parametrize(("column", "warns"), [("{condition}", False), (2, True)])
+def test_conditions_that_read_the_same_column_get_a_warning(tmp_path, column, warns):
+    (tmp_path / "d.csv").write_text(joined(TABLE, ","))
+    source = {"file": str(tmp_path / "d.csv"), "columns": {"cells": column}}
+    keys = {"conditions": dict.fromkeys(WELLS), "observations": source}
+    study = cellpop.load_study(keys | {"populations": {"a": {"initial": 1}}})
+    list(study.checked(study.points))
+    assert ("read the same values" in "".join(study.warnings.values())) == warns

@@ -4,11 +4,11 @@ import zipfile
 
 import numpy as np
 import pytest
+from measuring import fit_point
 from sheets import Tall, write_workbook
 
 import cellpop
 from cellpop import _limits
-from cellpop._fitting.fit import fit_point
 
 X, TIMES, VOLUME = list(range(25, 500, 50)), (0, 12, 24), 50 * 1000
 RNG = np.random.default_rng(0)

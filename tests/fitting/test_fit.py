@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from measuring import fit_point
 from support import ROOT
 
 import cellpop
-from cellpop._fitting.fit import fit_point
 from cellpop._solvers.simulate import Solver
 from cellpop._study.study import Study
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from measuring import tables
+from measuring import fit_point, tables
 from support import BASE, CELLS
 
 import cellpop
-from cellpop._fitting.fit import fit_point
 
 BALL = {"radius": 10, "dimensions": 3, "spacing": 0.1, "cross_section": 1e5}
 

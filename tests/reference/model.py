@@ -1,4 +1,4 @@
-"""The model of docs/methods.md in plain NumPy and SciPy. It must import nothing from cellpop.
+"""The model of docs/explanation/model.md in NumPy and SciPy, importing nothing from cellpop.
 
 A study is the dict of a study file, with numbers for its parameters, `mobility` in place of `nu`,
 and lists of times. Its formulas are Python over NumPy arrays, so `a < x < b` must be written

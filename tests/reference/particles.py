@@ -1,4 +1,4 @@
-"""The particles of docs/particles.md in plain NumPy, for many realisations at once.
+"""The particles of docs/explanation/particles.md in plain NumPy, for many realisations at once.
 
 A population is an array of (particle, 1 + axis): its realisation, then its place in spacings.
 """

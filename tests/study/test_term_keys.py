@@ -33,7 +33,7 @@ def event(**entries):
         (cells(switch={"a": 1}), r"a\.switch\.a: a cell cannot switch to its own"),
         (cells(growth=1, death=1), r"populations\.a: give the net rate 'growth', or 'birth' and"),
         (cells(death="t == 1"), r"a\.death: t equals a value for no length of time"),
-        (cells(death="sin(1e6 * t) > 0"), r"a\.death: it switches or turns over 100,000 times"),
+        (cells(death="sin(1e6 * t) > 0"), r"a\.death: it jumps or turns over 100,000 times"),
         (cells(initial="t"), r"a\.initial: unknown name 't'; the time t can be read by"),
         (cells(birth="1 + noise()"), r"a\.birth: noise\(\) can be used only in 'initial'"),
         (cells(initial="1 + noise(x)"), r"a\.initial: the number in noise\(\) may read only"),

@@ -58,8 +58,8 @@ def assign(
     """
     choices = [choice for entry in named.values() for choice in by_label(entry).values()]
     # A number past the first group may be an earlier release's, which `_recounted` must judge.
-    unheaded = [*header.cells, ""].index("")
-    counts_past = any(isinstance(choice, int) and choice >= unheaded for choice in choices)
+    first_blank = [*header.cells, ""].index("")
+    counts_past = any(isinstance(choice, int) and choice >= first_blank for choice in choices)
     if set(QUANTITIES) & set(named) and not counts_past:
         header = with_groups_merged(header, rows)
     named, warnings = _recounted(header, rows, named)

@@ -1,6 +1,6 @@
 """Measures the time-step error on the mean field, and shortens an automatic step until it is small.
 
-The error is estimated by Richardson extrapolation from two step lengths (docs/step.md).
+The error is estimated by Richardson extrapolation from two step lengths (docs/explanation/step.md).
 """
 
 import math

@@ -91,7 +91,7 @@ class StabilityGuard:
             if workspace.random:
                 count = f", which is {cells.max():.0f} cells on a site"
                 details["advice"] = f"{count}; raise domain.cross_section"
-            recoverable = not self.limits.one_cell_can_break_law
+            recoverable = not self.limits.one_cell_can_pass_pole
             return Fault(
                 Stop.FAILING_PRESSURE, details, undo_last_step=True, recoverable=recoverable
             )

@@ -58,10 +58,10 @@ def compile_kernel(results: Path, kernel: str) -> None:
     gc.disable()  # numba keeps most of what it makes, so looking for garbage only slows it
     warm_up(kernel)
     if kernel == "lattice":
-        measure_pace()
+        measure_machine_speed()
 
 
-def measure_pace() -> None:
+def measure_machine_speed() -> None:
     """Time a reference IBM run, and store how much slower this machine is than the cost model's."""
     solver = Solver(Study(Path("reference"), _REFERENCE).ranges({}).model, IBM.name)
     seconds = []

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cellpop._analysis.cost import FILE_BYTES, JOB_SECONDS, pace
+from cellpop._analysis.cost import FILE_BYTES, JOB_SECONDS, machine_speed_factor
 from cellpop._errors import CellpopError
 from cellpop._formatting import duration
 from cellpop._methods import METHODS, any_fixed_step
@@ -68,7 +68,9 @@ def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str
     length = job_length(found.runs) if job_seconds is None else job_seconds
     simulations = jobs_to_do(study, RESULTS / study.name, found.runs, length)
     jobs = simulations | measurement_jobs(found.runs, simulations, length)
-    seconds = _FIXED_SECONDS + sum(JOB_SECONDS + pace() * job["seconds"] for job in jobs.values())
+    seconds = _FIXED_SECONDS + sum(
+        JOB_SECONDS + machine_speed_factor() * job["seconds"] for job in jobs.values()
+    )
     seconds += study.spec.plots.movie * (3 + _FRAME_SECONDS * len(found.coordinates["time"]))
     everything = simulation_jobs([(run, (0, run.realisations)) for run in found.runs], length)
     stored = _stored_bytes(study, found, sum(len(job["tasks"]) for job in everything.values()))

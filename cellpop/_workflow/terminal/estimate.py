@@ -3,7 +3,7 @@
 import time
 from typing import TYPE_CHECKING, Any
 
-from cellpop._analysis.cost import pace
+from cellpop._analysis.cost import machine_speed_factor
 from cellpop._fingerprint import kernel_folder
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class WorkEstimate:
     def __init__(self, helper: "WorkflowHelper", workflow: Any) -> None:
         self.helper, self.workflow = helper, workflow
         self.jobs, self.finished, self.total, self.done, self.spent = 0, 0, 0.0, 0.0, 0.0
-        self.pace = pace()
+        self.pace = machine_speed_factor()
         self.running: dict[int, tuple[str, dict[str, str], float, float]] = {}
 
     def seconds(self, rule: str, wildcards: dict[str, str]) -> float:
