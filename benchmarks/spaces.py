@@ -87,9 +87,9 @@ def main() -> None:
     brief = replace(colony(128, _STEPS // 10), particles=ParticleSettings(positions=True))
     found = cellpop.simulate(brief, "particles")["particle_position"][:, 0]
     places = found[0].dropna("particle").to_numpy().T / model.grid.spacing
-    swarm = numpy_spaces.particles, model, places, ModelRanges(model).cells_per_particle
-    theirs = numpy_spaces.particles(*swarm[1:], _STEPS // 10).shape[1]
+    rival = numpy_spaces.particles, model, places, ModelRanges(model).cells_per_particle
+    theirs = numpy_spaces.particles(*rival[1:], _STEPS // 10).shape[1]
     _same_growth(places.shape[1], found[-1, :, 0].count().item(), theirs)
-    _race(f"{places.shape[1]:,} particles", Solver(model, "particles"), swarm, places.shape[1])
+    _race(f"{places.shape[1]:,} particles", Solver(model, "particles"), rival, places.shape[1])
     _scaling("square", "particles", (64, 203))
     _shells()

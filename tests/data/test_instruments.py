@@ -491,6 +491,7 @@ def test_a_groups_heading_gives_its_deviations_too(read):
         (["control", "SD", "drug", "SD.1"], {"cells": "drug"}, [40], ""),
         (["control", "SD", "drug", "SD"], {"cells": "drug"}, [40], ""),
         (["control", "SD", "drug", "n"], {"cells": "drug"}, [20], "though it follows 'control'"),
+        (["control", "drug", "SD", "SD"], {"cells": "drug"}, None, "not plain whose"),
         (["control", "n", "drug", "SD"], {"cells": "drug"}, [40], ""),
     ],
 )
@@ -503,11 +504,12 @@ def test_deviations_go_only_with_their_own_values(read, headings, columns, sd, w
 def test_replicates_with_no_heading_are_pointed_out(read):
     rows = [["time", "control", "blank", "drug", ""], [1, 10, 20, 30, 40], [2, 11, 21, 31, 41]]
     assert read("d.xlsx", rows, columns={"cells": "drug"}) == [(1, 30), (2, 31)]
-    assert "with [4, 5] for these" in read.warnings
-    with pytest.raises(cellpop.CellpopError, match=r"with \[4, 5\] for these"):
+    assert "column 5, after 'drug', are not read" in read.warnings
+    with pytest.raises(cellpop.CellpopError, match="repeat or merge its heading"):
         read("d.csv", rows, columns={"cells": "drug"})
+    rows[0][-1] = "drug"
     for file in ("d.xlsx", "d.csv"):
-        found = read(file, columns={"time": 1, "cells": [4, 5]})
+        found = read(file, rows, columns={"cells": "drug"})
         assert found == [(1, 30), (1, 40), (2, 31), (2, 41)]
 
 
@@ -543,6 +545,8 @@ def test_groups_whose_headings_are_not_merged(read, file):
     rows.insert(1, ["", *["Mean", "SD", "N"] * 2])
     assert read(file, rows, columns={"time": 1, "cells": "drug", "sd": "drug"}) == [(1, 3), (2, 13)]
     assert read.sd == [4, 14]
+    rows[0][0], rows[1][0] = rows[1][0], rows[0][0]
+    assert read(file, rows, columns={"time": 1, "cells": "drug"}) == [(1, 3), (2, 13)]
 
 
 def test_an_odd_column_under_a_groups_heading_is_left_out_with_a_warning(read):
@@ -574,3 +578,12 @@ def test_conditions_that_read_the_same_column_get_a_warning(tmp_path, column, wa
     study = cellpop.load_study(keys | {"populations": {"a": {"initial": 1}}})
     list(study.checked(study.points))
     assert ("read the same values" in "".join(study.warnings.values())) == warns
+
+
+def test_cycle_numbers_in_place_of_readings_get_a_warning(read):
+    """As in an export with a block for each well, whose name heads the row of cycles."""
+    rows = [["A1", 1, 2, 3, 4], ["Time [s]", 0, 60, 120, 180], ["Mean", 0.1, 0.2, 0.3, 0.4]]
+    read("d.csv", rows, layout="rows", columns={"cells": "A1"})
+    assert "numbers of cycles" in read.warnings
+    assert read("d.csv", layout="rows", columns={"cells": "Mean"})[-1] == (180, 0.4)
+    assert not read.warnings

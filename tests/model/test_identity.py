@@ -92,7 +92,7 @@ NAMES = """
 import json, sys, cellpop
 from cellpop._model.identity import description
 study = cellpop.load_study(sys.argv[1])
-print(json.dumps([description(study.laws(point).model, "ibm") for point in study.points]))
+print(json.dumps([description(study.ranges(point).model, "ibm") for point in study.points]))
 """
 
 

@@ -39,7 +39,7 @@ def with_groups_merged(header: Header, rows: list[Row]) -> Header:
     numbers, as in `Time,Control,,,Drug,,`.
     """
     headed, below = filled(header.cells), _rows_below(header, rows)
-    width = headed[-1] - headed[-2] if header.line and len(headed) > 2 else 1
+    width = headed[-1] - headed[-2] if header.line and len(set(headed) - {0}) > 1 else 1
     cells, groups = header.cells + [""] * (width - 1), 0
     for start, end in reversed(list(pairwise([*headed, len(cells)]))):
         if end - start != width or not all(_has_numbers(below, i) for i in range(start, end)):
@@ -92,6 +92,7 @@ def under_merged_heading(
         if not (place in (*means, *deviations) or is_summary(text) or text.casefold() == "n")
     }
     if role == "sd" and len(deviations) < len(places):
+        deviations = [place for place in deviations if "%" not in subheadings[place]]
         families = [deviations] if deviations else []
     else:
         families = _replicates(readings or ({} if means else subheadings))
@@ -123,11 +124,10 @@ def unheaded_replicates(
                 break
             group.append(after)
         if len(group) > 1:
-            numbers = [str(i + 1) for i in group]
+            numbers = listed([str(i + 1) for i in group[1:]])
             yield (
-                f"the numbers in column {listed(numbers[1:])}, after '{header.cells[place]}', have "
-                "no heading and are not read; if they are its replicates, give all 'columns' by "
-                f"their numbers, with [{', '.join(numbers)}] for these"
+                f"the numbers in column {numbers}, after '{header.cells[place]}', are not read; "
+                "if they are of that group, repeat or merge its heading over them"
             )
 
 
@@ -152,7 +152,8 @@ def unnamed_deviations(
         if own == theirs and all(own):
             return dict(zip(read, found, strict=True)), []
         beside = [header.names.index(name) + 1 for name in read.values()]
-        if beside and set(beside) <= set(places) and places[0] > 1:
+        alternate = places[0] > 1 and all(b - a > 1 for a, b in pairwise(places))
+        if beside and set(beside) <= set(places) and alternate:
             return {key: header.names[i] for key, i in zip(read, beside, strict=True)}, []
         columns = listed([str(place + 1) for place in places])
         cause = f"it is not plain whose deviations are in column {columns}, so none is read"

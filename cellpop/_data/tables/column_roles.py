@@ -58,17 +58,18 @@ def assign(
     """
     choices = [choice for entry in named.values() for choice in by_label(entry).values()]
     # A number past the first group may be an earlier release's, which `_recounted` must judge.
-    first_blank = [*header.cells, ""].index("")
+    first_blank = [*header.cells, ""].index("", 1)
     counts_past = any(isinstance(choice, int) and choice >= first_blank for choice in choices)
     if set(QUANTITIES) & set(named) and not counts_past:
         header = with_groups_merged(header, rows)
-    named, warnings = _recounted(header, rows, named)
+    warnings: list[str] = []
     for role in [role for role in (*QUANTITIES, "sd") if role in named]:
         columns, passed_over = under_merged_heading(header, rows, role, named[role])
         named, warnings = named | {role: columns}, warnings + passed_over
+    named, recounted = _recounted(header, rows, named)
     chosen = {role: by_label(given) for role, given in named.items()}
     sources = {role: {k: header.find(h) for k, h in own.items()} for role, own in chosen.items()}
-    warnings += _doubtful_choices(header, chosen, sources)
+    warnings += [*recounted, *_doubtful_choices(header, chosen, sources)]
     sources = _unnamed(header, sources, source, setting) | sources
     if not (source.quantity == "coordinates" or set(QUANTITIES) & set(sources)):
         raise HeaderNotFound(f"{header.path}: no column holds {' or '.join(QUANTITIES)}")
@@ -80,9 +81,10 @@ def assign(
     ]
     quantity = next((sources[role] for role in QUANTITIES if role in sources), {})
     used = {name for own in sources.values() for name in own.values()}
-    if both := set(quantity.values()) & set(sources.get("sd", {}).values()):
-        cause = f"'{header.heading[min(both)]}' cannot hold both the values and their 'sd'"
-        raise CellpopError(f"{header.place}: {cause}")
+    for role in ("sd", "time"):
+        if both := set(quantity.values()) & set(sources.get(role, {}).values()):
+            cause = f"'{header.heading[min(both)]}' cannot hold both the values and their '{role}'"
+            raise CellpopError(f"{header.place}: {cause}")
     if "sd" not in named:
         deviations, ambiguous = unnamed_deviations(header, rows, quantity)
         if deviations and used.isdisjoint(deviations.values()):
@@ -95,6 +97,12 @@ def assign(
     roles = {role: own.values() for role, own in sources.items()}
     table = read_table(header, rows, roles, in_a_sheet)
     warnings += _other_times(table, sources)
+    counting = [str(number) for number in range(1, max(len(table.lines), 4) + 1)]
+    warnings += [
+        f"'{header.heading[name]}' only counts 1, 2, 3 and so on, as the numbers of cycles do"
+        for name in quantity.values()
+        if table.original[name] == counting
+    ]
     by_population = any(
         isinstance(named[role], dict) if role in named else set(own) <= set(setting.populations)
         for role, own in sources.items()
