@@ -89,6 +89,7 @@ def vouch():
             print(f"{kind}: new numbers ({', '.join(moved)}), so all its runs will be recomputed;")
             print("  say in CHANGELOG.md whose results were affected")
         else:
+            print(f"{kind}: the same numbers, so its runs are kept", flush=True)
             with np.load(old) as stored:
                 found |= stored
         path = stored_file(kind, entry["edition"])

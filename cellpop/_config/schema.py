@@ -359,8 +359,8 @@ class Event(Section):
     )
     survival: dict[str, Value] = Field(
         default={},
-        description="For each population, the chance S that a cell survives: n → Binomial(n, S), "
-        "and ρ → S ρ.",
+        description="For each population, the chance σ that a cell survives: n → Binomial(n, σ), "
+        "and ρ → σ ρ.",
     )
     set: dict[str, Value] = Field(
         default={},

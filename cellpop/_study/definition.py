@@ -48,6 +48,8 @@ class StudyDefinition:
                 self.warn(key, warning)
             self.spec = expand(self.spec, self.classes)
             name_checks.check_names(self.spec)
+            for key, warning in name_checks.hidden_populations(self.spec):
+                self.warn(key, warning)
             self._parameters = {plain_name(k): v for k, v in self.spec.parameters.items()}
             self._order = name_checks.parameter_order(self.spec)
 

@@ -80,6 +80,16 @@ def check_names(spec: StudyFile) -> None:
     _check_required(spec)
 
 
+def hidden_populations(spec: StudyFile) -> Iterator[tuple[Key, str]]:
+    """Warn of each population whose name a formula reads, but as a built-in such as `p`."""
+    meanings = {"p": "the pressure", "rho": "the total density"}
+    meanings |= dict.fromkeys(spec.axes, "the coordinate")
+    for name in (name for name in spec.populations if name in meanings):
+        if any(name in formula.names for _, formula in formulas(spec)):
+            cause = f"in formulas '{name}' is {meanings[name]}, and not this population"
+            yield ("populations", name), f"{cause}; rename the population to read its density"
+
+
 def _parameter_set_by(key: Key) -> str:
     """Return the parameter to which the entry at `key` gives a value, or "" if there is none."""
     place = {"parameters": 1, "sweep": 1, "fit": 1, "points": 2, "sample": 2, "conditions": 2}.get(

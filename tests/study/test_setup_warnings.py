@@ -35,3 +35,10 @@ def test_a_perturbation_that_survives_rounding_gets_no_warning():
 def test_a_warning_about_the_sweep_reaches_the_caller_of_load_study(study):
     with pytest.warns(cellpop.CellpopWarning, match="no formula of the model reads it"):
         study(parameters={"a": 1}, sweep={"a": [1, 2]})
+
+
+def test_a_population_that_a_built_in_name_hides_gets_a_warning(study):
+    cells = {"mobility": 1, "initial": "x < 2"}
+    assert not study(populations={"p": cells}).warnings
+    with pytest.warns(cellpop.CellpopWarning, match=r"populations\.p: .*'p' is the pressure"):
+        study(populations={"p": cells, "q": cells | {"death": "p"}})

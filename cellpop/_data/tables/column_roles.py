@@ -213,10 +213,11 @@ def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting)
 
 
 def _stacked(table: Table, sources: Sources, label: str) -> Table:
-    """Return the table in long form, with a role's several columns one below the other.
+    """Return the table in long form, with its columns renamed to their roles.
 
-    The rows from each column are marked in the role `label`, which is the replicate or the
-    population.
+    Where a role has several columns, they go one below the other, and each one's mark is appended
+    to the role `label`, which is the replicate or the population. Raises an error unless that role
+    is the quantity or `sd`, with equally many columns in both.
     """
     assert table.header
     several = [role for role, own in sources.items() if "" not in own]
