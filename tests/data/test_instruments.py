@@ -587,3 +587,20 @@ def test_cycle_numbers_in_place_of_readings_get_a_warning(read):
     assert "numbers of cycles" in read.warnings
     assert read("d.csv", layout="rows", columns={"cells": "Mean"})[-1] == (180, 0.4)
     assert not read.warnings
+
+
+@pytest.mark.parametrize("doses", [[0.1, 1, 10], [1, 10, 100], [0, 5, 10]])
+def test_numeric_doses_under_a_heading_are_not_replicates(read, doses):
+    rows = [["Time", *["drug"] * 3], ["Time", *doses], [1, 10, 20, 30], [2, 11, 21, 31]]
+    with pytest.raises(cellpop.CellpopError, match="not plainly its cells"):
+        read("d.xlsx", rows, columns={"cells": "drug"})
+
+
+def test_a_sample_size_among_replicates_gets_a_warning(read):
+    rows = [
+        ["time", "a", "", "", "b", "", ""],
+        *([t, *[10 * t, t / 2, 3] * 2] for t in range(1, 5)),
+    ]
+    read("d.csv", rows, columns={"cells": "b"})
+    assert "is 3 throughout" in read.warnings
+    assert read("d.csv", columns={"cells": [5, 6]})[:2] == [(1, 0.5), (1, 10)]

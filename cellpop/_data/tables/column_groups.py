@@ -5,7 +5,7 @@ headings are alike, and a column of deviations is paired unasked only where no o
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
@@ -51,13 +51,12 @@ def with_groups_merged(header: Header, rows: list[Row]) -> Header:
 def _replicates(subheadings: dict[int, str]) -> list[list[int]]:
     """Return each set of columns whose subheadings are alike but for a well, letter or count.
 
-    Numbers must count up by one, as doses and seeding densities do not. Data are all alike.
+    Numbers must count up by one, as doses and seeding densities do not.
     """
     alike: dict[str, dict[int, list[str]]] = defaultdict(dict)
     for place, text in subheadings.items():
-        text = "" if is_value(text) or is_missing(text) else text.casefold()
-        form = re.sub(r"[^\w#%]|_", "", _REPLICATE_MARK.sub("#", text))
-        alike[form][place] = _REPLICATE_MARK.findall(text)
+        form = re.sub(r"[^\w#%]|_", "", _REPLICATE_MARK.sub("#", text.casefold()))
+        alike[form][place] = _REPLICATE_MARK.findall(text.casefold())
 
     def counts_up(marks: Sequence[str]) -> bool:
         steps = {int(b) - int(a) for a, b in pairwise(filter(None, marks))}
@@ -83,7 +82,12 @@ def under_merged_heading(
     if len(places) < 2 or places[-1] - places[0] >= len(places):
         return given, []
     below = next(iter(_rows_below(header, rows)), [])
-    subheadings = dict(zip(places, cells_at(below, places), strict=True))
+    # In a row of data, but not in one of subheadings, the column of times has a value too.
+    counts = Counter(header.cells)
+    single = [i for i, cell in enumerate(header.cells) if not cell or counts[cell] == 1]
+    is_data = all(is_value(cell) or is_missing(cell) for cell in cells_at(below, places))
+    is_data &= not single or any(map(is_value, cells_at(below, single)))
+    subheadings = dict(zip(places, cells_at([] if is_data else below, places), strict=True))
     deviations = [place for place in places if is_deviation(subheadings[place])]
     means = [p for p in places if _MEAN.match(subheadings[p]) and p not in deviations]
     readings = {

@@ -97,12 +97,7 @@ def assign(
     roles = {role: own.values() for role, own in sources.items()}
     table = read_table(header, rows, roles, in_a_sheet)
     warnings += _other_times(table, sources)
-    counting = [str(number) for number in range(1, max(len(table.lines), 4) + 1)]
-    warnings += [
-        f"'{header.heading[name]}' only counts 1, 2, 3 and so on, as the numbers of cycles do"
-        for name in quantity.values()
-        if table.original[name] == counting
-    ]
+    warnings += _unlike_readings(table, list(quantity.values()))
     by_population = any(
         isinstance(named[role], dict) if role in named else set(own) <= set(setting.populations)
         for role, own in sources.items()
@@ -111,6 +106,18 @@ def assign(
     return _stacked(
         replace(table, warnings=(*table.warnings, *warnings)), sources, LABELS[not by_population]
     )
+
+
+def _unlike_readings(table: Table, names: list[str]) -> Iterator[str]:
+    """Warn of each of the quantity's columns that seems to hold cycle numbers or a sample size."""
+    assert table.header
+    counting = [str(number) for number in range(1, len(table.lines) + 1)]
+    for name in names if len(counting) > 3 else ():
+        cells, heading = table.original[name], table.header.heading[name]
+        if cells == counting:
+            yield f"'{heading}' only counts 1, 2, 3 and so on, as the numbers of cycles do"
+        elif len(names) > 1 and set(cells) == {cells[0]} and cells[0].isdigit() and int(cells[0]):
+            yield f"'{heading}' is {cells[0]} throughout, like a sample size, but is read as values"
 
 
 def _other_times(table: Table, sources: Sources) -> Iterator[str]:

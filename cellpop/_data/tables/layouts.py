@@ -97,7 +97,11 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
         numbered = header_by_numbers(part.name, part.text, wanted, keys, values)
     try:
         # Without `keys`, a heading such as `time` shows best where the headings are.
-        return read(numbered if numbered and keys else find_header(part.name, part.text, wanted))
+        header = numbered if numbered and keys else find_header(part.name, part.text, wanted)
+        if numbered and max(values, default=0) > len(header.cells):  # past the last heading
+            blanks = [""] * (len(numbered.cells) - len(header.cells))
+            header = replace(header, cells=header.cells + blanks)
+        return read(header)
     except HeaderNotFound as error:
         if numbered and not keys:
             return read(numbered)
