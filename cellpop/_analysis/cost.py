@@ -151,7 +151,11 @@ class CostEstimator:
         )
 
     def _steps(self, model: Model) -> float:
-        """Return the number of lattice steps in a run, allowing for each interval's step factor."""
+        """Return the number of lattice steps in a run, allowing for each interval's step factor.
+
+        The step factor is `Model.step_factor`, which multiplies the step in that interval. The
+        result is an estimate, and need not be whole.
+        """
         intervals = model.intervals if model.short_interval else []
         scaled_duration = sum(
             (interval.end - interval.start) / model.step_factor(interval) for interval in intervals

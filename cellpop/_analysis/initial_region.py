@@ -78,7 +78,10 @@ def in_frame(values: np.ndarray, cuts: tuple[int, ...]) -> np.ndarray:
 
 
 def leaders(model: Model) -> list[Population]:
-    """Return the populations whose front is tracked: those that are not resting, or else all."""
+    """Return the populations whose front is tracked: those that are not resting, or else all.
+
+    A resting population is one whose number of cells cannot change.
+    """
     return list(compress(model.populations, model.grows)) or list(model.populations)
 
 
@@ -91,5 +94,5 @@ def dense_sites(model: Model, populations: list[Population]) -> np.ndarray:
 
 
 def colony_of(model: Model) -> Region:
-    """Return the region where the leading populations start at half their peak density or more."""
+    """Return the region where the initial total of the `leaders` is at least half its peak."""
     return Region.of(dense_sites(model, leaders(model)), model.grid)

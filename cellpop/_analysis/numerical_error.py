@@ -19,8 +19,8 @@ def relative_errors(model: Model, difference: np.ndarray, values: np.ndarray) ->
     """Return the L1 norm of `difference` relative to that of `values`, with shape (time, row).
 
     Both are (time, row, *space), with cell counts and then any fields. A field is judged against
-    its largest norm so far, as it may fade, and a population that others feed against at least a
-    trace of all cells.
+    its largest norm so far, as it may fade. A population that gains cells from outside itself is
+    judged against at least a thousandth of all cells, or 100 cells if that is less.
     """
     error, size = (np.abs(a).reshape(*a.shape[:2], -1).sum(axis=2) for a in (difference, values))
     cells, fields = np.split(size, [len(model.names)], axis=1)
@@ -35,7 +35,8 @@ def pde_error(model: Model, density: np.ndarray, better: np.ndarray) -> tuple[fl
 
     `better` is a more accurate solution; both are (time, population, *space). The relative L1 error
     is judged against 1%. The error in the variation over space or time is judged against 10% of its
-    amplitude, so that a small ripple or oscillation counts.
+    amplitude, so that a small ripple or oscillation counts. The words give the error itself and
+    where it is, as in "about 2% in A at t = 5".
     """
     volume, space = model.grid.volumes, tuple(range(2, better.ndim))
     difference = density - better

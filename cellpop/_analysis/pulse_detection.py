@@ -46,7 +46,11 @@ class PulseDetector:
         ]
 
     def _laws(self) -> Iterator[tuple[int, Formula, bool]]:
-        """Yield (row, formula, per_cell) for each reaction, influx and time-varying movement."""
+        """Yield (row, formula, per_cell) for each reaction, influx and time-varying movement.
+
+        `per_cell` is false for an amount per unit time. Steady fields' reactions are left out, and
+        a coefficient of movement is divided by the spacing squared, to make it a rate.
+        """
         model = self.model
         for row, member in enumerate(model.members):
             if not getattr(member, "steady", False):
@@ -109,12 +113,18 @@ class _Path(NamedTuple):
     weight: np.ndarray  # at each site, the effect of a unit change in the law all along the path
 
     def _at(self, sites: np.ndarray, fraction: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the law's variables at flat indices `sites`, a `fraction` along the path."""
         fraction, ends = fraction.clip(0, 1), (self.before, self.after)
         pairs = {name: [end[name][sites] for end in ends] for name in self.law.names}
         return {name: a + fraction * (b - a) for name, (a, b) in pairs.items()}
 
     def search(self, step: float, least: float, peaks_only: bool) -> MissedPulse | None:
-        """Bisect the path for a pulse whose effect exceeds `least`; the path has length 1."""
+        """Bisect the path for a pulse whose effect exceeds `least`, and return it or None.
+
+        `step` is the time step as a fraction of the path, and `peaks_only` is as in
+        `PulseDetector.search`. The search ends at the first depth that shows any pulse, and gives
+        the largest effect and the earliest position found there.
+        """
         sites = np.flatnonzero(self.weight)
         starts, length = np.zeros(len(sites)), 1.0
         for _ in range(_MOST_HALVINGS):
@@ -153,7 +163,10 @@ class _Path(NamedTuple):
 def _overshoot(
     low: np.ndarray, high: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
-    """Return how far [low, high] extends outside the interval between `first` and `second`."""
+    """Return how far [low, high] extends outside the interval between `first` and `second`.
+
+    The result is negative if it lies strictly inside.
+    """
     return np.maximum(high - np.maximum(first, second), np.minimum(first, second) - low)
 
 

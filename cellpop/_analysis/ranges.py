@@ -103,7 +103,10 @@ class ModelRanges:
         return model.pressure(self._densities(density, alone) | {"rho": density})
 
     def rate(self, law: Formula, density: np.ndarray, alone: str = "") -> np.ndarray:
-        """Evaluate a formula at each total density, with shape (`surroundings` sample, density)."""
+        """Evaluate a formula at each total density, with shape (`surroundings` sample, density).
+
+        `alone` is as in `variables`. If nothing is sampled, the first axis has length 1.
+        """
         values = law(self.variables(density, alone))
         return values if values.ndim > 1 else values.reshape(1, -1)
 
@@ -136,6 +139,7 @@ class ModelRanges:
 
     @cached_property
     def _homeostases(self) -> dict[str, float]:
+        """Each population's homeostatic density by name, if it has one that a run can reach."""
         found = (
             (population, self.homeostatic_density(population))
             for population in self.model.populations
@@ -179,7 +183,11 @@ class ModelRanges:
 
     @cached_property
     def highest_density(self) -> float:
-        """The larger of the initial peak and the homeostatic density, which gives p̄."""
+        """The larger of the initial peak and the homeostatic density.
+
+        If both are 0, it is the peak before rounding to whole cells, or else one cell on a site, so
+        it is always positive.
+        """
         if highest := max(self.initial_peak, self.homeostasis or 0):
             return highest
         unrounded = sum(
@@ -190,7 +198,10 @@ class ModelRanges:
 
     @cached_property
     def supplied(self) -> tuple[float, float]:
-        """The estimated density that influx builds up, and the number of sites that have it."""
+        """The estimated density that influx builds up, and the number of sites that have it.
+
+        It is for the population whose density is highest, and is (0, 0) with no influx.
+        """
         fed = (
             population for population in self.model.populations if terms_of(population, Kind.INFLUX)
         )
@@ -243,7 +254,7 @@ class ModelRanges:
 
     @cached_property
     def highest_pressure(self) -> float:
-        """The pressure p̄: the larger of the initial peak and the homeostatic pressure."""
+        """The pressure p̄: the larger of the peak initial pressure and the homeostatic pressure."""
         model = self.model
         if not model.has_weighted_pressure:
             return float(self.pressure(np.array(self.highest_density)))
@@ -285,6 +296,7 @@ class ModelRanges:
         return [np.where((self.nodes > 0) | np.isfinite(rate), rate, 0) for rate in rates]
 
     def _check_pressure(self, nodes: np.ndarray, alone: str) -> None:
+        """Raise `EntryError` if the pressure is not finite, negative or falling on `nodes`."""
         pressure = self.pressure(nodes, alone)
         if pressure[0] >= 0 and pressure[-1] < np.inf and (pressure[1:] >= pressure[:-1]).all():
             return

@@ -80,7 +80,7 @@ class RateBounds:
         return larger(self.value(row, "room"), 0.0)
 
     def crowding_factor(self, row: int) -> Node:
-        """Return the tree of ψ₊ + Σ ρ |∂ψ/∂ρ|, by which room scales a population's diffusion."""
+        """Return the tree of ψ₊ + Σ ρ |∂ψ/∂ρ|, a bound on room's factor on a row's diffusion."""
         room = self.value(row, "room")
         slopes = (self._weighted(other, size(self.slope(room, other))) for other in self._rows)
         return plus(self.room(row), total(slopes))

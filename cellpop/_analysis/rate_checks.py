@@ -35,7 +35,11 @@ def describe_invalid(value: float, place: str) -> str:
 
 
 def check_schedule(model: Model) -> None:
-    """Raise `EntryError` if a formula tests t for equality, or has unresolvable breakpoints."""
+    """Raise `EntryError` if a formula tests t for equality, or has unresolvable breakpoints.
+
+    A breakpoint is a time at which a formula of t jumps or turns, and on which the solvers must
+    land.
+    """
     for key, law in model.laws() if model.timed_laws else ():
         for part in law.parts():
             sides = [Formula(side) for side in part[1:]] if part[0] in ("==", "!=") else []
@@ -59,7 +63,11 @@ def check_terms(samples: StateSamples) -> None:
     unknown = {field.name for field in model.fields if field.steady}
 
     def check(key: Key, law: Formula, times: np.ndarray, where: np.ndarray, *ends: float) -> None:
-        """Check that a formula lies within `ends`. If it reads the state, only t = 0 is known."""
+        """Check that a formula lies within `ends`. If it reads the state, only t = 0 is known.
+
+        `ends` are the least and, optionally, the greatest valid value, and the `EntryError` names
+        `key`. The mask `where` restricts the sites, but only for a formula that reads the state.
+        """
         if law.names & unknown or (law.names & state and times.min() > breakpoints.just_after(0)):
             return
         if law.names & state:
@@ -94,7 +102,10 @@ def check_terms(samples: StateSamples) -> None:
 def _unsolvable(
     field: ScalarField, start: dict[str, np.ndarray], steady: set[str]
 ) -> Iterator[str]:
-    """Yield the reason, if any, why a steady field has no unique solution in the state `start`."""
+    """Yield the reason, if any, why a steady field has no unique solution in the state `start`.
+
+    `start` holds the formula variables by name, and `steady` the names of all steady fields.
+    """
     if field.walls and field.diffusion:
         return
     remedy = f"give it a consumption such as k * {field.name}"

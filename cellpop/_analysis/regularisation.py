@@ -68,7 +68,7 @@ def can_run_out(ranges: ModelRanges, field: ScalarField) -> bool:
 
 
 def clamp_uptake(ranges: ModelRanges) -> Model:
-    """Return the model with the consumption of each field that can run out continued at c = 0.
+    """Return the model with consumption read at max(c, 10⁻¹⁹⁹) for fields c that can run out.
 
     The lattice clamps such a field at 0, where consumption then takes whatever arrives. Otherwise
     the field would oscillate about 0, and so would every test such as `c > 0`. Steady fields are

@@ -55,7 +55,7 @@ class SampledStepLimits(StepLimits):
         return np.vstack([cells.repeat(rest.shape[1], axis=1), np.tile(rest, cells.shape[1])])
 
     def _named(self, columns: np.ndarray) -> State:
-        """Return the formula variables and the step factor, by name, for sampled columns."""
+        """Return the formula variables and the step factor, by name, for a result of `_columns`."""
         return self.ranges.samples.variables(columns[:-2], columns[-2]) | {STEP_FACTOR: columns[-1]}
 
     @cached_property
@@ -74,7 +74,11 @@ class SampledStepLimits(StepLimits):
         return self._named(self._columns(np.ones(1), self._overshoot))
 
     def _largest(self, law: Node, states: State | None = None, *, scaled: bool = True) -> float:
-        """Return the largest finite |law| of any state, times its step factor if `scaled`."""
+        """Return the largest finite |law| of any state, times its step factor if `scaled`.
+
+        `states` defaults to `self.states`. The step factor is `Model.step_factor` at the state's
+        time. With no finite value the result is 0.
+        """
         states = states or self.states
         values = np.abs(Formula(law)(states)) * (states[STEP_FACTOR] if scaled else 1)
         return float(values[np.isfinite(values)].max(initial=0))

@@ -35,7 +35,8 @@ class StateSamples:
         """The start, middle and end of every interval, and their step factors: shape (2, sample).
 
         The parts of formulas that read only the time have their extremes among these. A model with
-        no such formula has just t = 0.
+        no such formula has just t = 0. Row 0 holds the times, and row 1 `Model.step_factor`, which
+        multiplies the step there.
         """
         model = self.model
         if not model.timed_laws:
@@ -50,7 +51,10 @@ class StateSamples:
 
     @cached_property
     def moments(self) -> np.ndarray:
-        """A few of the `instants`, which include the extremes of each function of the time."""
+        """A few of the `instants`, which include the extremes of each function of the time.
+
+        The shape is (2, sample), as there: times, then step factors.
+        """
         times, step_factors = self.instants
         parts = dict.fromkeys(part for law in self.model.timed_laws for part in timed_parts(law))
         values = np.array([step_factors, *(Formula(part)({TIME: times}) for part in parts)])

@@ -70,7 +70,9 @@ class StepLimits:
     def stiffness(self, density: np.ndarray, mobility: np.ndarray | float) -> np.ndarray:
         """Return half the decay rate of a checkerboard mode on a plateau of each `density`.
 
-        It is 2d (μ ρ Π′ + D) / χ² + ρ |dG/dρ| / 2, and an Euler step is stable up to its inverse.
+        It is 2d (μ ρ Π′ + D) / χ² + ρ |dG/dρ| / 2, and an Euler step is stable up to its inverse. Π
+        is the pressure law, G the growth rate, d the dimension and χ the spacing; D and |dG/dρ| are
+        the largest of any population.
         """
         ranges, model = self.ranges, self.ranges.model
         variables = ranges.variables((_AROUND * density).ravel())
@@ -142,6 +144,7 @@ class StepLimits:
 
     @cached_property
     def _turnovers(self) -> list[float]:
+        """For each field c, the largest sampled |∂(production − consumption)/∂c|; 0 if steady."""
         return [float(np.nanmax(np.abs(slopes))) for slopes in self._reaction_slopes]
 
     @cached_property
@@ -172,7 +175,11 @@ class StepLimits:
         return max(limit.rate for limit in self.all if limit.reason in stability)
 
     def violation(self, step: float) -> str | None:
-        """Return a message that says which limit the step breaks, or None if it keeps them all."""
+        """Return a message if `step` is too long, or None if it keeps every limit.
+
+        The message names the strictest limit only, and the largest safe step, rounded down to three
+        significant digits.
+        """
         reason, rate, subject = self.strictest
         if step * rate <= SLACK:
             return None
@@ -180,6 +187,7 @@ class StepLimits:
         return f"the step {step:g} {reason.value.format(subject)}; {safe}"
 
     def _instability(self) -> float:
+        """Return the highest `stiffness` at any density up to the highest expected."""
         return float(self.stiffness(self.ranges.nodes[1:], self._highest_mobility).max())
 
     @cached_property
@@ -195,12 +203,16 @@ class StepLimits:
         return 6 + 6 * self._has_diffusion_or_taxis * math.sqrt(cells)
 
     def _crowded_instability(self) -> float:
+        """Return the `stiffness` on a full site that also holds the cells which chance can add."""
         volume = self.ranges.model.grid.volume
         crowded = np.array([self.ranges.highest_density * volume + self._overshoot]) / volume
         return float(self.stiffness(crowded, self._highest_mobility)[0])
 
     def _accuracy(self) -> float:
-        """Return 1 / τ for the longest step τ to resolve growth, taxis, reactions and the run."""
+        """Return 1 / τ for the longest step τ to resolve growth, taxis, reactions and the run.
+
+        Each is resolved by a fixed number of steps to its time scale, such as 1,000 for growth.
+        """
         return max(
             1000 * self._growth,
             1000 / self.ranges.model.times[-1],

@@ -118,7 +118,12 @@ class Formula:
 
     @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
-        """Evaluate on arrays, in the broadcast shape of `values`. Callers must check for NaN."""
+        """Evaluate on `values` by name, as floats in the broadcast shape of all of them.
+
+        Values that the formula does not read count towards that shape, and the result may be a
+        read-only view or one of the inputs. Invalid arithmetic gives NaN or infinity silently; a
+        missing name raises `KeyError`.
+        """
         result = np.asarray(_evaluate(self.tree, values), dtype=float)
         for value in values.values():
             if getattr(value, "shape", None) != result.shape:
@@ -212,7 +217,11 @@ def _check_depth(depth: int) -> None:
 
 
 def _convert(node: ast.expr, leaves: list[Node], depth: int) -> Node:
-    """Return the tree for a Python syntax node whose names `_N` index `leaves`."""
+    """Return the tree for a Python syntax node whose names `_N` index `leaves`.
+
+    Raise `CellpopError` for syntax that a formula may not use, or if `depth`, the nesting so far,
+    passes the limit.
+    """
     _check_depth(depth)
 
     def inner(child: ast.expr) -> Node:
@@ -307,6 +316,7 @@ def _fold(node: Node, values: Mapping[str, float]) -> Node:
 
 
 def _constant(operation: str, *operands: Any) -> float:
+    """Return one operation's value on numbers, by the C library where NumPy's is not portable."""
     try:
         return float(_SCALAR.get(operation, _OPERATIONS[operation])(*operands))
     except (ValueError, OverflowError):

@@ -75,6 +75,8 @@ def _unary(name: str, a: Range) -> Range:
 
 
 def _binary(sign: str, a: Range, b: Range) -> Range:
+    """Return bounds on the binary operation named `sign`; a test's bounds are each 0 or 1."""
+
     def corners(function: Any) -> Range:
         return _hull(*(function(left, right) for left in a for right in b))
 

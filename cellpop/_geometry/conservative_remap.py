@@ -54,7 +54,10 @@ class Transfer:
 def transfers(
     faces: Faces, box: tuple[int, ...], periodic: tuple[bool, ...]
 ) -> tuple[Transfer, Transfer]:
-    """Return the maps from a mesh to the square grid of shape `box`, and from that grid back."""
+    """Return the maps from a mesh to the square grid of shape `box`, and from that grid back.
+
+    `faces` describes the mesh, in spacings, and `periodic` says which axes wrap round.
+    """
     cell, site, volume, in_cell, in_site = overlaps(faces, box)
     normals = (faces.towards / faces.distance[:, None]).T * faces.area
     sites, pairs, directions = np.arange(np.prod(box)).reshape(box), [], []

@@ -106,6 +106,7 @@ def mesh_of(grid: Grid, refine: int = 1) -> Mesh:
 
 
 def _shells(grid: Grid, refine: int) -> Mesh:
+    """Return the mesh of a radial grid: concentric shells, `refine` to a site."""
     count, dimensions = grid.size * refine, grid.radial_dimension
     areas = dimensions * np.arange(1.0, count + 1) ** (dimensions - 1)
     walls = np.zeros((1, 2, count))
@@ -122,7 +123,8 @@ def _cells(
     """Return the index shape, centres and faces of a hexagonal or Voronoi mesh, in spacings.
 
     A Voronoi mesh starts from one random point in each unit box, and is smoothed by Lloyd's
-    algorithm.
+    algorithm. The centres are (cell, axis), measured from the lowest corner of `box`, the grid's
+    shape.
     """
     if lattice == HEXAGONAL:
         shape, points = _hexagons(box, periodic)

@@ -36,7 +36,10 @@ class Faces(NamedTuple):
 
 
 def faces_of(points: np.ndarray, box: tuple[int, ...], periodic: tuple[bool, ...]) -> Faces:
-    """Return the faces of the Voronoi tessellation of `points`, which has shape (cell, axis)."""
+    """Return the faces of the Voronoi tessellation of `points`, which has shape (cell, axis).
+
+    `box` is the domain's length along each axis, in spacings.
+    """
     places, origin, wall = _with_images(points, box, periodic)
     if len(box) == 1:
         order = np.argsort(places[:, 0])
@@ -73,7 +76,9 @@ def _with_images(
 def _edges(places: np.ndarray, real: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return (cell, neighbour, vertices) for each face of the first `real` points in the plane.
 
-    A face joins the circumcentres of the two triangles beside a Delaunay edge.
+    A face joins the circumcentres of the two triangles beside a Delaunay edge. `places` is (point,
+    2), with the images after the real points, and a neighbour may be an image. The vertices are (2,
+    face, axis).
     """
     from scipy.spatial import Delaunay
 
@@ -152,7 +157,8 @@ def _clipped_moments(ends: np.ndarray) -> np.ndarray:
     """Return each edge's share of the area, ∫ x and ∫ y of its polygon within the unit square.
 
     The edge is clamped to the square, which leaves it straight between its crossings of the sides,
-    and the shoelace formula is applied. The shape is (3, edge).
+    and the shoelace formula is applied. The shape is (3, edge). `ends` is (2, edge, axis), with
+    each edge directed anticlockwise.
     """
     start, change = ends[0].T, (ends[1] - ends[0]).T
     crossings = np.vstack([(side - start) / np.where(change == 0, 1, change) for side in (0, 1)])

@@ -42,7 +42,11 @@ class Convergence(NamedTuple):
         )
 
     def refine_for(self, excess: float) -> int:
-        """Return the coarsest refinement factor whose entry in `excesses` is at most `excess`."""
+        """Return the coarsest refinement factor whose entry in `excesses` is at most `excess`.
+
+        Those entries are errors as multiples of the warning threshold of `pde_error`; the finest
+        grid's is 0.
+        """
         return next(r for r, e in zip(self.refines, self.excesses, strict=True) if e <= excess)
 
 
@@ -53,7 +57,8 @@ def converge(
 
     Return the finest solution, of shape (time, row, *space), and the record. Convergence also needs
     fronts to be placed within a site, and a refinement factor above `least` / 2. If the grids run
-    out or a finer one fails, the record says so.
+    out or a finer one fails, the record says so. `grids` are models of increasing `pde.refine`, and
+    `solve` runs one. A `CellpopError` on the first is raised.
     """
     solved: dict[int, np.ndarray] = {}
     capped, failure = False, ""
@@ -85,7 +90,9 @@ def _richardson_error(cells: list[np.ndarray], aim: float) -> np.ndarray:
 
     The differences are summed as a geometric series, with an order of at most 1. A last difference
     that is smaller than order 2 explains is taken for luck. The error is infinite if there are
-    fewer than three grids, or no convergence.
+    fewer than three grids, or no convergence. `cells` holds the final counts (population, *space)
+    from each grid, coarsest first. A last difference below a tenth of the target error `aim` is
+    excused from converging.
     """
     if len(cells) < 3:
         return np.full(len(cells[0]), math.inf)

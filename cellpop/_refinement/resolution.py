@@ -35,7 +35,8 @@ def unresolved_error(model: Model, saved: np.ndarray) -> ErrorBounds:
 
     A thin front's speed is bounded, in the equation and on the grid, and so is what it could have
     swept. Coupled rows can also relay signals and form patterns: if most of one's variation is
-    thin, nothing bounds the error.
+    thin, nothing bounds the error. Here "thin" means that √(D / r) is less than a box. An unbounded
+    error is returned as infinite, with a `reason`.
     """
     grid, cells, last = model.grid, slice(len(model.names)), len(model.times) - 1
     unbounded = np.full(len(model.names), math.inf)
@@ -107,7 +108,7 @@ def _can_invade(model: Model, state: np.ndarray) -> bool:
 
 
 def _half_cleared(model: Model, state: np.ndarray) -> np.ndarray:
-    """Return the state with the cells removed from the first half of the domain.
+    """Return a copy of the state with no cells in the lower half of the first axis.
 
     The new edge stands in for fronts that are gone by the end, which on coarse grids may be far too
     soon.
@@ -164,7 +165,9 @@ def _coefficients(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a row's effective diffusion coefficient D and reaction rate r on each site.
 
-    At an equilibrium the net rate is 0, so r is also evaluated with the row halved.
+    At an equilibrium the net rate is 0, so r is also evaluated with the row halved. For a
+    population, D is its diffusion coefficient plus its mobility times the highest pressure. r is an
+    absolute value.
     """
     member, halved = model.members[row], state.copy()
     halved[row] /= 2

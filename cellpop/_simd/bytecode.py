@@ -90,7 +90,10 @@ def assemble(
 
 
 def _strength_reduced(node: tuple[Node, ...]) -> tuple:
-    """Rewrite a small integer power or a division by a constant as a multiplication."""
+    """Rewrite a small integer power or a division by a constant as a multiplication.
+
+    Any other node is returned unchanged.
+    """
     match node:
         case ("**", base, 1.0):
             return ("*", base, 1.0)

@@ -91,6 +91,7 @@ def _run(code: np.ndarray, r: np.ndarray, width: int) -> None:
 
 @inline
 def _arithmetic(op: int, a: Lanes, b: Lanes, r: np.ndarray, third: int) -> Lanes:
+    """Apply an opcode from ADD to ATAN; `third` is the offset in `r` of WHERE's last operand."""
     if op == Op.MULTIPLY:
         return a * b
     if op == Op.SUBTRACT:
@@ -125,6 +126,7 @@ def _exponential(op: int, a: Lanes, b: Lanes, log: Lanes) -> tuple[Lanes, Lanes]
 
 @inline
 def _simple(op: int, a: Lanes, b: Lanes) -> Lanes:
+    """Apply an opcode from LESS to SQRT; a comparison or logical operator gives 1 or 0."""
     if op == Op.ABS:
         return vector.absolute(a)
     if op == Op.SQRT:

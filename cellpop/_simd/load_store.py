@@ -1,6 +1,7 @@
 """Numba intrinsics that load and store vectors, whose element type is that of the array.
 
-Arrays are indexed as flat memory, whatever their shape, and no bounds are checked.
+Arrays are indexed as flat memory, whatever their shape, and no bounds are checked. `typing` is
+numba's typing context, which callers of an intrinsic omit.
 """
 
 from typing import Any

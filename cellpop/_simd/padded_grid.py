@@ -1,8 +1,9 @@
 """A grid of any dimension as flat rows of memory, so that one kernel serves them all.
 
-A neighbour along an axis is a fixed stride away. Two layers of ghosts surround the grid and copy
-a real site: the mirror image at a wall, the far side on a periodic axis. The last axis is padded
-to whole blocks of LANES sites.
+A neighbour along an axis is a fixed stride away. Two layers of ghosts surround the grid and copy a
+real site: the mirror image at a wall, the far side on a periodic axis. The last axis is padded to
+whole blocks of LANES sites. An offset is an index into such a row, and a block is named by its
+first site's offset.
 """
 
 import math
@@ -99,7 +100,11 @@ class Layout:
 
     @cached_property
     def neighbours(self) -> np.ndarray:
-        """By block number, the offset of the adjacent block in each direction, then its own."""
+        """By block number, the offset of the adjacent block in each direction, then its own.
+
+        The block number is its offset over LANES. At a wall, the adjacent block is the block
+        itself.
+        """
         blocks = self.index[..., ::LANES]
         table = np.zeros((self.size // LANES, 2 * blocks.ndim + 1), dtype=np.int64)
         table[blocks // LANES, -1] = blocks

@@ -91,7 +91,10 @@ _yield, _core = _from_libc("sched_yield"), _from_libc("sched_getcpu")
 
 @helper
 def _spin_wait(team: np.ndarray) -> None:
-    """Spin until all threads arrive, as waking a sleeping thread can take longer than a step."""
+    """Spin until all threads arrive, as waking a sleeping thread can take longer than a step.
+
+    The last to arrive resets the counters of `claim`.
+    """
     noinline()
     current, core = _atomic_read(team, _GENERATION), _core()
     place = _atomic_add(team, _ARRIVED, 1)

@@ -61,6 +61,7 @@ def broadcast(context: Any, builder: Any, value: Any, given: Any, kind: Vector) 
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> list[Any]:
+    """Return an intrinsic's arguments as LLVM vectors, with scalars broadcast to type `kind`."""
     pairs = zip(values, signature.args, strict=True)
     return [broadcast(context, builder, value, given, kind) for value, given in pairs]
 
@@ -131,6 +132,8 @@ for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "
 
 
 def _unary(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
+    """Return a one-argument intrinsic of numba type `result`, built by `emit(builder, value)`."""
+
     @intrinsic
     def function(typing: Any, value: Any) -> Any:
         return result(value), lambda context, builder, signature, values: emit(builder, values[0])

@@ -25,7 +25,8 @@ class Solver:
     """One method, set up for one model so that it can run any number of realisations.
 
     The rows of its results are in the order of `self.model`, which sorts populations and fields by
-    name.
+    name. The constructor raises `CellpopError` if the method is unknown or cannot run this model.
+    The model's step is used as it is; see `with_verified_step`.
     """
 
     def __init__(self, model: Model, method: str, threads: int = 1) -> None:
@@ -76,7 +77,8 @@ def with_verified_step(model: Model, threads: int = 1) -> tuple[Model, str]:
 def _pde_warning(solver: Solver, saved: np.ndarray, threads: int) -> str:
     """Return a warning if a coupled PDE differs from its run at a tighter tolerance, or else "".
 
-    Large grids are not checked.
+    `saved` is the result of `solver`, and this makes the tighter run. A model that is not
+    `Model.coupled`, a large grid and a tighter run that fails all give "".
     """
     model, rows = solver.model, len(solver.model.populations)
     if (

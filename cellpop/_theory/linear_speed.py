@@ -54,7 +54,11 @@ def linear_speed(model: Model) -> LinearSpeed | None:
 
 
 class _LeadingEdge:
-    """The model's rates in the uniform state ahead of a front, with traces of what is absent."""
+    """The model's rates in the uniform state ahead of a front, with traces of what is absent.
+
+    `ahead` has one value for each state row, but a steady field takes its highest wall value, or 0.
+    `absent` lists the other rows that are 0, and a trace is a tiny positive stand-in for 0.
+    """
 
     def __init__(self, model: Model, ahead: np.ndarray) -> None:
         self.model, self.bounds, self.ahead = model, RateBounds(model), ahead.copy()
@@ -86,7 +90,12 @@ class _LeadingEdge:
         return [float(wall({})) for _, _, wall in getattr(self.model.members[row], "walls", ())]
 
     def is_at_rest(self, row: int) -> bool:
-        """Return whether a row is at equilibrium ahead of the front, or is an unread field."""
+        """Return whether a row is at equilibrium ahead of the front, or is an unread field.
+
+        A field is unread if no population's formula reads it, directly or through one other field.
+        Equilibrium allows a relative change of 10⁻³ over the run, and any fixed wall values must
+        match.
+        """
         model, slow = self.model, _STILL / self.model.times[-1]
         read = {name for key, law in model.laws() if key[0] == "populations" for name in law.names}
         read |= {
@@ -108,7 +117,8 @@ def _invasion(edge: _LeadingEdge, start: np.ndarray) -> LinearSpeed | None:
     """Return the linear speed into the state `edge`, given the initial state (row, site), or None.
 
     Each strongly connected group of absent rows that the start seeds has its own speed, and carries
-    along the rows that it feeds.
+    along the rows that it feeds. None means that the state is not at rest or has no finite
+    Jacobian, that other cells lie in the way, or that no population spreads.
     """
     model, bounds, absent = edge.model, edge.bounds, np.array(edge.absent)
     populations = len(model.names)

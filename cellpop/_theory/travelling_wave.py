@@ -181,7 +181,7 @@ def growing_and_resting(model: Model) -> tuple[Population, Population | None]:
     """Return the growing population, and the resting one or None.
 
     Raise `CellpopError` if the model has other populations, or features that the theorems do not
-    cover.
+    cover. A resting population's number of cells cannot change.
     """
     if beyond := model.features - TRAVELLING_WAVE:
         raise _no_theorem(f"they do not cover {in_words(beyond)}")
@@ -247,7 +247,11 @@ class _Shooter:
 
     @staticmethod
     def _fluxes(speed: float, halves: list[float], sources: list[float]) -> list[float]:
-        """Return the flux w at each node, by the trapezoidal rule from w = 0 at homeostasis."""
+        """Return the flux w at each node, by the trapezoidal rule from w = 0 at homeostasis.
+
+        `halves` and `sources` are the two results of `_sources`, and `speed` is the trial wave
+        speed c.
+        """
         flux, fluxes = 0.0, [0.0]
         for half, source in zip(halves, sources, strict=True):
             shift = speed * half
@@ -292,7 +296,11 @@ class _Shooter:
         return speed, self._behind(speed, self._nodes(self.top, interface)), ahead
 
     def _behind(self, speed: float, density: np.ndarray) -> np.ndarray:
-        """Return rows z, ρ and p of the growing cells' profile, from dz = −μ dp / velocity."""
+        """Return rows z, ρ and p of the growing cells' profile, from dz = −μ dp / velocity.
+
+        `density` falls from homeostasis to the front, which is at z = 0. The first five nodes are
+        dropped, as z diverges at homeostasis.
+        """
         velocity = np.array(self._fluxes(speed, *self._sources(density))) / density
         # Shooting loses the velocity in the last traces of density, where it tends to c.
         velocity = np.where(density < 1e-3 * self.top, speed, velocity)

@@ -35,7 +35,9 @@ class GeneralTerms(NamedTuple):
     """The tables that a general kernel needs besides the basic `Equations`.
 
     A term is given by its row in `laws`, the array of formula values. Row 0 is the pressure, and so
-    can stand for a term that is absent or constant.
+    can stand for a term that is absent or constant. A fate is a division, a death or a change of
+    population. It replaces one cell by `offspring` cells; SIGNED marks a net growth rate, which
+    divides if positive and kills if negative.
     """
 
     fates: np.ndarray  # rows of (population, row of `laws`, offspring's population, offspring)
@@ -126,6 +128,8 @@ class Discretisation:
         """Return the tree of the source term that a field's fixed wall values give adjacent boxes.
 
         It omits constant values of a field that is not steady, which are in `Equations.fixed_at`.
+        The source is the inward part of the exchange only. Its coefficients are recorded as
+        variables of position, so call this before `program` compiles the tree.
         """
         supplies: dict[Formula, np.ndarray] = {}
         for axis, side, value in field.walls:
@@ -186,9 +190,11 @@ class Discretisation:
         )
 
     def _copies(self, ghosts: np.ndarray, targets: np.ndarray, sources: np.ndarray) -> Copies:
-        """Return copies from `sources` to `targets`, which have an entry for each row of `ghosts`.
+        """Return the `Copies` from flat offsets `sources` to `targets`, one for each ghost.
 
-        Along every axis but the last, the copies are merged into whole blocks.
+        `ghosts` is the four-column table of `Layout.ghosts` in `_simd/padded_grid.py`. Copies along
+        every axis but the last are merged into whole blocks, which come first, and their count is
+        `block_copies`. The copies of single numbers along the last axis follow.
         """
         pairs = np.column_stack([targets, sources])
         last = ghosts[:, 2] // 2 == len(self.layout.shape) - 1
@@ -196,7 +202,11 @@ class Discretisation:
         return Copies(np.concatenate([blocks, pairs[last]]), len(blocks))
 
     def _crossings(self, ghosts: np.ndarray) -> Copies:
-        """Return the copies that carry outgoing counts or fluxes across the ends of the axes."""
+        """Return the copies that carry outgoing counts or fluxes across the ends of the axes.
+
+        `ghosts` is the table of `Layout.ghosts`. The offsets index one population's flattened
+        buffer, which is (direction, site) for counts and (axis, site) for fluxes.
+        """
         (ghost, site, inward, outward), size = ghosts.T, self.layout.size
         if self.counts:  # a ghost sends inwards what its site has sent out
             return self._copies(ghosts, inward * size + ghost, outward * size + site)
@@ -207,6 +217,7 @@ class Discretisation:
         return self._copies(ghosts[low], (row + ghost)[low], source[low])
 
     def _shells(self) -> np.ndarray:
+        """Return `Equations.shells`: padded rows INNER, OUTER and SIZES, or empty with no mesh."""
         if not (mesh := self.boxes.mesh):
             return np.empty((0, 0))
         inner, outer = np.append(0, mesh.couplings), np.append(mesh.couplings, 0)
@@ -216,6 +227,7 @@ class Discretisation:
         """Return the general terms' tables, with a program for the pressure and these `bounds`.
 
         A rate may fall below 0 by `slack` times its typical size, to allow for the solver's error.
+        `bounds` are trees from `RateBounds`, and become rows 1 onwards of that program's output.
         """
         model, names = self.model, self.model.names
         fates, influx = [], np.zeros(len(names), np.int64)
@@ -251,7 +263,12 @@ class Discretisation:
         )
 
     def stop_if_invalid(self, time: float, laws: np.ndarray, floors: np.ndarray) -> None:
-        """Raise `Stopped` for the first row of `laws` that is not finite or is below its floor."""
+        """Raise `Stopped` for the first row of `laws` that is not finite or is below its floor.
+
+        `laws` holds the padded values of `Equations.program`, and `floors` is
+        `GeneralTerms.floors`. Fields' reactions are not checked, and a bad pressure is reported as
+        a pole of its law.
+        """
         for law, values, floor in zip(self._laws, self.layout.unpad(laws), floors, strict=True):
             if law.key and (bad := out_of_range(values, floor)).any():
                 box = int(bad.argmax())

@@ -1,7 +1,8 @@
 """Drift and diffusion across the face between two sites, for all kernels.
 
 `i` is the offset of a block of sites. `j` is the offset of the block of their neighbours, or on a
-mesh a vector of the neighbours' offsets.
+mesh a vector of the neighbours' offsets. `laws` is (formula, padded site) and holds the values of
+`Equations.program`, with the pressure in row 0. χ is the side of a box.
 """
 
 from typing import Any
@@ -70,6 +71,7 @@ def radial_weighted(e: Equations, row: int, at: int, value: Lanes) -> Lanes:
 
 @inline
 def _along_axes(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
+    """Return χ² ∇²u on the block at `at`, for a state row u, on square boxes or shells."""
     i, total = row * state.shape[1] + at, splat(0.0)
     for stride in e.strides:
         up, down = (
@@ -82,6 +84,7 @@ def _along_axes(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
 
 @inline
 def _along_links(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
+    """Return χ² ∇²u on the block at `at`, for a state row u, on a mesh."""
     links, size, total = e.links[0], state.shape[1], splat(0.0)
     for place in range(at, links.slots[at // LANES] * size, size):
         there = gather(state, row * size, load(links.targets, place))

@@ -33,7 +33,10 @@ def fill_face_ghosts(e: Equations, laws: np.ndarray) -> None:
 
 @inline
 def any_invalid(e: Equations, laws: np.ndarray, blocks: np.ndarray) -> bool:
-    """Return whether a checked row of `laws` is not finite or is below its floor on `blocks`."""
+    """Return whether a checked row of `laws` is not finite or is below its floor on `blocks`.
+
+    A row's floor is its least valid value, from `GeneralTerms.floors`; NaN there skips the row.
+    """
     floors, found = e.general[0].floors, False
     for row in range(len(floors)):
         if floors[row] <= 0:

@@ -53,7 +53,11 @@ class SolverGrid:
         return link(self.layout, pairs, self.mesh.couplings / self.mesh.sizes[pairs])
 
     def wall(self, axis: int, side: int) -> np.ndarray:
-        """Return each box's rate of exchange with a fixed value on that wall, for D = χ² = 1."""
+        """Return each box's rate of exchange with a fixed value on that wall, for D = χ² = 1.
+
+        `side` is 0 for the low end of `axis` and 1 for the high end. The result has the boxes'
+        shape, and is 0 away from that wall.
+        """
         if self.mesh:
             return self.mesh.walls[axis, side].reshape(self.shape) / self.sizes
         beside = np.zeros(self.shape)
@@ -67,7 +71,8 @@ class SolverGrid:
     def sample(self, start: Formula) -> np.ndarray:
         """Return a field's initial formula evaluated at the boxes' centres.
 
-        Remapping its values from the sites would give its gradient the jitter of a mesh.
+        Only its noise is remapped from the sites, as remapping the values would give their gradient
+        the jitter of a mesh.
         """
         if not self.mesh or self.nested:
             return initial_values(start, self.grid, self.refine)

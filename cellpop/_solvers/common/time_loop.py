@@ -108,14 +108,21 @@ class TimeLoop(ABC):
         return saved
 
     def _solve_steady_fields(self, time: float, clock: float) -> None:
-        """Solve any steady fields tightly, for formulas at t = `clock`; a failure names `time`."""
+        """Solve any steady fields in `self.state`, in place, to the tolerance TIGHT.
+
+        Formulas read t = `clock`, which must be positive. If there is no solution, raise `Stopped`
+        at `time`.
+        """
         if self.steady.request_solution(clock):
             self.call_kernel()
             if failure := self.steady.failure():
                 raise Stopped(time, Stop.UNSOLVED_FIELD, fault=failure)
 
     def _apply_event(self, number: int, time: float) -> None:
-        """Apply the event with this index. All its formulas read the state from before it."""
+        """Apply `model.events[number]` to `self.state`: first its survival, then what it sets.
+
+        All its formulas read the state from before it. Raise `Stopped` if one is out of range.
+        """
         model, boxes = self.scheme.model, self.scheme.boxes
         event, state = model.events[number], boxes.layout.unpad(self.state)
         before = model.variables(self.densities(), time, boxes.variables)

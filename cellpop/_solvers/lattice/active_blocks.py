@@ -26,7 +26,7 @@ def flag_activation(e: Equations, w: LatticeWorkspace, blocks: np.ndarray) -> No
 
 @inline
 def activate(w: LatticeWorkspace) -> None:
-    """Activate the neighbours of newly occupied blocks."""
+    """Activate the neighbours of newly occupied blocks, and clear `w.needs_activation`."""
     populations, _, size = w.leaving.shape
     w.needs_activation[0] = False
     for h in range(populations):
@@ -37,6 +37,7 @@ def activate(w: LatticeWorkspace) -> None:
 
 @inline
 def _activate_block(w: LatticeWorkspace, h: int, at: int) -> None:
+    """Activate the block at offset `at` and its neighbours, for population `h`."""
     _activate_neighbours(
         w.neighbours[at // LANES], w.status, w.active, w.active_count, h, w.activate_together
     )
@@ -51,10 +52,11 @@ def _activate_neighbours(
     h: int,
     activate_together: bool,
 ) -> None:
-    """Activate the blocks `around` one block, which is listed last, for population `h`.
+    """Activate the blocks at the offsets `around`, the last being the centre, for population `h`.
 
-    They also join the last list, that of blocks active for any population, and with
-    `activate_together` every population's.
+    `status`, `active` and `count` are the workspace's `status`, `active` and `active_count`,
+    changed in place. The blocks also join the last list, that of blocks active for any population,
+    and with `activate_together` every population's.
     """
     rows = (
         range(0, len(count), 1) if activate_together else range(h, len(count), len(count) - 1 - h)
@@ -82,7 +84,8 @@ def clear_outgoing(w: LatticeWorkspace, outgoing: np.ndarray) -> None:
 def reset_active(e: Equations, w: LatticeWorkspace) -> None:
     """Rebuild the lists of active blocks from the state, dropping blocks that have emptied.
 
-    If any field is not steady, the last list, on which fields are stepped, keeps every block.
+    If any field is not steady, the last list, on which fields are stepped, keeps every block. The
+    migration buffers are zeroed too.
     """
     populations, _, size = w.leaving.shape
     clear_outgoing(w, w.outgoing)

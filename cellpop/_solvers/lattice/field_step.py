@@ -21,10 +21,10 @@ def add_field_diffusion(e: Equations, w: LatticeWorkspace, blocks: np.ndarray) -
 
 @inline
 def step_fields(e: Equations, w: LatticeWorkspace, tau: float, blocks: np.ndarray) -> None:
-    """Advance the fields on `blocks` by `tau` times their rates of change in `w.laws`.
+    """Advance the fields in `w.state` on `blocks` by `tau` times their rates in `w.laws`.
 
-    A field that can run out is clamped at 0. Any other negative or non-finite value sets the FIELD
-    alarm.
+    A field that can run out is clamped at 0. Any other value that is negative beyond rounding, or
+    not finite, sets the FIELD alarm.
     """
     populations, size = len(e.mobility), w.state.shape[1]
     for row in range(populations, len(w.state) * w.fields_evolve):

@@ -50,11 +50,12 @@ _MIN_TAU_MOBILITY, _MAX_TAU_MOBILITY = 1e-30, 1e10
 def send(
     e: Equations, w: LatticeWorkspace, thread: int, h: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:
-    """Draw population `h`'s net growth and then its jumps, on the blocks in `chunk`.
+    """Draw population `h`'s net growth and then its jumps, on the block offsets in `chunk`.
 
-    The cells that jump go into the migration buffers, for `receive` to deliver. An invalid
-    probability sets an alarm. In the general kernel, growth has been drawn already, with the other
-    fates.
+    `w.state` is updated, and the cells that jump go into the migration buffers, for `receive` to
+    deliver. `tau` is the step's length, and its number `step` selects the random numbers. An
+    invalid probability sets an alarm. In the general kernel, `sample_fates` has drawn growth
+    already.
     """
     (populations, _, size), directions = w.leaving.shape, count_directions(e.links, e)
     q, counts, batch = queue_of(w.queues, thread), w.state[h], slots_for(directions)
@@ -114,7 +115,9 @@ def _begin_jumps(
 ) -> int:
     """Queue the jump probabilities of `blocks` in single precision, and return the slots to draw.
 
-    This is the fast path for the basic kernel on a square lattice with no fields.
+    This is the fast path for the basic kernel on a square lattice with no fields. Block k is in
+    slot k of `q`, which must hold its cells already. The result is a bit mask of the slots in which
+    some cell may jump. `tau_mobility` and `tau_diffusion` are τ μ / χ² and τ D / χ².
     """
     slots, sums = 0, (to_float32(splat(0.0)), to_float32(splat(0.0)))
     for slot in range(len(blocks)):
@@ -156,7 +159,10 @@ def _put_chances(
     blocks: np.ndarray,
     slots: int,
 ) -> None:
-    """Store the double-precision probability of a jump in `direction`, for the mask `slots`."""
+    """Store in `q` the double-precision probability of population `h`'s jump in `direction`.
+
+    Bit k of the mask `slots` selects `blocks[k]`; the other slots are left as they are.
+    """
     tau_diffusion = tau * e.diffusion[h]
     while slots:
         slot, slots = pop_slot(slots)
@@ -181,6 +187,8 @@ def _grow(
     """Draw divisions or deaths at the net `rates`, and leave the new counts in the queue.
 
     Return False if a probability is out of range. With an empty `key`, use the expected numbers.
+    `counts` and `rates` are padded rows and are not changed. The counts of `blocks[k]` go into slot
+    k, whose random numbers are those of `counter` plus the block's offset.
     """
     noinline()
     if not len(key):
@@ -209,6 +217,7 @@ def _grow(
 def _grow_by_mean(
     q: Queue, counts: np.ndarray, rates: np.ndarray, blocks: np.ndarray, tau: float
 ) -> bool:
+    """Queue the expected counts n (1 + `tau` × rate); return False if any |`tau` × rate| > 1."""
     valid = True
     for slot in range(len(blocks)):
         n = load(counts, item(blocks, slot))
@@ -225,6 +234,10 @@ def _grow_by_mean(
 def _chance(
     e: Equations, w: LatticeWorkspace, h: int, i: int, j: Any, tau: float, tau_diffusion: float
 ) -> Lanes:
+    """Return the probability that a cell of population `h` jumps from site i to j in a step.
+
+    It is τ × drift₊ + `tau_diffusion`, the latter being τ D / χ², before any geometric factor.
+    """
     return fma(tau, maximum(0.0, drift(e, h, w.state, w.laws, i, j)), tau_diffusion)
 
 
@@ -232,6 +245,7 @@ def _chance(
 def _varying_chance(
     e: Equations, w: LatticeWorkspace, h: int, i: int, j: Any, tau: float, tau_diffusion: float
 ) -> Lanes:
+    """Return `_chance` for coefficients that are formulas, times the room at the target j."""
     faces = e.general[0].faces
     spread = tau_diffusion * maximum(0.0, on_face(w.laws, faces[h, DIFFUSION], i, j))
     chance = fma(tau, maximum(0.0, varying_drift(e, h, w.state, w.laws, i, j)), spread)

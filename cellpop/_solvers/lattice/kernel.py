@@ -64,7 +64,9 @@ def _advance(
 ) -> int:
     """Take the steps numbered from `first` up to but excluding `last`, as one thread of the team.
 
-    Return the number of the next step, which is early if an alarm was set.
+    Return the number of the next step, which is early if an alarm was set. A step that sets one of
+    `w.alarms` is still completed and counted. `w` is changed in place, and `steady` is empty if the
+    model has no steady fields.
     """
     if thread == 0:
         solve_if_requested(steady, steady, w)
@@ -135,6 +137,7 @@ DRAW_ALL = {name: entry(name)(_draw_all) for name in _KERNELS}
 
 @numba_inline
 def _chunk(w: LatticeWorkspace, row: int, start: int) -> slice:
+    """Return the slice of `w.active[row]` that is the chunk at `start`; row −1 is the union."""
     return slice(start, min(start + CHUNK, w.active_count[row]))
 
 
@@ -142,6 +145,7 @@ def _chunk(w: LatticeWorkspace, row: int, start: int) -> slice:
 def _sample_fates(
     team: np.ndarray, thread: int, e: Equations, w: LatticeWorkspace, tau: float, step: int
 ) -> None:
+    """Run `sample_fates` on this thread's share of the active blocks, and wait for the team."""
     for start in share(team, thread, w.active_count[-1]):
         sample_fates(e, w, thread, tau, step, w.active[-1][_chunk(w, -1, start)])
     barrier(team)
@@ -151,7 +155,10 @@ def _sample_fates(
 def _end_step(
     e: Equations, w: LatticeWorkspace, thread: int, tau: float, chunk: np.ndarray
 ) -> None:
-    """Complete a step on a chunk: deliver jumping cells, step the fields, and update the rates."""
+    """Complete a step on a chunk: deliver jumping cells, step the fields, and update the rates.
+
+    A site with more than `w.safe_cells` cells sets the CROWDED alarm.
+    """
     for first in range(0, len(chunk), QUEUED):
         blocks = chunk[first : first + QUEUED]
         for h in range(len(e.mobility)):
@@ -164,16 +171,18 @@ def _end_step(
 
 @helper
 def _prepare_all(e: Equations, w: LatticeWorkspace, thread: int, chunk: np.ndarray) -> None:
+    """Call `_prepare` on a `chunk` of any length, in batches that fit its scratch array."""
     for first in range(0, len(chunk), QUEUED):
         _prepare(e, w, thread, chunk[first : first + QUEUED])
 
 
 @numba_inline
 def _prepare(e: Equations, w: LatticeWorkspace, thread: int, blocks: np.ndarray) -> float:
-    """Fill the next step's `w.laws` on `blocks`, and return their highest count on a site.
+    """Fill the next step's `w.laws` on at most QUEUED `blocks`; return their highest site count.
 
     The basic kernel's formulas do not read the time, so this can be done while a block is in the
-    cache. On a mesh the count is scaled to a site of the standard volume.
+    cache. The general kernel fills `w.laws` in `read_laws` instead. On a mesh the count is scaled
+    to a site of the standard volume.
     """
     most = _count(w.state[: len(e.mobility)], e.program.weights, w.indices[thread], blocks)
     if most < w.table.shape[1]:
@@ -187,7 +196,11 @@ def _prepare(e: Equations, w: LatticeWorkspace, thread: int, blocks: np.ndarray)
 def _count(
     counts: np.ndarray, weights: np.ndarray, totals: np.ndarray, blocks: np.ndarray
 ) -> float:
-    """Store each site's total count in `totals`, and return the highest, times any `weights`."""
+    """Sum `counts` (population, site) on each site of `blocks`, and return the highest total.
+
+    The totals go into the int32 array `totals`, packed in the order of `blocks`. Any `weights`
+    multiply each site's total for the maximum only.
+    """
     noinline()
     most = splat(0.0)
     for index in range(len(blocks)):

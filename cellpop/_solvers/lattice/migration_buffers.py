@@ -39,7 +39,8 @@ def post_few(
 ) -> None:
     """Write the jumps of the slots in the bit mask `few` to the byte buffer, and 0 for the rest.
 
-    `counts` gets the queue's cells, less those that were posted here.
+    `few` is `DrawResult.few`, slot k of `q` is `blocks[k]`, and the buffer is (direction, site). On
+    all of `blocks`, the row `counts` is overwritten by the queue's cells, less those posted here.
     """
     todo = few
     while todo:
@@ -75,7 +76,9 @@ def post_many(
     """Write the jumps of the slots in the bit mask `many` to the buffers, and update `counts`.
 
     A number that does not fit into a byte goes to the float64 buffer and sets `overflow`. Until
-    some thread sets that, the float64 buffer is all 0 and needs no writing.
+    some thread sets that, the float64 buffer is all 0 and needs no writing. `many` is
+    `DrawResult.many`, and slot k of `q` is `blocks[k]`. The mean field passes an empty
+    `byte_buffer`, and uses only the other.
     """
     noinline()
     for slot in range(len(blocks)):

@@ -37,16 +37,22 @@ def _exists_square(e: Equations, direction: int, at: int) -> bool:
 
 @inline
 def _exists_mesh(e: Equations, direction: int, at: int) -> bool:
+    """Return whether any site of the block at `at` has a neighbour numbered `direction`."""
     return direction < e.links[0].slots[at // LANES]
 
 
 @inline
 def _neighbour_square(e: Equations, direction: int, at: int) -> Any:
+    """Return the offset of the block one site from `at`: down axis a for 2a, up it for 2a + 1."""
     return at + constant(e.strides, direction >> 1) * (1 if direction & 1 else -1)
 
 
 @inline
 def _neighbour_mesh(e: Equations, direction: int, at: int) -> Any:
+    """Return a vector of the offset of each site's neighbour numbered `direction`.
+
+    A site that has no such neighbour gives its own offset.
+    """
     i = direction * len(e.inside) + at
     # The next direction of the same blocks is read next; after the last, the first of later ones.
     ahead = i + len(e.inside) if direction + 1 < e.links[0].slots[at // LANES] else at + _AHEAD
@@ -62,6 +68,7 @@ def _scale_square(e: Equations, direction: int, at: int, chance: Lanes) -> Lanes
 
 @inline
 def _scale_mesh(e: Equations, direction: int, at: int, chance: Lanes) -> Lanes:
+    """Return `chance` times the geometric factor of each site's face numbered `direction`."""
     return chance * load(e.links[0].rates, direction * len(e.inside) + at)
 
 

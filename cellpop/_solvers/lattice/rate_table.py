@@ -15,8 +15,9 @@ def look_up(
 ) -> None:
     """Fill `laws` on `blocks` from the table, with exactly the values that evaluation would give.
 
-    `table` is (pair, count, 2), `rows` gives each pair's two rows of `laws`, and `indices` holds
-    the total count on each site of the blocks.
+    `table` is (pair, count, 2), and `rows` gives each pair's two rows of `laws`. `indices` holds
+    each site's total count, packed in the order of `blocks`, and is not checked against the table's
+    length.
     """
     noinline()
     size, (pairs, entries, _) = laws.shape[1], table.shape

@@ -44,7 +44,9 @@ def sample_fates(
 ) -> None:
     """Evaluate the formulas on a chunk of blocks, and apply one step's fates and influx.
 
-    New cells wait in `w.born` until every population has been drawn.
+    `w.laws` and `w.state` change in place; new cells wait in `w.born` until every population has
+    been drawn. An invalid formula sets the INVALID alarm and nothing is drawn, and a probability
+    out of range sets GROWTH.
     """
     fates, influx, populations = e.general[0].fates, e.general[0].influx, len(e.mobility)
     if not read_laws(e, w, thread, tau, step, chunk):
@@ -76,7 +78,8 @@ def read_laws(
 ) -> bool:
     """Evaluate the formulas into `w.laws` on `blocks`, and return whether all are valid.
 
-    If one is not, set the INVALID alarm. Every eighth step, also check the step's stability.
+    If one is not, set the INVALID alarm. Every eighth step, also fill `w.bounds` and set the
+    UNSTABLE alarm if `tau` is too long or the pressure law falls; that does not affect the result.
     """
     evaluate(e.program, thread, w.state, w.density_per_cell, w.laws, blocks)
     if any_invalid(e, w.laws, blocks):
@@ -108,9 +111,11 @@ def _draw_fates(
     counter: int,
     blocks: np.ndarray,
 ) -> bool:
-    """Draw the fates of one population as a multinomial, adding the offspring to `born`.
+    """Draw one population's fates as a multinomial; return False if the chances are invalid.
 
-    Return False if their probabilities are out of range.
+    `fates` is its rows of `GeneralTerms.fates`. Each cell that has a fate is removed from
+    `w.state`, and its offspring are added to `born`, which is (population, site) packed in the
+    order of `blocks`.
     """
     counts = w.state[fates[0, 0]]
     for slot, at in enumerate(blocks):
@@ -146,7 +151,11 @@ def _draw_influx(
     counter: int,
     blocks: np.ndarray,
 ) -> None:
-    """Add to `born` a Poisson number of cells on each site, for an influx at these `rates`."""
+    """Add to `born` a Poisson number of cells on each site, for an influx at these `rates`.
+
+    `rates` is a padded row of density per unit time, and `born` is packed in the order of `blocks`.
+    The mean field adds the expected number.
+    """
     for slot, at in enumerate(blocks):
         each = weighted(e.program, splat(w.density_per_cell * _TRIALS), at)
         put_cells(q, slot, _TRIALS * load(e.inside, at))

@@ -77,7 +77,11 @@ def random_key(model: Model, seed: int, realisation: int) -> np.ndarray:
 
 
 class LatticeSolver:
-    """The lattice solver, set up once for a model in canonical order and then run many times."""
+    """The lattice solver, set up once for a model in canonical order and then run many times.
+
+    Canonical order is that of `Model.canonical`, with populations and fields sorted by name. The
+    constructor raises `CellpopError` if the model's step breaks a step limit.
+    """
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.model, self.boxes = model, SolverGrid(model.grid)
@@ -108,6 +112,7 @@ class LatticeSolver:
 
     @cached_property
     def _regularised(self) -> Model:
+        """The model with the consumption of any field that can run out made well behaved at 0."""
         if not self._can_run_out.any():
             return self.model
         return cap_uptake_slope(ModelRanges(clamp_uptake(self.ranges)), 1)
@@ -134,7 +139,8 @@ class LatticeSolver:
     def table(self) -> np.ndarray:
         """The pressure and growth rates for each whole count on a site, of shape (pair, count, 2).
 
-        It is empty if they depend on anything else, or if the counts are too large to tabulate.
+        They are stored two to an entry, as `_tabulated` lists them. The table is empty if they
+        depend on anything but the total count, or if the counts are too large to tabulate.
         """
         model, rows = self.model, 1 + len(self.start)
         cells = 1.25 * self.ranges.highest_density * model.grid.volume + 64
@@ -151,7 +157,11 @@ class LatticeSolver:
 
     @cached_property
     def _tabulated(self) -> np.ndarray:
-        """The rows of `laws` that the table holds, in pairs: the pressure and the growth rates."""
+        """The rows of `laws` that the table holds, in pairs: the pressure and the growth rates.
+
+        The shape is (pair, 2). Populations whose numbers cannot change are left out, and the
+        pressure is repeated to fill an odd pair.
+        """
         rows = np.flatnonzero([True, *self.model.grows])
         return np.resize(rows, (-(-len(rows) // 2), 2))
 
@@ -164,13 +174,15 @@ class LatticeSolver:
         """Run the IBM with a `random_key`, or the mean field if `key` is None.
 
         Return cell counts and then fields, with shape (time, row, *space). `progress` is given the
-        fraction done, and `watch` is shown the time and the state at least `_WATCHES` times.
+        fraction done, and `watch` is shown the time and the state at least `_WATCHES` times. Raise
+        `Stopped` if the run cannot go on.
         """
         return self._time_loop(key, progress, watch).run()
 
     def _time_loop(
         self, key: np.ndarray | None, progress: Callable[[float], None] | None, watch: Watch | None
     ) -> "LatticeLoop":
+        """Return a loop that is ready to run on a new workspace; the arguments are as for `run`."""
         model, compiled = self.model, self._for_mean_field if key is None else self._for_ibm
         workspace = self._workspace(key, compiled.equations)
         steps = model.times[-1] / model.step + len(model.times)

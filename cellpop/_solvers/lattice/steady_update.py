@@ -38,13 +38,19 @@ def longest_interval(steps: float) -> int:
 
 
 def extrapolation_floor(cells: float) -> float:
-    """Return the relative extrapolation error that counts as noise, with `cells` on a full site."""
+    """Return the relative extrapolation error that counts as noise, with `cells` on a full site.
+
+    It is a tenth of the relative fluctuation 1 / √cells, kept between ROUNDING and 10⁻³.
+    """
     return float(np.clip(0.1 / np.sqrt(cells), ROUNDING, 1e-3))
 
 
 @if_nonempty
 def solve_if_requested(steady: tuple[SteadyWorkspace], w: LatticeWorkspace) -> None:
-    """Solve the steady fields tightly, if `SteadyFields.request_solution` has asked for that."""
+    """Solve the steady fields in `w.state` to the tolerance TIGHT, if that has been requested.
+
+    `SteadyFields.request_solution` makes the request. Only one thread may call this.
+    """
     solve_on_request(steady[0], w.state, w.density_per_cell)
 
 
@@ -109,7 +115,12 @@ def _extrapolate(
 
 @helper
 def _solve_and_adapt(s: SteadyWorkspace, e: Equations, w: LatticeWorkspace, time: float) -> None:
-    """Solve the steady fields, update their trends, and adapt the steps until the next solution."""
+    """Solve the steady fields in `w.state` at `time`, and choose when to solve them next.
+
+    Each field's trend, the slope for extrapolating it, becomes its rate of change since the last
+    solution. The number of steps between solutions, in `s.control`, shrinks if the last
+    extrapolation was poor and doubles after several good ones. A failure sets the UNSOLVED alarm.
+    """
     control, floor = s.control, w.extrapolation_floor
     _extrapolate(s, e, w, time, e.blocks)
     solve(

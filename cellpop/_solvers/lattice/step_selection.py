@@ -94,6 +94,7 @@ class _StepRefinement:
         return _with_warning(trials[0 if trials[-1].saved is None else -1], futile=False)
 
     def _shorter_steps(self) -> Iterator[float]:
+        """Yield ever shorter steps to try, ending with the model's step over MAX_COST_FACTOR."""
         model = self.model
         shortest = float(f"{model.step / MAX_COST_FACTOR:.12g}")
         step = min(limits_of(ModelRanges(model)).refined_from_start(), model.step / 2)
@@ -103,20 +104,28 @@ class _StepRefinement:
         yield shortest
 
     def _is_futile(self, earlier: Trial, later: Trial, step: float) -> bool:
-        """Return whether a trial at `step` is costly, and `later` hardly beats `earlier`."""
+        """Return whether a trial at `step` is costly, and `later` hardly beats `earlier`.
+
+        `later` beats it by a clearly smaller error, or by running for longer before it stops.
+        """
         model = self.model
         work = model.times[-1] / step * (model.grid.size + 64) * len(model.rate_laws)
         better = later.error * _PROGRESS < earlier.error or later.stopped > 1.01 * earlier.stopped
         return work > _CHEAP and not better
 
     def _run(self, step: float, watch: "_PulseMonitor | None" = None) -> np.ndarray:
+        """Return the mean field's output at `step`. An unwatched repeat reuses the last run."""
         if watch or not self._last or self._last[0] != step:
             lattice = LatticeSolver(replace(self.model, step=step), self.threads)
             self._last = step, lattice.run(None, self.progress, watch)
         return self._last[1]
 
     def _try(self, step: float) -> Trial:
-        """Run the mean field at `step` and at a shorter step, and estimate the error at `step`."""
+        """Run the mean field at `step` and at a shorter step, and estimate the error at `step`.
+
+        If either run stops, the `Trial` has an infinite error and records why; `Stopped` is not
+        raised.
+        """
         model, saved = self.model, None
         shorter = (
             min(step, max(interval.end - interval.start for interval in model.intervals))
@@ -147,7 +156,12 @@ class _StepRefinement:
 
 
 class _PulseMonitor:
-    """Follows a run, and records the largest effect of a pulse that one step could miss."""
+    """Follows a run, and records the largest effect of a pulse that one step could miss.
+
+    A pulse is a change in a rate that is too brief or sudden for `step`. `effect` is the relative
+    change in the state that it could cause, or 0 if none above TOLERANCE is found, and `when` is
+    its time.
+    """
 
     def __init__(self, pulse_detector: PulseDetector, step: float) -> None:
         self.pulse_detector, self.step = pulse_detector, step
@@ -155,7 +169,10 @@ class _PulseMonitor:
         self.state = np.empty(0)
 
     def __call__(self, time: float, state: np.ndarray, *, new_interval: bool) -> None:
-        """Search the path since the last call, unless an event may have intervened."""
+        """Search the path since the last call, unless an event may have intervened.
+
+        The counts in `state` are converted to densities in place, and the array is kept.
+        """
         model, duration = self.pulse_detector.model, time - self.time
         state[: len(model.populations)] /= model.grid.volumes
         if not new_interval and duration > 0:
@@ -176,7 +193,10 @@ def _sum_of_squared_steps(model: Model, step: float) -> float:
 
 
 def _with_warning(trial: Trial, *, futile: bool) -> StepChoice:
-    """Return the choice of this trial's step, with a warning that its error is large or unknown."""
+    """Return the choice of this trial's step, with a warning that its error is large or unknown.
+
+    With `futile` the warning says that shorter steps did not help; otherwise it suggests a step.
+    """
     if trial.limit is None:
         cause = f"in the mean field {trial.place}"
         return StepChoice(

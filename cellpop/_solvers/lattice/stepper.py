@@ -41,6 +41,7 @@ class Fault(NamedTuple):
 
 
 def _instability(bounds: np.ndarray, step: float) -> Fault:
+    """Return the `Fault` for an UNSTABLE alarm, given `LatticeWorkspace.bounds` on the sites."""
     if (bounds[COMPRESSION] < 0).any():
         return Fault(Stop.FALLING_PRESSURE, {}, recoverable=False)
     rates = bounds[STIFFNESS]
@@ -139,9 +140,10 @@ class Stepper:
         self._take(tau, self.guard.limits.ranges.model.step * step_factor, first, last, 0)
 
     def _take(self, tau: float, full: float, step: int, last: int, halvings: int) -> None:
-        """Take steps `step` up to `last` of length `tau`, recursing with half steps after a fault.
+        """Take the steps of length `tau` numbered `step` to `last` − 1, halving them after a fault.
 
-        Stability is judged for the length `full`, and `halvings` is the depth of recursion.
+        Stability is judged for the length `full`, and `halvings` is the depth of recursion. Raise
+        `Stopped` if halving cannot help, or its budget is spent.
         """
         workspace = self.workspace._replace(
             key=self.workspace.key
@@ -174,7 +176,7 @@ class Stepper:
                 step = until
 
     def snapshot(self) -> Callable[[], None]:
-        """Copy all that steps change, and return a function that restores it."""
+        """Copy the state and the steady solver's memory; return a function to restore them."""
         copies = [(array, array.copy()) for array in (self.workspace.state, *self.steady.memory)]
 
         def restore() -> None:
@@ -184,6 +186,7 @@ class Stepper:
         return restore
 
     def _stop_if_invalid(self, workspace: LatticeWorkspace, time: float) -> None:
+        """Raise `Stopped` for an UNSOLVED or INVALID alarm, which no shorter step would avoid."""
         if workspace.alarms[UNSOLVED]:
             raise Stopped(time, Stop.UNSOLVED_FIELD, fault=self.steady.failure())
         if workspace.alarms[INVALID]:
@@ -191,9 +194,10 @@ class Stepper:
             raise Stopped(time, Stop.INVALID_FORMULA, key="a formula", fault="is out of range")
 
     def advance(self, workspace: LatticeWorkspace, tau: float, first: int, last: int) -> int:
-        """Clear the alarms, run the kernel for steps `first` up to `last`, and return the next.
+        """Clear the alarms, take steps `first` to `last` − 1, and return the next step's number.
 
-        That number is less than `last` if an alarm ended the call early.
+        An alarm ends the call after the step that set it, so the result can be less than `last`. It
+        can also equal `last` with an alarm set.
         """
         workspace.alarms[:] = False
         advance = kernel.ADVANCE[self.scheme.model.kernel(IBM)]

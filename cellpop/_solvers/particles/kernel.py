@@ -73,7 +73,10 @@ ADVANCE = {name: entry(name)(_advance) for name in ("particles", "particles_stea
 
 @inline
 def _update_velocity(s: ParticleWorkspace, kept: Lanes, pull: Lanes) -> None:
-    """Set the scratch's velocity to `kept` times itself plus `pull` times the last gradient."""
+    """Set the scratch's velocity to `kept` times itself plus `pull` times the last gradient.
+
+    That gradient is the one that the latest call of `sample` left in the SLOPE rows.
+    """
     for axis in range(len(s.sites)):
         index, slope = (VELOCITY + axis) * LANES, load(s.scratch, (SLOPE + axis) * LANES)
         store(s.scratch, index, fma(pull, slope, kept * load(s.scratch, index)))
@@ -81,7 +84,11 @@ def _update_velocity(s: ParticleWorkspace, kept: Lanes, pull: Lanes) -> None:
 
 @inline
 def _velocity(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int) -> Lanes:
-    """Put the drift velocity of the block last located into the scratch, and return its D ψ."""
+    """Put population `h`'s drift velocity into the VELOCITY rows of the scratch; return D ψ / χ².
+
+    Both are for the particles of the latest call of `locate`. The velocity is in spacings χ per
+    unit time, and ψ is the room, or volume-filling factor.
+    """
     faces, one = e.general[0].faces, splat(1.0)
     for axis in range(len(s.sites)):
         store(s.scratch, (VELOCITY + axis) * LANES, 0.0)

@@ -53,12 +53,17 @@ class ParticleSet:
         return self.workspace.positions[row, :, : self.workspace.counts[row]]
 
     def _set(self, row: int, positions: np.ndarray) -> None:
+        """Replace a population's particles by `positions` (axis, particle), making room."""
         self.make_room(positions.shape[1] * 5 // 4)
         self.workspace.counts[row] = positions.shape[1]
         self._positions(row)[:] = positions
 
     def make_room(self, particles: int) -> None:
-        """Enlarge the arrays, if need be, to hold this many particles of each population."""
+        """Enlarge the arrays, if need be, to hold this many particles of each population.
+
+        This clears the flag `full`, and may replace `self.workspace`, so earlier references go
+        stale.
+        """
         workspace = self.workspace
         workspace.full[0] = False
         if particles > workspace.positions.shape[2]:
@@ -73,7 +78,7 @@ class ParticleSet:
         """Add particles to a population, with the `expected` number on each site.
 
         The numbers are rounded by systematic sampling, and the particles are spread evenly within
-        each box.
+        each box. Raise `CellpopError` if the total would exceed the limit on particles.
         """
         if expected.sum() + self.workspace.counts.sum() > _limits.PARTICLES:
             self.refuse()

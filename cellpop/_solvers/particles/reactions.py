@@ -49,10 +49,11 @@ def sample_fates(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, tau: f
 def _draw_fates(
     e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, h: int, fates: np.ndarray, tau: float
 ) -> None:
-    """Draw and apply the `fates` of population `h`'s particles.
+    """Draw and apply the `fates`, rows of `GeneralTerms.fates`, of population `h`'s particles.
 
-    No particle's chance exceeds the highest of any site, so most blocks need no rates. Blocks go
-    from the last to the first, so a particle that fills a gap has had its turn.
+    A total chance above 1 sets the GROWTH alarm. No particle's chance exceeds the highest of any
+    site, so most blocks need no rates. Blocks go from the last to the first, so a particle that
+    fills a gap has had its turn.
     """
     highest = splat(0.0)
     for at in e.blocks:
@@ -102,7 +103,10 @@ def _separation(
 
 @inline
 def _add(s: ParticleWorkspace, h: int) -> int:
-    """Append a particle to population `h` and return its index; with no room, set `s.full`."""
+    """Append a particle to population `h` and return its index; with no room, set `s.full`.
+
+    The caller sets its position. With no room, the index is that of the last existing particle.
+    """
     s.full[0] |= s.counts[h] == s.positions.shape[2]
     s.counts[h] += not s.full[0]
     return max(0, int(s.counts[h]) - 1)
@@ -114,7 +118,9 @@ def _replace(
 ) -> None:
     """Replace a particle of population `h` by `offspring` particles of population `target`.
 
-    Two daughters are placed either side of it, in a random direction.
+    Two daughters are placed either side of it, in a random direction. The random seed and their
+    separation are in column `lane` of the scratch's CHANCE and VELOCITY rows. The population's last
+    particle then moves into the vacated index.
     """
     seed, apart = s.scratch[CHANCE, lane], s.scratch[VELOCITY, lane]
     axes, square, tries = s.positions.shape[1], 0.0, 1
@@ -155,7 +161,11 @@ def _draw_influx(
 def _add_on_site(
     e: Equations, s: ParticleWorkspace, h: int, site: int, mean: float, seed: float
 ) -> None:
-    """Add a Poisson number of particles with this `mean`, uniformly in the box of one site."""
+    """Add a Poisson number of particles with this `mean`, uniformly in the box of one site.
+
+    They join population `h`. `site` is an offset in a padded row, and `seed` is a uniform number in
+    (0, 1) that determines all the draws.
+    """
     number, draws = seed, 0
     while mean > 0 and not s.full[0]:
         part, arrived = min(mean, _MAX_POISSON_MEAN), 0

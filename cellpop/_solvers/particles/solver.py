@@ -125,11 +125,17 @@ class _ParticleLoop(LatticeLoop):
     particle_set: ParticleSet
 
     def thin(self, state: np.ndarray, row: int, chances: np.ndarray) -> None:
-        """Keep each particle of a population with the probability at its nearest site."""
+        """Keep each particle of a population with the probability at its nearest site.
+
+        `state` is not changed; the counts follow when the kernel next deposits the particles.
+        """
         self.particle_set.thin(row, chances)
 
     def replace(self, state: np.ndarray, row: int, density: np.ndarray) -> None:
-        """Bring a population to `density`, removing or adding particles on each site as needed."""
+        """Bring a population to `density`, removing or adding particles on each site as needed.
+
+        `state` gives the present counts, and is not changed.
+        """
         old, new = state[row], density / self.unit
         self.particle_set.thin(row, np.minimum(new, old) / np.where(old > 0, old, 1))
         self.particle_set.add(row, np.maximum(new - old, 0) / self.particle_set.workspace.weight)

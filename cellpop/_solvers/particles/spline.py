@@ -18,9 +18,10 @@ from cellpop._solvers.particles.workspace import ALONG, OFFSET, SLOPE, ParticleW
 
 @inline
 def locate(e: Equations, s: ParticleWorkspace, h: int, at: int) -> None:
-    """Store the nearest sites of population `h`'s particle block at `at`, and offsets from them.
+    """Store the nearest sites of population `h`'s LANES particles from index `at`, for `sample`.
 
-    Later calls of `sample` use these.
+    The sites' padded offsets go into `s.nearest`, and the particles' displacements from them, in
+    spacings, into the OFFSET rows of `s.scratch`.
     """
     place, (_, axes, capacity) = splat(s.first), s.positions.shape
     for axis in range(axes):
@@ -40,6 +41,7 @@ def _interpolate(low: Lanes, middle: Lanes, high: Lanes, u: Lanes) -> tuple[Lane
 
 @inline
 def _line(rows: np.ndarray, at: int, sites: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the value and slope along the last axis, about the flat offsets `at` + `sites`."""
     low, middle, high = gather_triple(rows, at - 1, sites)
     return _interpolate(low, middle, high, u)
 
@@ -48,6 +50,7 @@ def _line(rows: np.ndarray, at: int, sites: Lanes, u: Lanes) -> tuple[Lanes, Lan
 def _plane(
     rows: np.ndarray, at: int, stride: int, sites: Lanes, u: Lanes, v: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the value and the slopes along the last two axes, at displacements `u` and `v`."""
     low, middle = _line(rows, at - stride, sites, v), _line(rows, at, sites, v)
     high = _line(rows, at + stride, sites, v)
     value, slope = _interpolate(low[0], middle[0], high[0], u)
@@ -58,9 +61,10 @@ def _plane(
 def sample(
     strides: np.ndarray, nearest: np.ndarray, scratch: np.ndarray, rows: np.ndarray, row: int
 ) -> Lanes:
-    """Return `rows[row]` interpolated at the block of particles that was last located.
+    """Return `rows[row]` interpolated at the particles of the latest call of `locate`.
 
-    Its gradient, per spacing, is written to the SLOPE rows of the scratch.
+    `nearest` and `scratch` are those of the `ParticleWorkspace`, and the row's ghosts must be
+    filled. Its gradient, per spacing, is written to the SLOPE rows of the scratch.
     """
     at, sites = row * rows.shape[1], load(nearest, 0)
     u, v = load(scratch, OFFSET * LANES), load(scratch, (OFFSET + 1) * LANES)
@@ -85,12 +89,17 @@ def sample(
 
 @inline
 def coefficient(e: Equations, w: LatticeWorkspace, s: ParticleWorkspace, row: int) -> Lanes:
-    """Return a row of `w.laws` interpolated at the block last located; 1 for row 0, a constant."""
+    """Return a row of `w.laws` interpolated at the particles of the latest call of `locate`.
+
+    As in `sample`, its gradient goes into the scratch. Row 0 marks a constant coefficient: it gives
+    1, and leaves the scratch alone.
+    """
     return sample(e.strides, s.nearest, s.scratch, w.laws, row) if row else splat(1.0)
 
 
 @inline
 def _weights(amount: Lanes, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return `amount` shared among the sites below, at and above the nearest, at offset `u`."""
     half = 0.5 * amount
     return half * (0.5 - u) * (0.5 - u), amount * (0.75 - u * u), half * (0.5 + u) * (0.5 + u)
 

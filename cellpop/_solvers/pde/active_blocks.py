@@ -20,6 +20,7 @@ def in_use(e: Equations, w: PdeWorkspace) -> Equations:
 
 @inline
 def _occupied(state: np.ndarray, at: int) -> bool:
+    """Return whether any row of `state` exceeds NEGLIGIBLE in size on the block at `at`."""
     found = False
     for row in range(len(state)):
         found |= any_of(absolute(load(state[row], at)) > NEGLIGIBLE)
@@ -28,7 +29,7 @@ def _occupied(state: np.ndarray, at: int) -> bool:
 
 @inline
 def widen(w: PdeWorkspace) -> None:
-    """Extend the active range before an implicit step, to keep an empty block at each end.
+    """Extend `w.span` before an implicit step, to keep an empty active block at each end.
 
     Each of the step's four stages spreads cells by one box, so none can cross that block.
     """

@@ -36,7 +36,8 @@ def face_density(
     """Return the Koren-limited value on the face between i and i + stride, and the upwind value.
 
     `i` is a flat index into `state`, and `forwards` marks the lanes whose flow goes towards i +
-    stride.
+    stride. Negative values are read as 0. If `e.extrapolation` is 0, both results are the upwind
+    value.
     """
     left, right = load(state, i), load(state, i + stride)
     upwind = maximum(0.0, where(forwards, left, right))
@@ -85,7 +86,11 @@ _any_flux = static_dispatch(_flux, _varying_flux)
 def _add_general(
     e: Equations, state: np.ndarray, laws: np.ndarray, rates: np.ndarray, blocks: np.ndarray
 ) -> None:
-    """Add the fates and the influx to `rates`, and set each steady field's rate to its trend."""
+    """Add the fates (division, death and switching) and the influx to `rates` on `blocks`.
+
+    SIGNED fates, the net growth rates, are skipped, as `_fill_rates` has counted them. Each steady
+    field's row is overwritten by its trend: its rate of change between its last two solutions.
+    """
     general = e.general[0]
     for k in range(len(general.fates)):
         source, row = general.fates[k, 0], general.fates[k, 1]
@@ -117,7 +122,8 @@ def derivative(
     """Compute the time derivative of `state` into `rates`, and its formulas' values into `laws`.
 
     This is the right-hand side of the method of lines, on the active blocks. All threads call it
-    together, each having written its own share of `state`.
+    together, each having written its own share of `state`. It also fills the ghosts of `state`,
+    overwrites `w.fluxes`, and may activate more blocks.
     """
     blocks = w.blocks[w.span[0] : w.span[1]]
     for start in share(team, thread, len(blocks)):
@@ -173,6 +179,7 @@ def _fill_fluxes(
     stride: int,
     blocks: np.ndarray,
 ) -> None:
+    """Store in the row `fluxes` population `h`'s flux from each box to that `stride` above it."""
     for index in range(len(blocks)):
         at = item(blocks, index)
         store(fluxes, at, _any_flux(e.general, e, h, state, laws, at, stride))
@@ -187,6 +194,10 @@ def _fill_rates(
     rates: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
+    """Overwrite `rates` on `blocks` with net growth or reaction, diffusion and flux balance.
+
+    `w.fluxes` must be filled. Other fates, influx and fixed wall values are added afterwards.
+    """
     (rows, size), axes = state.shape, len(e.strides)
     for row in range(rows):
         moves = row < len(e.mobility)

@@ -38,9 +38,11 @@ def _integrate(
     end: float,
     most_tries: int,
 ) -> bool:
-    """Advance the state towards the time `end`, in at most `most_tries` attempted steps.
+    """Advance `w.state` towards the time `end`, in at most `most_tries` attempted steps.
 
-    The time reached is left in `w.clock`. Return False if the step size has underflowed.
+    `all_blocks` is the equations before their restriction to the active blocks. The time reached
+    and the next step's length are left in `w.clock`. Return False if the step size has underflowed;
+    True does not mean that `end` was reached.
     """
     time, step, tries, longest = w.clock[TIME], w.clock[STEP], 0, 0.0
     order = 3 if len(w.kernel) else 2
@@ -105,7 +107,7 @@ def _step_factor(error: float, retried: bool) -> float:
     """Return the ratio of the next step to this one, given this one's error over the tolerance.
 
     The step grows slowly unless the error is tiny, since the error swings as a front crosses each
-    box.
+    box. It does not grow if `retried`, which means that the attempt before this one was rejected.
     """
     if not error <= 1:
         return max(0.2, 0.8 / error ** (1 / 3)) if error < np.inf else 0.2
@@ -118,7 +120,9 @@ def _step_factor(error: float, retried: bool) -> float:
 def _error(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> float:
     """Return the trial step's largest relative L1 error in any row or in the pressure.
 
-    Negative values count as error too.
+    Negative values count as error too, and a non-finite trial or a negative pressure gives
+    infinity. Each row's positive and negative mass are left in `w.totals`, for `_accept`. All
+    threads must call this.
     """
     populations, (rows, size) = len(e.mobility), w.state.shape
     for start in share(team, thread, len(e.blocks)):
@@ -184,6 +188,7 @@ def _accept(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> boo
     """Make the trial the state, and return whether it had no negative values to correct.
 
     Negative values become 0, and the rest of that row is scaled down so that its mass is unchanged.
+    Those masses are read from `w.totals`, so `_error` must have been called on this trial.
     """
     (rows, size), unchanged = w.state.shape, True
     for row in range(rows):

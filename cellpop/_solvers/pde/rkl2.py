@@ -44,6 +44,8 @@ def rkl2_step(
 
     `explicit_steps` is `dt` over the forward Euler stability limit, and sets the number of stages.
     Stages hold the change from the state, which keeps rounding errors to the change's size.
+    `w.rates` must hold the state's derivative at `time`, and the trial's is left in
+    `w.stages[LAST_RATES]`.
     """
     s = max(2, math.ceil((math.sqrt(9 + 16 * explicit_steps) - 1) / 2))
     unit = 4 * dt / (s * s + s - 2)
@@ -79,7 +81,11 @@ def _stage(
     trial: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
-    """Compute stage `j` of the RKL2 recurrence on `blocks`, into `stages[j % 2]` and `trial`."""
+    """Compute stage `j` of the RKL2 recurrence on `blocks`, into `stages[j % 2]` and `trial`.
+
+    `stages` gets the change from `state`, and `trial` the stage itself. `unit` is 4 dt / (s² + s −
+    2) for s stages. `rates` is the derivative at `state`, and `last_rates` that at stage j − 1.
+    """
     noinline()
     mu, nu = (2 * j - 1) / j * _b(j) / _b(j - 1), -(j - 1) / j * _b(j) / _b(j - 2)
     last, new, weight = stages[(j - 1) % 2], stages[j % 2], _b(j - 1) - 1

@@ -81,7 +81,7 @@ def _combine(
     weights: np.ndarray,
     stages: int,
 ) -> None:
-    """Set `out` to `weight` × `base` plus the first `stages` stages, each times its `weights`."""
+    """Set `out` to `weight` × `base` + Σ `weights[k]` × `w.stages[k]`, over k < `stages`."""
     for row in range(0, out.size, out.shape[1]):
         for i in range(row + e.blocks[0], row + e.blocks[-1] + LANES, LANES):
             total = weight * load(base, i)
@@ -109,7 +109,10 @@ def _flux_slopes(
 
 @inline
 def _linearise(e: Equations, w: PdeWorkspace, step: float) -> None:
-    """Fill the bands of I − step × Jacobian."""
+    """Fill `w.bands` with I − `step` × J, for the approximate Jacobian J at `w.state`.
+
+    The layout is the one that `factorise` takes. `w.laws` and `w.slopes` must be up to date.
+    """
     populations, size = w.state.shape
     part = populations * size
     for h in range(populations):

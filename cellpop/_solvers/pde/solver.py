@@ -51,8 +51,9 @@ _E_FOLDINGS_IN_A_RUN, _E_FOLDINGS_TO_A_TIME = 30.0, 6.0
 def lattice_limit(model: Model, pde: PdeSettings | None = None) -> np.ndarray:
     """Return the mean field in the limit of a zero time step, as densities (time, row, *space).
 
-    That limit is the first-order upwind scheme in continuous time, which the PDE kernel integrates.
-    Raise `CellpopError` on a hexagonal or Voronoi lattice, or if the default settings take too many
+    That limit is the first-order upwind scheme in continuous time, which the PDE kernel integrates
+    with the settings `pde`: by default one box to a site and a tight tolerance. Raise
+    `CellpopError` on a hexagonal or Voronoi lattice, or if the default settings take too many
     steps.
     """
     if model.grid != model.grid.as_square:
@@ -110,7 +111,11 @@ class PdeSolver:
 
     @staticmethod
     def _bounds(model: Model) -> list[Node]:
-        """Return the general kernel's rate bounds, in the order that `stiffness.py` reads."""
+        """Return the general kernel's rate bounds, in the order that `stiffness.py` reads.
+
+        They are the trees of the pressure's slope, the stiffness, the growth rate of small
+        perturbations, and the largest `RateBounds.crowding_factor`.
+        """
         bounds, spacing = RateBounds(model), model.grid.spacing / model.pde.refine
         local = plus(bounds.fates(switches=True), times(0.5, bounds.turnover))
         return [
@@ -175,9 +180,10 @@ class PdeSolver:
         )
 
     def span(self, state: np.ndarray) -> np.ndarray:
-        """Return the initial range [first, last) of active blocks for an unpadded state.
+        """Return the initial range [first, last) of active entries in `layout.blocks`.
 
-        It covers the occupied blocks for the implicit method, and all blocks otherwise.
+        For the implicit method it covers the blocks that the unpadded `state` occupies. For the
+        explicit method, or an empty state, it covers all blocks.
         """
         occupied = np.flatnonzero(state.any(axis=0)) // LANES
         if self.implicit and occupied.size:
@@ -188,6 +194,7 @@ class PdeSolver:
         """Solve the PDE, and return densities and then fields, averaged over each site.
 
         The shape is (time, row, *space). Afterwards `steps` holds the number of steps attempted.
+        Raise `Stopped` if the run cannot go on.
         """
         work = self.work()
         parts = self.model, self.scheme, self.equations, self.steady, work.state, np.ones(1)
@@ -235,6 +242,7 @@ class _PdeLoop(TimeLoop):
         self._call(0.0, 0)
 
     def _call(self, end: float, tries: int) -> bool:
+        """Attempt up to `tries` steps towards `end`; return False if the step size underflows."""
         integrate = kernel.INTEGRATE[self.model.kernel(PDE)]
         arguments = self.equations, self.work, self.steady.data, end, tries
         return bool(run_on_threads(self.solver.team, integrate, *arguments))
@@ -254,7 +262,10 @@ class _PdeLoop(TimeLoop):
             raise Stopped(time, Stop.NO_STEP, density=peak)
 
     def _advance_checking_pulses(self, interval: TimeInterval) -> None:
-        """Take a few steps. If they stepped over a pulse, undo them and land on its peak."""
+        """Take a few steps. If they stepped over a pulse, undo them and land on its peak.
+
+        A pulse is a rise and fall in a rate that is too brief for the steps to have noticed.
+        """
         work, layout, end = self.work, self.solver.layout, interval.end
         state, clock, tries = work.state.copy(), work.clock.copy(), self.tries
         self.tries, start = min(2 * tries, _MOST_STEPS_UNCHECKED), clock[kernel.TIME]

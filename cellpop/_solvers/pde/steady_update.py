@@ -20,7 +20,10 @@ _TOLERANCE_SHARE = 0.2  # the steady solver's tolerance, as a fraction of the PD
 def solve_if_requested(
     steady: tuple[SteadyWorkspace], team: np.ndarray, thread: int, w: PdeWorkspace
 ) -> None:
-    """Solve the steady fields tightly, if `SteadyFields.request_solution` has asked for that."""
+    """Solve the steady fields in `w.state` to the tolerance TIGHT, if that has been requested.
+
+    `SteadyFields.request_solution` makes the request. All threads must call this.
+    """
     if thread == 0:
         solve_on_request(steady[0], w.state, 1.0)
     barrier(team)
@@ -55,7 +58,11 @@ def solve_trial_fields(
 
 @if_nonempty
 def update_trend(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace, dt: float) -> None:
-    """Set each steady field's trend to its mean rate of change over the accepted step `dt`."""
+    """Set each steady field's trend to its mean rate of change over the accepted step `dt`.
+
+    The trend, `GeneralTerms.trend`, extrapolates the field during the next step. Call this before
+    `w.trial` replaces `w.state`.
+    """
     general = e.general[0]
     for start in share(team, thread, len(e.blocks)):
         for f, row in enumerate(general.steady_rows):

@@ -97,7 +97,8 @@ def _by_formulas(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Return the rates of `limiting_rates` as lanewise maxima over `blocks`, from symbolic bounds.
 
-    A formula that is out of range gives an infinite growth rate, which stops the run.
+    A formula that is out of range gives an infinite growth rate, which stops the run. The bounds
+    are left in `w.slopes`, with the pressure's slope in row 0.
     """
     evaluate(e.general[0].bounds, thread, w.state, 1.0, w.slopes, blocks)
     stiffness, transport = splat(0.0), splat(0.0)
@@ -120,6 +121,7 @@ def _by_formulas(
 
 @inline
 def _finite(e: Equations, value: Lanes, at: int) -> Lanes:
+    """Return `value` on the block at `at`, with 0 where it is not finite or is off the grid."""
     return where((load(e.inside, at) > 0.0) & (absolute(value) < np.inf), value, 0.0)
 
 
@@ -130,9 +132,11 @@ _rates = static_dispatch(_by_differences, _by_formulas)
 def _differentiate(
     e: Equations, w: PdeWorkspace, thread: int, blocks: np.ndarray, first: int, last: int
 ) -> None:
-    """Fill `w.slopes` for state rows `first` up to `last` by forward differences in all at once.
+    """Fill `w.slopes` with forward differences of the laws of state rows `first` to `last` − 1.
 
-    For the populations this includes the pressure's slope. The trial's arrays serve as scratch.
+    Those rows are raised together in equal shares, so each slope is with respect to their sum. If
+    `first` is 0 this includes the pressure's slope. A non-finite slope becomes 0, and `w.trial`,
+    `w.error` and `w.stage_laws` are overwritten as scratch.
     """
     rows, size = w.state.shape
     for at in blocks:

@@ -48,7 +48,8 @@ class TailStepLimit:
     def rate(self, interval: TimeInterval, state: np.ndarray, inside: np.ndarray) -> float:
         """Return the rate to resolve in this interval, or 0 if no diffusing population has a tail.
 
-        `state` is padded, and `inside` is positive on its boxes.
+        `state` is padded, and `inside` is positive on its boxes. A population has a tail if its
+        density on some box is at most a thousandth of its peak.
         """
         rows = (state[row, inside > 0] for row in self._rows)
         thin = any(row.min() <= _TRACE * row.max() for row in rows)
@@ -56,7 +57,11 @@ class TailStepLimit:
 
 
 def _growth_of_traces(model: Model, density: float) -> list[float]:
-    """Return, for each interval, the highest growth rate on any site, at a trace `density`."""
+    """Return, for each interval, the highest growth rate on any site, at a trace `density`.
+
+    Every population is set to that low density everywhere, and the fields to their initial values.
+    The result is at least 0.
+    """
     traces = np.full((len(model.populations), *model.grid.shape), density)
     variables = model.variables(np.concatenate([traces, model.initial_fields()]))
     highest = np.zeros(len(model.intervals))

@@ -20,6 +20,8 @@ _DOUBLE, _POINTER = ir.DoubleType(), types.CPointer(types.float64)
 
 
 def _stack_block(values: int) -> Callable[[], Any]:
+    """Return an intrinsic that gives a pointer to `values` uninitialised float64 on the stack."""
+
     def lower(context: Any, builder: Any, *_: Any) -> Any:
         with builder.goto_entry_block():
             block = builder.alloca(ir.ArrayType(_DOUBLE, values))
@@ -30,6 +32,8 @@ def _stack_block(values: int) -> Callable[[], Any]:
 
 @intrinsic
 def _flat(typing: Any, array: Any) -> Any:
+    """Return a raw pointer to the data of a contiguous float64 array."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
 
@@ -60,7 +64,11 @@ def _routines(fixed: int) -> tuple[Any, Any]:
 
     @inline
     def expand(bands: Any, block: Any, at: int, size: int, rows: int) -> None:
-        """Write out the dense `block` that `bands` stores as a diagonal plus a repeated column."""
+        """Write out the dense `block` that `bands` stores as a diagonal plus a repeated column.
+
+        Both start at the flat offset `at`. `size` is the length of a row of `bands`, and `rows` the
+        order of the block.
+        """
         m = fixed or rows
         for h in range(m):
             for k in range(m):
@@ -148,7 +156,11 @@ def _routines(fixed: int) -> tuple[Any, Any]:
         inwards: bool,
         rows: int,
     ) -> None:
-        """Do forward (`inwards`) or back substitution on one box, given the `previous` one."""
+        """Do forward (`inwards`) or back substitution on one box, given the `previous` one.
+
+        `previous` is the block vector from the box before. The new one overwrites this box of `x`,
+        and is also copied to `result`.
+        """
         new, m = local(), fixed or rows
         for h in range(m):
             at = 3 * m * m * box + h * m
@@ -197,9 +209,10 @@ def factorise(
 ) -> None:
     """Compute the block LU factorisation on boxes `first` up to `last`, without pivoting.
 
-    `bands` is (below, on and above the diagonal; part; row; box). A block is the diagonal matrix
-    of part 0 plus the matrix whose every column is part 1. `factors` gets, for each box, the
-    pivot's inverse times the block behind its sweep, that inverse, and it times the block ahead.
+    `bands` is (below, on and above the diagonal; part; row; box). A block is the diagonal matrix of
+    part 0 plus the matrix whose every column is part 1. `factors` gets, for each box, the pivot's
+    inverse times the block behind its sweep, that inverse, and it times the block ahead. Only the
+    length of `kernel` counts: 1 or 2 for blocks of that size, and 3 for any size.
     """
     rows, size = bands.shape[2:]
     _factorise(kernel, _flat(bands), _flat(factors), size, first, last, rows)
@@ -209,6 +222,10 @@ def factorise(
 def solve(
     kernel: tuple[int, ...], factors: np.ndarray, values: np.ndarray, first: int, last: int
 ) -> None:
-    """Solve the factorised system in place, for the right-hand side `values` (row, box)."""
+    """Solve the factorised system in place, for the right-hand side `values` (row, box).
+
+    `kernel`, `factors` and the range of boxes from `first` up to `last` are as given to
+    `factorise`.
+    """
     rows, size = values.shape
     _solve(kernel, _flat(factors), _flat(values), size, first, last, rows)

@@ -81,7 +81,7 @@ def log_odds_bounds(distance: Lanes, inverse_variance: Lanes) -> tuple[Lanes, La
     """Return the normal limit of `log_odds` at `distance` from the mode, and an error bound.
 
     The bound is that of Kachitvichyanukul and Schmeiser (1988), and is infinite where it does not
-    hold.
+    hold. `inverse_variance` is 1 / (n p (1 − p)).
     """
     scaled = distance * inverse_variance
     cubic = fma(fma(distance, 1 / 3, 0.625), distance, 1 / 6)

@@ -68,7 +68,8 @@ def enqueue(q: Queue, i: int, n: Lanes, p: Lanes, bits: Lanes) -> bool:
 def binomial_float32(q: Queue, slots: int) -> int:
     """Draw the binomials of the queued `slots`, a bit mask, into the first row of BEYOND.
 
-    Return the mask of the slots that single precision could not decide.
+    `enqueue` must have stored each slot, and the counts go into `q.uint32`. Return the mask of the
+    slots that single precision could not decide, whose counts are not valid.
     """
     unsure, todo = 0, slots
     while todo:
@@ -104,7 +105,8 @@ def _horner(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
 def _chance_of_zero(q: Queue, i: int) -> bool:
     """Store P(0) and the coefficients of the recurrence P(k) = P(k − 1) (top / k − odds).
 
-    Return False if any lane's p or mean is too large for single precision.
+    Return False if any lane's p or mean is too large for single precision. For the slot at offset
+    `i`, P(0) goes into the row TERM, and the coefficients replace n and p in TOP and ODDS.
     """
     n, p = load(q.float32, TOP + i), load(q.float32, ODDS + i)
     mean, odds = n * p, p / (1.0 - p)
@@ -124,6 +126,7 @@ def _chance_of_zero(q: Queue, i: int) -> bool:
 
 @inline
 def _first_terms(q: Queue, i: int) -> bool:
+    """Start the inversion of the slot at offset `i`; return whether any lane is undecided."""
     slack = fma(load(q.float32, TOP + i), _SLACK_PER_CELL, 1 + _LEAST_SLACK)
     gap = load(q.float32, TERM + i) + (slack - load(q.float32, GAP + i))
     return _terms(q, i, gap, as_uint32(gap), as_uint32(gap) >> 31, 0, _FIRST_TERMS)
@@ -131,17 +134,19 @@ def _first_terms(q: Queue, i: int) -> bool:
 
 @inline
 def _more_terms(q: Queue, i: int, done: int) -> bool:
+    """Continue the inversion after `done` terms; return whether any lane is still undecided."""
     nearest, k = load(q.uint32, NEAREST + i), load(q.uint32, BEYOND + i)
     return _terms(q, i, load(q.float32, GAP + i), nearest, k, done, _TERMS_PER_ROUND)
 
 
 @inline
 def _terms(q: Queue, i: int, gap: Lanes, nearest: Lanes, k: Lanes, done: int, count: int) -> bool:
-    """Add `count` more terms of the distribution, and return whether any lane is still undecided.
+    """Add `count` terms after the first `done`, and return whether any lane is still undecided.
 
-    The gap is the sum of the terms so far, plus the slack, minus the uniform, and k counts the
-    negative gaps. The first that is not negative has the lowest bit pattern of all. If it is over
-    twice the slack, no rounding can have changed a sign.
+    `gap` is the sum of the terms so far, plus the slack allowed for rounding, minus the uniform.
+    `k` counts the negative gaps, and ends as the draw. `nearest` is the lowest bit pattern of any
+    gap, which is that of the first that is not negative; if that gap is over twice the slack, no
+    rounding can have changed a sign. All three are stored in the slot at offset `i`.
     """
     term, top, odds = load(q.float32, TERM + i), load(q.float32, TOP + i), load(q.float32, ODDS + i)
     for j in range(count):

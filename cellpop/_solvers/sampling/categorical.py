@@ -47,7 +47,9 @@ _AT_ONCE = 4  # cells
 def categorical_float32(outcomes: int, q: Queue, slots: int) -> int:
     """Assign outcomes to the cells of the queued `slots`, a bit mask, from 15 random bits each.
 
-    Return the mask of the slots in which a tie needs `categorical_float64`.
+    Row 0 of BEYOND holds the cells to assign, and SUMS the cumulative chances, which are
+    overwritten. `category_counts` reads the result. Return the mask of the slots in which a tie
+    needs `categorical_float64`.
     """
     todo, slots = slots, 0
     while todo:
@@ -86,7 +88,8 @@ def _set_bounds(q: Queue, i: int, outcomes: int) -> bool:
     """Convert a slot's cumulative probabilities to 15-bit integer thresholds.
 
     Return False if no site has cells with a choice of outcomes. The thresholds keep one step from
-    each end, so that no difference overflows 16 bits.
+    each end, so that no difference overflows 16 bits. The thresholds replace SUMS at offset `i`.
+    Cells with only one possible outcome are assigned here.
     """
     cells, mixed = load(q.uint32, BEYOND + i), load(q.float32, MIXED + i) > 0.0
     unassigned, certain = where(mixed, cells, 0), where(mixed, 0, cells)
@@ -128,7 +131,10 @@ def _assign_cells(q: Queue, i: int, outcomes: int, done: int) -> bool:
 
 @inline
 def categorical_float64(q: Queue, i: int, outcomes: int) -> None:
-    """Assign outcomes to the cells of the slot at offset `i`, from double-precision uniforms."""
+    """Assign outcomes to the cells of the slot at offset `i`, from double-precision uniforms.
+
+    It reads the chances in CHANCES, and replaces any earlier assignment in BEYOND.
+    """
     seed, cells, total = load(q.uint32, SEED + i), load(q.uint32, BEYOND + i), splat(0.0)
     for row in range(i, outcomes * ROW, ROW):
         total += load(q.float64, CHANCES + row)
@@ -153,7 +159,10 @@ def categorical_float64(q: Queue, i: int, outcomes: int) -> None:
 
 @inline
 def category_counts(q: Queue, i: int, outcome: int, outcomes: int) -> Lanes:
-    """Return how many cells of the slot at offset `i` took `outcome`, in a lane's low 16 bits."""
+    """Return how many cells of the slot at offset `i` took `outcome`, in a lane's low 16 bits.
+
+    The high 16 bits are not zero in general, so the caller must mask or truncate them.
+    """
     row = BEYOND + outcome * ROW + i
     both = as_uint16_pairs(load(q.uint32, row))
     if outcome + 1 < outcomes:

@@ -112,7 +112,7 @@ def multinomial(
 
     The chances may sum to less than 1, and the remaining cells do nothing. With an empty `key`,
     each count is its expected value. A block's random numbers are those of `counter` plus its
-    offset.
+    offset. Read the counts with `taken`, as the stored chances may be overwritten.
     """
     if not len(key):
         return _expected_counts(outcomes, q, len(blocks))
@@ -122,7 +122,11 @@ def multinomial(
 
 @unrolled
 def _expected_counts(outcomes: int, q: Queue, slots: int) -> DrawResult:
-    """Replace each chance in the first `slots` slots by the mean number of cells that take it."""
+    """Replace each chance in the first `slots` slots by the mean number of cells that take it.
+
+    Here `slots` is a count, not a mask. A slot whose chances sum to more than ONE, or to NaN, is
+    left out of the result's `many`, and makes the result invalid.
+    """
     many, valid = (1 << slots) - 1, True
     for slot in range(slots):
         n, total = cells_in(q, slot), splat(0.0)
@@ -140,6 +144,7 @@ def _expected_counts(outcomes: int, q: Queue, slots: int) -> DrawResult:
 
 @helper
 def _begin_all(q: Queue, blocks: np.ndarray, outcomes: int, key: Any, counter: int) -> int:
+    """Call `begin` on each block's slot, and return the bit mask of those that need a draw."""
     noinline()
     slots = 0
     for slot in range(len(blocks)):
@@ -152,9 +157,10 @@ def _begin_all(q: Queue, blocks: np.ndarray, outcomes: int, key: Any, counter: i
 
 @inline
 def first_sums(q: Queue, slot: int, chance: Lanes) -> tuple[Lanes, Lanes]:
-    """Start a slot's cumulative single-precision chances with outcome 0, and return the totals.
+    """Store outcome 0's float32 `chance` as a slot's first cumulative chance; return `sums`.
 
-    The totals are the sum so far, and a number that is positive only where two chances are.
+    `sums` is the pair that `next_sums` updates and `begin` takes: the sum of the chances so far,
+    and a marker that is positive only where at least two of them are. The marker starts at 0.
     """
     store(q.float32, SUMS + slot * LANES, chance)
     return chance, to_float32(splat(0.0))
@@ -164,7 +170,10 @@ def first_sums(q: Queue, slot: int, chance: Lanes) -> tuple[Lanes, Lanes]:
 def next_sums(
     q: Queue, slot: int, outcome: int, sums: tuple[Lanes, Lanes], chance: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Add the chance of `outcome` to the totals of `first_sums`, store the sum, and return them."""
+    """Store a slot's cumulative chance up to `outcome`, and return `sums` updated with `chance`.
+
+    `sums` is as in `first_sums`, and the outcomes must come in order.
+    """
     total, mixed = sums
     store(q.float32, SUMS + outcome * ROW + slot * LANES, total + chance)
     return total + chance, maximum(mixed, minimum(total, chance))
@@ -174,7 +183,9 @@ def next_sums(
 def begin(q: Queue, slot: int, sums: tuple[Lanes, Lanes], key: Any, counter: int) -> bool:
     """Generate a slot's random bits, and return whether any of its cells may take an outcome.
 
-    Its cells must have been stored, and `sums` are the totals over all outcomes.
+    Its cells must have been stored, and `sums` must cover all outcomes. `sums[0]` is the total
+    chance. `sums[1]` is no total: it is positive only where at least two outcomes have a positive
+    chance. `key` (two uint64) and `counter` determine the bits.
     """
     n, bits = to_float32(cells_in(q, slot)), random_bits(key, counter)
     store(q.uint32, SEED + slot * LANES, bits)
@@ -184,7 +195,11 @@ def begin(q: Queue, slot: int, sums: tuple[Lanes, Lanes], key: Any, counter: int
 
 @helper
 def draw(q: Queue, outcomes: int, slots: int) -> tuple[int, int]:
-    """Draw the bit mask `slots` in single precision; return that mask and the undecided part."""
+    """Draw the bit mask `slots` in single precision; return that mask and the undecided part.
+
+    `begin` must have been called on each slot, and both masks then go to `finish`. With more than
+    MOST_SUMMED outcomes, every slot is left undecided.
+    """
     noinline()
     if outcomes > MOST_SUMMED:
         return slots, slots
@@ -238,6 +253,7 @@ def _conditional_binomials(q: Queue, slot: int, outcomes: int, cells: Lanes) -> 
     """Split a slot's `cells` among all the outcomes by conditional binomial draws.
 
     It goes from the last outcome down, so that the chance of that or an earlier one is a plain sum.
+    The counts replace the slot's chances in CHANCES.
     """
     seed, total = load(q.uint32, SEED + slot * LANES), splat(0.0)
     for outcome in range(outcomes):

@@ -59,7 +59,10 @@ def substream_uniforms(seed: Lanes, number: int) -> Lanes:
 
 @inline
 def random_bits(key: Any, counter: int) -> Lanes:
-    """Return 32 random bits for each lane, at half the cost of `uniforms`."""
+    """Return 32 random bits for each lane, at half the cost of `uniforms`.
+
+    `key` is two uint64. A call uses the LANES / 2 counters from `counter` on.
+    """
     return as_uint32(_hash(key, counter, shared_numbers()))
 
 

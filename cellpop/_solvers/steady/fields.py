@@ -36,7 +36,8 @@ def starting_fields(ranges: ModelRanges, boxes: SolverGrid) -> np.ndarray:
 class SteadyFields:
     """The Python side of the steady-field solver, whose workspace `data` is passed to a kernel.
 
-    If the model has no steady fields, `data` is empty and the methods do nothing.
+    If the model has no steady fields, `data` is empty and the methods do nothing. A steady field
+    has no time derivative: its diffusion and reaction balance at every instant.
     """
 
     def __init__(self, scheme: Discretisation, equations: Equations) -> None:
@@ -85,16 +86,17 @@ class SteadyFields:
             array[:] = 0
 
     def request_solution(self, time: float) -> bool:
-        """Make the kernel's next call begin with a tight solution at a positive `time`.
+        """Make the kernel's next call first solve the steady fields to the tolerance TIGHT.
 
-        Return False if there are no steady fields.
+        Formulas will read `time`, which must be positive, as 0 means no request. Return False if
+        there are no steady fields.
         """
         for steady in self.data:
             steady.control[REQUESTED_TIME] = time
         return bool(self.data)
 
     def start_from(self, state: np.ndarray, time: float) -> None:
-        """Restart the extrapolation from the solved `state` at `time`, with no trend.
+        """Restart the extrapolation from the solved, padded `state` at `time`, with a slope of 0.
 
         After an event or a breakpoint, earlier solutions say nothing of the next.
         """

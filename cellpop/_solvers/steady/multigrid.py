@@ -69,7 +69,11 @@ def exact_outflow(g: Grids, x: np.ndarray, at: int) -> Lanes:
 
 @inline
 def apply_matrix(g: Grids, diffusion: float, spread: Lanes, x: np.ndarray, at: int) -> Lanes:
-    """Return the product (sink − D ∇²) x on a block, given `spread` = −χ² ∇²x there."""
+    """Return the product (sink − D ∇²) x on a block, given `spread` = −χ² ∇²x there.
+
+    `diffusion` is D / χ². The sink is the diagonal term that `prepare` stored: linearised uptake
+    plus loss to fixed wall values.
+    """
     sink = load(g.work, SINK * len(g.inside) + at)
     return fma(diffusion, spread, sink * load(x, at)) * load(g.inside, at)
 
@@ -132,7 +136,11 @@ def prepare(g: Grids, diffusion: float, walls: np.ndarray) -> None:
 
 @helper
 def v_cycle(g: Grids, diffusion: float) -> None:
-    """Apply one V-cycle, with damped Jacobi smoothing, from the row RESIDUAL to the row GUESS."""
+    """Apply one V-cycle, with damped Jacobi smoothing, from the row RESIDUAL to the row GUESS.
+
+    Both are rows of `g.work`, and the row FIRST is overwritten as scratch. `prepare` must have been
+    called with the same `diffusion`, which is D / χ².
+    """
     residual, x, out, inverse = g.work[RESIDUAL], g.work[FIRST], g.work[GUESS], g.work[INVERSE]
     levels = len(g.strides) - 1
     for level in range(levels):

@@ -34,7 +34,10 @@ class Grids(NamedTuple):
 
 
 def _paired(values: np.ndarray, axes: range | list[int]) -> np.ndarray:
-    """Return the sums of adjacent pairs of entries along each of `axes`."""
+    """Return the sums of adjacent pairs of entries along each of `axes`.
+
+    On an axis of odd length, the last entry stands alone.
+    """
     for axis in axes:
         values = np.add.reduceat(values, np.arange(0, values.shape[axis], 2), axis)
     return values
@@ -57,7 +60,8 @@ def _coarser(faces: list[np.ndarray]) -> list[np.ndarray]:
 def build(boxes: SolverGrid, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
     """Return the multigrid levels for a solver's grid, and `walls` restricted to all of them.
 
-    `walls` is (field, *space): each box's conductance to the field's Dirichlet values.
+    `walls` is (field, *space): each box's conductance to the field's Dirichlet values. The second
+    result is (field, box), with the padded levels end to end as in `Grids`.
     """
     layout, mesh = boxes.layout, boxes.mesh
     faces = [np.ones(layout.shape) for _ in layout.shape]

@@ -108,9 +108,10 @@ def solve_on_request(s: SteadyWorkspace, state: np.ndarray, scale: float) -> Non
 def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
     """Fill the rows RESIDUAL and UPTAKE for a Newton step of field `f`, whose values are `c`.
 
-    Return True if uptake and walls could not absorb the net production, so that only the leak
-    bounds the field. A reaction that rises with the field is left out of the matrix, to keep that
-    positive definite.
+    `c` is clamped at 0 in place, and its maximum goes into `s.level`. Return True if uptake and
+    walls could not absorb the net production, so that only the artificial uptake `s.leak` bounds
+    the field. A reaction that rises with the field is left out of the matrix, to keep that positive
+    definite.
     """
     g, top = s.grids, splat(max(_FADED * s.peak[f], 1e-100))
     x = g.work[SEARCH]
@@ -141,6 +142,7 @@ def _newton_step(
     """Solve for the Newton step by preconditioned conjugate gradients, into the row CHANGE.
 
     Return an estimate of the largest relative error of `c` before that step; infinite on failure.
+    Errors are relative to `c` + `background`. `c` is not changed, and the row RESIDUAL is.
     """
     residual, guess, change = g.work[RESIDUAL], g.work[GUESS], g.work[CHANGE]
     search, matrix_search, blocks = g.work[SEARCH], g.work[PRODUCT], g.blocks[on_level(g, 0)]
@@ -182,7 +184,11 @@ def _newton_step(
 
 @inline
 def _apply_step(s: SteadyWorkspace, f: int, c: np.ndarray, sweep: int) -> None:
-    """Add the Newton step to field `f`, damping steps that oscillate, as under sigmoidal uptake."""
+    """Add the Newton step to field `f`, damping steps that oscillate, as under sigmoidal uptake.
+
+    The step is the row CHANGE, and `c` is the field's values, updated in place and clamped at 0.
+    `sweep` numbers the iteration, and the first, 0, is undamped.
+    """
     change, previous, blocks = (
         s.grids.work[CHANGE],
         s.previous[f],
