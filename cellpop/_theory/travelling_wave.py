@@ -97,7 +97,7 @@ def _no_theorem(reason: str) -> CellpopError:
 
 def mobility_of(population: Population) -> float:
     """Return the constant mobility μ of a population that `growing_and_resting` has accepted."""
-    assert isinstance(population.mobility, float), "roles() refuses a formula"
+    assert isinstance(population.mobility, float), "growing_and_resting refuses a formula"
     return population.mobility
 
 
