@@ -17,6 +17,9 @@ def binned(data: Measurements, grid: Grid, width: float | None) -> Measurements:
 
     Unless a `width` is given, a count's bin reaches halfway to its neighbours, single cells are
     counted on the sites, and other quantities have no bins.
+
+    Raises `CellpopError` if counts with no `width` are unevenly spaced, or single cells cannot be
+    binned.
     """
     if data.quantity == "coordinates":
         return _counted(data, grid, width or grid.spacing)
@@ -41,7 +44,7 @@ def binned(data: Measurements, grid: Grid, width: float | None) -> Measurements:
 
 
 def _overhangs(data: Measurements, widths: dict[str, np.ndarray], grid: Grid) -> Iterator[str]:
-    """Warn of bins that are centred on a wall, which suggests that their edges were given."""
+    """Yield a warning for each wall with a bin centred on it, as if bins' edges had been given."""
     for axis, sites in grid.coordinates().items():
         for wall in (
             (sites[0] - grid.spacing / 2, sites[-1] + grid.spacing / 2) if axis in widths else ()
@@ -52,9 +55,11 @@ def _overhangs(data: Measurements, widths: dict[str, np.ndarray], grid: Grid) ->
 
 
 def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
-    """Count cells' coordinates into bins that start at the wall, for each time and replicate.
+    """Count cells' coordinates into bins that start at the wall, by time, replicate and population.
 
-    Empty bins are kept, with a count of 0.
+    Empty bins are kept, with a count of 0, and cells outside the domain are left out with a
+    warning. Raises `CellpopError` if none is inside, or the bins are too many or do not fill the
+    domain exactly.
     """
     data = replace(data, places={a: own for a, own in data.places.items() if a in grid.axes})
     data.require_axes(grid.axes)
@@ -103,7 +108,10 @@ def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
 
 
 def as_density(data: Measurements, grid: Grid) -> Measurements:
-    """Return counts divided by the volumes of their bins. Any other quantity is unchanged."""
+    """Return the measurements with counts divided by the volumes of their bins.
+
+    Their `quantity` still reads "count". Any other quantity is returned unchanged.
+    """
     if data.quantity != "count":
         return data
     volume = np.prod(list(data.widths.values()), axis=0) * grid.cross_section

@@ -28,10 +28,11 @@ class Start:
 def choose_start(
     data: Measurements, source: DataFile, name: str, names: Collection[str], duration: float
 ) -> Start:
-    """Return the rows that the population `name` starts from: each replicate's at the starting
-    time.
+    """Return the rows that the population `name` starts from: each replicate's initial profile.
 
-    `names` are all the population labels that the study reads, and `duration` is how long it runs.
+    The time is the `source`'s, or else the earliest. `names` are all the population labels that the
+    study reads, and `duration` is how long it runs. Raises `CellpopError` if the data lack that
+    time or that population.
     """
     time = float(data.time.min()) if source.time is None else find_time(data.time, source.time)
     if time is None:
@@ -58,9 +59,7 @@ def choose_start(
 
 
 def shared_starts(starts: Mapping[str, Start]) -> Iterator[tuple[str, str]]:
-    """Yield the name of each population that starts from the same rows as an earlier one, with a
-    warning.
-    """
+    """Yield (name, warning) for each population that starts from an earlier one's rows."""
     earlier: dict[str, Start] = {}
     for name, start in starts.items():
         for other, taken in earlier.items():
@@ -86,6 +85,10 @@ def _same(one: Start, other: Start) -> bool:
 
 
 def _rows_of(data: Measurements, name: str, names: Collection[str]) -> np.ndarray:
+    """Return a mask of the rows of the population `name`, or of all if the data name none.
+
+    `names` are all the labels that the study reads. Raises `CellpopError` if no label matches.
+    """
     if data.population is None:
         return np.ones(data.density.size, bool)
     labels = np.unique(data.population).tolist()
@@ -99,7 +102,10 @@ def _rows_of(data: Measurements, name: str, names: Collection[str]) -> np.ndarra
 def _about_labels(
     data: Measurements, own: np.ndarray, at_start: np.ndarray, name: str, names: Collection[str]
 ) -> Iterator[str]:
-    """Warn of population labels that may be misspelt, and of spellings that are read as one."""
+    """Yield warnings of labels that may be misspelt, and of spellings that are read as one.
+
+    `own` masks the rows of the population `name`, and `at_start` those at the starting time.
+    """
     if data.population is None:
         return
     wells = {

@@ -6,7 +6,7 @@ from cellpop._text import plain_name
 
 
 def match_label(label: str, names: Collection[str]) -> list[str]:
-    """Return the name that equals a label, or else all that differ only in case or spacing."""
+    """List the name that equals `label`, or else all that differ only in case or spacing."""
     if label in names:
         return [label]
     return [name for name in names if _folded(name) == _folded(label)]

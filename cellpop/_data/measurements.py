@@ -43,6 +43,7 @@ class Measurements:
         return str(path) if self.lines is None else f"{path}:{self.lines[row]}"
 
     def error(self, row: int, cause: str) -> CellpopError:
+        """Return, without raising it, an error that names the file and line of a value."""
         return CellpopError(f"{self.place(row)}: {cause}")
 
     def require_axes(self, axes: tuple[str, ...]) -> None:

@@ -14,7 +14,10 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def _map(path: Path) -> Any:
-    """Return a memory map of an HDF5 file, or None for classic NetCDF, read past its end."""
+    """Return a read-only memory map of an HDF5 file, or None for any other file.
+
+    Classic NetCDF is not mapped, as the library reads past its end.
+    """
     with path.open("rb") as file:
         if file.read(4) != b"\x89HDF":
             return None
@@ -30,6 +33,8 @@ def open_netcdf(path: Path, *, raw: bool = False, mapped: bool = True) -> Any:
     is closed. A memory map is a separate file to HDF5, and outlasts a run that replaces the file.
     But what is read of it counts as the process's memory, so jobs, which have no other handles,
     stream their runs with `mapped=False`.
+
+    Raises `CellpopError` if the file cannot be read, or is of a later format.
     """
     import netCDF4
     import xarray as xr

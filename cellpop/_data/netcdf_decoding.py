@@ -9,11 +9,11 @@ import numpy as np
 def unpack(
     stored: np.ndarray, attrs: Mapping[str, Any], warning: Callable[[str], None]
 ) -> np.ndarray:
-    """Return a variable's values by the NetCDF attribute conventions, with NaN where they are
-    missing.
+    """Return a variable's `stored` numbers scaled and offset by its `attrs`, with NaN if missing.
 
-    xarray's own decoding skips the default fill value and the valid range, and netCDF4's masks a
-    saturated 8-bit image with no warning. Doubts are passed to `warning`.
+    This follows the NetCDF attribute conventions. xarray's own decoding skips the default fill
+    value and the valid range, and netCDF4's masks a saturated 8-bit image with no warning.
+    `warning` is called with the text of each doubt.
     """
 
     def numbers(name: str) -> np.ndarray:
@@ -69,7 +69,11 @@ def decimal(values: np.ndarray) -> np.ndarray:
 
 
 def _never_written(stored: np.ndarray, missing: np.ndarray, warning: Callable[[str], None]) -> Any:
-    """Return where a variable holds the default fill value, unless that seems to be data."""
+    """Return a mask of where `stored` holds NetCDF's default fill value for its type.
+
+    It is just False if there is no such value, or it seems to be data, as in a saturated image.
+    `missing` marks entries already known to be missing, and `warning` is called in doubtful cases.
+    """
     from netCDF4 import default_fillvals
 
     if (fill := default_fillvals.get(stored.dtype.str[1:])) is None:

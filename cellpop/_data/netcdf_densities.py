@@ -17,7 +17,11 @@ from cellpop._text import plain_label
 
 
 def from_netcdf(path: Path, source: DataFile, all_times: bool) -> Measurements:
-    """Read the variable `density`. Without `all_times`, read only the times that a start needs."""
+    """Read the variable `density`. Without `all_times`, read only the times that a start needs.
+
+    Raises `CellpopError` if the file is unreadable or lacks it, or if `source` does not choose one
+    of several methods, points or realisations.
+    """
     with open_netcdf(path, raw=True) as dataset:
         if "density" not in dataset:
             raise CellpopError(f"{path}: no variable 'density'{suggestion('density', dataset)}")
@@ -29,6 +33,10 @@ def from_netcdf(path: Path, source: DataFile, all_times: bool) -> Measurements:
 
 
 def _read(path: Path, array: Any, source: DataFile, all_times: bool, is_ours: bool) -> Measurements:
+    """Return the undecoded variable `array` as measurements, selected as `source` says.
+
+    `is_ours` says that cellpop wrote the file, so that sites with no values are padding to drop.
+    """
     warnings: list[str] = []
     measured = {name: array[name] for name in ("time", *AXES) if name in array.coords}
     units = tuple(
@@ -94,7 +102,11 @@ def _numbers(path: Path, variable: Any, warning: Callable[[str], None]) -> np.nd
 
 
 def _with_coordinate(path: Path, array: Any, name: str, warning: Callable[[str], None]) -> Any:
-    """Decode one of the array's coordinates, and drop the entries at which that is missing."""
+    """Return the array with its coordinate `name` decoded, less the entries where that is missing.
+
+    `warning` is told of those. Raises `CellpopError` if all are missing, or any of a coordinate
+    that is not one-dimensional.
+    """
     stored = array[name]
     values = _numbers(path, stored, warning)
     if stored.dtype == np.float32:
@@ -111,6 +123,11 @@ def _with_coordinate(path: Path, array: Any, name: str, warning: Callable[[str],
 
 
 def _choose(path: Path, array: Any, name: str, wanted: Any) -> Any:
+    """Return the array at the label `wanted` of the dimension `name`, which is dropped.
+
+    None stands for the earliest time, or for a dimension's only label. Raises `CellpopError` if
+    there is no such label, or one is wanted of an absent dimension other than time.
+    """
     if name not in array.dims:
         if wanted is not None and name != "time":
             raise CellpopError(f"{path}: the density has no dimension '{name}'")

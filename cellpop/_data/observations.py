@@ -60,7 +60,11 @@ class Observations:
 
 
 def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, str, str]]:
-    """Return each (condition, quantity, population) that is observed, in the data's order."""
+    """Return each (condition, quantity, population) that is observed, once.
+
+    `sources` are (condition, observations). The result is in their order, and then by population's
+    name.
+    """
     return list(
         dict.fromkeys(
             (condition, seen.data.quantity, name)
@@ -75,7 +79,10 @@ def observe(
 ) -> Observations:
     """Return measurements as observations of the populations `names`, or of their total.
 
-    Times are counted from those of the `starts`, the populations that start from data.
+    Times are counted from those of the `starts`, the populations that start from data. Missing
+    values and those before the start are dropped. `noise` is the source's own kind of noise, if
+    any. Raises `CellpopError` for an unknown population, a negative time with no `starts`, or if
+    nothing is later than the start.
     """
     labels = np.full(data.density.size, "total") if data.population is None else data.population
     spelling = {}

@@ -20,6 +20,8 @@ def read_measurements(
 ) -> Measurements:
     """Read a table or NetCDF file, apply its `scale`, and refuse values that cannot be real.
 
+    The file's path is relative to `folder`. Infinite and large negative values raise
+    `CellpopError`, and small negative ones add a warning; a front's positions are not checked.
     Without `all_times`, a NetCDF file gives only the times that a start may need.
     """
     path = folder / source.file

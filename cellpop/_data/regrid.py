@@ -13,10 +13,11 @@ from cellpop._model.model import Sampled
 
 
 def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
-    """Return a population's initial density on the sites, and how many missing values were
-    interpolated.
+    """Return a population's initial density on the sites, and the number of values interpolated.
 
-    Replicates are averaged. Each site gets the mean over the part of its box that the data cover.
+    Replicates are averaged, negative means become 0, and missing values are interpolated linearly.
+    Each site gets the mean over the part of it that the data cover. Raises `CellpopError` if they
+    do not cover the domain.
     """
     start.data.require_axes(grid.axes)
     data, rows, time = as_density(start.data, grid), start.rows, start.time
@@ -98,7 +99,10 @@ def _snapped(edges: np.ndarray, new_edges: np.ndarray, rounding: float) -> np.nd
 
 
 def _average(values: np.ndarray, edges: np.ndarray, new_edges: np.ndarray) -> np.ndarray:
-    """Return the mean of a step function over the covered part of each new box."""
+    """Return the mean of a step function over the covered part of each new box.
+
+    It has `values` between `edges`, and the new boxes lie between `new_edges`.
+    """
     cuts = np.union1d(edges, new_edges)
     cuts = cuts[(cuts >= max(edges[0], new_edges[0])) & (cuts <= min(edges[-1], new_edges[-1]))]
     middles, widths = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)

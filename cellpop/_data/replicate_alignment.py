@@ -17,7 +17,7 @@ _APART = 10
 
 @dataclass(frozen=True)
 class ReplicateAlignment:
-    """The imaging times of replicates, judged for which are of the round at `start`."""
+    """Decides which replicates were imaged near enough to the time `start` to form the start."""
 
     images: dict[str, np.ndarray]  # each replicate's times, in order
     start: float
@@ -25,7 +25,10 @@ class ReplicateAlignment:
 
     @cached_property
     def origins(self) -> dict[str, float]:
-        """The time of the initial profile, for each replicate that has one near the start."""
+        """The time of the initial profile, for each replicate that has one near the start.
+
+        It is empty unless some replicate was imaged at exactly that time.
+        """
         lags = {well: abs(time - self.start) for well, time in self._nearest.items()}
         if min(lags.values(), default=1) > 0:
             return {}
@@ -45,7 +48,10 @@ class ReplicateAlignment:
         return {well: time for well, time in self._nearest.items() if well in joined}
 
     def warnings(self) -> Iterator[str]:
-        """Warn of replicates that start at different times, or are left out of the start."""
+        """Yield warnings of replicates that start at different times, or are left out of the start.
+
+        Another is of times that come in bunches, which suggests replicates with no labels.
+        """
         if len(set(self.origins.values())) > 1:
             yield (
                 f"the replicates were imaged at different times ({_when(self.origins)}); the start "

@@ -101,6 +101,7 @@ def _spelling(text: str) -> str:
 
 
 def _size(text: str) -> _Size | None:
+    """Return a unit's size in metres and seconds, or None if the text is no unit with a size."""
     text, at = _plain(text), 0
     factor, length, time = 1.0, 0, 0
     while at < len(text):

@@ -33,6 +33,8 @@ def interval_widths(
 
     `inverse` is (JᵀJ)⁻¹ for the Jacobian J. Residual i belongs to the data source `sources[i]`, and
     `counts` has each source's number of informative values.
+
+    They are in the units of the unknowns in which J was taken.
     """
     membership, counts = sources == np.arange(len(counts))[:, None], np.maximum(counts, 1)
     influence = jacobian @ inverse

@@ -27,8 +27,9 @@ class Diagnosis(NamedTuple):
 def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
     """Return the estimates at a minimum, with Wald intervals and warnings.
 
-    An estimate at a bound or along a flat direction gets no interval. The model is solved again to
-    see whether the grid, or rounding the start to whole cells, would move an estimate.
+    An estimate at a bound or along a flat direction has NaN for its interval. So have all, if one
+    acts in steps or the model fails just beside it. The model is solved again to see whether the
+    grid, or rounding the start to whole cells, would move an estimate.
     """
     norms = np.linalg.norm(best.jacobian, axis=0)
     norms[norms == 0] = 1
@@ -69,7 +70,10 @@ def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
 
 
 def _met_exactly(problem: Problem, widths: IntervalWidths) -> Iterator[str]:
-    """Yield a warning for each data source that has too few values to estimate its noise."""
+    """Yield a warning for each data source so small that it leaves an unknown with no interval.
+
+    The fit passes through its values, so its noise cannot be estimated.
+    """
     every, lost = (
         [source for sources in problem.sources for source in sources],
         np.isnan(widths.limit),
@@ -86,7 +90,11 @@ def _met_exactly(problem: Problem, widths: IntervalWidths) -> Iterator[str]:
 def _on_a_finer_grid(
     problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
 ) -> Iterator[str]:
-    """Yield a warning for each estimate that depends on the PDE's grid or on the sites' size."""
+    """Yield a warning for each estimate that depends on the PDE's grid or on the sites' size.
+
+    This solves the model again. `moved` takes other residuals, and returns the new value of each
+    estimate that they would shift appreciably.
+    """
     if (residuals := problem.residuals(best.unit, Variant(finer=2))) is None:
         yield f"the estimates could not be checked on a grid twice as fine: {problem.failure}"
         return
@@ -111,6 +119,8 @@ def _with_whole_cells(
     """Yield a warning if rounding the start to whole cells changes the fitted model.
 
     The fit used an unrounded start, but the runs after it do round theirs.
+
+    `moved` takes other residuals, and returns the estimates that they would shift appreciably.
     """
     used = "the fit used an unrounded start, but the runs and misfits.csv start from whole cells"
     advice = "set pde: {start: exact} to run the PDE as it was fitted"
@@ -140,7 +150,9 @@ def _identifiability_warnings(
 ) -> Iterator[str]:
     """Yield warnings about estimates that are at a bound, correlated or poorly constrained.
 
-    Those beside a failure of the model, and those that act in steps, are warned of too.
+    `inverse` is (JᵀJ)⁻¹, and `margin` the intervals' half-widths as shares of the bounds' span. The
+    three masks mark unknowns at a bound, along a flat direction of the misfit, and in which the
+    misfit is piecewise constant. Estimates beside a failure of the model are warned of too.
     """
     if best.blocked.any():
         blocked = ", ".join(np.array(problem.names)[best.blocked])

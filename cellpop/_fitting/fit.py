@@ -17,7 +17,9 @@ from cellpop._study.study import at_point, describe
 def try_start(problem: Problem, number: int) -> dict[str, Any]:
     """Run one local search of a multistart, and return its end as `unit` and `squares`.
 
-    Start 0 is the study's own. The result is empty if the model fails at the start.
+    Those are the unknowns, scaled from 0 to 1 between their bounds, and the sum of squared
+    residuals. Start `number` 0 is the study's own. The result is empty if the model fails at the
+    start.
     """
     start = other_start(problem, number) if number else problem.start
     if problem.residuals(start) is None:
@@ -32,6 +34,9 @@ def best_fit(problem: Problem, tries: Sequence[dict[str, Any]] = ()) -> dict[str
     The result has "estimates" as {name: [estimate, low, high]} with 95% intervals, "limits" with
     the threshold of each one's profile, "warnings" and "aic". A parameter that the observations do
     not depend on has NaN for its estimate, interval and limit.
+
+    `tries` are results of `try_start`. Raises `CellpopError` if the model fails at every start, or
+    if the study has nothing to fit.
     """
     study, whole = problem.study, problem
     estimates = {name: [math.nan] * 3 for name in problem.names}
@@ -80,7 +85,10 @@ def _balanced(problem: Problem, start: np.ndarray) -> np.ndarray:
 def _rivals(
     problem: Problem, best: Minimum, ends: list[dict[str, Any]], found: dict[str, list[float]]
 ) -> Iterator[str]:
-    """Yield a warning if another start ended about as well, but far outside an interval."""
+    """Yield a warning if another start ended about as well, but far outside an interval.
+
+    `ends` are results of `try_start`, and `found` has [estimate, low, high] for each unknown.
+    """
     near = best.squares * (1 + student(problem.freedom) ** 2 / problem.freedom)
     for end in (end for end in ends if end["squares"] < near):
         values = problem.values(np.array(end["unit"]))
@@ -97,7 +105,11 @@ def _refusal(problem: Problem, cause: str) -> Exception:
 
 
 def _start(problem: Problem) -> tuple[np.ndarray, list[str]]:
-    """Return the study's starting values or, with a warning, the nearest where the model runs."""
+    """Return the scaled values at which to start the search, and a list of warnings.
+
+    They are the study's or, with a warning, the nearest of those tried at which the model runs.
+    Raises `CellpopError` if it runs at none.
+    """
     if problem.residuals(problem.start) is not None:
         return problem.start, []
     failure = problem.failure

@@ -66,10 +66,10 @@ def variances(noises: list[Noise], residuals: list[np.ndarray]) -> np.ndarray:
 
 
 def weights(noises: list[Noise], residuals: list[np.ndarray]) -> np.ndarray:
-    """Return the factor for each source's residuals under which least squares is maximum
-    likelihood.
+    """Return a factor for each source's residuals that makes least squares maximum likelihood.
 
-    The weighted squares add up to N times the geometric mean of the sources' variances.
+    The weighted squares add up to the number of values times the geometric mean of the sources'
+    variances.
     """
     estimated = variances(noises, residuals)
     return np.sqrt(

@@ -34,7 +34,10 @@ class Minimum:
 
 
 def solvable_starts(problem: Problem) -> Iterator[np.ndarray]:
-    """Yield points of a Halton sequence at which the model runs, those nearest the start first."""
+    """Yield points of a Halton sequence at which the model runs, those nearest the start first.
+
+    They are scaled from 0 to 1 between the bounds. Each of up to 64 candidates costs a solution.
+    """
     spread = qmc.Halton(len(problem.names), scramble=False).random(_OTHER_STARTS + 1)[1:]
     for unit in sorted(spread, key=lambda point: np.linalg.norm(point - problem.start)):
         if problem.residuals(unit) is not None:
@@ -44,7 +47,8 @@ def solvable_starts(problem: Problem) -> Iterator[np.ndarray]:
 def other_start(problem: Problem, number: int) -> np.ndarray:
     """Return start `number` (from 1) of a multistart, from a scrambled Halton sequence.
 
-    It keeps clear of the bounds, where a model is often stiff or insensitive.
+    It is scaled from 0 to 1 between the bounds, and keeps a tenth clear of each, where a model is
+    often stiff or insensitive.
     """
     return 0.1 + 0.8 * qmc.Halton(len(problem.names), rng=0).random(number)[-1]
 
@@ -77,6 +81,8 @@ def descend(problem: Problem, start: np.ndarray, enough: float = 1e-9) -> Minimu
     """Return the local minimum from `start`, by SciPy's trust-region reflective least squares.
 
     It stops once a step takes less than the share `enough` off the sum of squares.
+
+    `start` is scaled from 0 to 1 between the bounds, and the model must run there.
     """
     count = problem.count
     blocked = np.zeros(len(start), bool)

@@ -84,7 +84,10 @@ class Problem:
         self.failure, self.even = "", even
 
     def with_only(self, names: list[str], held: Point | None = None) -> "Problem":
-        """Return the same problem with only the unknowns `names` free, and any `held` fixed."""
+        """Return the same problem with only the unknowns `names` free, and any `held` fixed.
+
+        The other unknowns keep the study's values. This problem's `held` and `even` are not kept.
+        """
         return Problem(self.study, self.points, self.method, self.progress, names, held)
 
     def evenly(self) -> "Problem":
@@ -94,7 +97,10 @@ class Problem:
         )
 
     def unit(self, values: list[float]) -> np.ndarray:
-        """Return parameter values scaled to the range from 0 to 1 between their bounds."""
+        """Return parameter values scaled to the range from 0 to 1 between their bounds.
+
+        `values` are in the order of `names`, and any beyond a bound is clipped to it.
+        """
         return np.clip((self._warp(np.array(values)) - self.low) / (self.high - self.low), 0, 1)
 
     def _warp(self, values: np.ndarray) -> np.ndarray:
@@ -121,7 +127,10 @@ class Problem:
         return self.study.ranges(self._point(unit, index), fixed_step=stepped).model
 
     def _predicted(self, unit: np.ndarray, index: int, variant: Variant) -> np.ndarray:
-        """Solve the model of point `index`, and return its prediction of each observation."""
+        """Solve the model of point `index`, and return its prediction of each observation.
+
+        Raises `CellpopError` if the model fails, or a prediction is not finite.
+        """
         model, exact = self.model(unit, index).canonical(), self.unrounded and not variant.rounded
         pde = replace(
             model.pde,
@@ -150,7 +159,8 @@ class Problem:
     def by_source(self, unit: np.ndarray, variant: Variant = _USUAL) -> list[np.ndarray]:
         """Return each data source's residuals, before the sources are weighted.
 
-        A condition is solved again only if its own values have changed.
+        A condition is solved again only if its own values have changed. Raises `CellpopError` if
+        the model fails.
         """
         predicted: list[np.ndarray] = []
         for index, sources in enumerate(self.sources):
@@ -202,7 +212,11 @@ class Problem:
         return np.column_stack(columns), np.array(blocked)
 
     def relative(self, change: np.ndarray, unit: np.ndarray) -> float:
-        """Return the largest `change` in a residual, relative to its series' peak at `unit`."""
+        """Return the size of a `change` in the weighted residuals, relative to the prediction.
+
+        It is the largest entry over the peak that is predicted at `unit` for its series, which is
+        one population in one data source.
+        """
         parts = self.by_source(unit)
         levels = np.concatenate([noise.levels for noise in self.noises])
         predicted, names = (
@@ -216,7 +230,10 @@ class Problem:
 
 
 def lost_to_rounding(model: Model) -> tuple[list[str], str]:
-    """Return the populations whose start rounds to no cells, and a message with the remedy."""
+    """Return the populations whose start rounds to no cells, and a message with the remedy.
+
+    Both are empty if none is lost, or if the PDE does not start from whole cells.
+    """
     grid = model.grid
     peaks = {
         population.name: float((initial_values(population.initial, grid) * grid.volumes).max())

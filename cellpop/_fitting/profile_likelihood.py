@@ -41,6 +41,8 @@ class _Profile:
         """Return the profile t statistic with the unknown held at `place`; NaN if the model fails.
 
         The other unknowns are fitted again, from their values at the nearest place that is known.
+
+        The result is recorded in `found`, and the least sum of squares so far in `lowest`.
         """
         nearest = self.found[min(self.found, key=lambda other: abs(other - place))][1]
         others = [name for name in self.problem.names if name != self.name]
@@ -86,8 +88,8 @@ class _Profile:
 def profile(problem: Problem, best: dict[str, Any], name: str) -> dict[str, Any]:
     """Return the profile likelihood of the unknown `name`, about the `best_fit` result `best`.
 
-    The result has the 95% `interval`, the `curve` as pairs of value and distance, the distance's
-    `limit`, and any `warnings`.
+    The result has the 95% `interval`, the `curve` as pairs of value and profile t statistic, that
+    statistic's `limit` at the interval's ends, and any `warnings`. An end that is not found is NaN.
     """
     if math.isnan(limit := best["limits"][name]):
         return {"interval": [math.nan] * 2, "curve": [], "limit": math.nan, "warnings": []}

@@ -21,9 +21,11 @@ _APART = (
 def run_task(
     study: Study, task: str, earlier: list[Result], progress: Callable[[str], None]
 ) -> Result:
-    """Run one task of a fit: a start, the best fit or a profile, as its name says.
+    """Run one task of a fit, and return the result of `try_start`, `best_fit` or `profile`.
 
-    `earlier` holds the results of the tasks that it waits for.
+    `task` is `<group>-<method>-<stage>-<number>`, such as "0-pde-profile-1". The group is of points
+    that are fitted together, the stage is start, best or profile, and the number is that of the
+    start or the unknown. `earlier` holds the results of the tasks that it waits for.
     """
     group, method, stage, number = task.split("-")
     points = [study.points[i] for i in groups_of(study.spec, study.points)[int(group)]]
@@ -36,9 +38,10 @@ def run_task(
 
 
 def joined(study: Study, results: Mapping[str, Result]) -> list[Result]:
-    """Join the results of all tasks into one fit for each sweep point.
+    """Join the results of all tasks, by their names, into one fit for each sweep point.
 
-    Each has the first method's `estimates`, the fit.csv `rows` of all methods, and `warnings`.
+    Each has the first method's `estimates` as {name: [estimate, low, high]}, the fit.csv `rows` of
+    all methods, and `warnings`. Of points fitted together, only the first has the warnings.
     """
     fits: list[Result] = [{"estimates": {}, "rows": [], "warnings": []} for _ in study.points]
     methods = methods_of(study.spec)

@@ -24,6 +24,8 @@ def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Conve
 
     `row` holds one population's discrepancy as `l1`, its split into causes, the mean field's
     distance from the PDE as `mean_field_l1`, and the PDE's `cells` on each site.
+
+    `realisations` is the IBM's present number, and `grids` the converged PDE's error estimates.
     """
     cause, discrepancy = row["main_cause"], row["l1"]
     if cause == "noise_or_bias":
@@ -64,7 +66,7 @@ def _rounded(number: float) -> float:
 
 
 def more_realisations(realisations: int) -> int:
-    """Return enough realisations to halve a confidence interval, or to give a first one."""
+    """Return four times as many realisations, which halves an interval, but at least 8."""
     return max(8, 4 * realisations)
 
 
@@ -84,7 +86,11 @@ def more_cells(model: Model, cells: np.ndarray) -> str:
 
 
 def _setting(cause: str, model: Model, realisations: int, factor: float, grids: Convergence) -> str:
-    """Return, in words, the setting that should multiply the error from `cause` by `factor`."""
+    """Return, in words, the setting that should multiply the error from `cause` by `factor`.
+
+    `cause` is sampling noise or step error; any other gets a finer spacing. The words are the
+    subject of a sentence, such as "A time.step of 0.01".
+    """
     times, grid = max(2, round(1 / factor)), model.grid
     if cause == "sampling_noise":
         return f"About {_rounded(realisations / factor**2):,.0f} realisations"

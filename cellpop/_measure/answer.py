@@ -33,7 +33,10 @@ _NUMBERS = ("discrepancy", "discrepancy_low", "discrepancy_high")
 def _answer_chunks(
     row: dict[str, Any], population: str, cause: str, count: int
 ) -> Iterator[ResultChunk]:
-    """Yield one point's row of answers.csv, and its population and cause for summary.nc."""
+    """Yield one point's row of answers.csv, and its population and cause for summary.nc.
+
+    `row` has the answer, its note and the discrepancy. `count` is the number of realisations.
+    """
     remarks = {"population": as_text(population), "main_cause": cause, "realisations": str(count)}
     yield ResultChunk("answers", {}, row, remarks)
     yield ResultChunk(None, {}, {"answer_population": population, "answer_cause": cause})
@@ -46,7 +49,7 @@ def no_answer(reason: str, realisations: int) -> Iterator[ResultChunk]:
 
 
 def _quadrature_error(start: Formula | Sampled, model: Model) -> float:
-    """Return the relative error in a start's mass that comes of sampling it on the sites.
+    """Return the relative error in an initial density's mass from sampling it on the sites.
 
     It is 0 if the PDE starts from the formula itself.
     """
@@ -105,9 +108,10 @@ class Comparison:
         self.high = self.discrepancy + self.margin + self.error
 
     def _between(self, first: str, second: str) -> np.ndarray:
-        """Return the last-time L1 distance between two roles' means, relative to the PDE's mass.
+        """Return the L1 distance between two runs' means at the last time, for each population.
 
-        It is NaN if either did not run.
+        `first` and `second` are keys of `means`, such as "ibm". The distance is relative to the
+        PDE's mass, has the total's last, and is NaN if either did not run.
         """
         ends = [self.cells.get(role, np.nan * self.pde)[-1] for role in (first, second)]
         return np.abs(ends[0] - ends[1]).sum(axis=-1) / self.scale
@@ -141,7 +145,11 @@ class Comparison:
         return float(numbers["extinct_share"][-1, -1]) if missed and survives else 0.0
 
     def chunks(self) -> Iterator[ResultChunk]:
-        """Decide the answer (yes, no or unclear), and yield it with its interval and note."""
+        """Decide the answer (yes, no or unclear), and yield it with its interval and note.
+
+        The row describes the one population that decides the answer. It is also no if single
+        realisations stray too far from their mean, or if the PDE misses an extinction.
+        """
         size, margin, _ = np.array(self.scatters, float).T
         counts, by_population = self.present[-1, :-1], np.nan_to_num(self.discrepancy[:-1])
         over = counts & (np.maximum(self.low[:-1], size - margin) > self.tolerance)
@@ -209,7 +217,11 @@ class Comparison:
             yield f"At the end, {names[row]} has a front in the {has}, but none in the {lacks}."
 
     def _explain(self, answer: str, row: int) -> tuple[str, list[str]]:
-        """Return the main cause for population `row`, and sentences with the reason and advice."""
+        """Return the main cause for population `row`, and sentences with the reason and advice.
+
+        The cause is a key such as "grid_error", or "" if under one cell is left. Some of the
+        sentences may be empty.
+        """
         if share := self.missed_extinction:
             sentence = (
                 f"The PDE misses that all cells die out in {percent(share)} of the realisations."
@@ -257,7 +269,7 @@ class Comparison:
         return cause, sentences
 
     def _split(self, row: int, answer: str) -> dict[str, Any]:
-        """Return the split of one population's last discrepancy into causes, as `advice` takes it.
+        """Return the last discrepancy of population `row`, split into causes for `advice`.
 
         The converged PDE takes the place of the study's own.
         """

@@ -13,8 +13,8 @@ def fit_orders(summary: xr.Dataset, parameter: str) -> xr.Dataset:
     """Fit a power law in the swept `parameter` to the discrepancy and to each of its causes.
 
     The fit is least squares in log–log, for the total density at each point's last time. The result
-    has, for each quantity, the order, its 95% interval and the prefactor. They are NaN with under
-    three positive values.
+    has `fitted_order` (the exponent), its 95% limits `order_low` and `order_high`, and
+    `order_prefactor`, along `quantity`. They are NaN with under three positive values.
     """
     last = summary.sel(population="total")[[column_name(name, [parameter]) for name in QUANTITIES]]
     last = last.isel(time=last["l1"].notnull().cumsum("time").argmax("time"))

@@ -38,7 +38,10 @@ def _relative(size: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 def _l1(difference: np.ndarray, pde: np.ndarray) -> np.ndarray:
-    """Return the L1 norm of `difference` over that of `pde`; NaN where the PDE has no cells."""
+    """Return the L1 norm of `difference` over that of `pde`; NaN where the PDE has no cells.
+
+    Both norms are sums over the last axis.
+    """
     return _relative(np.abs(difference).sum(axis=-1), pde.sum(axis=-1))
 
 
@@ -53,10 +56,11 @@ def distances(
     realisations: int,
     volumes: np.ndarray | float = 1.0,
 ) -> dict[str, np.ndarray]:
-    """Return the relative L1, L2 and L∞ distances of the IBM's mean from the PDE.
+    """Return the relative distances `l1`, `l2` and `linf` of the IBM's mean from the PDE.
 
-    `l1_low` and `l1_high` are a 95% interval by the delete-a-group jackknife. `group_sums[g]` is
-    the sum of the realisations g, g + GROUPS, and so on. Sites are weighted by their `volumes`.
+    They are taken over the last axis, whose sites are weighted by their `volumes`. `l1_low` and
+    `l1_high` are a 95% interval by the delete-a-group jackknife, or NaN for one realisation.
+    `group_sums[g]` is the sum of the realisations g, g + GROUPS, and so on.
     """
     l2 = _relative(
         *(np.linalg.norm(profile * np.sqrt(volumes), axis=-1) for profile in (ibm - pde, pde))
@@ -88,6 +92,8 @@ def least_distance(
     The distance is absolute. Noise inflates that of the sample mean. But any sum of the differences
     with fixed signs is at most the distance, and is unbiased. The signs tried are all alike, those
     of a `hint` such as the mean field, and for each group those of the other groups.
+
+    `group_sums` is as for `distances`. The limit may be negative.
     """
     groups = np.array([a / n for a, n in zip(group_sums, _group_sizes(realisations), strict=True)])
     groups -= pde
@@ -105,9 +111,9 @@ def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int
     """Split the discrepancy into its causes, and return the columns of split.csv.
 
     Each part is the relative L1 distance between neighbours in the chain: IBM mean, mean field, its
-    limit for short steps, refined PDE, PDE with short steps, PDE. `means` holds these profiles by
-    role, and a part whose run is missing is NaN. `deviation` is the standard deviation between the
-    IBM's realisations.
+    limit for short steps, reference PDE, PDE with short steps, PDE. `means` holds these profiles by
+    their runs' roles (`run_roles.py`), and a part whose run is missing is NaN. `deviation` is the
+    standard deviation between the IBM's realisations.
     """
     pde = means["pde"]
 

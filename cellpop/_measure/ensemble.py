@@ -34,10 +34,11 @@ def in_study_order(run: xr.Dataset, name: str, order: list[str]) -> np.ndarray:
 
 
 def _seeded_cells(model: Model) -> np.ndarray:
-    """Return a lower bound on the cells that the start and the events have given by each time.
+    """Return a marker that is positive once the start or an event has given a population cells.
 
-    The shape is (population then total, time). It is positive once an event has set a population,
-    so that cells that die before any saved time count as extinct. With no events it is 0.
+    The shape is (population then total, time). It is the initial number, plus a tiny amount once an
+    event has set the population, so that cells that die before any saved time count as extinct.
+    With no events it is 0 throughout.
     """
     start = model.initial_cells().reshape(len(model.names), -1).sum(axis=1)
     seeded_cells = np.outer(start * bool(model.events), np.ones(len(model.times)))
@@ -85,7 +86,10 @@ class Ensemble:
         self.labels = {"method": method, "population": transects.names, "time": model.times}
 
     def absorb(self, runs: Iterable[xr.Dataset]) -> Iterator[ResultChunk]:
-        """Add every realisation to the statistics, yielding the rows of fronts.csv on the way."""
+        """Add every realisation to the statistics, yielding the rows of fronts.csv on the way.
+
+        Each of `runs` is a batch of realisations. Nothing is added until the result is iterated.
+        """
         waiting: list[Fronts] = []
         for run in runs:
             waiting.append(self._add(run))
@@ -142,7 +146,7 @@ class Ensemble:
         return fronts
 
     def _front_rows(self, waiting: list[Fronts]) -> ResultChunk:
-        """Return the rows of fronts.csv for the batches that were added last."""
+        """Return the rows of fronts.csv for `waiting`, the fronts of the latest batches added."""
         fronts, sign = (
             Fronts(*map(np.concatenate, zip(*waiting, strict=True))),
             self.transects.signs,

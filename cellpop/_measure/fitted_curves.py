@@ -21,8 +21,9 @@ _MOST_VALUES = 10_000_000
 def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[ResultChunk]:
     """Solve the fitted PDE at evenly spaced times, and yield a curve for each observed series.
 
-    Only series with no position, which are drawn against time, get one. Nothing is yielded if the
-    study saves enough times already, or the solution would be too large.
+    A series is one quantity of one population in `condition`. Only those with no position, which
+    are drawn against time, get a curve. Nothing is yielded if the study saves enough times already,
+    the solution would be too large, or the PDE fails.
     """
     sources = [
         source

@@ -26,7 +26,7 @@ class _Profiles:
         self.envelope = np.maximum.accumulate(rows[:, ::-1], axis=1)[:, ::-1]
 
     def reach(self, levels: np.ndarray) -> np.ndarray:
-        """Return how many sites lie up to the foremost that reaches each level, by bisection."""
+        """Return how many sites lie up to the foremost that reaches each of (row, n) `levels`."""
         sites = self.envelope.shape[1]
         count = np.zeros(levels.shape, int)
         for bit in reversed(range(sites.bit_length())):
@@ -35,13 +35,14 @@ class _Profiles:
         return count
 
     def at(self, sites: np.ndarray) -> np.ndarray:
-        """Return each row's envelope at the given sites."""
+        """Return each row's running maximum at (row, n) `sites`; a negative one counts as 0."""
         return np.take_along_axis(self.envelope, np.maximum(sites, 0), 1)
 
     def drop(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the place, width and half height of the fall in density through each level.
 
-        Place and width are in sites. The half height is infinite if a wall cuts the fall short.
+        Place and width are in sites, and the fall ends at a quarter of the level. The height is the
+        density four widths behind it, and is infinite if a wall cuts the fall short.
         """
         place, foot = self.reach(levels), self.reach(levels / 4)
         width = np.maximum(foot - place, _LEAST_WIDTH)
@@ -54,10 +55,9 @@ def front_levels(
 ) -> np.ndarray:
     """Return the density at which to measure each front: half the peak, or of a lower front ahead.
 
-    `rows` has shape (run, time, site), and the other arguments and the result (run, time).
-
-    `core` counts the sites up to the foremost at half of the peak. No front is sought under the
-    `floor`, and only one with a plateau just above it.
+    `rows` are density profiles (run, time, site) in the direction of travel. The other arguments
+    and the result have shape (run, time). `core` counts the sites up to the foremost at half of the
+    `peak`. No front is sought under the density `floor`, and only one with a plateau just above it.
     """
     rows = convolve1d(rows, np.full(_AVERAGED, 1 / _AVERAGED), mode="nearest")
     profiles = _Profiles(rows.reshape(-1, rows.shape[-1]))
@@ -82,6 +82,8 @@ def _followed(
     `lower` is the level of a candidate drop at each time, or infinity. A drop counts once it has
     advanced by some widths and left the core behind. It is then followed, back and forth in time,
     while it is more than a width ahead of the core.
+
+    `core` counts the sites up to the foremost at half of the peak, at each time.
     """
     found = np.isfinite(lower)
     places, widths, halves = profiles.drop(np.where(found, lower, np.finfo(float).tiny)[:, None])

@@ -38,7 +38,7 @@ class Fronts(NamedTuple):
 
 
 def is_extinct(cells: np.ndarray, peak: np.ndarray, whole: bool) -> np.ndarray:
-    """Return where under half a cell is left.
+    """Return a mask of where the number of `cells` is under a half.
 
     Unless the method counts `whole` cells, the number must also be under 0.1% of its `peak`.
     """
@@ -116,7 +116,10 @@ def find_fronts(
 
 
 def _with_pooled_core(density: np.ndarray, volumes: np.ndarray) -> np.ndarray:
-    """Return radial densities with the innermost shells pooled to their mean, to damp noise."""
+    """Return radial densities with the innermost shells pooled to their mean, to damp noise.
+
+    Those shells hold about 1,000 cells, or 5% of the population if that is fewer.
+    """
     cells = density * volumes
     within = np.cumsum(cells, axis=-1)
     core = within - cells < np.minimum(_CORE_CELLS, _CORE_SHARE * within[..., -1:])
@@ -209,7 +212,8 @@ def _colonies(dense: np.ndarray) -> int:
 def _gap(profiles: np.ndarray, level: np.ndarray, transects: Transects) -> np.ndarray:
     """Return the width, area or volume of the gap that is still below `level` in each profile.
 
-    Its rim is interpolated linearly. The result is NaN if the front closes no gap.
+    Only patches that overlap the initial gap count, and their rims are interpolated linearly. The
+    result is NaN if the transects follow no gap.
     """
     if transects.gap is None:
         return np.full(len(profiles), np.nan)

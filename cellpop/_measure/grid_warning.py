@@ -20,8 +20,10 @@ def grid_warning(
 ) -> Iterator[ResultChunk]:
     """Yield a warning if the study's own PDE differs from the converged one, or none converged.
 
-    `means` are by role, each (time, population then total, *space). `found` and `fronts` are the
-    error estimates and the front distances of the converged PDE.
+    `means` are by the runs' roles, each (time, population then total, *space). `found` and `fronts`
+    are the error estimates and the front distances of the converged PDE. The one chunk holds
+    `grid_warning` and `grid_excess`, the error over its warning threshold. Nothing is yielded if
+    the PDE's time steps explain the difference.
     """
     model = pde.model
     coarse, finest = means["pde"][:, :-1], found.refines[-1]

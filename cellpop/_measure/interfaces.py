@@ -15,6 +15,10 @@ def measure_interfaces(
 
     `density` has shape (realisation, time, population, *space), and `pressure` the same without the
     populations. The fronts' `distance` and each result are (realisation, population, time).
+
+    The keys are columns of interfaces.csv. `overtaken` is the share of the other cells that lie
+    behind the front. `kink` is `slope_ahead` less `slope_behind`; all three are NaN unless the
+    transects are rows or shells and under half are overtaken.
     """
     density, pressure = transects.framed(density), transects.framed(pressure)
     space = tuple(range(3, density.ndim))

@@ -71,7 +71,7 @@ class ObservationOperator:
         return cells / self._in_bins(np.ones_like(density[:1]), at, sites, halves)
 
     def _members(self, name: str) -> list[int]:
-        """Return the rows of the density whose sum a population's name stands for."""
+        """Return the density's rows that add up to `name`: a population, its classes or "total"."""
         names = self.classes[name].values if name in self.classes else [name]
         return [[*self.model.names, "total"].index(member) for member in names]
 
@@ -84,6 +84,9 @@ class ObservationOperator:
         """Return the number of cells in each observation's bin, by a summed-area table.
 
         `sites` and `halves` are the bins' centres and half-widths along each axis, in spacings.
+
+        `at` holds each observation's index of time and of population. The result has shape
+        (realisation, observation).
         """
         grid = self.model.grid
         below = np.pad(density * grid.volumes, [(0, 0)] * 3 + [(1, 0)] * len(sites))
@@ -101,7 +104,8 @@ class ObservationOperator:
     def _front(self, density: np.ndarray, name: str, quantity: str) -> np.ndarray:
         """Return a population's front position or gap size, with shape (realisation, time).
 
-        A front that has met the wall is placed there, and one with no cells where it would start.
+        `quantity` is "front" or "gap". Where there are cells but no front, the position is the far
+        end of the transects; with no cells it is the near end, and with several colonies NaN.
         """
         transects, count = self._transects, len(self.model.names)
         # A population's direction goes by its row. The total takes the first.
@@ -138,7 +142,9 @@ class ObservationOperator:
 def _interpolated(values: np.ndarray, at: Rows, places: list[np.ndarray]) -> np.ndarray:
     """Interpolate (realisation, time, population, *space) values multilinearly at observations.
 
-    `places` has their coordinates along each axis, in spacings from the first site.
+    `at` has their indices of time and population, and `places` their coordinates along each axis,
+    in spacings from the first site and clipped to the grid. The result is (realisation,
+    observation).
     """
     result, shape = np.zeros((len(values), len(at[0]))), values.shape[3:]
     places = [along.clip(0, n - 1) for along, n in zip(places, shape, strict=True)]

@@ -56,7 +56,9 @@ class ModeAmplitude:
     def measure(self, density: np.ndarray, fronts: Fronts) -> dict[str, np.ndarray]:
         """Return each realisation's amplitudes and growth rate, and the signs of a poor rate.
 
-        Those are the rate's change between the two halves of the time, and flags for three faults.
+        Those are `mode_change`, the rate's change between the halves of the fitting window, and
+        three flags in `mode_faults`: a wall met or the front lost, a change of sign, and a zero
+        amplitude.
         """
         found, window = self.amplitudes(density), self.mode.window
         size, inside = np.abs(found), found[:, window]
@@ -79,7 +81,11 @@ class ModeAmplitude:
         }
 
     def chunks(self, method: str, moments: Mapping[str, Moments]) -> Iterator[ResultChunk]:
-        """Yield a method's mean amplitude over time, and its row of modes.csv."""
+        """Yield a method's mean amplitude over time, and its row of modes.csv.
+
+        `moments` holds the statistics of `measure`'s results. The rate is NaN if the start lacks
+        the mode.
+        """
         rate, size = moments["mode_growth"], moments["mode_amplitude"].mean
         yield ResultChunk(
             None, {"method": method, "time": self.model.times}, {"mode_amplitude": size}
@@ -135,7 +141,9 @@ class ModeAmplitude:
 def _ratio_and_kappa(model: Model) -> tuple[float, float]:
     """Return the mobility ratio M = μ₁ / μ₂ and the inverse length κ = √(|G′(P)| / μ₁).
 
-    G is the growth rate and P the homeostatic pressure. Both are NaN outside the paper's models.
+    μ₁ and μ₂ are the mobilities of the growing and the resting cells, G is the growth rate and P
+    the homeostatic pressure. M is NaN without resting cells, and both are NaN for a model that the
+    travelling-wave theorems do not cover.
     """
     try:
         growing, resting = growing_and_resting(model)

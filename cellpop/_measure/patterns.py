@@ -33,6 +33,8 @@ def scatter(
     `frames`, `mean` and `pde` hold one population's cells on each site. The frames are some of the
     `count` realisations behind the mean. Noise is multiplied along with the cells, which have grown
     by the factor `growth` since they were fewest.
+
+    One realisation gives a size of 0.
     """
     if count == 1:
         return Scatter()

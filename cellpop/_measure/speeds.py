@@ -22,7 +22,7 @@ def slope(times: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def last_quarter(times: np.ndarray) -> slice:
-    """Return the slice of the saved times from that nearest 3/4 of the run; it has two or more."""
+    """Return the slice of `times` from that nearest 3/4 of the run; it holds two times or more."""
     return slice(int(np.abs(times[:-1] - 0.75 * times[-1]).argmin()), None)
 
 

@@ -39,6 +39,9 @@ def measure_point(
     """Read one sweep point's stored runs, and yield all of its results, the answer included.
 
     `folders` has the run folder of each role (see `run_roles.py`).
+
+    `condition` names the experiment whose observations are compared. A method with a failed run
+    yields only rows that mark it as failed.
     """
     transects = choose_transects(model, study.spec.front, study.spec.front_level)
     sources = [source for name, source in study.observations if name == condition]
@@ -112,8 +115,9 @@ def measure_point(
 
 
 def _integrated_limit(model: Model) -> dict[str, np.ndarray]:
-    """Return the mean field in continuous time under the role "step_check", or `{}` if it fails.
+    """Solve the mean field in continuous time, and return `{"step_check": densities}`.
 
+    The shape is (time, population then total, *space), and the result is `{}` if the solver fails.
     It serves where the limit of short steps cannot be extrapolated.
     """
     from cellpop._solvers.pde.solver import lattice_limit
@@ -127,6 +131,7 @@ def _integrated_limit(model: Model) -> dict[str, np.ndarray]:
 
 
 def _convergence(folder: RunFolder) -> Convergence:
+    """Return the converged PDE's stored error estimates; raise `CellpopError` if unreadable."""
     if found := read_json(folder.path / CONVERGENCE):
         return Convergence(**found)
     raise CellpopError(f"{folder.path}: damaged; delete it and run again")
@@ -161,7 +166,10 @@ def _split(ibm: Ensemble, means: dict[str, np.ndarray], discrepancies: ResultChu
 
 
 def _failed(model: Model, names: list[str], method: str, cause: str) -> Iterator[ResultChunk]:
-    """Yield rows of fronts.csv and speeds.csv that mark a method as failed."""
+    """Yield rows of fronts.csv and speeds.csv that mark a method as failed.
+
+    `names` are the populations whose fronts are followed, and `cause` goes into `speed_note`.
+    """
     special: dict[str, Any] = {
         "front_status": FAILED,
         "settled": False,

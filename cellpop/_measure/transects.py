@@ -94,6 +94,7 @@ class Transects:
         return self.grid.origin[axis] + (site + np.array(self.cuts[axis])) * self.grid.spacing
 
     def _rows(self, values: np.ndarray) -> np.ndarray:
+        """Return (profile, *space) values as lattice rows along `axis`: (profile, row, site)."""
         assert self.axis is not None
         rows = np.moveaxis(values, 1 + self.axis, -1)
         return rows.reshape(len(values), -1, rows.shape[-1])
@@ -141,7 +142,8 @@ class Rows(Transects):
         """Return the densities in each population's moving frame, and that frame's offsets.
 
         On a periodic axis the frame goes round with the population, and ends in the gap ahead of
-        it. A population that comes from the far wall is mirrored.
+        it. A population that comes from the far wall is mirrored. The offsets have shape
+        (realisation, time, population), and are to be added to the distances measured.
         """
         if self.opposed.any():
             density = density.copy()
@@ -172,7 +174,8 @@ class Shells(Rows):
 def _to_gap(ring: np.ndarray) -> int:
     """Return the number of sites from a periodic profile's start to the middle of a gap.
 
-    That is the gap in which the start lies, or else the next one. With no gap the result is 0.
+    A gap is a stretch under half of the peak. It is the one in which the start lies, so the result
+    may be negative, or else the next one. With no gap the result is 0.
     """
     empty = ring < ring.max() / 2
     if not empty.any():
@@ -265,7 +268,8 @@ def _directions(dimensions: int) -> np.ndarray:
 def _gap_in(model: Model) -> "_Gap | None":
     """Return the largest bare patch in the initial state, as the gap that the cells close.
 
-    Return None if there is none, or if a leading population does not span the whole domain.
+    Return None if there is none, or if a population that drives the front starts as a slab or a
+    colony, and so does not reach across the domain along every axis.
     """
     dense = [dense_sites(model, [population]) for population in leaders(model)]
     if any(Region.of(sites, model.grid).bounded for sites in dense):

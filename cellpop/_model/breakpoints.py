@@ -50,7 +50,10 @@ def timed_parts(law: Formula) -> Iterator[Node]:
 
 
 def formula_breakpoints(laws: Iterable[Formula], end: float) -> list[float]:
-    """Return the times before `end` at which a subexpression of t alone jumps or turns."""
+    """Return the times before `end` at which a subexpression of t alone jumps or turns.
+
+    They are sorted and positive. Raises `CellpopError` if there are too many.
+    """
     parts = {part for law in laws for part in timed_parts(law)}
     jumps: set[Node] = {n for part in parts for n in Formula(part).parts() if n[0] in JUMPS}
     jumps |= {("sign", derivative(part, {TIME: 1.0})) for part in parts}
@@ -69,8 +72,9 @@ def lost_span(law: Formula, end: float) -> float | None:
 def intervals(fixed: Iterable[float], switched: list[float]) -> list[TimeInterval]:
     """Return the intervals into which the breakpoints cut a run.
 
-    The `fixed` times are saved times and events, of which the last is the end. They are exact, so a
-    `switched` time within rounding of one gives way to it.
+    The `fixed` times are saved times and events, of which the latest is the end. `switched` are the
+    sorted times at which formulas jump or turn. The fixed are exact, so a switched time within
+    rounding of one gives way to it.
     """
     stops, times = np.unique(list(fixed)), np.array(switched)
     after = np.searchsorted(stops, times)
@@ -86,6 +90,7 @@ def intervals(fixed: Iterable[float], switched: list[float]) -> list[TimeInterva
 
 
 def _merged(times: list[float], end: float) -> list[float]:
+    """Return the times strictly between 0 and `end`, sorted, with near duplicates dropped."""
     kept = [0.0]
     for time in sorted(times):
         if time > kept[-1] * (1 + _SAME) and 1e-15 * end < time < end * (1 - _SAME):
@@ -95,10 +100,10 @@ def _merged(times: list[float], end: float) -> list[float]:
 
 @lru_cache(maxsize=256)
 def _changes(node: Node, end: float) -> tuple[float, ...]:
-    """Return the times before `end` at which a piecewise constant formula changes.
+    """Return the times before `end` at which a piecewise constant formula changes, unsorted.
 
     Intervals are bisected until interval arithmetic shows that they hold no change, or they are as
-    short as rounding allows.
+    short as rounding allows. Raises `CellpopError` if there are too many changes.
     """
     formula = Formula(node)
     if TIME not in formula.names:

@@ -69,7 +69,10 @@ def digest(content: Any) -> str:
 
 @cache
 def _entries(kind: type) -> list[tuple[str, str, Any]]:
-    """Return each attribute's name, its identifier, and the value at which it is left out."""
+    """Return each attribute's name, its identifier, and the value at which it is left out.
+
+    Raises `NotImplementedError` if the class and `_IDENTIFIERS` list different attributes.
+    """
     always, optional = _IDENTIFIERS[kind]
     defaults = {field.name: field.default for field in fields(kind)}
     if unmatched := defaults.keys() ^ {*always, *optional}:
@@ -81,6 +84,7 @@ def _entries(kind: type) -> list[tuple[str, str, Any]]:
 
 
 def _plain(part: Any) -> dict[str, Any]:
+    """Return a part of a model as {identifier: value}, less optional ones at their defaults."""
     values, kind = vars(part), cast(type, type(part))
     return {
         identifier: _as_text(values[name])
@@ -96,7 +100,10 @@ def _as_text(value: Any) -> Any:
 
 
 def equations_of(model: Model) -> dict[str, Any]:
-    """Return the domain, the equations, the initial state and the events as plain data."""
+    """Return the domain, the equations, the initial state and the events as plain data.
+
+    The dictionary is cached on the model, so it must not be changed.
+    """
     if (known := vars(model).get("_equations")) is None:
         # Kept on the model, as a cached property would be: each of a point's runs asks for it.
         known = vars(model)["_equations"] = {
@@ -111,7 +118,7 @@ def equations_of(model: Model) -> dict[str, Any]:
 
 
 def description(model: Model, method: str) -> dict[str, Any]:
-    """Return all that the result of a method depends on, apart from the seed."""
+    """Return as plain data all in a model that a method's result depends on, but the seed."""
     kind = method_of(method)
     numerics: dict[str, Any] = {"step": model.step}
     numerics |= {"brief": model.short_interval} if model.short_interval else {}

@@ -42,8 +42,9 @@ ByName = tuple[tuple[str, Formula], ...]
 
 
 def row_name(row: int) -> str:
-    """Return the name by which derived formulas read a row of the state, which no user's name can
-    hide.
+    """Return a name such as "#0" by which derived formulas read a population or a field.
+
+    `row` counts the populations and then the fields. No user's name can hide the result.
     """
     return f"#{row}"
 
@@ -113,7 +114,11 @@ class ScalarField(HasTerms):
 
 @dataclass(frozen=True)
 class Event:
-    """A sudden change at some times: cells survive with a chance, or rows are set to new values."""
+    """A sudden change at some times: cells survive with a chance, or new values are set.
+
+    `survival` has the chance for some populations, and `set` the new density or concentration of
+    some populations and fields.
+    """
 
     times: tuple[float, ...]
     survival: ByName
@@ -248,7 +253,10 @@ class Model:
         return breakpoints.intervals([*self.times, *self.events_by_time], self.formula_breakpoints)
 
     def step_factor(self, interval: breakpoints.TimeInterval) -> float:
-        """Return the factor, at most 1, by which the time step is shortened on an interval."""
+        """Return the factor, at most 1, by which the time step is shortened on an interval.
+
+        It is under 1 where the formulas' jumps or turns are closer than `short_interval`.
+        """
         return min(1.0, interval.stretch / self.short_interval) if self.short_interval else 1.0
 
     @cached_property
@@ -303,7 +311,10 @@ class Model:
         return are_coupled(self.by_name, self.fields)
 
     def with_tight_pde(self) -> "Model":
-        """Return a copy whose PDE tolerance is 30 times tighter, to measure its time error."""
+        """Return a copy with a tighter PDE tolerance, to measure the PDE's time error.
+
+        It is 30 times under the model's own or the default, whichever is less.
+        """
         tolerance = min(self.pde.tolerance, TOLERANCE) / _TIGHTER
         return self.with_numerics(pde=replace(self.pde, tolerance=tolerance))
 
@@ -318,9 +329,7 @@ class Model:
 
     @cached_property
     def implicit_rows(self) -> int:
-        """The PDE's kernel: 0 if explicit; else the number of populations, with 3 for three or
-        more.
-        """
+        """The number of populations, capped at 3, if the PDE is solved implicitly; else 0."""
         implicit = self.features <= IMPLICIT_PDE and self.grid.periodic == (False,)
         return min(3, len(self.populations)) * implicit
 
@@ -356,9 +365,10 @@ class Model:
     def variables(
         self, state: np.ndarray, time: Any = 0.0, places: dict[str, np.ndarray] | None = None
     ) -> dict[str, np.ndarray]:
-        """Return the value of every name that formulas may read, in a state of shape (row, *boxes).
+        """Return the value of every name that formulas may read, in a `state` at a `time`.
 
-        The coordinates are the boxes' own, unless `places` gives others.
+        `state` has shape (populations then fields, *boxes). The coordinates are the boxes' own,
+        unless `places` gives others.
         """
         densities = state[: len(self.populations)]
         rows = dict(zip([*self.names, *self.field_names], state, strict=True))
@@ -368,8 +378,9 @@ class Model:
         return {breakpoints.TIME: np.asarray(time)} | rows | places | sums
 
     def canonical(self) -> "Model":
-        """Return a copy with populations and fields in name order, so that key order changes no
-        result.
+        """Return a copy with populations and fields in name order.
+
+        Solvers take this, so that the order of a study file's keys changes no result.
         """
         return replace(
             self,
@@ -394,16 +405,15 @@ class Model:
         return np.reshape(values, (len(values), *self.grid.shape))
 
     def initial_state(self) -> np.ndarray:
-        """Return the initial densities of whole cells and then the fields, with shape (row,
-        *space).
+        """Return the initial densities, rounded to whole cells, and the concentrations.
+
+        The shape is (populations then fields, *space).
         """
         return np.concatenate([self.initial_cells() / self.grid.volumes, self.initial_fields()])
 
 
 def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> np.ndarray:
-    """Return an initial density or concentration on the grid, with `refine` boxes per site and
-    axis.
-    """
+    """Return an unrounded initial density or concentration, `refine` boxes to a site's side."""
     if isinstance(initial, Sampled):
         return subdivide(initial.values, refine)
     noise = {name: subdivide(values, refine) for name, values in noise_in(initial, grid).items()}
@@ -412,7 +422,10 @@ def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> n
 
 @lru_cache(maxsize=4)
 def whole_cells(initial: Formula | Sampled, grid: Grid) -> np.ndarray:
-    """Return the initial number of cells on each site, rounded with halves upwards."""
+    """Return the initial number of cells on each site, rounded with halves upwards.
+
+    The array is cached, and read-only.
+    """
     cells = np.floor(initial_values(initial, grid) * grid.volumes * (1 + 1e-14) + 0.5)
     cells.flags.writeable = False
     return cells

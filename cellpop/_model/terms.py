@@ -102,6 +102,7 @@ class HasTerms:
 
 
 def _listed(member: Any) -> list[Term]:
+    """Return a member's terms with their values, less those that are 0, or 1 for `room`."""
     return [
         term._replace(partner=partner, value=value)
         for term in (FIELD_TERMS if hasattr(member, "steady") else POPULATION_TERMS)
@@ -121,8 +122,9 @@ def terms_of(member: Any, *kinds: Kind) -> list[Term]:
 
 
 def with_laws(member: Member, change: Callable[[Term], Formula]) -> Member:
-    """Return a copy of a population or field, with each term that is a formula replaced by
-    `change`.
+    """Return a copy of a population or field, with `change(term)` for each term's formula.
+
+    Terms that are plain numbers stay as they are.
     """
     changes: dict[str, Any] = {}
     for term in terms_of(member):
@@ -133,6 +135,7 @@ def with_laws(member: Member, change: Callable[[Term], Formula]) -> Member:
 
 
 def _summed(parts: Iterator[tuple[int, Formula]]) -> Formula:
+    """Return the sum of formulas given as (sign, formula); a sign of 0 leaves its formula out."""
     total = _ZERO
     for sign, law in parts:
         if sign > 0 and total.tree == 0:
@@ -163,7 +166,7 @@ def proliferation(population: Any) -> Formula:
 
 
 def fates_in_words(populations: Sequence[Any]) -> str:
-    """Return the kinds of event that can befall a cell of these populations, for a message."""
+    """Return "division or death", or "division, death or switch" if any cell can switch."""
     switches = any(
         term.offspring == 1
         for population in populations
@@ -199,9 +202,7 @@ def exchange_cells(populations: dict[str, Any]) -> bool:
 
 
 def are_coupled(populations: dict[str, Any], fields: Sequence[Any]) -> bool:
-    """Return whether there are fields, or populations that interact by more than their total
-    density.
-    """
+    """Return whether there are fields, or populations exchange cells or read one by its name."""
     read = {
         name
         for population in populations.values()
@@ -222,10 +223,10 @@ class Transport(NamedTuple):
     def of(
         cls, populations: Sequence[Any], fields: Sequence[Any], size: Callable[[Formula], float]
     ) -> "Transport":
-        """Collect the coefficients of populations and fields. A steady field's diffusion counts as
-        0.
+        """Collect the coefficients of populations and fields.
 
-        `size` gives the number that stands for a coefficient which is a formula.
+        `size` gives the number that stands for a coefficient which is a formula. A steady field's
+        diffusion counts as 0.
         """
         potentials = ["p", *(field.name for field in fields)]
         pulls = np.zeros((len(populations), len(potentials)))

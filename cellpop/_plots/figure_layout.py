@@ -60,6 +60,8 @@ def arrange(figure: Figure, final: bool = False) -> None:
     """Choose the ticks, wrap long labels, and size the figure so that nothing is clipped.
 
     If it is `final`, the axes' labels are fixed in place, which spares measuring at each save.
+
+    The figure must come from `panels`, and is changed in place.
     """
     assert isinstance(figure, FigureLayout)
     width, height = figure.panel_size
@@ -126,7 +128,10 @@ def _margins(ax: Any, width: float, height: float) -> tuple[float, ...]:
 
 
 def _beside(axis: Any, height: float) -> float:
-    """Return the width in inches of a vertical axis's ticks and label."""
+    """Return the inches that a vertical axis's ticks and label take across.
+
+    The label is wrapped in place to suit a panel `height` inches high.
+    """
     ticks = _widest(tick_labels(axis), _tick_size()) + _TICK
     factor = _widest([axis.get_major_formatter().get_offset()], _tick_size())
     return max(ticks + _wrap(axis.label, height + 0.2) + 0.04, factor + _TICK)

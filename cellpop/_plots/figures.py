@@ -44,6 +44,8 @@ def densities(results: Results, moving: bool = False) -> tuple[Figure, list[Upda
 
     It shows time courses without a domain, profiles in 1D, and maps otherwise. `moving` lays it out
     for a movie.
+
+    Each update takes a time, and sets one line or image to its data then. Time courses have none.
     """
     if results.spec.well_mixed:
         return time_courses(results), []

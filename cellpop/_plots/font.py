@@ -21,7 +21,11 @@ _LETTERS += "⁰¹²³µ°±×·−–…"
 
 @cache
 def families() -> list[str]:
-    """Return the font families to draw with: the subset, made on first use, then the whole font."""
+    """Return the font families to draw with: the subset, then the whole font.
+
+    The first call registers the subset with Matplotlib, having written it to the cache if it is
+    absent. If it cannot be written, only the whole font is returned.
+    """
     name = f"cellpop-{matplotlib.__version__}-{zlib.crc32(_LETTERS.encode()):x}.ttf"
     path = Path(matplotlib.get_cachedir(), name)
     try:

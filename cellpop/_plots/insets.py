@@ -42,6 +42,6 @@ def magnify(ax: Any, points: list[list[Any]]) -> None:
 
 
 def _end(line: Any) -> int:
-    """Return how many sites a plotted line has up to its last one that is not empty."""
+    """Return how many values a plotted line has up to its last that is above zero; 0 if none is."""
     y = np.nan_to_num(line.get_ydata())
     return int(np.flatnonzero(y > 1e-12 * y.max())[-1]) + 1 if y.max() > 0 else 0

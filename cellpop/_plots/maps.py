@@ -91,7 +91,10 @@ def _gathered(
 
 
 def _rows(results: Results, moving: bool, is_3d: bool) -> list[tuple[int, list[float], _Quantity]]:
-    """Return the point, the times and the quantity for each row of maps."""
+    """Return the point, the times and the quantity for each row of maps.
+
+    The quantity is (variable, labels that select from it, name in words, colour).
+    """
     colours = style.population_colours(results.kinds)
     several = len(results.kinds) > 1
     quantities: list[_Quantity] = [
@@ -130,7 +133,8 @@ def _across_front(
 ) -> tuple[xr.DataArray, str, dict[str, float]]:
     """Return a 3D array's mean profile across the front, that axis's name, and where to slice.
 
-    The mean is over spherical shells for a radial front, and otherwise over planes.
+    The mean is over spherical shells for a radial front, and otherwise over planes. `array` is
+    (method, time, x, y, z), and the slice is given as {axis: coordinate}.
     """
     direction = results.summary["front_direction"][point].item()
     sites = {axis: array[axis].to_numpy() for axis in "xyz"}
@@ -171,7 +175,10 @@ def colour_bar(image: Any, label: str) -> None:
 
 
 def _show(ax: Any, array: xr.DataArray, updates: list[Update], **colours: Any) -> Any:
-    """Draw the last time of a 2D array, append its update to `updates`, and return the image."""
+    """Draw the last time of a (time, across, up) array as an image, and return the image.
+
+    A function that sets it to another time is appended to `updates`. `colours` go to `imshow`.
+    """
     across, up = (array[dim] for dim in array.dims[1:])
     half = float(across[1] - across[0]) / 2
     extent = [float(c[end]) + side * half for c in (across, up) for end, side in ((0, -1), (-1, 1))]

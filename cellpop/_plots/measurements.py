@@ -41,6 +41,7 @@ def _when(results: Results) -> str:
 
 
 def _name_of_worst(results: Results) -> str:
+    """Return "the worst population", after its name if that is the same at every point."""
     names = set(results.worst["population"].to_numpy().tolist())
     whose = f"{pretty(names.pop())}, " if len(names) == 1 else ""
     return f"{whose}the worst population"
@@ -50,6 +51,7 @@ def _per_population(results: Results, data: xr.Dataset, label: str, *names: str)
     """Return a panel for each population shown, with a series for each method.
 
     `names` are the variable, then those of its interval and filled markers, as `by_method` takes.
+    `label` names the vertical axis. The list is empty if `data` lacks the variable.
     """
     if names[0] not in data:
         return []
@@ -193,7 +195,10 @@ def discrepancy(results: Results) -> Figure | None:
 
 
 def _parts(data: xr.Dataset, names: tuple[str, ...]) -> list[Series]:
-    """Return a series for each named part of the discrepancy that is above rounding error."""
+    """Return a series for each named part of the discrepancy that is above rounding error.
+
+    `names` must be seven variables, whose order gives each its dashes and marker.
+    """
     labels = {"l1": "IBM mean to PDE", "ibm_to_mean_field": "IBM mean to mean field"}
     dashes = ["-", ":", "-.", "--", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2))]
     series = []

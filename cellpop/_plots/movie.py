@@ -60,7 +60,8 @@ def movie(output: str) -> None:
 def encode(path: Path, frames: Iterator[bytes], size: tuple[int, int], rate: int) -> None:
     """Encode RGBA frames of `size` (width, height) as an H.264 MP4, at `rate` frames a second.
 
-    imageio-ffmpeg's own writer would not notice that ffmpeg had failed.
+    It writes `path` atomically, and raises `CellpopError` if ffmpeg is missing or fails, which
+    imageio-ffmpeg's own writer would not notice.
     """
     try:
         command = [imageio_ffmpeg.get_ffmpeg_exe(), "-y", "-v", "error"]

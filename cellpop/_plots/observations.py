@@ -46,7 +46,7 @@ class _Series(NamedTuple):
 
 
 def _series(results: Results) -> list[_Series]:
-    """Return the observed series in the results, each at its best-fitting point.
+    """Return up to 12 observed series from the results, each at its best-fitting point.
 
     They are grouped from summary.nc, as the data files need not be at hand. The order is that of
     `series_of`, which numbers `fitted_curve`, because each source is stored by population.
@@ -116,7 +116,11 @@ class _Layout:
         self._places, self._across = places, across
 
     def finish(self, *keys: dict[str, Any]) -> Figure:
-        """Add titles and the legend, keep axis labels only at the edges, and return the figure."""
+        """Add titles and the legend, keep axis labels only at the edges, and return the figure.
+
+        Each of `keys` maps legend labels to handles. Panels of one quantity get the same vertical
+        limits.
+        """
         results, labels = self.results, {}
         best = "best: " if len(results.points) > max(1, len(results.spec.conditions)) else ""
         for place, (ax, series, times) in zip(self._places, self.panels, strict=True):
@@ -245,7 +249,7 @@ def _line(method: str, colour: Any, results: Results) -> dict[str, Any]:
 
 
 def _can_join(results: Results, series: _Series, nodes: np.ndarray) -> bool:
-    """Return whether there are enough `nodes` to join them with a line.
+    """Return whether a prediction's `nodes`, its places or times, are enough to join by a line.
 
     Straight segments through few places or times, or across events, would pass for the model.
     """
@@ -261,7 +265,11 @@ def _draw_prediction(
     method: str,
     colour: Any,
 ) -> dict[str, Any]:
-    """Draw a method's prediction and the range of its single runs, and return its line style."""
+    """Draw a method's prediction and the range of its single runs, and return its line style.
+
+    `rows` are the observations, and `across` names their variable for the horizontal axis. Too few
+    values to join are drawn as hollow markers.
+    """
     x, first = np.unique(rows[across], return_index=True)
     predictions = rows.isel(observation=first).sel({"method": method})
     band = predictions["predicted_low"], predictions["predicted_high"]
@@ -282,7 +290,10 @@ def _draw_prediction(
 def _curve(
     results: Results, series: _Series, rows: xr.Dataset, method: str
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return (x, y) of the model between the observations, or None if the results lack it."""
+    """Return (x, y) of the model between the observations, or None if the results lack it.
+
+    x is position for a density, at the time of the first of `rows`, and is otherwise time.
+    """
     summary, kind = results.summary.isel(point=series.point), series.population
     names = results.populations if kind == "total" else results.members(kind)
     if series.quantity == "density":

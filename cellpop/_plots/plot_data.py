@@ -111,7 +111,10 @@ class Results:
 
     @property
     def leader(self) -> str:
-        """The population whose speed is reported as the front's, or "total"."""
+        """The name of the population whose speed is reported as the front's.
+
+        It is "total" if that has a front, or else the first that is not resting, or else the first.
+        """
         return "total" if self.follows_total else (self.growing or self.populations)[0]
 
     def shown_populations(self, most: int) -> list[str]:
@@ -140,7 +143,11 @@ class Results:
         return {points[0]: points for points in groups.values()}
 
     def side_by_side(self, first: int) -> list[tuple[int, str, str]]:
-        """Return (point, method, title) of each distinct run among the `siblings` of `first`."""
+        """Return (point, method, title) of the runs to draw together for the point `first`.
+
+        `first` is a key of `siblings`, the groups that differ only in their lattice. A method that
+        runs on the lattice is listed for each point of the group, and any other once.
+        """
         found = []
         for name in sorted(self.compared, key=lambda name: not METHODS[name].fixed_step):
             moves = has_own_lattice(name)
@@ -152,13 +159,16 @@ class Results:
 
     @cached_property
     def worst(self) -> xr.Dataset:
-        """The summary for each point's population that ends furthest from the PDE."""
+        """The summary for each point's population that ends furthest from the PDE.
+
+        One that has died out in every method is chosen only if no other has a discrepancy.
+        """
         discrepancies = self.final["l1"].where(~self.died_out(self.final), -0.5)
         discrepancies = discrepancies.sel(population=self.populations).fillna(-1)
         return self.summary.isel(population=discrepancies.argmax("population").drop_vars("time"))
 
     def died_out(self, data: xr.Dataset) -> xr.DataArray:
-        """Return where no method has a whole cell left on average.
+        """Return a mask of where, in `data`, every method has under one cell left on average.
 
         A relative discrepancy means little there.
         """
@@ -171,7 +181,10 @@ class Results:
         return data.sel(time=self.summary["last_saved_time"])
 
     def values(self, parameter: str) -> np.ndarray:
-        """Return a swept parameter's value at each point. Names are indices into `words`."""
+        """Return a swept parameter's values, indexed by point number.
+
+        A lattice or a condition is given as an index into `words[parameter]`.
+        """
         return self._parameters[parameter]
 
     def has(self, name: str) -> bool:
@@ -200,7 +213,7 @@ class Results:
         )
 
     def model(self, point: int) -> dict[str, Any]:
-        """Return the stored description of a point's model."""
+        """Return a point's stored model as plain data, with keys such as "domain" and "times"."""
         if point not in self._models:
             self._models[point] = json.loads(self.profiles.variables["model"][point].values.item())
         return self._models[point]
@@ -213,7 +226,11 @@ class Results:
         return evenly_spaced(times, most + 1)[1:] if len(times) > most + 1 else times[1:]
 
     def profile(self, name: str, point: int, **labels: Any) -> xr.DataArray:
-        """Return a variable of profiles.nc at one point, on its own sites, selected by `labels`."""
+        """Return a variable of profiles.nc at one point, on its own sites, selected by `labels`.
+
+        `labels` are coordinates, such as `method="pde"`. Sites that only other points have are
+        dropped.
+        """
         array = self.profiles[name].isel(point=point).sel(labels).load()
         for axis in self.axes:
             if np.isnan(array.to_numpy()).any():
@@ -225,6 +242,6 @@ class Results:
         return list(self.classes[kind].values) if kind in self.classes else [kind]
 
     def of_kind(self, density: xr.DataArray, kind: str) -> xr.DataArray:
-        """Return the density of one of `kinds`, summed over its classes."""
+        """Return a population's density, summed over any classes; `kind` is its name in `kinds`."""
         members = density.sel(population=self.members(kind))
         return members.sum("population", skipna=False, keep_attrs=True)

@@ -103,7 +103,10 @@ def picked(results: Results, array: xr.DataArray, labels: dict[str, str]) -> xr.
 
 
 def _can_share(results: Results, moving: bool) -> bool:
-    """Return whether the points can share a panel: one density curve each, of similar height."""
+    """Return whether the points can share a panel: one density curve each, of similar height.
+
+    `moving` says that the figure is for a movie.
+    """
     one_time = moving or len(results.spec.plots.times or [0]) == 1
     if len(results.points) == 1 or len(results.kinds) > 1 or not one_time:
         return False
@@ -141,8 +144,9 @@ def draw_curves(
 ) -> list[Update]:
     """Draw a (method, time, place) array with a shade for each time, and return its updates.
 
-    The lines are appended to `lines`. A moving figure has one line for each method, which starts at
-    the highest that it will reach.
+    Those are functions, one for each method, that set its line to a given time. The lines are
+    appended to `lines`. With `moving`, for a movie, each method has one line, which starts at the
+    highest that it will reach.
     """
     if not array.size:
         return []

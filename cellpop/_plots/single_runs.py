@@ -58,7 +58,10 @@ def single_runs(results: Results) -> Figure | None:
 
 
 def _detailed_runs(results: Results) -> list[tuple[str, xr.Dataset]]:
-    """Return a title and one time of the first realisation, for each run that has such detail."""
+    """Return (title, dataset) for up to six runs that are on a mesh or saved their particles.
+
+    Each dataset is the first realisation at the last time shown. Failed runs are left out.
+    """
     wanted = []
     for first in evenly_spaced(results.siblings, _MOST_ROWS):
         for point, method, title in results.side_by_side(first):
@@ -87,6 +90,8 @@ def _close_up(results: Results, run: xr.Dataset, whole: np.ndarray, width: float
     """Return the (axis, 2) limits of a close-up, at most `width` long, inside the `whole` domain.
 
     It lies about the foremost site at which the leading cells have half their peak density.
+
+    That is the last such site along the first axis, or the first if they reach the far wall.
     """
     names = results.growing or results.populations
     density = run["density"].sel(population=names).sum("population")
@@ -99,7 +104,7 @@ def _close_up(results: Results, run: xr.Dataset, whole: np.ndarray, width: float
 
 
 def _by_kind(results: Results, run: xr.Dataset) -> np.ndarray:
-    """Return the densities on the mesh's own sites, with shape (kind, site)."""
+    """Return the densities on the mesh's own sites, as (population, site) with classes summed."""
     return np.array([results.of_kind(run["cell_density"], kind) for kind in results.kinds])
 
 

@@ -89,7 +89,10 @@ def point_colours(results: Results, points: list[int]) -> list[Any]:
 
 
 def lighter(colour: Any, share: float) -> tuple[float, ...]:
-    """Return the colour that `share` of the way to white in HLS, as mixing would turn it grey."""
+    """Return the RGB of a colour moved `share` of the way to white, with its saturation capped.
+
+    It is moved in HLS, as mixing would turn it grey.
+    """
     hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
     return colorsys.hls_to_rgb(hue, lightness + share * (1 - lightness), min(saturation, 0.62))
 
@@ -168,7 +171,10 @@ def method_keys(methods: list[str]) -> dict[str, Line2D]:
 
 
 def time_keys(results: Results, times: list[float], colours: list[Any]) -> dict[str, Any]:
-    """Return the legend's entries for up to eight times, each in its shade of each colour."""
+    """Return the legend's entries for up to eight times, each in its shade of each colour.
+
+    Only the first four colours are shown, and a single time gets no entry.
+    """
     keys = [
         (time_label(results, time), tuple(map(swatch, row)))
         for time, *row in zip(times, *(shades(c, len(times)) for c in colours[:4]), strict=True)

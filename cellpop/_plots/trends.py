@@ -100,7 +100,8 @@ def draw_trends(
 ) -> Figure | None:
     """Draw each panel against time or against each swept parameter; None if none has values.
 
-    `paired` puts the panels in two columns.
+    Time is used where a panel's series have that dimension, and otherwise each of the first four
+    swept parameters. Panels with no values are left out. `paired` puts the rest in two columns.
     """
     panels = [panel for panel in panels if any(series.known.any() for series in panel.series)]
     if not panels:

@@ -14,10 +14,10 @@ _NEEDED = [
 
 
 def wave(results: Results) -> Figure | None:
-    """Draw the simulated profiles in the front's frame over the travelling wave, for up to 3
-    points.
+    """Draw the simulated profiles in the front's frame, over the travelling wave.
 
-    Return None unless the study is one-dimensional and has such a wave.
+    Up to three points are shown. Return None unless the study is one-dimensional and has such a
+    wave.
     """
     if len(results.axes) > 1 or not results.has("wave_z"):
         return None

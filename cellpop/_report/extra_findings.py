@@ -97,7 +97,11 @@ def _ranked(results: Results) -> list[tuple[float, list[int]]]:
 
 
 def better_law(results: Results, at: Callable[..., str]) -> str:
-    """Return a clause on which point of a swept fit has the lowest AIC; "" unless two have one."""
+    """Return a clause on which point of a swept fit has the lowest AIC; "" unless two have one.
+
+    `at(point, but=names)` gives a point's swept values as text. If the best two are within 2, the
+    clause says that the data support them alike.
+    """
     ranked = [entry for entry in _ranked(results) if np.isfinite(entry[0])] if results.fits else []
     if len(ranked) < 2:
         return ""
@@ -117,7 +121,10 @@ def better_law(results: Results, at: Callable[..., str]) -> str:
 
 
 def of_swept_fits(results: Results, at: Callable[..., str]) -> Iterator[str]:
-    """Yield sentences on a swept fit: the better law, then the best few points' estimates."""
+    """Yield sentences on a swept fit: which has the lowest AIC, then the best points' estimates.
+
+    `at(point, but=names)` gives a point's swept values as text.
+    """
     if not results.fits:
         return
     if better := better_law(results, at):

@@ -51,7 +51,7 @@ class Findings:
 
     @property
     def answer(self) -> str:
-        """The answer that all points share, or else a phrase such as "at 3 of 5 points"."""
+        """The answer that all points share, or else the count of yes, as in "at 3 of 5 points"."""
         if len(set(self.answers)) == 1:
             return str(self.answers[0])
         good, unclear = (int((self.answers == answer).sum()) for answer in ("yes", "unclear"))
@@ -87,7 +87,11 @@ class Findings:
         }
 
     def against_theory(self, points: list[int]) -> str:
-        """Return, as text, each method's largest relative error in front speed at these points."""
+        """Return as text each method's largest departure from the theoretical front speed.
+
+        It lists each method's label with a signed percentage, over these points, and is "" with no
+        theory.
+        """
         speed, settled = (self._speeds[key][points] for key in ("speed", "settled"))
         parts = []
         for column, name in enumerate(self.results.methods):
@@ -189,7 +193,7 @@ class Findings:
         )
 
     def _of_caveats(self) -> Iterator[str]:
-        """Yield the caveats of the first point that has any, apart from the worst point."""
+        """Yield the caveats of the first point that has any, not counting the point `worst`."""
         caveats = self.columns["answer_caveats"]
         if points := [
             point for point in self.results.points if caveats[point] and point != self.worst

@@ -233,7 +233,10 @@ class _Typesetter:
 
 
 def _balance(left: str, terms: list[tuple[int, str]]) -> list[str]:
-    """Return the equation `left` = the signed terms, in segments between which a line may break."""
+    """Return the equation `left` = the signed terms, in segments between which a line may break.
+
+    Each of `terms` is a sign (±1) and its MathML. With none, the right side is 0.
+    """
     segments = [left + _operator("=")]
     for sign, text in terms:
         between = f'<mo form="infix">{"+" if sign > 0 else "−"}</mo>'

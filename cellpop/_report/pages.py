@@ -27,9 +27,10 @@ _TEMPLATES = jinja2.Environment(
 
 
 def write_page(page: Path, content: Path, files: list[str]) -> None:
-    """Write a study's HTML `page`, and the same `content` as JSON, from the results beside it.
+    """Write a study's HTML to `page`, and what it shows as JSON to `content`.
 
-    `files` names the outputs that the study will have, for the page's links.
+    The results are read from the page's folder. `files` names the outputs that the study will have,
+    for the page's links.
     """
     study = _content(Results(page.parent), files)
     write_text(content, json.dumps(study))

@@ -49,7 +49,8 @@ def sweep(findings: Findings) -> dict[str, Any] | None:
 def _grid(findings: Findings, stepped: set[int]) -> dict[str, Any] | None:
     """Return a table of discrepancies over one parameter or a full grid of two; else None.
 
-    The entries of the `stepped` points link to those points' own views.
+    It is also None with over 30 values of a parameter. `stepped` are the points that have views of
+    their own on the page, to which their entries link.
     """
     results = findings.results
     levels = [np.unique(results.values(name)) for name in results.swept]

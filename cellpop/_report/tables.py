@@ -20,9 +20,11 @@ def _entry(value: Any) -> str:
 def _table(
     results: Results, title: str, data: Any, labels: list[str], columns: list[str]
 ) -> dict[str, Any] | None:
-    """Return the title, head and rows of a table of `columns` by `labels`, or None if it is empty.
+    """Return the title, head and rows of text for a table of `data`, or None if it is empty.
 
-    It shows at most 12 points, and leaves out empty rows and columns.
+    `labels` are the coordinates that name a row, after the swept values, and `columns` the
+    variables. It shows at most 12 points, and leaves out empty columns, and rows that hold only
+    blanks or "no".
     """
     by_point = "point" in data[columns].dims
     swept = results.swept if by_point else []

@@ -32,7 +32,8 @@ def labelled(
     """Return a solver's output as a dataset of densities and concentrations.
 
     `saved` has shape (realisation, time, populations then fields, *space), and its realisations are
-    numbered from `first`. The attributes describe the model. Any `details` become variables too.
+    numbered from `first`. The attributes describe the model. Any `details` become variables too:
+    for each realisation and time, the state on a mesh's own sites or the particles' positions.
     """
     axes, populations = model.grid.axes, len(model.populations)
     run = xr.Dataset(
@@ -103,7 +104,10 @@ def with_pressure(run: xr.Dataset, law: Formula) -> xr.Dataset:
 
 
 def unit_of(name: str, units: Mapping[str, str]) -> dict[str, str]:
-    """Return `{"units": ...}` for an output variable, or `{}` if its units are not known."""
+    """Return `{"units": ...}` for an output variable, or `{}` if its units are not known.
+
+    `units` are the study's, by kind, such as {"length": "mm"}.
+    """
     try:
         pattern = COLUMNS[name].units
         return {"units": pattern.format_map(units)} if pattern else {}
@@ -122,7 +126,11 @@ def swept_name(parameter: str) -> str:
 
 
 def described(dataset: xr.Dataset, units: Mapping[str, str]) -> xr.Dataset:
-    """Give each variable its units and any missing long name, in place, and return the dataset."""
+    """Give each variable its units and any missing long name, in place, and return the dataset.
+
+    `units` are the study's, by kind, such as {"length": "mm"}. Swept parameters get none. A
+    variable with no long name and no entry in `COLUMNS` raises `KeyError`.
+    """
     if "length" in units:
         units = {**units, "volume": power_of(units["length"], len({*"xyz"} & {*dataset.dims}))}
     for name, variable in dataset.variables.items():

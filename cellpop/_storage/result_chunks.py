@@ -57,9 +57,9 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def _rows(point: int, swept: Point, chunk: ResultChunk) -> str:
-    """Return a chunk's CSV rows, with no header.
+    """Return a chunk's rows as CSV text with no header, one for each combination of its labels.
 
-    Each starts with the point and its swept values.
+    Each starts with the point's number and its `swept` values.
     """
     size = next(iter(chunk.values.values())).size
     columns: dict[str, Any] = {
@@ -106,9 +106,10 @@ def write_archive(path: Path, chunks: Iterable[tuple[int, Point, ResultChunk]]) 
 def read_chunks(
     paths: Iterable[Path], wanted: Collection[str]
 ) -> Iterator[tuple[int, ResultChunk]]:
-    """Yield (point, chunk) from the archives, keeping only the `wanted` variables.
+    """Yield (point's number, chunk) from the archives, keeping only the `wanted` variables.
 
-    A chunk that has none of them is skipped.
+    A chunk that has none of them is skipped. Names include any prefix, and the chunks come back
+    without their table and remarks.
     """
     for path in paths:
         with zipfile.ZipFile(path) as archive:

@@ -33,7 +33,9 @@ def write_run(
 ) -> None:
     """Store consecutive realisations, numbered from `first`, as one NetCDF file in `folder`.
 
-    `saved` has shape (realisation, time, populations then fields, *space).
+    `saved` has shape (realisation, time, populations then fields, *space). `details` are the states
+    on a mesh's own sites, or the particles' positions. The write is atomic, and raises
+    `CellpopError` if it fails.
     """
     run = labelled(model, method, saved, model.seed, first, details)
     if method == IBM.name and model.grid.regular:

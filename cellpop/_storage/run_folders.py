@@ -60,11 +60,11 @@ class RunFolder:
             return []
 
     def file(self, span: Span) -> Path:
-        """Return the path of the file for a span of realisations."""
+        """Return the file's path for (first, stop) realisations: (0, 8) gives `0-7.nc`."""
         return self.path / f"{span[0]}-{span[1] - 1}.nc"
 
     def spans(self) -> list[Span]:
-        """Return the span of realisations in each stored file, in order."""
+        """Return each stored file's first realisation and the one after its last, in order."""
         matches = (re.fullmatch(r"(\d+)-(\d+)\.nc", name) for name in self._names())
         return sorted((int(match[1]), int(match[2]) + 1) for match in matches if match)
 

@@ -58,10 +58,10 @@ def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> 
 
 
 def start(workflow: Any) -> None:
-    """Lift Snakemake's limit on submissions where nothing is submitted.
+    """Lift Snakemake's limit on the rate of submissions if jobs run locally, and freeze the GC.
 
-    It leaves a timer behind for every job, and each has all waiting jobs weighed again once a
-    second. That takes a good part of a core, and the last timer holds up the exit.
+    The limit leaves a timer behind for every job, and each has all waiting jobs weighed again once
+    a second. That takes a good part of a core, and the last timer holds up the exit.
     """
     if workflow.local_exec:
         workflow.scheduler.job_rate_limiter = None
@@ -69,6 +69,6 @@ def start(workflow: Any) -> None:
 
 
 def _name_the_report(workflow: Any, report: Any) -> None:
-    """Print the report's path, if this was a real run and the report exists."""
+    """Print the report's path to stderr, unless this was a dry run or there is no report."""
     if workflow.executor_plugin and not workflow.dryrun and report.exists():
         print(f"Report: {report}", file=sys.stderr)
