@@ -81,7 +81,11 @@ class ConditionData:
         return self.study.values(next(points))
 
     def _read(self, key: Key, source: DataFile, all_times: bool) -> Measurements:
-        """Read one data source and, unless the study is well mixed, apply its binning."""
+        """Read one data source and, unless the study is well mixed, apply its binning.
+
+        `key` is the source's place in the study file, for errors. `all_times` is true for
+        observations, which need times, and false for an initial profile.
+        """
         with self.study.located():
             grid = grid_of(self.study.spec, self._values)
         first = grid.coordinates()[grid.axes[0]]
@@ -164,7 +168,11 @@ class ConditionData:
         return found
 
     def _duration(self, start: Measurements) -> float:
-        """Return roughly how long the study runs, to judge if its wells were imaged together."""
+        """Return roughly how long the study runs, from the initial data `start`.
+
+        That is to the last observation or, with none, the last saved time. It is the scale for
+        judging whether replicates' first readings count as simultaneous.
+        """
         if self._measured:
             return float(
                 max(data.time.max() for data in self._measured.values()) - start.time.min()
@@ -226,7 +234,10 @@ class ConditionData:
 def _describe_data(
     data: Measurements, rows: np.ndarray | slice, unused: list[str] | None = None
 ) -> str:
-    """Return a description of some rows of a data file: their extent, and what was left out."""
+    """Return a description of some rows of a data file: their extent, and what was left out.
+
+    `unused` holds further phrases for the list of what was left out.
+    """
 
     def values(name: str, column: np.ndarray) -> str:
         distinct = np.unique(column[rows])

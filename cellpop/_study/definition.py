@@ -89,7 +89,10 @@ class StudyDefinition:
         )
 
     def _shape(self, chosen: Callable[[Key], bool], parameters: Collection[str]) -> bool:
-        """Return whether any formula whose key is `chosen` depends on any of `parameters`."""
+        """Return whether any formula depends on any of `parameters`, directly or by derived ones.
+
+        Only formulas count for whose key in the study file `chosen(key)` is true.
+        """
         laws = (law for key, law in name_checks.formulas(self.spec) if chosen(key))
         return self._read_by(laws, parameters)
 

@@ -82,7 +82,11 @@ def grid_of(spec: StudyFile, parameters: Point) -> Grid:
 def _shells(
     spec: StudyFile, parameters: Point, spacing: float, section: float, lattice: str
 ) -> Grid:
-    """Return the grid of a radial domain, whose sites are concentric shells."""
+    """Return the grid of a radial domain, whose sites are concentric shells.
+
+    `section` is the domain's `cross_section`. Raises `EntryError` unless the lattice is square, the
+    dimensions are 2 or 3, and the radius is a whole number of spacings, two or more.
+    """
     assert spec.domain.radius
     assert spec.domain.dimensions
     if lattice != SQUARE:
@@ -103,9 +107,10 @@ def _shells(
 
 
 def _spacings(low: float, high: float, spacing: float, key: Key, rows: int) -> int:
-    """Return the number of spacings from `low` to `high`, which must be whole.
+    """Return the number of spacings from `low` to `high`.
 
-    `rows` is the number of sites across the other axes, for the limit on the grid's size.
+    Raises `EntryError` at `key` if that is not whole, or if the grid would have too many sites.
+    `rows` is the number of sites across the other axes.
     """
     count = (high - low) / spacing
     if (count + 1) * rows > _limits.BOXES:

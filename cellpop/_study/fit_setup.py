@@ -51,7 +51,11 @@ def groups_of(spec: StudyFile, points: Sized) -> list[list[int]]:
 
 
 def unknowns(spec: StudyFile, fitted: list[str], points: list[Point]) -> dict[str, Unknown]:
-    """Return the unknowns of one group of points, by their labels, such as "D" or "r (drug)"."""
+    """Return the values to estimate, by their labels, such as "D" or "r (drug)".
+
+    `points` differ only in condition. Each of the `fitted` parameters gives one unknown if the
+    conditions share it, and otherwise one for each condition.
+    """
     shared = spec.fitting.shared if spec.fitting else None
     found = {}
     for name in sorted(fitted):
@@ -65,7 +69,9 @@ def unknowns(spec: StudyFile, fitted: list[str], points: list[Point]) -> dict[st
 def tasks_of(spec: StudyFile, fitted: list[str], points: list[Point]) -> dict[str, list[str]]:
     """Return the name of each task of the fit, with the names of the tasks that it waits for.
 
-    A name is group-method-stage-number, where the stage is `start`, `best` or `profile`.
+    A name is `<group>-<method>-<stage>-<number>`, with the group numbered as in `groups_of`. The
+    stage is `start` (one of several starting guesses), `best` (the final fit) or `profile` (one
+    unknown's profile likelihood).
     """
     tasks: dict[str, list[str]] = {}
     starts, profiles = (spec.fitting.starts, spec.fitting.profiles) if spec.fitting else (1, False)

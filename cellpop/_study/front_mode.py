@@ -21,7 +21,11 @@ class Mode(NamedTuple):
 
 
 def mode_of(mode: schema.Mode, model: Model) -> Mode:
-    """Check a study's `mode` against the model, and return its axis, wavenumber and times."""
+    """Check a study's `mode` against the model, and return its axis, wavenumber and times.
+
+    Raises `EntryError` if the front is not planar, the grid cannot resolve the mode, or fewer than
+    two saved times lie in its window.
+    """
     grid, bounded = model.grid, colony_of(model).bounded
     if len(bounded) != 1:
         cause = "a mode needs a planar front: growing cells that start across the whole of one axis"

@@ -53,11 +53,11 @@ class ModelBuilder:
     sampled: Callable[[str, Grid], Sampled]  # gives a population's initial density from its data
 
     def ranges(self, label: str, fixed_step: bool) -> ModelRanges:
-        """Build and check the model, and return its `ModelRanges`, whose `model` it is.
+        """Build and check the model, and return it as the `model` of a `ModelRanges`.
 
         If the study states no time step, one is chosen. `fixed_step` says that a method with a
         fixed step will run, so that the step's limits are checked. `label` names the model in
-        messages.
+        messages. An invalid model raises `EntryError`.
         """
         spec, grid = self.spec, grid_of(self.spec, self.parameters)
         step = None if spec.time.step is None else self._positive(spec.time.step, ("time", "step"))
@@ -123,16 +123,21 @@ class ModelBuilder:
         return value
 
     def _coefficient(self, formula: Formula, key: Key, *, signed: bool = False) -> float | Formula:
-        """Return the formula with its parameters bound, or a number if it then reads nothing.
+        """Return the formula with the parameters' values put in, or a number if it is constant.
 
-        Unless `signed`, a negative number is refused.
+        A constant raises `EntryError` at `key` if it is not finite or, unless `signed`, is
+        negative.
         """
         if (bound := formula.bind(self.parameters)).names:
             return bound
         return number(bound, key) if signed else self._non_negative(bound, key)
 
     def _terms(self, section: schema.Section, terms: Iterable[Term], key: Key) -> dict[str, Any]:
-        """Return the value of each term of a population or field, by the term's key."""
+        """Return the value of each term of a population or field, by the term's key.
+
+        A value is a number or a formula, and 0 if it is not given. A term with several partners,
+        such as `taxis`, has a tuple of (partner's name, value), sorted by name.
+        """
 
         def bound(term: Term, formula: Formula, *partner: str) -> float | Formula:
             if not term.is_coefficient:
@@ -211,7 +216,8 @@ class ModelBuilder:
     def _initial(self, formula: Formula, key: Key, grid: Grid, refine: int) -> Formula:
         """Return an initial formula with its parameters bound and its noise seeded.
 
-        Its values are checked on the sites, and on a grid `refine` times finer.
+        `key` is that of the population or field. Raises `EntryError` if a value is negative, not
+        finite or too large, on the sites or on a grid `refine` times finer.
         """
         bound = seeded(formula.bind(self.parameters), self.spec.seed, f"{key[0]}.{key[1]}")
         for boxes in {1, refine}:
@@ -304,9 +310,10 @@ def _check_particles(ranges: ModelRanges) -> None:
 
 
 def _with_short_interval(model: Model, step: float | None) -> Model:
-    """Return the model with its `short_interval` set, if it has breakpoints.
+    """Return the model with `short_interval` set, if its formulas jump or turn in time.
 
-    That is the mean time between breakpoints, held to between 4 and 100 of any stated `step`.
+    Time steps shrink between such breakpoints that are closer than that. It is their mean
+    spacing, held to between 4 and 100 times any stated time `step`.
     """
     if not model.formula_breakpoints:
         return model
@@ -317,10 +324,10 @@ def _with_short_interval(model: Model, step: float | None) -> Model:
 
 
 def _violation(ranges: ModelRanges, step: float) -> str | None:
-    """Return a message if the stated time step is too long, or else None.
+    """Return a message that recommends a shorter step if `step` is too long, or else None.
 
-    Which intervals are short depends on the step, so the step that the message recommends is
-    checked in its turn.
+    The limit on the step depends on which intervals between breakpoints count as short, and so on
+    the step itself. The recommended step is therefore checked in its turn.
     """
     limits = limits_of(ranges)
     if limits.violation(step) and ranges.model.short_interval:
@@ -353,7 +360,9 @@ def reference_factor(spec: schema.StudyFile) -> int:
 def _fault_in_start(formula: Formula, grid: Grid, refine: int, of_cells: bool) -> str | None:
     """Return a message if an initial value is not finite or is negative, or else None.
 
-    A density `of_cells` must also stay under the limit of cells per site.
+    The formula is evaluated on a grid `refine` times finer, and the message gives the first bad
+    place and its value. If `of_cells`, it is a density, and must also keep to the limit of cells
+    per site.
     """
     values = initial_values(formula, grid, refine)
     for cause, bad in (

@@ -81,7 +81,10 @@ def check_names(spec: StudyFile) -> None:
 
 
 def hidden_populations(spec: StudyFile) -> Iterator[tuple[Key, str]]:
-    """Warn of each population whose name a formula reads, but as a built-in such as `p`."""
+    """Yield (key, warning) for each population whose name formulas read as something else.
+
+    Those names are `p`, `rho` and the domain's axes.
+    """
     meanings = {"p": "the pressure", "rho": "the total density"}
     meanings |= dict.fromkeys(spec.axes, "the coordinate")
     for name in (name for name in spec.populations if name in meanings):
@@ -214,7 +217,10 @@ def _allowed(spec: StudyFile, key: Key) -> list[str]:
 
 
 def parameter_order(spec: StudyFile) -> list[str]:
-    """Return the parameters in topological order, each after those that its formula reads."""
+    """Return the parameters in topological order, each after those that its formula reads.
+
+    Raises `EntryError` if they are defined in a circle.
+    """
     reads = {plain_name(name): formula.names for name, formula in spec.parameters.items()}
     reads |= {name: frozenset() for name in reads if name == spec.lattice_parameter}
     try:

@@ -86,7 +86,11 @@ def _few_particles(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
 
 
 def _without_effect(model: Model) -> Iterator[tuple[Key, str]]:
-    """Yield warnings about events, pulses, volume filling and fields that have no effect."""
+    """Yield (key, warning) for each part of the model that may have no effect.
+
+    Those are events after the last saved time, pulses too short to resolve, volume filling for
+    cells that never move, and steady fields that are 0 everywhere.
+    """
     for number, event in enumerate(model.events):
         if late := sum(time > model.times[-1] for time in event.times):
             end = f"the last saved time, {model.times[-1]:g}"
@@ -118,7 +122,11 @@ def _negative_when_crowded(limits: SampledStepLimits) -> Iterator[tuple[Key, str
 
 
 def _more_cells(grid: Grid, density: float, where: str) -> str:
-    """Return advice on the `cross_section` that puts about 1,000 cells on a site at `density`."""
+    """Return advice on the `cross_section` that puts about 1,000 cells on a site at `density`.
+
+    `where` ends the sentence, as "at its peak" does. A well-mixed study has no cross-section, and
+    gets a reminder that its densities are numbers of cells.
+    """
     if grid.size == 1:
         return "with no domain, densities are numbers of cells, and the lattice methods count them"
     section = float(f"{grid.cross_section * _MANY_CELLS / (density * grid.volume):.2g}")
@@ -127,9 +135,10 @@ def _more_cells(grid: Grid, density: float, where: str) -> str:
 
 @lru_cache(maxsize=16)
 def _rounding_warning(initial: Formula | Sampled, grid: Grid, arrives_later: bool) -> str | None:
-    """Return a warning if rounding to whole cells empties or distorts a start, or else None.
+    """Return a warning if rounding `initial` to whole cells empties or distorts it, or else None.
 
-    A start of 0 is accepted for a population that `arrives_later`.
+    A density of 0 everywhere gets one too, unless the population `arrives_later`, from another
+    population or by an event.
     """
     cells, exact = whole_cells(initial, grid), initial_values(initial, grid) * grid.volumes
     if not exact.any():

@@ -152,9 +152,10 @@ class Study(StudyDefinition):
         return ranges.model
 
     def ranges(self, overrides: Mapping[str, Any], fixed_step: bool = True) -> ModelRanges:
-        """Build the model at these parameter values, and return its `ModelRanges`.
+        """Build the model with `overrides` for some parameters, and return its `ModelRanges`.
 
-        The time step is checked only if `fixed_step` is set and one of the study's methods uses it.
+        A NaN override is ignored. The time step is checked only if `fixed_step` is set and one of
+        the study's methods uses it. An unknown name or an invalid model raises `CellpopError`.
         """
         with self.located():
             point = condition_of(self.spec, overrides)
@@ -182,7 +183,10 @@ class Study(StudyDefinition):
         return ranges
 
     def checked(self, points: list[Point]) -> Iterator[ModelRanges]:
-        """Yield the `ModelRanges` of each point, recording warnings about its set-up."""
+        """Yield the `ModelRanges` of each point, recording warnings about its set-up.
+
+        Raises `CellpopError` at an invalid point, or one that does not save all of `plots.times`.
+        """
         self._warn_of_shared_observations()
         for point in points:
             ranges = self.ranges(point)
@@ -217,7 +221,10 @@ class Study(StudyDefinition):
 
     @property
     def observations(self) -> list[tuple[str, Observations]]:
-        """The pairs of a condition's name and one source's observations, for all of both."""
+        """A pair (condition's name, observations) for each data source in each condition.
+
+        The name is "" in a study with no conditions.
+        """
         return [
             (name, source)
             for name, data in self._condition_data.items()
@@ -268,7 +275,11 @@ class Study(StudyDefinition):
         return bounds
 
     def check_fit(self, points: list[Point]) -> None:
-        """Refuse a group of points that has no more informative observations than unknowns."""
+        """Raise `CellpopError` unless a fit has more informative observations than unknowns.
+
+        `points` are those that are fitted together, one for each condition. The initial profile is
+        not informative, nor are zeros under counting noise.
+        """
         noise = (self.spec.fitting or Fitting()).noise
         count = sum(
             s.informative(noise) for at in points for s in self.condition_data(at).observations

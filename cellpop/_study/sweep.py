@@ -47,9 +47,10 @@ def value_of(
 
 
 def condition_of(spec: StudyFile, point: Mapping[str, Any]) -> Point:
-    """Return the name of the point's condition, and the parameter values that it sets.
+    """Return `{"condition": name}` for a point, with the parameter values that this sets.
 
-    A point that names none takes the first. A study with no conditions gives `{}`.
+    A point that names no condition takes the first, and an unknown one raises `EntryError`. A study
+    with no conditions gives `{}`.
     """
     if not spec.conditions:
         return {}
@@ -120,7 +121,11 @@ def _check_size(points: int, spec: StudyFile, key: Key) -> None:
 
 
 def _spread(interval: Interval, fractions: np.ndarray, key: Key) -> list[float]:
-    """Return the values at these fractions of an interval, on its linear or logarithmic scale."""
+    """Return the values at these fractions of an interval, on its linear or logarithmic scale.
+
+    They are rounded to 12 digits. A logarithmic scale raises `EntryError` unless both ends are
+    positive.
+    """
     low, high = number(interval.start, (*key, "from")), number(interval.to, (*key, "to"))
     if interval.scale == "linear":
         values = low * (1 - fractions) + high * fractions

@@ -26,7 +26,11 @@ class Classes(NamedTuple):
 
 
 def classes_of(spec: StudyFile) -> dict[str, Classes]:
-    """Return the classes of each population that has any, which are named `<population>_<i>`."""
+    """Return the trait classes of each population that has any, by the population's name.
+
+    A class is named `<population>_<i>`, with i from 1 and padded with zeros to one width. Raises
+    `EntryError` if a name is taken, or if the values repeat or are too few or too many.
+    """
     found = {}
     for name, population in spec.populations.items():
         for written, axis in population.classes.items():
@@ -98,7 +102,11 @@ def _mapped(node: Any, change: Callable[[Formula, Key], Formula], key: Key = ())
 
 
 def _summed(formula: Formula, key: Key, groups: dict[str, Classes]) -> Formula:
-    """Return the formula with each sum(), and each total over classes, written out."""
+    """Return the formula with each sum(), and each total over classes, written out.
+
+    `groups` holds each structured population's classes. Raises `EntryError` at `key` if a sum() is
+    nested, or is not over exactly one such population.
+    """
 
     def change(node: Node) -> Node | None:
         if isinstance(node, str) and node in groups:
@@ -118,10 +126,11 @@ def _summed(formula: Formula, key: Key, groups: dict[str, Classes]) -> Formula:
 
 
 def _members(population: Population, group: Classes, others: set[str]) -> dict[str, Population]:
-    """Return one population for each class, with the trait bound to that class's value.
+    """Return one population for each class, by name, with the trait bound to its value.
 
-    As targets of a conversion, `next` and `previous` are the neighbouring classes. Past either end
-    there is none, and the term is dropped.
+    As the target of a switch or a division, `next` and `previous` are the neighbouring classes,
+    unless they are among `others`, the names of the study's populations. A term that leads past
+    either end is dropped, as is a switch to the class itself.
     """
     order, members = list(group.values), {}
     template = population.model_copy(update={"classes": {}})

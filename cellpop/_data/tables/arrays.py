@@ -30,9 +30,10 @@ class _Variable(NamedTuple):
 
 
 def read_arrays(path: Path, chosen: str | None) -> tuple[str, list[str]]:
-    """Return a NumPy or MATLAB file as a tab-separated table, and the variables left out.
+    """Return a NumPy or MATLAB file as tab-separated text, and the names of unread variables.
 
-    The table holds the `chosen` variable, or if that is None, all that hold real numbers.
+    The text holds the `chosen` variable or, if that is None, all numeric vectors and matrices.
+    Raises `CellpopError` if the file is damaged, holds a pickle, or makes no single table.
     """
     data = read_bytes(path, _limits.TABLE_BYTES)
     try:

@@ -58,9 +58,10 @@ def _block(path: Path, written: str) -> Block:
 
 
 def cropped(path: Path, text: str, written: str) -> tuple[str, list[str]]:
-    """Return a table's text cut down to a range such as A6:E8, and notes on what lay outside.
+    """Return a table's text cut down to the range `written`, and phrases on what lay outside.
 
-    The cells that are kept stay on their own line numbers, so that messages point to the file.
+    The cells that are kept stay on their own line numbers, so that messages point to the file. A
+    range is written as A6:E8 or A6:E, and one that is malformed or empty raises `CellpopError`.
     """
     block, lines = _block(path, written), text.split("\n")
     delimiter = delimiter_of("\n".join(lines[block.top - 1 : block.bottom]))
@@ -88,7 +89,8 @@ def cropped(path: Path, text: str, written: str) -> tuple[str, list[str]]:
 def choices(text: str) -> list[str]:
     """Return a study-file line, `range: ...`, for each block of numbers in a table's text.
 
-    The list is empty if there is only one block and no row follows it.
+    Blocks after the twelfth are only counted, in a last line. The list is empty if there is no
+    block, or only one with no row after it.
     """
     rows = cells_of(text)[1]
     blocks = list(blocks_in(rows))

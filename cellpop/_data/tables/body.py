@@ -27,7 +27,10 @@ COMMENT, NO_NUMBERS = "as comments", "with no numbers"
 
 
 def describe_skipped(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
-    """Return a phrase for each reason to skip lines, as "3 lines above the headings (1 to 3)"."""
+    """Return a phrase for each reason to skip lines, as "3 lines above the headings (1 to 3)".
+
+    `skipped` maps a line's number to the reason, and `noun` takes the place of "line".
+    """
     by_reason: dict[str, list[int]] = {}
     for line in sorted(skipped):
         by_reason.setdefault(skipped[line], []).append(line)
@@ -81,7 +84,10 @@ class Body:
             self.warnings.append(f"'{cell}' on line {line} heads a column that is read as values")
 
     def below_the_headings(self, rows: list[Row]) -> list[Row]:
-        """Return the rows without the headings, all above them, their repeats and any units."""
+        """Return the rows below the headings, without repeats of them or a row of units.
+
+        The units of such a row are added to `units`.
+        """
         header = self.header
         rows = [row for row in rows if row[0] != header.line]
         rows = self._without(rows, {n: "above the headings" for n, _ in rows if n < header.line})
@@ -121,8 +127,9 @@ class Body:
         return self._without(rows, comments)
 
     def without_further_headings(self, rows: list[Row]) -> list[Row]:
-        """Return the rows without leading ones that hold more names or units, as some programs
-        write.
+        """Return the rows without up to four leading ones that hold more headings or units.
+
+        Any units in them are added to `units`.
         """
         further = {}
         for line, cells in rows[: min(_MOST_HEADING_ROWS, len(rows) - 1)]:
@@ -140,8 +147,10 @@ class Body:
         return self._without(rows, further)
 
     def up_to_the_last_reading(self, rows: list[Row]) -> list[Row]:
-        """Return the rows without trailing notes, and without the empty cycles of a run that was
-        stopped early.
+        """Return the rows without trailing notes, or trailing rows that hold no reading.
+
+        An instrument that is stopped early writes such rows. If no row would be left, all are kept.
+        In a table with several columns of readings, a short last row is padded, with a warning.
         """
         tail = {}
         for line, cells in reversed(rows):

@@ -61,7 +61,10 @@ def bracket(heading: str) -> str:
 
 
 def top_of(text: str) -> str:
-    """Return the first lines of a table, among which its headings and delimiter are looked for."""
+    """Return a table's first 200 lines after any empty ones, which are kept too.
+
+    The headings and the delimiter are looked for among these.
+    """
     count = _TOP_LINES + len(text) - len(text.lstrip("\n"))
     return "\n".join(text.split("\n", count)[:count])
 

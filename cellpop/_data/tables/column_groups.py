@@ -49,9 +49,10 @@ def with_groups_merged(header: Header, rows: list[Row]) -> Header:
 
 
 def _replicates(subheadings: dict[int, str]) -> list[list[int]]:
-    """Return each set of columns whose subheadings are alike but for a well, letter or count.
+    """Return the lists of two or more column indices whose subheadings look like replicates.
 
-    Numbers must count up by one, as doses and seeding densities do not.
+    `subheadings` is by column index. They must be alike but for a well (B2), a letter or a number.
+    Numbers may only stay or rise by one, which doses and seeding densities seldom do.
     """
     alike: dict[str, dict[int, list[str]]] = defaultdict(dict)
     for place, text in subheadings.items():
@@ -72,11 +73,12 @@ def _replicates(subheadings: dict[int, str]) -> list[list[int]]:
 def under_merged_heading(
     header: Header, rows: list[Row], role: str, given: Any
 ) -> tuple[Any, list[str]]:
-    """Return the columns that an entry of `columns` means if its heading spans several, and any
-    warning.
+    """Return the names of the columns to read under the heading `given`, and a list of warnings.
 
-    Those are the replicates, or of statistics alone the mean. For the role `sd` they are the
-    deviations. Any other entry is returned as it is.
+    `given` is the study's entry in `columns` for `role`, which is a quantity or `sd`. Unless it
+    heads several adjacent columns, it is returned as it is. Their subheadings decide: the
+    replicates are chosen, or the mean if there are none, or for `sd` the standard deviations.
+    Raises `CellpopError` if the choice is not plain.
     """
     places = [i for i, cell in enumerate(header.cells) if cell == given]
     if len(places) < 2 or places[-1] - places[0] >= len(places):
@@ -114,9 +116,10 @@ def under_merged_heading(
 def unheaded_replicates(
     header: Header, rows: list[Row], read: list[str], used: set[str]
 ) -> Iterator[str]:
-    """Warn of unused numbers with no heading, right after one of the quantity's columns, `read`.
+    """Yield a warning for unread columns of numbers with no heading, right after one in `read`.
 
-    That is how a group's name stands over its replicates if the cells are not merged.
+    They may be replicates under a heading that was not merged. `read` names the columns of the
+    measured quantity, and `used` names all columns that are read.
     """
     below = _rows_below(header, rows)
     names = set(read)
@@ -138,9 +141,11 @@ def unheaded_replicates(
 def unnamed_deviations(
     header: Header, rows: list[Row], read: dict[str, str]
 ) -> tuple[dict[str, str], list[str]]:
-    """Return the columns headed `sd` that go with the quantity's columns, and any warning.
+    """Return the columns headed `sd` that go with the measured columns, and a list of warnings.
 
-    This serves a study that names none. Both mappings give a column's name by its replicate.
+    This serves a study whose `columns` has no `sd`. `read` maps a replicate's label to the name of
+    its measured column, and the result maps it to that of its standard deviations. A lone `sd` has
+    the label "". The result is empty if there is none, or if the pairing is in doubt.
     """
     places = [
         i for i, cell in enumerate(header.cells) if _COPY_NUMBER.sub("", bare(cell)).lower() == "sd"

@@ -26,9 +26,10 @@ Sources = dict[str, dict[str, str]]  # for each role, the names of its columns b
 
 
 def by_label(given: Any) -> dict[str, Any]:
-    """Return one role's entry in `columns` as a mapping from labels to headings or numbers.
+    """Return one entry of the study's `columns` as a mapping from labels to headings or numbers.
 
-    A list is labelled by its own items, and a single column by "".
+    A label names a replicate or a population. A mapping is returned as it is, a list is labelled by
+    its own items as text, and a single column by "".
     """
     if isinstance(given, dict):
         return given
@@ -52,9 +53,12 @@ def assign(
     setting: Setting,
     in_a_sheet: bool,
 ) -> Table:
-    """Return the rows below a header as a table whose columns are named by their roles.
+    """Return the rows below a header as a table in long form, with columns named by role.
 
-    `named` is the study's `columns`. Roles that it leaves out are recognised by their headings.
+    A role is what a column holds: the time, an axis, a measured quantity, `sd`, the replicate or
+    the population. `named` is the study's `columns`, and the roles that it leaves out are
+    recognised by their headings. If `in_a_sheet`, cells to the right of the headings are left out,
+    and not refused. Raises `HeaderNotFound` if a column that is needed is missing.
     """
     choices = [choice for entry in named.values() for choice in by_label(entry).values()]
     # A number past the first group may be an earlier release's, which `_recounted` must judge.
@@ -147,10 +151,11 @@ def _other_times(table: Table, sources: Sources) -> Iterator[str]:
 def _recounted(
     header: Header, rows: list[Row], named: dict[Any, Any]
 ) -> tuple[dict[Any, Any], list[str]]:
-    """Return `columns` with its numbers as places in the file, and a warning if that is in doubt.
+    """Return the study's `columns`, `named`, with its numbers as places in the file, and warnings.
 
-    Release 0.3.0 did not count columns with no heading. Its count still holds where a number would
-    otherwise fall on an empty column, or on one with another role.
+    A number normally counts all columns, from 1. If one would then fall on an empty column, or on
+    one with another role, all are taken to count only the columns with headings. Either way there
+    is a warning if the two counts differ.
     """
     choices = [choice for own in named.values() for choice in by_label(own).values()]
     numbers = [choice for choice in choices if isinstance(choice, int)]
@@ -176,7 +181,11 @@ def _recounted(
 def _doubtful_choices(
     header: Header, chosen: dict[str, dict[str, Choice]], sources: Sources
 ) -> Iterator[str]:
-    """Warn where an entry of `columns` may have been meant for another column than it matched."""
+    """Warn where an entry of `columns` may have been meant for another column than it matched.
+
+    For each role and label, `chosen` has the heading or number that the study wrote, and `sources`
+    has the name of the column that it matched.
+    """
     headings = set(header.cells)
     for role, own in chosen.items():
         for label, choice in own.items():
@@ -191,8 +200,11 @@ def _doubtful_choices(
 
 
 def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting) -> Sources:
-    """Return the columns that `columns` leaves out and whose headings give their role, as `time`
-    does.
+    """Return the columns whose headings give their role, for the roles that are not in `named`.
+
+    Both map a role to its columns' names, by replicate or population, or by "" for a lone column.
+    Columns headed by populations hold the quantity if no other does. Raises `CellpopError` if two
+    columns claim one role, or if it is not said whether such columns are densities or counts.
     """
     used = {name for own in named.values() for name in own.values()}
     roles = {"time", *AXES, *QUANTITIES, *LABELS, *setting.populations} - {*named, *used}
@@ -220,11 +232,12 @@ def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting)
 
 
 def _stacked(table: Table, sources: Sources, label: str) -> Table:
-    """Return the table in long form, with its columns renamed to their roles.
+    """Return the table in long form, with its columns renamed to their roles, such as `time`.
 
-    Where a role has several columns, they go one below the other, and each one's mark is appended
-    to the role `label`, which is the replicate or the population. Raises an error unless that role
-    is the quantity or `sd`, with equally many columns in both.
+    `sources` maps each role to its columns' names, by their labels. Several columns of one role go
+    one below the other, and their labels are appended to the cells of the column `label`, which is
+    "replicate" or "population". Only the quantity and `sd` may have several, and equally many;
+    anything else raises `CellpopError`.
     """
     assert table.header
     several = [role for role, own in sources.items() if "" not in own]

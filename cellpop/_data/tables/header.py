@@ -107,8 +107,10 @@ class Header:
 
     @cached_property
     def names(self) -> list[str]:
-        """A unique name for each column: its stem, else its whole heading, else that and its
-        number.
+        """A unique name for each column, which is its heading without the unit if that will do.
+
+        Otherwise it is the whole heading or, if that repeats too, one such as `Q1 #4` for column 4.
+        With no heading it is `column 4`.
         """
         stems, whole = Counter(self.stems), Counter(map(_folded, self.cells))
         names = []
@@ -130,7 +132,10 @@ class Header:
 
     @cached_property
     def _places(self) -> list[dict[str, list[int]]]:
-        """The columns' indices in four lookups: by exact heading, folded heading, name and stem."""
+        """Four mappings from a spelling to the indices of the columns that have it.
+
+        They are by exact heading, and then in lower case by heading, by `names` and by `stems`.
+        """
         folded = (map(_folded, own) for own in (self.cells, self.names, self.stems))
         found: list[dict[str, list[int]]] = []
         for spellings in (map(plain_name, self.cells), *folded):
@@ -142,7 +147,9 @@ class Header:
     def find(self, choice: Choice) -> str:
         """Return the name of the column that a heading or a number from 1 chooses.
 
-        An exact heading wins over one in another letter case or with a bracket.
+        An exact heading wins over one in another letter case or with a bracket. Raises
+        `HeaderNotFound` if no heading matches, and `CellpopError` if several do or the number is
+        out of range.
         """
         if isinstance(choice, int):
             if not 1 <= choice <= len(self.cells):
@@ -160,7 +167,10 @@ class Header:
         raise HeaderNotFound(f"{self.path}: no column '{text}'{suggestion(text, known)}")
 
     def refuse_twins(self, stems: Collection[str]) -> None:
-        """Raise an error if columns share one of these stems, and none is headed just so."""
+        """Raise `CellpopError` if several columns have one of these headings, units aside.
+
+        They are accepted if just one of them has no unit, as that one is then meant.
+        """
         for stem in stems:
             places = [i for i, own in enumerate(self.stems) if own == stem]
             if len(places) > 1 and stem not in self.names:
@@ -182,7 +192,11 @@ def _folded(text: str) -> str:
 
 
 def find_header(path: Path, text: str, wanted: WantedColumns) -> Header:
-    """Return the row with the most of the wanted headings, trying each delimiter in turn."""
+    """Return the row with the most of the wanted headings, trying each delimiter in turn.
+
+    Headings in a comment, parted by spaces or spread over two rows are tried next. Raises
+    `HeaderNotFound` if no row has a known heading and all the required ones.
+    """
     top = top_of(text)
     candidates = [(mark, row) for mark in DELIMITERS for row in without_comments(split(top, mark))]
     if not candidates:
@@ -207,7 +221,11 @@ def find_header(path: Path, text: str, wanted: WantedColumns) -> Header:
 
 
 def _header_of_two_rows(top: str, wanted: WantedColumns) -> tuple[str, Row] | None:
-    """Return the delimiter and the headings, where a row of groups is above the replicates."""
+    """Return the delimiter and the headings of a table that has them in two rows, or None.
+
+    `top` is the table's first lines. Groups' names stand above their replicates' names, and each
+    column is headed by its group's name if it has one. The line number is the upper row's.
+    """
     for mark in DELIMITERS:
         for (line, upper), (_, lower) in pairwise(without_comments(split(top, mark))):
             both: list[str] = []
@@ -223,9 +241,10 @@ def _header_of_two_rows(top: str, wanted: WantedColumns) -> tuple[str, Row] | No
 
 
 def _header_of_an_array(top: str, wanted: WantedColumns) -> tuple[str, Row] | None:
-    """Return the delimiter and the headings where those are in a comment or parted by spaces.
+    """Return the delimiter and the headings if those are in a comment or parted by spaces.
 
-    `numpy.savetxt` writes them so. They are free text, so the numbers may have another delimiter.
+    `numpy.savetxt` writes them so. `top` is the table's first lines, and the delimiter is that of
+    the numbers, which may differ from the headings'. The result is None if no such row fits.
     """
     marks, needed = DELIMITERS + " ", max(len(wanted.required), 1)
     bodies = {
@@ -249,12 +268,11 @@ def _header_of_an_array(top: str, wanted: WantedColumns) -> tuple[str, Row] | No
 def header_by_numbers(
     path: Path, text: str, wanted: WantedColumns, keys: list[int], values: list[int]
 ) -> Header | None:
-    """Return the header of a table whose columns are all chosen by number, or None if it has no
-    data.
+    """Return the header of a table whose columns are chosen by number, or None with no data.
 
-    The data start at the first row with a value in each of the columns `keys` (the time and the
-    place) and no word in the columns `values`. The headings, if any, are the likeliest row above
-    that.
+    `keys` numbers the columns of time and place, from 1, and `values` those of the readings. The
+    data start at the first row with a value in all `keys` and no word in `values`. The headings are
+    the likeliest row above that; with none, they are blank and the header's line is 0.
     """
     delimiter, last = delimiter_of(text), max(*keys, *values, 1)
     rows = split(top_of(text), delimiter)

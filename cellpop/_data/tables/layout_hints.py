@@ -71,6 +71,7 @@ def advice(part: Part, source: DataFile, setting: Setting) -> str:
 
 
 def _list_of_columns(count: int, setting: Setting) -> str:
+    """Return the end of an error message that suggests names for `count` unheaded columns."""
     if setting.dimensions:
         names = [*setting.axes[: setting.dimensions], *setting.populations, *["remark"] * count]
         more = "\n  quantity: density  # or count; or coordinates, if each row is a cell"
@@ -84,7 +85,8 @@ def _columns(headings: list[str], source: DataFile, setting: Setting, first: str
     """Return the end of an error message that suggests a `columns` mapping for these headings.
 
     An unknown quantity is left for the user to fill in, as a wrong guess would be read. `first` is
-    the heading to take for the times if none speaks of them.
+    the heading to take for the times if none speaks of them. The result is "" if the study names
+    the quantity's columns, and either one is misspelt or there is nothing to add.
     """
     headings = list(dict.fromkeys(filter(None, headings)))
     words = {"time": TIME_WORDS} | ({setting.axes[0]: _PLACE} if setting.dimensions else {})

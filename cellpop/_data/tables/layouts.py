@@ -38,9 +38,11 @@ _MOST_MARGIN = 8  # columns before the headings, in a table that has them down a
 
 
 def tabulate(part: Part, source: DataFile, setting: Setting) -> Table:
-    """Return a file or sheet as a long table whose columns are named by their roles.
+    """Return a file or sheet with a row for each value, and columns named by what they hold.
 
-    The layout is the study's `layout`, or else long if the headings are found, or else wide.
+    The source's `layout`, or a list as its `columns`, says how to read it. Otherwise it is read by
+    its headings or, failing that, as a matrix of times by positions. Raises `HeaderNotFound` if it
+    is neither.
     """
     if source.layout in ("times_across", "times_down"):
         return read_wide(part, source, setting)
@@ -140,7 +142,10 @@ def _headless(part: Part, source: DataFile, setting: Setting) -> Table:
 
 
 def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
-    """Read a table whose variables run along rows, with any headings down a column."""
+    """Read a table whose variables run along rows, with any headings down a column.
+
+    It is transposed, so the result's `lines` are the numbers of the file's columns.
+    """
 
     def is_data(cells: list[str]) -> bool:
         if cells[0] == "#" or cells[0].startswith("# "):
@@ -177,7 +182,11 @@ def _turned(part: Part, source: DataFile, setting: Setting) -> Table:
 
 
 def _under(header: Header, rows: list[Row], source: DataFile, setting: Setting) -> Table:
-    """Return the rows as a table under the given header, or under the study's list of `columns`."""
+    """Return the rows in long form, with columns named by what they hold, as `assign` does.
+
+    If the source's `columns` is a list, it replaces the headings. Raises `CellpopError` if that
+    list has the wrong length, or if there are no rows.
+    """
     if not rows:
         raise CellpopError(f"{header.path}: it holds no numbers")
     names, named = header.cells, source.columns

@@ -135,8 +135,11 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Measurement
 
 
 def _with_labels(table: Table, part: Part) -> Table:
-    """Return the table with the time, replicate or population that its file's or sheet's name
-    gives.
+    """Return the table with columns for what its file's or sheet's name says of all its rows.
+
+    That is a time, replicate or population, as in `day{time}.csv`. It replaces a column that has
+    one value. If the column has several, it is prefixed to replicates, and otherwise `CellpopError`
+    is raised.
     """
     for role, label in part.labels.items():
         own = list(dict.fromkeys(table.columns.get(role, [label])))
@@ -153,9 +156,9 @@ def _with_labels(table: Table, part: Part) -> Table:
 
 
 def _deviations(table: Table, source: DataFile) -> np.ndarray | None:
-    """Return the column `sd` as numbers, or None if there is none.
+    """Return the column `sd` as numbers, with NaN where missing, or None if there is none.
 
-    One that holds words is passed over as a remark, unless the study asked for it.
+    One that holds words gives None too, or raises `CellpopError` if the study asked for it.
     """
     try:
         return table.numbers("sd", missing=True) if "sd" in table.columns else None
@@ -166,7 +169,11 @@ def _deviations(table: Table, source: DataFile) -> np.ndarray | None:
 
 
 def _quantity(table: Table, source: DataFile, setting: Setting) -> str:
-    """Return the quantity to read, or raise an error if it suits no column or the domain."""
+    """Return the name of the quantity to read, such as `density`, `count` or `coordinates`.
+
+    Raises `CellpopError` if no column holds it, if the choice is ambiguous, or if it does not suit
+    the table's positions or the study's domain.
+    """
     found = [name for name in QUANTITIES if name in table.columns]
     found = [name for name in found if name in source.columns] or found
     if source.quantity and source.quantity not in (*found, "coordinates"):
@@ -212,8 +219,9 @@ def _refuse_repeats(table: Table, keys: Iterator[tuple[Any, ...]]) -> None:
 
 
 def _units(table: Table) -> Iterator[tuple[str, str]]:
-    """Yield each role with a unit that the file gives it: in a heading, below one, or in a column
-    such as `time_unit`.
+    """Yield (column, unit), such as ("time", "h"), for each unit that the file states.
+
+    A unit may stand in a heading, below one, or in a column such as `time_unit`.
     """
     yield from (
         (column, unit)

@@ -17,10 +17,10 @@ from cellpop._formatting import counted, listed
 def warnings_about(
     table: Table, whole: Table, quantity: str, keys: tuple[list[Any], ...]
 ) -> Iterator[str]:
-    """Warn where rows may be pooled or missing against the user's intent.
+    """Yield warnings of rows that may be pooled by mistake, and of saturated readings.
 
-    `table` is what `where` has left of the `whole`, and `keys` are its rows' times, places,
-    populations and replicates.
+    `table` is what the source's `where` has left of the `whole`, and `quantity` names its measured
+    column. `keys` is four lists: its rows' times, places, populations and replicates.
     """
     lines = sorted({*whole.lines, *(n for n, reason in table.skipped.items() if reason == COMMENT)})
     breaks = [line + 1 for line, other in pairwise(lines) if other > line + 1 > min(table.lines)]
@@ -68,7 +68,10 @@ def left_out_of(
 
 
 def headings_read(table: Table, read: list[str]) -> Iterator[str]:
-    """Yield a note of the headings behind the roles, unless each is headed by its role's name."""
+    """Yield at most one note of where columns came from, such as "time from 'Elapsed'".
+
+    `read` names the table's columns that are used. Those headed by their own names are left out.
+    """
     message = [
         f"{role} from {listed([repr(heading) for heading in own])}"
         for role in read

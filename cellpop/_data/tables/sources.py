@@ -32,8 +32,9 @@ class Part(NamedTuple):
 
 
 def _labels(pattern: str, name: str) -> dict[str, str] | None:
-    """Return what each slot of a pattern, such as {time}, stands for in a name; None if it does not
-    fit.
+    """Return what a pattern's placeholders stand for in a name, or None if it does not fit.
+
+    So `day{time}.csv` and `day3.csv` give `{"time": "3"}`.
     """
     chunks = _SLOT.split(pattern)
     found = re.fullmatch(
@@ -54,9 +55,10 @@ def _missed(pattern: str, names: list[str]) -> list[str]:
 
 
 def files_of(folder: Path, file: str) -> dict[Path, dict[str, str]]:
-    """Return the files that fit a name or pattern, each with what its slots stand for.
+    """Return the paths in `folder` that fit a name or pattern, each with its placeholders' text.
 
-    A pattern that nothing fits is returned as a file's name, so that reading it reports the error.
+    So `day{time}.csv` may give `day3.csv` with `{"time": "3"}`. A pattern that nothing fits is
+    returned as a file's name, so that reading it reports the error.
     """
     if (folder / file).exists() or not _SLOT.search(file):
         return {folder / file: {}}

@@ -32,9 +32,11 @@ _DATE = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` holds the cells of each role, with one row for each value.
+    """A table of text cells in long form, with one row for each measured value.
 
-    Where several of the file's columns are stacked, `rows` leads back to the file's own rows.
+    `columns` holds the cells by role, which is what a column holds, such as `time` or `density`.
+    `original` holds the file's own columns. For each row, `rows` gives its index in those, and
+    `lines` its line in the file.
     """
 
     path: Path
@@ -105,10 +107,12 @@ class Table:
 def read_table(
     header: Header, rows: list[Row], roles: Mapping[str, Collection[str]], in_a_sheet: bool = False
 ) -> Table:
-    """Return the data among all the rows of a file, as a table whose columns have no roles yet.
+    """Return the data among all the rows of a file, in `Table.original`; `columns` is left empty.
 
-    `roles` has the columns of the time, each axis and the quantity, which tell data from notes. If
-    it is empty, every row is data unless it starts with #.
+    `roles` maps the time, each axis and the quantity to their columns' names, which tell data from
+    notes. If it is empty, every row below the headings and units is data unless it starts with #.
+    If `in_a_sheet`, cells beyond the headings are left out. Raises `CellpopError` if there are no
+    data, or if a row has the wrong length.
     """
     body = Body(header, roles)
     rows = body.below_the_headings(rows)
@@ -159,9 +163,10 @@ def read_columns(path: Path, known: list[str]) -> Table:
 
 
 def _filled_down(labels: list[str], restarts: set[int]) -> list[str]:
-    """Return a column of labels with each group's label copied from its first row to the others.
+    """Return a column of labels with each blank filled from the label above it.
 
-    That is done only if every label stands on one of the `restarts`, where the times start again.
+    That is done only if there are two or more labels, one is in the first row, and all stand in
+    `restarts`: the indices of the rows at which the times or places start again.
     """
     starts = [row for row, label in enumerate(labels) if label]
     if not (labels[0] and restarts.issuperset(starts) and 1 < len(starts) < len(labels)):

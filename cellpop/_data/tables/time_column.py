@@ -15,8 +15,10 @@ _DAY = 86400
 
 
 def with_t_as_time(table: Table, axis: str) -> Table:
-    """Return the table with a column `t` as its time, unless that seems to be a temperature or the
-    like.
+    """Return the table with a column `t` or `T` as its `time`, if it has no time yet.
+
+    A column is passed over if it seems to be something else, such as a temperature: it has an
+    unknown unit, or it has no unit and is a constant `T` or differs at each position along `axis`.
     """
     for name in ("t", "T") if "time" not in table.columns else ():
         cells = table.cells(name) if name in table.others else []
@@ -41,7 +43,9 @@ def with_t_as_time(table: Table, axis: str) -> Table:
 def with_elapsed_times(table: Table, source: DataFile, setting: Setting) -> Table:
     """Return the table with times such as `25:30:00` converted to numbers.
 
-    The unit is the study's if that is known, else the one that the cells name, else hours.
+    The unit is the study's if that is known, else the one that the cells name, else hours. That
+    unit is recorded in the table's `units`. Raises `CellpopError` if the column mixes such times
+    with plain numbers other than 0, or h:mm with h:mm:ss.
     """
     cells = table.columns.get("time", [])
     seconds = {cell: seconds_of(cell) for cell in dict.fromkeys(cells)}

@@ -17,7 +17,11 @@ def comparable(cell: str) -> float | str:
 
 
 def column_for(table: Table, name: str) -> str:
-    """Return the name of the file's column, or else the role, that a key of `where` means."""
+    """Return the name of the column that the key `name` of a source's `where` means.
+
+    The file's own headings come first, and then the names in `table.columns`, such as `replicate`.
+    Raises `CellpopError` if it is neither.
+    """
     try:
         if table.header:
             return table.header.find(name)
@@ -30,7 +34,10 @@ def column_for(table: Table, name: str) -> str:
 
 
 def select_rows(table: Table, source: DataFile) -> Table:
-    """Return the table with only the rows that the source's `where` asks for."""
+    """Return the table with only the rows that the source's `where` asks for.
+
+    Raises `CellpopError` if a column is unknown, or if no row has one of the values.
+    """
     for name, values in source.where.items():
         column = column_for(table, name)
         cells = table.columns[column] if column in table.columns else table.cells(column)

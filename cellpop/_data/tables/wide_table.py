@@ -64,7 +64,10 @@ def _without_summaries(rows: _Rows) -> _Rows:
 
 
 def _block(part: Part) -> tuple[str, list[tuple[int, list[str]]]]:
-    """Return the delimiter, and the rows from the first numbers on, without empty sides."""
+    """Return the delimiter, and the rows from the first that has two numbers or times.
+
+    Comments and the empty columns at either side are dropped, and the rows are padded to one width.
+    """
     delimiter, rows = cells_of(part.text)
     first = next(
         (i for i, row in enumerate(rows) if sum(bool(_label(c)) for c in row[1]) > 1), None
@@ -87,7 +90,10 @@ def _rising(cells: list[str]) -> bool:
 
 
 def _are_headings(cells: list[str]) -> bool:
-    """Return whether a row can be a wide table's first: rising numbers after a blank, 0 or word."""
+    """Return whether a row can be a wide table's first: rising numbers after a blank, 0 or word.
+
+    The numbers may have units, and need not rise if those differ.
+    """
     valued = is_number(cells[0]) and number_of(cells[0])
     units = {found[1] for cell in cells[1:] if (found := _reading(cell))}
     return not valued and (_rising(cells[1:]) or (len(units) > 1 and all(map(_label, cells[1:]))))
@@ -109,7 +115,12 @@ def is_wide(part: Part) -> bool:
 
 
 def read_wide(part: Part, source: DataFile, setting: Setting) -> Table:
-    """Return a wide table in long form, with a row for each time and position."""
+    """Return a wide table in long form, with a row for each time and position.
+
+    Rows and columns of statistics are left out. Where times or positions repeat, the source's
+    `second_block` must say what they hold. Raises `CellpopError` if it does not, if the table is
+    not wide, or if the domain is not one-dimensional.
+    """
     delimiter, rows = _block(part)
     if len(rows) < 2 or setting.dimensions != 1:
         cause = "a wide table has times and the positions along one axis"
@@ -178,7 +189,11 @@ def _reason(is_above: bool, cells: list[str]) -> str:
 
 
 def _orientation(part: Part, across: list[str], down: list[str], setting: Setting) -> str:
-    """Return `times_across` or `times_down`, by which side of a wide table spans the domain."""
+    """Return `times_across` or `times_down`, by which side of a wide table spans the domain.
+
+    `across` and `down` are the cells of its top row and first column. The side that spans the
+    domain holds the positions. Raises `CellpopError` if both do, or neither.
+    """
     low, high = setting.span
 
     def spans(cells: list[str]) -> bool:

@@ -33,7 +33,9 @@ _REMEDY = "open the workbook in a spreadsheet program and save it, so that its v
 def read_sheets(path: Path, choose: Callable[[list[str]], list[str]]) -> dict[str, str]:
     """Return some sheets of a workbook as tab-separated text, by their names.
 
-    `choose` is given the names of the sheets that have content, and returns those to read.
+    `choose` is given the names of the sheets that have content, and returns those to read. Raises
+    `CellpopError` if the workbook is damaged, locked or too large, or has a formula with no stored
+    value.
     """
     from python_calamine import CalamineWorkbook
 
@@ -132,7 +134,9 @@ def _spans_in_ods(data: bytes) -> dict[str, list[Span]]:
 
 
 def _unmerged(rows: list[list[Any]], spans: list[Span]) -> list[list[Any]]:
-    """Copy each merged block's value into all of its cells. A title, alone in its row, stays one
+    """Copy each merged block's value into its empty cells, in place, and return `rows`.
+
+    `spans` gives each block's first and last (row, column). A title, alone in its row, stays one
     cell.
     """
     for (top, left), (bottom, right) in spans:

@@ -52,7 +52,11 @@ from cellpop._workflow.planning.run_roles import CHECKS
 
 
 def measure(results: Path, study: str, job: str) -> None:
-    """Measure the sweep points of one job of the plan, and write their archive of result chunks."""
+    """Measure the sweep points of one job of the plan, and write their archive of result chunks.
+
+    A chunk holds some of one point's measured arrays and table rows. Raises `CellpopError` if a
+    data file has changed since planning.
+    """
     from cellpop._measure.fitted_curves import fitted_curves
     from cellpop._measure.sweep_point import measure_point
 
@@ -125,7 +129,7 @@ def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
 
 
 def _units(plan: Plan) -> dict[str, str]:
-    """Return the study's units, with those of the gap and the observations where they follow."""
+    """Return the study's units by quantity, adding `gap` and `observed` where those follow."""
     units = {name: unit for name, unit in plan.study.spec.units if unit}
     quantities = {source.data.quantity for _, source in plan.study.observations}
     if "length" in units:
@@ -247,9 +251,10 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
 
 
 def _pde_warnings(plan: Plan) -> Iterator[str]:
-    """Yield each point's warning of the PDE's time error, and the worst warning of its grid.
+    """Yield the warnings that the PDE's time steps or its grid are too coarse.
 
-    Points mostly share their grid's faults, so the worst speaks for them all.
+    There is one for each point with a large time error. For the grid there is only the worst
+    point's, since points mostly share their grid's faults.
     """
     for point, chunk in read_chunks(plan.archives, {"warning"}):
         yield chunk.values["warning"].item() + at_point(plan.points[point])

@@ -54,7 +54,10 @@ def warm_up(kernel: str) -> None:
 
 
 def compile_kernel(results: Path, kernel: str) -> None:
-    """Compile a kernel into the cache. With the lattice's, also time this machine."""
+    """Compile the named kernel into the cache. For `lattice`, also time this machine.
+
+    `results` is not used; every job is given it.
+    """
     gc.disable()  # numba keeps most of what it makes, so looking for garbage only slows it
     warm_up(kernel)
     if kernel == "lattice":

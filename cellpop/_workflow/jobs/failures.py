@@ -14,7 +14,11 @@ _MOST_SHOWN = 20
 
 
 def failures(plan: Plan) -> list[str]:
-    """Return a message for each of a study's runs that the model stopped, apart from checks."""
+    """Return a message for each run that failed, naming the study, role, point and cause.
+
+    A failure is one that a solver has recorded in the run's folder. The runs in `CHECKS`, which
+    only measure numerical errors, are left out.
+    """
     return [
         f"{plan.path}: {role} failed at point {point} "
         f"({describe(plan.values(point)) or 'nothing is swept'}): {cause}"
@@ -26,7 +30,10 @@ def failures(plan: Plan) -> list[str]:
 
 
 def verdict(results: Path, *studies: str) -> None:
-    """Raise an error that lists the studies' failed runs or, if there are none, mark success."""
+    """Raise `CellpopError` if any of the studies' runs failed, or else write the file `VERDICT`.
+
+    The message counts the failed runs, and lists the first 20.
+    """
     if failed := [line for study in studies for line in failures(Plan.load(results / study))]:
         heading = f"{len(failed)} run(s) failed. All others are kept, and are in the tables."
         raise CellpopError("\n".join([heading, *failed[:_MOST_SHOWN]]))

@@ -38,7 +38,10 @@ def _read(path: Path) -> Any:
 
 
 def _store(study: Study, key: str, path: Path, result: Any) -> None:
-    """Write a result as JSON, unless the data or the code have changed since `key` was made."""
+    """Write a result as JSON, or raise `CellpopError` if the study's fit key is no longer `key`.
+
+    That happens if a data file or cellpop itself changes during the run.
+    """
     if fit_key(study) != key:
         raise CellpopError(
             f"{study.path}: a data file or cellpop changed during the run; run again"

@@ -29,10 +29,10 @@ _started: list["subprocess.Popen[bytes]"] = []
 
 
 def start() -> None:
-    """Start a fork server for this process, unless it has one.
+    """Start a fork server for this process, unless it has one, and put its address in `ADDRESS`.
 
-    The server ends when this process does, even if that is killed, or has first become Snakemake by
-    exec.
+    That is an environment variable, which stays unset if the server cannot start. The server
+    outlives an exec of this process, but ends when the process does, even if it is killed.
     """
     if os.environ.get(ADDRESS, "").startswith(f"{os.getpid()} "):
         return
@@ -74,7 +74,8 @@ def stop() -> None:
 def hand_over(arguments: list[str], needs: int) -> int | None:
     """Run a job on the fork server and return its exit status, or None if no server takes it.
 
-    The job starts once the server has made the first `needs` of its preparations.
+    `arguments` is the job's command line. It starts once the server has made the first `needs` of
+    the `preparations` given to `serve`, which import modules. A killed job gives status 1.
     """
     if not (address := os.environ.get(ADDRESS)):
         return None

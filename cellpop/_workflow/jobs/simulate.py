@@ -28,7 +28,11 @@ from cellpop._workflow.planning.run_roles import folder_for
 
 
 def simulate(results: Path, study: str, job: str, threads: str) -> None:
-    """Run and store those of a job's runs that are missing, and record any that the model stops."""
+    """Run and store those of a job's runs that are missing, and record any that the model stops.
+
+    A failed run is logged, and does not fail the job, which ends by writing the file that marks it
+    as done. Raises `CellpopError` if the model is no longer the one that was planned.
+    """
     plan, progress = Plan.load(results / study), Progress(f"{study} {job}")
     tasks = plan.jobs[job]["tasks"]
     for kernel in plan.jobs[job]["kernels"]:
@@ -76,9 +80,11 @@ def _check_step(
     threads: int,
     report: Callable[[float], None],
 ) -> None:
-    """Verify a point's time step, and store it with the mean field's limit for short steps.
+    """Verify a point's time step, and store it in `folder`.
 
-    The mean field at that step is stored too if the study wants it, as it is at hand.
+    The mean field extrapolated to a step of 0 is stored there too, or else a failure is recorded.
+    If the study wants the mean field itself, on a square lattice, that is stored in its own run
+    folder. `report` is called with the fraction that is done.
     """
     choice = verify_step(model, threads, report)
     verified = VerifiedStep(choice.trial.step, choice.warning)
@@ -134,9 +140,10 @@ def _store(
     threads: int,
     report: Callable[[float], None],
 ) -> str:
-    """Run a span of realisations and write them as one file, stopping at any that fails.
+    """Run the half-open `span` of realisations, and write them to `folder` as one file.
 
-    Return the cause of the failure, which is also recorded, or "" if there is none.
+    At a failure, those before it are written, and its cause is recorded and returned. Otherwise the
+    result is "". `report` is called with the fraction that is done.
     """
     first, count = span[0], span[1] - span[0]
     rows = len(model.populations) + len(model.fields)

@@ -18,8 +18,8 @@ _SHORTEST, _LONGEST = 10.0, 1800.0
 class Job(TypedDict):
     """One Snakemake job of a plan, with its estimated resources.
 
-    A simulation's tasks are [point, role, folder, first realisation, the one after the last]. A
-    measurement's tasks are point numbers.
+    A simulation's tasks are [point number, role, run folder, first realisation, the one after the
+    last]; `run_roles.py` lists the roles. A measurement's tasks are point numbers.
     """
 
     tasks: list[Any]
@@ -46,7 +46,10 @@ def job_length(runs: list[Run]) -> float:
 
 
 def _pack(items: list[tuple[Any, float, float, int]], length: float) -> Iterator[Job]:
-    """Pack consecutive (task, seconds, megabytes, threads) into jobs of about `length` seconds."""
+    """Pack consecutive (task, seconds, megabytes, threads) into jobs of about `length` seconds.
+
+    Items with different threads never share a job. `needs` and `kernels` are left empty.
+    """
     total = sum(item[1] for item in items)
     length = total / max(1, round(total / max(length, 1e-9)))
     job: Job | None = None
@@ -63,7 +66,10 @@ def _pack(items: list[tuple[Any, float, float, int]], length: float) -> Iterator
 
 
 def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str, Job]:
-    """Return jobs of about `length` seconds for the missing realisations, named `<method>-<i>`."""
+    """Return jobs of about `length` seconds for the missing realisations, named `<method>-<i>`.
+
+    `missing` pairs each run with a half-open range of its realisations' indices.
+    """
     items: dict[str, list[Any]] = {method: [] for method in METHODS}
     for run, (first, stop) in missing:
         values = run.cost.values + run.cost.details
@@ -107,7 +113,10 @@ def _link(jobs: Iterable[Job], simulations: dict[str, Job], runs: Iterable[Run])
 
 
 def wait_for_steps(simulations: dict[str, Job], runs: list[Run]) -> None:
-    """Make each job of a stochastic method wait for the checks of its points' time steps."""
+    """Make each job of a stochastic method wait for the checks of its points' time steps.
+
+    The names of the jobs that make those checks replace its `needs`, in place.
+    """
     waiting = [job for job in simulations.values() if method_of(job["tasks"][0][1]).random]
     _link(waiting, simulations, (run for run in runs if run.role == "step_check"))
 

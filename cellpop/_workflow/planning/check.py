@@ -43,7 +43,11 @@ class _Verifier:
         self.found: list[VerifiedStep | None] = []
 
     def __call__(self, check: Run, model: Model) -> VerifiedStep | None:
-        """Return a point's verified step, stored or computed; None if it would take too long."""
+        """Return a point's verified step, stored or computed; None if it would take too long.
+
+        `check` is the point's run that verifies the step. The outcome is appended to `found`, and
+        is not saved. Raises `CellpopError` if the study wants a mean field that no step can finish.
+        """
         verified = RunFolder(RESULTS / self.study.name / check.folder).verified_step()
         if (
             not verified

@@ -63,7 +63,11 @@ class Plan:
         return Study(Path(self.path), self.text)
 
     def output(self, job: str) -> Path:
-        """Return a job's output file: an archive for a measurement, or a simulation's receipt."""
+        """Return the path of the named job's output.
+
+        For a measurement that is a zip archive of results. For a simulation it is a receipt: a
+        small file that lists the job's runs and marks it as done.
+        """
         return (
             self.results
             / "work"
@@ -77,7 +81,7 @@ class Plan:
         return [self.output(job) for job in self.jobs if job.startswith("measure")]
 
     def values(self, point: int, role: str = PDE.name) -> Point:
-        """Return a point's swept parameters, and the fitted ones at which `role` runs."""
+        """Return the swept values at this point number, with any estimates that `role` runs at."""
         return self.points[point] | fitted(self.fits, point, role)
 
     def verified_step(self, point: int) -> VerifiedStep | None:
@@ -95,9 +99,10 @@ class Plan:
         return model_for(role, model, step or self.step(point), self.study)
 
     def verified_folders(self, point: int) -> dict[str, str]:
-        """Return a point's run folders by role, at its verified time step.
+        """Return a point's run folders by role, relative to `results`, at its verified step.
 
-        A step that has been shortened since planning renames the runs of the fixed-step methods.
+        A folder's name depends on the time step. So if that has been shortened since planning, the
+        fixed-step methods have other folders than those in `folders`.
         """
         folders = self.folders[point]
         if self.step(point) == self.steps[point]:
@@ -128,7 +133,7 @@ class Plan:
             raise CellpopError(f"{self.path}: a data file changed during the run; run again")
 
     def is_sound(self) -> bool:
-        """Return whether every run is stored, or still due from one of the jobs."""
+        """Return whether every run is stored, has failed, or is due from an unfinished job."""
         done = {name for name in self.jobs if self.output(name).exists()}
         # Snakemake does not go back for a lost receipt once a job that needed it has finished.
         done |= {need for name in done for need in self.jobs[name]["needs"]}
@@ -142,7 +147,10 @@ class Plan:
         return self.has_runs(due)
 
     def has_runs(self, due: dict[str, list[Span]]) -> bool:
-        """Return whether every run is stored or has failed, apart from the spans that are `due`."""
+        """Return whether every run is stored or has failed, apart from the spans that are `due`.
+
+        `due` maps a run folder to half-open ranges of realisations that jobs will still make.
+        """
         return not any(
             RunFolder(self.results / folder).to_do(self.count(role), due.get(planned[role], []))
             for point, planned in enumerate(self.folders)
@@ -156,10 +164,10 @@ def plan_file(results: Path) -> Path:
 
 
 def fitted(fits: list[dict[str, Any]], point: int, role: str) -> Point:
-    """Return the estimates at which a role runs at a point; empty if there is no fit.
+    """Return the estimates, by parameter, for a role at this point number; `{}` with no fit.
 
-    Where both methods are fitted, the lattice has the mean field's estimates and the rest the
-    PDE's.
+    `fits` has one entry for each point. If both the mean field and the PDE are fitted, the runs on
+    the lattice take the mean field's estimates, and the others take the PDE's.
     """
     rows = fits[point]["rows"] if fits else []
     return {

@@ -51,6 +51,7 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     """Return a point's model with the numerical settings of a role.
 
     The fixed-step methods take `step`. The step check keeps that of `model`, the first guess.
+    `step` is the point's verified time step, if that is known.
     """
     if role in METHODS and METHODS[role].fixed_step:
         return model if step == model.step else model.with_numerics(step=step)

@@ -24,7 +24,10 @@ from cellpop._workflow.planning.run_roles import folder_for, kernel_for, model_f
 
 
 class Run(NamedTuple):
-    """The realisations that one role needs at one point, with the estimated cost of each."""
+    """The realisations that one role needs at one point, with the estimated cost of each.
+
+    A role is a method, or a run that measures a numerical error; `run_roles.py` lists them.
+    """
 
     point: int
     role: str
@@ -117,11 +120,12 @@ def survey(
     *,
     alone: bool = False,
 ) -> RunList:
-    """Check every point of a study, and return the runs that they need.
+    """Build and check the model at each of `points`, and return the runs that they need.
 
-    `verify` gives the outcome of a chosen step's check, if that is known. The PDE and the particles
-    take their parameters from `off_lattice`, if that is given. Unless the survey must work `alone`,
-    other processes share a large sweep, and call `verify` there.
+    `verify(run, model)` gives the outcome of the run that checks a chosen time step, or None if
+    that is not known. `off_lattice` may hold other values for each point, which the PDE and the
+    particles then use. Unless `alone`, forked processes share a large sweep, and call `verify`
+    there. Warnings are also added to the study's, and an invalid point raises `CellpopError`.
     """
     batches = map_in_processes(
         partial(_survey, study, points, verify, off_lattice), len(points), alone

@@ -30,9 +30,10 @@ def _read_config(path: Path) -> dict[str, Any]:
 
 
 def read_settings(overrides: Mapping[str, Any], project: Path | None = None) -> Settings:
-    """Return the study files and the job length from config/config.yaml and `overrides`.
+    """Return the study files, and `job_seconds` or None, from the config and `overrides`.
 
-    What is not in the working directory is looked for in `project`.
+    The config is `config/config.yaml`. It and the studies are looked for in the working directory,
+    and then in `project`. An unknown key or a missing study raises `CellpopError`.
     """
     path = project / _CONFIG_FILE if project and not _CONFIG_FILE.exists() else _CONFIG_FILE
     config = _read_config(path) | dict(overrides)
@@ -89,7 +90,8 @@ def find_studies(entries: list[str], project: Path | None = None) -> list[Path]:
 def _expand(entry: str, project: Path | None) -> list[Path]:
     """Return the files for one entry: a path, a glob, or a study's bare name.
 
-    A bare name is looked for under config/studies, and among the package's own studies.
+    A bare name is looked for under config/studies, and among the package's own studies. Raises
+    `CellpopError` if nothing matches.
     """
     folders = [Path(), project] if project else [Path()]
     for folder in folders:

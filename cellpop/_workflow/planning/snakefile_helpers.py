@@ -96,7 +96,11 @@ class WorkflowHelper:
         self._config = config
 
     def prepare(self) -> None:
-        """Check and plan every study, before any job starts."""
+        """Check and plan every study, before any job starts.
+
+        This locks each study's results folder, and writes its plan or the request for its fit. An
+        invalid study prints its error and exits with status 1.
+        """
         read = read_settings if self._workflow.modifier.is_main_snakefile() else module_settings
         with _without_traceback():
             self._prepare(*read(self._config, _project(self._workflow)))
@@ -183,9 +187,9 @@ class WorkflowHelper:
         return files
 
     def stamp(self, wildcards: Any) -> list[str]:
-        """Return the study's revision stamp, as a rule's input.
+        """Return, as a rule's input, the file that marks the study's stale outputs as deleted.
 
-        The list is empty on a cluster node, which gets a job only once the stamp is there.
+        The list is empty on a cluster node, which gets a job only once that file is there.
         """
         return [self._stamp(wildcards.study)] if self.studies else []
 
@@ -218,7 +222,7 @@ class WorkflowHelper:
         return [self._named(path) for path in (*plan.archives, plan_file(plan.results))]
 
     def receipts(self, wildcards: Any) -> list[str]:
-        """Return the receipts of the simulation jobs that a job waits for."""
+        """Return the files that mark as done the simulation jobs that a job waits for."""
         plan = self.plan(wildcards.study)
         return [self._named(plan.output(job)) for job in self._job(wildcards)["needs"]]
 
@@ -262,9 +266,9 @@ class WorkflowHelper:
         return self._job(wildcards)["threads"]
 
     def memory(self, wildcards: Any, attempt: int) -> int:
-        """Return a job's memory in megabytes, doubled at each retry.
+        """Return a job's memory in megabytes, doubled at each retry. `attempt` counts from 1.
 
-        Work on a whole study holds one point at a time.
+        A job on a whole study holds one point at a time, so it gets little more than a measurement.
         """
         if hasattr(wildcards, "job"):
             megabytes = self._job(wildcards)["megabytes"]
@@ -278,7 +282,7 @@ class WorkflowHelper:
         return int(math.ceil(megabytes) * 2 ** (attempt - 1))
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
-        """Return a job's time limit in minutes, with a margin, and doubled at each retry."""
+        """Return a job's time limit in minutes, with a margin, at least doubled at each retry."""
         if hasattr(wildcards, "job"):
             plan, job = self.plan(wildcards.study), self._job(wildcards)
             seconds = job["seconds"]

@@ -48,9 +48,10 @@ def _renew(request: Path) -> None:
 
 
 def is_intact(plan: Plan) -> bool:
-    """Return whether a study's folder has its current stamp, runs, figure files and page data.
+    """Return whether a study's folder is marked as of the current revision, and lacks nothing.
 
-    Whole outputs are not checked, since Snakemake notices by itself if one is missing.
+    Every run must be stored or have failed. Any figures folder must hold all its listed files, and
+    any page must have its data. Snakemake notices by itself if a whole output is missing.
     """
     folder = plan.results
     if (folder / "figures").exists():

@@ -40,7 +40,11 @@ def summary_lines(results: Path, helper: "WorkflowHelper", errors: str) -> list[
 
 
 def errors_in(rule: str, logs: list[str]) -> list[str]:
-    """Return a failed job's log from its first error on, or else a general message, as a list."""
+    """Return a list of one message for a failed job of `rule`, given the paths of its logs.
+
+    It is a log's text from the first line that starts `error: `. With no such line, it names the
+    rule and says where to look.
+    """
     for log in logs:
         try:
             text = Path(log).read_text("utf-8", "replace")
