@@ -480,6 +480,7 @@ def test_a_groups_heading_gives_its_deviations_too(read):
     rows = [["Day", *["drug"] * 3], ["", "Mean", "SD", "N"], [1, 100, 5, 3], [2, 200, 7, 3]]
     found = read("d.xlsx", rows, columns={"time": "Day", "cells": "drug", "sd": "drug"})
     assert (found, read.sd) == ([(1, 100), (2, 200)], [5, 7])
+    assert "cells from 'drug #2 (Mean)'; sd from 'drug #3 (SD)'" in read.account
 
 
 @pytest.mark.parametrize(
@@ -604,3 +605,10 @@ def test_a_sample_size_among_replicates_gets_a_warning(read):
     read("d.csv", rows, columns={"cells": "b"})
     assert "is 3 throughout" in read.warnings
     assert read("d.csv", columns={"cells": [5, 6]})[:2] == [(1, 0.5), (1, 10)]
+
+
+def test_a_second_block_of_deviations_that_is_not_there_gets_a_warning(read):
+    rows = [["x", "1 h", "SD", "2 h", "SD"], *([x, 1, 0.1, 2, 0.2] for x in range(3))]
+    domain = {"domain": {"x": [0, 2], "spacing": 1}}
+    read("d.csv", rows, study=domain, layout="times_across", second_block="sd")
+    assert "no deviations are read" in read.warnings

@@ -23,7 +23,7 @@ from cellpop._data.units import is_unit
 from cellpop._formatting import counted, listed
 
 _MOST_HEADING_ROWS = 4
-COMMENT, NO_NUMBERS = "as comments", "with no numbers"
+COMMENT, NO_NUMBERS, SUBHEADINGS = "as comments", "with no numbers", "with further headings"
 
 
 def describe_skipped(skipped: Mapping[int, str], noun: str = "line") -> list[str]:
@@ -140,7 +140,7 @@ class Body:
             has_headings |= bool(keys) and not any(keys) and numbers[:2] == ["1", "2"]
             if not has_headings and (any(map(is_value, own)) or all(map(is_missing, own))):
                 break
-            further[line] = "with further headings"
+            further[line] = SUBHEADINGS
             self._check_for_errors(line, cells)
             written = zip(self.header.names, (cell.strip("()[]") for cell in cells), strict=False)
             self.units += [(name, unit) for name, unit in written if is_unit(unit) and unit[1:]]

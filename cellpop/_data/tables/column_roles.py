@@ -7,6 +7,7 @@ from typing import Any
 
 from cellpop._config.schema import QUANTITIES, DataFile
 from cellpop._data.measurements import AXES, LABELS
+from cellpop._data.tables.body import SUBHEADINGS
 from cellpop._data.tables.cells import Row, bracket, is_number, is_value, without_comments
 from cellpop._data.tables.column_groups import (
     under_merged_heading,
@@ -107,9 +108,10 @@ def assign(
         for role, own in sources.items()
         if "" not in own
     )
-    return _stacked(
-        replace(table, warnings=(*table.warnings, *warnings)), sources, LABELS[not by_population]
-    )
+    table = replace(table, warnings=(*table.warnings, *warnings))
+    below = next((cells for line, cells in rows if table.skipped.get(line) == SUBHEADINGS), [])
+    subheadings = {name: cell for name, cell in zip(header.names, below, strict=False) if cell}
+    return _stacked(table, sources, LABELS[not by_population], subheadings)
 
 
 def _unlike_readings(table: Table, names: list[str]) -> Iterator[str]:
@@ -231,7 +233,7 @@ def _unnamed(header: Header, named: Sources, source: DataFile, setting: Setting)
     return sources | {source.quantity or "cells": own}
 
 
-def _stacked(table: Table, sources: Sources, label: str) -> Table:
+def _stacked(table: Table, sources: Sources, label: str, subheadings: dict[str, str]) -> Table:
     """Return the table in long form, with its columns renamed to their roles, such as `time`.
 
     `sources` maps each role to its columns' names, by their labels. Several columns of one role go
@@ -255,7 +257,10 @@ def _stacked(table: Table, sources: Sources, label: str) -> Table:
         earlier = roles.get(label, [""] * len(marks))
         roles[label] = [f"{a} {b}".strip() for a, b in zip(earlier, marks, strict=True)]
     role_of = {name: role for role, own in sources.items() for name in own.values()}
-    heading = table.header.heading
+    heading = {
+        name: f"{text} ({subheadings[name]})" if "#" in text and name in subheadings else text
+        for name, text in table.header.heading.items()
+    }
     # A column that merely has a role's name, and was passed over, gives that role no unit.
     units = [(role_of.get(k, k), unit) for k, unit in table.units if k in role_of or k not in roles]
     units += [

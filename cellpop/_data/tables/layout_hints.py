@@ -16,6 +16,7 @@ from cellpop._data.tables.cells import (
     number_of,
 )
 from cellpop._data.tables.column_roles import by_label
+from cellpop._data.tables.elapsed_times import seconds_of
 from cellpop._data.tables.pooling import TIME_WORDS, is_deviation, is_summary
 from cellpop._data.tables.sources import Part, Setting
 from cellpop._formatting import quoted
@@ -111,6 +112,8 @@ def _columns(headings: list[str], source: DataFile, setting: Setting, first: str
         ]
         if means := [h for h in headings if h.casefold() in ("mean", "average")]:
             rest = [h for h in rest if h.casefold() != "n"] or means
+        if any(seconds_of(heading) is not None for heading in rest):
+            return ""  # headings such as `12 h` are times, which must not be pooled
         # Only headings that differ in no more than a well or a number are surely replicates.
         alike = [quoted(h) for h in rest if _WELL.sub("", h) == _WELL.sub("", rest[0])]
         line[quantity] = alike[0] if len(alike) == 1 else f"[{', '.join(alike)}]"

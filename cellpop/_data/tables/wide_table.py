@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -176,7 +177,11 @@ def read_wide(part: Part, source: DataFile, setting: Setting) -> Table:
         if line not in used
     }
     left_out = (*summaries, *[f"{ignored:,} values in further blocks"] * bool(ignored))
-    return Table(part.name, columns, lines, delimiter, units, skipped=skipped, left_out=left_out)
+    table = Table(part.name, columns, lines, delimiter, units, skipped=skipped, left_out=left_out)
+    if source.second_block == "sd" and not max(map(max, blocks)):
+        cause = "its times or positions do not start again, so it has no second block"
+        return replace(table, warnings=(f"{cause}, and no deviations are read",))
+    return table
 
 
 def _reason(is_above: bool, cells: list[str]) -> str:
