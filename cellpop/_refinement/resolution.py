@@ -119,7 +119,10 @@ def _half_cleared(model: Model, state: np.ndarray) -> np.ndarray:
 
 
 def _misses_a_feature(model: Model) -> bool:
-    """Return whether a stripe or a peak in some formula falls between the boxes' centres."""
+    """Return whether a stripe or a peak in some formula seems to fall between the boxes' centres.
+
+    The parts of formulas that read only the place are compared there and at seeded random points.
+    """
     grid, axes = model.grid, set(model.grid.axes)
     parts = {Formula(part) for law in model.formulas if law.names & axes for part in law.parts()}
     if not (parts := {part for part in parts if part.names and part.names <= axes}):

@@ -75,7 +75,10 @@ class _LeadingEdge:
         return Formula(node)(self.model.variables(state, 0.0, places)).item()
 
     def limit(self, node: Node) -> float:
-        """Return a tree's limit as the traces tend to 0, or NaN if it has none."""
+        """Return a formula's limit in the state ahead of the front, or NaN if it has none.
+
+        Every population and field that is absent there tends to 0 from above.
+        """
         near, nearer = self.value(node), self.value(node, _TRACE**2)
         if np.isclose(near, nearer, 1e-6, 0):
             return near

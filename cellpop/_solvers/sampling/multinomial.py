@@ -213,7 +213,8 @@ def draw(q: Queue, outcomes: int, slots: int) -> tuple[int, int]:
 def finish(q: Queue, outcomes: int, slots: int, unsure: int) -> DrawResult:
     """Redraw the `unsure` ones of `slots` in double precision, and return the draw's result.
 
-    The double-precision chances of those slots must have been stored.
+    Both are the bit masks that `draw` returns. The double-precision chances of those slots must
+    have been stored.
     """
     return _finish(q, outcomes, slots, unsure) if unsure else DrawResult(slots, 0, True)
 
