@@ -612,3 +612,17 @@ def test_a_second_block_of_deviations_that_is_not_there_gets_a_warning(read):
     domain = {"domain": {"x": [0, 2], "spacing": 1}}
     read("d.csv", rows, study=domain, layout="times_across", second_block="sd")
     assert "no deviations are read" in read.warnings
+
+
+def test_the_columns_of_a_last_group_can_be_chosen_by_number(read):
+    rows = [["time", "a", "", "", "b", "", ""], [1, 10, 1, 3, 20, 2, 3], [2, 30, 3, 3, 40, 4, 3]]
+    assert read("d.csv", rows, columns={"cells": 5, "sd": 6}) == [(1, 20), (2, 40)]
+    assert read.sd == [2, 4]
+    assert read("d.csv", columns={"cells": 2, "sd": 3}) == [(1, 10), (2, 30)]
+
+
+def test_the_hint_for_several_columns_of_deviations(read):
+    rows = [["time", "control", "SD", "drug", "SD"], [1, 10, 1, 20, 2]]
+    with pytest.raises(cellpop.CellpopError, match="leave 'sd' out"):
+        read("d.csv", rows, columns={"cells": "drug", "sd": "SD"})
+    assert (read("d.csv", columns={"cells": "drug"}), read.sd) == ([(1, 20)], [2])

@@ -179,6 +179,8 @@ class Header:
     def _twins(self, name: str, places: list[int]) -> CellpopError:
         which = " and ".join(f"{i + 1} ('{self.cells[i]}')" for i in places[:2])
         remedy = "choose in 'columns', by its number, or its whole heading if that differs"
+        if name.casefold() == "sd":
+            remedy = "leave 'sd' out of 'columns', and each goes with the column before it"
         return CellpopError(f"{self.place}: two columns are named '{name}', {which}; {remedy}")
 
     @property

@@ -100,7 +100,8 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
     try:
         # Without `keys`, a heading such as `time` shows best where the headings are.
         header = numbered if numbered and keys else find_header(part.name, part.text, wanted)
-        if numbered and max(values, default=0) > len(header.cells):  # past the last heading
+        # The columns may go on past the last heading, as those of a last group do.
+        if numbered and (max(given) > len(header.cells) or "" in header.cells[1:]):
             blanks = [""] * (len(numbered.cells) - len(header.cells))
             header = replace(header, cells=header.cells + blanks)
         return read(header)
