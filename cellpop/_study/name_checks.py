@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from cellpop._columns import RESERVED
 from cellpop._config.schema import LATTICES, Event, StudyFile
 from cellpop._errors import EntryError, Key, suggestion
-from cellpop._expressions.formula import BUILT_IN, PLACEHOLDERS, Formula
+from cellpop._expressions.formula import BUILT_IN, PLACEHOLDERS, Formula, parse
 from cellpop._model.breakpoints import TIME
 from cellpop._model.terms import CONVERSIONS, TERMS, fed, terms_of
 from cellpop._text import plain_name
@@ -81,14 +81,13 @@ def check_names(spec: StudyFile) -> None:
 
 
 def hidden_populations(spec: StudyFile) -> Iterator[tuple[Key, str]]:
-    """Yield (key, warning) for each population whose name formulas read as something else.
-
-    Those names are `p`, `rho` and the domain's axes.
-    """
-    meanings = {"p": "the pressure", "rho": "the total density"}
+    """Warn of each population whose name formulas read as a built-in, such as `p` or `pi`."""
+    meanings = {"p": "the pressure", "rho": "the total density", "ρ": "the total density"}
     meanings |= dict.fromkeys(spec.axes, "the coordinate")
+    meanings |= dict.fromkeys(("pi", "π"), "the number 3.14159")
     for name in (name for name in spec.populations if name in meanings):
-        if any(name in formula.names for _, formula in formulas(spec)):
+        # A constant leaves no name in a parsed formula, so it always counts as read.
+        if any(parse(name).names <= formula.names for _, formula in formulas(spec)):
             cause = f"in formulas '{name}' is {meanings[name]}, and not this population"
             yield ("populations", name), f"{cause}; rename the population to read its density"
 

@@ -42,3 +42,6 @@ def test_a_population_that_a_built_in_name_hides_gets_a_warning(study):
     assert not study(populations={"p": cells}).warnings
     with pytest.warns(cellpop.CellpopWarning, match=r"populations\.p: .*'p' is the pressure"):
         study(populations={"p": cells, "q": cells | {"death": "p"}})
+    for name in ("pi", "π", "ρ", "x"):
+        with pytest.warns(cellpop.CellpopWarning, match=f"'{name}' is the"):
+            study(populations={name: cells})
