@@ -37,6 +37,11 @@ def by_label(given: Any) -> dict[str, Any]:
     return {str(choice): choice for choice in given} if isinstance(given, list) else {"": given}
 
 
+def choices_in(columns: dict[Any, Any]) -> list[Any]:
+    """Return every heading and number in the study's `columns`, whatever its role or label."""
+    return [choice for entry in columns.values() for choice in by_label(entry).values()]
+
+
 def map_choices(given: Any, kind: type, change: Callable[[Any], Any]) -> Any:
     """Return `columns`, or a part of it, with `change` applied to each item of the type `kind`."""
     if isinstance(given, dict):
@@ -61,7 +66,7 @@ def assign(
     recognised by their headings. If `in_a_sheet`, cells to the right of the headings are left out,
     and not refused. Raises `HeaderNotFound` if a column that is needed is missing.
     """
-    choices = [choice for entry in named.values() for choice in by_label(entry).values()]
+    choices = choices_in(named)
     # A number past the first group may be an earlier release's, which `_recounted` must judge.
     first_blank = [*header.cells, ""].index("", 1)
     counts_past = any(isinstance(choice, int) and choice >= first_blank for choice in choices)
@@ -156,10 +161,10 @@ def _recounted(
     """Return the study's `columns`, `named`, with its numbers as places in the file, and warnings.
 
     A number normally counts all columns, from 1. If one would then fall on an empty column, or on
-    one with another role, all are taken to count only the columns with headings. Either way there
-    is a warning if the two counts differ.
+    one with another role, all are taken to count only the columns with headings, as studies
+    written for release 0.3.0 do. Either way there is a warning if the two counts differ.
     """
-    choices = [choice for own in named.values() for choice in by_label(own).values()]
+    choices = choices_in(named)
     numbers = [choice for choice in choices if isinstance(choice, int)]
     headed = [place for place, cell in enumerate(header.cells, 1) if cell]
     if not numbers or min(numbers) < 1 or max(numbers) > len(headed) or not header.line:

@@ -15,7 +15,7 @@ from cellpop._data.tables.cells import (
     is_value,
     number_of,
 )
-from cellpop._data.tables.column_roles import by_label
+from cellpop._data.tables.column_roles import choices_in
 from cellpop._data.tables.elapsed_times import seconds_of
 from cellpop._data.tables.pooling import TIME_WORDS, is_deviation, is_summary
 from cellpop._data.tables.sources import Part, Setting
@@ -97,7 +97,7 @@ def _columns(headings: list[str], source: DataFile, setting: Setting, first: str
     given: dict[Any, Any] = source.columns if isinstance(source.columns, dict) else {}
     quantity = source.quantity or ("QUANTITY" if setting.dimensions else "cells")
     if set(given) & set(QUANTITIES):
-        asked = (h for entry in given.values() for h in by_label(entry).values())
+        asked = choices_in(given)
         known = {bare(heading).casefold() for heading in headings}
         unknown = any(isinstance(h, str) and bare(h).casefold() not in known for h in asked)
         if unknown or set(line) <= set(given):

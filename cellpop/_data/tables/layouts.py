@@ -20,7 +20,7 @@ from cellpop._data.tables.cells import (
     split,
     without_comments,
 )
-from cellpop._data.tables.column_roles import assign, by_label
+from cellpop._data.tables.column_roles import assign, by_label, choices_in
 from cellpop._data.tables.header import (
     Header,
     HeaderNotFound,
@@ -60,7 +60,7 @@ def tabulate(part: Part, source: DataFile, setting: Setting) -> Table:
 
 def _wanted(named: dict[Any, Any], setting: Setting) -> WantedColumns:
     """Return the headings to look for: those that `columns` gives, and the standard ones."""
-    given = [choice for role in named.values() for choice in by_label(role).values()]
+    given = choices_in(named)
     headings = [plain_name(bare(choice)) for choice in given if not isinstance(choice, int)]
     roles = ("time", *setting.axes, *QUANTITIES, "sd")
     own = [name for name in (*roles, *LABELS, *setting.populations) if name not in named]
@@ -94,7 +94,7 @@ def _long(part: Part, source: DataFile, setting: Setting) -> Table:
         for some in (("time", *AXES), QUANTITIES)
     )
     numbered = None
-    given = [choice for own in named.values() for choice in by_label(own).values()]
+    given = choices_in(named)
     if keys + values and all(isinstance(choice, int) and choice > 0 for choice in given):
         numbered = header_by_numbers(part.name, part.text, wanted, keys, values)
     try:
