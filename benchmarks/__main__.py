@@ -5,7 +5,10 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady", "sweeps", "tables", "wait")
+NAMES = (
+    *("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady"),
+    *("sweeps", "tables", "wait", "resources"),
+)
 
 
 def main(names: list[str]) -> None:

@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -106,22 +107,22 @@ def package_code(*folders: str) -> str:
 
 
 @cache
-def kernel_folder() -> Path:
-    """Return the cache folder for this version of the compiled kernels, creating it if need be.
+def kernel_folders() -> list[Path]:
+    """Return the folders in which this version of the compiled kernels may be cached.
 
-    It is never inside the package.
+    They are the user's cache and then the project's, and never inside the package.
     """
     version = _hash([f for part in KERNELS for f in (_PACKAGE / part).rglob("*.py")])
-    chosen = os.environ.get("CELLPOP_CACHE_DIR")
-    for root in (
-        Path(chosen) if chosen else user_cache_path("cellpop"),
-        Path(".snakemake/kernels"),
-    ):
-        folder = root.absolute() / version
-        try:
+    chosen = os.environ.get("CELLPOP_CACHE_DIR") or user_cache_path("cellpop")
+    return [Path(root, version).absolute() for root in (chosen, ".snakemake/kernels")]
+
+
+@cache
+def kernel_folder() -> Path:
+    """Return the first of `kernel_folders` that can be written to, creating it if need be."""
+    for folder in kernel_folders():
+        with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(folder, os.W_OK):
-            return folder
+            if os.access(folder, os.W_OK):
+                return folder
     return Path(tempfile.mkdtemp(prefix="cellpop-"))

@@ -14,6 +14,14 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
+def file_size(size: float) -> str:
+    """Return bytes in a suitable decimal unit, such as "1.2 MB"."""
+    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= length:
+            return f"{size / length:,.1f} {unit}"
+    return f"{size:.0f} B"
+
+
 def percent(share: float, *, signed: bool = False, digits: int = 2) -> str:
     """Return a fraction as a percentage with `digits` significant digits, or whole if that takes
     more.

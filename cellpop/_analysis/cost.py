@@ -4,6 +4,7 @@ The constants are seconds on the machine of docs/explanation/performance.md.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -16,7 +17,7 @@ from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.sampled_step_limits import limits_of
 from cellpop._analysis.step_limits import StepLimits
 from cellpop._config.schema import SQUARE, TOLERANCE
-from cellpop._fingerprint import kernel_folder
+from cellpop._fingerprint import kernel_folders
 from cellpop._methods import PARTICLES, Method
 from cellpop._model.model import Model
 from cellpop._model.terms import Kind, fed, terms_of
@@ -228,7 +229,7 @@ class CostEstimator:
 
 def machine_speed_factor() -> float:
     """Return this machine's measured seconds per estimated second; 1 until a workflow has run."""
-    try:
-        return float((kernel_folder() / "pace").read_text())
-    except (OSError, ValueError):
-        return 1.0
+    for folder in kernel_folders():
+        with suppress(OSError, ValueError):
+            return float((folder / "pace").read_text())
+    return 1.0

@@ -5,6 +5,7 @@ on a sample of states: the start, and each population alone or in an even mixtur
 density.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +14,10 @@ from cellpop import _limits
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.rate_bounds import RateBounds
 from cellpop._analysis.state_samples import STEP_FACTOR
-from cellpop._analysis.step_limits import StepLimits
+from cellpop._analysis.step_limits import MAX_COST_FACTOR, StepLimits
 from cellpop._expressions.formula import Formula, Node
 from cellpop._model.breakpoints import TIME
+from cellpop._model.model import Model
 from cellpop._model.terms import Transport, terms_of
 
 _NODES, _MOST_STATES = 16, 40_000
@@ -158,3 +160,13 @@ class SampledStepLimits(StepLimits):
     def one_division_passes_pole(self) -> bool:
         """Whether one more cell on a full site makes the pressure negative or undefined."""
         return not (self._named(self._columns(np.ones(1), 1))["p"] >= 0).all()
+
+
+def shorter_steps(model: Model) -> Iterator[float]:
+    """Yield the steps that a check may try after a chosen one, down to 1/MAX_COST_FACTOR of it."""
+    shortest = float(f"{model.step / MAX_COST_FACTOR:.12g}")
+    step = min(limits_of(ModelRanges(model)).refined_from_start(), model.step / 2)
+    while step > shortest:
+        yield step
+        step /= 2
+    yield shortest

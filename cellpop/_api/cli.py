@@ -3,8 +3,10 @@
 import io
 import os
 import sys
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +15,10 @@ from cellpop._errors import CellpopError
 from cellpop._resources import CONFIG, WORKFLOW
 from cellpop._version import __version__
 from cellpop._workflow.jobs import fork_server
+
+if TYPE_CHECKING:
+    from cellpop._study.study import Study
+    from cellpop._workflow.planning.settings import Settings
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Studies = Annotated[
@@ -77,19 +83,73 @@ def init(
 @app.command()
 def check(studies: Studies = None) -> None:
     """Check every point of each study, and estimate its runs, jobs, time and disk."""
-    from cellpop._study.study import read_study
     from cellpop._workflow.planning.check import check_report
+
+    _print_for_each(studies, check_report)
+
+
+def _settings(studies: list[str] | None) -> "Settings":
     from cellpop._workflow.planning.settings import read_settings
 
-    paths, job_seconds = read_settings({"studies": studies} if studies else {})
+    return read_settings({"studies": studies} if studies else {})
+
+
+def _print_for_each(
+    studies: list[str] | None, lines: Callable[["Study", float | None], Iterable[str]]
+) -> None:
+    """Print `lines(study, job_seconds)` for each study, and then raise the errors of all."""
+    from cellpop._study.study import read_study
+
+    paths, job_seconds = _settings(studies)
     errors = []
     for path in paths:
         try:
-            print("\n".join(check_report(read_study(path), job_seconds)))
+            for line in list(lines(read_study(path), job_seconds)):
+                print(line)
         except CellpopError as error:
             errors.append(str(error))
     if errors:
         raise CellpopError("\nerror: ".join(errors))
+
+
+@app.command()
+def status(studies: Studies = None) -> None:
+    """Say which runs are done, to do, failed and stale, and their disk. Safe during a run."""
+    from cellpop._workflow.upkeep.status import other_folders, status_report
+
+    _print_for_each(studies, status_report)
+    for line in () if studies else other_folders(_settings(studies)[0]):
+        print(line)
+
+
+@app.command()
+def clean(
+    studies: Studies = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="List them only.")] = False,
+) -> None:
+    """Remove the stored runs that each study no longer uses, and nothing else."""
+    from cellpop._workflow.upkeep.clean import clean
+
+    _print_for_each(studies, partial(clean, dry_run=dry_run))
+
+
+@app.command("compile")
+def compile_ahead(studies: Studies = None) -> None:
+    """Fill the kernel cache for each study, as for a cluster or a container image."""
+    from cellpop._study.study import read_study
+    from cellpop._workflow.upkeep.compile_ahead import compile_kernels, kernels_of
+
+    kernels = {kernel for path in _settings(studies)[0] for kernel in kernels_of(read_study(path))}
+    for line in compile_kernels(kernels):
+        print(line, flush=True)
+
+
+@app.command(hidden=True)
+def job_status(scheduler: str, job: str) -> None:
+    """Print the state of a PBS or SGE job for Snakemake. The cluster profiles call this."""
+    from cellpop._workflow.cluster.job_status import job_status
+
+    print(job_status(scheduler, job))
 
 
 @app.command(context_settings={"ignore_unknown_options": True})

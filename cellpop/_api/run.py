@@ -5,11 +5,14 @@ import os
 import subprocess
 import sys
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cellpop._errors import CellpopError, warn
 from cellpop._resources import WORKFLOW
+from cellpop._workflow.interrupts import CALLER, HOW_TO_GO_ON, Caller
+from cellpop._workflow.locking import Lock, new_token
 from cellpop._workflow.planning.files import RESULTS
 
 if TYPE_CHECKING:
@@ -24,7 +27,7 @@ def snakemake_command(
 
     `options` are passed on to Snakemake. With `quiet`, cellpop's progress bar replaces its output.
     """
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
     # Left to itself, Snakemake takes any folder named `default` for this profile.
     own = Path("profiles/default")
     command += ["--workflow-profile", str(own if own.is_dir() else WORKFLOW / own)]
@@ -56,40 +59,65 @@ def run(
 
     They go to `results/<name>/` in the working directory, and runs that are stored there are not
     repeated. `cores` defaults to all, and `profile` names a Snakemake profile. Raises
-    `CellpopError` if a run fails; whatever did finish can still be had from `open_results`.
+    `CellpopError` if a run fails; whatever did finish can still be had from `open_results`. It
+    is also raised if another run is working on a study of this name.
     """
     from cellpop._api.results import open_results
     from cellpop._storage.atomic import write_text
     from cellpop._study.study import SNAPSHOT, Study, load_study
+    from cellpop._workflow.planning.settings import check_name
 
     if cores is not None and not (isinstance(cores, int) and cores > 0):
         raise CellpopError(f"cores must be a whole number above 0, not {cores!r}")
     with warnings.catch_warnings(action="ignore"):  # the results hold them all
         study = study if isinstance(study, Study) else load_study(study)
-    # The study as it was loaded: it may have no file, or one that has changed since.
-    request = RESULTS / ".work" / f"{study.name}{SNAPSHOT}"
-    write_text(request, study.snapshot)
-    _execute(snakemake_command([str(request)], cores, profile, [], quiet=True))
-    with warnings.catch_warnings(action="ignore"):
-        results = open_results(RESULTS / study.name)
+    check_name(study.path)
+    # Held until the results are open, so that they cannot be those of another study of this name.
+    with Lock(RESULTS, new_token()) as lock:
+        lock.take([study.name])
+        # The study as it was loaded: it may have no file, or one that has changed since.
+        request = lock.folder / f"{study.name}{SNAPSHOT}"
+        write_text(request, study.snapshot)
+        _execute(snakemake_command([str(request)], cores, profile, [], quiet=True), lock.token)
+        with warnings.catch_warnings(action="ignore"):
+            results = open_results(RESULTS / study.name)
     warn(results.warnings)
     return results
 
 
-def _execute(command: list[str]) -> None:
-    """Run a command, copying its progress to `sys.stderr`, which a notebook shows; raise its
-    errors.
+def _execute(command: list[str], token: str) -> None:
+    """Run Snakemake under the lock with this token, and raise its errors as `CellpopError`.
+
+    Its progress is copied to `sys.stderr`, which a notebook shows. It stops if this process is
+    interrupted or dies.
     """
     errors: list[str] = []
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
-    ) as process:
-        assert process.stdout
-        for line in process.stdout:
-            if errors or line.startswith("error: "):
-                errors.append(line)
-            elif not line.startswith("warning: "):
-                sys.stderr.write(line)
+    with ExitStack() as stack:
+        lifeline, held, stderr = *os.pipe(), os.dup(2)
+        for descriptor in (lifeline, held, stderr):
+            stack.callback(os.close, descriptor)
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            pass_fds=(lifeline, stderr),
+            env=os.environ | {CALLER: json.dumps(Caller(token, lifeline, stderr))},
+        )
+        stack.enter_context(process)
+        try:
+            for line in process.stdout or ():
+                if errors or line.startswith("error: "):
+                    errors.append(line)
+                elif not line.startswith("warning: "):
+                    sys.stderr.write(line)
+        except BaseException:
+            process.terminate()
+            process.communicate()
+            print(HOW_TO_GO_ON, file=sys.stderr)
+            raise
     if process.returncode:
         cause = "".join(errors).removeprefix("error: ").strip()
         raise CellpopError(cause or f"Snakemake stopped with status {process.returncode}")

@@ -42,10 +42,11 @@ def open_netcdf(path: Path, *, raw: bool = False, mapped: bool = True) -> Any:
     # Every chunk is read or written once, so a cache would only hold memory.
     netCDF4.set_chunk_cache(2**20)
     try:
+        memory = _map(path) if mapped else None
+        # A map's name is only a label, and netCDF4 refuses one that is not valid in the locale.
+        name = path if memory is None else ascii(path.name)
         dataset = xr.open_dataset(
-            xr.backends.NetCDF4DataStore(
-                netCDF4.Dataset(path, memory=_map(path) if mapped else None)
-            ),
+            xr.backends.NetCDF4DataStore(netCDF4.Dataset(name, memory=memory)),
             decode_times=False,
             decode_timedelta=False,
             cache=False,

@@ -14,12 +14,10 @@ from cellpop._methods import PDE
 from cellpop._model.model import Model, initial_values, whole_cells
 from cellpop._solvers.pde.solver import lattice_limit
 from cellpop._solvers.simulate import Solver
-from cellpop._study.fit_setup import unknowns
+from cellpop._study.fit_setup import FIT_TOLERANCE, unknowns
 from cellpop._study.study import Study, describe
 from cellpop._study.sweep import Point
 
-# Differences must stand well clear of the jitter that step-size control leaves in a solution.
-_TOLERANCE = 1e-7
 _DIFFERENCE = 1e-3
 
 
@@ -136,7 +134,7 @@ class Problem:
             model.pde,
             start="exact" if exact else model.pde.start,
             refine=model.pde.refine * variant.finer,
-            tolerance=min(model.pde.tolerance, _TOLERANCE),
+            tolerance=min(model.pde.tolerance, FIT_TOLERANCE),
         )
         if self.method != PDE.name and model.auto_step:
             # A step that is chosen anew for each trial would make the misfit jump.

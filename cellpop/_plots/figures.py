@@ -12,6 +12,7 @@ from pathlib import Path
 from threading import Thread
 from typing import Any
 
+from cellpop._forking import may_fork
 from cellpop._plots.gc_pause import gc_paused
 
 # Otherwise a sixth of the time of these imports goes on searching them for garbage.
@@ -111,7 +112,7 @@ def figures(output: str, threads: str = "1") -> None:
     gc.freeze()  # or the collector would keep searching all that has been imported
     # No file is open yet, so forked processes share the imports and summary, and no handles.
     job = Results(Path(output).parent), Path(output)
-    if int(threads) == 1:
+    if int(threads) == 1 or not may_fork():
         for name in _DRAWINGS:
             _save(*job, name)
         return

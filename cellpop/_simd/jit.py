@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.core.bytecode import FunctionIdentity
 from numba.core.types import StarArgTuple
 
-from cellpop._fingerprint import kernel_folder
+from cellpop._simd.kernel_cache import KernelCache
 
 # numba's own annotations know neither these options nor that callers omit an intrinsic's first
 # argument.
@@ -116,18 +116,14 @@ def if_nonempty(function: Callable[..., None]) -> Any:
 
 
 def entry(kernel: str) -> Callable[[Callable[..., Any]], Any]:
-    """Return a decorator that compiles a kernel for Python to call, and caches it on disk.
+    """Return a decorator that compiles a function for Python to call, and caches it on disk.
 
-    The cache is keyed by the hash of all the solvers' source. Each `kernel` name has its own
-    folder, as numba's index cannot take two writers at once.
+    It is stored with the other functions of the named `kernel`.
     """
 
     def cached(function: Callable[..., Any]) -> Any:
-        config: Any = numba.config
-        users_folder, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder() / kernel)
-        try:
-            return _njit(cache=True, nogil=True, **_OPTIONS)(function)
-        finally:
-            config.CACHE_DIR = users_folder
+        dispatcher = _njit(nogil=True, **_OPTIONS)(function)
+        dispatcher._cache = KernelCache(kernel, function.__name__.lstrip("_"))
+        return dispatcher
 
     return cached

@@ -1,10 +1,11 @@
-"""Atomic writes, after which a file is either complete or absent."""
+"""Atomic writes, after which a file is either complete or absent, and file locks."""
 
+import fcntl
 import json
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,16 @@ def atomically(path: Path) -> Iterator[Path]:
     finally:
         if temporary.exists():
             temporary.unlink()
+
+
+@contextmanager
+def exclusively(lock: Path) -> Iterator[None]:
+    """Wait until no other process holds this lock file, and hold it; or go on, if that fails."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # some file systems have no locks
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context(lock.open("w")), fcntl.LOCK_EX)
+        yield
 
 
 def write_text(path: Path, text: str) -> None:

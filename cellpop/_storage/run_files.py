@@ -70,7 +70,14 @@ def stream(
         if not first <= reached < min(stop, end):
             continue
         path = folder.file((first, stop))
-        with open_netcdf(path, mapped=details) as whole:
+        try:
+            whole = open_netcdf(path, mapped=details)
+        except CellpopError as error:
+            is_unreadable = "cannot be read as NetCDF" in str(error)
+            raise CellpopError(
+                f"{error}; delete it and run again" if is_unreadable else str(error)
+            ) from None
+        with whole:
             run = whole if details else whole.drop_dims(["cell", "particle"], errors="ignore")
             step = max(1, _READ_BYTES * (stop - first) // run.nbytes)
             while reached < min(stop, end):
@@ -85,7 +92,7 @@ def stream(
     if reached < end:
         cause = (
             folder.failure(end, by_any_code=True)
-            or f"realisation {reached} is missing; run the workflow again"
+            or f"realisation {reached} is missing or damaged; run the workflow again"
         )
         raise CellpopError(f"{folder.path}: {cause}")
 

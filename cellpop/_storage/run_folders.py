@@ -18,13 +18,23 @@ from cellpop._methods import method_of
 from cellpop._model.identity import description, digest
 from cellpop._model.model import Model
 from cellpop._storage.atomic import write_text
+from cellpop._storage.integrity import is_damaged
 
 Span = tuple[int, int]  # the first realisation, and the one after the last
 
 
-_STEP = "step.json"
+STEP = "step.json"
 CONVERGENCE = "convergence.json"
 _BY = "\nsource: "
+_sound: set[str] = (
+    set()
+)  # the files that this process has checked, which are never changed in place
+
+
+def _is_sound(file: str) -> bool:
+    if file not in _sound and not is_damaged(Path(file)):
+        _sound.add(file)
+    return file in _sound
 
 
 def folder_name(model: Model, kind: str) -> str:
@@ -64,9 +74,17 @@ class RunFolder:
         return self.path / f"{span[0]}-{span[1] - 1}.nc"
 
     def spans(self) -> list[Span]:
-        """Return each stored file's first realisation and the one after its last, in order."""
-        matches = (re.fullmatch(r"(\d+)-(\d+)\.nc", name) for name in self._names())
-        return sorted((int(match[1]), int(match[2]) + 1) for match in matches if match)
+        """Return each stored file's first realisation and the one after its last, in order.
+
+        A damaged file does not count, so its runs are made again.
+        """
+        names = self._names()
+        if CONVERGENCE in names and not _is_sound(f"{self.path}/{CONVERGENCE}"):
+            return []
+        matches = filter(None, (re.fullmatch(r"(\d+)-(\d+)\.nc", name) for name in names))
+        return sorted(
+            (int(m[1]), int(m[2]) + 1) for m in matches if _is_sound(f"{self.path}/{m[0]}")
+        )
 
     def missing(self, wanted: Span, also: Iterable[Span] = ()) -> list[Span]:
         """Return the spans within `wanted` that are neither stored nor covered by `also`."""
@@ -90,7 +108,9 @@ class RunFolder:
         """
         matches = (re.fullmatch(r"failed-(\d+)\.txt", name) for name in self._names())
         for first in sorted(int(m[1]) for m in matches if m and int(m[1]) < realisations):
-            cause, _, source = (self.path / f"failed-{first}.txt").read_text("utf-8").partition(_BY)
+            cause, _, source = (
+                (self.path / f"failed-{first}.txt").read_text("utf-8", "replace").partition(_BY)
+            )
             if by_any_code or source == solver_source(self.kind):
                 return cause
         return None
@@ -102,14 +122,14 @@ class RunFolder:
     def verified_step(self) -> VerifiedStep | None:
         """Return the outcome of this folder's step check, or None until that is complete."""
         try:
-            found = VerifiedStep(**json.loads((self.path / _STEP).read_text("utf-8")))
+            found = VerifiedStep(**json.loads((self.path / STEP).read_text("utf-8")))
         except (OSError, ValueError, TypeError):
             return None
         return found if self.spans() or self.failure(1) else None
 
     def record_step(self, verified_step: VerifiedStep) -> None:
         """Store the outcome of a step check in step.json."""
-        write_text(self.path / _STEP, json.dumps(verified_step._asdict()))
+        write_text(self.path / STEP, json.dumps(verified_step._asdict()))
 
     def to_do(self, realisations: int, due: Iterable[Span] = ()) -> list[Span]:
         """Return the spans of realisations that are neither stored nor `due` from some job.

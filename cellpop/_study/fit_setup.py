@@ -10,6 +10,9 @@ from cellpop._study.name_checks import parameter_name
 from cellpop._study.sweep import Point
 from cellpop._text import plain_name
 
+# Of the PDE's time steps. Finite differences must stand well clear of the jitter that they leave.
+FIT_TOLERANCE = 1e-7
+
 
 class Unknown(NamedTuple):
     """One value to estimate: a parameter, either in one condition or shared by all."""

@@ -51,4 +51,4 @@ def test_a_job_runs_by_itself_if_the_fork_server_has_gone(tmp_path):
     command = [sys.executable, "-m", "cellpop._workflow.jobs", "results", "log", "verdict"]
     environment = os.environ | {fork_server.ADDRESS: f"1 1 {tmp_path / 'none'}"}
     subprocess.run(command, cwd=tmp_path, env=environment, check=True)
-    assert (tmp_path / "results/.work/verdict.done").exists()
+    assert (tmp_path / "log").exists()

@@ -120,7 +120,7 @@ rule verdict:
     input:
         "results/index.html",
     output:
-        "results/.work/verdict.done",
+        workflow_helper.verdicts,
     log:
         "logs/verdict.log",
     localrule: True

@@ -4,15 +4,14 @@ The error is estimated by Richardson extrapolation from two step lengths (docs/e
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cellpop._analysis.numerical_error import relative_errors
 from cellpop._analysis.pulse_detection import PulseDetector
-from cellpop._analysis.ranges import ModelRanges
-from cellpop._analysis.sampled_step_limits import limits_of
+from cellpop._analysis.sampled_step_limits import shorter_steps
 from cellpop._analysis.step_limits import MAX_COST_FACTOR
 from cellpop._model.model import Model
 from cellpop._solvers.common.outcomes import Stopped
@@ -80,7 +79,7 @@ class _StepRefinement:
         trials = [self._try(self.model.step)]
         if not self.model.auto_step:
             return StepChoice(trials[0])
-        steps = self._shorter_steps()
+        steps = shorter_steps(self.model)
         while trials[-1].error > TOLERANCE and (step := next(steps, None)):
             if len(trials) > 1 and trials[-2].fails_at_any_step and trials[-1].fails_at_any_step:
                 break
@@ -92,16 +91,6 @@ class _StepRefinement:
         if trials[-1].error <= TOLERANCE:
             return StepChoice(trials[-1])
         return _with_warning(trials[0 if trials[-1].saved is None else -1], futile=False)
-
-    def _shorter_steps(self) -> Iterator[float]:
-        """Yield ever shorter steps to try, ending with the model's step over MAX_COST_FACTOR."""
-        model = self.model
-        shortest = float(f"{model.step / MAX_COST_FACTOR:.12g}")
-        step = min(limits_of(ModelRanges(model)).refined_from_start(), model.step / 2)
-        while step > shortest:
-            yield step
-            step /= 2
-        yield shortest
 
     def _is_futile(self, earlier: Trial, later: Trial, step: float) -> bool:
         """Return whether a trial at `step` is costly, and `later` hardly beats `earlier`.

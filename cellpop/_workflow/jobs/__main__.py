@@ -8,10 +8,12 @@ module, so that a simulation never loads the plotting stack.
 import logging
 import os
 import sys
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
 from cellpop._errors import CellpopError
+from cellpop._workflow import locking
 from cellpop._workflow.jobs import fork_server
 from cellpop._workflow.jobs.progress import QUIET, log
 from cellpop._workflow.planning.files import RESULTS
@@ -37,11 +39,12 @@ def main(log_file: str, job: str, *arguments: str, results: Path = RESULTS) -> i
     log.setLevel(logging.INFO)
     if not os.environ.get(QUIET):
         log.addHandler(logging.StreamHandler())
-    log.addHandler(logging.FileHandler(log_file, "w", "utf-8"))
+    log.addHandler(logging.FileHandler(log_file, "w", "utf-8", errors="backslashreplace"))
     try:
-        getattr(import_module(f"cellpop._workflow.jobs.{_module_of(job)}"), job)(
-            results, *arguments
-        )
+        with ExitStack() as stack:
+            stack.callback(locking.join(results))
+            module = import_module(f"cellpop._workflow.jobs.{_module_of(job)}")
+            getattr(module, job)(results, *arguments)
     except CellpopError as error:
         log.error("error: %s", error)
     except MemoryError:
@@ -49,7 +52,7 @@ def main(log_file: str, job: str, *arguments: str, results: Path = RESULTS) -> i
     except KeyboardInterrupt:
         log.error("interrupted")
     except Exception:
-        log.exception("cellpop has a bug; please report this log")
+        log.exception("error: cellpop has a bug; please report %s", log_file)
     else:
         return 0
     return 1

@@ -1,16 +1,17 @@
 """Compile a kernel once, ahead of the jobs, and note how fast this machine runs them."""
 
-import fcntl
 import gc
 import time
-from contextlib import suppress
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 from cellpop._config.schema import VORONOI
+from cellpop._errors import CellpopError, CellpopWarning
 from cellpop._fingerprint import kernel_folder
 from cellpop._methods import IBM, PARTICLES, PDE
 from cellpop._solvers.simulate import Solver
+from cellpop._storage.atomic import exclusively, write_text
 from cellpop._study.study import Study
 
 _REFERENCE = """
@@ -33,7 +34,8 @@ _REFERENCE_SECONDS = 0.012  # one IBM run of it, on the machine behind cost.py
 def warm_up(kernel: str) -> None:
     """Load the named kernel, compiling it if it is not cached, by one step of a small model.
 
-    A file lock lets a single job fill a cache that is empty, as on another kind of node.
+    A file lock lets a single job fill a cache that is empty, as on another kind of node. Raises
+    `CellpopError` if the kernel cannot be stored, as every job would then compile it again.
     """
     base, _, extra = kernel.partition("_")
     model = Study(Path("reference"), _REFERENCE + _EXTRAS[extra]).ranges({}).model
@@ -47,10 +49,14 @@ def warm_up(kernel: str) -> None:
         alike = [replace(cells, name=str(row)) for row in range(rows)]
         explicit = [replace(cells, diffusion=1.0)]
         model, method = replace(model, populations=tuple(alike or explicit)), PDE
-    with (kernel_folder() / f"{kernel}.lock").open("w") as lock:
-        with suppress(OSError):
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        Solver(model, method.name).run(0, 0)
+    try:
+        with (
+            exclusively(kernel_folder() / f"{kernel}.lock"),
+            warnings.catch_warnings(action="error", category=CellpopWarning),
+        ):
+            Solver(model, method.name).run(0, 0)
+    except CellpopWarning as warning:
+        raise CellpopError(str(warning)) from None
 
 
 def compile_kernel(results: Path, kernel: str) -> None:
@@ -72,4 +78,4 @@ def measure_machine_speed() -> None:
         start = time.process_time()
         solver.run(0, realisation)
         seconds.append(time.process_time() - start)
-    (kernel_folder() / "pace").write_text(str(min(seconds) / _REFERENCE_SECONDS))
+    write_text(kernel_folder() / "pace", str(min(seconds) / _REFERENCE_SECONDS))

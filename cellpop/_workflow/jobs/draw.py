@@ -6,8 +6,9 @@ Where Snakemake cannot see what a job has covered, the job writes a list of it.
 import json
 from pathlib import Path
 
-from cellpop._storage.atomic import write_text
-from cellpop._workflow.planning.files import FIGURE_LIST, INDEX, INDEX_LIST, PAGE, VERDICT
+from cellpop._storage.atomic import exclusively, write_text
+from cellpop._workflow.locking import concurrent_studies
+from cellpop._workflow.planning.files import FIGURE_LIST, INDEX, INDEX_LIST, INDEX_LOCK, PAGE
 from cellpop._workflow.planning.plan import Plan
 from cellpop._workflow.planning.staleness import outputs
 
@@ -33,10 +34,15 @@ def movie(results: Path, study: str) -> None:
 
 
 def report(results: Path, *studies: str) -> None:
-    """Write the report of all these studies from their pages, and record which it covers."""
+    """Write the report from the studies' pages, and record which it covers.
+
+    It also covers the finished studies of any workflow that has run in this folder meanwhile.
+    """
     from cellpop._report.pages import write_report
 
-    for name in (VERDICT, INDEX_LIST):
-        (results / name).unlink(missing_ok=True)
-    write_report(results / INDEX, [results / study / PAGE for study in studies])
-    write_text(results / INDEX_LIST, json.dumps(studies))
+    with exclusively(results / INDEX_LOCK):
+        others = (name for name in concurrent_studies(results) if (results / name / INDEX).exists())
+        covered = list(dict.fromkeys([*studies, *others]))
+        (results / INDEX_LIST).unlink(missing_ok=True)
+        write_report(results / INDEX, [results / study / PAGE for study in covered])
+        write_text(results / INDEX_LIST, json.dumps(covered))

@@ -30,11 +30,12 @@ def failures(plan: Plan) -> list[str]:
 
 
 def verdict(results: Path, *studies: str) -> None:
-    """Raise `CellpopError` if any of the studies' runs failed, or else write the file `VERDICT`.
+    """Raise `CellpopError` if any of the studies' runs failed, or else write their `VERDICT` files.
 
     The message counts the failed runs, and lists the first 20.
     """
     if failed := [line for study in studies for line in failures(Plan.load(results / study))]:
         heading = f"{len(failed)} run(s) failed. All others are kept, and are in the tables."
         raise CellpopError("\n".join([heading, *failed[:_MOST_SHOWN]]))
-    write_text(results / VERDICT, "")  # not left to Snakemake, whose --touch would pass any study
+    for study in studies:  # not left to Snakemake, whose --touch would pass any study
+        write_text(results / study / VERDICT, "")

@@ -6,19 +6,24 @@ from typing import Any
 
 from cellpop._errors import CellpopError
 from cellpop._fitting.tasks import joined, run_task
-from cellpop._methods import MEAN_FIELD, PDE
 from cellpop._storage.atomic import read_json, write_text
 from cellpop._study.study import Study
 from cellpop._workflow.jobs.compile import warm_up
 from cellpop._workflow.jobs.progress import Progress
-from cellpop._workflow.planning.fits import fit_file, fit_key, fit_tasks, requested_study, task_file
+from cellpop._workflow.planning.fits import (
+    fit_file,
+    fit_kernel,
+    fit_key,
+    fit_tasks,
+    requested_study,
+    task_file,
+)
 
 
 def fit_task(results: Path, study: str, key: str, task: str) -> None:
     """Run one task of the fit with this `key`, and store its result as JSON."""
     requested = requested_study(results / study, key)
-    model = requested.ranges(requested.points[0], fixed_step=False).model
-    warm_up(model.kernel(MEAN_FIELD if MEAN_FIELD.name in task and not model.auto_step else PDE))
+    warm_up(fit_kernel(requested, task))
     earlier = [_read(task_file(results / study, key, name)) for name in fit_tasks(requested)[task]]
     found = run_task(requested, task, earlier, Progress(f"{study} {task}").say)
     _store(requested, key, task_file(results / study, key, task), found)

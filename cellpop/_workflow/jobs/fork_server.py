@@ -3,7 +3,7 @@
 Importing numba, xarray and Matplotlib takes longer than most jobs of a small study. So one server
 runs beside Snakemake, imports them once and forks for each job. The rule's own process hands over
 its arguments, folder, environment and output, and waits for the exit status. Without a server, as
-on a cluster node, it does the job itself.
+on a cluster node or on macOS, it does the job itself.
 
 This module imports nothing heavy, since every job loads it.
 """
@@ -23,6 +23,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
+from cellpop._forking import may_fork
+
 ADDRESS = "CELLPOP_WORKER"  # the environment variable with "<owner's pid> <server's pid> <socket>"
 _REAP_SECONDS = 0.2
 _started: list["subprocess.Popen[bytes]"] = []
@@ -31,12 +33,14 @@ _started: list["subprocess.Popen[bytes]"] = []
 def start() -> None:
     """Start a fork server for this process, unless it has one, and put its address in `ADDRESS`.
 
-    That is an environment variable, which stays unset if the server cannot start. The server
-    outlives an exec of this process, but ends when the process does, even if it is killed.
+    That is an environment variable, which stays unset if the server cannot or may not start. The
+    server outlives an exec of this process, but ends when the process does, even if it is killed.
     """
     if os.environ.get(ADDRESS, "").startswith(f"{os.getpid()} "):
         return
     os.environ.pop(ADDRESS, None)
+    if not may_fork():
+        return
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         path = os.path.join(tempfile.mkdtemp(prefix="cellpop-"), "socket")
         listener.bind(path)

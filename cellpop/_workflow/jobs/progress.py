@@ -1,4 +1,4 @@
-"""Occasional progress lines in the log of a long job."""
+"""A job's log: occasional lines of progress, and its error."""
 
 import logging
 import time
@@ -7,6 +7,12 @@ log = logging.getLogger("cellpop")
 # Set while a progress bar has the terminal. Jobs then only write their logs.
 QUIET = "CELLPOP_QUIET"
 _INTERVAL = 10.0
+
+
+def error_in(text: str) -> str:
+    """Return a log's text from the first line that starts `error: `, less any traceback; or ""."""
+    start = f"\n{text}".find("\nerror: ")
+    return text[start:].partition("\nTraceback")[0].rstrip() if start >= 0 else ""
 
 
 class Progress:

@@ -4,10 +4,11 @@ from pathlib import Path
 
 from cellpop._columns import OPTIONAL, TABLES
 
-RESULTS = Path("results")
+RESULTS, LOGS = Path("results"), Path("logs")
 # In a study's folder. On disk, the files that mark a revision (`staleness.py`) say "edition".
 REQUEST = "work/edition.request"
 PAGE = "work/page.json"
+VERDICT = "work/verdict.done"
 FIGURE_LIST = "work/figures.json"
 ALWAYS = [
     *("summary.nc", "profiles.nc", "runs.csv", "figures", "index.html"),
@@ -17,8 +18,8 @@ SOMETIMES = [*(f"{table}.csv" for table in OPTIONAL), "movie.mp4"]
 # In the folder of all results.
 INDEX = "index.html"
 INDEX_REQUEST = ".work/index.request"
+INDEX_LOCK = ".work/index.lock"
 INDEX_LIST = ".work/index.json"
-VERDICT = ".work/verdict.done"
 
 
 def stamp(revision: str) -> str:

@@ -8,14 +8,16 @@ from pydantic import BaseModel
 
 from cellpop._expressions.formula import PLACEHOLDERS, Formula
 from cellpop._fingerprint import FITTING, package_code
+from cellpop._methods import MEAN_FIELD, PDE
 from cellpop._model.identity import digest
 from cellpop._storage.atomic import read_json, write_text
+from cellpop._storage.integrity import is_damaged
 from cellpop._study.fit_setup import tasks_of
 from cellpop._study.name_checks import formulas
 from cellpop._study.study import SNAPSHOT, Study, at_point, read_study
 from cellpop._study.sweep import condition_of
 from cellpop._text import plain_name
-from cellpop._workflow.planning.plan import data_digest
+from cellpop._workflow.planning.plan import Plan, data_digest, make_plan
 
 # Every other key counts, so that a new one cannot be forgotten. The sweep counts by its points.
 _IRRELEVANT = {
@@ -55,13 +57,24 @@ def fit_tasks(study: Study) -> dict[str, list[str]]:
     return tasks_of(study.spec, list(study.bounds), study.points)
 
 
+def fit_kernel(study: Study, task: str) -> str:
+    """Return the name of the kernel with which a task of the fit solves the model."""
+    model = study.ranges(study.points[0], fixed_step=False).model
+    return model.kernel(MEAN_FIELD if MEAN_FIELD.name in task and not model.auto_step else PDE)
+
+
 def task_file(results: Path, key: str, task: str) -> Path:
     """Return the path of one fit task's result, in the study's folder `results`."""
     return results / "work" / f"tasks-{key}" / f"{task}.json"
 
 
 def request_fit(study: Study, results: Path, key: str) -> None:
-    """Save a snapshot of the study for the jobs of the fit with this `key` to read."""
+    """Save a snapshot of the study for the jobs of the fit with this `key` to read.
+
+    Any of their results that are damaged are deleted, and so made again.
+    """
+    for path in filter(is_damaged, task_file(results, key, "").parent.glob("*.json")):
+        path.unlink()
     write_text(fit_file(results, key).with_suffix(SNAPSHOT), study.snapshot)
 
 
@@ -73,6 +86,12 @@ def requested_study(results: Path, key: str) -> Study:
 def read_fits(results: Path, key: str) -> list[dict[str, Any]]:
     """Return the stored fit of each sweep point, or an empty list if it is still to be done."""
     return read_json(fit_file(results, key)) or []
+
+
+def present_plan(study: Study, results: Path, job_seconds: float | None) -> Plan:
+    """Return a study's plan, at the estimates of its fit if that is stored. Nothing is written."""
+    fits = read_fits(results, fit_key(study)) if study.bounds else []
+    return make_plan(study, results, fits, job_seconds)
 
 
 def fit_warnings(study: Study, fits: list[dict[str, Any]]) -> Iterator[str]:

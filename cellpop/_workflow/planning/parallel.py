@@ -8,6 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+from cellpop._forking import may_fork
+
 Found = TypeVar("Found")
 POINTS_AT_ONCE = 500
 _MOST_PROCESSES = 8  # planning may run on a cluster's login node
@@ -28,8 +30,7 @@ def map_in_processes(work: Callable[[range], Found], count: int, alone: bool) ->
     whole range is one batch in this process. Of several errors, the earliest batch's is raised.
     """
     batches = [range(count)[i : i + POINTS_AT_ONCE] for i in range(0, count, POINTS_AT_ONCE)]
-    # Only Linux has this function, and only there is a fork safe after NumPy is loaded.
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+    cores = len(os.sched_getaffinity(0)) if may_fork() else 1
     processes = min(cores, _MOST_PROCESSES, count // POINTS_AT_ONCE)
     if processes > 1 and not alone:
         try:

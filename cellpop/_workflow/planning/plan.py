@@ -18,6 +18,7 @@ from cellpop._methods import IBM, METHODS, PDE, has_own_lattice, method_of, real
 from cellpop._model.identity import digest
 from cellpop._model.model import Model
 from cellpop._storage.atomic import UNFINISHED, write_text
+from cellpop._storage.integrity import is_damaged
 from cellpop._storage.run_folders import RunFolder, Span, VerifiedStep
 from cellpop._study.study import Study, at_point
 from cellpop._study.sweep import Point
@@ -133,7 +134,12 @@ class Plan:
             raise CellpopError(f"{self.path}: a data file changed during the run; run again")
 
     def is_sound(self) -> bool:
-        """Return whether every run is stored, has failed, or is due from an unfinished job."""
+        """Return whether every run is stored, has failed, or is due from an unfinished job.
+
+        The archives that are there must be whole, too.
+        """
+        if any(map(is_damaged, self.archives)):
+            return False
         done = {name for name in self.jobs if self.output(name).exists()}
         # Snakemake does not go back for a lost receipt once a job that needed it has finished.
         done |= {need for name in done for need in self.jobs[name]["needs"]}

@@ -2,6 +2,7 @@
 
 import glob
 import re
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,15 @@ def _settings(config: Mapping[str, Any], place: str, project: Path | None) -> Se
     return paths, None if seconds is None else float(seconds)
 
 
+def check_name(path: Path) -> None:
+    """Raise `CellpopError` if a study file's stem cannot name a results folder."""
+    if not re.fullmatch(r"[^.{}*?\[\]\\][^{}*?\[\]\\]*", path.stem) or path.stem == "index.html":
+        raise CellpopError(f"{path}: this name cannot name a results folder; rename the file")
+    if re.search("[\ud800-\udfff]", str(path)):  # how Python keeps bytes that it cannot decode
+        cause = f"this path is not valid in the locale's encoding, {sys.getfilesystemencoding()}"
+        raise CellpopError(f"{path}: {cause}; rename it, or set LANG")
+
+
 def find_studies(entries: list[str], project: Path | None = None) -> list[Path]:
     """Return the distinct study files that paths, globs or bare names refer to.
 
@@ -73,11 +83,7 @@ def find_studies(entries: list[str], project: Path | None = None) -> list[Path]:
     """
     found: dict[str, Path] = {}
     for path in (path for entry in entries for path in _expand(entry, project)):
-        if (
-            not re.fullmatch(r"[^.{}*?\[\]\\][^{}*?\[\]\\]*", path.stem)
-            or path.stem == "index.html"
-        ):
-            raise CellpopError(f"{path}: this name cannot name a results folder; rename the file")
+        check_name(path)
         # Folded, because some file systems do not tell the two folders apart.
         other = found.setdefault(path.stem.casefold(), path)
         if not other.samefile(path):

@@ -1,26 +1,24 @@
 """Answer the Snakefile's questions: which files to make, and each job's inputs and resources."""
 
-import errno
-import fcntl
-import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from cellpop._analysis.cost import BASE_MEGABYTES
 from cellpop._errors import CellpopError
 from cellpop._fingerprint import KERNELS, package_code
-from cellpop._methods import IBM, MEAN_FIELD, PARTICLES, PDE
+from cellpop._forking import may_fork
 from cellpop._study.study import Study, read_study
-from cellpop._workflow.planning import staleness
+from cellpop._workflow.cluster.names import check_names
+from cellpop._workflow.planning import resources, staleness
 from cellpop._workflow.planning.batching import Job
-from cellpop._workflow.planning.files import INDEX, RESULTS, stamp
+from cellpop._workflow.planning.files import INDEX, RESULTS, VERDICT, stamp
 from cellpop._workflow.planning.fits import (
     fit_key,
     fit_tasks,
     fit_warnings,
+    present_plan,
     read_fits,
     request_fit,
     task_file,
@@ -28,40 +26,17 @@ from cellpop._workflow.planning.fits import (
 from cellpop._workflow.planning.plan import Plan, clear_unfinished, make_plan, plan_file, save_plan
 from cellpop._workflow.planning.settings import module_settings, read_settings
 
-_SLOWER_NODE = 5  # how much slower than the estimate a job may run before its time is up
-# With the usual doubling, two retries let a check reach its shortest step or finest grid.
-_LONGER_CHECK = 4
 _STAGES = 10
-_locks: dict[Path, IO[str]] = {}
 
 
 @contextmanager
-def _without_traceback() -> Iterator[None]:
+def without_traceback() -> Iterator[None]:
     """Turn a `CellpopError` raised inside into a printed message and exit status 1."""
     try:
         yield
     except CellpopError as error:
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(1) from None
-
-
-def _lock(results: Path) -> None:
-    """Lock a study's folder for this process, or raise `CellpopError` if another holds it.
-
-    Unlike Snakemake's own lock, this one dies with its process, so a killed run just resumes.
-    """
-    path = (results / "work" / "lock").absolute()
-    if path in _locks:
-        return
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _locks[path] = path.open("w")
-        fcntl.flock(_locks[path], fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise CellpopError(f"{results}: another run is working on this study") from None
-    except OSError as error:
-        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):  # no locks here
-            raise CellpopError(f"{results}: cannot be written: {error.strerror}") from None
 
 
 def _project(workflow: Any) -> Path | None:
@@ -94,30 +69,32 @@ class WorkflowHelper:
         self.warnings: list[str] = []
         self.say: Callable[[str], None] = lambda text: print(text, file=sys.stderr)
         self._config = config
+        self.requests = resources.Requests()
+        self.late_warnings: Callable[[], list[str]] = list  # those of a cluster's scheduler
 
-    def prepare(self) -> None:
+    def prepare(self, lock: Callable[[list[str]], None]) -> None:
         """Check and plan every study, before any job starts.
 
-        This locks each study's results folder, and writes its plan or the request for its fit. An
-        invalid study prints its error and exits with status 1.
+        This calls `lock` with the studies' names, and writes each one's plan or the request for its
+        fit. An invalid study prints its error and exits with status 1.
         """
         read = read_settings if self._workflow.modifier.is_main_snakefile() else module_settings
-        with _without_traceback():
-            self._prepare(*read(self._config, _project(self._workflow)))
+        with without_traceback():
+            self._prepare(*read(self._config, _project(self._workflow)), lock)
 
-    def _prepare(self, paths: list[Path], job_seconds: float | None) -> None:
+    def _prepare(
+        self, paths: list[Path], job_seconds: float | None, lock: Callable[[list[str]], None]
+    ) -> None:
         self._job_seconds = job_seconds
         self.studies = {path.stem: read_study(path) for path in paths}
+        lock([name for name in self.studies if (self.results / name).exists()])
         for name, study in self.studies.items():
-            if (self.results / name).exists():
-                _lock(self.results / name)
-            self._plans[name] = make_plan(study, self.results / name, [], job_seconds)
-            if study.bounds:
+            self._plans[name] = present_plan(study, self.results / name, job_seconds)
+            if study.bounds and not self._plans[name].fits:
                 self._pending[name] = fit_key(study)
-                self._adopt_fit(name)
         # Nothing is written until every study has passed.
+        lock(list(self.studies))
         for name, plan in self._plans.items():
-            _lock(plan.results)
             clear_unfinished(plan.results)
             if name in self._pending or not staleness.is_intact(plan):
                 staleness.request_revision(plan)
@@ -152,15 +129,15 @@ class WorkflowHelper:
                 self.say(f"warning: {warning}")
 
     def all_warnings(self) -> list[str]:
-        """Return the warnings of all plans, with those that step checks have added since."""
+        """Return the warnings of all plans, with any from step checks and from a cluster."""
         for name in self.plans:
             self._warn(name)
-        return self.warnings
+        return [*self.late_warnings(), *self.warnings]
 
     def plan(self, study: str) -> Plan:
         """Return a study's plan, which a cluster node loads from disk."""
         if study not in self._plans:
-            with _without_traceback():
+            with without_traceback():
                 if self.studies:
                     raise CellpopError(f"{self.results / study}: not among the studies to run")
                 self._plans[study] = Plan.load(self.results / study)
@@ -186,11 +163,20 @@ class WorkflowHelper:
             files += [str(RESULTS / name / file) for file in staleness.outputs(study)]
         return files
 
+    @property
+    def verdicts(self) -> list[str]:
+        """The files that mark each study as having no failed run."""
+        return [str(RESULTS / name / VERDICT) for name in self.studies]
+
     def stamp(self, wildcards: Any) -> list[str]:
         """Return, as a rule's input, the file that marks the study's stale outputs as deleted.
 
         The list is empty on a cluster node, which gets a job only once that file is there.
         """
+        if not self._workflow.local_exec and (study := self.studies.get(wildcards.study)):
+            # The executor is not known while the Snakefile is read, and every study comes here.
+            with without_traceback():
+                check_names(study.path)
         return [self._stamp(wildcards.study)] if self.studies else []
 
     def fit_inputs(self, wildcards: Any) -> list[str]:
@@ -211,7 +197,7 @@ class WorkflowHelper:
         name = wildcards.study
         if name in self._pending:
             self._fit(study=name, key=self._pending[name])
-            with _without_traceback():
+            with without_traceback():
                 if not self._adopt_fit(name):
                     if self._workflow.touch or self._workflow.dryrun:
                         return []  # these pass the checkpoint without fitting
@@ -254,48 +240,31 @@ class WorkflowHelper:
         return _STAGES * (len(self.studies) + 1)
 
     def drawing_threads(self, wildcards: Any) -> int:
-        """Return the threads for a study's figures: 2 for the last study, and otherwise 1.
+        """Return the processes for a study's figures: 2 for the last of a local run, and else 1.
 
-        While other studies keep the cores busy, a job that asked for several would starve. More
-        than two might not fit a cluster's smallest node.
+        While other studies keep the cores busy, a job that asked for several would starve. On a
+        cluster, a second core would only lengthen the wait in the queue.
         """
-        return 2 if list(self.studies)[-1:] == [wildcards.study] else 1
+        is_last = list(self.studies)[-1:] == [wildcards.study]
+        return 2 if is_last and self._workflow.local_exec and may_fork() else 1
 
     def threads(self, wildcards: Any) -> int:
         """Return the threads that the plan gives a simulation job."""
         return self._job(wildcards)["threads"]
 
-    def memory(self, wildcards: Any, attempt: int) -> int:
-        """Return a job's memory in megabytes, doubled at each retry. `attempt` counts from 1.
-
-        A job on a whole study holds one point at a time, so it gets little more than a measurement.
-        """
+    def _needs(self, wildcards: Any) -> resources.Needs:
         if hasattr(wildcards, "job"):
-            megabytes = self._job(wildcards)["megabytes"]
-        elif hasattr(wildcards, "study") and not hasattr(wildcards, "key"):
-            plan = self.plan(wildcards.study)
-            megabytes = (
-                BASE_MEGABYTES + plan.jobs["measure-0"]["megabytes"] + 0.01 * len(plan.points)
-            )
-        else:
-            megabytes = 3 * BASE_MEGABYTES
-        return int(math.ceil(megabytes) * 2 ** (attempt - 1))
+            return resources.of_planned_job(self.plan(wildcards.study), wildcards.job)
+        if hasattr(wildcards, "task") and (study := self.studies.get(wildcards.study)):
+            return resources.of_fit_task(study, wildcards.task)
+        if hasattr(wildcards, "study") and not hasattr(wildcards, "key"):
+            return resources.of_whole_study(self.plan(wildcards.study))
+        return resources.Needs()
 
-    def minutes(self, wildcards: Any, attempt: int) -> int:
-        """Return a job's time limit in minutes, with a margin, at least doubled at each retry."""
-        if hasattr(wildcards, "job"):
-            plan, job = self.plan(wildcards.study), self._job(wildcards)
-            seconds = job["seconds"]
-            if wildcards.job.startswith((IBM.name, PARTICLES.name)) and job["needs"]:
-                # Snakemake asks again when the job is ready, and its steps are then known.
-                seconds *= max(plan.steps[task[0]] / plan.step(task[0]) for task in job["tasks"])
-            elif wildcards.job.startswith((MEAN_FIELD.name, PDE.name)):
-                seconds *= _LONGER_CHECK ** (attempt - 1)
-        elif hasattr(wildcards, "key"):
-            seconds = 600
-        elif hasattr(wildcards, "study"):
-            plan = self.plan(wildcards.study)
-            seconds = 60 + 0.05 * len(plan.points) + 0.2 * len(plan.coordinates["time"])
-        else:
-            seconds = 60
-        return int(math.ceil(5 + _SLOWER_NODE * seconds / 60) * 2 ** (attempt - 1))
+    def memory(self, wildcards: Any, attempt: int, rulename: str) -> int:
+        """Return a job's memory limit in megabytes."""
+        return self.requests.megabytes(self._needs(wildcards), rulename, wildcards, attempt)
+
+    def minutes(self, wildcards: Any, attempt: int, rulename: str) -> int:
+        """Return a job's time limit in minutes."""
+        return self.requests.minutes(self._needs(wildcards), rulename, wildcards, attempt)

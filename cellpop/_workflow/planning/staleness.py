@@ -12,10 +12,12 @@ from pathlib import Path
 from cellpop._fingerprint import NUMERICS, package_code
 from cellpop._model.identity import digest
 from cellpop._storage.atomic import read_json, write_text
+from cellpop._storage.integrity import is_damaged
 from cellpop._study.study import Study
 from cellpop._workflow.planning.files import (
     ALWAYS,
     FIGURE_LIST,
+    INDEX,
     INDEX_LIST,
     INDEX_REQUEST,
     PAGE,
@@ -47,21 +49,28 @@ def _renew(request: Path) -> None:
     write_text(request, secrets.token_hex(8))
 
 
-def is_intact(plan: Plan) -> bool:
-    """Return whether a study's folder is marked as of the current revision, and lacks nothing.
+def has_whole_outputs(plan: Plan) -> bool:
+    """Return whether those of a study's outputs that exist are undamaged, and have all their parts.
 
-    Every run must be stored or have failed. Any figures folder must hold all its listed files, and
-    any page must have its data. Snakemake notices by itself if a whole output is missing.
+    Snakemake notices by itself if a whole output is missing.
     """
     folder = plan.results
+    files = [folder / name for name in (*ALWAYS, *SOMETIMES, PAGE)]
     if (folder / "figures").exists():
         names = read_json(folder / FIGURE_LIST)
-        if names is None or not all((folder / "figures" / name).exists() for name in names):
+        figures = [folder / "figures" / name for name in names or ()]
+        if names is None or not all(figure.exists() for figure in figures):
             return False
+        files += figures
     if (folder / "index.html").exists() and not (folder / PAGE).exists():
         return False
-    marks = (REQUEST, stamp(revision_of(plan)))
-    return all((folder / name).exists() for name in marks) and plan.has_runs({})
+    return not any(map(is_damaged, files))
+
+
+def is_intact(plan: Plan) -> bool:
+    """Return whether a study's folder is marked as of the current revision, and lacks no run."""
+    marks = (plan.results / name for name in (REQUEST, stamp(revision_of(plan))))
+    return all(mark.exists() for mark in marks) and has_whole_outputs(plan) and plan.has_runs({})
 
 
 def request_revision(plan: Plan) -> None:
@@ -72,5 +81,6 @@ def request_revision(plan: Plan) -> None:
 
 def request_index(results: Path, studies: list[str]) -> None:
     """Make the report be written again, unless it already covers exactly these studies."""
-    if read_json(results / INDEX_LIST) != studies or not (results / INDEX_REQUEST).exists():
+    is_covered = read_json(results / INDEX_LIST) == studies and not is_damaged(results / INDEX)
+    if not (is_covered and (results / INDEX_REQUEST).exists()):
         _renew(results / INDEX_REQUEST)

@@ -4,7 +4,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from cellpop._analysis.cost import machine_speed_factor
-from cellpop._fingerprint import kernel_folder
+from cellpop._fingerprint import kernel_folders
 
 if TYPE_CHECKING:
     from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper
@@ -31,7 +31,9 @@ class WorkEstimate:
         """Return a job's estimated seconds, before scaling for this machine's speed."""
         if plan := "job" in wildcards and self.helper.plans.get(wildcards["study"]):
             return _ANY_JOB + float(plan.jobs[wildcards["job"]]["seconds"])
-        if rule == "compile" and any((kernel_folder() / wildcards["kernel"]).rglob("*.nbc")):
+        if rule == "compile" and any(
+            any(folder.glob(f"{wildcards['kernel']}/*.nbc")) for folder in kernel_folders()
+        ):
             return _ANY_JOB
         return _SECONDS.get(rule, _ANY_JOB)
 

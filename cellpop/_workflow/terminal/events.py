@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
+from cellpop._workflow.interrupts import HOW_TO_GO_ON
 from cellpop._workflow.terminal.display import Display
 from cellpop._workflow.terminal.estimate import WorkEstimate
-from cellpop._workflow.terminal.summary import errors_in, summary_lines
+from cellpop._workflow.terminal.summary import summary_lines
 
 if TYPE_CHECKING:
     from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper
 
 _LONG_SECONDS = 60  # a run that is worth stopping for a warning
+_MOST_ERRORS = 10
 # Snakemake's words for a failure that has been reported already.
 _AFTERMATH = ("At least one job did not complete", "Exiting because a job", "CalledProcessError")
 
@@ -29,7 +31,11 @@ class Terminal:
         self.helper: WorkflowHelper | None = None
         self.interrupted = False
         self.display: Display | None = None
-        self.errors: dict[int, list[str]] = {}  # by job, until a retry succeeds
+        self.errors: dict[int, str] = {}  # by job, until a retry succeeds
+
+    def note_interrupt(self) -> None:
+        """Record that the run is being stopped, so that its jobs' errors are not worth showing."""
+        self.interrupted = True
 
     def follow(self, helper: "WorkflowHelper", workflow: Any) -> None:
         """Start tracking a workflow's jobs, once its studies are planned."""
@@ -40,12 +46,14 @@ class Terminal:
         """Handle one log record: keep a job's error, print a warning, or advance the progress."""
         fields = vars(record)
         event = fields.get("event")
-        self.interrupted |= "on user request" in record.getMessage()
         if self.interrupted:
             return
-        if event == LogEvent.JOB_ERROR and self.helper:
+        if explanation := fields.get("cellpop_explanation"):
             self.work.running.pop(fields["jobid"], None)
-            self.errors[fields["jobid"]] = errors_in(fields["rule_name"], fields["log"])
+            self.errors[fields["jobid"]] = explanation.error
+            if explanation.retry:
+                cause = explanation.error.removeprefix("error: ").splitlines()[0]
+                self._say(f"note: {cause}; {explanation.retry}")
         elif record.levelno >= WARNING:
             if not any(words in record.getMessage() for words in _AFTERMATH):
                 self._say(self.format(record))
@@ -80,10 +88,11 @@ class Terminal:
         if self.display:
             self.display.stop()
             self.display = None
-        if helper and self.interrupted:
-            print("error: interrupted; the same command goes on from here", file=sys.stderr)
+        if self.interrupted:
+            self.interrupted = False
+            print(f"error: {HOW_TO_GO_ON}", file=sys.stderr)
         elif helper and self.workflow.executor_plugin and not self.workflow.dryrun:
-            errors = dict.fromkeys(line for lines in self.errors.values() for line in lines)
+            errors = list(dict.fromkeys(self.errors.values()))
             with chdir(self.folder):
                 lines = summary_lines(helper.results.absolute(), helper, "\n".join(errors))
             for line in lines:
@@ -92,5 +101,7 @@ class Terminal:
                     file=sys.stderr if line.startswith("warning: ") else sys.stdout,
                     flush=True,
                 )
-            for line in errors:
+            for line in errors[:_MOST_ERRORS]:
                 print(line, file=sys.stderr)
+            if more := len(errors[_MOST_ERRORS:]):
+                print(f"error: and {more:,} more, in the jobs' logs", file=sys.stderr)

@@ -1,10 +1,11 @@
-"""The last lines of a run: its warnings, its findings, where to look, and what went wrong."""
+"""The last lines of a run: its warnings, its findings, and where to look."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellpop._storage.atomic import read_json
 from cellpop._workflow.planning.files import INDEX, PAGE
+from cellpop._workflow.upkeep.stale_runs import stale_notes
 
 if TYPE_CHECKING:
     from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper
@@ -34,23 +35,7 @@ def summary_lines(results: Path, helper: "WorkflowHelper", errors: str) -> list[
             lines += [f"  {text}" for text in page["findings"][:_MOST_FINDINGS]]
         else:
             lines.append(f"{name}: {page['headline']}")
+    lines += stale_notes(helper.plans.values())
     if (results / INDEX).exists():
         lines.append(f"Report: {results / INDEX}")
     return lines
-
-
-def errors_in(rule: str, logs: list[str]) -> list[str]:
-    """Return a list of one message for a failed job of `rule`, given the paths of its logs.
-
-    It is a log's text from the first line that starts `error: `. With no such line, it names the
-    rule and says where to look.
-    """
-    for log in logs:
-        try:
-            text = Path(log).read_text("utf-8", "replace")
-        except OSError:
-            continue
-        if (start := f"\n{text}".find("\nerror: ")) >= 0:
-            return [text[start:].rstrip()]
-    where = f"see {logs[0]}, or run" if logs else "run"
-    return [f"error: a job of the rule {rule} failed; {where} again with --verbose"]

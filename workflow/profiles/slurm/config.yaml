@@ -1,4 +1,4 @@
-# Rules ask for their own memory and time, and twice as much at each retry.
+# Rules ask for their own memory and time, and for more at a retry.
 executor: slurm
 jobs: 200
 retries: 2

@@ -1,0 +1,1 @@
+"""Seeing and tidying what a study has on disk, and filling the kernel cache."""

@@ -1,0 +1,115 @@
+"""`cellpop clean`: remove the stored runs that a study does not use, and nothing else."""
+
+import mmap
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from cellpop._analysis.sampled_step_limits import shorter_steps
+from cellpop._errors import CellpopError
+from cellpop._formatting import counted, file_size
+from cellpop._methods import METHODS
+from cellpop._study.study import Study
+from cellpop._workflow.locking import Lock, at_work, new_token
+from cellpop._workflow.planning.files import RESULTS, stamp
+from cellpop._workflow.planning.fits import present_plan
+from cellpop._workflow.planning.plan import Plan
+from cellpop._workflow.planning.run_roles import folder_for
+from cellpop._workflow.planning.staleness import revision_of
+from cellpop._workflow.upkeep.stale_runs import ROOTS, StoredFile, stored_files, used_folders
+
+
+def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator[str]:
+    """Remove a study's stale runs, or with `dry_run` only list them, and yield what to print.
+
+    Raises `CellpopError` if a run is working on the study.
+    """
+    results = RESULTS / study.name
+    with Lock(RESULTS, new_token()) as lock:
+        if dry_run and (holder := at_work(RESULTS, study.name)):
+            yield f"{study.path}: nothing can be removed while it is running ({holder})"
+            return
+        files = list(stored_files(results))
+        if files and not dry_run:
+            lock.take([study.name], wait=False)
+            files = list(stored_files(results))
+        plan = present_plan(study, results, job_seconds)
+        if files and study.bounds and not plan.fits:
+            yield f"{study.path}: nothing is removed until the fit is done, which decides the runs"
+            return
+        stale = _removable(plan, files)
+        for root in (root for root in ROOTS if (results / root).is_symlink()):
+            stale = [file for file in stale if not file.folder.startswith(root)]
+            yield f"{results / root}: left alone, as other studies may share this linked folder"
+        folders: dict[str, int] = defaultdict(int)
+        for file in stale:
+            folders[file.folder] += file.size
+        if dry_run:
+            yield from (f"{results / f}: {file_size(size)}" for f, size in sorted(folders.items()))
+        else:
+            _remove(stale)
+    if not stale:
+        yield f"{study.path}: nothing to remove"
+        return
+    verb = "would remove" if dry_run else "removed"
+    amount = f"{counted(len(stale), 'file')} of {counted(len(folders), 'run folder')}"
+    yield f"{study.path}: {verb} {amount}, {file_size(sum(folders.values()))}"
+    if (results / "runs.csv").exists() and not (results / stamp(revision_of(plan))).exists():
+        yield "  its tables stay, but are out of date, and `open_runs` needs the runs behind them"
+
+
+def _removable(plan: Plan, files: list[StoredFile]) -> list[StoredFile]:
+    """Return those of the files that cellpop wrote, and that no study of this folder can use."""
+    used = used_folders(plan)
+    if not any(file.is_stale(used) for file in files):
+        return []
+    for kept in (_at_shorter_steps(plan), _of_a_namesake(plan)):
+        used |= {folder: max(count, used.get(folder, 0)) for folder, count in kept.items()}
+    return [file for file in files if file.is_stale(used) and _is_ours(Path(file.entry))]
+
+
+def _at_shorter_steps(plan: Plan) -> dict[str, int]:
+    """Return the folders that the plan would use if its unfinished checks shortened their steps."""
+    folders = {}
+    for point, planned in enumerate(plan.folders) if plan.study.spec.time.step is None else ():
+        if "step_check" in planned and not plan.verified_step(point):
+            roles = [role for role in planned if role in METHODS and METHODS[role].fixed_step]
+            for step in shorter_steps(plan.model(point, "step_check").canonical()):
+                for role in roles:
+                    folders[folder_for(role, plan.model(point, role, step))] = plan.count(role)
+    return folders
+
+
+def _of_a_namesake(plan: Plan) -> dict[str, int]:
+    """Return the folders of the last study that ran here, if it came from another file or none."""
+    with suppress(OSError, ValueError, TypeError):
+        saved = Plan.load(plan.results)
+        if os.path.realpath(saved.path) != os.path.realpath(plan.path):
+            return used_folders(saved)
+    return {}
+
+
+def _is_ours(path: Path) -> bool:
+    """Return whether a file with one of cellpop's names is not some other NetCDF file."""
+    if path.suffix != ".nc":
+        return True
+    with suppress(OSError), path.open("rb") as file:
+        if not path.stat().st_size:
+            return True
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            return content.find(b"cellpop_version") >= 0
+    return False
+
+
+def _remove(files: list[StoredFile]) -> None:
+    # A folder's runs go first, so that if this is interrupted the rest counts as unfinished.
+    for file in sorted(files, key=lambda file: not file.entry.name.endswith(".nc")):
+        try:
+            os.unlink(file.entry)
+        except OSError as error:
+            raise CellpopError(f"{file.entry.path}: cannot be deleted: {error.strerror}") from None
+    for folder in {Path(file.entry).parent for file in files}:
+        with suppress(OSError):  # it holds something else
+            folder.rmdir()
