@@ -28,7 +28,7 @@ def _until(end: float, count: int = 2) -> dict[str, Any]:
 
 # Each is large in one way, so that some job's request is well above the floor.
 _STUDIES: dict[str, dict[str, Any]] = {
-    "long": {"domain": _box(400, "x"), "time": _until(400), "realisations": 1000},
+    "long": {"domain": _box(400, "x"), "time": _until(400), "realisations": 90},
     "many_times": {"domain": _box(1000, "x"), "time": _until(20, 1000), "realisations": 12},
     "many_points": {
         "domain": _box(20, "x"),

@@ -177,7 +177,7 @@ def test_edited_solver_code_recomputes_its_method_with_new_kernels(project, fini
     )
     assert new["ibm"] == old["ibm"]
     assert new["pde"] > 1.1 * old["pde"]
-    assert not list((tmp_path / "edited").rglob("*.nbi")), "kernels are never cached in the package"
+    assert not list((tmp_path / "edited").rglob("*.nbc")), "kernels are never cached in the package"
 
 
 def test_a_comment_in_a_solver_recomputes_nothing(project, tmp_path):

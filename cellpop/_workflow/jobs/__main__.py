@@ -100,6 +100,9 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 if __name__ == "__main__":
+    if not os.access(os.path.expanduser("~/."), os.W_OK):
+        # Matplotlib would complain, and list the fonts again in every job.
+        os.environ.setdefault("MPLCONFIGDIR", os.path.abspath(".snakemake/matplotlib"))
     if sys.argv[1] == "--serve":
         fork_server.serve(int(sys.argv[2]), _run, list(_PREPARATIONS.values()))
     try:

@@ -68,12 +68,13 @@ def _settings(config: Mapping[str, Any], place: str, project: Path | None) -> Se
 
 
 def check_name(path: Path) -> None:
-    """Raise `CellpopError` if a study file's stem cannot name a results folder."""
+    """Raise `CellpopError` if a study file's stem cannot name a results folder here."""
     if not re.fullmatch(r"[^.{}*?\[\]\\][^{}*?\[\]\\]*", path.stem) or path.stem == "index.html":
         raise CellpopError(f"{path}: this name cannot name a results folder; rename the file")
-    if re.search("[\ud800-\udfff]", str(path)):  # how Python keeps bytes that it cannot decode
-        cause = f"this path is not valid in the locale's encoding, {sys.getfilesystemencoding()}"
-        raise CellpopError(f"{path}: {cause}; rename it, or set LANG")
+    for name in (path.name, str(Path.cwd())):  # NetCDF refuses such paths
+        if re.search("[\ud800-\udfff]", name):  # how Python keeps bytes that it cannot decode
+            cause = f"not valid in the locale's encoding, {sys.getfilesystemencoding()}"
+            raise CellpopError(f"{ascii(name)[1:-1]}: this name is {cause}; rename it, or set LANG")
 
 
 def find_studies(entries: list[str], project: Path | None = None) -> list[Path]:
