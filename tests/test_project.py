@@ -28,13 +28,14 @@ LAYERS = [
 
 def test_the_conda_environment_agrees_with_pyproject():
     entries = YAML(typ="safe").load(ROOT / "environment.yml")["dependencies"]
-    expected = [
-        "python" + PROJECT["requires-python"],
-        *PROJECT["dependencies"],
-        "pip",
-        {"pip": ["--editable ."]},
+    python, *packages, pip, from_pip = entries
+    assert (python, pip) == ("python" + PROJECT["requires-python"], "pip")
+    assert {name.replace("-base", "") for name in packages} <= set(PROJECT["dependencies"])
+    assert from_pip == {"pip": ["--editable ."]}
+    assert YAML(typ="safe").load(ROOT / "environment.yml")["channels"] == [
+        "conda-forge",
+        "nodefaults",
     ]
-    assert entries == expected
 
 
 def test_the_rules_conda_environments_can_be_built_from_a_copy():

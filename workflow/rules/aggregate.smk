@@ -30,8 +30,7 @@ rule measure:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits("planned"),
     params:
         cellpop=workflow_helper.command,
     shell:
@@ -51,8 +50,7 @@ rule profiles:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits("profiles"),
     params:
         cellpop=workflow_helper.command,
     shell:
@@ -84,8 +82,7 @@ rule tables:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits("tables"),
     params:
         cellpop=workflow_helper.command,
     shell:
@@ -107,8 +104,7 @@ rule optional_table:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits(),
     params:
         cellpop=workflow_helper.command,
     shell:
@@ -127,8 +123,7 @@ rule verdict:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits(),
     params:
         cellpop=workflow_helper.command,
         studies=list(workflow_helper.studies),

@@ -11,8 +11,7 @@ rule fit_task:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits("fit_task"),
     params:
         cellpop=workflow_helper.command,
     shell:
@@ -33,8 +32,7 @@ checkpoint fit:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits(),
     params:
         cellpop=workflow_helper.command,
     shell:

@@ -18,8 +18,7 @@ rule figures:
         "../envs/shell.yaml"
     threads: workflow_helper.drawing_threads
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits("figures"),
     params:
         cellpop=workflow_helper.command,
     shell:
@@ -39,8 +38,7 @@ rule movie:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits("movie"),
     params:
         cellpop=workflow_helper.command,
     shell:
@@ -60,8 +58,7 @@ rule index:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits(),
     params:
         cellpop=workflow_helper.command,
         studies=list(workflow_helper.studies),

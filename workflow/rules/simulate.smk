@@ -10,8 +10,7 @@ rule compile:
     conda:
         "../envs/shell.yaml"
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits(),
     params:
         cellpop=workflow_helper.command,
     shell:
@@ -37,8 +36,7 @@ rule ibm:
         "../envs/shell.yaml"
     threads: workflow_helper.threads
     resources:
-        mem_mb=workflow_helper.memory,
-        runtime=workflow_helper.minutes,
+        **workflow_helper.limits("planned"),
     params:
         cellpop=workflow_helper.command,
     shell:

@@ -1,6 +1,7 @@
 """Pack runs into jobs that are long beside their start-up, and short enough to share out."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, TypedDict
@@ -11,6 +12,9 @@ from cellpop._storage.run_folders import Span
 from cellpop._workflow.planning.runs import Run
 
 _FILE_VALUES = 8_000_000  # held in memory before they are written
+# Measuring a method takes this many passes over a profile, beyond one for each realisation. It
+# holds this many copies of one, and a sum for each of the jackknife's groups.
+_PASSES, _COPIES, _GROUPS = 8, 18, 8
 _JOBS = 200
 _SHORTEST, _LONGEST = 10.0, 1800.0
 
@@ -121,16 +125,22 @@ def wait_for_steps(simulations: dict[str, Job], runs: list[Run]) -> None:
     _link(waiting, simulations, (run for run in runs if run.role == "step_check"))
 
 
-def measurement_jobs(runs: list[Run], simulations: dict[str, Job], length: float) -> dict[str, Job]:
-    """Return the jobs that measure every point, each waiting for its points' simulations."""
-    seconds: dict[int, float] = {}
-    megabytes = {run.point: 8e-6 * 60 * run.cost.values for run in runs}
+def measurement_jobs(
+    runs: list[Run], simulations: dict[str, Job], length: float, rows: int
+) -> dict[str, Job]:
+    """Return the jobs that measure every point, each waiting for its points' simulations.
+
+    `rows` is the number of populations and fields.
+    """
+    seconds: dict[int, float] = defaultdict(float)
+    megabytes: dict[int, float] = defaultdict(float)
     for run in runs:
-        seconds[run.point] = (
-            seconds.get(run.point, 0)
-            + FILE_SECONDS
-            + VALUE_SECONDS * run.cost.values * run.realisations
-        )
+        is_method = run.role in METHODS
+        passes = run.realisations + _PASSES * is_method
+        seconds[run.point] += FILE_SECONDS + VALUE_SECONDS * run.cost.values * passes
+        held = _COPIES + min(run.realisations, _GROUPS) if is_method else 1
+        # Each copy has the total density too.
+        megabytes[run.point] += 8e-6 * held * run.cost.values * (1 + 1 / rows)
     jobs = list(
         _pack([(point, seconds[point], megabytes[point], 1) for point in seconds], length / 2)
     )

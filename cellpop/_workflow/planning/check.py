@@ -71,7 +71,7 @@ def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str
     found = survey(study, study.points, verifier, alone=True)
     length = job_length(found.runs) if job_seconds is None else job_seconds
     simulations = jobs_to_do(study, RESULTS / study.name, found.runs, length)
-    jobs = simulations | measurement_jobs(found.runs, simulations, length)
+    jobs = simulations | measurement_jobs(found.runs, simulations, length, found.rows)
     seconds = _FIXED_SECONDS + sum(
         JOB_SECONDS + machine_speed_factor() * job["seconds"] for job in jobs.values()
     )

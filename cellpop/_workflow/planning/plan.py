@@ -281,7 +281,7 @@ def make_plan(
         coordinates=found.coordinates,
         ends=found.ends,
         warnings=found.warnings,
-        jobs=jobs | measurement_jobs(found.runs, jobs, length),
+        jobs=jobs | measurement_jobs(found.runs, jobs, length, found.rows),
     )
 
 

@@ -1,4 +1,7 @@
-"""The memory and time that each job asks for, and how they grow when it is tried again."""
+"""The memory and time that each job asks for, and how they grow when it is tried again.
+
+The constants are fitted to `benchmarks/resources.py`, in seconds on the machine of the cost model.
+"""
 
 import math
 from collections import Counter
@@ -7,6 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cellpop._analysis.cost import BASE_MEGABYTES, CostEstimator, machine_speed_factor
+from cellpop._config.schema import SQUARE
 from cellpop._methods import IBM, MEAN_FIELD, PARTICLES, PDE
 from cellpop._study.fit_setup import FIT_TOLERANCE, groups_of, unknowns
 from cellpop._study.study import Study
@@ -15,6 +19,7 @@ from cellpop._workflow.planning.plan import Plan
 MEMORY, TIME = "memory", "time"
 # Any job may have to compile, on a node with another processor, beside two Snakemake processes.
 LEAST_MEGABYTES, LEAST_MINUTES = 1000, 5
+_PLAN_MEGABYTES = 0.01  # for each point, in all of a job's processes
 _SLOWER_NODE = 3  # how much slower than the estimate a job may run before its time is up
 # With the usual doubling, two retries let a check reach its shortest step or finest grid.
 _LONGER_SEARCH = 4
@@ -39,13 +44,28 @@ def of_planned_job(plan: Plan, name: str) -> Needs:
     if name.startswith((IBM.name, PARTICLES.name)) and job["needs"]:
         # Snakemake asks again when the job is ready, and its steps are then known.
         seconds *= max(plan.steps[task[0]] / plan.step(task[0]) for task in job["tasks"])
-    return Needs(job["megabytes"], seconds, name.startswith((MEAN_FIELD.name, PDE.name)))
+    megabytes = job["megabytes"] + _PLAN_MEGABYTES * len(plan.points)
+    return Needs(megabytes, seconds, name.startswith((MEAN_FIELD.name, PDE.name)))
 
 
-def of_whole_study(plan: Plan) -> Needs:
-    """Return the needs of a job on a whole study, which holds one point at a time."""
-    points, times = len(plan.points), len(plan.coordinates["time"])
-    return Needs(plan.jobs["measure-0"]["megabytes"] + 0.01 * points, 0.05 * points + 0.2 * times)
+def of_whole_study(plan: Plan, job: str) -> Needs:
+    """Return the needs of `tables`, `profiles`, `figures` or `movie`.
+
+    None of them holds the profiles of more than a few points at a time.
+    """
+    spec, points, times = plan.study.spec, len(plan.points), len(plan.coordinates["time"])
+    sites = math.prod(map(len, plan.coordinates.values())) // times
+    values = sites * times * (len(spec.populations) + len(spec.fields))
+    runs = points * len(plan.folders[0])
+    if job == "tables":
+        rows = points * plan.realisations * times * len(spec.populations)
+        return Needs(BASE_MEGABYTES + 0.03 * points, 0.008 * runs + 2e-6 * rows)
+    if job == "profiles":
+        seconds = 0.002 * runs + 1e-7 * values * points * len(spec.methods)
+        return Needs(BASE_MEGABYTES + 0.03 * points + 8e-6 * 4 * values, seconds)
+    mesh = 2e-3 * sites * (spec.domain.lattice != SQUARE)
+    seconds = 0.003 * points + (0.05 * min(times, 600) if job == "movie" else 0) + 2e-7 * values
+    return Needs(BASE_MEGABYTES + 0.06 * points + 8e-6 * 6 * values + mesh, seconds)
 
 
 def of_fit_task(study: Study, task: str) -> Needs:
@@ -87,7 +107,7 @@ class Requests:
     def minutes(self, needs: Needs, rule: str, wildcards: Any, attempt: int) -> int:
         """Return a job's time limit. `attempt` counts from 1."""
         doublings = self._doublings(rule, wildcards, attempt, TIME)
-        seconds = needs.seconds * machine_speed_factor()
+        seconds = needs.seconds * max(1, machine_speed_factor())
         if needs.is_search:
             seconds *= _LONGER_SEARCH**doublings
         return int(round(LEAST_MINUTES + _SLOWER_NODE * seconds / 60) * 2**doublings)

@@ -46,6 +46,7 @@ class RunList:
     ends: list[float]  # each point's last saved time
     steps: list[float]  # each point's time step
     warnings: list[str]
+    rows: int  # the number of populations and fields
 
 
 def _run(study: Study, point: int, role: str, estimator: CostEstimator, step: float) -> Run:
@@ -147,4 +148,6 @@ def survey(
             f"{study.path}: the points' grids and times make {size:,} values in a profile, "
             f"over the limit of {_limits.SAVED_VALUES:,}; sweep grids that share their sites"
         )
-    return RunList(found.runs, coordinates, found.ends, found.steps, list(study.warnings.values()))
+    rows = len(study.spec.populations) + len(study.spec.fields)
+    warnings = list(study.warnings.values())
+    return RunList(found.runs, coordinates, found.ends, found.steps, warnings, rows)

@@ -252,19 +252,26 @@ class WorkflowHelper:
         """Return the threads that the plan gives a simulation job."""
         return self._job(wildcards)["threads"]
 
-    def _needs(self, wildcards: Any) -> resources.Needs:
-        if hasattr(wildcards, "job"):
+    def _needs(self, job: str, wildcards: Any) -> resources.Needs:
+        if not self.studies:  # a cluster's node has been granted its limits already
+            return resources.Needs()
+        if job == "planned":
             return resources.of_planned_job(self.plan(wildcards.study), wildcards.job)
-        if hasattr(wildcards, "task") and (study := self.studies.get(wildcards.study)):
-            return resources.of_fit_task(study, wildcards.task)
-        if hasattr(wildcards, "study") and not hasattr(wildcards, "key"):
-            return resources.of_whole_study(self.plan(wildcards.study))
+        if job == "fit_task":
+            return resources.of_fit_task(self.studies[wildcards.study], wildcards.task)
+        if job in ("tables", "profiles", "figures", "movie"):
+            return resources.of_whole_study(self.plan(wildcards.study), job)
         return resources.Needs()
 
-    def memory(self, wildcards: Any, attempt: int, rulename: str) -> int:
-        """Return a job's memory limit in megabytes."""
-        return self.requests.megabytes(self._needs(wildcards), rulename, wildcards, attempt)
+    def limits(self, job: str = "small") -> dict[str, Callable[..., int]]:
+        """Return a rule's resources: the functions that give its megabytes and its minutes.
 
-    def minutes(self, wildcards: Any, attempt: int, rulename: str) -> int:
-        """Return a job's time limit in minutes."""
-        return self.requests.minutes(self._needs(wildcards), rulename, wildcards, attempt)
+        `job` is "planned" for the jobs of a plan, or else the name of a rule with needs of its own.
+        """
+
+        def limit(request: Callable[..., int]) -> Callable[..., int]:
+            return lambda wildcards, attempt, rulename: request(
+                self._needs(job, wildcards), rulename, wildcards, attempt
+            )
+
+        return {"mem_mb": limit(self.requests.megabytes), "runtime": limit(self.requests.minutes)}
