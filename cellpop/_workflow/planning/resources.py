@@ -5,7 +5,7 @@ The constants are fitted to `benchmarks/resources.py`, in seconds on the machine
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,8 +17,9 @@ from cellpop._study.study import Study
 from cellpop._workflow.planning.plan import Plan
 
 MEMORY, TIME = "memory", "time"
-# Any job may have to compile, on a node with another processor, beside two Snakemake processes.
-LEAST_MEGABYTES, LEAST_MINUTES = 1000, 5
+# A cluster's job may have to compile, on a node with another processor, beside two Snakemake
+# processes.
+LEAST_MEGABYTES, LEAST_MINUTES = 1200, 5
 _PLAN_MEGABYTES = 0.01  # for each point, in all of a job's processes
 _SLOWER_NODE = 3  # how much slower than the estimate a job may run before its time is up
 # With the usual doubling, two retries let a check reach its shortest step or finest grid.
@@ -89,7 +90,8 @@ def of_fit_task(study: Study, task: str) -> Needs:
 class Requests:
     """Turns a job's needs into its requests. A retry doubles what the job may have lacked."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_local: Callable[[], bool]) -> None:
+        self._is_local = is_local
         self._spared: Counter[tuple[str, tuple[str, ...], str]] = Counter()
 
     def spare(self, rule: str, wildcards: Any, resources: Iterable[str]) -> None:
@@ -101,7 +103,8 @@ class Requests:
 
     def megabytes(self, needs: Needs, rule: str, wildcards: Any, attempt: int) -> int:
         """Return a job's memory limit. `attempt` counts from 1."""
-        first = math.ceil(LEAST_MEGABYTES + needs.megabytes - BASE_MEGABYTES)
+        first = math.ceil(needs.megabytes)
+        first += 0 if self._is_local() else LEAST_MEGABYTES - BASE_MEGABYTES
         return int(first * 2 ** self._doublings(rule, wildcards, attempt, MEMORY))
 
     def minutes(self, needs: Needs, rule: str, wildcards: Any, attempt: int) -> int:

@@ -69,7 +69,7 @@ class WorkflowHelper:
         self.warnings: list[str] = []
         self.say: Callable[[str], None] = lambda text: print(text, file=sys.stderr)
         self._config = config
-        self.requests = resources.Requests()
+        self.requests = resources.Requests(lambda: workflow.local_exec and not workflow.dryrun)
         self.late_warnings: Callable[[], list[str]] = list  # those of a cluster's scheduler
 
     def prepare(self, lock: Callable[[list[str]], None]) -> None:
