@@ -1,6 +1,6 @@
 """The memory and time that each job asks for, and how they grow when it is tried again.
 
-The constants are fitted to `benchmarks/resources.py`, in seconds on the machine of the cost model.
+The constants are fitted to `benchmarks/resources.py`.
 """
 
 import math
@@ -21,7 +21,7 @@ MEMORY, TIME = "memory", "time"
 # processes.
 LEAST_MEGABYTES, LEAST_MINUTES = 1200, 5
 _PLAN_MEGABYTES = 0.01  # for each point, in all of a job's processes
-_SLOWER_NODE = 3  # how much slower than the estimate a job may run before its time is up
+_SLOWER_NODE = 2.5  # how much slower than the estimate a job may run before its time is up
 # With the usual doubling, two retries let a check reach its shortest step or finest grid.
 _LONGER_SEARCH = 4
 # The solves that a stage of a fit usually takes, for each unknown in each condition. A profile
@@ -31,7 +31,7 @@ _SET_UP_SECONDS = 0.003  # building a model, for each solve
 
 
 class Needs(NamedTuple):
-    """A job's estimated memory, and its estimated time on the machine of the cost model."""
+    """A job's estimated memory, and its estimated time."""
 
     megabytes: float = BASE_MEGABYTES
     seconds: float = 0.0
@@ -42,6 +42,8 @@ def of_planned_job(plan: Plan, name: str) -> Needs:
     """Return the needs of one of a plan's simulations or measurements."""
     job = plan.jobs[name]
     seconds = job["seconds"]
+    if name.startswith((IBM.name, MEAN_FIELD.name, PARTICLES.name)):
+        seconds *= max(1, machine_speed_factor())  # which is measured on the lattice's kernel
     if name.startswith((IBM.name, PARTICLES.name)) and job["needs"]:
         # Snakemake asks again when the job is ready, and its steps are then known.
         seconds *= max(plan.steps[task[0]] / plan.step(task[0]) for task in job["tasks"])
@@ -110,7 +112,7 @@ class Requests:
     def minutes(self, needs: Needs, rule: str, wildcards: Any, attempt: int) -> int:
         """Return a job's time limit. `attempt` counts from 1."""
         doublings = self._doublings(rule, wildcards, attempt, TIME)
-        seconds = needs.seconds * max(1, machine_speed_factor())
+        seconds = needs.seconds
         if needs.is_search:
             seconds *= _LONGER_SEARCH**doublings
-        return int(round(LEAST_MINUTES + _SLOWER_NODE * seconds / 60) * 2**doublings)
+        return int((LEAST_MINUTES + int(_SLOWER_NODE * seconds / 60)) * 2**doublings)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from cellpop._analysis.cost import machine_speed_factor
 from cellpop._formatting import counted, duration, file_size
 from cellpop._storage.integrity import is_damaged
 from cellpop._storage.run_folders import RunFolder
@@ -113,7 +112,7 @@ def _state_of_outputs(plan: Plan) -> str:
 
 def _seconds_left(plan: Plan) -> float:
     jobs = (name for name in plan.jobs if not plan.output(name).exists())
-    return machine_speed_factor() * sum(resources.of_planned_job(plan, j).seconds for j in jobs)
+    return sum(resources.of_planned_job(plan, j).seconds for j in jobs)
 
 
 def _failed_jobs(plan: Plan) -> list[str]:
