@@ -172,7 +172,8 @@ def faults() -> None:
     output = project.finish(process)
     show(output, r"compile.*memory limit.*again with more memory$")
     show(output, r"mean_field.*TIMEOUT.*again with more time$")
-    show(output, r"SLURM ran 1 job again, after NODE_FAIL on n\d")
+    # Which of these depends on whether Snakemake looks before SLURM has requeued the job.
+    show(output, r"(ibm.*NODE_FAIL.*tried again$|SLURM ran 1 job again, after NODE_FAIL on n\d)")
     show(output, r"measure.*NODE_FAIL.*tried again$")
     rows = records("State,ReqMem,TimelimitRaw", project.first_job)
     done = [(float(r[2].rstrip("Mn")), int(r[3])) for r in rows if r[1] == "COMPLETED" and r[3]]

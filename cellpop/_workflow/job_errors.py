@@ -72,7 +72,8 @@ class JobErrors(Filter):
         """Return why a job failed, having written that to its log if it has no word of its own."""
         log = Path(job.log[0])
         own, cause = error_in(_read(log)), self._scheduler_cause(fields)
-        label = " ".join([*job.wildcards, f"({job.name})"]) if job.wildcards else job.name
+        parts = [v for k, v in job.wildcards.items() if k not in ("plan", "key", "revision")]
+        label = f"{job.name} ({', '.join(parts)})" if parts else job.name
         if "was not accepted" in cause:
             error = f"error: {cause}"  # the same for every job, and so said once
         else:
@@ -105,6 +106,8 @@ class JobErrors(Filter):
         if not job:
             return ""
         self.failed_ids.add(job)
+        if "'NODE_FAIL'" in message:
+            slurm.prepare_retry_after_node_failure(job, self.workflow.scheduler._executor)
         outputs = fields["log"][1:]
         output = "".join(map(_read, outputs))
         cause = slurm.failure(message, job, output) or _read(reason_file(job)) or f"job {job}"

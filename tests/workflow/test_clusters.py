@@ -7,6 +7,7 @@ qstat(1), qacct(1) and sge_status(5) of Grid Engine 8.1.9.
 import os
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from project import Project, cellpop
@@ -216,3 +217,17 @@ def test_sbatch_is_asked_about_an_account_that_the_plugin_refuses(commands):
     commands(sbatch=prints("allocation failure: Invalid account", 1))
     message = "Job submission failed with exception: The given account x appears to be invalid."
     assert slurm.refusal(message).startswith("sbatch: allocation failure: Invalid account. The")
+
+
+def test_after_a_node_fails_only_the_users_own_nodes_stay_excluded(commands):
+    commands(scancel='echo "$@" > cancelled')
+    workflow = SimpleNamespace(executor_settings=SimpleNamespace(exclude_failed_nodes="a, b"))
+    executor = SimpleNamespace(workflow=workflow, _failed_nodes={"a", "b", "None assigned"})
+    slurm.prepare_retry_after_node_failure("5", executor)
+    assert executor._failed_nodes == {"a", "b"}
+    assert Path("cancelled").read_text() == "5\n"
+
+
+def test_jobs_that_slurm_has_requeued_are_counted(commands):
+    commands(sacct=prints("4|NODE_FAIL|n1\n4|COMPLETED|n2\n5|NODE_FAIL|n1\n6|TIMEOUT|n2"))
+    assert slurm.requeued("run", "now", {"5"}) == ["SLURM ran 1 job again, after NODE_FAIL on n1"]

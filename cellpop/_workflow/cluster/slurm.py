@@ -4,6 +4,7 @@ import re
 import subprocess
 from collections import Counter
 from collections.abc import Collection
+from typing import Any
 
 from cellpop._formatting import counted
 
@@ -42,6 +43,18 @@ def failure(message: str, job: str, output: str) -> str:
     lines = re.findall(r"^(?:slurmstepd\S*|\[\S+\]) error: [* ]*(.*?)[* ]*$", output, re.MULTILINE)
     limits = [line for line in lines if re.search(r"DUE TO|memory|oom.kill", line)]
     return "; ".join([f"SLURM job {job}: {state[1]}", *(limits or lines)[:1]])
+
+
+def prepare_retry_after_node_failure(job: str, executor: Any) -> None:
+    """Cancel a job whose node has failed, and undo the plugin's exclusion of that node.
+
+    SLURM may have requeued the job, which would then run beside its retry. The plugin also takes
+    such a job's node for "None assigned", which would make every later sbatch fail. SLURM avoids a
+    node while it is down, so none need be excluded for the rest of a campaign.
+    """
+    _ask("scancel", job)
+    chosen = executor.workflow.executor_settings.exclude_failed_nodes or ""
+    getattr(executor, "_failed_nodes", set()).intersection_update(map(str.strip, chosen.split(",")))
 
 
 def requeued(name: str, since: str, known: Collection[str]) -> list[str]:
