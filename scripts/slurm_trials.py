@@ -49,7 +49,7 @@ def ask(*command: str) -> list[list[str]]:
 
 
 def until(condition: Callable[[], Found | None]) -> Found:
-    deadline = time.monotonic() + 400
+    deadline = time.monotonic() + 200
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.2)
@@ -199,17 +199,24 @@ def refusals() -> None:
 def killed() -> None:
     """The submitter is killed while jobs run and others wait, and the same command is repeated."""
     project = Project("killed")
-    arguments = "small.yaml", "--config", "job_seconds=1"
+    arguments = "small.yaml", "--config", "job_seconds=0.6"
     process = project.start(*arguments)
     until(lambda: list(project.folder.glob("results/small/runs/ibm-*/*.nc")))
     job_of("ibm", "PENDING")
     until(lambda: list(project.folder.glob("results/.work/locks/*/job-*@n?")))
+    # They are paused, or they might end before the command is repeated.
+    ask("scancel", "--full", "--signal", "STOP", "--state", "RUNNING", "--user", "root")
     process.kill()
     process.wait()
     before = {
         file: file.stat().st_mtime_ns for file in project.folder.glob("results/*/runs/*/*.nc")
     }
-    show(project.finish(project.start(*arguments)), "waiting for jobs of a killed run")
+    process = project.start(*arguments)
+    until(lambda: "waiting for jobs of a killed run" in project.log.read_text())
+    ask("scancel", "--full", "--signal", "CONT", "--state", "RUNNING", "--user", "root")
+    show(project.finish(process), "waiting for jobs of a killed run")
+    outputs = project.folder.glob(".snakemake/slurm_logs/**/*.log")
+    show("".join(path.read_text() for path in outputs), "the run that submitted this job has ended")
     assert all(file.stat().st_mtime_ns == date for file, date in before.items())
     assert not list(project.folder.rglob("*.unfinished"))
     project.assert_as_local("small.yaml")

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,6 +19,8 @@ from cellpop._workflow.planning.files import RESULTS
 if TYPE_CHECKING:
     from cellpop._api.results import Results
     from cellpop._study.study import Study
+
+_ONE_THREAD = threading.Lock()  # neither HDF5 nor Python's filters of warnings are thread-safe
 
 
 def snakemake_command(
@@ -69,7 +72,7 @@ def run(
 
     if cores is not None and not (isinstance(cores, int) and cores > 0):
         raise CellpopError(f"cores must be a whole number above 0, not {cores!r}")
-    with warnings.catch_warnings(action="ignore"):  # the results hold them all
+    with _ONE_THREAD, warnings.catch_warnings(action="ignore"):  # the results hold them all
         study = study if isinstance(study, Study) else load_study(study)
     check_name(study.path)
     # Held until the results are open, so that they cannot be those of another study of this name.
@@ -79,9 +82,10 @@ def run(
         request = lock.folder / f"{study.name}{SNAPSHOT}"
         write_text(request, study.snapshot)
         _execute(snakemake_command([str(request)], cores, profile, [], quiet=True), lock.token)
-        with warnings.catch_warnings(action="ignore"):
+        with _ONE_THREAD, warnings.catch_warnings(action="ignore"):
             results = open_results(RESULTS / study.name)
-    warn(results.warnings)
+    with _ONE_THREAD:
+        warn(results.warnings)
     return results
 
 
