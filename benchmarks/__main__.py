@@ -7,7 +7,7 @@ from importlib import import_module
 
 NAMES = (
     *("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady"),
-    *("sweeps", "tables", "wait", "resources"),
+    *("sweeps", "status", "tables", "wait", "resources"),
 )
 
 

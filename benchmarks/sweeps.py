@@ -18,7 +18,7 @@ from cellpop._workflow.planning.check import check_report
 from cellpop._workflow.planning.run_roles import model_for, roles
 
 
-def _project(parent: str, points: int, realisations: int) -> Path:
+def sweep_project(parent: str, points: int, realisations: int) -> Path:
     """Figure 2 with the paper's three saved times, swept over β."""
     text = (ROOT / "config/studies/fig2.yaml").read_text()
     text = re.sub(
@@ -31,7 +31,7 @@ def _project(parent: str, points: int, realisations: int) -> Path:
     return folder
 
 
-def _snakemake(folder: Path, *arguments: str) -> None:
+def run_snakemake(folder: Path, *arguments: str) -> None:
     command = [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile"), *arguments]
     subprocess.run(
         [*command, "--config", "studies=study.yaml"], cwd=folder, capture_output=True, check=True
@@ -68,11 +68,11 @@ def _aggregate(folder: Path) -> tuple[float, float]:
 
 
 def _overhead(parent: str) -> None:
-    one, two = _project(parent, 100, 100), _project(parent, 100, 100)
+    one, two = sweep_project(parent, 100, 100), sweep_project(parent, 100, 100)
     print(*(estimate := list(check_report(cellpop.load_study(one / "study.yaml"))))[1:], sep="\n")
-    double = seconds(_snakemake, two, "--cores", "2")
+    double = seconds(run_snakemake, two, "--cores", "2")
     bare = seconds(_simulate_bare, one)
-    single = seconds(_snakemake, one, "--cores", "1")
+    single = seconds(run_snakemake, one, "--cores", "1")
     files = [file for file in (one / "results").rglob("*") if file.is_file()]
     megabytes = sum(file.stat().st_size for file in files) / 1e6
     print(
@@ -92,7 +92,9 @@ def _overhead(parent: str) -> None:
 
 def _planning(parent: str) -> None:
     def cold(points: int, realisations: int) -> float:
-        return fastest(lambda: _snakemake(_project(parent, points, realisations), "--dry-run"))
+        return fastest(
+            lambda: run_snakemake(sweep_project(parent, points, realisations), "--dry-run")
+        )
 
     smallest = cold(1, 1)
     print(f"a dry run of one run: {smallest:.2f} s")
@@ -107,8 +109,8 @@ def _planning(parent: str) -> None:
 def _streaming(parent: str) -> None:
     costs = []
     for realisations in (500, 5000):
-        folder = _project(parent, 1, realisations)
-        _snakemake(folder, "results/study/summary.nc", "--cores", "2")
+        folder = sweep_project(parent, 1, realisations)
+        run_snakemake(folder, "results/study/summary.nc", "--cores", "2")
         costs.append(_aggregate(folder))
         print(f"aggregating {realisations:,} runs: {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB")
     verdict("growth of its time", costs[1][0] / costs[0][0], most=10)
