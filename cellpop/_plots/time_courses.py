@@ -41,7 +41,8 @@ def time_courses(results: Results) -> Figure:
             [colours[number]] * len(curves) if shared else [*colours, *[style.GREY] * len(fields)]
         )
         for (ax, values), colour in zip(curves, curve_colours, strict=True):
-            for method in values["method"].to_numpy().tolist():
+            # There are no values at a point where every method has failed.
+            for method in values["method"].to_numpy().tolist() if values.size else ():
                 line = np.ravel(values.sel({"method": method}))
                 ax.plot(times, line, **style.line_style(method, colour))
         labels = [style.axis_label("cells", density), *(style.literal(pretty(f)) for f in fields)]

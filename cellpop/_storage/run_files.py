@@ -4,6 +4,7 @@ import csv
 import json
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from cellpop._methods import IBM
 from cellpop._model.model import Model
 from cellpop._storage.atomic import atomically
 from cellpop._storage.datasets import Details, described, labelled, with_pressure
+from cellpop._storage.integrity import append_checksum, fails_checksum
 from cellpop._storage.run_folders import RunFolder
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -55,6 +57,7 @@ def write_run(
     }
     with atomically(folder.file((first, first + len(saved)))) as temporary:
         run.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        append_checksum(temporary)
 
 
 def stream(
@@ -70,14 +73,10 @@ def stream(
         if not first <= reached < min(stop, end):
             continue
         path = folder.file((first, stop))
-        try:
-            whole = open_netcdf(path, mapped=details)
-        except CellpopError as error:
-            is_unreadable = "cannot be read as NetCDF" in str(error)
-            raise CellpopError(
-                f"{error}; delete it and run again" if is_unreadable else str(error)
-            ) from None
-        with whole:
+        with suppress(OSError):  # opening it will name the cause
+            if fails_checksum(path):
+                raise CellpopError(f"{path}: damaged; delete it and run again")
+        with open_netcdf(path, mapped=details) as whole:
             run = whole if details else whole.drop_dims(["cell", "particle"], errors="ignore")
             step = max(1, _READ_BYTES * (stop - first) // run.nbytes)
             while reached < min(stop, end):

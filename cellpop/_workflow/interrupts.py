@@ -27,7 +27,7 @@ def take_caller() -> Caller | None:
 
 
 def stop_on_signals(note: Callable[[], None]) -> None:
-    """Make SIGINT and SIGTERM call `note`, end all child processes and raise `KeyboardInterrupt`.
+    """Make SIGINT and SIGTERM call `note`, end the local jobs and raise `KeyboardInterrupt`.
 
     Left to itself, Snakemake would wait for the running jobs of a signal that they did not get too.
     Further signals are ignored, so that it can cancel a cluster's jobs.
@@ -44,7 +44,9 @@ def stop_on_signals(note: Callable[[], None]) -> None:
             signal.signal(number, lambda *_: None)
         for child in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):
-                child.terminate()
+                # Not a cluster's status command, whose death would lose track of the jobs.
+                if "cellpop._workflow.jobs" in " ".join(child.cmdline()):
+                    child.terminate()
         raise KeyboardInterrupt
 
     for number in numbers:

@@ -125,6 +125,7 @@ class Lock(ExitStack):
         try:
             fcntl.flock(self.enter_context(path.open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
+            time.sleep(0.2)  # for a holder that has only just started to take its lease
             raise self._busy(study) from None
         except OSError as error:
             if error.errno not in _NO_FLOCK:

@@ -5,6 +5,8 @@ import os
 import pytest
 from project import FIT, Project
 
+import cellpop
+
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
@@ -22,13 +24,14 @@ def cut(project, pattern, share):
     ("pattern", "share", "rule"),
     [
         ("runs/ibm-*/*.nc", 0, "ibm"),
-        ("runs/pde-*/*.nc", 0.999, "pde"),
+        ("runs/pde-*/*.nc", 0.99, "pde"),
         ("checks/step_check-*/*.nc", 0.5, "mean_field"),
         ("checks/pde-*/convergence.json", 0, "pde"),
         ("work/plan-*/*.zip", 0.5, "measure"),
         ("work/page.json", 0.5, "figures"),
         ("summary.nc", 0.9, "tables"),
         ("speeds.csv", 0, "tables"),
+        ("fronts.csv", 0.5, "tables"),
         ("figures/speeds.png", 0, "figures"),
         ("../index.html", 0, "index"),
     ],
@@ -48,6 +51,16 @@ def test_the_same_command_mends_them_all(finished, tmp_path):
     project.run()
     project.assert_same_results(finished)
     assert "Nothing to be done" in project.run()
+
+
+def test_a_changed_bit_anywhere_in_a_run_is_named(finished, tmp_path):
+    project = finished.copy(tmp_path / "copy")
+    (path,) = (project.results / project.table("runs")["run_folder"][0]).iterdir()
+    whole = path.read_bytes()
+    for place in range(64, len(whole) - 16, 499):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 16]) + whole[place + 1 :])
+        with pytest.raises(cellpop.CellpopError, match=f"{path.name}: damaged; delete it"):
+            cellpop.open_runs(project.results)
 
 
 def test_a_damaged_fit_is_made_again(tmp_path):

@@ -1,5 +1,6 @@
 """Nothing lost, nothing stale: each through the real workflow."""
 
+import json
 import os
 import resource
 import shutil
@@ -211,3 +212,16 @@ def test_an_unstable_point_is_refused_before_any_job(tmp_path):
     assert "the largest safe step is" in output
     assert "(at rate = 500)" in output
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("axes", ["", "x", "xy"])
+def test_a_point_at_which_every_method_fails_still_has_its_report(tmp_path, axes):
+    cells = {"mobility": 0, "growth": "where(rho > 29 and rate, 1000, 0.5)", "initial": 10}
+    study = SWEEP | {"time": {"step": 0.01, "save": [1, 3]}, "sweep": {"rate": [0, 1]}}
+    study |= {"populations": {"a": cells}, "methods": ["ibm"]}
+    if axes:
+        study |= {"domain": {axis: [0, 4] for axis in axes} | {"spacing": 1}, "pressure": "rho"}
+    project = Project(tmp_path)
+    project.study.write_text(json.dumps(study))
+    assert "ibm failed at point 1" in project.run(fails=True)
+    assert (tmp_path / "results/index.html").exists()

@@ -206,7 +206,7 @@ def test_runs_at_a_shortened_step_are_kept_while_its_check_is_missing(tmp_path):
         plan = run_here()
         assert plan.step(1) < plan.steps[1]
         shutil.rmtree(RESULTS / "checks")
-        assert clean_here() == "study.yaml: nothing to remove"
+        assert re.fullmatch(r".* at a shorter step.*\n.*nothing to remove", clean_here())
 
 
 def test_the_runs_of_a_namesake_and_linked_runs_are_kept(tmp_path):
@@ -215,12 +215,14 @@ def test_the_runs_of_a_namesake_and_linked_runs_are_kept(tmp_path):
         write_study(Path("other"), pressure="rho**2")
         run_here("other/study.yaml")
         write_study(Path())
-        assert clean_here() == "study.yaml: nothing to remove"
+        assert re.fullmatch(
+            r".* of another study of this name.*\n.*nothing to remove", clean_here()
+        )
         run_here()
         (RESULTS / "runs").rename("scratch")
         (RESULTS / "runs").symlink_to(Path("scratch").absolute())
         before = tree("scratch")
-        assert "results/study/runs: left alone" in clean_here()
+        assert "behind a link" in clean_here()
         assert tree("scratch") == before
         assert counts(status_here())["stale"] == (4, 0)
 

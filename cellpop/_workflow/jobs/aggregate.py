@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ from cellpop._methods import IBM, METHODS, PARTICLES, PDE
 from cellpop._model.identity import description
 from cellpop._storage.atomic import atomically
 from cellpop._storage.datasets import described, power_of, provenance, swept_name
+from cellpop._storage.integrity import record_size
 from cellpop._storage.netcdf_writer import write_arrays
 from cellpop._storage.result_chunks import (
     ResultChunk,
@@ -188,7 +190,7 @@ def tables(results: Path, study: str) -> None:
         for role, folder in plan.verified_folders(point).items()
         if role not in CHECKS
     ]
-    with atomically(plan.results / "runs.csv") as temporary:
+    with _table_file(plan, "runs") as temporary:
         write_csv(pd.DataFrame(runs), temporary)
     wanted = {"misfits": spec.observations, "modes": spec.mode}
     groups = [group for name, group in TABLES.items() if wanted.get(name, True)]
@@ -204,6 +206,14 @@ def tables(results: Path, study: str) -> None:
             described(orders, {}).to_netcdf(temporary, mode="a", engine="netcdf4")
 
 
+@contextmanager
+def _table_file(plan: Plan, name: str) -> Iterator[Path]:
+    """Yield a temporary path that becomes the named CSV table, whose size is then recorded."""
+    with atomically(path := plan.results / f"{name}.csv") as temporary:
+        yield temporary
+    record_size(path)
+
+
 def _copy_table(plan: Plan, name: str) -> None:
     """Write one CSV table by joining the rows that the archives hold for it."""
     table = TABLES[name]
@@ -211,7 +221,7 @@ def _copy_table(plan: Plan, name: str) -> None:
         column_name(variable, plan.points[0]) for variable in (*table.variables, *table.remarks)
     ]
     header = ["point", *plan.points[0], *table.dimensions, *columns]
-    with atomically(plan.results / f"{name}.csv") as temporary, temporary.open("wb") as file:
+    with _table_file(plan, name) as temporary, temporary.open("wb") as file:
         file.write((",".join(header) + "\n").encode())
         copy_rows(plan.archives, name, file)
 
@@ -292,7 +302,7 @@ def optional_table(results: Path, study: str, name: str) -> None:
         _copy_table(plan, name)
         return
     if name == "fit" and plan.study.spec.fitting:
-        with atomically(plan.results / "fit.csv") as temporary:
+        with _table_file(plan, name) as temporary:
             write_csv(_estimates(plan), temporary)
         return
     columns = (
@@ -304,5 +314,5 @@ def optional_table(results: Path, study: str, name: str) -> None:
         order = ["point", "parameter"] if name == "fit" else ["quantity"]
         table = summary[columns].to_dataframe(dim_order=order).reset_index()
     leading = ["point", *plan.points[0], "parameter"] if name == "fit" else order
-    with atomically(plan.results / f"{name}.csv") as temporary:
+    with _table_file(plan, name) as temporary:
         write_csv(table[[*leading, *columns]], temporary)

@@ -1,6 +1,7 @@
 """A job's log: occasional lines of progress, and its error."""
 
 import logging
+import re
 import time
 
 log = logging.getLogger("cellpop")
@@ -12,7 +13,7 @@ _INTERVAL = 10.0
 def error_in(text: str) -> str:
     """Return a log's text from the first line that starts `error: `, less any traceback; or ""."""
     start = f"\n{text}".find("\nerror: ")
-    return text[start:].partition("\nTraceback")[0].rstrip() if start >= 0 else ""
+    return re.split(r"\n\S*Traceback", text[start:])[0].rstrip() if start >= 0 else ""
 
 
 class Progress:

@@ -58,7 +58,8 @@ def _settings(config: Mapping[str, Any], place: str, project: Path | None) -> Se
     entries = [entries] if isinstance(entries, str) else entries
     if not entries or not isinstance(entries, list):
         raise CellpopError(
-            f"{place}: 'studies' must list study files; `cellpop init` makes a start"
+            f"{place}: 'studies' must list study files; name one on the command line, "
+            "or let `cellpop init` make a start"
         )
     seconds = config.get("job_seconds")
     if seconds is not None and not re.fullmatch(r"\d+\.?\d*", str(seconds)):

@@ -19,8 +19,12 @@ if TYPE_CHECKING:
 
 _LONG_SECONDS = 60  # a run that is worth stopping for a warning
 _MOST_ERRORS = 10
-# Snakemake's words for a failure that has been reported already.
-_AFTERMATH = ("At least one job did not complete", "Exiting because a job", "CalledProcessError")
+# Snakemake's words for a failure that has been reported already, and for a report that another
+# workflow has written meanwhile.
+_NOT_SHOWN = (
+    *("At least one job did not complete", "Exiting because a job", "CalledProcessError"),
+    "index were not present when the DAG was created",
+)
 
 
 class Terminal:
@@ -55,7 +59,7 @@ class Terminal:
                 cause = explanation.error.removeprefix("error: ").splitlines()[0]
                 self._say(f"note: {cause}; {explanation.retry}")
         elif record.levelno >= WARNING:
-            if not any(words in record.getMessage() for words in _AFTERMATH):
+            if not any(words in record.getMessage() for words in _NOT_SHOWN):
                 self._say(self.format(record))
         elif self.helper:
             self._advance(self.helper, event, fields)

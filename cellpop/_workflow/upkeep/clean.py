@@ -3,7 +3,7 @@
 import mmap
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from cellpop._analysis.sampled_step_limits import shorter_steps
 from cellpop._errors import CellpopError
 from cellpop._formatting import counted, file_size
 from cellpop._methods import METHODS
+from cellpop._storage.run_folders import CONVERGENCE, STEP
 from cellpop._study.study import Study
 from cellpop._workflow.locking import Lock, at_work, new_token
 from cellpop._workflow.planning.files import RESULTS, stamp
@@ -19,6 +20,8 @@ from cellpop._workflow.planning.plan import Plan
 from cellpop._workflow.planning.run_roles import folder_for
 from cellpop._workflow.planning.staleness import revision_of
 from cellpop._workflow.upkeep.stale_runs import ROOTS, StoredFile, stored_files, used_folders
+
+_MARKS = {STEP: b'"warning": ', CONVERGENCE: b'"refines": '}
 
 
 def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator[str]:
@@ -39,10 +42,12 @@ def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator
         if files and study.bounds and not plan.fits:
             yield f"{study.path}: nothing is removed until the fit is done, which decides the runs"
             return
-        stale = _removable(plan, files)
-        for root in (root for root in ROOTS if (results / root).is_symlink()):
-            stale = [file for file in stale if not file.folder.startswith(root)]
-            yield f"{results / root}: left alone, as other studies may share this linked folder"
+        used = used_folders(plan)
+        stale = [file for file in files if file.is_stale(used)]
+        for reason, is_kept in _exceptions(plan) if stale else ():
+            count, stale = len(stale), [file for file in stale if not is_kept(file)]
+            if count > len(stale):
+                yield f"{study.path}: keeps {counted(count - len(stale), 'file')} {reason}"
         folders: dict[str, int] = defaultdict(int)
         for file in stale:
             folders[file.folder] += file.size
@@ -60,14 +65,16 @@ def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator
         yield "  its tables stay, but are out of date, and `open_runs` needs the runs behind them"
 
 
-def _removable(plan: Plan, files: list[StoredFile]) -> list[StoredFile]:
-    """Return those of the files that cellpop wrote, and that no study of this folder can use."""
-    used = used_folders(plan)
-    if not any(file.is_stale(used) for file in files):
-        return []
-    for kept in (_at_shorter_steps(plan), _of_a_namesake(plan)):
-        used |= {folder: max(count, used.get(folder, 0)) for folder, count in kept.items()}
-    return [file for file in files if file.is_stale(used) and _is_ours(Path(file.entry))]
+def _exceptions(plan: Plan) -> list[tuple[str, Callable[[StoredFile], bool]]]:
+    """Return each reason to keep a file that the plan does not use, with its test."""
+    linked = tuple(root for root in ROOTS if (plan.results / root).is_symlink())
+    namesake, shorter = _of_a_namesake(plan), _at_shorter_steps(plan)
+    return [
+        ("behind a link, which other studies may share", lambda f: f.folder.startswith(linked)),
+        ("of another study of this name, which ran here last", lambda f: not f.is_stale(namesake)),
+        ("at a shorter step, which a check may yet choose", lambda f: not f.is_stale(shorter)),
+        ("that cellpop did not write", lambda f: not _is_ours(Path(f.entry))),
+    ]
 
 
 def _at_shorter_steps(plan: Plan) -> dict[str, int]:
@@ -92,14 +99,12 @@ def _of_a_namesake(plan: Plan) -> dict[str, int]:
 
 
 def _is_ours(path: Path) -> bool:
-    """Return whether a file with one of cellpop's names is not some other NetCDF file."""
-    if path.suffix != ".nc":
-        return True
+    """Return whether a file with one of cellpop's names is empty, or has its kind of content."""
     with suppress(OSError), path.open("rb") as file:
-        if not path.stat().st_size:
+        if path.suffix == ".txt" or not path.stat().st_size:
             return True
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            return content.find(b"cellpop_version") >= 0
+            return content.find(_MARKS.get(path.name, b"cellpop_version")) >= 0
     return False
 
 

@@ -44,7 +44,7 @@ def status_report(study: Study, job_seconds: float | None) -> Iterator[str]:
         if any(counts[_TO_DO, root] for root in ROOTS):
             lines.append(f"  left: about {duration(max(1, _seconds_left(plan)))} on one core")
         if sizes[_STALE]:
-            lines.append("  `cellpop clean` removes the stale runs")
+            lines.append("  `cellpop clean` removes the stale runs, or says why it keeps them")
         failed = failures(plan) if counts[_FAILED, "runs"] else []
     if holder:
         yield f"{study.path}: running ({holder})"
