@@ -1,5 +1,6 @@
 """The `cellpop` command."""
 
+import gc
 import io
 import os
 import sys
@@ -117,6 +118,7 @@ def status(studies: Studies = None) -> None:
     """Say which runs are done, to do, failed and stale, and their disk. Safe during a run."""
     from cellpop._workflow.upkeep.status import other_folders, status_report
 
+    gc.set_threshold(200_000)  # planning keeps nearly all that it makes
     _print_for_each(studies, status_report)
     for line in () if studies else other_folders(_settings(studies)[0]):
         print(line)

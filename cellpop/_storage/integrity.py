@@ -3,9 +3,10 @@
 import os
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
-from cellpop._storage.atomic import read_json, write_text
+from cellpop._storage.atomic import read_json
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # By the version of an HDF5 superblock: where it holds the length of the file, in 8 bytes.
@@ -47,7 +48,8 @@ def _size_record(path: Path) -> Path:
 
 def record_size(path: Path) -> None:
     """Note the size of a study's CSV table, which could be cut short with nothing to show it."""
-    write_text(_size_record(path), str(path.stat().st_size))
+    with suppress(OSError):  # only the check is lost
+        _size_record(path).write_text(str(path.stat().st_size))
 
 
 def is_whole_netcdf(path: str | Path) -> bool:

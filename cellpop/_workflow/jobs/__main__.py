@@ -13,7 +13,6 @@ from importlib import import_module
 from pathlib import Path
 
 from cellpop._errors import CellpopError
-from cellpop._workflow import locking
 from cellpop._workflow.jobs import fork_server
 from cellpop._workflow.jobs.progress import QUIET, log
 from cellpop._workflow.planning.files import RESULTS
@@ -35,6 +34,8 @@ def _module_of(job: str) -> str:
 
 def main(log_file: str, job: str, *arguments: str, results: Path = RESULTS) -> int:
     """Run the named job in this process, logging to `log_file`, and return its exit status."""
+    from cellpop._workflow import locking  # which a process that only hands its job over can spare
+
     logging.raiseExceptions = False  # a full disk must not bury its own message
     log.setLevel(logging.INFO)
     if not os.environ.get(QUIET):
@@ -63,8 +64,9 @@ def _run(arguments: list[str]) -> int:
 
 
 def _preload_simulate() -> None:
-    for module in ("cellpop._workflow.jobs.simulate", "cellpop._solvers.pde.solver", "netCDF4"):
-        import_module(module)
+    for module in ("_workflow.jobs.simulate", "_workflow.locking", "_solvers.pde.solver"):
+        import_module(f"cellpop.{module}")
+    import_module("netCDF4")
     import_module("cellpop._fingerprint").solver_code("step_check")
     # What numba does before it loads its first kernel, and xarray before it opens its first file.
     import_module("numba.core.registry").cpu_target.target_context.refresh()

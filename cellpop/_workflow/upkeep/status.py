@@ -1,5 +1,6 @@
 """The report of `cellpop status`, which writes nothing and takes no lock."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -74,9 +75,16 @@ def _count(plan: Plan) -> tuple[Counter[tuple[str, str]], Counter[str]]:
         sizes[state] += file.size
         if state == _STALE and name.endswith(".nc"):
             counts[state, root] += int(name[:-3].partition("-")[2]) + 1 - file.first
+    linked = {
+        f"{root}/{entry.name}"
+        for root in ROOTS
+        if (plan.results / root).is_dir()
+        for entry in os.scandir(plan.results / root)
+        if entry.is_symlink()
+    }
     for name, count in used.items():
         root, absent, to_do = name.partition("/")[0], count, count
-        if name in stored or (plan.results / name).is_symlink():
+        if name in stored or name in linked:
             folder = RunFolder(plan.results / name)
             absent = sum(stop - first for first, stop in folder.missing((0, count)))
             if absent or folder.kind == "step_check":
