@@ -71,7 +71,7 @@ def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> 
 def _prefer_libraries(workflow: Any) -> None:
     """Move the Snakefile's folder, which Snakemake has put first, to the end of the import path.
 
-    A project's own random.py would otherwise be imported in the library's place.
+    A project's own module `random` would otherwise be imported in the library's place.
     """
     folder = os.path.dirname(workflow.main_snakefile)
     if folder in sys.path:
