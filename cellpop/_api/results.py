@@ -12,6 +12,7 @@ import xarray as xr
 from cellpop._columns import OPTIONAL, TABLES, VARIABLES
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._plots import plot_data as drawn
+from cellpop._storage.integrity import is_damaged
 from cellpop._storage.result_chunks import FORMULA_START
 
 if TYPE_CHECKING:
@@ -74,6 +75,8 @@ class Results:
         self._files = {}
         for name in _TABLES:
             if (path := folder / f"{name}.csv").exists():
+                if is_damaged(path):
+                    raise CellpopError(f"{path}: has been cut short; run the study again")
                 with path.open("rb") as file:
                     self._files[name] = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         self.warnings: list[str] = json.loads(self._drawn.summary.attrs["warnings"])

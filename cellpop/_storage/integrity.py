@@ -16,8 +16,8 @@ _BLOCK_BYTES = 2**20
 
 
 def _checksum(path: Path, length: int) -> bytes:
-    """Return the line with the CRC-32 of a file's first `length` bytes."""
-    total = 0
+    """Return the line with the CRC-32 of a file's folder's name and its first `length` bytes."""
+    total = zlib.crc32(os.fsencode(path.parent.name))
     with path.open("rb") as file:
         for start in range(0, length, _BLOCK_BYTES):
             total = zlib.crc32(file.read(min(_BLOCK_BYTES, length - start)), total)
@@ -27,7 +27,8 @@ def _checksum(path: Path, length: int) -> bytes:
 def append_checksum(path: Path) -> None:
     """Add a checksum after the end of a NetCDF-4 file, where readers do not look.
 
-    HDF5's own checksums leave out coordinates and strings, and other damage can crash it.
+    HDF5's own checksums leave out coordinates and strings, and other damage can crash it. This one
+    also shows if the file has been copied into another run's folder.
     """
     line = _checksum(path, path.stat().st_size)
     with path.open("ab") as file:

@@ -75,7 +75,7 @@ def stream(
         path = folder.file((first, stop))
         with suppress(OSError):  # opening it will name the cause
             if fails_checksum(path):
-                raise CellpopError(f"{path}: damaged; delete it and run again")
+                raise CellpopError(f"{path}: damaged, or of another run; delete it and run again")
         with open_netcdf(path, mapped=details) as whole:
             run = whole if details else whole.drop_dims(["cell", "particle"], errors="ignore")
             step = max(1, _READ_BYTES * (stop - first) // run.nbytes)
@@ -126,6 +126,7 @@ def open_runs(
         populations = summary["population"].to_numpy().tolist()[:-1]
         units = json.loads(summary.attrs["study_units"])
         warn(json.loads(summary.attrs["warnings"]))
+        swept = {name: summary[name].to_numpy() for name in json.loads(summary.attrs["swept"])}
     try:
         with (results / "runs.csv").open(encoding="utf-8", newline="") as file:
             rows = {
@@ -149,5 +150,9 @@ def open_runs(
     if "particle" in run.dims:
         run = run.dropna("particle", how="all", subset=["particle_position"])
     run.attrs["first_realisation"] = realisation or 0
+    # Points with the same model share their files, which record the first one's parameters.
+    stored = json.loads(run.attrs["parameters"])
+    own = {name: swept[name].tolist()[int(point)] for name in swept.keys() & stored.keys()}
+    run.attrs["parameters"] = json.dumps(stored | own)
     run = described(with_pressure(run, restore(json.loads(run.attrs["model"])["pressure"])), units)
     return run if realisation is None else run.isel(realisation=0, drop=True)

@@ -59,8 +59,19 @@ def test_a_changed_bit_anywhere_in_a_run_is_named(finished, tmp_path):
     whole = path.read_bytes()
     for place in range(64, len(whole) - 16, 499):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 16]) + whole[place + 1 :])
-        with pytest.raises(cellpop.CellpopError, match=f"{path.name}: damaged; delete it"):
+        with pytest.raises(cellpop.CellpopError, match=f"{path.name}: damaged, or of another run"):
             cellpop.open_runs(project.results)
+
+
+def test_another_models_run_and_a_table_cut_short_are_not_read(finished, tmp_path):
+    project = finished.copy(tmp_path / "copy")
+    one, other = project.results.glob("runs/ibm-*/*.nc")
+    one.write_bytes(other.read_bytes())
+    with pytest.raises(cellpop.CellpopError, match="or of another run"):
+        [cellpop.open_runs(project.results, point) for point in (0, 1)]
+    cut(project, "fronts.csv", 0.5)
+    with pytest.raises(cellpop.CellpopError, match=r"fronts\.csv: has been cut short"):
+        cellpop.open_results(project.results)
 
 
 def test_a_damaged_fit_is_made_again(tmp_path):

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from project import COMMAND, FIT, SWEEP, Project, cellpop
 from support import CELLS, write_study
 
+from cellpop import CellpopWarning, open_runs
 from cellpop._study.study import read_study
 from cellpop._workflow.jobs.simulate import simulate
 from cellpop._workflow.planning.plan import make_plan, save_plan
@@ -254,3 +255,18 @@ def test_after_compile_a_run_compiles_nothing(tmp_path, monkeypatch):
     kernels = {path: stat for path, stat in tree(tmp_path).items() if path.suffix == ".nbc"}
     project.tabulate()
     assert kernels == {path: stat for path, stat in tree(tmp_path).items() if path.suffix == ".nbc"}
+
+
+def test_shared_runs_links_and_a_changed_step(tmp_path):
+    project = Project(tmp_path, parameters={"rate": 1, "idle": 1}, sweep={"idle": [1, 2]})
+    project.run()
+    with pytest.warns(CellpopWarning, match="no formula"):
+        assert '"idle": 2.0' in open_runs(project.results, 1).attrs["parameters"]
+    with chdir(tmp_path):
+        (folder,) = RESULTS.glob("runs/ibm-*")
+        folder.symlink_to(folder.rename(folder.with_name("ibm-" + "0" * 20)).name)
+        assert "that a run in use links to" in clean_here()
+        assert counts(status_here())["to do"] == (0, 0)
+        next(RESULTS.glob("checks/*/step.json")).write_text('{"step": 3e-4, "warning": ""}')
+        assert "behind its current tables" in clean_here()
+        assert len(list(RESULTS.glob("runs/mean_field-*/*.nc"))) == 1

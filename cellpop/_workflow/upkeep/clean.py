@@ -1,5 +1,6 @@
 """`cellpop clean`: remove the stored runs that a study does not use, and nothing else."""
 
+import csv
 import mmap
 import os
 from collections import defaultdict
@@ -44,7 +45,7 @@ def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator
             return
         used = used_folders(plan)
         stale = [file for file in files if file.is_stale(used)]
-        for reason, is_kept in _exceptions(plan) if stale else ():
+        for reason, is_kept in _exceptions(plan, used) if stale else ():
             count, stale = len(stale), [file for file in stale if not is_kept(file)]
             if count > len(stale):
                 yield f"{study.path}: keeps {counted(count - len(stale), 'file')} {reason}"
@@ -65,16 +66,34 @@ def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator
         yield "  its tables stay, but are out of date, and `open_runs` needs the runs behind them"
 
 
-def _exceptions(plan: Plan) -> list[tuple[str, Callable[[StoredFile], bool]]]:
+def _exceptions(plan: Plan, used: dict[str, int]) -> list[tuple[str, Callable[[StoredFile], bool]]]:
     """Return each reason to keep a file that the plan does not use, with its test."""
     linked = tuple(root for root in ROOTS if (plan.results / root).is_symlink())
     namesake, shorter = _of_a_namesake(plan), _at_shorter_steps(plan)
+    tabulated, targets = _behind_current_tables(plan), _link_targets(plan, used)
     return [
+        ("that a run in use links to", lambda f: os.path.realpath(f.entry) in targets),
+        ("behind its current tables", lambda f: not f.is_stale(tabulated)),
         ("behind a link, which other studies may share", lambda f: f.folder.startswith(linked)),
         ("of another study of this name, which ran here last", lambda f: not f.is_stale(namesake)),
         ("at a shorter step, which a check may yet choose", lambda f: not f.is_stale(shorter)),
         ("that cellpop did not write", lambda f: not _is_ours(Path(f.entry))),
     ]
+
+
+def _link_targets(plan: Plan, used: dict[str, int]) -> set[str]:
+    """Return the files that the used folders reach through symbolic links."""
+    paths = (path for name in used for path in (plan.results / name).glob("*"))
+    return {os.path.realpath(p) for p in paths if p.is_symlink() or p.parent.is_symlink()}
+
+
+def _behind_current_tables(plan: Plan) -> dict[str, int]:
+    """Return the folders in runs.csv if it is current. A damaged check may have lost them."""
+    with suppress(OSError, KeyError, TypeError, ValueError):
+        if (plan.results / stamp(revision_of(plan))).exists():
+            with (plan.results / "runs.csv").open(encoding="utf-8", newline="") as file:
+                return {row["run_folder"]: int(row["realisations"]) for row in csv.DictReader(file)}
+    return {}
 
 
 def _at_shorter_steps(plan: Plan) -> dict[str, int]:

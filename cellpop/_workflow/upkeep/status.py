@@ -67,24 +67,18 @@ def _count(plan: Plan) -> tuple[Counter[tuple[str, str]], Counter[str]]:
     """
     counts: Counter[tuple[str, str]] = Counter()
     sizes: Counter[str] = Counter()
-    used, stored = used_folders(plan), set()
+    used = used_folders(plan)
     for file in stored_files(plan.results):
-        stored.add(file.folder)
         name, root = file.entry.name, file.folder.partition("/")[0]
         state = _STALE if file.is_stale(used) else _FAILED if name.endswith(".txt") else _DONE
         sizes[state] += file.size
         if state == _STALE and name.endswith(".nc"):
             counts[state, root] += int(name[:-3].partition("-")[2]) + 1 - file.first
-    linked = {
-        f"{root}/{entry.name}"
-        for root in ROOTS
-        if (plan.results / root).is_dir()
-        for entry in os.scandir(plan.results / root)
-        if entry.is_symlink()
-    }
+    roots = (root for root in ROOTS if (plan.results / root).is_dir())
+    stored = {f"{root}/{name}" for root in roots for name in os.listdir(plan.results / root)}
     for name, count in used.items():
         root, absent, to_do = name.partition("/")[0], count, count
-        if name in stored or name in linked:
+        if name in stored:
             folder = RunFolder(plan.results / name)
             absent = sum(stop - first for first, stop in folder.missing((0, count)))
             if absent or folder.kind == "step_check":
