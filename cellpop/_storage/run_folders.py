@@ -26,9 +26,8 @@ Span = tuple[int, int]  # the first realisation, and the one after the last
 STEP = "step.json"
 CONVERGENCE = "convergence.json"
 _BY = "\nsource: "
-_sound: set[str] = (
-    set()
-)  # the files that this process has checked, which are never changed in place
+# The files that this process has checked, which are never changed in place.
+_sound: set[str] = set()
 
 
 def _is_sound(file: str) -> bool:

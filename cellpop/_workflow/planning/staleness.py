@@ -49,6 +49,11 @@ def _renew(request: Path) -> None:
     write_text(request, secrets.token_hex(8))
 
 
+def is_stamped(plan: Plan) -> bool:
+    """Return whether the outputs in a study's folder are marked as of its current revision."""
+    return (plan.results / stamp(revision_of(plan))).exists()
+
+
 def has_whole_outputs(plan: Plan) -> bool:
     """Return whether those of a study's outputs that exist are undamaged, and have all their parts.
 
@@ -69,8 +74,8 @@ def has_whole_outputs(plan: Plan) -> bool:
 
 def is_intact(plan: Plan) -> bool:
     """Return whether a study's folder is marked as of the current revision, and lacks no run."""
-    marks = (plan.results / name for name in (REQUEST, stamp(revision_of(plan))))
-    return all(mark.exists() for mark in marks) and has_whole_outputs(plan) and plan.has_runs({})
+    is_marked = (plan.results / REQUEST).exists() and is_stamped(plan)
+    return is_marked and has_whole_outputs(plan) and plan.has_runs({})
 
 
 def request_revision(plan: Plan) -> None:

@@ -15,11 +15,11 @@ from cellpop._methods import METHODS
 from cellpop._storage.run_folders import CONVERGENCE, STEP
 from cellpop._study.study import Study
 from cellpop._workflow.locking import Lock, at_work, new_token
-from cellpop._workflow.planning.files import RESULTS, stamp
+from cellpop._workflow.planning.files import RESULTS
 from cellpop._workflow.planning.fits import present_plan
 from cellpop._workflow.planning.plan import Plan
 from cellpop._workflow.planning.run_roles import folder_for
-from cellpop._workflow.planning.staleness import revision_of
+from cellpop._workflow.planning.staleness import is_stamped
 from cellpop._workflow.upkeep.stale_runs import ROOTS, StoredFile, stored_files, used_folders
 
 _MARKS = {STEP: b'"warning": ', CONVERGENCE: b'"refines": '}
@@ -62,7 +62,7 @@ def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator
     verb = "would remove" if dry_run else "removed"
     amount = f"{counted(len(stale), 'file')} of {counted(len(folders), 'run folder')}"
     yield f"{study.path}: {verb} {amount}, {file_size(sum(folders.values()))}"
-    if (results / "runs.csv").exists() and not (results / stamp(revision_of(plan))).exists():
+    if (results / "runs.csv").exists() and not is_stamped(plan):
         yield "  its tables stay, but are out of date, and `open_runs` needs the runs behind them"
 
 
@@ -90,7 +90,7 @@ def _link_targets(plan: Plan, used: dict[str, int]) -> set[str]:
 def _behind_current_tables(plan: Plan) -> dict[str, int]:
     """Return the folders in runs.csv if it is current. A damaged check may have lost them."""
     with suppress(OSError, KeyError, TypeError, ValueError):
-        if (plan.results / stamp(revision_of(plan))).exists():
+        if is_stamped(plan):
             with (plan.results / "runs.csv").open(encoding="utf-8", newline="") as file:
                 return {row["run_folder"]: int(row["realisations"]) for row in csv.DictReader(file)}
     return {}

@@ -14,7 +14,7 @@ from cellpop._workflow.jobs.failures import failures
 from cellpop._workflow.jobs.progress import error_in
 from cellpop._workflow.locking import at_work
 from cellpop._workflow.planning import resources, staleness
-from cellpop._workflow.planning.files import LOGS, REQUEST, RESULTS, stamp
+from cellpop._workflow.planning.files import LOGS, REQUEST, RESULTS
 from cellpop._workflow.planning.fits import fit_key, fit_tasks, present_plan, task_file
 from cellpop._workflow.planning.plan import Plan
 from cellpop._workflow.upkeep.stale_runs import ROOTS, entries, stored_files, used_folders
@@ -100,14 +100,10 @@ def _table(counts: Counter[tuple[str, str]], sizes: Counter[str]) -> Iterator[st
         yield f"  {state:6}{runs:>11,}{checks:>9,}{file_size(sizes[state]):>11}"
 
 
-def _is_present_revision(plan: Plan) -> bool:
-    return (plan.results / stamp(staleness.revision_of(plan))).exists()
-
-
 def _state_of_outputs(plan: Plan) -> str:
     paths = [plan.results / name for name in staleness.outputs(plan.study)]
     whole = [path.exists() and not is_damaged(path) for path in paths]
-    if any(whole) and not _is_present_revision(plan):
+    if any(whole) and not staleness.is_stamped(plan):
         return "out of date"
     return "current" if all(whole) and staleness.has_whole_outputs(plan) else "to do"
 
@@ -123,7 +119,7 @@ def _failed_jobs(plan: Plan) -> list[str]:
     with suppress(OSError):
         since = (plan.results / REQUEST).stat().st_mtime
         logs = [*LOGS.glob("compile-*.log"), *(LOGS / plan.results.name).rglob("*.log")]
-        for log in sorted(logs) if _is_present_revision(plan) else ():
+        for log in sorted(logs) if staleness.is_stamped(plan) else ():
             with suppress(OSError):  # a retry has just deleted it
                 is_recent = log.stat().st_mtime >= since
                 if error := is_recent and error_in(log.read_text("utf-8", "replace")):
