@@ -13,6 +13,7 @@ dependencies:
   - numpy>=2.4.5
   - pandas>=2.3.3
   - scipy>=1.15
+  - seaborn>=0.13.2
   - xarray>=2026.4
   - pip
   - pip:

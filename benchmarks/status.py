@@ -19,7 +19,7 @@ def _pretend_to_run(results: Path) -> None:
         source = Path(shutil.copy(sample, results.parent / f"{role}.nc"))
         for folders in plan.folders:
             (folder := results / folders[role]).mkdir(parents=True)
-            (folder / f"0-{plan.count(role) - 1}.nc").hardlink_to(source)
+            (folder / f"0-{plan.count(0, role) - 1}.nc").hardlink_to(source)
             if role == "step_check":
                 (folder / STEP).write_text('{"step": 0.002, "warning": ""}')
 

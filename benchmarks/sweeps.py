@@ -48,7 +48,7 @@ def _simulate_bare(folder: Path) -> None:
             # The check of the step runs the mean field again, at half the step.
             own = replace(own, step=own.step / 2) if role == "step_check" else own
             solver = Solver(own, method_of(role).name)
-            for realisation in range(study.spec.realisations if role == "ibm" else 1):
+            for realisation in range(study.spec.sample_sizes[-1] if role == "ibm" else 1):
                 solver.run(0, realisation)
 
 

@@ -164,6 +164,26 @@ TABLES = {
             "mode_note": Column("reasons to doubt the growth rate, or why it is missing", type=str),
         },
     ),
+    "measures": Group(
+        ("method", "time", "measure"),
+        {
+            "value": Column("the measure, mean of the realisations that have a value"),
+            "value_low": Column("lower end of the 95% interval"),
+            "value_high": Column("upper end of the 95% interval"),
+            "value_count": Column("number of realisations that have a value"),
+        },
+    ),
+    "outputs": Group(
+        ("method", "output"),
+        {
+            "result": Column("the output at the last saved time, mean of the realisations"),
+            "result_low": Column("lower end of the 95% interval"),
+            "result_high": Column("upper end of the 95% interval"),
+            "result_error": Column("standard error, for chance alone"),
+            "result_count": Column("number of realisations that have a value"),
+            "result_note": Column("reasons to doubt the result, or why it is missing", type=str),
+        },
+    ),
 }
 
 OF_THE_ANSWER = Group(
@@ -218,6 +238,14 @@ ARRAYS = (
             "predicted_low": Column("lower end of the 95% predictive interval", "{observed}"),
             "predicted_high": Column("upper end of the 95% predictive interval", "{observed}"),
         },
+    ),
+    Group(
+        ("method", "realisation", "time", "measure"),
+        {"single_value": Column("the measure in each realisation")},
+    ),
+    Group(
+        ("method", "realisation", "output"),
+        {"single_result": Column("the output in each realisation of a random method")},
     ),
 )
 
@@ -275,6 +303,8 @@ UNGROUPED = {
     "population": Column("population", type=str),
     "field": Column("field", type=str),
     "method": Column("method", type=str),
+    "measure": Column("name of the study's own measure", type=str),
+    "output": Column("name of the output", type=str),
     "realisation": Column("realisation"),
     "point": Column("number of the sweep point"),
     "observation": Column("number of the observation"),
@@ -295,6 +325,7 @@ UNGROUPED = {
 }
 COLUMNS = VARIABLES | UNGROUPED
 
+FAILED_NOTE = "failed: "  # how a note starts if a run has failed
 YES, NO, UNCLEAR = "yes", "no", "unclear"
 # The columns of fit.csv in a study with `fitting`. Without it there are the first four.
 FIT = (
@@ -309,7 +340,7 @@ FIT = (
     "aic",
 )
 # Tables that only some studies have.
-OPTIONAL = ("misfits", "fit", "orders", "modes")
+OPTIONAL = ("misfits", "fit", "orders", "modes", "measures", "sensitivity", "thresholds")
 CAUSES = (
     "sampling_noise",
     "stochastic_bias",

@@ -31,7 +31,7 @@ _ONLY_FOR = {
 # The packages behind a fit, and those behind a study's tables.
 FITTING = (*_MODEL, *KERNELS, "_config", "_data", "_study", "_measure", "_fitting")
 NUMERICS = (
-    *(*FITTING, "_storage", "_theory", "_refinement"),
+    *(*FITTING, "_storage", "_theory", "_refinement", "_sweeps"),
     *("_workflow/planning", "_workflow/jobs"),
 )
 _NOT_CODE = ("annotation", "returns", "type_comment", "kind", "ctx")

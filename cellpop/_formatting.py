@@ -6,12 +6,14 @@ import re
 from collections.abc import Sequence
 
 
-def duration(seconds: float) -> str:
-    """Return seconds as a rounded time in a suitable unit, such as "3 min"."""
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.0f} s"
+def duration(seconds: float, most: float = 0.0) -> str:
+    """Return seconds as a rounded time, such as "3 min", or as a range up to `most`."""
+    units = ("days", 86400), ("h", 3600), ("min", 60), ("s", 1)
+    ends = (
+        next(f"{end / size:,.0f} {unit}" for unit, size in units if end >= 2 * size or size == 1)
+        for end in (seconds, max(seconds, most))
+    )
+    return " to ".join(dict.fromkeys(ends))
 
 
 def file_size(size: float) -> str:

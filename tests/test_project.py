@@ -22,7 +22,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LAYERS = [
     *("_expressions", "_config", "_geometry", "_model", "_analysis", "_data", "_study"),
     *("_storage", "_simd", "_solvers", "_theory", "_refinement", "_measure", "_fitting"),
-    *("_plots", "_report", "_workflow", "_api"),
+    *("_sweeps", "_plots", "_report", "_workflow", "_api"),
 ]
 
 

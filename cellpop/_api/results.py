@@ -54,15 +54,16 @@ class Results:
     """A study's tables, profiles and figures, as they were when opened.
 
     The attributes `answers`, `fronts`, `speeds`, `discrepancies`, `split`, `interfaces`, `waves`,
-    `numbers` and `runs` are DataFrames with the columns of their CSV files. So are `misfits`,
-    `fit`, `orders` and `modes`, where the study has them. `warnings` lists the workflow's warnings,
-    and `folder` is where the files are.
+    `numbers`, `outputs` and `runs` are DataFrames with the columns of their CSV files. So are
+    `misfits`, `fit`, `orders`, `modes`, `measures`, `sensitivity` and `thresholds`, where the study
+    has them. `warnings` lists the workflow's warnings, and `folder` is where the files are.
     """
 
     answers = _Table()
     fronts, speeds, discrepancies, split = _Table(), _Table(), _Table(), _Table()
     interfaces, waves, numbers, runs = _Table(), _Table(), _Table(), _Table()
     misfits, fit, orders, modes = _Table(), _Table(), _Table(), _Table()
+    outputs, measures, sensitivity, thresholds = _Table(), _Table(), _Table(), _Table()
 
     def __init__(self, folder: Path) -> None:
         if not (folder / "summary.nc").is_file():

@@ -130,9 +130,10 @@ class Time(Section):
 
 Text = Annotated[str, BeforeValidator(lambda v: str(v).lower() if isinstance(v, bool) else v)]
 QUANTITIES = ("density", "count", "cells", "front", "gap")
+MEASURE = "measure"  # the quantity of observations of one of the study's own measures
 Noise = Literal["additive", "proportional", "counting"]
 Role = Literal[  # type: ignore[valid-type]
-    "time", "x", "y", "z", "radius", "population", "replicate", "sd", *QUANTITIES
+    "time", "x", "y", "z", "radius", "population", "replicate", "sd", "measure", *QUANTITIES
 ]
 
 
@@ -217,6 +218,11 @@ class DataFile(Section):
         default=None,
         description="For a start, its label in the file. For observations, whose they are if the "
         "file does not say.",
+    )
+    measure: str | None = Field(
+        default=None,
+        description="For observations, the entry of `measures` that the file gives over time. Its "
+        "column has that name, or is `measure` in `columns`.",
     )
     method: str | None = Field(
         default=None, description="The method to read from an earlier result."
@@ -369,15 +375,77 @@ class Event(Section):
     )
 
 
+class Reduction(Section):
+    """One number for the whole domain, from a formula of the state. Give one of the keys."""
+
+    integral: Value | None = Field(
+        default=None,
+        description="The formula's integral over the domain, with no `cross_section`.",
+    )
+    max: Value | None = Field(default=None, description="Its largest value on any site.")
+    min: Value | None = Field(default=None, description="Its smallest value on any site.")
+    mean: Value | None = Field(
+        default=None, description="Its integral over the length, area or volume of the domain."
+    )
+
+    @property
+    def given(self) -> dict[str, Formula]:
+        """The formula of each key that is set."""
+        return {kind: formula for kind, formula in self if formula is not None}
+
+
+SALTELLI, MORRIS = "saltelli", "morris"
+
+
 class Sample(Section):
     """Sweep points that are spread over ranges of the parameters."""
 
-    method: Literal["sobol", "latin_hypercube"] = Field(
-        description="The design, from `scipy.stats.qmc`."
+    method: Literal["sobol", "latin_hypercube", "saltelli", "morris"] = Field(
+        description="The design. `saltelli` also gives Sobol indices, and `morris` elementary "
+        "effects."
     )
-    count: Whole = Field(ge=1, le=_limits.POINTS, description="The number of points.")
+    count: Whole = Field(
+        ge=1,
+        le=_limits.POINTS,
+        description="The number of points. With k ranges, `saltelli` has k + 2 times as many, and "
+        "`morris` k + 1 times.",
+    )
     ranges: dict[str, Interval] = Field(
         min_length=1, description="For each parameter, `from`, `to` and optionally `scale`."
+    )
+
+
+class Threshold(Interval):
+    """A search for the value of a parameter at which the answer turns, or an output crosses."""
+
+    parameter: str = Field(description="The parameter to vary.")
+    output: str | None = Field(
+        default=None,
+        description="`speed`, `discrepancy`, `cells`, `extinct_share` or a measure. Without it, "
+        "the search is for where the answer turns.",
+    )
+    value: Value | None = Field(default=None, description="The level that the output crosses.")
+    count: Whole = Field(
+        default=9,
+        ge=2,
+        le=1000,
+        description="The number of equally spaced values that are tried first. Two crossings "
+        "between neighbours go unseen.",
+    )
+
+
+class Sequential(Section):
+    """Realisations that are doubled at each point until it is decided."""
+
+    start: Whole = Field(
+        alias="from", ge=4, le=_limits.RUNS, description="The realisations to begin with."
+    )
+    to: Whole = Field(ge=4, le=_limits.RUNS, description="The most that a point may have.")
+    precision: dict[str, Positive] = Field(
+        default={},
+        description="For some outputs, the half-width of the interval at which to stop: a share "
+        "of the value, but absolute for `discrepancy` and `extinct_share`. Without it, a "
+        "point stops once its answer is yes or no.",
     )
 
 
@@ -436,6 +504,12 @@ class Plots(Section):
 
     times: list[float] | None = Field(
         default=None, min_length=1, description="The saved times at which to draw profiles."
+    )
+    parameters: list[str] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=4,
+        description="The swept parameters to draw against; by default, the first four.",
     )
     insets: bool = Field(default=False, description="Whether to magnify the leading edge.")
     movie: bool = Field(
@@ -533,6 +607,14 @@ class StudyFile(Section):
     events: list[Event] = Field(
         default=[], description="A list of sudden changes, such as treatments."
     )
+    measures: dict[
+        str, Annotated[Annotated[Reduction, MAP] | Annotated[Value, OTHER], BY_SHAPE]
+    ] = Field(
+        default={},
+        max_length=_limits.MEASURES,
+        description="Named numbers for every realisation and saved time: an `integral`, "
+        "`max`, `min` or `mean` of a formula, or a formula of other measures.",
+    )
     sweep: dict[str, Spread] = Field(
         default={},
         description="For each parameter to vary, a list of values or a range. The points are "
@@ -546,12 +628,15 @@ class StudyFile(Section):
     sample: Sample | None = Field(
         default=None, description="Sweep points from a quasi-random design."
     )
-    realisations: Whole = Field(
+    threshold: Threshold | None = Field(
+        default=None, description="A search along one parameter, at each point of any other sweep."
+    )
+    realisations: Annotated[
+        Annotated[Sequential, MAP] | Annotated[Whole, Field(ge=1, le=_limits.RUNS), OTHER], BY_SHAPE
+    ] = Field(
         default=1,
-        ge=1,
-        le=_limits.RUNS,
-        description="The runs of the IBM, and of the particles, at each point. Intervals need at "
-        "least 2.",
+        description="The runs of the IBM, and of the particles, at each point: a number, or "
+        "`{from: 4, to: 256}`. Intervals need at least 2.",
     )
     seed: Whole = Field(
         default=0,
@@ -618,6 +703,33 @@ class StudyFile(Section):
         """The data files of the observations."""
         given = _listed(self.observations)
         return [DataFile(file=one) if isinstance(one, str) else one for one in given]
+
+    @property
+    def sample_sizes(self) -> list[int]:
+        """The numbers of realisations at which a point is looked at, each double the last.
+
+        The last is the cap. A study with a fixed number has only that.
+        """
+        if isinstance(asked := self.realisations, int):
+            return [asked]
+        doubled = (asked.start << power for power in range(asked.to.bit_length()))
+        return [*(size for size in doubled if size < asked.to), asked.to]
+
+    @property
+    def precision(self) -> dict[str, float]:
+        """The half-width that is asked of each output's interval, if any is."""
+        given = {} if isinstance(self.realisations, int) else self.realisations.precision
+        return {plain_name(name): width for name, width in given.items()}
+
+    @property
+    def has_rounds(self) -> bool:
+        """Whether the results of some runs decide which others are made."""
+        return bool(self.threshold) or len(self.sample_sizes) > 1
+
+    @property
+    def has_sensitivity(self) -> bool:
+        """Whether the sample is a design for sensitivity analysis."""
+        return self.sample is not None and self.sample.method in (SALTELLI, MORRIS)
 
     @property
     def axes(self) -> list[str]:

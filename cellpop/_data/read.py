@@ -21,7 +21,7 @@ def read_measurements(
     """Read a table or NetCDF file, apply its `scale`, and refuse values that cannot be real.
 
     The file's path is relative to `folder`. Infinite and large negative values raise
-    `CellpopError`, and small negative ones add a warning; a front's positions are not checked.
+    `CellpopError`, and small negative ones add a warning; a front or a measure may be negative.
     Without `all_times`, a NetCDF file gives only the times that a start may need.
     """
     path = folder / source.file
@@ -32,7 +32,7 @@ def read_measurements(
     else:
         data = from_netcdf(path, source, all_times)
     data = _scaled(data, source)
-    if data.quantity == "front":
+    if data.quantity == "front" or (source.measure and not np.isinf(data.density).any()):
         return data
     density = data.density
     if np.isnan(density).all():

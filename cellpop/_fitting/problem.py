@@ -147,11 +147,11 @@ class Problem:
             density = density - np.gradient(np.gradient(density, axis=axis), axis=axis) / 24
         if not np.isfinite(density).all():
             raise CellpopError("the density is not finite")
-        predicted = ObservationOperator(model, self.sources[index], self.study)(
-            with_total(density)
-        )[0]
+        operator = ObservationOperator(model, self.sources[index], self.study)
+        (predicted,) = operator(with_total(density), saved[None, :, len(model.populations) :])
         if not np.isfinite(predicted).all():
-            raise CellpopError("it has no gap to compare with the observed one")
+            lacking = "gap or measure" if self.study.observed_measures else "gap"
+            raise CellpopError(f"it has no {lacking} to compare with the observed one")
         return predicted
 
     def by_source(self, unit: np.ndarray, variant: Variant = _USUAL) -> list[np.ndarray]:

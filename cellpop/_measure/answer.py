@@ -20,6 +20,7 @@ from cellpop._measure.discrepancy import distances, flat, least_distance, split
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.fronts import is_extinct
 from cellpop._measure.patterns import Scatter, scatter
+from cellpop._measure.statistics import student
 from cellpop._model.model import Model, Sampled, initial_values
 from cellpop._refinement.convergence import Convergence
 from cellpop._storage.result_chunks import ResultChunk, as_text
@@ -166,6 +167,8 @@ class Comparison:
         values |= dict(zip(_NUMBERS, (self.discrepancy[row], *interval), strict=True))
         yield from _answer_chunks(values, self.model.names[row], cause, self.ibm.realisations)
         others = {"total_discrepancy": self.discrepancy[-1], "answer_caveats": caveats}
+        freedom = len(self.ibm.group_sums) - 1
+        others["discrepancy_error"] = self.margin[row] / student(freedom)
         if self.convergence:
             others["converged_refine"] = self.convergence.refines[-1]
             others["converged_error"] = self.error[row]

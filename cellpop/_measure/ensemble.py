@@ -13,6 +13,7 @@ from cellpop._measure.fronts import EXTINCT, Fronts, find_fronts
 from cellpop._measure.interfaces import measure_interfaces
 from cellpop._measure.misfit import ObservationOperator, with_total
 from cellpop._measure.modes import ModeAmplitude
+from cellpop._measure.own_measures import evaluate_measures
 from cellpop._measure.speeds import Speeds
 from cellpop._measure.statistics import Moments, student, wilson
 from cellpop._measure.transects import Transects
@@ -20,6 +21,7 @@ from cellpop._methods import IBM, METHODS, PARTICLES
 from cellpop._model.model import Model
 from cellpop._storage.netcdf_writer import REALISATIONS_PER_CHUNK
 from cellpop._storage.result_chunks import ResultChunk
+from cellpop._study.measures import Measure
 
 _MOST_FRAMES, _FRAME_VALUES = 1024, 4_000_000
 
@@ -66,7 +68,11 @@ class Ensemble:
         transects: Transects,
         observation_operator: ObservationOperator | None,
         mode_tracker: ModeAmplitude | None,
+        measures: dict[str, Measure] | None = None,
     ) -> None:
+        self.measures = measures or {}
+        # For each batch: the speeds, the last numbers of cells, and the last measures.
+        self.endings: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self.model, self.method, self.transects, self.observation_operator = (
             model,
             method,
@@ -86,21 +92,21 @@ class Ensemble:
         self.labels = {"method": method, "population": transects.names, "time": model.times}
 
     def absorb(self, runs: Iterable[xr.Dataset]) -> Iterator[ResultChunk]:
-        """Add every realisation to the statistics, yielding the rows of fronts.csv on the way.
+        """Add every realisation to the statistics, yielding the results of each on the way.
 
         Each of `runs` is a batch of realisations. Nothing is added until the result is iterated.
         """
-        waiting: list[Fronts] = []
+        waiting: list[tuple[Fronts, np.ndarray]] = []
         for run in runs:
             waiting.append(self._add(run))
-            if sum(len(fronts.cells) for fronts in waiting) >= REALISATIONS_PER_CHUNK:
-                yield self._front_rows(waiting)
+            if sum(len(fronts.cells) for fronts, _ in waiting) >= REALISATIONS_PER_CHUNK:
+                yield from self._single_rows(waiting)
                 waiting = []
         if waiting:
-            yield self._front_rows(waiting)
+            yield from self._single_rows(waiting)
 
-    def _add(self, run: xr.Dataset) -> Fronts:
-        """Add a batch of realisations to the statistics, and return their fronts."""
+    def _add(self, run: xr.Dataset) -> tuple[Fronts, np.ndarray]:
+        """Add a batch of realisations to the statistics, and return their fronts and measures."""
         model = self.model
         density = in_study_order(run, "density", model.names)
         with_sum = with_total(density)
@@ -128,12 +134,18 @@ class Ensemble:
                 density, pressure, fronts.distance[:, populations], self.transects
             )
         if self.observation_operator:
-            values["predicted"] = self.observation_operator(with_sum)
+            values["predicted"] = self.observation_operator(with_sum, values.get("concentration"))
+        measured = np.empty((*density.shape[:2], 0))
+        if self.measures:
+            state = density, values.get("concentration")
+            measured = evaluate_measures(self.measures, self.measures, model, *state)
+            values["measures"] = measured
         if self.mode_tracker:
             values |= self.mode_tracker.measure(density, fronts)
         for name, array in values.items():
             self.moments[name].add(array)
-        self.speeds.add(fronts)
+        last = values["cells"][:, -1, -1].copy(), measured[:, -1].copy()
+        self.endings.append((self.speeds.add(fronts), *last))
         if whole:
             kept = max(GROUPS, min(_MOST_FRAMES, _FRAME_VALUES // density[0, -1].size))
             self.last_frames += list(density[: max(0, kept - self.realisations), -1].copy())
@@ -143,14 +155,13 @@ class Ensemble:
             else:
                 self.group_sums[self.realisations % GROUPS] += profiles
             self.realisations += 1
-        return fronts
+        return fronts, measured
 
-    def _front_rows(self, waiting: list[Fronts]) -> ResultChunk:
-        """Return the rows of fronts.csv for `waiting`, the fronts of the latest batches added."""
-        fronts, sign = (
-            Fronts(*map(np.concatenate, zip(*waiting, strict=True))),
-            self.transects.signs,
-        )
+    def _single_rows(self, waiting: list[tuple[Fronts, np.ndarray]]) -> Iterator[ResultChunk]:
+        """Yield the rows of fronts.csv and the measures of `waiting`, the latest batches added."""
+        batches, measured = zip(*waiting, strict=True)
+        fronts = Fronts(*map(np.concatenate, zip(*batches, strict=True)))
+        sign = self.transects.signs
         first = self.realisations - len(fronts.cells)
         labels: dict[str, Any] = {
             "method": self.method,
@@ -161,7 +172,10 @@ class Ensemble:
             "edge": sign * fronts.edge,
             "cells": fronts.cells,
         }
-        return ResultChunk(
+        if self.measures:
+            each = labels | {"time": self.model.times, "measure": list(self.measures)}
+            yield ResultChunk(None, each, {"single_value": np.concatenate(measured)})
+        yield ResultChunk(
             "fronts",
             labels | self.labels,
             values
@@ -234,6 +248,18 @@ class Ensemble:
                 "interfaces",
                 self.labels | {"population": model.names},
                 values | {"kink_theory": kink_theory.repeat(len(model.times))},
+            )
+        if self.measures:
+            own = moments["measures"]
+            yield ResultChunk(
+                "measures",
+                when | {"measure": list(self.measures)},
+                {
+                    "value": own.mean,
+                    "value_low": own.mean - own.margin,
+                    "value_high": own.mean + own.margin,
+                    "value_count": own.count.astype(int),
+                },
             )
         if self.mode_tracker:
             yield from self.mode_tracker.chunks(self.method, moments)

@@ -36,7 +36,7 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Result
     times = np.linspace(0, model.times[-1], CURVE_NODES)
     dense = replace(model, times=tuple(times.tolist())).canonical()
     try:
-        density = Solver(dense, PDE.name).run(0, 0)[None, :, : len(model.names)]
+        density, fields = np.split(Solver(dense, PDE.name).run(0, 0)[None], [len(model.names)], 2)
     except CellpopError:
         return  # the study's own run reports it
     series = series_of(study.observations)
@@ -48,5 +48,5 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Result
             )
             number = series.index((condition, source.data.quantity, name))
             labels = {"series": [number], "curve_node": np.arange(CURVE_NODES)}
-            curve = ObservationOperator(dense, [dense_series], study)(with_total(density))
+            curve = ObservationOperator(dense, [dense_series], study)(with_total(density), fields)
             yield ResultChunk(None, labels, {"fitted_curve": curve})

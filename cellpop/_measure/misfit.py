@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from cellpop._config.schema import MEASURE
 from cellpop._data.observations import Observations
 from cellpop._measure.fronts import SEVERAL, Fronts, find_fronts
+from cellpop._measure.own_measures import evaluate_measures
 from cellpop._measure.transects import Transects, choose_transects
 from cellpop._model.model import Model
 from cellpop._study.study import Study
@@ -24,7 +26,7 @@ class ObservationOperator:
     def __init__(
         self, model: Model, sources: list[Observations], study: Study, first: int = 0
     ) -> None:
-        self.first = first
+        self.first, self.measures = first, study.measures
         self.model, self.sources, self.spec, self.classes = (
             model,
             sources,
@@ -40,18 +42,24 @@ class ObservationOperator:
     def _transects(self) -> Transects:
         return choose_transects(self.model, self.spec.front, self.spec.front_level)
 
-    def __call__(self, density: np.ndarray) -> np.ndarray:
+    def __call__(self, density: np.ndarray, concentration: np.ndarray | None) -> np.ndarray:
         """Return the predictions, with shape (realisation, observation).
 
-        `density` has shape (realisation, time, populations then total, *space).
+        `density` has shape (realisation, time, populations then total, *space), and any
+        `concentration` has fields in place of populations.
         """
-        return np.hstack([self._predict(source, density) for source in self.sources])
+        return np.hstack([self._predict(one, density, concentration) for one in self.sources])
 
-    def _predict(self, source: Observations, density: np.ndarray) -> np.ndarray:
+    def _predict(
+        self, source: Observations, density: np.ndarray, concentration: np.ndarray | None
+    ) -> np.ndarray:
         """Return the predictions for one source, with shape (realisation, observation)."""
         model, grid, quantity = self.model, self.model.grid, source.data.quantity
         labels, rows = np.unique(source.population, return_inverse=True)
         at = np.searchsorted(model.times, source.time), rows
+        if quantity == MEASURE:
+            state = density[:, :, :-1], concentration
+            return evaluate_measures(self.measures, labels.tolist(), model, *state)[:, *at]
         if quantity in ("front", "gap"):
             fronts = [self._front(density, name, quantity) for name in labels.tolist()]
             return np.stack(fronts, axis=2)[:, *at]

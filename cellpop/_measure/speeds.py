@@ -56,8 +56,8 @@ class Speeds:
     def _slope(self, distance: np.ndarray, window: slice) -> np.ndarray:
         return slope(self.times[window], distance[..., window])
 
-    def add(self, fronts: Fronts) -> None:
-        """Add the fronts of a batch of realisations."""
+    def add(self, fronts: Fronts) -> np.ndarray:
+        """Add the fronts of a batch, and return their speeds by realisation and population."""
         speed = self._slope(fronts.distance, self.late)
         self.speed.add(speed)
         edge, front = (track[..., -1] - track[..., 0] for track in (fronts.edge, fronts.distance))
@@ -78,6 +78,7 @@ class Speeds:
         faults = [*((status == code).any(-1) for code in (EXTINCT, ABSENT, SEVERAL)), wall]
         self.faults += np.sum(faults, axis=1)
         self.realisations += len(speed)
+        return speed
 
     def values(self) -> dict[str, Any]:
         """Return the columns of speeds.csv, each with an entry for each population."""

@@ -1,12 +1,41 @@
-"""Means of independent realisations, with Student's 95% intervals."""
+"""Means of independent realisations, with Student's intervals: of 95%, unless set otherwise."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+_USUAL_RISK = 0.05
+_risk = ContextVar("risk", default=_USUAL_RISK)
 
-def student(freedom: np.ndarray | int) -> np.ndarray:
-    """Return the 97.5% quantile of Student's t, or NaN with no degrees of freedom."""
-    return np.where(freedom > 0, stdtrit(np.maximum(freedom, 1), 0.975), np.nan)
+
+@contextmanager
+def at_risk(chance: float) -> Iterator[None]:
+    """Make every interval that is worked out inside have this chance of missing the truth."""
+    token = _risk.set(chance)
+    try:
+        yield
+    finally:
+        _risk.reset(token)
+
+
+def risk_of_look(sizes: list[int], realisations: int) -> float:
+    """Return the chance that an interval may miss, at one of several looks at a growing sample.
+
+    The chances at all the `sizes` add up to 5% (Bonferroni), so the interval at which a point
+    stops covers 95% whatever made it stop. The last look has half, as close cases end there.
+    """
+    earlier = len(sizes) - 1
+    if not earlier:
+        return _USUAL_RISK
+    return _USUAL_RISK / 2 / (1 if realisations == sizes[-1] else earlier)
+
+
+def student(freedom: np.ndarray | float) -> np.ndarray:
+    """Return an interval's half-width in standard errors, or NaN with no degrees of freedom."""
+    return np.where(freedom > 0, stdtrit(np.maximum(freedom, 1), 1 - _risk.get() / 2), np.nan)
 
 
 class Moments:
@@ -45,16 +74,16 @@ class Moments:
 
     @property
     def margin(self) -> np.ndarray:
-        """The half-width of Student's 95% confidence interval for the mean."""
+        """The half-width of Student's confidence interval for the mean."""
         return student(self.count - 1) * self.deviation / np.sqrt(self.count)
 
 
 def wilson(share: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the 95% Wilson score interval (Wilson, 1927) for a proportion of `count` trials.
+    """Return the Wilson score interval (Wilson, 1927) for a proportion of `count` trials.
 
     It keeps a width when all trials end alike.
     """
-    weight = ndtri(0.975) ** 2 / count
+    weight = ndtri(1 - _risk.get() / 2) ** 2 / count
     centre = (share + weight / 2) / (1 + weight)
     margin = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
     return np.clip(centre - margin, 0, share), np.clip(centre + margin, share, 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cellpop._analysis.numerical_error import pde_time_warning
 from cellpop._analysis.pulse_detection import PulseDetector
-from cellpop._columns import PARTICLE, TABLES
+from cellpop._columns import FAILED_NOTE, PARTICLE, TABLES
 from cellpop._errors import CellpopError
 from cellpop._formatting import particle_noise
 from cellpop._measure.answer import Comparison, no_answer
@@ -18,9 +18,11 @@ from cellpop._measure.fronts import FAILED, find_fronts
 from cellpop._measure.grid_warning import grid_warning
 from cellpop._measure.misfit import ObservationOperator, with_total
 from cellpop._measure.modes import ModeAmplitude
+from cellpop._measure.outputs import output_chunks
+from cellpop._measure.statistics import at_risk, risk_of_look
 from cellpop._measure.theory import Theory
 from cellpop._measure.transects import choose_transects
-from cellpop._methods import PARTICLES, realisations_of
+from cellpop._methods import PARTICLES, has_own_lattice, realisations_of
 from cellpop._model.model import Model
 from cellpop._refinement.convergence import Convergence
 from cellpop._storage.atomic import read_json
@@ -34,20 +36,39 @@ _FEW_SITES = 2000
 
 
 def measure_point(
-    study: Study, model: Model, folders: dict[str, RunFolder], condition: str = ""
+    study: Study,
+    model: Model,
+    folders: dict[str, RunFolder],
+    condition: str = "",
+    realisations: int = 0,
+    off_lattice: Model | None = None,
 ) -> Iterator[ResultChunk]:
     """Read one sweep point's stored runs, and yield all of its results, the answer included.
 
-    `folders` has the run folder of each role (see `run_roles.py`).
+    `folders` has the run folder of each role (see `run_roles.py`), and `condition` names the
+    experiment whose observations are compared. `realisations` is by default the study's cap.
+    `off_lattice` is the model of the PDE and the particles, if a fit gave them other estimates.
 
-    `condition` names the experiment whose observations are compared. A method with a failed run
-    yields only rows that mark it as failed.
+    A method with a failed run yields only rows that mark it as failed.
     """
+    sizes = study.spec.sample_sizes
+    count = realisations or sizes[-1]
+    with at_risk(risk_of_look(sizes, count)):
+        yield from _measure(study, model, folders, condition, count, off_lattice or model)
+
+
+def _measure(
+    study: Study,
+    model: Model,
+    folders: dict[str, RunFolder],
+    condition: str,
+    realisations: int,
+    off_lattice: Model,
+) -> Iterator[ResultChunk]:
     transects = choose_transects(model, study.spec.front, study.spec.front_level)
     sources = [source for name, source in study.observations if name == condition]
     earlier = takewhile(lambda pair: pair[0] != condition, study.observations)
     first = sum(len(source.time) for _, source in earlier)
-    operator = ObservationOperator(model, sources, study, first) if sources else None
     theory, mode = Theory(model, transects), study.spec.mode
     mode_tracker = ModeAmplitude(model, mode_of(mode, model), theory.wave) if mode else None
     yield ResultChunk(
@@ -57,19 +78,24 @@ def measure_point(
     )
     ensembles: dict[str, Ensemble] = {}
     means: dict[str, np.ndarray] = {}
+    failures: dict[str, str] = {}
     for role, folder in folders.items():
-        count = realisations_of(role, study.spec.realisations)
+        count = realisations_of(role, realisations)
         if failure := folder.failure(count):
             # A method with a failed run reports nothing: the rest would be a biased sample.
             if role in study.spec.methods:
+                failures[role] = failure
                 yield from _failed(model, transects.names, role, failure)
                 yield from (
-                    [mode_tracker.row(role, np.nan, np.nan, f"failed: {failure}")]
+                    [mode_tracker.row(role, np.nan, np.nan, FAILED_NOTE + failure)]
                     if mode_tracker
                     else ()
                 )
         elif role in study.spec.methods:
-            ensembles[role] = ensemble = Ensemble(model, role, transects, operator, mode_tracker)
+            own = model if has_own_lattice(role) else off_lattice
+            operator = ObservationOperator(own, sources, study, first) if sources else None
+            ensemble = Ensemble(own, role, transects, operator, mode_tracker, study.measures)
+            ensembles[role] = ensemble
             yield from ensemble.absorb(stream(folder, count))
             yield from ensemble.chunks(theory.kinks)
             means[role] = ensemble.moments["density"].mean
@@ -100,15 +126,17 @@ def measure_point(
         if "pde_limit" in folders:
             unrefined = str(folders["pde_limit"].failure(1))
         tolerance = study.spec.report.tolerance
-        yield from Comparison(
-            ensembles["ibm"], means, convergence, fronts, unrefined, tolerance
-        ).chunks()
+        comparison = Comparison(ensembles["ibm"], means, convergence, fronts, unrefined, tolerance)
+        answer = list(comparison.chunks())
     elif {"ibm", "pde"} <= set(folders):
         reason = "The IBM and the PDE could not be compared, as a run failed."
-        yield from no_answer(reason, study.spec.realisations)
+        answer = list(no_answer(reason, realisations))
     else:
         reason = "The IBM and the PDE are not compared, as the study does not run both."
-        yield from no_answer(reason, study.spec.realisations)
+        answer = list(no_answer(reason, realisations))
+    yield from answer
+    decided = {name: value.item() for chunk in answer for name, value in chunk.values.items()}
+    yield from output_chunks(study, ensembles, failures, decided)
     if particles := ensembles.get(PARTICLES.name):
         yield ResultChunk(None, {}, {"cells_per_particle": particles.weight})
         yield from [_compare(particles, ensembles["pde"])] if "pde" in ensembles else ()
@@ -173,7 +201,7 @@ def _failed(model: Model, names: list[str], method: str, cause: str) -> Iterator
     special: dict[str, Any] = {
         "front_status": FAILED,
         "settled": False,
-        "speed_note": f"failed: {cause}",
+        "speed_note": FAILED_NOTE + cause,
     }
     labels: dict[str, Any] = {
         "method": [method],

@@ -1,6 +1,13 @@
 """What each figure shows, in the order for a report. Importing this needs no Matplotlib."""
 
 CAPTIONS = {
+    "validity": "The answer at each point of the sweep. Any percentages are the discrepancy.",
+    "threshold": "The values that the search has tried, and where it finds the crossing.",
+    "sensitivity": "How much of each output's change over the ranges is due to each parameter.",
+    "measures": "The study's own measures over time.",
+    "outputs": "The number of cells and any measures, at the last time, against the parameters.",
+    "heatmaps": "Each output over two parameters, with one scale of colours for all methods.",
+    "seeds": "How single realisations differ from each other, and from the PDE.",
     "profiles": "The cells by each method: in space, or over time if the study has no domain.",
     "specimens": "One run as it is: the sites of the mesh, or the particles.",
     "traits": "How the cells are spread over the classes of their trait, and where each kind is.",

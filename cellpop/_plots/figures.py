@@ -65,7 +65,26 @@ def _finished(draw: Drawing) -> Drawing:
     return finished
 
 
+def _of_a_sweep(module: str, function: str) -> Drawing:
+    """Return a drawing function from `sweeps`, which is imported only if there is a sweep."""
+
+    def draw(results: Results) -> Figure | None:
+        if not results.shown_parameters:
+            return None
+        drawing: Drawing = getattr(import_module(f"cellpop._plots.sweeps.{module}"), function)
+        return drawing(results)
+
+    return draw
+
+
 _DRAWINGS: dict[str, Drawing] = {
+    "validity": _of_a_sweep("validity", "validity"),
+    "threshold": _of_a_sweep("questions", "threshold"),
+    "sensitivity": _of_a_sweep("questions", "sensitivity"),
+    "outputs": _of_a_sweep("outputs", "against_parameters"),
+    "heatmaps": _of_a_sweep("outputs", "heat_maps"),
+    "seeds": _of_a_sweep("outputs", "seeds"),
+    "measures": measurements.measures,
     "profiles": lambda results: densities(results)[0],
     "specimens": single_runs,
     "traits": traits,
@@ -112,6 +131,9 @@ def figures(output: str, threads: str = "1") -> None:
     gc.freeze()  # or the collector would keep searching all that has been imported
     # No file is open yet, so forked processes share the imports and summary, and no handles.
     job = Results(Path(output).parent), Path(output)
+    if job[0].shown_parameters:
+        with gc_paused():
+            import_module("seaborn")  # once, and not in each process
     if int(threads) == 1 or not may_fork():
         for name in _DRAWINGS:
             _save(*job, name)

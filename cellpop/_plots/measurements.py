@@ -17,7 +17,7 @@ from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
 from cellpop._plots.trends import Panel, Series, by_method, draw_trends
 
-_MOST_POPULATIONS = 6
+_MOST_POPULATIONS, _MOST_MEASURES = 6, 12
 _COLOURS = dict(
     zip(("l1", *CAUSES, "ibm_to_mean_field"), [style.INK, *style.DISTINCT], strict=True)
 )
@@ -25,7 +25,7 @@ _SPEED = ("speed", "speed_low", "speed_high", "settled")
 
 
 def _is_sweep(results: Results) -> bool:
-    return len(results.points) > 1
+    return bool(results.shown_parameters)
 
 
 def _at_end_or_over_time(results: Results, data: xr.Dataset) -> xr.Dataset:
@@ -100,6 +100,19 @@ def cells(results: Results) -> Figure | None:
         else:
             panel.limits = (0, None)
     return draw_trends(results, "Number of cells", panels)
+
+
+def measures(results: Results) -> Figure | None:
+    """Draw the study's own measures against time."""
+    if "measure" not in results.summary.dims:
+        return None
+    names = ["value", "value_low", "value_high"]
+    panels = [
+        Panel(style.literal(pretty(name)), by_method(results, data, *names))
+        for name in results.summary["measure"].to_numpy()[:_MOST_MEASURES]
+        for data in [results.summary[names].sel(measure=name)]
+    ]
+    return draw_trends(results, "The study's own measures", panels)
 
 
 def extinction(results: Results) -> Figure | None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cellpop._config.schema import CONDITION, DataFile
+from cellpop._config.schema import CONDITION, MEASURE, DataFile
 from cellpop._methods import IBM, PDE
 from cellpop._plots import figure_layout, style
 from cellpop._plots.plot_data import Results, evenly_spaced
@@ -73,6 +73,7 @@ def _series(results: Results) -> list[_Series]:
         rows = summary.isel(point=point, observation=group.index)
         whose = f", {pretty(name)}" if name != "total" and len(results.populations) > 1 else ""
         label = style.axis_label(_LABELS.get(quantity, quantity) + whose, rows["observed"])
+        label = style.literal(pretty(name)) if quantity == MEASURE else label
         found.append(_Series(index, point, rows, quantity, name, label, rivals))
     return found
 
@@ -305,11 +306,14 @@ def _curve(
         curve = summary["fitted_curve"].to_numpy()[series.number]
         if np.isfinite(curve).all():
             return np.linspace(0, summary["last_saved_time"].item(), len(curve)), curve
+    times = results.saved_times(series.point)
+    if series.quantity == MEASURE:
+        own = summary["value"].sel({"method": method, "time": times, "measure": kind})
+        return np.array(times), own.to_numpy()
     if _SAVED.get(series.quantity) not in summary or (
         series.quantity != "cells" and len(names) > 1
     ):
         return None
-    times = results.saved_times(series.point)
     saved = summary[_SAVED[series.quantity]].sel(
         {"method": method, "time": times, "population": names}
     )

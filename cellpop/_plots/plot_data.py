@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from cellpop._columns import FRONT_STATUS, VARIABLES, column_name
+from cellpop._columns import FRONT_STATUS, TABLES, VARIABLES, column_name
 from cellpop._config.schema import CONDITION, LATTICES
 from cellpop._data.netcdf import open_netcdf
 from cellpop._formatting import format_number
@@ -17,6 +18,8 @@ from cellpop._methods import MEAN_FIELD, METHODS, USUAL, has_own_lattice
 from cellpop._model.terms import changing, terms_of
 from cellpop._study.study import Study
 from cellpop._text import plain_name
+
+_MOST_SEED_POINTS = 8
 
 
 def evenly_spaced(items: Any, most: int) -> list[Any]:
@@ -41,12 +44,19 @@ class Results:
         with open_netcdf(folder / "summary.nc") as summary:
             large = [name for name, array in summary.items() if "realisation" in array.dims]
             self.summary: xr.Dataset = summary.drop_vars([*large, "model"]).load()
+            # A few points' outputs in every realisation, by (point, method, realisation, output).
+            self.seed_points = evenly_spaced(range(summary.sizes["point"]), _MOST_SEED_POINTS)
+            singles = summary.variables.get(
+                column_name("single_result", json.loads(summary.attrs["swept"]))
+            )
+            self.singles = None if singles is None else singles[self.seed_points].to_numpy()
         attributes = self.summary.attrs
         self.title: str = attributes["title"]
         self.swept: list[str] = json.loads(attributes["swept"])
         # Plots know each variable by its usual name, even if a swept parameter has taken that.
         self._parameters = {name: self.summary[name].to_numpy() for name in self.swept}
-        taken = {column_name(name, self.swept): name for name in VARIABLES.keys() & self.swept}
+        usual = {*VARIABLES, "output", "measure"}
+        taken = {column_name(name, self.swept): name for name in usual.intersection(self.swept)}
         taken = {stored: name for stored, name in taken.items() if stored in self.summary}
         self.summary = self.summary.drop_vars(self.swept).rename(taken)
         study = Study(folder, attributes["study"])
@@ -84,6 +94,34 @@ class Results:
     def fits(self) -> list[list[dict[str, Any]]]:
         """Each point's rows of fit.csv with their profile likelihoods; empty without a fit."""
         return list(json.loads(self.summary.attrs.get("fits", "[]")))
+
+    def tidy(self, name: str) -> pd.DataFrame:
+        """Return the rows of `outputs`, `sensitivity` or `thresholds`, without the swept values.
+
+        The table is empty if the study has none.
+        """
+        if name != "outputs" or "result" not in self.summary:
+            return pd.DataFrame(json.loads(self.summary.attrs.get(name, "[]")))
+        table = self.summary[list(TABLES[name].variables)].to_dataframe().reset_index()
+        return table[table["result"].notna()]
+
+    @property
+    def shown_parameters(self) -> list[str]:
+        """The swept parameters to draw against: `plots.parameters`, or the first four that vary."""
+        varied = [name for name in self.swept if np.ptp(self.values(name))]
+        return list(map(plain_name, self.spec.plots.parameters or ())) or varied[:4]
+
+    def is_logarithmic(self, parameter: str) -> bool:
+        """Return whether a swept parameter's values are best drawn on a logarithmic axis."""
+        spec, levels = self.spec, np.unique(self.values(parameter))
+        stated: dict[str, Any] = spec.sweep | (spec.sample.ranges if spec.sample else {})
+        stated |= {spec.threshold.parameter: spec.threshold} if spec.threshold else {}
+        scales = {plain_name(name): getattr(own, "scale", "") for name, own in stated.items()}
+        if levels[0] <= 0 or spec.convergence:
+            return bool(levels[0] > 0)
+        if scale := scales.get(parameter):
+            return bool(scale == "log")
+        return bool(levels[-1] > 8 * levels[0] and np.median(levels) < 0.4 * levels[-1])
 
     @cached_property
     def final(self) -> xr.Dataset:

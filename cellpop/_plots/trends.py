@@ -12,7 +12,6 @@ from matplotlib.patches import Patch
 from cellpop._methods import IBM
 from cellpop._plots import figure_layout, style
 from cellpop._plots.plot_data import Results, evenly_spaced
-from cellpop._plots.symbols import pretty
 
 _MOST_COLOURS = 9
 
@@ -49,6 +48,11 @@ class Series:
     def has_band(self) -> bool:
         """Whether any value has an interval."""
         return self.low is not None and bool(np.isfinite(self.arrays[1]).any())
+
+    @property
+    def marker_size(self) -> float:
+        """The markers' width in points. The IBM's are larger, so as to show behind the others."""
+        return 4.5 if self.broad else 3.0
 
     def line(self, colour: Any) -> dict[str, Any]:
         """Return Matplotlib's keywords for the series' line in this colour."""
@@ -100,13 +104,13 @@ def draw_trends(
 ) -> Figure | None:
     """Draw each panel against time or against each swept parameter; None if none has values.
 
-    Time is used where a panel's series have that dimension, and otherwise each of the first four
-    swept parameters. Panels with no values are left out. `paired` puts the rest in two columns.
+    Time is used where a panel's series have that dimension, and otherwise each of the shown
+    parameters. Panels with no values are left out. `paired` puts the rest in two columns.
     """
     panels = [panel for panel in panels if any(series.known.any() for series in panel.series)]
     if not panels:
         return None
-    swept = results.swept[:4]
+    swept = results.shown_parameters[: 1 if results.spec.threshold else None]
     places = [(panel, name) for panel in panels for name in ([""] if panel.over_time else swept)]
     columns = 2 if len(places) == 4 else min(len(places), 2 if paired else 3)
     if len(swept) > 1 and not any(panel.over_time for panel in panels):
@@ -118,11 +122,12 @@ def draw_trends(
             ax.set_yscale("log", nonpositive="clip" if panel.limits[0] else "mask")
         if panel.zero_line:
             ax.axhline(0, color=style.INK, linewidth=0.6, linestyle=style.DASHES["theory"])
-        colour_keys |= (
-            _against_parameter(ax, results, panel, name)
-            if name
-            else _against_time(ax, results, panel)
-        )
+        if name:
+            from cellpop._plots.sweeps.against_parameter import against_parameter
+
+            colour_keys |= against_parameter(ax, results, panel, name)
+        else:
+            colour_keys |= _against_time(ax, results, panel)
         ax.set_ylabel(panel.label)
         if panel.limits != (None, None):
             if panel.limits[0] == 0:  # the margin above the curves then suits the whole range
@@ -135,29 +140,15 @@ def draw_trends(
     return figure
 
 
-def _draw(
-    ax: Any, x: np.ndarray, series: Series, pick: Any, colour: Any, joined: bool, marked: bool
-) -> None:
-    """Draw the values of a series at the index `pick` against `x`, with any interval.
-
-    `joined` asks for a line, and `marked` for markers.
-    """
-    y, low, high, filled = (None if array is None else array[pick] for array in series.arrays)
-    assert y is not None
-    joined = joined and len(x) > 1
-    if joined:
-        ax.plot(x, y, **series.line(colour))
-        if series.has_band:
-            ax.fill_between(x, low, high, color=colour, alpha=0.17, linewidth=0)
-    elif series.has_band:
-        ax.vlines(x, low, high, color=colour, alpha=0.5, linewidth=1)
-    if marked and (marker := series.marker or ("" if joined else "x")):
-        solid = np.ones(len(x), bool) if filled is None else filled
-        # The IBM's markers are the larger, so that they show behind the others.
-        look = {"color": colour, "markersize": 4.5 if series.broad else 3, "markeredgewidth": 0.7}
-        for chosen, face in ((solid, colour), (~solid, "white")):
-            if chosen.any():
-                ax.plot(x[chosen], y[chosen], marker, markerfacecolor=face, zorder=3, **look)
+def _draw(ax: Any, times: np.ndarray, series: Series, pick: Any, colour: Any) -> None:
+    """Draw the values of a series at the index `pick` against `times`, with any interval."""
+    y, low, high, _ = (None if array is None else array[pick] for array in series.arrays)
+    ax.plot(times, y, **series.line(colour))
+    if series.has_band:
+        ax.fill_between(times, low, high, color=colour, alpha=0.17, linewidth=0)
+    if series.marker and len(times) < 8:
+        look = {"color": colour, "markersize": series.marker_size, "markeredgewidth": 0.7}
+        ax.plot(times, y, series.marker, zorder=3, **look)
 
 
 def _keys(panels: list[Panel], coloured: bool) -> dict[str, Any]:
@@ -190,45 +181,6 @@ def _against_time(ax: Any, results: Results, panel: Panel) -> dict[str, Any]:
         saved = np.isin(times, results.saved_times(point))
         for series in panel.series:
             colour = colours.get(point, series.colour)
-            _draw(ax, times[saved], series, (point, saved), colour, True, saved.sum() < 8)
+            _draw(ax, times[saved], series, (point, saved), colour)
     ax.set_xlabel(style.axis_label("time", results.summary["time"]))
     return {style.point_label(results, p): style.swatch(c) for p, c in colours.items()}
-
-
-def _against_parameter(ax: Any, results: Results, panel: Panel, name: str) -> dict[str, Any]:
-    """Draw a panel against a swept parameter, and return the legend's entries for its colours.
-
-    On a grid of two parameters, the other gives the colour.
-    """
-    levels = {parameter: np.unique(results.values(parameter)) for parameter in results.swept}
-    single = len(levels) == 1
-    is_grid = len(levels) == 2 and np.prod([*map(len, levels.values())]) == len(results.points)
-    x, keys = results.values(name), {}
-    order = np.argsort(x)
-    groups: list[tuple[np.ndarray, Any]] = [(order, None)]
-    if is_grid:
-        (other,) = set(levels) - {name}
-        shown, groups = evenly_spaced(levels[other], 5), []
-        # Each parameter has its own range of colours, as the two share a key.
-        colours = style.ramp(len(shown), second=other == results.swept[0])
-        for value, colour in zip(shown, colours, strict=True):
-            groups.append((order[results.values(other)[order] == value], colour))
-            keys[style.value_label(results, other, value)] = style.swatch(colour)
-    for series in panel.series:
-        for pick, colour in groups:
-            joined = (single or bool(is_grid)) and name not in results.words
-            marked = len(pick) < 40 or not single
-            _draw(ax, x[pick], series, pick, colour or series.colour, joined, marked)
-    ax.set_xlabel(style.literal(pretty(name)))
-    ax.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)  # though values be missing
-    if name in results.words:
-        ax.set_xticks(
-            levels[name], [style.literal(results.format_value(name, kind)) for kind in levels[name]]
-        )
-        ax.set_xlim(x.min() - 0.5, x.max() + 0.5)
-    elif x.min() > 0 and (
-        results.spec.convergence
-        or (x.max() > 8 * x.min() and np.median(levels[name]) < 0.4 * x.max())
-    ):
-        ax.set_xscale("log")
-    return keys

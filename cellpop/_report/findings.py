@@ -13,6 +13,7 @@ from cellpop._methods import IBM, METHODS, PDE
 from cellpop._plots.plot_data import Results
 from cellpop._plots.symbols import pretty
 from cellpop._report.extra_findings import better_law, of_fits, of_mode, of_particles, of_swept_fits
+from cellpop._report.sweep_findings import of_measures, of_sensitivity, of_thresholds
 
 _NOT_COMPARED = "not compared"
 # Causes that are no part of the discrepancy between the means.
@@ -102,9 +103,16 @@ class Findings:
                 parts.append(f"{METHODS[name].label} {percent(off[i], signed=True)}{note}")
         return ", ".join(parts)
 
+    @cached_property
+    def _of_questions(self) -> list[str]:
+        return [*of_thresholds(self.results, self.at), *of_sensitivity(self.results, self.at)]
+
     @property
     def headline(self) -> str:
         """The study's findings in one line, for the terminal."""
+        if self._of_questions:
+            first = self._of_questions[0].partition(". ")[0].rstrip(".")
+            return first[0].lower() + first[1:]
         better = better_law(self.results, self.at)
         if not self.compared:
             fitted = (
@@ -136,7 +144,7 @@ class Findings:
                 self.worst, f"The discrepancy is largest at {self.at(self.worst)}, where the"
             )
             sentences += self._of_caveats()
-        sentences = [*of_swept_fits(self.results, self.at), *sentences]
+        sentences = [*self._of_questions, *of_swept_fits(self.results, self.at), *sentences]
         sentences += of_particles(self.results, self.results.points, self.at)
         if speeds := self.against_theory(self.results.points):
             sentences.append(f"The front speeds furthest from theory are: {speeds}.")
@@ -158,6 +166,7 @@ class Findings:
             *of_particles(self.results, [point], self.at),
             *self._of_speed(point),
             *of_mode(self.results, point),
+            *of_measures(self.results, point),
             *self._of_extinction([point]),
         ]
 

@@ -111,4 +111,9 @@ def _parameters(results: Results) -> list[tuple[str, str]]:
         few = ", ".join(results.format_value(name, value) for value in values[:_MOST_VALUES])
         many = f"{len(values):,} values from {values[0]:.4g} to {values[-1]:.4g}"
         shown.append((pretty(name), few if len(values) <= _MOST_VALUES else many))
-    return shown + [(name, str(attributes[name])) for name in ("realisations", "seed")]
+    sizes = dict.fromkeys((results.spec.sample_sizes[0], attributes["realisations"]))
+    return [
+        *shown,
+        ("realisations", " to ".join(map(str, sizes))),
+        ("seed", str(attributes["seed"])),
+    ]

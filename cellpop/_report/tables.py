@@ -7,8 +7,10 @@ import pandas as pd
 from cellpop._columns import CAUSES, FIT, TABLES
 from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
+from cellpop._text import plain_name
 
-_MOST_POINTS = 12
+_MOST_POINTS, _MOST_ROWS = 12, 100
+_OUTPUT = ["result", "result_low", "result_high", "result_note"]
 
 
 def _entry(value: Any) -> str:
@@ -65,6 +67,19 @@ def _fits(results: Results) -> dict[str, Any] | None:
     )
 
 
+def _of_a_design(results: Results, name: str, own: list[str]) -> dict[str, Any] | None:
+    """Return the table `thresholds` or `sensitivity`, whose `own` parameters are not shown."""
+    table, others = results.tidy(name), [k for k in results.swept if k not in map(plain_name, own)]
+    if table.empty:
+        return None
+    rows = [
+        [results.format_value(k, results.values(k)[point]) for k in others] + list(map(_entry, row))
+        for point, *row in table.head(_MOST_ROWS).to_numpy(object).tolist()
+    ]
+    title = name.title() + f" ({_MOST_ROWS} of {len(table):,} rows)" * (len(table) > _MOST_ROWS)
+    return {"title": title, "head": [*map(pretty, (*others, *table.columns[1:]))], "rows": rows}
+
+
 def tables(results: Results) -> list[dict[str, Any]]:
     """Return each table that a study has values for, as its title, head and rows of text."""
     summary = results.summary
@@ -72,7 +87,12 @@ def tables(results: Results) -> list[dict[str, Any]]:
     speeds = summary.sel(
         population=(["total"] if results.follows_total else []) + results.populations
     )
+    spec = results.spec
     found = [
+        spec.threshold and _of_a_design(results, "thresholds", [spec.threshold.parameter]),
+        spec.sample and _of_a_design(results, "sensitivity", list(spec.sample.ranges)),
+        "result" in summary
+        and _table(results, "Outputs at the last time", summary, ["output", "method"], _OUTPUT),
         _fits(results)
         or (
             "estimate" in summary

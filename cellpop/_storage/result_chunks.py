@@ -5,9 +5,13 @@ to a zip archive, with their labels and, for those that belong to a table, their
 jobs join the archives.
 """
 
+import csv
+import io
+import itertools
 import json
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,13 +20,14 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from cellpop._columns import FRONT_STATUS, TABLES, column_name
+from cellpop._columns import FRONT_STATUS, TABLES
 from cellpop._storage.atomic import atomically
 from cellpop._study.sweep import Point
 
 # Matches the start of what a spreadsheet would run as a formula. It takes in any apostrophes that
 # a name has of its own, so that taking one off always restores the name.
 FORMULA_START = r"'*[=+@-]"
+_SMALL_VALUES, _MEMBER_CHARACTERS = 64, 1_000_000
 
 
 @dataclass
@@ -56,51 +61,61 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     frame.assign(**escaped).to_csv(path, index=False, lineterminator="\n")
 
 
-def _rows(point: int, swept: Point, chunk: ResultChunk) -> str:
-    """Return a chunk's rows as CSV text with no header, one for each combination of its labels.
+def _rows(point: int, swept: Point, chunk: ResultChunk) -> Iterator[list[Any]]:
+    """Yield a chunk's rows of CSV, one for each combination of its labels.
 
     Each starts with the point's number and its `swept` values.
     """
-    size = next(iter(chunk.values.values())).size
-    columns: dict[str, Any] = {
-        "point": np.full(size, point),
-        **{k: str(as_text(v)) for k, v in swept.items()},
-    }
-    labels = [
-        np.array([str(as_text(label)) for label in labels], object)
-        for labels in chunk.labels.values()
+    table = TABLES[str(chunk.table)]
+    start = [point, *map(as_text, swept.values())]
+    remarks = [chunk.remarks[name] for name in table.remarks]
+    columns = [
+        [FRONT_STATUS[value] for value in values]
+        if name == "front_status"
+        else ["" if value != value else value for value in values]
+        for name in table.variables
+        for values in [chunk.values[name].ravel().tolist()]
     ]
-    columns |= {
-        k: v.ravel() for k, v in zip(chunk.labels, np.meshgrid(*labels, indexing="ij"), strict=True)
-    }
-    for name in TABLES[str(chunk.table)].variables:
-        values = chunk.values[name].ravel()
-        columns[column_name(name, swept)] = (
-            np.array(FRONT_STATUS)[values] if name == "front_status" else values
-        )
-    columns |= {column_name(k, swept): chunk.remarks[k] for k in TABLES[str(chunk.table)].remarks}
-    return pd.DataFrame(columns).to_csv(index=False, header=False, lineterminator="\n")
+    labels = itertools.product(*(map(as_text, own) for own in chunk.labels.values()))
+    for place, values in zip(labels, zip(*columns, strict=True), strict=True):
+        yield [*start, *place, *values, *remarks]
 
 
 def write_archive(path: Path, chunks: Iterable[tuple[int, Point, ResultChunk]]) -> None:
-    """Write a zip archive of chunks, each given with its point's number and swept values."""
+    """Write a zip archive of chunks, each given with its point's number and swept values.
+
+    A large array is a member by itself. Small ones are gathered with the chunks' labels as lines of
+    JSON, and each table's rows as CSV.
+    """
+    texts: dict[str, io.StringIO] = defaultdict(io.StringIO)
     with (
         atomically(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        for number, (point, swept, chunk) in enumerate(chunks):
-            arrays = {chunk.prefix + name: values for name, values in chunk.values.items()}
-            heading = [point, chunk.labels, {k: v.dtype.str for k, v in arrays.items()}]
-            archive.writestr(f"{number}.json", json.dumps(heading))
-            for name, values in arrays.items():
-                # Profiles hardly compress unshuffled, and are compressed in their final file.
-                archive.writestr(
-                    f"{number}.{name}",
-                    values.tobytes(),
-                    None if chunk.table else zipfile.ZIP_STORED,
-                )
+
+        def flush(least: int) -> None:
+            for kind in [kind for kind, text in texts.items() if text.tell() > least]:
+                archive.writestr(f"{len(archive.filelist)}.{kind}", texts.pop(kind).getvalue())
+
+        for point, swept, chunk in chunks:
+            arrays: dict[str, Any] = {}
+            for name, values in chunk.values.items():
+                if values.size <= _SMALL_VALUES:
+                    content = values.ravel().tolist()
+                else:
+                    content = f"{len(archive.filelist)}.bytes"
+                    # Profiles hardly compress unshuffled, and are compressed in their final file.
+                    how = None if chunk.table else zipfile.ZIP_STORED
+                    archive.writestr(content, values.tobytes(), how)
+                arrays[chunk.prefix + name] = values.dtype.str, content
+            texts["json"].write(
+                f"{' '.join(arrays)}\t{json.dumps([point, chunk.labels, arrays])}\n"
+            )
             if chunk.table:
-                archive.writestr(f"{number}.{chunk.table}.csv", _rows(point, swept, chunk))
+                writer = csv.writer(texts[f"{chunk.table}.csv"], lineterminator="\n")
+                writer.writerows(_rows(point, swept, chunk))
+            flush(_MEMBER_CHARACTERS)
+        flush(0)
 
 
 def read_chunks(
@@ -111,18 +126,22 @@ def read_chunks(
     A chunk that has none of them is skipped. Names include any prefix, and the chunks come back
     without their table and remarks.
     """
+    wanted = set(wanted)
     for path in paths:
         with zipfile.ZipFile(path) as archive:
-            for member in archive.namelist():
-                if member.endswith(".json"):
-                    point, labels, kinds = json.loads(archive.read(member))
+            members = (member for member in archive.namelist() if member.endswith(".json"))
+            for line in (line for m in members for line in archive.read(m).decode().splitlines()):
+                names, _, text = line.partition("\t")
+                if not wanted.isdisjoint(names.split()):
+                    point, labels, arrays = json.loads(text)
                     values = {
-                        name: np.frombuffer(archive.read(member.replace("json", name)), kind)
-                        for name, kind in kinds.items()
+                        name: np.frombuffer(archive.read(content), kind)
+                        if isinstance(content, str)
+                        else np.array(content, kind)
+                        for name, (kind, content) in arrays.items()
                         if name in wanted
                     }
-                    if values:
-                        yield point, ResultChunk(None, labels, values)
+                    yield point, ResultChunk(None, labels, values)
 
 
 def copy_rows(paths: Iterable[Path], table: str, file: IO[bytes]) -> None:

@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cellpop._config.schema import CONDITION, DataFile, Regular
+from cellpop._config.schema import CONDITION, MEASURE, DataFile, Regular
 from cellpop._data.binning import binned
 from cellpop._data.initial_profile import Start, choose_start, shared_starts
 from cellpop._data.measurements import find_time
@@ -18,13 +19,14 @@ from cellpop._data.regrid import remap
 from cellpop._data.tables.column_roles import map_choices
 from cellpop._data.tables.sources import Setting, files_of
 from cellpop._data.unit_conflicts import unit_conflicts
-from cellpop._errors import CellpopError, Key
+from cellpop._errors import CellpopError, Key, suggestion
 from cellpop._formatting import counted, listed
 from cellpop._geometry.grid import Grid
 from cellpop._model.model import Sampled
 from cellpop._study.definition import StudyDefinition
 from cellpop._study.domain import grid_of
 from cellpop._study.sweep import Point, number
+from cellpop._text import plain_name
 
 _MOST_NOTES = 12
 
@@ -100,9 +102,38 @@ class ConditionData:
         setting = Setting(
             axes, len(spec.axes), names, (first[0], first[-1]), spec.units.time, all_times
         )
+        if source.measure or MEASURE in source.columns:
+            return self._read_measure(key, source, setting)
         with self._reading(key):
             data = read_measurements(self.study.path.parent, source, setting, all_times=all_times)
             return data if spec.well_mixed else binned(data, grid, source.bin)
+
+    def _read_measure(self, key: Key, source: DataFile, setting: Setting) -> Measurements:
+        """Read the observations of one of the study's measures, which take a population's place."""
+        name, known = plain_name(source.measure or ""), self.study.measures
+        with self._reading(key):
+            if key[0] != "observations" or source.population or source.bin or not name:
+                cause = "observations of a measure name it under 'measure'"
+                raise CellpopError(f"{cause}, and are not a start, nor of a population or a bin")
+            if name not in known:
+                hint = suggestion(name, known) or "; define it under 'measures'"
+                raise CellpopError(f"unknown measure '{name}'{hint}")
+            # Its table is that of a number of cells in a study with no domain.
+            roles = source.columns
+            columns: Any = [_as_cells(role, name) for role in roles]
+            if isinstance(roles, dict):
+                columns = dict(zip(columns, roles.values(), strict=True))
+            data = read_measurements(
+                self.study.path.parent,
+                source.model_copy(update={"columns": columns} if roles else {}),
+                setting._replace(dimensions=0, populations=(name,)),
+                all_times=True,
+            )
+            if data.places:
+                raise CellpopError(f"{data.path}: it holds places, but a measure has none")
+            if data.population is not None and set(data.population) != {name}:
+                raise CellpopError(f"{data.path}: it holds populations; choose one with 'where'")
+        return replace(data, quantity=MEASURE, population=np.full(len(data.time), name))
 
     @cached_property
     def _start_data(self) -> dict[str, Measurements]:
@@ -195,6 +226,7 @@ class ConditionData:
                     warning = f"times are counted from the initial data's, {start:g}"
                     self.study.warn(("observations",), warning)
                 names = [*self.study.spec.populations, *self.study.classes]
+                names = list(self.study.measures) if data.quantity == MEASURE else names
                 found.append(observe(data, names, starts, self._sources[key].noise))
         return found
 
@@ -229,6 +261,10 @@ class ConditionData:
             yield
         except CellpopError as error:
             raise self.study.document.error(key, str(error)) from None
+
+
+def _as_cells(role: str, measure: str) -> str:
+    return "cells" if role in (MEASURE, measure) else role
 
 
 def _describe_data(

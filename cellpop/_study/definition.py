@@ -13,7 +13,8 @@ from cellpop._errors import EntryError, Key
 from cellpop._expressions.formula import JUMPS, Formula
 from cellpop._study import name_checks
 from cellpop._study.domain import check_domain
-from cellpop._study.sweep import Point, sweep_points, value_of
+from cellpop._study.measures import measures_of, needed_for
+from cellpop._study.sweep import Point, product, sweep_factors, value_of
 from cellpop._study.trait_classes import classes_of, expand, warn_of_shared_totals
 from cellpop._study.well_mixed import movement_warnings, without_space
 from cellpop._text import plain_name
@@ -47,7 +48,12 @@ class StudyDefinition:
             for key, warning in warn_of_shared_totals(self.spec, self.classes):
                 self.warn(key, warning)
             self.spec = expand(self.spec, self.classes)
+            traits = [group.trait for group in self.classes.values()]
+            self.measures = measures_of(self.spec, [*self.classes, *traits])
             name_checks.check_names(self.spec)
+            observed = (plain_name(one.measure) for one in self.spec.sources if one.measure)
+            # Those that a fit depends on.
+            self.observed_measures = needed_for(self.measures, observed)
             for key, warning in name_checks.hidden_populations(self.spec):
                 self.warn(key, warning)
             self._parameters = {plain_name(k): v for k, v in self.spec.parameters.items()}
@@ -67,10 +73,15 @@ class StudyDefinition:
 
         A point's place in the list is its number in the tables' `point` column. Only the varied
         parameters appear, with `condition` if the study has conditions. A study with no sweep has
-        the single point `{}`.
+        the single point `{}`. A threshold's search adds further points when it is run.
         """
+        return product(self.factors.values())
+
+    @cached_property
+    def factors(self) -> dict[Key, list[Point]]:
+        """The points of each factor of the sweep, whose product is `points`."""
         with self.located():
-            return sweep_points(self.spec, self.path.parent)
+            return sweep_factors(self.spec, self.path.parent)
 
     def values(self, point: Point) -> Point:
         """Return every parameter's value at a point, with derived parameters evaluated."""
@@ -97,8 +108,13 @@ class StudyDefinition:
         return self._read_by(laws, parameters)
 
     def enters_a_step(self, parameter: str) -> bool:
-        """Return whether any comparison or rounding in a formula depends on `parameter`."""
-        parts = (part for _, law in name_checks.formulas(self.spec) for part in law.parts())
+        """Return whether any comparison or rounding in a formula depends on `parameter`.
+
+        Of the measures, only those count that are observed.
+        """
+        laws = [law for key, law in name_checks.formulas(self.spec) if key[0] != "measures"]
+        laws += [self.measures[name].formula for name in self.observed_measures]
+        parts = (part for law in laws for part in law.parts())
         return self._read_by((Formula(part) for part in parts if part[0] in JUMPS), [parameter])
 
     def _read_by(self, laws: Iterable[Formula], parameters: Collection[str]) -> bool:

@@ -1,6 +1,6 @@
 """Which names a study may define, and which each formula may read."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -137,6 +137,9 @@ def _check_formula(formula: Formula, spec: StudyFile, key: Key) -> None:
         if name in LATTICES and name not in allowed:
             how = f"give a parameter such as 'kind: {name}', and set domain.lattice to 'kind'"
             raise EntryError(key, f"unknown name '{name}'; to vary the lattice, {how}")
+        if key[0] == "measures" and name not in allowed and name in _allowed(spec, (*key, "max")):
+            cause = "a density, field or place can be read only inside integral, max, min or mean"
+            raise EntryError(key, f"{cause}, as in {{integral: {name}}}")
         if name not in allowed:
             raise EntryError(key, f"unknown name '{name}'{suggestion(name, allowed)}")
         if allowed.count(name) > 1 and name not in (*_VARIABLES, *spec.axes):
@@ -195,7 +198,7 @@ def _entry(key: Key) -> str | int:
 
 def _allowed(spec: StudyFile, key: Key) -> list[str]:
     """Return the names that the formula at `key` may read. An ambiguous name appears twice."""
-    if key[0] in ("sweep", "points", "sample", "fit", "conditions"):
+    if key[0] in ("sweep", "points", "sample", "fit", "conditions", "threshold"):
         return []
     names, entry = [plain_name(name) for name in spec.parameters], _entry(key)
     fields = [plain_name(name) for name in spec.fields]
@@ -204,6 +207,10 @@ def _allowed(spec: StudyFile, key: Key) -> list[str]:
     if entry == "pressure":
         # It could read no population in the first release, so there a parameter comes first.
         return [*names, "rho", *(name for name in populations if name not in (*names, *fields))]
+    if entry == "measures":
+        names += map(plain_name, spec.measures)
+        state = ["p", "rho", *spec.axes, *fields, *populations] if len(key) > 2 else []
+        return [*names, *state, *time]
     if entry == "initial":
         return [*names, *spec.axes]
     if entry == "boundary":
@@ -222,13 +229,16 @@ def parameter_order(spec: StudyFile) -> list[str]:
     """
     reads = {plain_name(name): formula.names for name, formula in spec.parameters.items()}
     reads |= {name: frozenset() for name in reads if name == spec.lattice_parameter}
+    return in_order(reads, "parameters")
+
+
+def in_order(reads: Mapping[str, Iterable[str]], section: str) -> list[str]:
+    """Return a section's names, each after those that it `reads`, or refuse a circle."""
     try:
         return list(TopologicalSorter(reads).static_order())
     except CycleError as error:
         cycle = error.args[1]
-        raise EntryError(
-            ("parameters", cycle[0]), f"defined in a circle: {' → '.join(cycle)}"
-        ) from None
+        raise EntryError((section, cycle[0]), f"defined in a circle: {' → '.join(cycle)}") from None
 
 
 def unused(spec: StudyFile, varied: Collection[str]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from cellpop import _limits
 from cellpop._analysis.ranges import ModelRanges
-from cellpop._config.schema import CONDITION, RADIUS, Fitting
+from cellpop._config.schema import CONDITION, RADIUS, SALTELLI, Fitting
 from cellpop._config.yaml_reader import as_yaml
 from cellpop._data.observations import Observations
 from cellpop._errors import CellpopError, EntryError, warn
@@ -25,6 +25,7 @@ from cellpop._study.fit_setup import check_fitting, methods_of, unknowns
 from cellpop._study.model_builder import ModelBuilder
 from cellpop._study.setup_warnings import setup_warnings
 from cellpop._study.sweep import Point, condition_of, number, value_of
+from cellpop._study.sweep_checks import check_questions
 from cellpop._text import plain_name, read_text
 
 SNAPSHOT = ".request"  # the suffix of a file that holds `Study.snapshot`
@@ -47,7 +48,7 @@ def load_study(
     """
     if isinstance(path, Mapping):
         name = name or re.sub(r"\W+", "_", str(path.get("title", "")).lower())[:60].strip("_")
-        study = _checked(Path(f"{name or 'untitled'}.yaml"), as_yaml(path))
+        study = checked_study(Path(f"{name or 'untitled'}.yaml"), as_yaml(path))
     elif not isinstance(path, str | os.PathLike):
         raise CellpopError(f"a study is a file's path or a mapping, not a {type(path).__name__}")
     elif name is not None:
@@ -62,11 +63,12 @@ def read_study(path: Path) -> "Study":
     """Read and check a study file or a snapshot, leaving its warnings in `Study.warnings`."""
     if path.suffix == SNAPSHOT:
         original, text = json.loads(path.read_text("utf-8"))
-        return _checked(Path(original), text)
-    return _checked(path, read_text(path, _limits.STUDY_BYTES))
+        return checked_study(Path(original), text)
+    return checked_study(path, read_text(path, _limits.STUDY_BYTES))
 
 
-def _checked(path: Path, text: str) -> "Study":
+def checked_study(path: Path, text: str) -> "Study":
+    """Return the study with this path and text, having checked its sweep."""
     study = Study(path, text)
     study.check_sweep()
     return study
@@ -97,7 +99,8 @@ class Study(StudyDefinition):
     def __repr__(self) -> str:
         spec, swept = self.spec, ", ".join(self.points[0])
         points = f"{len(self.points):,} points over {swept}" if swept else "1 point"
-        runs = f"{spec.realisations:,} realisation(s); {', '.join(spec.methods)}"
+        sizes = " to ".join(dict.fromkeys(f"{spec.sample_sizes[end]:,}" for end in (0, -1)))
+        runs = f"{sizes} realisation(s); {', '.join(spec.methods)}"
         return f"<Study '{self.name}': {', '.join(spec.populations)}; {points}; {runs}>"
 
     @property
@@ -107,10 +110,12 @@ class Study(StudyDefinition):
 
     def check_sweep(self) -> None:
         """Make the checks of the sweep and the fit that need no model, and record any warnings."""
+        with self.located():
+            check_questions(self)
         for name in name_checks.unused(self.spec, [*self.points[0], *self.bounds]):
             self.warn(("parameters", name), "it is varied, but no formula of the model reads it")
         sample = self.spec.sample
-        if sample and sample.method == "sobol" and sample.count.bit_count() > 1:
+        if sample and sample.method in ("sobol", SALTELLI) and sample.count.bit_count() > 1:
             self.warn(("sample", "count"), "a Sobol sample is balanced only at a power of two")
         if self._radial and RADIUS in self._parameters:
             cause = "the coordinate of a radial domain is called radius too"

@@ -1,10 +1,9 @@
-"""List the points of a sweep: the product of its conditions, listed points, sample and axes."""
+"""List the points of a sweep, which are the product of its factors."""
 
 import itertools
 import math
-import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from cellpop._data.tables.cells import is_number
 from cellpop._data.tables.table import read_columns
 from cellpop._errors import CellpopError, EntryError, Key, suggestion
 from cellpop._expressions.formula import Formula, tidy
+from cellpop._study.designs import block_size, unit_design
 from cellpop._study.name_checks import lattice_named, parameter_name
 from cellpop._text import plain_name
 
@@ -64,9 +64,19 @@ def condition_of(spec: StudyFile, point: Mapping[str, Any]) -> Point:
     return found | {k: value_of(k, v, (*key, k), spec) for k, v in given.items()}
 
 
-def sweep_points(spec: StudyFile, folder: Path) -> list[Point]:
-    """Return every point of the sweep. A file of points is looked for in `folder`."""
+def sweep_factors(spec: StudyFile, folder: Path) -> dict[Key, list[Point]]:
+    """Return the points of each factor of the sweep by its key, the slowest to vary first.
+
+    They are a threshold's first values, the conditions, the listed points, the sample and the
+    axes. A file of points is looked for in `folder`.
+    """
     factors: dict[Key, list[Point]] = {}
+    if search := spec.threshold:
+        name = parameter_name(search.parameter, spec, ("threshold", "parameter"))
+        scan = spread(search, np.linspace(0, 1, search.count), ("threshold",))
+        if scan[0] >= scan[-1]:
+            raise EntryError(("threshold", "to"), "must be greater than 'from'")
+        factors["threshold",] = [{name: value} for value in scan]
     if spec.conditions:
         conditions = [condition_of(spec, {CONDITION: name}) for name in spec.conditions]
         if CONDITION in spec.parameters:
@@ -87,40 +97,47 @@ def sweep_points(spec: StudyFile, folder: Path) -> list[Point]:
             factors[key] = [{name: value} for value in values_along(axis, key)]
         else:
             factors[key] = [{name: value_of(name, v, (*key, i), spec)} for i, v in enumerate(axis)]
-        _check_size(math.prod(map(len, factors.values())), spec, key)
+        check_size(math.prod(map(len, factors.values())), spec, key)
     varied: set[str] = set()
     for place, factor in factors.items():
-        _check_size(math.prod(map(len, factors.values())), spec, place)
+        check_size(math.prod(map(len, factors.values())), spec, place)
         if twice := varied & set(factor[0]):
             raise EntryError(place, f"'{twice.pop()}' is already varied elsewhere in the study")
         varied |= set(factor[0])
         (point, count), *_ = Counter(tuple(sorted(entry.items())) for entry in factor).most_common(
             1
         )
-        if count > 1:
+        # A sensitivity design may come back to a point, whose runs are then shared.
+        if count > 1 and not (place == ("sample",) and spec.has_sensitivity):
             values = ", ".join(f"{name} = {value}" for name, value in point)
             raise EntryError(place, f"{values} is given twice; use 'realisations' for repeats")
+    return factors
+
+
+def product(factors: Iterable[list[Point]]) -> list[Point]:
+    """Return every combination of the factors' points, with the last factor varying fastest."""
     return [
         {name: value for part in parts for name, value in part.items()}
-        for parts in itertools.product(*factors.values())
+        for parts in itertools.product(*factors)
     ]
 
 
 def values_along(axis: Range | list[Formula], key: Key) -> list[float]:
     """Return the values of one axis of a sweep, which is a range or a list."""
     if isinstance(axis, Range):
-        return _spread(axis, np.linspace(0, 1, axis.count), key)
+        return spread(axis, np.linspace(0, 1, axis.count), key)
     return [number(value, (*key, i)) for i, value in enumerate(axis)]
 
 
-def _check_size(points: int, spec: StudyFile, key: Key) -> None:
+def check_size(points: int, spec: StudyFile, key: Key) -> None:
+    """Raise `EntryError` at `key` if this many points, or their runs, are over the limits."""
     if points > _limits.POINTS:
         raise EntryError(key, f"{points:,} points are over the limit of {_limits.POINTS:,}")
-    if (runs := points * spec.realisations) > _limits.RUNS:
+    if (runs := points * spec.sample_sizes[-1]) > _limits.RUNS:
         raise EntryError(key, f"{runs:,} runs are over the limit of {_limits.RUNS:,}")
 
 
-def _spread(interval: Interval, fractions: np.ndarray, key: Key) -> list[float]:
+def spread(interval: Interval, fractions: np.ndarray, key: Key) -> list[float]:
     """Return the values at these fractions of an interval, on its linear or logarithmic scale.
 
     They are rounded to 12 digits. A logarithmic scale raises `EntryError` unless both ends are
@@ -170,17 +187,14 @@ def _listed(spec: StudyFile, folder: Path) -> list[Point]:
 
 
 def _sampled(spec: StudyFile, sample: Sample) -> list[Point]:
-    """Return a Sobol or Latin hypercube sample of points, seeded by the study's seed."""
-    from scipy.stats import qmc
-
-    engine = qmc.Sobol if sample.method == "sobol" else qmc.LatinHypercube
+    """Return the points of the sample's design, seeded by the study's seed."""
+    check_size(sample.count * block_size(sample), spec, ("sample", "count"))
     ordered = sorted(sample.ranges)
-    with warnings.catch_warnings(action="ignore"):  # the study warns of an unbalanced count itself
-        unit = engine(len(ordered), rng=np.random.default_rng(spec.seed)).random(sample.count)
+    unit = unit_design(sample, spec.seed).reshape(-1, len(ordered))
     columns = {}
     for name, interval in sample.ranges.items():
         key = ("sample", "ranges", name)
-        columns[parameter_name(name, spec, key)] = _spread(
+        columns[parameter_name(name, spec, key)] = spread(
             interval, unit[:, ordered.index(name)], key
         )
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -19,15 +19,15 @@ if TYPE_CHECKING:
     from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper
 
 
-def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> "WorkflowHelper":
+def begin(workflow: Any, config: Mapping[str, Any], wait: Callable[..., Any]) -> "WorkflowHelper":
     """Return the Snakefile's helper, having checked and planned every study in the main process.
 
-    This also starts the fork server, and connects any progress display. `fit(study=, key=)` waits
-    for the checkpoint that fits a study.
+    This also starts the fork server, and connects any progress display. `wait(rule, **wildcards)`
+    waits for a checkpoint.
     """
     _prefer_libraries(workflow)
     if not workflow.is_main_process:
-        return _on_a_node(workflow, config, fit)
+        return _on_a_node(workflow, config, wait)
     caller, terminal = interrupts.take_caller(), _terminal(workflow)
     if terminal:
         interrupts.stop_on_signals(terminal.note_interrupt)
@@ -43,7 +43,7 @@ def begin(workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> 
     from cellpop._workflow.job_errors import JobErrors
     from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper, without_traceback
 
-    helper = WorkflowHelper(workflow, config, fit)
+    helper = WorkflowHelper(workflow, config, wait)
     if terminal:
         os.environ[QUIET] = "1"
         helper.say = lambda text: None
@@ -80,7 +80,7 @@ def _prefer_libraries(workflow: Any) -> None:
 
 
 def _on_a_node(
-    workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]
+    workflow: Any, config: Mapping[str, Any], wait: Callable[..., Any]
 ) -> "WorkflowHelper":
     """Return the helper for a cluster's job, or exit if its workflow has ended."""
     from cellpop._workflow.planning.snakefile_helpers import WorkflowHelper, without_traceback
@@ -88,7 +88,7 @@ def _on_a_node(
     # The job may inherit these, but its work belongs on its node and in its own log.
     for name in (fork_server.ADDRESS, QUIET):
         os.environ.pop(name, None)
-    helper = WorkflowHelper(workflow, config, fit)
+    helper = WorkflowHelper(workflow, config, wait)
     with without_traceback():
         locking.join(helper.results)  # before Snakemake deletes the job's outputs
     return helper

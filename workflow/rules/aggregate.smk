@@ -37,6 +37,27 @@ rule measure:
         "{params.cellpop:q} {log:q} measure {wildcards.study:q} {wildcards.job}"
 
 
+checkpoint decide:
+    """Store a round's outcomes, and choose the points and realisations of the next."""
+    input:
+        workflow_helper.stamp,
+        workflow_helper.round_inputs,
+    output:
+        "results/{study}/work/rounds/{key}.json",
+    log:
+        "logs/{study}/round-{key}.log",
+    priority: workflow_helper.priority(4)
+    localrule: True
+    conda:
+        "../envs/shell.yaml"
+    resources:
+        **workflow_helper.limits(),
+    params:
+        cellpop=workflow_helper.command,
+    shell:
+        "{params.cellpop:q} {log:q} decide {wildcards.study:q} {wildcards.key}"
+
+
 rule profiles:
     """Write the mean densities, pressures and fields of all points."""
     input:
@@ -74,6 +95,7 @@ rule tables:
             "interfaces.csv",
             "waves.csv",
             "numbers.csv",
+            "outputs.csv",
             "runs.csv",
         ),
     log:
@@ -90,7 +112,7 @@ rule tables:
 
 
 rule optional_table:
-    """Write a table that comes with observations, a fit, a convergence study or a mode."""
+    """Write a table that only some studies have."""
     input:
         "results/{study}/summary.nc",
     output:
@@ -98,7 +120,7 @@ rule optional_table:
     log:
         "logs/{study}/{table}.log",
     wildcard_constraints:
-        table="misfits|fit|orders|modes",
+        table="misfits|fit|orders|modes|measures|sensitivity|thresholds",
     priority: workflow_helper.priority(4)
     localrule: True
     conda:

@@ -23,6 +23,7 @@ _JOBS = {
     "simulate": ("simulate",),
     "fit": ("fit_task", "fit"),
     "aggregate": ("measure", "profiles", "tables", "optional_table"),
+    "decide": ("decide",),
     "draw": ("figures", "movie", "report"),
     "failures": ("verdict",),
 }

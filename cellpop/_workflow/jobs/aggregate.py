@@ -13,6 +13,7 @@ import xarray as xr
 
 from cellpop._columns import (
     ARRAYS,
+    COLUMNS,
     CURVE_NODES,
     FIT,
     OF_A_FIT,
@@ -28,7 +29,7 @@ from cellpop._columns import (
 from cellpop._data.netcdf import open_netcdf
 from cellpop._data.observations import Observations, series_of
 from cellpop._measure.convergence_orders import fit_orders
-from cellpop._methods import IBM, METHODS, PARTICLES, PDE
+from cellpop._methods import IBM, METHODS, PARTICLES, PDE, realisations_of
 from cellpop._model.identity import description
 from cellpop._storage.atomic import atomically
 from cellpop._storage.datasets import described, power_of, provenance, swept_name
@@ -42,10 +43,13 @@ from cellpop._storage.result_chunks import (
     write_csv,
 )
 from cellpop._storage.run_folders import RunFolder
+from cellpop._study.measures import outputs_of
 from cellpop._study.study import at_point
 from cellpop._study.sweep import Point
+from cellpop._sweeps.sensitivity import sensitivity_rows
 from cellpop._text import plain_name
 from cellpop._theory.travelling_wave import PROFILE_NODES
+from cellpop._workflow.jobs.decide import outcomes_of
 from cellpop._workflow.jobs.failures import failures
 from cellpop._workflow.jobs.progress import Progress, log
 from cellpop._workflow.planning.fits import fit_warnings
@@ -78,7 +82,10 @@ def measure(results: Path, study: str, job: str) -> None:
                 resolved |= description(model, method) | resolved
             yield point, {}, ResultChunk(None, {}, {"model": json.dumps(resolved)})
             condition = plan.study.condition_data(plan.points[point]).condition
-            found = measure_point(plan.study, model, folders, condition)
+            is_alike = plan.values(point, IBM.name) == plan.values(point, PDE.name)
+            off_lattice = None if is_alike else plan.model(point, PDE.name)
+            count = plan.counts[point]
+            found = measure_point(plan.study, model, folders, condition, count, off_lattice)
             if _has_curves(plan):
                 pde_model = plan.model(point, PDE.name)
                 found = chain(found, fitted_curves(plan.study, pde_model, condition))
@@ -124,7 +131,7 @@ def _frame(plan: Plan, **coordinates: Any) -> xr.Dataset:
             "title": spec.title or plan.study.name,
             "study": plan.text,
             "swept": json.dumps(list(swept)),
-            "realisations": plan.realisations,
+            "realisations": max(plan.counts),
             "study_units": json.dumps({k: v for k, v in plan.study.spec.units if v}),
         },
     )
@@ -183,7 +190,7 @@ def tables(results: Path, study: str) -> None:
             "point": point,
             **plan.points[point],
             "method": role,
-            "realisations": plan.count(role),
+            "realisations": plan.count(point, role),
             "run_folder": folder,
         }
         for point in range(len(plan.points))
@@ -217,10 +224,8 @@ def _table_file(plan: Plan, name: str) -> Iterator[Path]:
 def _copy_table(plan: Plan, name: str) -> None:
     """Write one CSV table by joining the rows that the archives hold for it."""
     table = TABLES[name]
-    columns = [
-        column_name(variable, plan.points[0]) for variable in (*table.variables, *table.remarks)
-    ]
-    header = ["point", *plan.points[0], *table.dimensions, *columns]
+    columns = (*table.dimensions, *table.variables, *table.remarks)
+    header = ["point", *plan.points[0], *(column_name(name, plan.points[0]) for name in columns)]
     with _table_file(plan, name) as temporary, temporary.open("wb") as file:
         file.write((",".join(header) + "\n").encode())
         copy_rows(plan.archives, name, file)
@@ -232,14 +237,26 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
     frame = _frame(
         plan,
         method=[*_methods(plan), "theory"],
-        realisation=np.arange(max(map(plan.count, plan.folders[0]))),
+        realisation=np.arange(
+            max(realisations_of(role, max(plan.counts)) for role in plan.folders[0])
+        ),
         population=[*study.spec.populations, "total"],
         wave_node=np.arange(PROFILE_NODES),
     )
+    outputs = dict.fromkeys(name for m in _methods(plan) for name in outputs_of(study.spec, m))
+    for dim, labels in {"output": list(outputs), "measure": list(study.measures)}.items():
+        if labels:
+            name = column_name(dim, plan.points[0])
+            frame.coords[name] = name, labels, {"long_name": COLUMNS[dim].meaning}
     warnings = [*plan.warnings, *plan.step_warnings(), *failures(plan)]
-    for warning in _pde_warnings(plan):
-        warnings.append(f"{study.document.place(('pde',))}: {warning}")
-        log.warning("warning: %s", warnings[-1])
+    late = [f"{study.document.place(('pde',))}: {warning}" for warning in _pde_warnings(plan)]
+    for warning in (*late, *_measure_warnings(plan)):
+        warnings.append(warning)
+        log.warning("warning: %s", warning)
+    if study.spec.has_sensitivity:
+        frame.attrs["sensitivity"] = json.dumps(list(sensitivity_rows(study, outcomes_of(plan))))
+    if study.spec.threshold:
+        frame.attrs["thresholds"] = json.dumps(plan.thresholds)
     if study.observations:
         table = pd.concat(
             [_observed(plan, *source) for source in study.observations], ignore_index=True
@@ -255,7 +272,7 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         if _has_curves(plan):
             count = len(series_of(study.observations))
             frame = frame.assign_coords(series=range(count), curve_node=range(CURVE_NODES))
-        warnings += fit_warnings(study, plan.fits)
+        warnings += fit_warnings(plan)
     parameters = {k: v for k, v in study.values(plan.values(0)).items() if k not in plan.points[0]}
     return frame.assign_attrs(warnings=json.dumps(warnings), parameters=json.dumps(parameters))
 
@@ -272,6 +289,23 @@ def _pde_warnings(plan: Plan) -> Iterator[str]:
         point, chunk = max(coarse, key=lambda pair: pair[1].values["grid_excess"].item())
         others = f", the worst of {len(coarse):,} such points" if len(coarse) > 1 else ""
         yield chunk.values["grid_warning"].item() + at_point(plan.points[point]) + others
+
+
+def _measure_warnings(plan: Plan) -> Iterator[str]:
+    """Yield a warning for each measure that some realisations of a point have, and others lack."""
+    seen = set()
+    for point, chunk in read_chunks(plan.archives if plan.study.measures else [], {"value_count"}):
+        (method,), (counts,) = chunk.labels["method"], chunk.values["value_count"]
+        total = plan.count(point, method)
+        for time, place in np.argwhere((counts > 0) & (counts < total)):
+            if (name := chunk.labels["measure"][place]) not in seen:
+                seen.add(name)
+                yield (
+                    f"{plan.study.document.place(('measures', name))}: at t = "
+                    f"{chunk.labels['time'][time]:g}, only {counts[time, place]} of {total} "
+                    f"realisations of {method} have a finite value, and the mean is of those"
+                    f"{at_point(plan.points[point])}; see value_count"
+                )
 
 
 def _observed(plan: Plan, condition: str, source: Observations) -> pd.DataFrame:
@@ -295,11 +329,32 @@ def _estimates(plan: Plan) -> pd.DataFrame:
     )
 
 
+def _over_other_sweep(plan: Plan, name: str) -> pd.DataFrame:
+    """Return sensitivity.csv or thresholds.csv, with the parameters that are swept besides."""
+    with open_netcdf(plan.results / "summary.nc") as summary:
+        rows = json.loads(summary.attrs[name])
+    spec = plan.study.spec
+    own = (
+        [spec.threshold.parameter] if spec.threshold else spec.sample.ranges if spec.sample else []
+    )
+    others = [name for name in plan.points[0] if name not in map(plain_name, own)]
+    return pd.DataFrame(
+        {"point": row["point"]}
+        | {other: plan.points[row["point"]][other] for other in others}
+        | {column_name(column, others): value for column, value in row.items()}
+        for row in rows
+    )
+
+
 def optional_table(results: Path, study: str, name: str) -> None:
-    """Write the CSV table `name`, which is misfits, modes, fit or orders."""
+    """Write the CSV table `name`, which is one of `OPTIONAL`."""
     plan = Plan.load(results / study)
     if name in TABLES:
         _copy_table(plan, name)
+        return
+    if name in ("sensitivity", "thresholds"):
+        with _table_file(plan, name) as temporary:
+            write_csv(_over_other_sweep(plan, name), temporary)
         return
     if name == "fit" and plan.study.spec.fitting:
         with _table_file(plan, name) as temporary:

@@ -25,7 +25,7 @@ def failures(plan: Plan) -> list[str]:
         for point in range(len(plan.points))
         for role, name in plan.verified_folders(point).items()
         if role not in CHECKS
-        if (cause := RunFolder(plan.results / name).failure(plan.count(role)))
+        if (cause := RunFolder(plan.results / name).failure(plan.count(point, role)))
     ]
 
 

@@ -34,7 +34,7 @@ class Job(TypedDict):
     kernels: list[str]
 
 
-def _seconds_per_realisation(run: Run) -> float:
+def seconds_per_realisation(run: Run) -> float:
     """Return the estimated seconds to compute and store one realisation of a run."""
     return run.cost.seconds + VALUE_SECONDS * (run.cost.values + run.cost.details)
 
@@ -44,7 +44,7 @@ def job_length(runs: list[Run]) -> float:
     return min(
         _LONGEST,
         max(
-            _SHORTEST, sum(_seconds_per_realisation(run) * run.realisations for run in runs) / _JOBS
+            _SHORTEST, sum(seconds_per_realisation(run) * run.realisations for run in runs) / _JOBS
         ),
     )
 
@@ -77,7 +77,7 @@ def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str,
     items: dict[str, list[Any]] = {method: [] for method in METHODS}
     for run, (first, stop) in missing:
         values = run.cost.values + run.cost.details
-        most = max(1, min(int(length / _seconds_per_realisation(run)), _FILE_VALUES // values))
+        most = max(1, min(int(length / seconds_per_realisation(run)), _FILE_VALUES // values))
         files = math.ceil((stop - first) / most)
         cuts = [first + (stop - first) * i // files for i in range(files + 1)]
         for low, high in pairwise(cuts):
@@ -86,7 +86,7 @@ def simulation_jobs(missing: list[tuple[Run, Span]], length: float) -> dict[str,
             items[method_of(run.role).name].append(
                 (
                     task,
-                    FILE_SECONDS + _seconds_per_realisation(run) * (high - low),
+                    FILE_SECONDS + seconds_per_realisation(run) * (high - low),
                     megabytes,
                     run.cost.threads,
                 )

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from cellpop._analysis.cost import FILE_BYTES, JOB_SECONDS, machine_speed_factor
 from cellpop._errors import CellpopError
 from cellpop._formatting import duration
-from cellpop._methods import METHODS, any_fixed_step
+from cellpop._methods import METHODS, any_fixed_step, realisations_of
 from cellpop._model.model import Model
 from cellpop._storage.run_folders import RunFolder, VerifiedStep
 from cellpop._study.study import Study
 from cellpop._workflow.planning.batching import job_length, measurement_jobs, simulation_jobs
 from cellpop._workflow.planning.files import RESULTS
 from cellpop._workflow.planning.plan import jobs_to_do, step_warning
+from cellpop._workflow.planning.rounds import at_the_cap, first_round, most_later_seconds
 from cellpop._workflow.planning.run_roles import CHECKS
 from cellpop._workflow.planning.runs import Run, RunList, survey
 
@@ -22,8 +23,10 @@ _FRAME_SECONDS = 0.05
 _ROW_BYTES = 110  # of fronts.csv, in all the files that hold it
 
 
-def _stored_bytes(study: Study, found: RunList, files: int) -> float:
-    """Return the estimated size of a study's results, whose runs take this many `files`."""
+def _stored_bytes(study: Study, found: RunList, length: float) -> float:
+    """Return the estimated size of a study's results, if its jobs take `length` seconds."""
+    everything = simulation_jobs([(run, (0, run.realisations)) for run in found.runs], length)
+    files = sum(len(job["tasks"]) for job in everything.values())
     rows = len(found.coordinates["time"]) * len(study.spec.populations)
     total = _FIXED_BYTES + files * FILE_BYTES
     for run in found.runs:
@@ -76,8 +79,6 @@ def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str
         JOB_SECONDS + machine_speed_factor() * job["seconds"] for job in jobs.values()
     )
     seconds += study.spec.plots.movie * (3 + _FRAME_SECONDS * len(found.coordinates["time"]))
-    everything = simulation_jobs([(run, (0, run.realisations)) for run in found.runs], length)
-    stored = _stored_bytes(study, found, sum(len(job["tasks"]) for job in everything.values()))
     counts: dict[str, int] = {}
     runs = [run for run in found.runs if run.role not in CHECKS]
     for run in runs:
@@ -91,7 +92,12 @@ def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str
     low, high = min(found.steps), max(found.steps)
     yield f"{study.path}: ok"
     yield from (f"  {line}" for line in study.account())
-    yield f"  points: {len(study.points):,}"
+    stage = first_round(study)
+    later = most_later_seconds(study, stage, found) if study.spec.has_rounds else 0.0
+    growth = 1 + stage.most_later_points / len(study.points)
+    most_runs = growth * sum(realisations_of(run.role, study.spec.sample_sizes[-1]) for run in runs)
+    added = f", and up to {stage.most_later_points:,} more in the search"
+    yield f"  points: {len(study.points):,}{added * bool(stage.most_later_points)}"
     if any_fixed_step(study.spec.methods):
         chosen = " (chosen)" if study.spec.time.step is None else ""
         yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
@@ -99,11 +105,16 @@ def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str
             yield f"          the run will verify it at {unverified:,} point(s), and may shorten it"
     kinds = ", ".join(f"{count:,} {role}" for role, count in counts.items())
     yield f"  runs:   {sum(counts.values()):,} ({kinds}), of which {to_do:,} are still to do"
+    if later:
+        yield f"          that is the first round; all rounds make up to {most_runs:,.0f}"
     yield f"  jobs:   {len(simulations):,} to simulate, {len(jobs) - len(simulations):,} to measure"
-    yield f"  time:   about {duration(seconds)} on one core" + (
-        ", plus the fit" if study.bounds else ""
+    yield (
+        f"  time:   about {duration(seconds, seconds + machine_speed_factor() * later)} on one core"
+        + (", plus the fit" if study.bounds else "")
     )
-    yield f"  disk:   about {stored / 1e6:,.1f} MB"
+    most_stored = growth * _stored_bytes(study, at_the_cap(study, found), length)
+    sizes = (f"{size / 1e6:,.1f}" for size in (_stored_bytes(study, found, length), most_stored))
+    yield f"  disk:   about {' to '.join(dict.fromkeys(sizes))} MB"
     yield from (f"warning: {warning}" for warning in found.warnings)
     for point, verified in zip(study.points, verifier.found, strict=False):
         if verified and verified.warning:

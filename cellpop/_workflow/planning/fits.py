@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from cellpop._expressions.formula import PLACEHOLDERS, Formula
-from cellpop._fingerprint import FITTING, package_code
+from cellpop._fingerprint import FITTING, NUMERICS, package_code
 from cellpop._methods import MEAN_FIELD, PDE
 from cellpop._model.identity import digest
 from cellpop._storage.atomic import read_json, write_text
@@ -18,12 +18,16 @@ from cellpop._study.study import SNAPSHOT, Study, at_point, read_study
 from cellpop._study.sweep import condition_of
 from cellpop._text import plain_name
 from cellpop._workflow.planning.plan import Plan, data_digest, make_plan
+from cellpop._workflow.planning.rounds import present_round
 
-# Every other key counts, so that a new one cannot be forgotten. The sweep counts by its points.
+_PRESENTATION = ("title", "description", "units", "plots")
+# Every other key counts, so that a new one cannot be forgotten. The sweep counts by its points,
+# and a measure only if it is observed.
 _IRRELEVANT = {
-    *("title", "description", "units", "plots", "report"),
+    *_PRESENTATION,
+    "report",
     *("methods", "realisations", "seed", "front", "convergence", "particles", "mode"),
-    *("sweep", "points", "sample"),
+    *("sweep", "points", "sample", "threshold", "measures"),
 }
 
 
@@ -44,7 +48,8 @@ def fit_key(study: Study) -> str:
     seed = study.spec.seed if any(part[0] in PLACEHOLDERS for part in parts) else None
     fronts = any(source.data.quantity in ("front", "gap") for _, source in study.observations)
     front = study.spec.front if fronts else None
-    return digest([settings, study.points, data_digest(study), code, seed, front])
+    measures = {name: _plain(list(study.measures[name])) for name in study.observed_measures}
+    return digest([settings, study.points, data_digest(study), code, seed, front, measures])
 
 
 def fit_file(results: Path, key: str) -> Path:
@@ -88,15 +93,32 @@ def read_fits(results: Path, key: str) -> list[dict[str, Any]]:
     return read_json(fit_file(results, key)) or []
 
 
+def _rounds_key(study: Study, fits: list[dict[str, Any]]) -> str:
+    """Return a hash of all that the outcomes of a study's trials, and its decisions, depend on."""
+    settings = _plain({key: value for key, value in study.spec if key not in _PRESENTATION})
+    # The order of the populations decides whose speed is the output, and warnings name places.
+    places = [study.document.place((key,)) for key in ("threshold", "realisations")]
+    order = [list(study.spec.populations), list(study.points[0])]
+    code = package_code(*NUMERICS)
+    return digest([settings, order, places, study.points, data_digest(study), fits, code])
+
+
 def present_plan(study: Study, results: Path, job_seconds: float | None) -> Plan:
-    """Return a study's plan, at the estimates of its fit if that is stored. Nothing is written."""
+    """Return the plan of a study's present round, at the estimates of any stored fit.
+
+    Until a fit is done, the plan is a draft at the starting values. Nothing is written.
+    """
     fits = read_fits(results, fit_key(study)) if study.bounds else []
-    return make_plan(study, results, fits, job_seconds)
+    stage = None
+    if study.spec.has_rounds:
+        stage = present_round(study, results, _rounds_key(study, fits))
+    return make_plan(study, results, fits, job_seconds, stage)
 
 
-def fit_warnings(study: Study, fits: list[dict[str, Any]]) -> Iterator[str]:
+def fit_warnings(plan: Plan) -> Iterator[str]:
     """Yield the fits' warnings, each with its place in the study file and its sweep point."""
-    conditional = condition_of(study.spec, {})
-    for point, fit in zip(study.points, fits, strict=False):
+    for point, fit in zip(plan.points, plan.fits, strict=False):
+        study = plan.study
+        conditional = condition_of(study.spec, {})
         at = at_point({k: v for k, v in point.items() if k not in conditional})
         yield from (f"{study.document.place(('fit',))}: {text}{at}" for text in fit["warnings"])

@@ -29,6 +29,12 @@ from cellpop._workflow.planning.batching import (
     simulation_jobs,
     wait_for_steps,
 )
+from cellpop._workflow.planning.rounds import (
+    Round,
+    first_round,
+    forget_other_rounds,
+    most_later_seconds,
+)
 from cellpop._workflow.planning.run_roles import folder_for, model_for
 from cellpop._workflow.planning.runs import Run, survey
 
@@ -47,11 +53,14 @@ class Plan:
     fits: list[dict[str, Any]]
     folders: list[dict[str, str]]  # for each point, by role; see `verified_folders`
     steps: list[float]  # the time steps that name those folders; first guesses until verified
-    realisations: int
+    counts: list[int]  # of each point's realisations
     coordinates: dict[str, list[float]]
     ends: list[float]  # each point's last saved time
     warnings: list[str]
     jobs: dict[str, Job]
+    round: str  # the name of the round that is decided from its results; "" if they are final
+    most_later_seconds: float  # that later rounds may take
+    thresholds: list[dict[str, Any]]
 
     @classmethod
     def load(cls, results: Path) -> "Plan":
@@ -124,9 +133,9 @@ class Plan:
             if verified and verified.warning
         ]
 
-    def count(self, role: str) -> int:
-        """Return the number of realisations that a role has at each point."""
-        return realisations_of(role, self.realisations)
+    def count(self, point: int, role: str) -> int:
+        """Return the number of realisations that a role has at a point."""
+        return realisations_of(role, self.counts[point])
 
     def check_data(self) -> None:
         """Raise `CellpopError` if a data file has changed since planning."""
@@ -158,7 +167,9 @@ class Plan:
         `due` maps a run folder to half-open ranges of realisations that jobs will still make.
         """
         return not any(
-            RunFolder(self.results / folder).to_do(self.count(role), due.get(planned[role], []))
+            RunFolder(self.results / folder).to_do(
+                self.count(point, role), due.get(planned[role], [])
+            )
             for point, planned in enumerate(self.folders)
             for role, folder in self.verified_folders(point).items()
         )
@@ -211,7 +222,8 @@ def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> d
 
     Points with the same model share their runs.
     """
-    distinct = {run.folder: run for run in reversed(runs)}
+    by_size = sorted(runs, key=lambda run: (run.realisations, -run.point))
+    distinct = {run.folder: run for run in by_size}  # the first point's of those with the most
     stored = {f"{folder.parent.name}/{folder.name}" for folder in results.glob("*/*-*")}
     unstored = {
         name: RunFolder(results / name).to_do(run.realisations)
@@ -236,23 +248,34 @@ def jobs_to_do(study: Study, results: Path, runs: list[Run], length: float) -> d
 
 
 def make_plan(
-    study: Study, results: Path, fits: list[dict[str, Any]], job_seconds: float | None
+    study: Study,
+    results: Path,
+    fits: list[dict[str, Any]],
+    job_seconds: float | None,
+    stage: Round | None = None,
 ) -> Plan:
     """Return the study's saved plan if it still holds, or else a new one, which is not yet saved.
 
     So a finished study has nothing to be done. `job_seconds` overrides the length of a job.
+    `fits` has an entry for each of the study's own points. `stage` is the round to plan, if the
+    study has several.
     """
     data = data_digest(study)
     code = package_code(*NUMERICS)
-    signature = digest([str(study.path), study.text, data, code, fits, job_seconds])
+    signature = digest([str(study.path), study.text, data, code, fits, job_seconds, stage])
     try:
         saved = Plan.load(results)
         if saved.signature == signature and saved.is_sound():
             return saved
     except (OSError, ValueError, TypeError):
         pass  # none yet, or another release's
+    stage = stage or first_round(study)
+    swept, counts = map(list, zip(*stage.trials, strict=True))
+    if fits:
+        fit_at = dict(zip(map(digest, study.points), fits, strict=True))
+        fits = [fit_at[digest(point)] for point in swept]
     points, off_lattice = (
-        [point | fitted(fits, i, method.name) for i, point in enumerate(study.points)]
+        [point | fitted(fits, i, method.name) for i, point in enumerate(swept)]
         for method in (IBM, PDE)
     )
     found = survey(
@@ -260,10 +283,11 @@ def make_plan(
         points,
         lambda check, _: RunFolder(results / check.folder).verified_step(),
         off_lattice,
+        counts,
     )
     length = job_length(found.runs) if job_seconds is None else job_seconds
     jobs = jobs_to_do(study, results, found.runs, length)
-    folders: list[dict[str, str]] = [{} for _ in study.points]
+    folders: list[dict[str, str]] = [{} for _ in swept]
     for run in found.runs:
         folders[run.point][run.role] = run.folder
     return Plan(
@@ -273,20 +297,23 @@ def make_plan(
         path=str(study.path),
         text=study.text,
         data=data,
-        points=study.points,
+        points=swept,
         fits=fits,
         folders=folders,
         steps=found.steps,
-        realisations=study.spec.realisations,
+        counts=counts,
         coordinates=found.coordinates,
         ends=found.ends,
-        warnings=found.warnings,
+        warnings=[*found.warnings, *(stage.warnings or ())],
         jobs=jobs | measurement_jobs(found.runs, jobs, length, found.rows),
+        round=stage.name,
+        most_later_seconds=most_later_seconds(study, stage, found) if stage.name else 0.0,
+        thresholds=stage.thresholds or [],
     )
 
 
 def save_plan(plan: Plan) -> None:
-    """Write the plan, and delete the job outputs of earlier plans.
+    """Write the plan, and delete the job outputs of earlier plans and revisions.
 
     A plan that is unchanged and sound is left alone, so that its file keeps its date.
     """
@@ -296,6 +323,8 @@ def save_plan(plan: Plan) -> None:
         for folder in path.parent.glob("plan-*"):
             shutil.rmtree(folder, ignore_errors=True)
         write_text(path, text)
+    if plan.round:
+        forget_other_rounds(plan.results, plan.round)
 
 
 def clear_unfinished(results: Path) -> None:

@@ -61,7 +61,7 @@ def of_whole_study(plan: Plan, job: str) -> Needs:
     values = sites * times * (len(spec.populations) + len(spec.fields))
     runs = points * len(plan.folders[0])
     if job == "tables":
-        rows = points * plan.realisations * times * len(spec.populations)
+        rows = sum(plan.counts) * times * len(spec.populations)
         return Needs(BASE_MEGABYTES + 0.03 * points, 0.008 * runs + 2e-6 * rows)
     if job == "profiles":
         seconds = 0.002 * runs + 1e-7 * values * points * len(spec.methods)

@@ -49,9 +49,16 @@ class RunList:
     rows: int  # the number of populations and fields
 
 
-def _run(study: Study, point: int, role: str, estimator: CostEstimator, step: float) -> Run:
+def _run(
+    study: Study,
+    point: int,
+    role: str,
+    estimator: CostEstimator,
+    step: float,
+    realisations: int = 1,
+) -> Run:
     model = model_for(role, estimator.ranges.model, step, study)
-    count = realisations_of(role, study.spec.realisations)
+    count = realisations_of(role, realisations)
     if role == "pde_limit":
         cost = refinement_cost(model, estimator)
     else:
@@ -90,6 +97,7 @@ def _survey(
     points: list[Point],
     verify: Callable[[Run, Model], VerifiedStep | None],
     off_lattice: list[Point] | None,
+    counts: list[int],
     numbers: range,
 ) -> _Batch:
     """Check the points with these `numbers`, and list their runs, as `survey` does for all."""
@@ -103,7 +111,14 @@ def _survey(
         if off_lattice and off_lattice[point] != points[point]:
             other = CostEstimator(study.ranges(off_lattice[point], fixed_step=False))
         found.runs += [
-            _run(study, point, role, estimator if has_own_lattice(role) else other, step)
+            _run(
+                study,
+                point,
+                role,
+                estimator if has_own_lattice(role) else other,
+                step,
+                counts[point],
+            )
             for role in wanted
         ]
         found.grids.add(ranges.model.grid)
@@ -118,6 +133,7 @@ def survey(
     points: list[Point],
     verify: Callable[[Run, Model], VerifiedStep | None],
     off_lattice: list[Point] | None = None,
+    counts: list[int] | None = None,
     *,
     alone: bool = False,
 ) -> RunList:
@@ -125,11 +141,14 @@ def survey(
 
     `verify(run, model)` gives the outcome of the run that checks a chosen time step, or None if
     that is not known. `off_lattice` may hold other values for each point, which the PDE and the
-    particles then use. Unless `alone`, forked processes share a large sweep, and call `verify`
-    there. Warnings are also added to the study's, and an invalid point raises `CellpopError`.
+    particles then use. `counts` has each point's realisations, by default the first sample size.
+    Unless `alone`, forked processes share a large sweep, and call `verify` there.
+
+    Warnings are also added to the study's, and an invalid point raises `CellpopError`.
     """
+    counts = counts or study.spec.sample_sizes[:1] * len(points)
     batches = map_in_processes(
-        partial(_survey, study, points, verify, off_lattice), len(points), alone
+        partial(_survey, study, points, verify, off_lattice, counts), len(points), alone
     )
     if study.bounds:
         study.check_fit([study.points[i] for i in groups_of(study.spec, study.points)[0]])

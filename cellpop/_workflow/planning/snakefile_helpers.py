@@ -9,7 +9,7 @@ from typing import Any
 from cellpop._errors import CellpopError
 from cellpop._fingerprint import KERNELS, package_code
 from cellpop._forking import may_fork
-from cellpop._study.study import Study, read_study
+from cellpop._study.study import Study, checked_study, read_study
 from cellpop._workflow.cluster.names import check_names
 from cellpop._workflow.planning import resources, staleness
 from cellpop._workflow.planning.batching import Job
@@ -19,11 +19,10 @@ from cellpop._workflow.planning.fits import (
     fit_tasks,
     fit_warnings,
     present_plan,
-    read_fits,
     request_fit,
     task_file,
 )
-from cellpop._workflow.planning.plan import Plan, clear_unfinished, make_plan, plan_file, save_plan
+from cellpop._workflow.planning.plan import Plan, clear_unfinished, plan_file, save_plan
 from cellpop._workflow.planning.settings import module_settings, read_settings
 
 _STAGES = 10
@@ -52,10 +51,10 @@ class WorkflowHelper:
 
     The main process checks and plans every study. A cluster node only reads the plans. Rules name
     files under results/, and Snakemake adds a module's prefix to them. `results` is where they then
-    are. `fit(study=, key=)` waits for the checkpoint that fits a study.
+    are. `wait(rule, **wildcards)` waits for a checkpoint.
     """
 
-    def __init__(self, workflow: Any, config: Mapping[str, Any], fit: Callable[..., Any]) -> None:
+    def __init__(self, workflow: Any, config: Mapping[str, Any], wait: Callable[..., Any]) -> None:
         index = workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/{INDEX}")
         self.results = Path(index).parent
         self.command = (sys.executable, "-P", "-m", "cellpop._workflow.jobs", str(self.results))
@@ -65,7 +64,7 @@ class WorkflowHelper:
         # The keys of fits still to be done. Until then a plan is a draft, at the starting values.
         self._pending: dict[str, str] = {}
         self._tasks: dict[str, dict[str, list[str]]] = {}
-        self._workflow, self._fit = workflow, fit
+        self._workflow, self._wait = workflow, wait
         self.warnings: list[str] = []
         self.say: Callable[[str], None] = lambda text: print(text, file=sys.stderr)
         self._config = config
@@ -96,7 +95,7 @@ class WorkflowHelper:
         lock(list(self.studies))
         for name, plan in self._plans.items():
             clear_unfinished(plan.results)
-            if name in self._pending or not staleness.is_intact(plan):
+            if self._checkpoint(name) or not staleness.is_intact(plan):
                 staleness.request_revision(plan)
             if name in self._pending:
                 request_fit(self.studies[name], plan.results, self._pending[name])
@@ -105,23 +104,29 @@ class WorkflowHelper:
             self._warn(name)
         staleness.request_index(self.results, list(self.studies))
 
-    def _adopt_fit(self, name: str) -> bool:
-        """Plan a study again at its estimates if its fit is stored, and return whether it is."""
-        draft = self._plans[name]
-        if fits := read_fits(draft.results, self._pending[name]):
-            draft.check_data()
-            self._plans[name] = make_plan(
-                self.studies[name], draft.results, fits, self._job_seconds
-            )
-            del self._pending[name]
-        return bool(fits)
+    def _checkpoint(self, name: str) -> tuple[str, str] | None:
+        """Return the rule and the key of the checkpoint that a study waits for, if any."""
+        if name in self._pending:
+            return "fit", self._pending[name]
+        return ("decide", stage) if (stage := self._plans[name].round) else None
+
+    def _advance(self, name: str) -> bool:
+        """Plan a study again after a checkpoint, and return whether that has left its result."""
+        passed, earlier = self._checkpoint(name), self._plans[name]
+        earlier.check_data()
+        # Read afresh, so that the warnings are those of this plan, whatever came before.
+        study = checked_study(Path(earlier.path), earlier.text)
+        self._plans[name] = plan = present_plan(study, earlier.results, self._job_seconds)
+        if plan.fits:
+            self._pending.pop(name, None)
+        return self._checkpoint(name) != passed
 
     def _warn(self, name: str) -> None:
         """Record and print those of a study's warnings that are new."""
         plan = self._plans[name]
         for warning in (
             *plan.warnings,
-            *fit_warnings(self.studies[name], plan.fits),
+            *fit_warnings(plan),
             *plan.step_warnings(),
         ):
             if warning not in self.warnings:
@@ -192,19 +197,30 @@ class WorkflowHelper:
     def archives(self, wildcards: Any) -> list[str]:
         """Return a study's archives of result chunks and its plan, as a rule's inputs.
 
-        A study with a fit first waits for that checkpoint, and is then planned at its estimates.
+        A study first waits for any fit and for its rounds, and is planned again after each.
         """
         name = wildcards.study
-        if name in self._pending:
-            self._fit(study=name, key=self._pending[name])
+        while name in self.studies and (checkpoint := self._checkpoint(name)):
+            rule, key = checkpoint
+            self._wait(rule, study=name, key=key)
             with without_traceback():
-                if not self._adopt_fit(name):
+                if not self._advance(name):
                     if self._workflow.touch or self._workflow.dryrun:
-                        return []  # these pass the checkpoint without fitting
-                    raise CellpopError(f"{self.results / name}: the fit cannot be read; run again")
+                        return []  # these pass a checkpoint without running it
+                    lost = "fit" if rule == "fit" else "last round"
+                    raise CellpopError(
+                        f"{self.results / name}: the {lost} cannot be read; run again"
+                    )
                 save_plan(self._plans[name])
             self._warn(name)
-        plan = self.plan(name)
+        return self._measured(self.plan(name))
+
+    def round_inputs(self, wildcards: Any) -> list[str]:
+        """Return the archives and the plan from which a round is decided; none once it is."""
+        plan = self.plan(wildcards.study)
+        return self._measured(plan) if plan.round == wildcards.key else []
+
+    def _measured(self, plan: Plan) -> list[str]:
         return [self._named(path) for path in (*plan.archives, plan_file(plan.results))]
 
     def receipts(self, wildcards: Any) -> list[str]:

@@ -31,7 +31,10 @@ from cellpop._workflow.planning.plan import Plan
 def outputs(study: Study) -> list[str]:
     """Return the names of the outputs that a study has in its results folder."""
     spec = study.spec
-    wanted = (spec.observations, spec.fit, spec.convergence, spec.mode, spec.plots.movie)
+    wanted = (
+        *(spec.observations, spec.fit, spec.convergence, spec.mode),
+        *(spec.measures, spec.has_sensitivity, spec.threshold, spec.plots.movie),
+    )
     return ALWAYS + [name for name, is_wanted in zip(SOMETIMES, wanted, strict=True) if is_wanted]
 
 

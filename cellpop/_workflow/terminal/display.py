@@ -32,9 +32,8 @@ class Display:
         self.ticker = threading.Thread(target=self._tick, daemon=True)
         self.ticker.start()
 
-    @staticmethod
-    def _time_left(seconds: float) -> str:
-        return f"about {duration(max(seconds, 1))} left"
+    def _time_left(self, seconds: float) -> str:
+        return f"about {duration(max(seconds, 1), seconds + self.work.most_later())} left"
 
     def _tick(self) -> None:
         while not self.stopping.wait(_REFRESH_SECONDS):

@@ -55,10 +55,20 @@ class WorkEstimate:
         self.spent += time.monotonic() - began
         return rule, wildcards
 
+    @property
+    def _slowness(self) -> float:
+        return (self.spent + _TRUSTED * self.pace) / (self.done + _TRUSTED)
+
+    def most_later(self) -> float:
+        """Return the seconds that rounds which are not yet decided may add to the wait."""
+        work = sum(plan.most_later_seconds for plan in self.helper.plans.values())
+        side_by_side = self.workflow.cores if self.workflow.local_exec else len(self.running)
+        return float(self._slowness * work / max(1, side_by_side))
+
     def status(self) -> tuple[float, float]:
         """Return the share of the work that is done, and the estimated seconds left."""
         now, running = time.monotonic(), list(self.running.values())
-        slowness = (self.spent + _TRUSTED * self.pace) / (self.done + _TRUSTED)
+        slowness = self._slowness
         # A job that overruns its estimate keeps a tenth of it in hand.
         parts = [(min((now - began) / slowness, 0.9 * size), size) for *_, size, began in running]
         left = max(0.0, self.total - self.done - sum(part for part, _ in parts))

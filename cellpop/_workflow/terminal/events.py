@@ -67,7 +67,9 @@ class Terminal:
     def _advance(self, helper: "WorkflowHelper", event: Any, fields: dict[str, Any]) -> None:
         if event == LogEvent.RUN_INFO:
             self.work.expect(fields["stats"]["total"])
-            for warning in helper.warnings if self.work.total > _LONG_SECONDS else ():
+            for warning in (
+                helper.warnings if self.work.total + self.work.most_later() > _LONG_SECONDS else ()
+            ):
                 self._say(f"warning: {warning}")
             self.display = self.display or Display(self.work)
         elif event == LogEvent.JOB_INFO:
@@ -78,7 +80,7 @@ class Terminal:
             if rule == "figures" and len(helper.studies) > 1:
                 self._say(f"ready: {helper.results / wildcards['study'] / 'index.html'}")
         elif event == LogEvent.PROGRESS and fields["total"] != self.work.jobs:
-            self.work.expect(fields["total"])  # a fit has added jobs
+            self.work.expect(fields["total"])  # a checkpoint has added jobs
 
     def _say(self, text: str) -> None:
         if self.display:

@@ -43,6 +43,9 @@ def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator
         if files and study.bounds and not plan.fits:
             yield f"{study.path}: nothing is removed until the fit is done, which decides the runs"
             return
+        if files and plan.round:
+            yield f"{study.path}: nothing is removed until its last round, which decides the runs"
+            return
         used = used_folders(plan)
         stale = [file for file in files if file.is_stale(used)]
         for reason, is_kept in _exceptions(plan, used) if stale else ():
@@ -98,13 +101,14 @@ def _behind_current_tables(plan: Plan) -> dict[str, int]:
 
 def _at_shorter_steps(plan: Plan) -> dict[str, int]:
     """Return the folders that the plan would use if its unfinished checks shortened their steps."""
-    folders = {}
+    folders: dict[str, int] = {}
     for point, planned in enumerate(plan.folders) if plan.study.spec.time.step is None else ():
         if "step_check" in planned and not plan.verified_step(point):
             roles = [role for role in planned if role in METHODS and METHODS[role].fixed_step]
             for step in shorter_steps(plan.model(point, "step_check").canonical()):
                 for role in roles:
-                    folders[folder_for(role, plan.model(point, role, step))] = plan.count(role)
+                    name = folder_for(role, plan.model(point, role, step))
+                    folders[name] = max(folders.get(name, 0), plan.count(point, role))
     return folders
 
 

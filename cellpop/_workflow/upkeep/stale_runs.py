@@ -57,9 +57,10 @@ def stored_files(results: Path) -> Iterator[StoredFile]:
 
 def used_folders(plan: Plan) -> dict[str, int]:
     """Return each run folder that a plan uses, with the number of realisations that it uses."""
+    # Of the points that share a folder, that with the most realisations comes last.
     return {
-        folder: plan.count(role)
-        for point in range(len(plan.points))
+        folder: plan.count(point, role)
+        for point in sorted(range(len(plan.points)), key=plan.counts.__getitem__)
         for role, folder in plan.verified_folders(point).items()
     }
 
@@ -70,7 +71,7 @@ def stale_notes(plans: Iterable[Plan]) -> list[str]:
     That is over 10 MB, and more than either its other runs or a tenth of the free space.
     """
     notes = []
-    for plan in plans:
+    for plan in (plan for plan in plans if not plan.round):
         used, files = used_folders(plan), list(stored_files(plan.results))
         stale = sum(file.size for file in files if file.is_stale(used))
         if stale > _WORTH_A_NOTE:

@@ -27,6 +27,8 @@ def status_report(study: Study, job_seconds: float | None) -> Iterator[str]:
     """Yield the lines that say what is done, to do, failed and stale in a study, and its disk."""
     results = RESULTS / study.name
     holder, plan = at_work(results.parent, study.name), present_plan(study, results, job_seconds)
+    is_finished = False
+    failed: list[str] = []
     if study.bounds and not plan.fits:
         key, tasks = fit_key(study), fit_tasks(study)
         done = sum(task_file(results, key, task).exists() for task in tasks)
@@ -34,7 +36,13 @@ def status_report(study: Study, job_seconds: float | None) -> Iterator[str]:
             f"  fit: {done:,} of {counted(len(tasks), 'task')} done; the runs wait for it",
             f"  disk: {file_size(disk_of(results))}",
         ]
-        is_finished, failed = False, []
+    elif plan.round:
+        least, number = max(1, _seconds_left(plan)), int(plan.round.rpartition("-")[2]) + 1
+        lines = [
+            f"  round {number}: {counted(len(plan.points), 'point')}, which decide the next",
+            f"  left: about {duration(least, least + plan.most_later_seconds)} on one core",
+            f"  disk: {file_size(disk_of(results))}",
+        ]
     else:
         counts, sizes = _count(plan)
         outputs = _state_of_outputs(plan)

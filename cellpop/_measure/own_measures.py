@@ -1,0 +1,44 @@
+"""Evaluate the study's own measures on the saved states of some realisations."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cellpop._model.model import Model
+from cellpop._study.measures import Measure, needed_for
+
+
+def evaluate_measures(
+    measures: dict[str, Measure],
+    wanted: Iterable[str],
+    model: Model,
+    density: np.ndarray,
+    concentration: np.ndarray | None,
+) -> np.ndarray:
+    """Return the `wanted` measures, with shape (realisation, time, measure).
+
+    `density` and `concentration` have shape (realisation, time, population or field, *space), in
+    the model's order. A measure that is not finite, such as a share of no cells, is NaN.
+    """
+    wanted, grid = list(wanted), model.grid
+    state = density if concentration is None else np.concatenate([density, concentration], axis=2)
+    space = tuple(range(2, state.ndim - 1))
+    # A solver may leave values a rounding error below 0, which a root or logarithm would not take.
+    rows = np.maximum(np.moveaxis(state, 2, 0), 0)
+    time = np.expand_dims([model.times], space)
+    known = model.variables(rows, time, grid.variables())
+    volumes = grid.volumes / grid.cross_section
+    for name in needed_for(measures, wanted):
+        reduction, formula = measures[name]
+        law = formula.bind(model.parameters)
+        values = law({read: known[read] for read in law.names})
+        sites = grid.shape if reduction else (1,) * len(space)
+        values = np.broadcast_to(values, (*state.shape[:2], *sites))
+        with np.errstate(all="ignore"):
+            if reduction in ("integral", "mean"):
+                values = (values * volumes).sum(axis=space, keepdims=True)
+                values /= np.broadcast_to(volumes, grid.shape).sum() if reduction == "mean" else 1
+            elif reduction:
+                values = getattr(values, reduction)(axis=space, keepdims=True)
+        known[name] = np.where(np.isfinite(values), values, np.nan)
+    return np.stack([known[name].reshape(state.shape[:2]) for name in wanted], axis=-1)
