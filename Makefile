@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 # Tests that run no workflow, and compile few kernels.
-QUICK := expressions config analysis report storage simd test_project.py model/test_features.py \
+QUICK := expressions config analysis report storage simd sweeps/test_refusals.py test_project.py model/test_features.py \
 	$(addprefix study/test_,sweep.py term_keys.py domain_kinds.py setup_warnings.py) \
 	$(addprefix data/test_,instruments.py doubtful_data.py netcdf_input.py data_files.py) \
 	$(addprefix measure/test_,fronts.py statistics.py) plots/test_symbols.py \

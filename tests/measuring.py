@@ -31,7 +31,7 @@ def tables(study, folder, **point):
         if role == "pde_limit":
             refine(Path(folder), store, own, 1, lambda _: None)
         elif role != "step_check":
-            solver, count = Solver(own, method_of(role).name), study.spec.realisations
+            solver, count = Solver(own, method_of(role).name), study.spec.sample_sizes[-1]
             runs = [solver.run(own.seed, i) for i in range(realisations_of(role, count))]
             write_run(store, own, method_of(role).name, np.array(runs), 0)
         elif (limit := verify_step(own).limit) is not None:
@@ -47,6 +47,8 @@ def tables(study, folder, **point):
             columns = {name: values.ravel() for name, values in chunk.values.items()}
             if "warning" in columns or "grid_warning" in columns:
                 found["warnings"].append(pd.DataFrame({"warning": next(iter(columns.values()))}))
+            if "may_hide_extinction" in columns:
+                found["may_hide_extinction"].append(pd.DataFrame(columns))
             if chunk.table:
                 found[chunk.table].append(
                     pd.DataFrame(rows, columns=list(chunk.labels)).assign(

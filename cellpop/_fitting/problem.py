@@ -9,7 +9,7 @@ import numpy as np
 from cellpop._config.schema import Fitting
 from cellpop._errors import CellpopError
 from cellpop._fitting import noise_models
-from cellpop._measure.misfit import ObservationOperator, with_total
+from cellpop._measure.misfit import ObservationOperator
 from cellpop._methods import PDE
 from cellpop._model.model import Model, initial_values, whole_cells
 from cellpop._solvers.pde.solver import lattice_limit
@@ -142,13 +142,12 @@ class Problem:
             saved = lattice_limit(model, replace(pde, refine=1, start=start))
         else:
             saved = Solver(replace(model, pde=pde), self.method).run(0, 0)
-        density = saved[None, :, : len(model.populations)]
-        for axis in range(3, density.ndim) if variant.sharp else ():
-            density = density - np.gradient(np.gradient(density, axis=axis), axis=axis) / 24
-        if not np.isfinite(density).all():
+        state = saved[None]
+        for axis in range(3, state.ndim) if variant.sharp else ():
+            state = state - np.gradient(np.gradient(state, axis=axis), axis=axis) / 24
+        if not np.isfinite(state[:, :, : len(model.names)]).all():
             raise CellpopError("the density is not finite")
-        operator = ObservationOperator(model, self.sources[index], self.study)
-        (predicted,) = operator(with_total(density), saved[None, :, len(model.populations) :])
+        (predicted,) = ObservationOperator(model, self.sources[index], self.study)(state)
         if not np.isfinite(predicted).all():
             lacking = "gap or measure" if self.study.observed_measures else "gap"
             raise CellpopError(f"it has no {lacking} to compare with the observed one")

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._measure.discrepancy import GROUPS
@@ -24,15 +23,6 @@ from cellpop._storage.result_chunks import ResultChunk
 from cellpop._study.measures import Measure
 
 _MOST_FRAMES, _FRAME_VALUES = 1024, 4_000_000
-
-
-def in_study_order(run: xr.Dataset, name: str, order: list[str]) -> np.ndarray:
-    """Return a run's variable as an array, with its populations or fields (axis 2) in `order`."""
-    stored = run[run[name].dims[2]].to_numpy().tolist()
-    values = run[name].to_numpy()
-    return (
-        values if stored == order else values.take([stored.index(label) for label in order], axis=2)
-    )
 
 
 def _seeded_cells(model: Model) -> np.ndarray:
@@ -91,10 +81,10 @@ class Ensemble:
         self.seeded_cells = _seeded_cells(model)[: len(transects.names)]
         self.labels = {"method": method, "population": transects.names, "time": model.times}
 
-    def absorb(self, runs: Iterable[xr.Dataset]) -> Iterator[ResultChunk]:
+    def absorb(self, runs: Iterable[np.ndarray]) -> Iterator[ResultChunk]:
         """Add every realisation to the statistics, yielding the results of each on the way.
 
-        Each of `runs` is a batch of realisations. Nothing is added until the result is iterated.
+        Each of `runs` is a batch from `stream`. Nothing is added until the result is iterated.
         """
         waiting: list[tuple[Fronts, np.ndarray]] = []
         for run in runs:
@@ -105,10 +95,10 @@ class Ensemble:
         if waiting:
             yield from self._single_rows(waiting)
 
-    def _add(self, run: xr.Dataset) -> tuple[Fronts, np.ndarray]:
+    def _add(self, run: np.ndarray) -> tuple[Fronts, np.ndarray]:
         """Add a batch of realisations to the statistics, and return their fronts and measures."""
         model = self.model
-        density = in_study_order(run, "density", model.names)
+        density, fields = np.split(run, [len(model.names)], axis=2)
         with_sum = with_total(density)
         pressure = model.pressure_of(np.moveaxis(density, 2, 0))
         followed, populations = with_sum[:, :, : len(self.transects.names)], slice(len(model.names))
@@ -128,17 +118,16 @@ class Ensemble:
             "extinct": np.hstack([extinct, cured[:, None]]).astype(float),
         }
         if model.fields:
-            values["concentration"] = in_study_order(run, "concentration", model.field_names)
+            values["concentration"] = fields
         if len(model.names) > 1:
             values |= measure_interfaces(
                 density, pressure, fronts.distance[:, populations], self.transects
             )
         if self.observation_operator:
-            values["predicted"] = self.observation_operator(with_sum, values.get("concentration"))
+            values["predicted"] = self.observation_operator(run)
         measured = np.empty((*density.shape[:2], 0))
         if self.measures:
-            state = density, values.get("concentration")
-            measured = evaluate_measures(self.measures, self.measures, model, *state)
+            measured = evaluate_measures(self.measures, self.measures, model, run)
             values["measures"] = measured
         if self.mode_tracker:
             values |= self.mode_tracker.measure(density, fronts)

@@ -8,7 +8,7 @@ import numpy as np
 from cellpop._columns import CURVE_NODES
 from cellpop._data.observations import series_of
 from cellpop._errors import CellpopError
-from cellpop._measure.misfit import ObservationOperator, with_total
+from cellpop._measure.misfit import ObservationOperator
 from cellpop._methods import PDE
 from cellpop._model.model import Model
 from cellpop._solvers.simulate import Solver
@@ -36,7 +36,7 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Result
     times = np.linspace(0, model.times[-1], CURVE_NODES)
     dense = replace(model, times=tuple(times.tolist())).canonical()
     try:
-        density, fields = np.split(Solver(dense, PDE.name).run(0, 0)[None], [len(model.names)], 2)
+        state = Solver(dense, PDE.name).run(0, 0)[None]
     except CellpopError:
         return  # the study's own run reports it
     series = series_of(study.observations)
@@ -48,5 +48,5 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Result
             )
             number = series.index((condition, source.data.quantity, name))
             labels = {"series": [number], "curve_node": np.arange(CURVE_NODES)}
-            curve = ObservationOperator(dense, [dense_series], study)(with_total(density), fields)
+            curve = ObservationOperator(dense, [dense_series], study)(state)
             yield ResultChunk(None, labels, {"fitted_curve": curve})

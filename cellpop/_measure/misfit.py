@@ -42,24 +42,21 @@ class ObservationOperator:
     def _transects(self) -> Transects:
         return choose_transects(self.model, self.spec.front, self.spec.front_level)
 
-    def __call__(self, density: np.ndarray, concentration: np.ndarray | None) -> np.ndarray:
+    def __call__(self, state: np.ndarray) -> np.ndarray:
         """Return the predictions, with shape (realisation, observation).
 
-        `density` has shape (realisation, time, populations then total, *space), and any
-        `concentration` has fields in place of populations.
+        `state` has shape (realisation, time, populations then fields, *space).
         """
-        return np.hstack([self._predict(one, density, concentration) for one in self.sources])
+        return np.hstack([self._predict(source, state) for source in self.sources])
 
-    def _predict(
-        self, source: Observations, density: np.ndarray, concentration: np.ndarray | None
-    ) -> np.ndarray:
+    def _predict(self, source: Observations, state: np.ndarray) -> np.ndarray:
         """Return the predictions for one source, with shape (realisation, observation)."""
         model, grid, quantity = self.model, self.model.grid, source.data.quantity
         labels, rows = np.unique(source.population, return_inverse=True)
         at = np.searchsorted(model.times, source.time), rows
         if quantity == MEASURE:
-            state = density[:, :, :-1], concentration
-            return evaluate_measures(self.measures, labels.tolist(), model, *state)[:, *at]
+            return evaluate_measures(self.measures, labels.tolist(), model, state)[:, *at]
+        density = with_total(state[:, :, : len(model.names)])
         if quantity in ("front", "gap"):
             fronts = [self._front(density, name, quantity) for name in labels.tolist()]
             return np.stack(fronts, axis=2)[:, *at]

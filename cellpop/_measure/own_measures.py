@@ -12,16 +12,14 @@ def evaluate_measures(
     measures: dict[str, Measure],
     wanted: Iterable[str],
     model: Model,
-    density: np.ndarray,
-    concentration: np.ndarray | None,
+    state: np.ndarray,
 ) -> np.ndarray:
     """Return the `wanted` measures, with shape (realisation, time, measure).
 
-    `density` and `concentration` have shape (realisation, time, population or field, *space), in
-    the model's order. A measure that is not finite, such as a share of no cells, is NaN.
+    `state` has shape (realisation, time, populations then fields, *space), in the model's order.
+    A measure that is not finite, such as a share of no cells, is NaN.
     """
     wanted, grid = list(wanted), model.grid
-    state = density if concentration is None else np.concatenate([density, concentration], axis=2)
     space = tuple(range(2, state.ndim - 1))
     # A solver may leave values a rounding error below 0, which a root or logarithm would not take.
     rows = np.maximum(np.moveaxis(state, 2, 0), 0)

@@ -13,7 +13,7 @@ from cellpop._errors import CellpopError
 from cellpop._formatting import particle_noise
 from cellpop._measure.answer import Comparison, no_answer
 from cellpop._measure.discrepancy import distances, flat, for_the_worst, split
-from cellpop._measure.ensemble import Ensemble, in_study_order
+from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.fronts import FAILED, find_fronts
 from cellpop._measure.grid_warning import grid_warning
 from cellpop._measure.misfit import ObservationOperator, with_total
@@ -96,12 +96,12 @@ def _measure(
             operator = ObservationOperator(own, sources, study, first) if sources else None
             ensemble = Ensemble(own, role, transects, operator, mode_tracker, study.measures)
             ensembles[role] = ensemble
-            yield from ensemble.absorb(stream(folder, count))
+            yield from ensemble.absorb(stream(folder, count, model))
             yield from ensemble.chunks(theory.kinks)
             means[role] = ensemble.moments["density"].mean
         else:
-            (run,) = stream(folder, 1)
-            means[role] = with_total(in_study_order(run, "density", model.names))[0]
+            (run,) = stream(folder, 1, model)
+            means[role] = with_total(run[:, :, : len(model.names)])[0]
     yield from theory.chunks()
     yield from [mode_tracker.theory()] if mode_tracker else ()
     if "pde" in means and "pde_check" in means:

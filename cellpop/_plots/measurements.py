@@ -15,7 +15,7 @@ from cellpop._model.terms import exchange_cells
 from cellpop._plots import style
 from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
-from cellpop._plots.trends import Panel, Series, by_method, draw_trends
+from cellpop._plots.trends import Panel, Series, by_method, draw_trends, spans_decades
 
 _MOST_POPULATIONS, _MOST_MEASURES = 6, 12
 _COLOURS = dict(
@@ -108,7 +108,11 @@ def measures(results: Results) -> Figure | None:
         return None
     names = ["value", "value_low", "value_high"]
     panels = [
-        Panel(style.literal(pretty(name)), by_method(results, data, *names))
+        Panel(
+            style.literal(pretty(name)),
+            by_method(results, data, *names),
+            spans_decades(data[names[0]]),
+        )
         for name in results.summary["measure"].to_numpy()[:_MOST_MEASURES]
         for data in [results.summary[names].sel(measure=name)]
     ]

@@ -17,7 +17,7 @@ from cellpop._methods import PARTICLES, has_own_lattice
 from cellpop._plots import figure_layout, style
 from cellpop._plots.plot_data import Results, evenly_spaced
 from cellpop._plots.symbols import pretty
-from cellpop._storage.run_files import stream
+from cellpop._storage.run_files import read_runs
 from cellpop._storage.run_folders import RunFolder
 
 _MOST_ROWS, _MOST_DOTS, _MOST_OUTLINES = 3, 60_000, 2500
@@ -75,7 +75,7 @@ def _detailed_runs(results: Results) -> list[tuple[str, xr.Dataset]]:
     found = []
     for point, method, title in wanted[: 2 * _MOST_ROWS]:
         try:
-            (run,) = stream(RunFolder(results.folder / folders[point, method]), 1, details=True)
+            (run,) = read_runs(RunFolder(results.folder / folders[point, method]), (0, 1))
         except CellpopError:  # a run that failed, which the report speaks of
             continue
         time = results.shown_times(point, 1)[-1]

@@ -77,6 +77,12 @@ class Panel:
         return "time" in self.series[0].values.dims
 
 
+def spans_decades(values: Any) -> bool:
+    """Return whether values are all positive, and so far apart as to need a logarithmic axis."""
+    known = np.asarray(values)[np.isfinite(values)]
+    return bool(known.size and known.max() > 300 * known.min() > 0)
+
+
 def by_method(
     results: Results, data: xr.Dataset, name: str, low: str = "", high: str = "", filled: str = ""
 ) -> list[Series]:

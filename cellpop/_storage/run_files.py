@@ -4,14 +4,14 @@ import csv
 import json
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from cellpop._data.netcdf import open_netcdf
+from cellpop._data.netcdf import open_netcdf, open_plainly
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._expressions.formula import restore
 from cellpop._methods import IBM
@@ -19,7 +19,7 @@ from cellpop._model.model import Model
 from cellpop._storage.atomic import atomically
 from cellpop._storage.datasets import Details, described, labelled, with_pressure
 from cellpop._storage.integrity import append_checksum, fails_checksum
-from cellpop._storage.run_folders import RunFolder
+from cellpop._storage.run_folders import RunFolder, Span
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 _READ_BYTES = 2_000_000
@@ -60,40 +60,67 @@ def write_run(
         append_checksum(temporary)
 
 
-def stream(
-    folder: RunFolder, realisations: int, only: int | None = None, *, details: bool = False
-) -> Iterator[xr.Dataset]:
-    """Yield a folder's first `realisations` in order, as datasets of a few megabytes each.
+def _files(folder: RunFolder, wanted: Span) -> Iterator[tuple[Path, range]]:
+    """Yield the files that hold the `wanted` realisations, with the places of those in each.
 
-    With `only`, yield just the realisation of that number. `details` keeps the values on a mesh's
-    own sites and any saved particle positions. A missing or damaged run raises `CellpopError`.
+    A missing or damaged run raises `CellpopError`.
     """
-    reached, end = (0, realisations) if only is None else (only, only + 1)
+    reached, end = wanted
     for first, stop in folder.spans():
-        if not first <= reached < min(stop, end):
-            continue
-        path = folder.file((first, stop))
-        with suppress(OSError):  # opening it will name the cause
-            if fails_checksum(path):
-                raise CellpopError(f"{path}: damaged, or of another run; delete it and run again")
-        with open_netcdf(path, mapped=details) as whole:
-            run = whole if details else whole.drop_dims(["cell", "particle"], errors="ignore")
-            step = max(1, _READ_BYTES * (stop - first) // run.nbytes)
-            while reached < min(stop, end):
-                until = min(reached + step, stop, end)
-                try:
-                    yield run.isel(realisation=slice(reached - first, until - first)).load()
-                except (OSError, RuntimeError) as error:
-                    raise CellpopError(
-                        f"{path}: damaged ({error}); delete it and run again"
-                    ) from None
-                reached = until
+        if first <= reached < min(stop, end):
+            path = folder.file((first, stop))
+            with suppress(OSError):  # opening it will name the cause
+                if fails_checksum(path):
+                    cause = "damaged, or of another run; delete it and run again"
+                    raise CellpopError(f"{path}: {cause}")
+            yield path, range(reached - first, min(stop, end) - first)
+            reached = min(stop, end)
     if reached < end:
         cause = (
             folder.failure(end, by_any_code=True)
             or f"realisation {reached} is missing or damaged; run the workflow again"
         )
         raise CellpopError(f"{folder.path}: {cause}")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise CellpopError(f"{path}: damaged ({error}); delete it and run again") from None
+
+
+def stream(folder: RunFolder, realisations: int, model: Model) -> Iterator[np.ndarray]:
+    """Yield a folder's first `realisations` in order, in batches of a few megabytes.
+
+    Each has shape (realisation, time, populations then fields, *space), in the order of `model`.
+    A missing or damaged run raises `CellpopError`.
+    """
+    names = {"population": model.names, "field": model.field_names}
+    step = max(1, _READ_BYTES // (8 * len(model.times) * len(model.members) * model.grid.size))
+    for path, places in _files(folder, (0, realisations)):
+        with open_plainly(path, mapped=False) as file:
+            file.set_auto_mask(False)
+            with _reading(path):
+                rows = {
+                    variable: list(map(file[dim][:].tolist().index, names[dim]))
+                    for variable, dim in (("density", "population"), ("concentration", "field"))
+                    if names[dim]
+                }
+            for first in places[::step]:
+                batch = slice(first, min(first + step, places.stop))
+                with _reading(path):
+                    parts = [file[name][batch].take(order, axis=2) for name, order in rows.items()]
+                yield np.concatenate(parts, axis=2, dtype=float)
+
+
+def read_runs(folder: RunFolder, wanted: Span) -> Iterator[xr.Dataset]:
+    """Yield the `wanted` realisations with all that is stored of them, a file at a time."""
+    for path, places in _files(folder, wanted):
+        with open_netcdf(path) as run, _reading(path):
+            loaded = run.isel(realisation=slice(places.start, places.stop)).load()
+        yield loaded
 
 
 def open_runs(
@@ -143,7 +170,8 @@ def open_runs(
             f"{results}: {method} has realisations 0 to {count - 1}, not {realisation}"
         )
     folder = RunFolder(results / rows[method]["run_folder"])
-    batches = list(stream(folder, count, realisation, details=True))
+    wanted = (0, count) if realisation is None else (realisation, realisation + 1)
+    batches = list(read_runs(folder, wanted))
     # Files differ in their numbers of particles.
     run = xr.concat(batches, "realisation", join="outer", coords="minimal", compat="override")
     run = run.sel(population=populations).drop_encoding()

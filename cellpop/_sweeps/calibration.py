@@ -38,9 +38,11 @@ def inverse_regression(
         return None
     margin = student(_satterthwaite(parts, realisations)) * np.sqrt(parts.sum(axis=-1))
     root = int(np.diff(curve > 0).argmax())
-    inside = [root, root + 1, *np.flatnonzero(np.abs(curve) <= margin)]
+    # The band flares at the ends, where it may take in 0 again. The bracket has ruled that out.
+    clear = np.flatnonzero(np.abs(curve) > margin)
+    low, high = clear[clear <= root].max(initial=0), clear[clear > root].min(initial=_NODES - 1)
     share = curve[root] / (curve[root] - curve[root + 1])
-    return float(root + share) / (_NODES - 1), float(nodes[min(inside)]), float(nodes[max(inside)])
+    return float(root + share) / (_NODES - 1), float(nodes[low]), float(nodes[high])
 
 
 def _satterthwaite(variances: np.ndarray, realisations: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ from scipy.stats import binomtest
 from cellpop._measure.ensemble import Ensemble, wilson
 from cellpop._measure.transects import choose_transects
 from cellpop._solvers.simulate import Solver
-from cellpop._storage.datasets import labelled
 
 
 @pytest.mark.parametrize("extinct", [0, 1, 7, 20])
@@ -24,7 +23,7 @@ def test_three_dying_cells_go_extinct_with_the_exact_chance(model):
         populations={"tissue": {"diffusion": 0.5, "growth": -1, "initial": "3 * (x == 0)"}},
     )
     solver = Solver(dying, "ibm")
-    runs = labelled(dying, "ibm", np.array([solver.run(1, i) for i in range(count)]), 1, 0)
+    runs = np.array([solver.run(1, i) for i in range(count)])
     ensemble = Ensemble(dying, "ibm", choose_transects(dying, "auto"), None, None)
     with np.errstate(divide="ignore", invalid="ignore"):
         list(ensemble.absorb([runs]))

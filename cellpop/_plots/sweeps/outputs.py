@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from cellpop._methods import METHODS, PDE
 from cellpop._plots import figure_layout, style
 from cellpop._plots.plot_data import Results
 from cellpop._plots.sweeps.axes import grid_axes, is_grid, output_label, parameter_axis
-from cellpop._plots.trends import Panel, by_method, draw_trends
+from cellpop._plots.trends import Panel, by_method, draw_trends, spans_decades
 from cellpop._study.measures import BUILT_IN, CELLS
 
 _MOST_OUTPUTS, _MOST_DOTS = 6, 100
@@ -35,7 +35,11 @@ def against_parameters(results: Results) -> Figure | None:
     # The other outputs have figures of their own.
     shown = [label for label in labels if label == CELLS or label not in BUILT_IN]
     panels = [
-        Panel(output_label(results, output), by_method(results, data, *names))
+        Panel(
+            output_label(results, output),
+            by_method(results, data, *names),
+            spans_decades(data[names[0]]),
+        )
         for output in shown[:_MOST_OUTPUTS]
         for data in [results.summary[list(names)].sel(output=output)]
     ]
@@ -60,7 +64,8 @@ def heat_maps(results: Results) -> Figure | None:
         own = table[table["output"] == output]
         if is_regular:
             own = own.groupby(["method", "y", "x"], as_index=False)["result"].mean()
-        scale = Normalize(own["result"].min(), own["result"].max())
+        kind = LogNorm if spans_decades(own["result"]) else Normalize
+        scale = kind(own["result"].min(), own["result"].max())
         methods = [method for method in results.compared if method in set(own["method"])]
         for ax, method in zip(row, methods, strict=False):
             part = own[own["method"] == method]
@@ -132,6 +137,7 @@ def seeds(results: Results) -> Figure | None:
         texts = [style.literal(style.point_label(results, point)) * is_first for point in shown]
         ax.set_yticks(range(len(shown)), texts)
         ax.set(xlabel=output_label(results, output), ylabel="")
+        ax.set_xscale("log" if spans_decades(own["result"]) else "linear")
     for ax in axes.flat[len(outputs) :]:
         ax.remove()
     keys = {

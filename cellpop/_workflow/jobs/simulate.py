@@ -117,8 +117,8 @@ def refine(
         stored = RunFolder(results / folder_for(PDE.name, grid))
         if not stored.spans():
             return Solver(grid, PDE.name, threads).run(0, 0, lambda _: report(0.5))
-        (run,) = stream(stored, 1)
-        return np.hstack([run[name][0] for name in ("density", "concentration") if name in run])
+        (run,) = stream(stored, 1, grid)
+        return np.asarray(run[0])
 
     estimator = CostEstimator(ModelRanges(model))
     finer = (grid for grid, _ in grids(model, estimator))

@@ -59,21 +59,26 @@ class WorkEstimate:
     def _slowness(self) -> float:
         return (self.spent + _TRUSTED * self.pace) / (self.done + _TRUSTED)
 
+    @property
+    def _side_by_side(self) -> int:
+        return max(1, self.workflow.cores if self.workflow.local_exec else len(self.running))
+
+    @property
+    def undecided(self) -> float:
+        """The most work that rounds which are not yet decided may add."""
+        return sum(plan.most_later_seconds for plan in self.helper.plans.values())
+
     def most_later(self) -> float:
-        """Return the seconds that rounds which are not yet decided may add to the wait."""
-        work = sum(plan.most_later_seconds for plan in self.helper.plans.values())
-        side_by_side = self.workflow.cores if self.workflow.local_exec else len(self.running)
-        return float(self._slowness * work / max(1, side_by_side))
+        """Return the seconds that the `undecided` work may add to the wait."""
+        return self._slowness * self.undecided / self._side_by_side
 
     def status(self) -> tuple[float, float]:
-        """Return the share of the work that is done, and the estimated seconds left."""
+        """Return the share of the work that is surely done, and the fewest seconds left."""
         now, running = time.monotonic(), list(self.running.values())
         slowness = self._slowness
         # A job that overruns its estimate keeps a tenth of it in hand.
         parts = [(min((now - began) / slowness, 0.9 * size), size) for *_, size, began in running]
         left = max(0.0, self.total - self.done - sum(part for part, _ in parts))
-        side_by_side = self.workflow.cores if self.workflow.local_exec else len(running)
         longest = max((size - part for part, size in parts), default=0.0)
-        return 1 - left / max(self.total, 1e-9), slowness * max(
-            longest, left / max(1, side_by_side)
-        )
+        share = (self.total - left) / max(self.total + self.undecided, 1e-9)
+        return share, slowness * max(longest, left / self._side_by_side)

@@ -68,7 +68,7 @@ class Terminal:
         if event == LogEvent.RUN_INFO:
             self.work.expect(fields["stats"]["total"])
             for warning in (
-                helper.warnings if self.work.total + self.work.most_later() > _LONG_SECONDS else ()
+                helper.warnings if self.work.total + self.work.undecided > _LONG_SECONDS else ()
             ):
                 self._say(f"warning: {warning}")
             self.display = self.display or Display(self.work)
