@@ -31,6 +31,7 @@ nav:
   - How-to guides:
       - how-to/running.md
       - how-to/gallery.md
+      - how-to/sweeps.md
       - how-to/data.md
       - how-to/fitting.md
       - how-to/python.md
@@ -52,6 +53,7 @@ nav:
   - Explanation:
       - explanation/model.md
       - explanation/answer.md
+      - explanation/sweeps.md
       - explanation/methods.md
       - explanation/step.md
       - explanation/particles.md

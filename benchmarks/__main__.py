@@ -7,7 +7,7 @@ from importlib import import_module
 
 NAMES = (
     *("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady"),
-    *("sweeps", "status", "tables", "wait", "resources"),
+    *("sweeps", "designs", "status", "tables", "wait", "resources"),
 )
 
 

@@ -38,7 +38,7 @@ def run_snakemake(folder: Path, *arguments: str) -> None:
     )
 
 
-def _simulate_bare(folder: Path) -> None:
+def simulate_bare(folder: Path) -> None:
     """Every run of the study in one warm process, with nothing stored or measured."""
     study = cellpop.load_study(folder / "study.yaml")
     for point in study.points:
@@ -71,7 +71,7 @@ def _overhead(parent: str) -> None:
     one, two = sweep_project(parent, 100, 100), sweep_project(parent, 100, 100)
     print(*(estimate := list(check_report(cellpop.load_study(one / "study.yaml"))))[1:], sep="\n")
     double = seconds(run_snakemake, two, "--cores", "2")
-    bare = seconds(_simulate_bare, one)
+    bare = seconds(simulate_bare, one)
     single = seconds(run_snakemake, one, "--cores", "1")
     files = [file for file in (one / "results").rglob("*") if file.is_file()]
     megabytes = sum(file.stat().st_size for file in files) / 1e6

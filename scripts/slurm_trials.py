@@ -25,6 +25,15 @@ populations:
 sweep: {rate: [0.5, 1]}
 realisations: 150
 """
+SEARCH = """
+parameters: {dose: 1}
+time: {save: [1], step: 0.1}
+populations: {tumour: {initial: 20}}
+events: [{at: 0.5, survival: {tumour: exp(-dose)}}]
+methods: [ibm]
+threshold: {parameter: dose, from: 0, to: 10, output: extinct_share, value: 0.5}
+realisations: {from: 32, to: 64}
+"""
 # No PBS is at hand, so these stand in for its commands, and hand each job to SLURM.
 PBS = {
     "qsub": r"""
@@ -236,8 +245,17 @@ def generic() -> None:
     project.assert_as_local("small.yaml")
 
 
+def rounds() -> None:
+    """A threshold's search, with doubling realisations, through its checkpoints."""
+    project = Project("rounds")
+    (project.folder / "search.yaml").write_text(SEARCH)
+    show(project.finish(project.start("search.yaml")), "crosses 0.5 at dose")
+    project.assert_as_local("search.yaml")
+
+
 def main(names: list[str]) -> None:
-    trials = {trial.__name__: trial for trial in (campaign, faults, refusals, killed, generic)}
+    every = campaign, faults, refusals, killed, generic, rounds
+    trials = {trial.__name__: trial for trial in every}
     os.environ["CELLPOP_CACHE_DIR"] = str(Path("cache").absolute())
     for node in ("n1", "n2"):
         boot(node)
