@@ -4,7 +4,7 @@ description: >
   the pressure law and the ratio of the mobilities varied together. The pressure is scaled so that
   a full site holds 5,000 cells at every γ.
 parameters: {beta: 4e-5, gamma: 1, nu_ratio: 0.5, P: 1e5, K: 5e4, nu: 0.1}
-domain: {x: [0, 36], spacing: 0.1}
+domain: {x: [0, 32], spacing: 0.1}
 time: {step: 2.5e-3, save: {every: 10, until: 80}}
 pressure: P * (rho / K)**gamma
 populations:
@@ -24,3 +24,4 @@ sample:
     nu_ratio: {from: 0.5, to: 2, scale: log}
 realisations: 4
 seed: 1
+report: {tolerance: 0.1}
