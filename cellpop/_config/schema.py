@@ -724,7 +724,7 @@ class StudyFile(Section):
     @property
     def has_rounds(self) -> bool:
         """Whether the results of some runs decide which others are made."""
-        return bool(self.threshold) or len(self.sample_sizes) > 1
+        return bool(self.threshold) or isinstance(self.realisations, Sequential)
 
     @property
     def has_sensitivity(self) -> bool:

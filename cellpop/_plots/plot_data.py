@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cellpop._columns import FRONT_STATUS, TABLES, VARIABLES, column_name
+from cellpop._columns import FRONT_STATUS, VARIABLES, column_name
 from cellpop._config.schema import CONDITION, LATTICES
 from cellpop._data.netcdf import open_netcdf
 from cellpop._formatting import format_number
@@ -98,12 +98,17 @@ class Results:
     def tidy(self, name: str) -> pd.DataFrame:
         """Return the rows of `outputs`, `sensitivity` or `thresholds`, without the swept values.
 
-        The table is empty if the study has none.
+        Only the methods to draw are kept, and the rows are in the order of their outputs. The
+        table is empty if the study has none.
         """
-        if name != "outputs" or "result" not in self.summary:
-            return pd.DataFrame(json.loads(self.summary.attrs.get(name, "[]")))
-        table = self.summary[list(TABLES[name].variables)].to_dataframe().reset_index()
-        return table[table["result"].notna()]
+        if name == "outputs" and "result" in self.summary:
+            table = self.summary["result"].to_dataframe().reset_index().dropna()
+        else:
+            table = pd.DataFrame(json.loads(self.summary.attrs.get(name, "[]")))
+        if "output" in table:
+            order = self.summary["output"].to_numpy().tolist()
+            table = table.sort_values("output", key=lambda own: own.map(order.index), kind="stable")
+        return table if table.empty else table[table["method"].isin(self.compared)]
 
     @property
     def shown_parameters(self) -> list[str]:

@@ -1,7 +1,6 @@
 """The report's sentences on thresholds, sensitivity and the study's own measures."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -24,11 +23,6 @@ def _first_few(sentences: list[str], table: str) -> list[str]:
     return sentences[:_MOST_SENTENCES] + [f"There are {more:,} more in {table}.csv."] * (more > 0)
 
 
-def _of_shown_methods(results: Results, table: str) -> Any:
-    rows = results.tidy(table)
-    return rows[rows["method"].isin(results.compared)]
-
-
 def of_thresholds(results: Results, at: Callable[..., str]) -> list[str]:
     """Return a sentence on each threshold that was sought.
 
@@ -37,7 +31,7 @@ def of_thresholds(results: Results, at: Callable[..., str]) -> list[str]:
     if not (asked := results.spec.threshold):
         return []
     name, sentences, said = plain_name(asked.parameter), [], ""
-    for row in _of_shown_methods(results, "thresholds").itertuples():
+    for row in results.tidy("thresholds").itertuples():
         others = at(row.point, but=[name])
         claim = "the answer turns"
         if asked.output and asked.value:
@@ -58,14 +52,12 @@ def of_sensitivity(results: Results, at: Callable[..., str]) -> list[str]:
     """Return a sentence on the parameter that matters most, for each output and method."""
     if not results.spec.has_sensitivity:
         return []
-    table, sentences = _of_shown_methods(results, "sensitivity"), []
+    table, sentences = results.tidy("sensitivity"), []
     key, what = (
         ("total_order", "total index")
         if "total_order" in table
         else ("absolute_effect", "mean absolute effect")
     )
-    order = results.summary["output"].to_numpy().tolist()
-    table = table.sort_values("output", key=lambda own: own.map(order.index), kind="stable")
     for (output, method, point), part in table.groupby(["output", "method", "point"], sort=False):
         (first, *rest) = part.sort_values(key, ascending=False).to_dict("records")
         if first["output_sd"] == 0 and not first["chance_share"] > 0:

@@ -94,6 +94,8 @@ def _check_threshold(spec: StudyFile, search: Threshold) -> None:
     if search.output is None or search.value is None:
         if not _has_answer(spec):
             raise EntryError(key, f"{_NO_ANSWER}; or give an 'output' and its 'value'")
+        if spec.pde.reference == 1:
+            raise EntryError(key, "with pde.reference 1 no answer is yes, so it cannot turn")
     else:
         check_output(spec, output := plain_name(search.output), (*key, "output"))
         low, high = {EXTINCT_SHARE: (0, 1), DISCREPANCY: (0, math.inf)}.get(

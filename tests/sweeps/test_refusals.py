@@ -36,6 +36,14 @@ GROWING = {"from": 4, "to": 16}
         ({"threshold": SEARCH | {"scale": "log"}}, "a log scale needs positive ends"),
         ({"threshold": SEARCH | {"value": None}}, "give both 'output' and 'value'"),
         ({"threshold": SEARCH | {"value": None, "output": None}}, "there is no answer unless"),
+        (
+            {
+                "threshold": SEARCH | {"value": None, "output": None},
+                "methods": ["ibm", "pde"],
+                "pde": {"reference": 1},
+            },
+            "no answer is yes",
+        ),
         ({"threshold": SEARCH, "realisations": 2}, "needs 4 or more 'realisations'"),
         ({"threshold": SEARCH, "sweep": {"a": [1, 2]}}, "'a' is already varied elsewhere"),
         ({"threshold": SEARCH, "realisations": 10**6}, "39,000,000 runs are over the limit"),

@@ -55,7 +55,6 @@ def heat_maps(results: Results) -> Figure | None:
     table = table.assign(
         x=results.values(across)[table["point"]], y=results.values(up)[table["point"]]
     )
-    table = table[table["method"].isin(results.compared)]
     title, is_regular = "Outputs at the last time", is_grid(results, across, up)
     if is_regular and len(table[["x", "y"]].drop_duplicates()) < len(results.points):
         title += ", averaged over the other parameters"

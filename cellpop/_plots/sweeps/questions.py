@@ -35,9 +35,7 @@ def sensitivity(results: Results) -> Figure | None:
     table = results.tidy("sensitivity")
     if not (names := [name for name in _STATISTICS if name in table]):
         return None
-    table = table[table[names[0]].notna() & table["method"].isin(results.compared)]
-    order = results.summary["output"].to_numpy().tolist()
-    table = table.sort_values("output", key=lambda own: own.map(order.index), kind="stable")
+    table = table.dropna(subset=names[0])
     if not (parts := list(table.groupby(["output", "method", "point"], sort=False))[:_MOST_PANELS]):
         return None
     parameters, columns = table["parameter"].unique(), min(len(parts), 3)

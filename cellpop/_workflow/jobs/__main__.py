@@ -22,7 +22,8 @@ _JOBS = {
     "compile": ("compile_kernel",),
     "simulate": ("simulate",),
     "fit": ("fit_task", "fit"),
-    "aggregate": ("measure", "profiles", "tables", "optional_table"),
+    "aggregate": ("measure", "profiles", "tables"),
+    "csv_tables": ("optional_table",),
     "decide": ("decide",),
     "draw": ("figures", "movie", "report"),
     "failures": ("verdict",),
@@ -96,7 +97,8 @@ _PREPARATIONS = {
 def _dispatch(arguments: list[str]) -> int:
     """Run a job through the fork server, or here if there is none, and return its exit status."""
     module = _module_of(arguments[2])
-    needs = list(_PREPARATIONS).index(module) + 1 if module in _PREPARATIONS else 1
+    like = "aggregate" if module in ("csv_tables", "decide") else module
+    needs = list(_PREPARATIONS).index(like) + 1 if like in _PREPARATIONS else 1
     # `withdraw` comes first and needs no import, so it does not wait for the fork server.
     status = None if module == "stale_outputs" else fork_server.hand_over(arguments, needs)
     return _run(arguments) if status is None else status

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ from cellpop._columns import (
     ARRAYS,
     COLUMNS,
     CURVE_NODES,
-    FIT,
     OF_A_FIT,
     OF_A_MODE,
     OF_PARTICLES,
@@ -33,11 +31,9 @@ from cellpop._methods import IBM, METHODS, PARTICLES, PDE, realisations_of
 from cellpop._model.identity import description
 from cellpop._storage.atomic import atomically
 from cellpop._storage.datasets import described, power_of, provenance, swept_name
-from cellpop._storage.integrity import record_size
 from cellpop._storage.netcdf_writer import write_arrays
 from cellpop._storage.result_chunks import (
     ResultChunk,
-    copy_rows,
     read_chunks,
     write_archive,
     write_csv,
@@ -49,6 +45,7 @@ from cellpop._study.sweep import Point
 from cellpop._sweeps.sensitivity import sensitivity_rows
 from cellpop._text import plain_name
 from cellpop._theory.travelling_wave import PROFILE_NODES
+from cellpop._workflow.jobs.csv_tables import copy_table, table_file
 from cellpop._workflow.jobs.decide import outcomes_of
 from cellpop._workflow.jobs.failures import failures
 from cellpop._workflow.jobs.progress import Progress, log
@@ -184,7 +181,7 @@ def tables(results: Path, study: str) -> None:
     spec = plan.study.spec
     for name in TABLES:
         if name not in OPTIONAL:
-            _copy_table(plan, name)
+            copy_table(plan, name)
     runs = [
         {
             "point": point,
@@ -197,7 +194,7 @@ def tables(results: Path, study: str) -> None:
         for role, folder in plan.verified_folders(point).items()
         if role not in CHECKS
     ]
-    with _table_file(plan, "runs") as temporary:
+    with table_file(plan, "runs") as temporary:
         write_csv(pd.DataFrame(runs), temporary)
     wanted = {"misfits": spec.observations, "modes": spec.mode}
     groups = [group for name, group in TABLES.items() if wanted.get(name, True)]
@@ -211,24 +208,6 @@ def tables(results: Path, study: str) -> None:
             with open_netcdf(temporary) as summary:
                 orders = fit_orders(summary, next(iter(plan.points[0])))
             described(orders, {}).to_netcdf(temporary, mode="a", engine="netcdf4")
-
-
-@contextmanager
-def _table_file(plan: Plan, name: str) -> Iterator[Path]:
-    """Yield a temporary path that becomes the named CSV table, whose size is then recorded."""
-    with atomically(path := plan.results / f"{name}.csv") as temporary:
-        yield temporary
-    record_size(path)
-
-
-def _copy_table(plan: Plan, name: str) -> None:
-    """Write one CSV table by joining the rows that the archives hold for it."""
-    table = TABLES[name]
-    columns = (*table.dimensions, *table.variables, *table.remarks)
-    header = ["point", *plan.points[0], *(column_name(name, plan.points[0]) for name in columns)]
-    with _table_file(plan, name) as temporary, temporary.open("wb") as file:
-        file.write((",".join(header) + "\n").encode())
-        copy_rows(plan.archives, name, file)
 
 
 def _summary_frame(plan: Plan) -> xr.Dataset:
@@ -318,56 +297,3 @@ def _observed(plan: Plan, condition: str, source: Observations) -> pd.DataFrame:
     columns |= {"quantity": source.data.quantity} | ({"condition": condition} if condition else {})
     named = {column_name(f"observed_{k}", plan.points[0]): values for k, values in columns.items()}
     return pd.DataFrame(named | {"observed": source.density})
-
-
-def _estimates(plan: Plan) -> pd.DataFrame:
-    """Return the rows of fit.csv for a study that has the key `fitting`."""
-    return pd.DataFrame(
-        {"point": number, **point} | {column_name(name, point): row[name] for name in FIT}
-        for number, (point, fit) in enumerate(zip(plan.points, plan.fits, strict=True))
-        for row in fit["rows"]
-    )
-
-
-def _over_other_sweep(plan: Plan, name: str) -> pd.DataFrame:
-    """Return sensitivity.csv or thresholds.csv, with the parameters that are swept besides."""
-    with open_netcdf(plan.results / "summary.nc") as summary:
-        rows = json.loads(summary.attrs[name])
-    spec = plan.study.spec
-    own = (
-        [spec.threshold.parameter] if spec.threshold else spec.sample.ranges if spec.sample else []
-    )
-    others = [name for name in plan.points[0] if name not in map(plain_name, own)]
-    return pd.DataFrame(
-        {"point": row["point"]}
-        | {other: plan.points[row["point"]][other] for other in others}
-        | {column_name(column, others): value for column, value in row.items()}
-        for row in rows
-    )
-
-
-def optional_table(results: Path, study: str, name: str) -> None:
-    """Write the CSV table `name`, which is one of `OPTIONAL`."""
-    plan = Plan.load(results / study)
-    if name in TABLES:
-        _copy_table(plan, name)
-        return
-    if name in ("sensitivity", "thresholds"):
-        with _table_file(plan, name) as temporary:
-            write_csv(_over_other_sweep(plan, name), temporary)
-        return
-    if name == "fit" and plan.study.spec.fitting:
-        with _table_file(plan, name) as temporary:
-            write_csv(_estimates(plan), temporary)
-        return
-    columns = (
-        ["estimate", "low", "high"]
-        if name == "fit"
-        else ["fitted_order", "order_low", "order_high", "order_prefactor"]
-    )
-    with open_netcdf(plan.results / "summary.nc") as summary:
-        order = ["point", "parameter"] if name == "fit" else ["quantity"]
-        table = summary[columns].to_dataframe(dim_order=order).reset_index()
-    leading = ["point", *plan.points[0], "parameter"] if name == "fit" else order
-    with _table_file(plan, name) as temporary:
-        write_csv(table[[*leading, *columns]], temporary)
