@@ -17,7 +17,7 @@ populations:
     initial: where(3 <= x < 4.5, K / 2 * (4.5 - x) / 1.5, 0)
 sample:
   method: saltelli
-  count: 128
+  count: 64
   ranges:
     beta: {from: 1e-5, to: 1e-4, scale: log}
     gamma: {from: 1, to: 3}
