@@ -189,6 +189,15 @@ class Ensemble:
             "extinct_high": high,
         }
 
+    def measured(self) -> dict[str, np.ndarray]:
+        """Return the columns of measures.csv, each of shape (time, measure)."""
+        own = self.moments["measures"]
+        is_share = [measure.is_indicator for measure in self.measures.values()]
+        shares = wilson(own.mean.clip(0, 1), np.where(own.count > 1, own.count, np.nan))
+        low, high = np.where(is_share, shares, (own.mean - own.margin, own.mean + own.margin))
+        counts = own.count.astype(int)
+        return {"value": own.mean, "value_low": low, "value_high": high, "value_count": counts}
+
     def chunks(self, kink_theory: np.ndarray) -> Iterator[ResultChunk]:
         """Yield the results that need only this method, once every realisation is absorbed.
 
@@ -239,17 +248,7 @@ class Ensemble:
                 values | {"kink_theory": kink_theory.repeat(len(model.times))},
             )
         if self.measures:
-            own = moments["measures"]
-            yield ResultChunk(
-                "measures",
-                when | {"measure": list(self.measures)},
-                {
-                    "value": own.mean,
-                    "value_low": own.mean - own.margin,
-                    "value_high": own.mean + own.margin,
-                    "value_count": own.count.astype(int),
-                },
-            )
+            yield ResultChunk("measures", when | {"measure": list(self.measures)}, self.measured())
         if self.mode_tracker:
             yield from self.mode_tracker.chunks(self.method, moments)
         if self.observation_operator:

@@ -62,7 +62,9 @@ def _estimates(ensemble: Ensemble, study: Study) -> dict[str, Estimate]:
         EXTINCT_SHARE: Estimate(share, low, high, error, count),
     }
     for place, name in enumerate(ensemble.measures):
-        found[name] = _mean_of(ensemble, ensemble.moments["measures"], (-1, place))
+        low, high = (ensemble.measured()[f"value_{end}"][-1, place] for end in ("low", "high"))
+        mean = _mean_of(ensemble, ensemble.moments["measures"], (-1, place))
+        found[name] = mean._replace(low=low, high=high)
     return found
 
 

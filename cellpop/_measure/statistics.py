@@ -78,7 +78,7 @@ class Moments:
         return student(self.count - 1) * self.deviation / np.sqrt(self.count)
 
 
-def wilson(share: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
+def wilson(share: np.ndarray, count: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """Return the Wilson score interval (Wilson, 1927) for a proportion of `count` trials.
 
     It keeps a width when all trials end alike.

@@ -9,6 +9,8 @@ from cellpop._methods import METHODS
 from cellpop._plots.plot_data import Results
 from cellpop._plots.symbols import pretty
 from cellpop._study.sweep import number
+from cellpop._sweeps.sensitivity import CONSTANT
+from cellpop._sweeps.threshold import BRACKETED
 from cellpop._text import plain_name
 
 _MOST_SENTENCES = 6
@@ -20,7 +22,7 @@ def _with_interval(value: float, low: float, high: float) -> str:
 
 def _first_few(sentences: list[str], table: str) -> list[str]:
     more = len(sentences) - _MOST_SENTENCES
-    return sentences[:_MOST_SENTENCES] + [f"There are {more:,} more in {table}.csv."] * (more > 0)
+    return sentences[:_MOST_SENTENCES] + [f"For {more:,} more, see {table}.csv."] * (more > 0)
 
 
 def of_thresholds(results: Results, at: Callable[..., str]) -> list[str]:
@@ -40,6 +42,9 @@ def of_thresholds(results: Results, at: Callable[..., str]) -> list[str]:
         if np.isfinite(row.threshold):
             value = _with_interval(row.threshold, row.threshold_low, row.threshold_high)
             text = f"{claim} at {pretty(name)} = {value}."
+            if BRACKETED in row.threshold_note:  # whose middle is no estimate to quote
+                ends = f"{row.threshold_low:.4g} and {row.threshold_high:.4g}"
+                text = f"{claim} between {pretty(name)} = {ends}."
         else:
             text = f"no single value is found at which {claim}."
         text += f" {row.threshold_note}" * (row.threshold_note != said)
@@ -60,7 +65,7 @@ def of_sensitivity(results: Results, at: Callable[..., str]) -> list[str]:
     )
     for (output, method, point), part in table.groupby(["output", "method", "point"], sort=False):
         (first, *rest) = part.sort_values(key, ascending=False).to_dict("records")
-        if first["output_sd"] == 0 and not first["chance_share"] > 0:
+        if first["sensitivity_note"].startswith(CONSTANT):
             continue
         others = at(point, but=list(part["parameter"]))
         text = f"For {pretty(output)} in the {METHODS[method].label}{others and ' at ' + others}"

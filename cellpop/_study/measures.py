@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cellpop._config.schema import Reduction, StudyFile
 from cellpop._errors import EntryError, Key, suggestion
-from cellpop._expressions.formula import Formula
+from cellpop._expressions.formula import JUMPS, Formula
 from cellpop._methods import IBM, PDE
 from cellpop._model.breakpoints import TIME
 from cellpop._study.name_checks import check_definition, in_order
@@ -18,6 +18,7 @@ SPEED, DISCREPANCY, CELLS, EXTINCT_SHARE = BUILT_IN = (
     "cells",
     "extinct_share",
 )
+_TESTS = JUMPS - {"sign", "floor", "ceil"}
 
 
 class Measure(NamedTuple):
@@ -25,6 +26,12 @@ class Measure(NamedTuple):
 
     reduction: str  # a key of `Reduction`, or "" for a formula of other measures
     formula: Formula
+
+    @property
+    def is_indicator(self) -> bool:
+        """Whether it is a comparison, and so 0 or 1: its mean is a share of the realisations."""
+        operations = (part[0] for part in self.formula.parts())
+        return self.reduction in ("", "max", "min") and next(operations, "") in _TESTS
 
 
 def measures_of(spec: StudyFile, others: Collection[str] = ()) -> dict[str, Measure]:

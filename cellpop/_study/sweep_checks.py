@@ -60,8 +60,10 @@ def _check_sequential(spec: StudyFile, asked: Sequential) -> None:
         raise EntryError(("realisations", "to"), "must not be less than 'from'")
     if not _is_random(spec):
         raise EntryError(("realisations",), "none of the study's methods has realisations")
-    for name in asked.precision:
-        check_output(spec, plain_name(name), ("realisations", "precision", name))
+    for name, width in asked.precision.items():
+        check_output(spec, plain_name(name), key := ("realisations", "precision", name))
+        if width >= 1:
+            raise EntryError(key, "must be under 1; 0.05 stands for 5%")
     if not (asked.precision or spec.threshold or _has_answer(spec)):
         remedy = "say when to stop, as in precision: {cells: 0.01}"
         raise EntryError(("realisations",), f"{_NO_ANSWER}; {remedy}")

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from cellpop._formatting import counted, listed
+from cellpop._study.measures import EXTINCT_SHARE
 from cellpop._study.study import Study, at_point
 from cellpop._study.sweep import product
 from cellpop._study.sweep_checks import most_search_values, searched_methods
@@ -19,6 +20,7 @@ from cellpop._sweeps.trials import (
     is_precise,
     label_of,
 )
+from cellpop._text import plain_name
 
 
 def next_round(study: Study, outcomes: list[Outcome]) -> dict[str, Any]:
@@ -61,9 +63,14 @@ def next_round(study: Study, outcomes: list[Outcome]) -> dict[str, Any]:
 def _searches(study: Study, history: History) -> Iterator[tuple[int, Search]]:
     """Yield a search for each method at each point of the other sweep, with that point's number."""
     if study.spec.threshold:
+        shares = [
+            EXTINCT_SHARE,
+            *(name for name, own in study.measures.items() if own.is_indicator),
+        ]
+        is_share = plain_name(study.spec.threshold.output or "") in shares
         for number, others in enumerate(product(list(study.factors.values())[1:])):
             for method in searched_methods(study.spec):
-                yield number, Search(history, others, method)
+                yield number, Search(history, others, method, is_share)
 
 
 def _of_precision(study: Study, final: list[Outcome]) -> Iterator[str]:

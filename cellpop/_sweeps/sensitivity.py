@@ -17,6 +17,7 @@ from cellpop._study.study import Study
 from cellpop._sweeps.trials import Outcome
 from cellpop._text import plain_name
 
+CONSTANT = "The output does not vary."
 _RESAMPLES = 999
 _MOST_LOST = 0.2  # the share of a design's blocks that may lack a value
 _CONSTANT = 1e-9  # a relative spread that is only rounding
@@ -39,6 +40,12 @@ class Response(NamedTuple):
         """Return the variance that noise adds to the difference between two such selections."""
         own = self.errors[:, first] ** 2 + self.errors[:, second] ** 2
         return np.asarray(own - 2 * self.covariance(first, second))
+
+
+def _variance_of_sum(errors: np.ndarray, runs: np.ndarray) -> float:
+    """Return the variance of a sum of noises with these signed errors, alike where `runs` are."""
+    labels = np.unique(runs, return_inverse=True)[1].ravel()
+    return float(np.sum(np.bincount(labels, errors.ravel()) ** 2))
 
 
 def sobol_indices(response: Response, seed: int) -> dict[str, np.ndarray] | None:
@@ -104,10 +111,8 @@ def elementary_effects(response: Response, unit: np.ndarray) -> dict[str, np.nda
             np.take_along_axis(own, ends, 1) for own in (response.runs, response.errors)
         )
         signed = errors * [-1, 1] / steps[:, [column]] / len(steps)
-        together = np.bincount(np.unique(runs, return_inverse=True)[1].ravel(), signed.ravel())
-        shared[column] = max(
-            0, np.sum(together**2) - np.sum(noise[:, column] ** 2) / len(steps) ** 2
-        )
+        apart = np.sum(noise[:, column] ** 2) / len(steps) ** 2
+        shared[column] = max(0, _variance_of_sum(signed, runs) - apart)
     found: dict[str, np.ndarray] = {}
     for name, sample in zip(_EFFECTS, (effects, np.abs(effects)), strict=True):
         mean, variance = sample.mean(axis=0), sample.var(axis=0, ddof=1) / len(sample)
@@ -179,16 +184,24 @@ def _of_one_output(
         notes.append("That is too many to say anything of the ranges as a whole.")
     else:
         response = Response(values[kept], errors[kept], runs[kept])
-        mean, spread = response.values.mean(), response.values.var(ddof=1)
-        variance = max(0, spread - response.noise_between([0], [1]).mean() / 2)
-        chance = np.mean(response.errors**2 * counts[kept])
-        remarks |= {"output_mean": float(mean), "output_sd": math.sqrt(variance)}
+        mean, spread = response.values.mean(), response.values.var()
+        # Of the noise that points share, a part goes into their mean and not their spread.
+        noise = (
+            np.mean(response.errors**2)
+            - _variance_of_sum(response.errors, response.runs) / response.values.size**2
+        )
+        variance, chance = spread - noise, np.mean(response.errors**2 * counts[kept])
+        remarks["output_mean"] = float(mean)
         if math.sqrt(spread) <= _CONSTANT * abs(mean):
-            notes.append("The output does not vary.")
+            remarks["output_sd"] = 0.0
+            notes.append(CONSTANT)
         else:
-            # The discrepancy is of the mean, so a single realisation has none.
-            share = np.nan if output == DISCREPANCY else chance / (chance + variance)
-            remarks["chance_share"] = float(share)
+            if variance > 0:
+                # The discrepancy is of the mean, so a single realisation has none.
+                share = np.nan if output == DISCREPANCY else chance / (chance + variance)
+                remarks |= {"output_sd": math.sqrt(variance), "chance_share": float(share)}
+            else:
+                notes.append("The points differ by no more than chance would make them.")
             if not (found := analyse(response, kept)):
                 notes.append(
                     "The parameters' effect is not clear of chance; add realisations or points."

@@ -15,7 +15,7 @@ from cellpop._formatting import counted, listed
 from cellpop._measure.outputs import Estimate
 from cellpop._measure.statistics import at_risk, risk_of_look, student, wilson
 from cellpop._methods import METHODS
-from cellpop._study.measures import DISCREPANCY, EXTINCT_SHARE
+from cellpop._study.measures import DISCREPANCY
 from cellpop._study.sweep import Point, number, spread
 from cellpop._study.sweep_checks import FITTED_VALUES, STEP_VALUES, STEPS
 from cellpop._sweeps.calibration import inverse_regression
@@ -23,6 +23,7 @@ from cellpop._sweeps.trials import History, Outcome, has_clear_answer, is_precis
 from cellpop._text import plain_name
 
 ONE, NONE, SEVERAL = "one", "none", "several"
+BRACKETED = "The interval is from the last clear value on one side to the first on the other."
 _PRECISION = 0.01  # of the parameter's value
 _STRICTER = 5  # a side's risk is so many times under an interval's, as a search tests many values
 _EDGE = 0.25  # of the stretch of open values: a gap beside it that is not worth halving
@@ -42,11 +43,13 @@ class Search:
     """The search for one method's threshold, at the point `others` of any other sweep.
 
     Places are fractions of the searched range, on its own scale. `tried` has the outcome at each.
+    An output that `is_share` is 0 or 1 in each realisation.
     """
 
-    def __init__(self, history: History, others: Point, method: str) -> None:
+    def __init__(self, history: History, others: Point, method: str, is_share: bool) -> None:
         assert history.spec.threshold
         self.history, self.others, self.method = history, others, method
+        self.is_share, self.is_random = is_share, METHODS[method].random
         self.asked = history.spec.threshold
         self.name, self.output = (
             plain_name(self.asked.parameter),
@@ -62,6 +65,9 @@ class Search:
             if len(brackets := self._brackets()) != 1 or not (places := self._inside(*brackets[0])):
                 break
             self._try(places)
+        # A side that was taken early, and wrongly, would hold the bracket away from the crossing.
+        while self.is_random and len(self._brackets()) == 1 and (ends := self._unconfirmed()):
+            self._try(ends, self.history.spec.sample_sizes[-1:])
         if not (brackets := self._brackets()):
             return self._no_crossing()
         if len(brackets) > 1:
@@ -82,8 +88,13 @@ class Search:
     def _points(self, places: list[float]) -> list[Point]:
         return [{self.name: self._value(place)} | self.others for place in places]
 
-    def _try(self, places: list[float]) -> None:
-        outcomes = self.history.look(self._points(places), self._is_enough)
+    def _unconfirmed(self) -> list[float]:
+        """Return those ends of the one bracket that have fewer realisations than the cap."""
+        cap = self.history.spec.sample_sizes[-1]
+        return [place for place in self._brackets()[0] if self.tried[place].realisations < cap]
+
+    def _try(self, places: list[float], sizes: list[int] | None = None) -> None:
+        outcomes = self.history.look(self._points(places), self._is_enough, sizes)
         self.tried = dict(sorted((self.tried | dict(zip(places, outcomes, strict=True))).items()))
 
     def _is_enough(self, outcome: Outcome) -> bool:
@@ -91,8 +102,9 @@ class Search:
             return False
         if not self.output:
             return has_clear_answer(outcome)
-        is_doubtful = outcome.may_hide_extinction and self.output != EXTINCT_SHARE
-        return not METHODS[self.method].random or bool(self._side(outcome) and not is_doubtful)
+        is_doubtful = outcome.may_hide_extinction or not self._of(outcome).error > 0
+        is_clear = bool(self._side(outcome)) and (self.is_share or not is_doubtful)
+        return is_clear or not self.is_random
 
     def _of(self, outcome: Outcome) -> Estimate:
         return outcome.estimates[self.method][self.output or DISCREPANCY]
@@ -104,10 +116,17 @@ class Search:
         value, low, high, error, count, _ = self._of(outcome)
         risk = risk_of_look(self.history.spec.sample_sizes, outcome.realisations)
         with at_risk(risk / _STRICTER):
-            if not METHODS[self.method].random:
+            if not self.is_random:
                 low = high = value
-            elif self.output == EXTINCT_SHARE:
-                low, high = map(float, wilson(np.array(value), outcome.realisations))
+            elif self.is_share:
+                low, high = map(float, wilson(np.array(value), max(count, 1)))
+            elif error == 0 and self.output != DISCREPANCY:
+                # All realisations agree, but the next may be as far off as any other value's mean.
+                means = [value, *(self._of(one).value for one in self.tried.values())]
+                unseen = wilson(np.zeros(()), count)[1]
+                low, high = value + unseen * (
+                    np.array([np.nanmin(means), np.nanmax(means)]) - value
+                )
             elif self.output != DISCREPANCY:  # whose interval allows for more than noise
                 low, high = value + np.array([-1, 1]) * student(count - 1) * error
         return int(low > self.level) - int(high < self.level)
@@ -155,7 +174,7 @@ class Search:
             for state, places in groups.items()
             if places
         ]
-        remedy = "Widen the range" + ", or allow more realisations" * METHODS[self.method].random
+        remedy = "Widen the range" + ", or allow more realisations" * self.is_random
         return Crossing(threshold_note=f"No crossing is shown: {listed(clauses)}. {remedy}.")
 
     def _estimate(self, low: float, high: float) -> Crossing:
@@ -167,13 +186,15 @@ class Search:
         before, after = (self._side(self.tried[place]) for place in (low, high))
         notes = [f"At lower values {self._state(before)}, and at higher ones {self._state(after)}."]
         shares = 0.5, 0.0, 1.0
-        if self.output and not METHODS[self.method].random:
+        if self.output and not self.is_random:
             first, last = (one.value - self.level for one in (within[0], within[-1]))
             shares = first / (first - last), 0.0, 1.0
+            notes += self._jump(low, high)
         elif self.output not in ("", DISCREPANCY) and (fitted := self._fitted(low, high)):
             shares = fitted
         else:
-            notes.append("The interval reaches to the nearest clear values, around its middle.")
+            cause = "Further values in it follow no smooth curve, or share their runs."
+            notes += [BRACKETED] + [cause] * (self.output not in ("", DISCREPANCY))
         if outside := [
             place
             for place, one in self.tried.items()
@@ -187,6 +208,14 @@ class Search:
             notes.append(f"Near it, {self.output or DISCREPANCY} has the note: {doubt}.")
         threshold, least, most = (self._value(low + share * (high - low)) for share in shares)
         return Crossing(threshold, least, most, ONE, " ".join(notes))
+
+    def _jump(self, low: float, high: float) -> list[str]:
+        """Return a sentence if a narrow bracket holds most of the change over the first one."""
+        first = list(np.linspace(0, 1, self.asked.count))
+        outer = max(p for p in first if p <= low), min(p for p in first if p >= high)
+        a, b, c, d = (self._of(self.tried[place]).value for place in (low, high, *outer))
+        is_jump = high - low < (outer[1] - outer[0]) / 10 and abs(b - a) > abs(d - c) / 2
+        return [f"It jumps there, from {a:.4g} to {b:.4g}."] if is_jump else []
 
     def _fitted(self, low: float, high: float) -> tuple[float, float, float] | None:
         """Return a random output's crossing and its interval, as shares of the bracket, or None.

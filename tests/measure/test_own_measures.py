@@ -85,6 +85,17 @@ def test_a_formula_is_taken_in_each_realisation_and_those_without_a_value_are_co
     assert found.value_count["inverse"] == pytest.approx(2000 * (one + two), rel=0.05)
 
 
+def test_the_mean_of_a_comparison_has_wilsons_interval(tmp_path):
+    study = {
+        "populations": {"tissue": {"initial": 1000, "death": 0.1}},
+        "measures": {"n": {"integral": "tissue"}, "few": "n < 5"},
+        "methods": ["ibm"],
+        "realisations": 4,
+    }
+    found = last_values(study, tmp_path, "ibm").loc["few"]
+    assert (found.value, found.value_high) == pytest.approx((0, 1.96**2 / (4 + 1.96**2)), rel=1e-4)
+
+
 FIT = {
     "parameters": {"rate": 0.2},
     "pressure": 0,

@@ -49,6 +49,7 @@ GROWING = {"from": 4, "to": 16}
         ({"threshold": SEARCH, "realisations": 10**6}, "39,000,000 runs are over the limit"),
         ({"realisations": GROWING}, "say when to stop"),
         ({"realisations": GROWING | {"precision": {"z": 0.1}}}, "precision.z: unknown output"),
+        ({"realisations": GROWING | {"precision": {"n": 5}}}, "0.05 stands for 5%"),
         ({"realisations": GROWING | {"from": 32}}, "must not be less than 'from'"),
         ({"realisations": GROWING | {"from": 2}}, "greater than or equal to 4"),
         ({"realisations": GROWING, "methods": ["pde"]}, "none of the study's methods has"),

@@ -95,6 +95,33 @@ def test_a_random_crossing_is_covered_about_as_often_as_claimed(case, realisatio
     assert np.median([row["threshold"] for row in found]) == pytest.approx(exact, rel=0.02)
 
 
+@pytest.mark.parametrize("realisations", [4, 16, {"from": 4, "to": 128}])
+@pytest.mark.parametrize(("measure", "scale"), [("m < 5", 1), ("100 * (m < 5)", 100)])
+def test_a_few_realisations_that_agree_do_not_settle_a_side(measure, scale, realisations):
+    study = study_of(
+        measures={"m": {"max": "tissue"}, "n": measure},
+        threshold={"parameter": "a", "from": 0, "to": 10, "output": "n", "value": 0.9 * scale},
+        realisations=realisations,
+    )
+    exact = 5 + 1.2816
+
+    def draw(rng, count, a):
+        return scale * (rng.normal(size=count) < a - 5)
+
+    rows = [search(draw, seed, study) for seed in range(60)]
+    found = [row for row in rows if row["crossings"] == "one"]
+    assert sum(not row["threshold_low"] <= exact <= row["threshold_high"] for row in found) <= 6
+    assert len(found) >= 55 * isinstance(realisations, dict)
+
+
+def test_a_jump_or_a_pole_is_said_to_be_one():
+    notes = [
+        search(lambda rng, count, a, curve=curve: [curve(a)], value=0)["threshold_note"]
+        for curve in (lambda a: 1 / (a - math.pi), lambda a: math.exp(a) - 20)
+    ]
+    assert ["It jumps there" in note for note in notes] == [True, False]
+
+
 def test_noise_about_the_level_is_seldom_taken_for_a_crossing():
     study = study_of(
         threshold={"parameter": "a", "from": 0, "to": 10, "output": "n", "value": 0},

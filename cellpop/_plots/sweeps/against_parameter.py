@@ -63,7 +63,7 @@ def _groups(results: Results, name: str) -> tuple[list[tuple[np.ndarray, Any]], 
     levels, counts = np.unique(values, return_counts=True)
     if len(others) > 1 or counts.min() < 2:
         return [], {}
-    shown = evenly_spaced(levels, _MOST_GROUPS)
+    shown = evenly_spaced(levels, _MOST_GROUPS * (2 if results.spec.threshold else 1))
     # Each parameter has its own range of colours, as the two share a key.
     colours = dict(zip(shown, style.ramp(len(shown), others[0] == results.swept[0]), strict=True))
     keys = {style.value_label(results, others[0], v): style.swatch(c) for v, c in colours.items()}

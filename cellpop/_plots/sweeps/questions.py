@@ -1,5 +1,6 @@
 """Figures of what a sweep was asked: which parameters matter, and where a threshold lies."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from cellpop._plots import figure_layout, style
 from cellpop._plots.plot_data import Results
 from cellpop._plots.sweeps.against_parameter import against_parameter
 from cellpop._plots.sweeps.axes import output_label, parameter_axis
+from cellpop._plots.sweeps.validity import answer_keys, answers_of, mark_answers
 from cellpop._plots.symbols import pretty
 from cellpop._plots.trends import Panel, by_method
 from cellpop._study.measures import DISCREPANCY
@@ -81,6 +83,9 @@ def threshold(results: Results) -> Figure | None:
     title = f"Where {pretty(output)} crosses {level:g}" if asked.value else "Where the answer turns"
     figure, (axes,) = figure_layout.panels(style.literal(title), 1, 1 + len(others))
     series = by_method(results, results.summary[names].sel(output=output), *names)
+    if not asked.output:  # extinction or single realisations may decide, and not the discrepancy
+        series, answers = [replace(one, marker="") for one in series], answers_of(results)
+        mark_answers(axes[0], answers.assign(x=results.values(name), y=answers[""]))
     colours = against_parameter(axes[0], results, Panel("", series), name)
     axes[0].axhline(level, color=style.INK, linewidth=0.6, linestyle="-.")
     axes[0].set_ylabel(output_label(results, output))
@@ -105,6 +110,7 @@ def threshold(results: Results) -> Figure | None:
         )
         for method in table["method"].unique()
     }
+    keys = keys if asked.output else answer_keys(answers)
     keys["threshold and interval"] = style.key(linewidth=1.5, marker="|", markersize=9)
     style.legend(figure, keys, colours)
     return figure

@@ -22,13 +22,31 @@ _MARKERS = {YES: "o", UNCLEAR: "D", _FAILED: "s", NO: "X"}
 _MOST_ACROSS, _MOST_UP = 7, 10  # cells of a heat map that have room for their numbers
 
 
+def answers_of(results: Results) -> pd.DataFrame:
+    """Return each point's `answer`, with its discrepancy in the columns "", "_low" and "_high"."""
+    summary = results.summary
+    table = pd.DataFrame({end: summary[f"discrepancy{end}"] for end in ("", "_low", "_high")})
+    return table.assign(
+        answer=np.where(summary["answer_population"] == "", _FAILED, summary["answer"])
+    )
+
+
+def answer_keys(table: pd.DataFrame, is_marked: bool = True) -> dict[str, Any]:
+    """Return the legend's entries for the answers, as markers or else as a heat map's colours."""
+    return {
+        answer: style.key(colour, "", marker=_MARKERS[answer], markersize=5, markeredgewidth=0)
+        if is_marked
+        else style.swatch(_pale(colour))
+        for answer, colour in _COLOURS.items()
+        if answer != _FAILED or _FAILED in set(table["answer"])
+    }
+
+
 def validity(results: Results) -> Figure | None:
     """Draw the answer over each pair of parameters, or the discrepancy along the only one."""
     if not results.has("discrepancy"):
         return None
-    summary, names = results.summary, results.shown_parameters
-    table = pd.DataFrame({end: summary[f"discrepancy{end}"] for end in ("", "_low", "_high")})
-    table["answer"] = np.where(summary["answer_population"] == "", _FAILED, summary["answer"])
+    table, names = answers_of(results), results.shown_parameters
     pairs, tolerance = list(combinations(names, 2)), results.spec.report.tolerance
     title = f"Where the PDE can stand in for the cells, to within {100 * tolerance:g}%"
     columns = min(len(pairs), 3) or 1
@@ -40,20 +58,14 @@ def validity(results: Results) -> Figure | None:
             _heat_map(ax, table)
             grid_axes(ax, results, across, up)
         else:
-            _dots(ax, table)
+            mark_answers(ax, table)
             parameter_axis(ax, "x", results, across)
             parameter_axis(ax, "y", results, up)
     if not pairs:
         _along(axes[0, 0], table.assign(x=results.values(names[0]), y=table[""]), tolerance)
         parameter_axis(axes[0, 0], "x", results, names[0])
     is_marked = not pairs or not all(is_grid(results, *pair) for pair in pairs)
-    keys = {
-        answer: style.key(colour, "", marker=_MARKERS[answer], markersize=5, markeredgewidth=0)
-        if is_marked
-        else style.swatch(_pale(colour))
-        for answer, colour in _COLOURS.items()
-        if answer != _FAILED or _FAILED in set(table["answer"])
-    }
+    keys = answer_keys(table, is_marked)
     style.legend(
         figure, keys, {} if pairs else {"tolerance": style.key(dashes="-.", linewidth=0.6)}
     )
@@ -88,7 +100,7 @@ def _heat_map(ax: Any, table: pd.DataFrame) -> None:
         ax.set_title("the worst over the other parameters")
 
 
-def _dots(ax: Any, table: pd.DataFrame) -> None:
+def mark_answers(ax: Any, table: pd.DataFrame) -> None:
     """Mark each point with its answer, in a shuffled order so that none hides the others."""
     sns.scatterplot(
         table.sample(frac=1, random_state=0),
@@ -111,7 +123,7 @@ def _along(ax: Any, table: pd.DataFrame, tolerance: float) -> None:
     """Draw the discrepancy with its interval, marked by the answer, against the `tolerance`."""
     ax.vlines("x", "_low", "_high", data=table, color="0.7", linewidth=0.8)
     ax.axhline(tolerance, color=style.INK, linewidth=0.6, linestyle="-.")
-    _dots(ax, table)
+    mark_answers(ax, table)
     ax.set_ylabel("discrepancy, with its 95% interval")
     if table["y"].max() > 10 * tolerance and table["y"].min() > 0:
         ax.set_yscale("log", nonpositive="clip")

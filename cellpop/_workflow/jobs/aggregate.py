@@ -271,20 +271,25 @@ def _pde_warnings(plan: Plan) -> Iterator[str]:
 
 
 def _measure_warnings(plan: Plan) -> Iterator[str]:
-    """Yield a warning for each measure that some realisations of a point have, and others lack."""
-    seen = set()
+    """Yield a warning for each measure that some realisations lack, where the most do.
+
+    Where all lack it the tables show that, so it is only warned of at the last time.
+    """
+    worst: dict[str, tuple[tuple[bool, float], str]] = {}
     for point, chunk in read_chunks(plan.archives if plan.study.measures else [], {"value_count"}):
         (method,), (counts,) = chunk.labels["method"], chunk.values["value_count"]
-        total = plan.count(point, method)
-        for time, place in np.argwhere((counts > 0) & (counts < total)):
-            if (name := chunk.labels["measure"][place]) not in seen:
-                seen.add(name)
-                yield (
-                    f"{plan.study.document.place(('measures', name))}: at t = "
-                    f"{chunk.labels['time'][time]:g}, only {counts[time, place]} of {total} "
-                    f"realisations of {method} have a finite value, and the mean is of those"
-                    f"{at_point(plan.points[point])}; see value_count"
-                )
+        total, is_lacking = plan.count(point, method), counts < plan.count(point, method)
+        is_lacking[:-1] &= counts[:-1] > 0
+        for time, place in np.argwhere(is_lacking):
+            name, count = chunk.labels["measure"][place], counts[time, place]
+            rank = count == 0, count / total
+            if name not in worst or rank < worst[name][0]:
+                some = f"the mean of {method} is of the {count} of {total} runs with a finite value"
+                text = some if count else f"{method} has no finite value"
+                at = f"at t = {chunk.labels['time'][time]:g}, {text}{at_point(plan.points[point])}"
+                worst[name] = rank, at
+    for name, (_, text) in worst.items():
+        yield f"{plan.study.document.place(('measures', name))}: {text}; see value_count"
 
 
 def _observed(plan: Plan, condition: str, source: Observations) -> pd.DataFrame:

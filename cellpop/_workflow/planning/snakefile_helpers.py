@@ -212,7 +212,8 @@ class WorkflowHelper:
                         f"{self.results / name}: the {lost} cannot be read; run again"
                     )
                 save_plan(self._plans[name])
-            self._warn(name)
+            if not self._checkpoint(name):  # the last plan has every round's warnings
+                self._warn(name)
         return self._measured(self.plan(name))
 
     def round_inputs(self, wildcards: Any) -> list[str]:
