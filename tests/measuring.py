@@ -47,8 +47,8 @@ def tables(study, folder, **point):
             columns = {name: values.ravel() for name, values in chunk.values.items()}
             if "warning" in columns or "grid_warning" in columns:
                 found["warnings"].append(pd.DataFrame({"warning": next(iter(columns.values()))}))
-            if "may_hide_extinction" in columns:
-                found["may_hide_extinction"].append(pd.DataFrame(columns))
+            if "may_hide_outcome" in columns:
+                found["may_hide_outcome"].append(pd.DataFrame(columns))
             if chunk.table:
                 found[chunk.table].append(
                     pd.DataFrame(rows, columns=list(chunk.labels)).assign(

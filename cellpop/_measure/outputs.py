@@ -64,23 +64,24 @@ def _estimates(ensemble: Ensemble, study: Study) -> dict[str, Estimate]:
     for place, name in enumerate(ensemble.measures):
         low, high = (ensemble.measured()[f"value_{end}"][-1, place] for end in ("low", "high"))
         mean = _mean_of(ensemble, ensemble.moments["measures"], (-1, place))
-        found[name] = mean._replace(low=low, high=high)
+        note = mean.note or "all realisations agree, so the interval has no width" * bool(
+            low == high
+        )
+        found[name] = mean._replace(low=low, high=high, note=note)
     return found
 
 
-def _may_hide_extinction(ensemble: Ensemble, tolerance: float) -> bool:
-    """Return whether a population is at times so small that it may die out, though it never has.
+def _may_hide_outcome(ensemble: Ensemble, tolerance: float) -> bool:
+    """Return whether a population's survival is up to chance, yet alike in all realisations so far.
 
-    The spread of the realisations then says nothing of that chance. This holds until there are
-    enough of them to put it under the `tolerance`.
+    Either it is at times small and has never died out, or it has never been there at the end. The
+    realisations' spread then says nothing of the other outcome. This holds until there are enough
+    of them to put its chance under the `tolerance`.
     """
-    numbers = ensemble.numbers()
-    units = numbers["mean_cells"] / ensemble.weight
+    units = ensemble.moments["cells"].mean / ensemble.weight
     is_small = ((units > 0) & (units < _FEW_CELLS)).any(axis=1)
-    is_unseen = ensemble.moments["extinct"].mean[:, -1] == 0
-    return bool(
-        (is_small & is_unseen).any() and wilson(np.zeros(()), ensemble.realisations)[1] > tolerance
-    )
+    is_alike = (is_small & (ensemble.moments["extinct"].mean[:, -1] == 0)) | (units[:, -1] < 1e-9)
+    return bool(is_alike.any() and wilson(np.zeros(()), ensemble.realisations)[1] > tolerance)
 
 
 def output_chunks(
@@ -105,8 +106,8 @@ def output_chunks(
         yield ResultChunk("outputs", {"method": method, "output": names}, values)
     random = (ensemble for ensemble in ensembles.values() if ensemble.random)
     tolerance = study.spec.report.tolerance
-    if study.spec.has_rounds and any(_may_hide_extinction(one, tolerance) for one in random):
-        yield ResultChunk(None, {}, {"may_hide_extinction": True})
+    if study.spec.has_rounds and any(_may_hide_outcome(one, tolerance) for one in random):
+        yield ResultChunk(None, {}, {"may_hide_outcome": True})
 
 
 def _discrepancy(answer: dict[str, Any], count: int, failures: dict[str, str]) -> Estimate:

@@ -75,6 +75,10 @@ def _check_sensitivity(spec: StudyFile) -> None:
         usual = 20 if spec.sample.method == MORRIS else 256
         cause = f"intervals need at least {_LEAST_BLOCKS}, and {usual} is usual"
         raise EntryError(("sample", "count"), cause)
+    for name, span in spec.sample.ranges.items():
+        key: Key = ("sample", "ranges", name, "to")
+        if number(span.to, key) <= number(span.start, key):
+            raise EntryError(key, "must be greater than 'from'")
     if _is_random(spec) and spec.sample_sizes[0] < 2:
         cause = "telling the parameters' effects from chance needs 2 or more 'realisations'"
         raise EntryError(("sample", "method"), cause)

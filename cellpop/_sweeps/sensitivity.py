@@ -18,6 +18,10 @@ from cellpop._sweeps.trials import Outcome
 from cellpop._text import plain_name
 
 CONSTANT = "The output does not vary."
+_UNCLEAR = {  # by whether there is any noise
+    True: "The parameters' effect is not clear of chance; add realisations or points.",
+    False: "Too few points make up the variance; raise the count.",
+}
 _RESAMPLES = 999
 _MOST_LOST = 0.2  # the share of a design's blocks that may lack a value
 _CONSTANT = 1e-9  # a relative spread that is only rounding
@@ -203,9 +207,7 @@ def _of_one_output(
             else:
                 notes.append("The points differ by no more than chance would make them.")
             if not (found := analyse(response, kept)):
-                notes.append(
-                    "The parameters' effect is not clear of chance; add realisations or points."
-                )
+                notes.append(_UNCLEAR[bool(chance)])
     if doubts := [
         one.note for one, ok in zip(estimates, known.ravel(), strict=True) if ok and one.note
     ]:

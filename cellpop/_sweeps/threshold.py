@@ -62,12 +62,12 @@ class Search:
         """Return the crossing, or raise `Pending` if it needs further trials."""
         self._try(np.linspace(0, 1, self.asked.count).tolist())
         for _ in range(STEPS):
+            if len(self._brackets()) > 1:
+                self._confirm()
             if len(brackets := self._brackets()) != 1 or not (places := self._inside(*brackets[0])):
                 break
             self._try(places)
-        # A side that was taken early, and wrongly, would hold the bracket away from the crossing.
-        while self.is_random and len(self._brackets()) == 1 and (ends := self._unconfirmed()):
-            self._try(ends, self.history.spec.sample_sizes[-1:])
+        self._confirm()
         if not (brackets := self._brackets()):
             return self._no_crossing()
         if len(brackets) > 1:
@@ -88,10 +88,14 @@ class Search:
     def _points(self, places: list[float]) -> list[Point]:
         return [{self.name: self._value(place)} | self.others for place in places]
 
-    def _unconfirmed(self) -> list[float]:
-        """Return those ends of the one bracket that have fewer realisations than the cap."""
+    def _confirm(self) -> None:
+        """Take the ends of all brackets to the cap, as a side that is told early may be wrong."""
         cap = self.history.spec.sample_sizes[-1]
-        return [place for place in self._brackets()[0] if self.tried[place].realisations < cap]
+        while self.is_random:
+            ends = sorted({place for bracket in self._brackets() for place in bracket})
+            if not (early := [place for place in ends if self.tried[place].realisations < cap]):
+                return
+            self._try(early, [cap])
 
     def _try(self, places: list[float], sizes: list[int] | None = None) -> None:
         outcomes = self.history.look(self._points(places), self._is_enough, sizes)
@@ -102,7 +106,7 @@ class Search:
             return False
         if not self.output:
             return has_clear_answer(outcome)
-        is_doubtful = outcome.may_hide_extinction or not self._of(outcome).error > 0
+        is_doubtful = outcome.may_hide_outcome or not self._of(outcome).error > 0
         is_clear = bool(self._side(outcome)) and (self.is_share or not is_doubtful)
         return is_clear or not self.is_random
 
@@ -174,7 +178,9 @@ class Search:
             for state, places in groups.items()
             if places
         ]
-        remedy = "Widen the range" + ", or allow more realisations" * self.is_random
+        remedy = (
+            "Allow more realisations, or widen the range" if self.is_random else "Try another range"
+        )
         return Crossing(threshold_note=f"No crossing is shown: {listed(clauses)}. {remedy}.")
 
     def _estimate(self, low: float, high: float) -> Crossing:
@@ -186,7 +192,9 @@ class Search:
         before, after = (self._side(self.tried[place]) for place in (low, high))
         notes = [f"At lower values {self._state(before)}, and at higher ones {self._state(after)}."]
         shares = 0.5, 0.0, 1.0
-        if self.output and not self.is_random:
+        if self.output and not self.is_random and len(within) > 3:
+            notes += [f"It equals {self.level:g} over a stretch.", BRACKETED]
+        elif self.output and not self.is_random:
             first, last = (one.value - self.level for one in (within[0], within[-1]))
             shares = first / (first - last), 0.0, 1.0
             notes += self._jump(low, high)

@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
     point: Point
     realisations: int
     answer: str
-    may_hide_extinction: bool  # so that Student's intervals cannot yet be trusted
+    may_hide_outcome: bool  # so that Student's intervals cannot yet be trusted
     estimates: dict[str, dict[str, Estimate]]  # by method and output
     runs: dict[str, str]  # each method's run folder; points that share one share their noise
 
@@ -94,7 +94,7 @@ class History:
 
 def has_clear_answer(outcome: Outcome) -> bool:
     """Return whether the answer is no, or a yes that more realisations are unlikely to overturn."""
-    return outcome.answer == NO or (outcome.answer == YES and not outcome.may_hide_extinction)
+    return outcome.answer == NO or (outcome.answer == YES and not outcome.may_hide_outcome)
 
 
 def imprecise(outcome: Outcome, precision: dict[str, float]) -> list[str]:
@@ -115,5 +115,5 @@ def imprecise(outcome: Outcome, precision: dict[str, float]) -> list[str]:
 
 def is_precise(outcome: Outcome, precision: dict[str, float]) -> bool:
     """Return whether every interval is as narrow as asked, and can be trusted."""
-    is_doubtful = outcome.may_hide_extinction and precision.keys() - {EXTINCT_SHARE}
+    is_doubtful = outcome.may_hide_outcome and precision.keys() - {EXTINCT_SHARE}
     return not (is_doubtful or imprecise(outcome, precision))

@@ -54,6 +54,7 @@ GROWING = {"from": 4, "to": 16}
         ({"realisations": GROWING | {"from": 2}}, "greater than or equal to 4"),
         ({"realisations": GROWING, "methods": ["pde"]}, "none of the study's methods has"),
         ({"sample": SALTELLI | {"count": 65536}}, "327,680 points are over the limit of 200,000"),
+        ({"sample": SALTELLI | {"ranges": {"a": {"from": 1, "to": 0}}}}, "greater than 'from'"),
         ({"sample": SALTELLI | {"count": 2}}, "intervals need at least 4"),
         ({"sample": SALTELLI, "realisations": 1}, "from chance needs 2 or more"),
         ({"sweep": {"a": [1, 2]}, "plots": {"parameters": ["b"]}}, "'b' is not swept"),

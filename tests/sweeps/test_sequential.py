@@ -76,5 +76,17 @@ def test_few_cells_that_have_all_survived_so_far_do_not_settle_a_yes(
     )
     found = tables(study, tmp_path)
     assert found["answers"].answer[0] == "yes"
-    assert ("may_hide_extinction" in found) == may_hide
+    assert ("may_hide_outcome" in found) == may_hide
     assert has_clear_answer(Outcome({}, cap, "yes", may_hide, {}, {})) != may_hide
+
+
+def test_a_population_that_has_never_been_there_at_the_end_may_yet_be(tmp_path):
+    study = study_of(
+        populations={"tissue": {"initial": 1000}, "mutant": {"initial": 0}},
+        events=[{"at": 0.5, "set": {"mutant": 0.001}}],
+        measures={"n": {"integral": "mutant"}},
+        realisations={"from": 4, "to": 8, "precision": {"cells": 0.1}},
+    )
+    found = tables(study, tmp_path)
+    assert "may_hide_outcome" in found
+    assert "all realisations agree" in found["outputs"].set_index("output").result_note["n"]

@@ -114,6 +114,22 @@ def test_a_few_realisations_that_agree_do_not_settle_a_side(measure, scale, real
     assert len(found) >= 55 * isinstance(realisations, dict)
 
 
+def test_an_outcome_that_small_samples_miss_makes_no_further_crossings():
+    asked = {"parameter": "a", "from": 0.001, "to": 1, "scale": "log", "output": "n", "value": 150}
+    study = study_of(threshold=asked, realisations={"from": 8, "to": 256})
+
+    def draw(rng, count, a):
+        return rng.normal(100, 10, count) + 1000 * (rng.random(count) < a)
+
+    assert "several" not in {search(draw, seed, study)["crossings"] for seed in range(40)}
+
+
+def test_a_stretch_at_the_level_is_reported_whole():
+    row = search(lambda rng, count, a: [a // 2], value=2)
+    assert (row["threshold_low"], row["threshold_high"]) == pytest.approx((4, 6), rel=0.1)
+    assert "It equals 2 over a stretch" in row["threshold_note"]
+
+
 def test_a_jump_or_a_pole_is_said_to_be_one():
     notes = [
         search(lambda rng, count, a, curve=curve: [curve(a)], value=0)["threshold_note"]

@@ -21,7 +21,7 @@ def outcomes_of(plan: Plan) -> list[Outcome]:
         Outcome(point, count, "", False, {}, {})
         for point, count in zip(plan.points, plan.counts, strict=True)
     ]
-    wanted = {"answer", "may_hide_extinction", *TABLES["outputs"].variables}
+    wanted = {"answer", "may_hide_outcome", *TABLES["outputs"].variables}
     for point, chunk in read_chunks(plan.archives, wanted):
         if "output" in chunk.labels:
             (method,) = chunk.labels["method"]
