@@ -24,4 +24,5 @@ sample:
     nu_ratio: {from: 0.125, to: 2, scale: log}
 realisations: 4
 seed: 1
+front_level: K / 4 # half height would change its level as the growing cells break through
 plots: {parameters: [nu_ratio, beta, gamma]}
