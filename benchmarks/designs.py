@@ -22,10 +22,10 @@ sample:
 """
 
 
-def _figure_2(parent: str, count: int, realisations: int) -> Path:
-    folder = sweep_project(parent, 1, realisations)
+def _figure_2(parent: str) -> Path:
+    folder = sweep_project(parent, 1, 80)
     text = (study := folder / "study.yaml").read_text().partition("sweep:")[0]
-    study.write_text(f"{text}sample: {{method: saltelli, count: {count}, ranges: {_RANGES}}}\n")
+    study.write_text(f"{text}sample: {{method: saltelli, count: 32, ranges: {_RANGES}}}\n")
     return folder
 
 
@@ -36,8 +36,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as parent:
         (Path(parent) / "study.yaml").write_text(_ISHIGAMI)
         designs = {
-            "Figure 2, 128 points × 80 realisations": _figure_2(parent, 32, 80),
-            "Figure 2, 1,024 points × 4 realisations, with 6 other runs": _figure_2(parent, 256, 4),
+            "Figure 2, 128 points × 80 realisations": _figure_2(parent),
             "one ODE at each of 10,240 points": Path(parent),
         }
         for name, folder in designs.items():

@@ -9,7 +9,7 @@ from cellpop._study.measures import EXTINCT_SHARE
 from cellpop._study.study import Study, at_point
 from cellpop._study.sweep import product
 from cellpop._study.sweep_checks import most_search_values, searched_methods
-from cellpop._sweeps.threshold import ONE, Search
+from cellpop._sweeps.threshold import DOUBTFUL, ONE, Search
 from cellpop._sweeps.trials import (
     History,
     Outcome,
@@ -87,12 +87,14 @@ def _of_precision(study: Study, final: list[Outcome]) -> Iterator[str]:
 
 
 def _of_thresholds(study: Study, thresholds: list[dict[str, Any]]) -> Iterator[str]:
-    """Yield a warning if any search has not found exactly one crossing."""
-    if lacking := [row for row in thresholds if row["crossings"] != ONE]:
+    """Yield a warning if any search has not found exactly one crossing, of a sound output."""
+    if lacking := [
+        r for r in thresholds if r["crossings"] != ONE or DOUBTFUL in r["threshold_note"]
+    ]:
         first = lacking[0]
         others = dict(list(study.points[first["point"]].items())[1:])
         yield (
             f"{study.document.place(('threshold',))}: {len(lacking):,} of {len(thresholds):,} "
-            f"search(es) found no single crossing. For {first['method']}{at_point(others)}: "
+            f"search(es) found no single, sure crossing. For {first['method']}{at_point(others)}: "
             f"{first['threshold_note']}"
         )

@@ -17,13 +17,14 @@ from cellpop._study.study import Study
 from cellpop._sweeps.trials import Outcome
 from cellpop._text import plain_name
 
-CONSTANT = "The output does not vary."
+CONSTANT = "The output does not vary between the design's points."
 _UNCLEAR = {  # by whether there is any noise
     True: "The parameters' effect is not clear of chance; add realisations or points.",
     False: "Too few points make up the variance; raise the count.",
 }
 _RESAMPLES = 999
 _MOST_LOST = 0.2  # the share of a design's blocks that may lack a value
+_SKEWED = 2  # the skewness of an exponential distribution
 _CONSTANT = 1e-9  # a relative spread that is only rounding
 _INDICES, _EFFECTS = ("first_order", "total_order"), ("mean_effect", "absolute_effect")
 
@@ -206,6 +207,11 @@ def _of_one_output(
                 remarks |= {"output_sd": math.sqrt(variance), "chance_share": float(share)}
             else:
                 notes.append("The points differ by no more than chance would make them.")
+            if abs(np.mean((response.values - mean) ** 3)) > _SKEWED * spread**1.5:
+                notes.append(
+                    "A few points hold most of the variance, so the intervals may be far too "
+                    "narrow; the output's logarithm, as a measure, may do better."
+                )
             if not (found := analyse(response, kept)):
                 notes.append(_UNCLEAR[bool(chance)])
     if doubts := [

@@ -24,6 +24,7 @@ from cellpop._text import plain_name
 
 ONE, NONE, SEVERAL = "one", "none", "several"
 BRACKETED = "The interval is from the last clear value on one side to the first on the other."
+DOUBTFUL = "The output is doubtful near a crossing"
 _PRECISION = 0.01  # of the parameter's value
 _STRICTER = 5  # a side's risk is so many times under an interval's, as a search tests many values
 _EDGE = 0.25  # of the stretch of open values: a gap beside it that is not worth halving
@@ -75,6 +76,7 @@ class Search:
             note = (
                 f"It crosses at least {len(brackets)} times: {where}. Search one range at a time."
             )
+            note = " ".join([note, *self._doubts(brackets)])
             return Crossing(crossings=SEVERAL, threshold_note=note)
         return self._estimate(*brackets[0])
 
@@ -212,10 +214,14 @@ class Search:
                 f"{counted(len(outside), 'other value')} ({self._span(outside[0], outside[-1])})"
             )
             notes.append(f"The side is open at {where}, where it may cross again.")
-        if doubt := next((one.note for one in within if one.note), ""):
-            notes.append(f"Near it, {self.output or DISCREPANCY} has the note: {doubt}.")
+        notes += self._doubts([(low, high)])
         threshold, least, most = (self._value(low + share * (high - low)) for share in shares)
         return Crossing(threshold, least, most, ONE, " ".join(notes))
+
+    def _doubts(self, brackets: list[tuple[float, float]]) -> list[str]:
+        """Return a sentence if a value in the brackets has a note, as an unsettled speed has."""
+        near = (one for at, one in self.tried.items() if any(a <= at <= b for a, b in brackets))
+        return [f"{DOUBTFUL} ({note})." for one in near if (note := self._of(one).note)][:1]
 
     def _jump(self, low: float, high: float) -> list[str]:
         """Return a sentence if a narrow bracket holds most of the change over the first one."""

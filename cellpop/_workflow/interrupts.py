@@ -63,3 +63,15 @@ def stop_with(caller: Caller) -> None:
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def handle_sigterm_in_a_thread() -> None:
+    """Keep Snakemake's handler of SIGTERM from waiting for ever on a lock that its thread holds.
+
+    The main thread holds that lock while it plans what follows a checkpoint.
+    """
+    handler = signal.getsignal(signal.SIGTERM)
+    if callable(handler) and threading.current_thread() is threading.main_thread():
+        signal.signal(
+            signal.SIGTERM, lambda *given: threading.Thread(target=handler, args=given).start()
+        )

@@ -124,6 +124,8 @@ def start(workflow: Any) -> None:
         os.environ["PYTHONSAFEPATH"] = "1"
     if terminal := _terminal(workflow):
         interrupts.stop_on_signals(terminal.note_interrupt)  # the scheduler has taken SIGTERM
+    else:
+        interrupts.handle_sigterm_in_a_thread()
     gc.freeze()  # all that has been imported need not be searched for garbage
 
 

@@ -32,7 +32,16 @@ SLOPES = [
     "wave_slope_ahead",
 ]
 # Noise itself, verdicts that turn on it, and notes that quote numbers.
-NOISE = ["speed_low", "speed_high", "main_cause", "advice", "speed_note", "settled", "cells"]
+NOISE = [
+    "result_error",
+    "speed_low",
+    "speed_high",
+    "main_cause",
+    "advice",
+    "speed_note",
+    "settled",
+    "cells",
+]
 NOISE += ["answer_note", "warning", "discrepancy_low", "discrepancy_high"]
 
 SET_UPS = st.fixed_dictionaries(
@@ -94,6 +103,8 @@ def measured(set_up, x="x", periodic=False, length=1, time=1, density=1):
         scales |= {"gap": length ** (1 if start == "wall" else d)}
         for name in scales.keys() & set(table):
             table[name] /= scales[name]
+    speeds = found["outputs"]["output"] == "speed"
+    found["outputs"].loc[speeds, ["result", "result_low", "result_high"]] /= length / time
     # The IBM's last whole cell is in its far tail, where noise is not small.
     found["fronts"].loc[found["fronts"]["method"] == "ibm", "edge"] = np.nan
     return found

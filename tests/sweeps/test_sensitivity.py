@@ -125,6 +125,15 @@ def test_indices_that_would_mislead_are_withheld(options, words):
     assert words in found.sensitivity_note[0]
 
 
+@pytest.mark.parametrize("method", ["saltelli", "morris"])
+def test_a_strongly_skewed_output_gets_a_note(method):
+    notes = [
+        analysed(function, method, 16, UNIT).sensitivity_note[0]
+        for function in (lambda a, b, c: math.exp(5 * (a + b + c)), lambda a, b, c: a + b + c)
+    ]
+    assert ["may be far too narrow" in note for note in notes] == [True, False]
+
+
 def test_each_point_of_another_sweep_has_its_own_indices():
     ranges = {name: UNIT[name] for name in "ab"}
     found = analysed(lambda a, b, c: a + c * b, "saltelli", 256, ranges, sweep={"c": [0, 2]})

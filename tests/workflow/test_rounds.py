@@ -91,7 +91,7 @@ def test_a_kill_one_core_and_short_jobs_change_no_result(cure, tmp_path):
     while running.poll() is None and len(list(rounds.glob("*.json"))) < 3:
         time.sleep(0.05)
     running.send_signal(signal.SIGTERM)
-    running.wait()
+    running.wait(timeout=120)
     status = cellpop(tmp_path, "status", "study.yaml").stdout
     assert "which decide the next" in status
     assert (
@@ -142,7 +142,7 @@ def test_an_exact_threshold_under_names_that_the_tables_use(tmp_path):
             "sweep": {"value": [0.5, 2], "measure": [1]},
         },
     )
-    assert "1 of 2 search(es) found no single crossing" in project.run()
+    assert "1 of 2 search(es) found no single, sure crossing" in project.run()
     found = project.table("thresholds")
     assert list(found.crossings) == ["none", "one"]
     assert found.threshold[1] == pytest.approx(math.log(20) / 2, rel=1e-3)
