@@ -34,6 +34,7 @@ SLOPES = [
 # Noise itself, verdicts that turn on it, and notes that quote numbers.
 NOISE = [
     "result_error",
+    "result_note",
     "speed_low",
     "speed_high",
     "main_cause",
