@@ -171,6 +171,20 @@ def test_killed_jobs_are_explained_and_retried_with_what_they_lacked(commands, t
     project.assert_same_results(local)
 
 
+def test_rounds_give_a_local_runs_results(commands, tmp_path):
+    commands(qsub=QSUB, qstat=QSTAT)
+    doubling = {"from": 4, "to": 8, "precision": {"cells": 1e-6}}
+    project, local = (
+        Project(folder, methods=["ibm"], realisations=doubling)
+        for folder in (tmp_path, tmp_path / "local")
+    )
+    done = cellpop(tmp_path, "run", "study.yaml", *ON_PBS, "--latency-wait", "1")
+    assert done.returncode == 0, done.stderr
+    assert set(project.table("runs").realisations) == {8}
+    local.run()
+    project.assert_same_results(local)
+
+
 def test_a_refused_job_stops_the_run_in_the_schedulers_words(commands, tmp_path):
     commands(qsub="echo x >> tries; echo 'qsub: Unknown queue' >&2; exit 170")
     Project(tmp_path, methods=["ibm"])
