@@ -25,6 +25,7 @@ _ONLY_FOR = {
     "step_selection": ("step_check",),
     "lattice": ("ibm", "mean_field", "step_check", "particles"),
     "sampling": ("ibm", "mean_field", "step_check", "particles"),
+    "gillespie": ("ibm",),
     "particles": ("particles",),
     "pde": ("pde",),
 }

@@ -18,9 +18,11 @@ from cellpop._analysis.sampled_step_limits import limits_of
 from cellpop._analysis.step_limits import StepLimits
 from cellpop._config.schema import SQUARE, TOLERANCE
 from cellpop._fingerprint import kernel_folders
+from cellpop._geometry.mesh import exchange_rate
 from cellpop._methods import PARTICLES, Method
+from cellpop._model.features import Feature
 from cellpop._model.model import Model
-from cellpop._model.terms import Kind, fed, terms_of
+from cellpop._model.terms import Kind, fed, is_supplied, terms_of
 
 JOB_SECONDS = 1.2  # starting Python and loading the kernels
 FILE_SECONDS = 0.03  # writing one run file, or measuring one
@@ -28,6 +30,7 @@ VALUE_SECONDS = 4e-8  # writing one saved value, or measuring one
 FILE_BYTES = 18_000
 BASE_MEGABYTES = 500
 _STOP_SECONDS = 2e-4  # landing on an event or a breakpoint
+_SET_UP_SECONDS = 3e-4  # of one realisation in continuous time
 _PARTICLE_SECONDS = {1: 4e-9, 2: 1e-8, 3: 3e-8}  # for one step, by the dimensions
 _MESH_MEGABYTES = 4e-3  # for each mesh cell, while the mesh is built
 _SITES_PER_THREAD = 16_384
@@ -95,7 +98,7 @@ class CostEstimator:
     def occupied(self) -> float:
         """The estimated fraction of the sites that hold cells, on average over the run."""
         model = self.ranges.model
-        if any(any(terms_of(population, Kind.INFLUX)) for population in model.populations):
+        if any(map(is_supplied, model.populations)):
             return 1.0
         return math.prod(
             min(1, (e + self.travel / 2 + 16) / n)
@@ -114,7 +117,7 @@ class CostEstimator:
         filled = self.occupied * model.grid.size * len(model.times)
         stored = filled * (1.1 if method.random else 5.5 * math.sqrt(len(model.populations)))
         stored += 5.5 * len(model.fields) * model.grid.size * len(model.times)
-        megabytes = 8e-6 * boxes * (14 + 22 * rows + 3 * rows**2 * (dimensions == 1))
+        megabytes = 8e-6 * boxes * (14 + 22 * rows + 3 * rows**2 * bool(model.implicit_rows))
         threads = min(_MOST_THREADS, max(1, boxes // _SITES_PER_THREAD)) if dimensions > 1 else 1
         details = 0
         if method is PARTICLES:
@@ -127,21 +130,60 @@ class CostEstimator:
             threads = threads if method.random else 1
             megabytes += _MESH_MEGABYTES * boxes
         seconds = getattr(self, method.cost)(model)
+        if model.is_event_driven(method):
+            seconds, threads = self.gillespie_seconds(model), 1
+        megabytes += 8e-6 * 8 * self._transform_size(model, 1 if method.fixed_step else refine)
         return Cost(seconds, values, stored + 0.02 * values, megabytes, threads, details)
+
+    def _mean_number(self, weight: float, on_a_full_site: float, most: float) -> float:
+        """Estimate the number of particles of `weight` cells, on average over the run."""
+        ranges, model = self.ranges, self.ranges.model
+        start = model.initial_cells().sum() / weight
+        if ranges.homeostasis or model.coupled or Feature.CELL_WALLS in model.features:
+            full = self.occupied * model.grid.size * on_a_full_site
+            return float(max(start, (start + full) / 2 * any(model.grows)))
+        # Nothing limits the cells, so their number grows or falls exponentially.
+        e_foldings = min(30.0, max(rates.max() for rates in ranges.growth_rates) * model.times[-1])
+        supplied = math.prod(ranges.supplied) * model.grid.volume / weight
+        growth = math.expm1(e_foldings) / e_foldings if e_foldings else 1
+        return float(min(start * growth + supplied * max(1, growth), most))
 
     @cached_property
     def particles(self) -> float:
         """The estimated number of particles, on average over the run."""
-        ranges, model = self.ranges, self.ranges.model
-        start = model.initial_cells().sum() / ranges.cells_per_particle
-        if ranges.homeostasis or model.coupled:
-            full = self.occupied * model.grid.size * model.particles.per_site
-            return float(max(start, (start + full) / 2 * any(model.grows)))
-        # Nothing limits the cells, so their number grows or falls exponentially.
-        e_foldings = min(30.0, max(rates.max() for rates in ranges.growth_rates) * model.times[-1])
-        supplied = math.prod(ranges.supplied) * model.grid.volume / ranges.cells_per_particle
-        growth = math.expm1(e_foldings) / e_foldings if e_foldings else 1
-        return float(min(start * growth + supplied * max(1, growth), _limits.PARTICLES))
+        per_site = self.ranges.model.particles.per_site
+        return self._mean_number(self.ranges.cells_per_particle, per_site, _limits.PARTICLES)
+
+    @cached_property
+    def events(self) -> float:
+        """The estimated number of events that Gillespie's algorithm tries in a run."""
+        ranges, model, moves = self.ranges, self.ranges.model, self.limits.transport
+        full = ranges.highest_density * model.grid.volume * model.grid.sizes().mean()
+        # Neighbouring pressures differ by chance, and by more at a front.
+        drop = ranges.highest_pressure * min(0.5, 0.01 + 0.5 / math.sqrt(full))
+        jumps = exchange_rate(model.grid) * float(
+            (moves.cell_diffusion + moves.mobility * drop).max()
+        )
+        rate = jumps + self.limits.taxis_rate / 4 + self.limits.fate_rate / 2
+        return self._mean_number(1.0, full, math.inf) * rate * model.times[-1]
+
+    def gillespie_seconds(self, model: Model) -> float:
+        """Estimate the run time of one realisation by Gillespie's algorithm."""
+        is_steered = any(terms_of(population, Kind.DRIFT) for population in model.populations)
+        each = 4e-8 + 1e-8 * sum(1 for _ in model.laws())
+        each *= 1 + 2 * len(model.grid.shape) * is_steered
+        steps = self._steps(model) if model.rates_vary_between_events else len(model.intervals)
+        afresh = 2e-8 * model.grid.size * len(model.members) + self._transform_seconds(model)
+        return _SET_UP_SECONDS + self.events * each + steps * afresh
+
+    def _transform_size(self, model: Model, refine: int) -> int:
+        """Return about how many entries the transform of a convolution has; 0 if there is none."""
+        factor = (2 * refine) ** len(model.grid.shape)
+        return model.grid.size * factor * bool(model.convolution_kernels)
+
+    def _transform_seconds(self, model: Model, refine: int = 1) -> float:
+        """Estimate the time that it takes to work out the convolutions once."""
+        return 1.5e-8 * self._transform_size(model, refine) * len(model.convolution_kernels)
 
     def particle_seconds(self, model: Model) -> float:
         """Estimate the run time of one realisation of the particle method."""
@@ -184,6 +226,7 @@ class CostEstimator:
             per_site *= len(model.names) if fed(model.by_name) else 1
             per_site += 1.5e-9 * slower * sum(1 for _ in model.laws())
         per_step = 1e-7 + model.grid.size * (per_site * self.occupied + 3e-9 * len(model.fields))
+        per_step += self._transform_seconds(model)
         stops = _STOP_SECONDS * (len(model.formula_breakpoints) + len(model.events_by_time))
         return self._steps(model) * per_step + stops
 
@@ -218,7 +261,7 @@ class CostEstimator:
         )
         rate = self.limits.highest_stiffness
         stages = 3 + 2 * math.sqrt(rate * refine**2 * duration / steps)
-        return (
+        return steps * stages * self._transform_seconds(model, refine) + (
             (1 + 1.5 * model.needs_general_kernel + 3 * model.has_steady_fields)
             * steps
             * stages

@@ -6,7 +6,8 @@ from itertools import compress
 import numpy as np
 
 from cellpop._geometry.grid import Grid
-from cellpop._model.model import Model, Population, initial_values
+from cellpop._model.model import Model, Population
+from cellpop._model.start import initial_values
 
 
 def runs_of(ring: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,6 +91,7 @@ def dense_sites(model: Model, populations: list[Population]) -> np.ndarray:
     start = np.sum(
         [initial_values(population.initial, model.grid) for population in populations], axis=0
     )
+    start = model.averages.continuous(start)
     return np.asarray(start >= start.max() / 2)
 
 

@@ -6,6 +6,7 @@ and that path is bisected wherever interval arithmetic cannot rule out a pulse (
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,13 @@ class PulseDetector:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        state = {*model.names, *model.field_names, "p", "rho", TIME} - set(model.grid.axes)
+        state = frozenset({*model.names, *model.field_names, "p", "rho", TIME} - {*model.grid.axes})
         # Each entry is (row of the state, formula, whether it is a rate per cell or else an
         # amount).
         self.laws = [
             (row, law, per_cell)
             for row, law, per_cell in self._laws()
-            if not _is_broad(law.rewrite(self._within_interval).tree, state)
+            if not _is_broad(law.rewrite(self._within_interval, {TIME}).tree, state)
         ]
 
     def _laws(self) -> Iterator[tuple[int, Formula, bool]]:
@@ -53,7 +54,7 @@ class PulseDetector:
         """
         model = self.model
         for row, member in enumerate(model.members):
-            if not getattr(member, "steady", False):
+            if not getattr(member, "is_derived", False):
                 yield row, model.rate_laws[row], row < len(model.names)
             for term in terms_of(member):
                 if term.kind is Kind.INFLUX:
@@ -170,7 +171,8 @@ def _overshoot(
     return np.maximum(high - np.maximum(first, second), np.minimum(first, second) - low)
 
 
-def _is_broad(node: Node, state: set[str]) -> bool:
+@lru_cache(maxsize=4096)
+def _is_broad(node: Node, state: frozenset[str]) -> bool:
     """Return whether an expression's form rules out a narrow peak in the variables `state`.
 
     This holds for polynomials, Hill functions, exponentials, and the atan or tanh of pressure or
@@ -189,7 +191,7 @@ def _is_broad(node: Node, state: set[str]) -> bool:
     return smooth and all(_is_monotonic(operand, state) for operand in operands)
 
 
-def _is_monotonic(node: Node, state: set[str]) -> bool:
+def _is_monotonic(node: Node, state: frozenset[str]) -> bool:
     """Return whether an expression's form shows it to be monotonic in the variables `state`.
 
     It must increase with all of them, or apply only arithmetic with constants to such a part.
@@ -202,6 +204,7 @@ def _is_monotonic(node: Node, state: set[str]) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def _is_increasing(node: Node) -> bool:
     """Return whether a tree has only non-negative constants, sums, products and fixed powers.
 

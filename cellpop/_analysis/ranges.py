@@ -9,12 +9,16 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._analysis.state_samples import StateSamples
+from cellpop._config.schema import RANDOM
 from cellpop._errors import EntryError
-from cellpop._expressions.formula import Formula, PortableFormula
-from cellpop._model.model import Model, Population, initial_values
+from cellpop._expressions.formula import Formula, PortableFormula, Variables
+from cellpop._model.features import Feature
+from cellpop._model.model import Model, Population
+from cellpop._model.start import initial_values
 from cellpop._model.terms import Kind, proliferation, terms_of
 
 _UNIT = np.linspace(0, 1, 257)
+_MOST_PAIRS = 64**2  # of a population that is tried alone, and another that it is tried without
 _DECADES = np.concatenate([[0], np.geomspace(1e-24, 1, 256)])
 
 
@@ -80,14 +84,30 @@ class ModelRanges:
     def variables(self, density: np.ndarray, alone: str = "") -> dict[str, np.ndarray]:
         """Return the formula variables at each total `density`, over the `surroundings`.
 
-        Every population's name stands for the whole density. If one is named as `alone`, the others
-        are 0.
+        Every population's name stands for the whole density, or for an equal share if they are too
+        many to try each alone. If one is named as `alone`, the others are 0.
         """
         totals = {"rho": density, "p": self.pressure(density, alone)}
-        return self._densities(density, alone) | self.surroundings | totals
+        local = self._densities(density, alone) | self.surroundings | totals
+        return Variables(local | self.samples.nonlocal_estimates(local))
+
+    @cached_property
+    def without_cells(self) -> dict[str, np.ndarray]:
+        """The formula variables at zero density."""
+        return self.variables(np.zeros(1))
+
+    @cached_property
+    def tried_alone(self) -> list[int]:
+        """The rows of the populations that are each examined by themselves: all, or a sample."""
+        count = len(self.model.names)
+        return list(np.linspace(0, count - 1, min(count, _MOST_PAIRS // count)).round().astype(int))
 
     def _densities(self, density: np.ndarray, alone: str) -> dict[str, np.ndarray]:
-        return {name: density if alone in ("", name) else 0 * density for name in self.model.names}
+        if not alone:
+            count = len(self.model.names)
+            share = 1 if len(self.tried_alone) == count else 1 / count
+            return dict.fromkeys(self.model.names, share * density)
+        return dict.fromkeys(self.model.names, 0 * density) | {alone: density}
 
     def pressure(self, density: np.ndarray, alone: str = "") -> np.ndarray:
         """Return the pressure at each total `density`.
@@ -99,7 +119,10 @@ class ModelRanges:
         if not model.has_weighted_pressure:
             return model.pressure({"rho": density})
         if not alone:
-            return np.asarray(np.max([self.pressure(density, name) for name in model.names], 0))
+            # Each population is alone on one row of these.
+            is_alone = np.eye(len(model.names))[:, self.tried_alone]
+            rows = dict(zip(model.names, np.multiply.outer(is_alone, density), strict=True))
+            return np.asarray(model.pressure(rows | {"rho": density}).max(axis=0))
         return model.pressure(self._densities(density, alone) | {"rho": density})
 
     def rate(self, law: Formula, density: np.ndarray, alone: str = "") -> np.ndarray:
@@ -142,7 +165,7 @@ class ModelRanges:
         """Each population's homeostatic density by name, if it has one that a run can reach."""
         found = (
             (population, self.homeostatic_density(population))
-            for population in self.model.populations
+            for population in map(self.model.populations.__getitem__, self.tried_alone)
         )
         return {
             population.name: top
@@ -175,10 +198,11 @@ class ModelRanges:
 
     @cached_property
     def initial_peak(self) -> float:
-        """The highest total density at the start, where densities that events set count too."""
+        """The highest total density at the start, where those of events and walls count too."""
         model = self.model
-        if model.events:
-            return float(self.samples.states[: len(model.names)].sum(axis=0).max())
+        if model.events or Feature.CELL_WALLS in model.features:
+            sampled = float(self.samples.states[: len(model.names)].sum(axis=0).max())
+            return max(sampled, model.initial_summary.peak * (model.ibm.start == RANDOM))
         return model.initial_summary.peak
 
     @cached_property
@@ -218,7 +242,9 @@ class ModelRanges:
         for interval in model.intervals:
             rates = population.influx(model.variables(start, (interval.start + interval.end) / 2))
             influx += (
-                np.nan_to_num(rates, posinf=0).clip(0) * (interval.end - interval.start) / duration
+                np.nan_to_num(grid.masked(rates), posinf=0).clip(0)
+                * (interval.end - interval.start)
+                / duration
             )
         extents = [len(set(sites)) for sites in np.nonzero(influx)]
 
@@ -263,7 +289,7 @@ class ModelRanges:
 
     @cached_property
     def highest_alone(self) -> list[float]:
-        """The density at which each population alone reaches the highest density or pressure."""
+        """The density at which each of `tried_alone` reaches the highest density or pressure."""
 
         def top(name: str) -> float:
             def too_high(density: np.ndarray) -> np.ndarray:
@@ -276,7 +302,7 @@ class ModelRanges:
             )
             return found or self.highest_density
 
-        return [top(name) for name in self.model.names]
+        return [top(self.model.names[row]) for row in self.tried_alone]
 
     @cached_property
     def nodes(self) -> np.ndarray:
@@ -289,10 +315,8 @@ class ModelRanges:
 
         A rate per cell need not be finite at zero density, and there counts as 0.
         """
-        rates = [
-            self.rate(proliferation(population), self.nodes)
-            for population in self.model.populations
-        ]
+        variables = self.variables(self.nodes)
+        rates = [np.atleast_2d(proliferation(one)(variables)) for one in self.model.populations]
         return [np.where((self.nodes > 0) | np.isfinite(rate), rate, 0) for rate in rates]
 
     def _check_pressure(self, nodes: np.ndarray, alone: str) -> None:
@@ -318,8 +342,8 @@ class ModelRanges:
         """
         model, nodes = self.model, self.nodes
         if model.has_weighted_pressure:
-            for name, top in zip(model.names, self.highest_alone, strict=True):
-                self._check_pressure(top * _UNIT, name)
+            for row, top in zip(self.tried_alone, self.highest_alone, strict=True):
+                self._check_pressure(top * _UNIT, model.names[row])
         else:
             self._check_pressure(nodes, "")
         for population, rates in zip(model.populations, self.growth_rates, strict=True):

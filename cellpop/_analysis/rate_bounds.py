@@ -3,8 +3,10 @@
 The step limits evaluate them on a sample of states, and the general kernels on the states of a run.
 """
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 from cellpop._expressions.calculus import (
     choice,
@@ -13,6 +15,7 @@ from cellpop._expressions.calculus import (
     largest,
     minus,
     plus,
+    shared_total,
     size,
     times,
     total,
@@ -81,25 +84,33 @@ class RateBounds:
 
     def crowding_factor(self, row: int) -> Node:
         """Return the tree of ψ₊ + Σ ρ |∂ψ/∂ρ|, a bound on room's factor on a row's diffusion."""
-        room = self.value(row, "room")
-        slopes = (self._weighted(other, size(self.slope(room, other))) for other in self._rows)
-        return plus(self.room(row), total(slopes))
+        return plus(self.room(row), self._crowding(self.value(row, "room")))
+
+    @cached_property
+    def _crowding(self) -> Callable[[Node], Node]:
+        """A function for the tree of Σ ρ |∂ψ/∂ρ|, which populations with the same ψ share."""
+
+        def crowding(room: Node) -> Node:
+            return shared_total(*(self._weighted(h, size(self.slope(room, h))) for h in self._rows))
+
+        return cache(crowding)
 
     def inflow(self, row: int) -> Node:
         """Return the tree of a population's rate of gain of density by influx and conversion.
 
         A conversion is a `switch` or `divide_into` that has this population as its target.
         """
-        model, name = self.model, self.model.names[row]
-        return total(
-            [self.value(row, "influx")]
-            + [
-                self._weighted(source, times(float(term.offspring), term.law.tree))
-                for source, population in enumerate(model.populations)
-                for term in terms_of(population, Kind.FATE)
-                if term.partner == name
-            ]
-        )
+        return total([self.value(row, "influx"), *self._conversions[self.model.names[row]]])
+
+    @cached_property
+    def _conversions(self) -> dict[str, list[Node]]:
+        """The trees of the density that each population gains by each conversion, by its name."""
+        found: dict[str, list[Node]] = defaultdict(list)
+        for source, population in enumerate(self.model.populations):
+            for term in terms_of(population, Kind.FATE):
+                gain = times(float(term.offspring), term.law.tree)
+                found[term.partner].append(self._weighted(source, gain))
+        return found
 
     def change(self, row: int) -> Node:
         """Return the tree of a row's time derivative without transport: reactions and inflow."""
@@ -138,6 +149,10 @@ class RateBounds:
         )
         return plus(times(neighbours, plus(self.compression, cell_diffusion)), times(0.5, feedback))
 
+    def exchange(self, row: int, leaving: Node, arriving: Node) -> Node:
+        """Return the tree of the rate at which a wall draws a population to its own density."""
+        return size(self.slope(minus(arriving, times(row_name(row), leaving)), row))
+
     def fates(self, *, switches: bool) -> Node:
         """Return the tree of the highest rate per cell of division plus death, in any population.
 
@@ -157,9 +172,9 @@ class RateBounds:
 
     @cached_property
     def _evolving_fields(self) -> list[tuple[int, Node]]:
-        """The row and the reaction of each field that is not steady."""
+        """The row and the reaction of each field that is not derived."""
         fields = enumerate(self.model.fields, len(self._rows))
-        return [(row, field.reaction.tree) for row, field in fields if not field.steady]
+        return [(row, field.reaction.tree) for row, field in fields if not field.is_derived]
 
     @cached_property
     def turnover(self) -> Node:

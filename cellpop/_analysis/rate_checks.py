@@ -10,6 +10,7 @@ import numpy as np
 from cellpop._analysis.state_samples import StateSamples
 from cellpop._errors import CellpopError, EntryError, Key
 from cellpop._expressions.formula import Formula
+from cellpop._geometry.convolution import kernel_weights
 from cellpop._model import breakpoints
 from cellpop._model.model import Model, ScalarField
 from cellpop._model.terms import Kind, terms_of
@@ -58,7 +59,8 @@ def check_terms(samples: StateSamples) -> None:
     Also raise it for a steady field that the initial state shows to have no unique solution.
     """
     model = samples.model
-    start = model.variables(model.initial_state())
+    _check_nonlocal(model)
+    start, inside = model.variables(model.initial_state()), model.grid.mask()
     state = {*model.names, *model.field_names, "p", "rho"} - set(model.grid.axes)
     unknown = {field.name for field in model.fields if field.steady}
 
@@ -75,8 +77,11 @@ def check_terms(samples: StateSamples) -> None:
         elif law.names.isdisjoint(model.grid.axes):
             times = times[out_of_range(law({breakpoints.TIME: times}), *ends).argmax(), None]
         for time in times.tolist():
-            values = law(start | {breakpoints.TIME: np.array(time)} if model.has_clock else start)
-            if (bad := out_of_range(values, *ends) & (where | (not law.names & state))).any():
+            is_timed = model.has_clock and breakpoints.TIME in law.names
+            values = law(start | {breakpoints.TIME: np.array(time)} if is_timed else start)
+            if (
+                bad := out_of_range(values, *ends) & inside & (where | (not law.names & state))
+            ).any():
                 site = int(bad.argmax())
                 place = f"{model.grid.place(site)} and t = {round(time, 100):.6g}"
                 raise EntryError(key, f"it {describe_invalid(values.flat[site], place)}")
@@ -86,10 +91,11 @@ def check_terms(samples: StateSamples) -> None:
         for term in terms_of(population):
             where = cells > 0 if term.kind in (Kind.PER_CELL, Kind.FATE) else everywhere
             key = ("populations", population.name, *term.place)
-            check(key, term.law, times, where, -np.inf if term.signed else 0)
+            check(key, term.attempt or term.law, times, where, -np.inf if term.signed else 0)
+    for key, value in model.laws():
+        if key[2] == "boundary":
+            check(key, value, samples.instants[0], everywhere)
     for field in model.fields:
-        for _, _, value in field.walls:
-            check(("fields", field.name, "boundary"), value, samples.instants[0], everywhere)
         if field.steady and (cause := next(_unsolvable(field, start, unknown), None)):
             raise EntryError(("fields", field.name), cause)
     for number, event in enumerate(model.events):
@@ -97,6 +103,26 @@ def check_terms(samples: StateSamples) -> None:
             for name, law in (pair for pair in laws if not pair[1].names & state):
                 key = ("events", number, entry, name)
                 check(key, law, np.array(event.times), everywhere, 0, most)
+
+
+def _check_nonlocal(model: Model) -> None:
+    """Raise `EntryError` for a kernel or an initial integrand that is not finite."""
+    start = model.variables(model.initial_state()) if model.nonlocal_fields else {}
+    for field in model.nonlocal_fields.values():
+        (term,) = terms_of(field, Kind.NONLOCAL)
+        if (bad := ~np.isfinite(model.grid.masked(term.law(start)))).any():
+            place = model.grid.place(int(bad.argmax()))
+            raise EntryError(("fields", field.name, term.key), f"it is not finite at {place}")
+        if term.key == "convolve":
+            weights, key = (
+                kernel_weights(field.kernel, model.grid),
+                ("fields", field.name, "kernel"),
+            )
+            if not np.isfinite(weights).all():
+                raise EntryError(key, "it is not finite at some distance within the domain")
+            if field.kernel.names and not weights.any():
+                cause = "it is 0 at almost every distance within the domain, so the field is 0"
+                raise EntryError(key, f"{cause}; give it a width, as in distance < 1")
 
 
 def _unsolvable(

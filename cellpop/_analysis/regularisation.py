@@ -49,7 +49,7 @@ def cap_singular_rates(ranges: ModelRanges, fastest: float = np.inf) -> Model:
 
 def is_singular(ranges: ModelRanges, rate: Formula) -> bool:
     """Return whether a rate per cell is infinite or undefined at zero density."""
-    return not np.isfinite(ranges.rate(rate, np.zeros(1))).all()
+    return not np.isfinite(rate(ranges.without_cells)).all()
 
 
 def can_run_out(ranges: ModelRanges, field: ScalarField) -> bool:

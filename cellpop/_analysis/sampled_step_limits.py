@@ -15,7 +15,7 @@ from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.rate_bounds import RateBounds
 from cellpop._analysis.state_samples import STEP_FACTOR
 from cellpop._analysis.step_limits import MAX_COST_FACTOR, StepLimits
-from cellpop._expressions.formula import Formula, Node
+from cellpop._expressions.formula import Formula, Node, Variables
 from cellpop._model.breakpoints import TIME
 from cellpop._model.model import Model
 from cellpop._model.terms import Transport, terms_of
@@ -36,6 +36,21 @@ class SampledStepLimits(StepLimits):
     def bounds(self) -> RateBounds:
         return RateBounds(self.ranges.model)
 
+    def _mixtures(self, tops: np.ndarray) -> np.ndarray:
+        """Return full sites as columns, given the density at which each population fills one."""
+        return np.column_stack([np.diag(tops)[:, self.ranges.tried_alone], tops / len(tops)])
+
+    def refusal(self, step: float) -> str | None:
+        """Return the `violation`, unless only another mixture than the start's would cause it.
+
+        A run may never see its fastest population alone on a full site, and checks for itself.
+        """
+        violation = self.violation(step)
+        is_uncertain = violation and len(self.ranges.model.names) > 1
+        return (
+            None if is_uncertain and not _AsAtTheStart(self.ranges).violation(step) else violation
+        )
+
     def _columns(self, fractions: np.ndarray, more_cells: float) -> np.ndarray:
         """Return states with each population alone or evenly mixed, at `fractions` of full density.
 
@@ -43,9 +58,9 @@ class SampledStepLimits(StepLimits):
         the step factor, and each column is one sample.
         """
         ranges, model = self.ranges, self.ranges.model
-        alone = np.diag([top + more_cells / model.grid.volume for top in ranges.highest_alone])
-        mixtures = np.column_stack([alone, alone.mean(axis=1)])
-        cells = (mixtures[:, :, None] * fractions).reshape(len(alone), -1)
+        tops = np.interp(range(len(model.names)), ranges.tried_alone, ranges.highest_alone)
+        mixtures = self._mixtures(tops + more_cells / model.grid.volume)
+        cells = (mixtures[:, :, None] * fractions).reshape(len(tops), -1)
         around = ranges.surroundings
         names = [
             *model.field_names,
@@ -54,17 +69,22 @@ class SampledStepLimits(StepLimits):
             STEP_FACTOR,
         ]
         rest = np.hstack([around[name] for name in names]).T
-        return np.vstack([cells.repeat(rest.shape[1], axis=1), np.tile(rest, cells.shape[1])])
+        columns = np.vstack([cells.repeat(rest.shape[1], axis=1), np.tile(rest, cells.shape[1])])
+        if model.nonlocal_fields:
+            estimates = ranges.samples.nonlocal_estimates(self._named(columns))
+            columns[list(model.nonlocal_fields)] = list(estimates.values())
+        return columns
 
     def _named(self, columns: np.ndarray) -> State:
         """Return the formula variables and the step factor, by name, for a result of `_columns`."""
-        return self.ranges.samples.variables(columns[:-2], columns[-2]) | {STEP_FACTOR: columns[-1]}
+        named = self.ranges.samples.variables(columns[:-2], columns[-2])
+        return Variables(named | {STEP_FACTOR: columns[-1]})
 
     @cached_property
     def states(self) -> State:
         """The formula variables on the whole sample of states, by name."""
         ranges, samples = self.ranges, self.ranges.samples
-        width = len(ranges.surroundings[STEP_FACTOR]) * (len(ranges.model.names) + 1)
+        width = len(ranges.surroundings[STEP_FACTOR]) * (len(ranges.tried_alone) + 1)
         fractions = np.linspace(0, 1, 1 + max(2, min(_NODES, _MOST_STATES // width)))[1:]
         return self._named(
             np.hstack([self._columns(fractions, 0), samples.at_all_moments(samples.states)])
@@ -111,7 +131,7 @@ class SampledStepLimits(StepLimits):
         return self._largest(self.bounds.fates(switches=False))
 
     @cached_property
-    def _fates(self) -> float:
+    def fate_rate(self) -> float:
         return self._largest(self.bounds.fates(switches=True))
 
     def _instability(self) -> float:
@@ -123,7 +143,7 @@ class SampledStepLimits(StepLimits):
     def _accuracy(self) -> float:
         model = self.ranges.model
         between_breakpoints = 4 * (len(model.formula_breakpoints) + 1) / model.times[-1]
-        return max(super()._accuracy(), 20 * self._fates, between_breakpoints)
+        return max(super()._accuracy(), 20 * self.fate_rate, between_breakpoints)
 
     @cached_property
     def has_only_negative_feedback(self) -> bool:
@@ -160,6 +180,24 @@ class SampledStepLimits(StepLimits):
     def one_division_passes_pole(self) -> bool:
         """Whether one more cell on a full site makes the pressure negative or undefined."""
         return not (self._named(self._columns(np.ones(1), 1))["p"] >= 0).all()
+
+
+class _AsAtTheStart(SampledStepLimits):
+    """The limits for populations that keep their initial proportions, with a trace of each."""
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        cells = self.ranges.model.initial_cells()
+        numbers = cells.reshape(len(cells), -1).sum(axis=1) + 1e-9
+        return np.asarray(numbers / numbers.sum())
+
+    def _mixtures(self, tops: np.ndarray) -> np.ndarray:
+        return np.asarray((tops * self._shares)[:, None])
+
+    @cached_property
+    def transport(self) -> Transport:
+        moves = super().transport
+        return moves._replace(mobility=np.full_like(self._shares, moves.mobility @ self._shares))
 
 
 def shorter_steps(model: Model) -> Iterator[float]:

@@ -3,7 +3,7 @@
 It stands in for a run where none can be made, as in planning. Runs make their own checks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from cellpop._expressions.formula import Formula
 from cellpop._model.breakpoints import TIME, timed_parts
 from cellpop._model.model import Model
+from cellpop._model.terms import with_laws
 
 STEP_FACTOR = "#pace"  # the name of the variable for the step factor at each sampled time
 _SITES, _MOMENTS, _MOST = 15, 16, 1024
@@ -71,7 +72,7 @@ class StateSamples:
         """
         model = self.model
         places = np.broadcast_arrays(*model.grid.variables().values())
-        rows = np.concatenate([model.initial_state(), places]).reshape(-1, model.grid.size)
+        rows = np.concatenate([model.initial_state(), places])[:, model.grid.mask()]
         sample = rows[:, _representative_columns(rows, _SITES)]
         for row, field in enumerate(model.fields, len(model.names)):
             if field.steady and field.walls:
@@ -98,13 +99,20 @@ class StateSamples:
     def states(self) -> np.ndarray:
         """The columns of `sites`, followed by variants of them.
 
-        One variant has each field at its highest boundary value, and one follows each event that
-        sets values.
+        One variant has each field at its highest boundary value, one has the cells of each wall
+        with a fixed density, and one follows each event that sets values.
         """
         model, found = self.model, [self.sites, self.sites.copy()]
         for row, field in enumerate(model.fields, len(model.names)):
             if field.walls:
                 found[1][row] = self._on_walls(row)
+        on_walls: dict[tuple[int, int], np.ndarray] = {}
+        for row, population in enumerate(model.populations):
+            for axis, side, value in population.walls:
+                if (axis, side) not in on_walls:
+                    on_walls[axis, side] = self.sites.copy()
+                on_walls[axis, side][row] = value({TIME: self.moments[0]}).max()
+        found += on_walls.values()
         rows = [*model.names, *model.field_names]
         for event in (event for event in model.events if event.set):
             after = self.sites.copy()
@@ -113,6 +121,33 @@ class StateSamples:
                 after[rows.index(name)] = np.nan_to_num(values, posinf=0).clip(0)
             found.append(after)
         return np.concatenate(found, axis=1)
+
+    @cached_property
+    def _gains(self) -> list[tuple[str, Formula, float]]:
+        """For each integral or convolution: its name, its integrand, and the ratio of the two.
+
+        The ratio is that at the integrand's initial peak, or with none, for a uniform integrand.
+        """
+        model, found = self.model, []
+        start = model.initial_state()
+        for row, field in model.nonlocal_fields.items():
+            assert field.integrand
+            values = model.grid.masked(field.integrand(model.variables(start)))
+            if values.flat[peak := np.abs(values).argmax()]:
+                gain = start[row].flat[peak] / values.flat[peak]
+            else:
+                unit = with_laws(field, lambda _: Formula(1.0))
+                gain = replace(model, fields=(unit,)).initial_fields().max()
+            found.append((field.name, field.integrand, float(gain)))
+        return found
+
+    def nonlocal_estimates(self, variables: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Return the integrals and convolutions, by name, for a peak with these local values.
+
+        The integrands are taken to keep their initial shapes.
+        """
+        gains = self._gains if self.model.nonlocal_fields else []
+        return {name: gain * np.nan_to_num(law(variables)) for name, law, gain in gains}
 
     def at_all_moments(self, sample: np.ndarray) -> np.ndarray:
         """Repeat each column at all `moments`, adding rows for the time and the step factor."""

@@ -11,7 +11,7 @@ import numpy as np
 from cellpop import _limits
 from cellpop._analysis.ranges import ModelRanges, first_where
 from cellpop._analysis.state_samples import STEP_FACTOR
-from cellpop._geometry.mesh import exchange_rate
+from cellpop._geometry.mesh import exchange_rate, wall_coupling
 from cellpop._model.terms import Transport, fates_in_words
 
 _RELATIVE_INCREMENT = 1e-6
@@ -103,22 +103,21 @@ class StepLimits:
         return max(float(np.abs(rates).max()) for rates in self.ranges.growth_rates)
 
     @property
-    def _fates(self) -> float:
+    def fate_rate(self) -> float:
         """The highest total rate at which a cell divides, dies or switches."""
         return self._growth
 
     @cached_property
-    def _taxis(self) -> float:
+    def taxis_rate(self) -> float:
         """The highest rate of jumps up the fields' initial gradients."""
         model = self.ranges.model
         if not self.transport.taxis.any():
             return 0.0
+        faces = [model.grid.is_open(axis, 1) for axis in range(len(model.grid.shape))]
         steepest = [
             max(
-                np.abs(
-                    np.diff(values, axis=axis, append=values.take([0 if wraps else -1], axis))
-                ).max()
-                for axis, wraps in enumerate(model.grid.periodic)
+                np.abs(np.roll(values, -1, axis) - values).max(initial=0, where=is_open)
+                for axis, is_open in enumerate(faces)
             )
             for values in model.initial_fields()
         ]
@@ -138,7 +137,7 @@ class StepLimits:
                 for level in (start, start / 8, 0 * start)
             ]
             found.append(
-                np.array(rises) / increment * variables.get(STEP_FACTOR, 1) * (not field.steady)
+                np.array(rises) / increment * variables.get(STEP_FACTOR, 1) * (not field.is_derived)
             )
         return found
 
@@ -154,9 +153,16 @@ class StepLimits:
         jumps = float((moves.mobility * ranges.highest_pressure + moves.cell_diffusion).max())
         limits = [
             StepLimit(Limit.STABILITY, self._instability()),
-            StepLimit(Limit.JUMP_PROBABILITY, self._neighbours * jumps + self._taxis),
-            StepLimit(Limit.FATE_PROBABILITY, self._fates, fates_in_words(model.populations)),
+            StepLimit(Limit.JUMP_PROBABILITY, self._neighbours * jumps + self.taxis_rate),
+            StepLimit(Limit.FATE_PROBABILITY, self.fate_rate, fates_in_words(model.populations)),
         ]
+        # To leave through a wall is one of a cell's fates, but is as fast as a jump.
+        if walls := {wall[:2] for population in model.populations for wall in population.walls}:
+            couplings = sum(wall_coupling(model.grid, *wall) for wall in sorted(walls))
+            share = float(f"{np.max(couplings):.9g}") / model.grid.spacing**2 / self._neighbours
+            limits.append(
+                StepLimit(Limit.JUMP_PROBABILITY, share * limits[1].rate + self.fate_rate)
+            )
         spreads = moves.diffusion[len(model.names) :].tolist()
         for field, diffusion, turnover in zip(model.fields, spreads, self._turnovers, strict=True):
             spread = diffusion * exchange_rate(model.grid, tuple(wall[:2] for wall in field.walls))
@@ -185,6 +191,10 @@ class StepLimits:
             return None
         safe = f"the largest safe step is {round_down(1 / rate):g}"
         return f"the step {step:g} {reason.value.format(subject)}; {safe}"
+
+    def refusal(self, step: float) -> str | None:
+        """Return the message of a `violation` for which a run is not even tried, or else None."""
+        return self.violation(step)
 
     def _instability(self) -> float:
         """Return the highest `stiffness` at any density up to the highest expected."""
@@ -216,7 +226,7 @@ class StepLimits:
         return max(
             1000 * self._growth,
             1000 / self.ranges.model.times[-1],
-            10 * self._taxis,
+            10 * self.taxis_rate,
             20 * max(self._turnovers, default=0),
         )
 

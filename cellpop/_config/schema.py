@@ -58,6 +58,11 @@ PER_SITE = 32.0
 Axis = Literal["x", "y", "z"]
 RADIUS = "radius"
 LATTICES = SQUARE, HEXAGONAL, VORONOI = ("square", "hexagonal", "voronoi")
+EDGE = "edge"  # the wall of a shaped domain
+NO_FLUX = "no_flux"
+HERE, NEIGHBOUR = "here", "neighbour"
+SYNCHRONOUS, GILLESPIE = "synchronous", "gillespie"
+ROUNDED, RANDOM = "rounded", "random"
 # Where a key takes a mapping or something else, errors speak only of the form that was written.
 MAP, OTHER, BY_SHAPE = Tag("<map>"), Tag("<other>"), Discriminator(_shape)
 
@@ -104,6 +109,11 @@ class Domain(Section):
     dimensions: Value | None = Field(
         default=None, description="With `radius`: 2 for a disc, or 3 for a ball."
     )
+    inside: Value | None = Field(
+        default=None,
+        description="A condition on the coordinates, such as `x**2 + y**2 < 1`. Only the sites "
+        "where it holds belong to the domain, which ends in a wall called `edge`.",
+    )
 
 
 class Regular(Section):
@@ -119,7 +129,7 @@ class Time(Section):
     step: Value | None = Field(
         default=None,
         description="The time step τ of all methods but the PDE. If it is left out, one is chosen "
-        "and verified.",
+        "and verified. Gillespie's algorithm needs it only for fields and the time.",
     )
     save: Annotated[Annotated[Regular, MAP] | Annotated[Values, OTHER], BY_SHAPE] | None = Field(
         default=None,
@@ -255,7 +265,38 @@ class Range(Interval):
 Spread = Annotated[Annotated[Range, MAP] | Annotated[Values, OTHER], BY_SHAPE]
 
 
-class Population(Section):
+class Walls(Section):
+    """What holds on each wall: `no_flux`, or a fixed value, which may read `t`."""
+
+    x: Pair | None = Field(default=None, description="On the lower and the upper wall along x.")
+    y: Pair | None = Field(default=None, description="Likewise along y.")
+    z: Pair | None = Field(default=None, description="Likewise along z.")
+    radius: Pair | None = Field(
+        default=None, description="`no_flux` for the centre, and then the outer wall."
+    )
+    edge: Value | None = Field(default=None, description="On the edge of `domain.inside`.")
+
+    @property
+    def given(self) -> dict[str, list[Formula]]:
+        """The entries of each key that is set."""
+        return {name: _listed(sides) for name, sides in self if sides is not None}
+
+
+Boundary = Annotated[Annotated[Walls, MAP] | Annotated[Value, OTHER], BY_SHAPE]
+
+
+class Bounded(Section):
+    """A population or a field, either of which has a `boundary`."""
+
+    @property
+    def wall_values(self) -> list[Formula]:
+        """The fixed values that it has on any walls."""
+        boundary: Any = vars(self)["boundary"]
+        walls = boundary.given.values() if isinstance(boundary, Walls) else [[boundary]]
+        return [value for sides in walls for value in sides if value.tree != NO_FLUX]
+
+
+class Population(Bounded):
     """One population of cells, and the terms of its equation."""
 
     mobility: Value | None = Field(
@@ -307,6 +348,16 @@ class Population(Section):
         default=parse(1),
         description="A factor on the chance of every jump, read at the site that it aims for.",
     )
+    daughter: Literal["here", "neighbour"] = Field(
+        default="here",
+        description="Where a division puts its second cell. With `neighbour` it picks one of the "
+        "2d adjacent sites, and succeeds with the chance `room` there.",
+    )
+    boundary: Boundary = Field(
+        default=parse(NO_FLUX),
+        description="`no_flux`, a fixed density on every wall, or the walls one by one, as in "
+        "`{x: [1, 0]}`. A density of 0 absorbs the cells.",
+    )
     classes: dict[str, Spread] = Field(
         default={},
         max_length=1,
@@ -315,13 +366,13 @@ class Population(Section):
     )
 
 
-class ScalarField(Section):
+class ScalarField(Bounded):
     """A nutrient, attractant or matrix, and the terms of its equation."""
 
     initial: Value = Field(
         default=parse(0),
         description="A formula of the coordinates and `noise()`, nowhere negative. It is required "
-        "unless the field is steady.",
+        "unless the field is steady, an integral or a convolution.",
     )
     steady: StrictBool = Field(
         default=False,
@@ -340,14 +391,31 @@ class ScalarField(Section):
         "vanish where the field does; write uptake at a fixed rate as `k * rho * "
         "(oxygen > 0)`.",
     )
-    boundary: Annotated[
-        Annotated[dict[Literal["x", "y", "z", "radius"], Pair], MAP] | Annotated[Value, OTHER],
-        BY_SHAPE,
-    ] = Field(
-        default=parse("no_flux"),
-        description="`no_flux`, a fixed value on every wall, or two entries for each axis, as in "
-        "`{x: [1, no_flux]}`. A value may read `t`.",
+    boundary: Boundary = Field(
+        default=parse(NO_FLUX),
+        description="`no_flux`, a fixed value on every wall, or the walls one by one, as in "
+        "`{x: [1, no_flux]}`.",
     )
+    integral: Value = Field(
+        default=parse(0),
+        description="In place of the keys above: the field is this formula's integral over the "
+        "domain, with no `cross_section`.",
+    )
+    convolve: Value = Field(
+        default=parse(0),
+        description="In place of the keys above: the field is ∫ W(|x − y|) f(y) dy for this "
+        "formula f. It needs `kernel`.",
+    )
+    kernel: Value = Field(
+        default=parse(0),
+        description="The weight W, as a formula of `distance`. It may be negative, and is not "
+        "normalised.",
+    )
+
+    @property
+    def is_nonlocal(self) -> bool:
+        """Whether the field is an integral or a convolution."""
+        return not self.model_fields_set.isdisjoint(("integral", "convolve"))
 
 
 class Repeated(Regular):
@@ -446,6 +514,32 @@ class Sequential(Section):
         description="For some outputs, the half-width of the interval at which to stop: a share "
         "of the value, but absolute for `discrepancy` and `extinct_share`. Without it, a "
         "point stops once its answer is yes or no.",
+    )
+
+
+class Ibm(Section):
+    """The settings of the individual-based model."""
+
+    algorithm: Literal["synchronous", "gillespie"] = Field(
+        default="synchronous",
+        description="`synchronous` moves all cells in steps of `time.step`. `gillespie` samples "
+        "the same rates one event at a time, in continuous time.",
+    )
+    start: Literal["rounded", "random"] = Field(
+        default="rounded",
+        description="With n cells expected on a site, `rounded` puts the nearest whole number "
+        "there. `random` puts ⌊n⌋, and one more with the chance n − ⌊n⌋, anew in each "
+        "realisation; the other methods then start from n itself.",
+    )
+
+
+class Compare(Section):
+    """Averages in space, which are compared and drawn in place of single sites."""
+
+    average: list[Axis] = Field(default=[], description="The axes to average over entirely.")
+    bin: Value = Field(
+        default=parse(1),
+        description="The number of sites to average together along each of the other axes.",
     )
 
 
@@ -601,7 +695,7 @@ class StudyFile(Section):
     )
     fields: dict[str, ScalarField] = Field(
         default={},
-        max_length=_limits.POPULATIONS,
+        max_length=_limits.FIELDS,
         description="One entry for each nutrient, attractant or matrix.",
     )
     events: list[Event] = Field(
@@ -645,6 +739,12 @@ class StudyFile(Section):
         description="The seed of those runs, a Voronoi lattice, any `sample` and any `noise()`.",
     )
     methods: list[Method] = Field(default=USUAL, min_length=1, description="The methods to run.")
+    ibm: Ibm = Field(default=Ibm(), description="The IBM's algorithm and start.")
+    compare: Compare = Field(
+        default=Compare(),
+        description="Column or bin averages, for discrepancies, the answer, fronts, fits and "
+        "figures.",
+    )
     pde: Pde = Field(default=Pde(), description="The PDE's grid, start and accuracy.")
     particles: Particles = Field(
         default=Particles(), description="The settings of the method `particles`."

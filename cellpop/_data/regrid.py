@@ -9,7 +9,7 @@ from cellpop._data.binning import as_density
 from cellpop._data.initial_profile import Start
 from cellpop._errors import CellpopError
 from cellpop._geometry.grid import Grid
-from cellpop._model.model import Sampled
+from cellpop._model.start import Sampled
 
 
 def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:

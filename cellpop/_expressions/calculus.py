@@ -5,8 +5,9 @@ Each constructor returns a tree, simplified where an operand is 0, 1 or a consta
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 
-from cellpop._expressions.formula import JUMPS, Node
+from cellpop._expressions.formula import JUMPS, Node, Sum
 
 
 def plus(a: Node, b: Node) -> Node:
@@ -60,6 +61,17 @@ def total(nodes: Iterable[Node]) -> Node:
     return _balanced_tree(plus, list(nodes))
 
 
+@lru_cache(maxsize=64)
+def shared_total(*nodes: Node) -> Node:
+    """Return the `total` of the nodes as a `Sum`, for use in many formulas."""
+
+    def join(a: Node, b: Node) -> Node:
+        both = plus(a, b)
+        return Sum(both) if isinstance(both, tuple) and both is not a and both is not b else both
+
+    return _balanced_tree(join, list(nodes))
+
+
 def largest(nodes: Iterable[Node]) -> Node:
     """Return the tree of the maximum of the nodes, or 0 if there are none."""
     return _balanced_tree(larger, list(dict.fromkeys(nodes)))
@@ -93,7 +105,7 @@ def derivative(node: Node, slopes: Mapping[str, Node]) -> Node:
     if not isinstance(node, tuple):
         return slopes.get(node, 0.0) if isinstance(node, str) else 0.0
     operation, *operands = node
-    if operation in JUMPS:
+    if operation in JUMPS or (isinstance(node, Sum) and node.names.isdisjoint(slopes)):
         return 0.0
     if operation == "where":
         return choice(operands[0], *(derivative(operand, slopes) for operand in operands[1:]))

@@ -70,6 +70,56 @@ def tidy(value: float) -> float:
     return float(f"{value:.15g}") + 0.0
 
 
+class Sum(tuple[Any, ...]):
+    """A node of a sum over classes, which is part of the formulas of every class.
+
+    It equals the plain node, but remembers what is worked out about it, so that it is not walked
+    through again for each formula.
+    """
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return _names(tuple(self))
+
+    @cached_property
+    def text(self) -> str:
+        return _show(tuple(self))
+
+    @cached_property
+    def parts(self) -> list[tuple[Any, ...]]:
+        return list(Formula(tuple(self)).parts())
+
+    @cached_property
+    def terms(self) -> list[Node]:
+        return [t for side in self[1:] for t in (side.terms if isinstance(side, Sum) else [side])]
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(tuple(self))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> None:
+        """Leave out what is remembered, as hashes differ between processes."""
+
+
+class Variables(dict[str, Any]):
+    """Values by name, on which many formulas are evaluated. They must not be changed.
+
+    Each `Sum` is then evaluated only once.
+    """
+
+    @cached_property
+    def sums(self) -> dict[Sum, Any]:
+        return {}
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        shapes = {getattr(value, "shape", ()) for value in self.values()}
+        return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+
+
 @dataclass(frozen=True)
 class Formula:
     """An immutable expression tree, which is evaluated by calling it with its variables' values."""
@@ -79,11 +129,13 @@ class Formula:
     @cached_property
     def names(self) -> frozenset[str]:
         """The names of all the variables and parameters that the formula reads."""
-        return frozenset(_names(self.tree))
+        return _names(self.tree)
 
     def parts(self) -> Iterator[tuple[Any, ...]]:
         """Yield every subtree that is an operation, as (operation, *operands), outermost first."""
-        if isinstance(self.tree, tuple):
+        if isinstance(self.tree, Sum):
+            yield from self.tree.parts
+        elif isinstance(self.tree, tuple):
             yield self.tree
             for operand in self.tree[1:]:
                 yield from Formula(operand).parts()
@@ -94,13 +146,18 @@ class Formula:
             return False
         return self.tree[0] in JUMPS or any(Formula(a).jumps_with(names) for a in self.tree[1:])
 
-    def rewrite(self, change: Callable[[Node], Node | None]) -> "Formula":
+    def rewrite(
+        self, change: Callable[[Node], Node | None], reading: Set[str] | None = None
+    ) -> "Formula":
         """Return a copy with each subtree replaced by `change(subtree)`, unless that is None.
 
-        The search goes from the root down, and does not enter a replacement.
+        The search goes from the root down, and does not enter a replacement. If only subtrees that
+        are `reading` one of some names can change, to say so saves searching the sums.
         """
 
         def changed(node: Node) -> Node:
+            if isinstance(node, Sum) and reading is not None and node.names.isdisjoint(reading):
+                return node
             if (new := change(node)) is not None:
                 return new
             return (node[0], *map(changed, node[1:])) if isinstance(node, tuple) else node
@@ -109,12 +166,16 @@ class Formula:
 
     def substitute(self, name: str, tree: Node) -> "Formula":
         """Return a copy with `tree` in place of every occurrence of the variable `name`."""
-        return self.rewrite(lambda node: tree if node == name else None)
+        return self.rewrite(lambda node: tree if node == name else None, {name})
 
     def bind(self, values: Mapping[str, float]) -> "Formula":
         """Return a copy with these numbers in place of their names, and constants folded."""
-        known = {name: values[name] for name in self.names if name in values}
+        known = {name: value for name, value in values.items() if name in self.names}
         return _bound(self.tree, **known) if known else self
+
+    def folded(self) -> "Formula":
+        """Return a copy in which every part that reads nothing is worked out."""
+        return _bound(self.tree)
 
     @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
@@ -124,12 +185,13 @@ class Formula:
         read-only view or one of the inputs. Invalid arithmetic gives NaN or infinity silently; a
         missing name raises `KeyError`.
         """
+        values = values if isinstance(values, Variables) else Variables(values)
         result = np.asarray(_evaluate(self.tree, values), dtype=float)
-        for value in values.values():
-            if getattr(value, "shape", None) != result.shape:
-                shape = np.broadcast_shapes(*map(np.shape, values.values()))
-                return result if result.shape == shape else np.broadcast_to(result, shape)
-        return result
+        return (
+            np.broadcast_to(result, values.shape)
+            if values and result.shape != values.shape
+            else result
+        )
 
     def __str__(self) -> str:
         return self._text
@@ -286,10 +348,13 @@ def _call(name: Node, operands: list[Node], depth: int) -> Node:
     return (name, *operands)
 
 
-def _names(node: Node) -> set[str]:
-    if isinstance(node, tuple):
-        return set().union(*map(_names, node[1:]))
-    return {node} if isinstance(node, str) else set()
+def _names(node: Node) -> frozenset[str]:
+    if isinstance(node, Sum):
+        return node.names
+    if not isinstance(node, tuple):
+        return frozenset([node] if isinstance(node, str) else [])
+    *others, most = sorted(map(_names, node[1:]), key=len)
+    return most if all(names <= most for names in others) else most.union(*others)
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -307,12 +372,21 @@ def _fold(node: Node, values: Mapping[str, float]) -> Node:
     """Return the tree with `values` in place of their names, and constant subtrees evaluated."""
     if not isinstance(node, tuple):
         return values.get(node, node) if isinstance(node, str) else node
+    if isinstance(node, Sum):
+        known = tuple((name, value) for name, value in values.items() if name in node.names)
+        return _folded_sum(node, known) if known else node
     operation, *operands = node[0], *(_fold(operand, values) for operand in node[1:])
     if operation == "where" and isinstance(operands[0], float):
         return operands[1 if operands[0] else 2]
     if operation not in PLACEHOLDERS and all(isinstance(operand, float) for operand in operands):
         return tidy(_constant(operation, *operands))
     return (operation, *operands)
+
+
+@lru_cache(maxsize=_limits.POPULATIONS * 4)
+def _folded_sum(node: Sum, values: tuple[tuple[str, float], ...]) -> Node:
+    folded = _fold(tuple(node), dict(values))
+    return Sum(folded) if isinstance(folded, tuple) else folded
 
 
 def _constant(operation: str, *operands: Any) -> float:
@@ -323,9 +397,14 @@ def _constant(operation: str, *operands: Any) -> float:
         return float(_OPERATIONS[operation](*operands))  # infinite or NaN, on any processor
 
 
-def _evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+def _evaluate(node: Node, values: Variables, within_sum: bool = False) -> Any:
     if not isinstance(node, tuple):
         return values[node] if isinstance(node, str) else node
+    if type(node) is Sum:
+        if within_sum or node not in values.sums:
+            total = _evaluate(node[1], values, True) + _evaluate(node[2], values, True)
+            return total if within_sum else values.sums.setdefault(node, total)
+        return values.sums[node]
     if len(node) == 3:
         return _OPERATIONS[node[0]](_evaluate(node[1], values), _evaluate(node[2], values))
     return _OPERATIONS[node[0]](*[_evaluate(operand, values) for operand in node[1:]])
@@ -335,6 +414,8 @@ def _show(node: Node) -> str:
     """Return the tree as fully bracketed text that `restore` can parse."""
     if isinstance(node, str):
         return node
+    if isinstance(node, Sum):
+        return node.text
     if not isinstance(node, tuple):
         text = repr(node) if math.isfinite(node) else f"{np.sign(np.nan_to_num(node))} / 0"
         return text if 0 <= node < math.inf else f"({text})"

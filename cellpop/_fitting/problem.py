@@ -11,7 +11,8 @@ from cellpop._errors import CellpopError
 from cellpop._fitting import noise_models
 from cellpop._measure.misfit import ObservationOperator
 from cellpop._methods import PDE
-from cellpop._model.model import Model, initial_values, whole_cells
+from cellpop._model.model import Model
+from cellpop._model.start import initial_values
 from cellpop._solvers.pde.solver import lattice_limit
 from cellpop._solvers.simulate import Solver
 from cellpop._study.fit_setup import FIT_TOLERANCE, unknowns
@@ -234,8 +235,8 @@ def lost_to_rounding(model: Model) -> tuple[list[str], str]:
     grid = model.grid
     peaks = {
         population.name: float((initial_values(population.initial, grid) * grid.volumes).max())
-        for population in model.populations
-        if model.pde.start == "cells" and not whole_cells(population.initial, grid).any()
+        for population, cells in zip(model.populations, model.initial_cells(), strict=True)
+        if model.pde.start == "cells" and not cells.any()
     }
     if not (peaks := {name: peak for name, peak in peaks.items() if peak > 0}):
         return [], ""

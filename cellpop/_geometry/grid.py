@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cellpop._config.schema import RADIUS, SQUARE
+from cellpop._expressions.formula import Formula
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Grid:
     lattice: str = SQUARE  # the kind of lattice on which the IBM and the mean field move
     seed: int = 0  # the random seed of a Voronoi lattice
     radial_dimension: int = 0  # 2 or 3 if the one axis is the radius of a disc or ball; else 0
+    inside: Formula | None = None  # of a shaped domain: it is non-zero on the sites that belong
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -89,6 +91,39 @@ class Grid:
         inside = [np.clip(c, *sites[a][[0, -1]]) for a, c in self.coordinates(refine).items()]
         return dict(zip(self.axes, np.meshgrid(*inside, indexing="ij", sparse=True), strict=True))
 
+    def mask(self, refine: int = 1) -> np.ndarray:
+        """Return which boxes belong to the domain, with `refine` of them to a site's side.
+
+        A shaped domain is the union of its sites, however fine the boxes are.
+        """
+        return subdivide(_mask(self), refine)
+
+    def masked(self, values: np.ndarray, refine: int = 1, outside: float = 0.0) -> np.ndarray:
+        """Return (..., *boxes) values with `outside` on the boxes beyond a shaped domain."""
+        return np.where(self.mask(refine), values, outside) if self.inside else values
+
+    def at_wall(self, axis: int, side: int, refine: int = 1) -> np.ndarray:
+        """Return which boxes of the domain touch the lower (0) or upper (1) wall of an axis."""
+        beside = np.zeros([sites * refine for sites in self.shape], bool)
+        np.moveaxis(beside, axis, 0)[-side] = not self.periodic[axis]
+        return beside & self.mask(refine)
+
+    def is_open(self, axis: int, side: int, refine: int = 1) -> np.ndarray:
+        """Return which boxes of the domain have another below (0) or above (1) them on an axis."""
+        mask = self.mask(refine)
+        return mask & np.roll(mask, 1 - 2 * side, axis) & ~self.at_wall(axis, side, refine)
+
+    def faces_on(self, axis: int, side: int, refine: int = 1) -> np.ndarray:
+        """Return how many faces each box has on a wall.
+
+        The `axis` after the last stands for the edge of a shaped domain.
+        """
+        if axis < len(self.shape):
+            return self.at_wall(axis, side, refine).astype(int)
+        ways = np.ndindex(len(self.shape), 2)
+        others = [self.is_open(a, s, refine) | self.at_wall(a, s, refine) for a, s in ways]
+        return np.asarray(len(others) * self.mask(refine) - np.sum(others, axis=0))
+
     def place(self, box: int, refine: int = 1) -> str:
         """Return the position of the box with this flat index as text, such as "x = 1, y = 2"."""
         index = np.unravel_index(box, [sites * refine for sites in self.shape])
@@ -103,3 +138,15 @@ def _centres(origin: float, sites: int, spacing: float, refine: int) -> np.ndarr
     centres = np.round(centres, 12 - math.ceil(math.log10(np.abs(centres).max() or 1))) + 0.0
     centres.flags.writeable = False
     return centres
+
+
+@lru_cache(maxsize=16)
+def _mask(grid: Grid) -> np.ndarray:
+    return np.broadcast_to(grid.inside(grid.variables()) != 0 if grid.inside else True, grid.shape)
+
+
+def subdivide(values: np.ndarray, refine: int) -> np.ndarray:
+    """Return an array with each site's value repeated `refine` times along every axis."""
+    for axis in range(values.ndim):
+        values = values.repeat(refine, axis)
+    return values

@@ -81,11 +81,24 @@ def exchange_rate(grid: Grid, fixed: tuple[tuple[int, int], ...] = ()) -> float:
     """
     if grid.regular:
         # A fixed value sits half a site away, so that side counts twice.
-        return (2 * len(grid.shape) + len({axis for axis, _ in fixed})) / grid.spacing**2
+        faces = {axis: int(grid.faces_on(axis, side).max()) for axis, side in fixed}
+        return (2 * len(grid.shape) + sum(faces.values())) / grid.spacing**2
     mesh = mesh_of(grid)
     walls = sum(mesh.walls[wall] for wall in fixed) / mesh.sizes
     # This sets the step, which is part of a run's identity, so rounding errors must not count.
     return float(f"{(mesh.exchange + walls).max():.9g}") / grid.spacing**2
+
+
+def wall_coupling(grid: Grid, axis: int, side: int, refine: int = 1) -> np.ndarray:
+    """Return each box's or mesh cell's rate of exchange with a fixed value on a wall, times χ².
+
+    `side` is 0 for the low end of `axis` and 1 for the high end, and the axis after the last is
+    the edge of a shaped domain. The value sits half a box away, so a square face counts twice.
+    """
+    if grid.regular:
+        return 2.0 * grid.faces_on(axis, side, refine)
+    mesh = mesh_of(grid, refine)
+    return np.asarray(mesh.walls[axis, side] / mesh.sizes).reshape(mesh.shape)
 
 
 @lru_cache(maxsize=4)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cellpop._formatting import percent
+from cellpop._model.features import Feature
 from cellpop._model.model import Model
 from cellpop._refinement.convergence import Convergence
 
@@ -78,6 +79,10 @@ def more_cells(model: Model, cells: np.ndarray) -> str:
     """
     if model.grid.size == 1:
         return "Halving that part takes at least twice as many cells."
+    if Feature.NEIGHBOUR_DAUGHTERS in model.features:
+        return (
+            "Daughters stay near their mothers; that fades as cells jump more often per division."
+        )
     section, pulled = model.grid.cross_section, max(4.0, max(cells.max(), 1) ** (math.sqrt(2) - 1))
     return (
         f"Halving that part takes at least twice the cells per site (cross_section {2 * section:g})"

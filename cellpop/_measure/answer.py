@@ -21,7 +21,8 @@ from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.fronts import is_extinct
 from cellpop._measure.patterns import Scatter, scatter
 from cellpop._measure.statistics import student
-from cellpop._model.model import Model, Sampled, initial_values
+from cellpop._model.model import Model
+from cellpop._model.start import Sampled, initial_values
 from cellpop._refinement.convergence import Convergence
 from cellpop._storage.result_chunks import ResultChunk, as_text
 
@@ -122,11 +123,12 @@ class Comparison:
         """The scatter of single realisations about the IBM's mean, for each population."""
         volumes, numbers = self.model.grid.volumes, self.cells["ibm"].sum(axis=-1)
         growth = np.maximum(numbers[-1] / np.where(numbers >= 1, numbers, np.inf).min(axis=0), 1)
+        in_bins = self.model.averages.sums
         return [
             scatter(
-                [frame[row] * volumes for frame in self.ibm.last_frames],
-                self.means["ibm"][-1, row] * volumes,
-                self.pde[-1, row].reshape(self.model.grid.shape),
+                [in_bins(frame[row] * volumes) for frame in self.ibm.last_frames],
+                in_bins(self.means["ibm"][-1, row] * volumes),
+                in_bins(self.pde[-1, row].reshape(self.model.grid.shape)),
                 growth[row],
                 self.ibm.realisations,
             )
@@ -161,6 +163,8 @@ class Comparison:
         answer = UNCLEAR if answer == YES and (unsure.any() or not counts.any()) else answer
         cause, sentences = self._explain(answer, row)
         caveats = " ".join(self._caveats()) if answer == YES else ""
+        if self.model.bins:
+            sentences.append(f"It compares averages over {self.model.averages}.")
         known = np.isfinite(self.high[row])
         interval = (self.low[row], self.high[row]) if known else (np.nan, np.nan)
         values = {"answer": answer, "answer_note": " ".join(filter(None, [*sentences, caveats]))}

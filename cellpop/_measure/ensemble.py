@@ -98,10 +98,11 @@ class Ensemble:
     def _add(self, run: np.ndarray) -> tuple[Fronts, np.ndarray]:
         """Add a batch of realisations to the statistics, and return their fronts and measures."""
         model = self.model
-        density, fields = np.split(run, [len(model.names)], axis=2)
-        with_sum = with_total(density)
-        pressure = model.pressure_of(np.moveaxis(density, 2, 0))
-        followed, populations = with_sum[:, :, : len(self.transects.names)], slice(len(model.names))
+        populations, averaged = slice(len(model.names)), model.averages
+        with_sum = with_total(run[:, :, populations])
+        pressure = averaged(model.pressure_of(np.moveaxis(run[:, :, populations], 2, 0)))
+        followed, with_sum = with_sum[:, :, : len(self.transects.names)], averaged(with_sum)
+        density, fields = with_sum[:, :, populations], averaged(run[:, :, len(model.names) :])
         whole = self.method == IBM.name
         fronts = find_fronts(
             followed, self.transects, whole, self.seeded_cells, self.weight * self.random

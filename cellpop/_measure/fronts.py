@@ -61,10 +61,16 @@ def find_fronts(
     """
     grid, flat = transects.grid, (-1, *density.shape[3:])
     sizes, pooled = np.ones((math.prod(density.shape[:3]), *[1] * len(grid.shape))), None
+    on_sites, moved = transects.follow(transects.framed(density))
+    continuous = transects.averages.continuous(density)
     if grid.radial_dimension:
         sizes = transects.follow(np.broadcast_to(grid.sizes(), density.shape))[0].reshape(flat)
-        pooled = transects.follow(_with_pooled_core(density, grid.volumes))[0] if whole else None
-    density, moved = transects.follow(transects.framed(density))
+        pooled = transects.follow(_with_pooled_core(continuous, grid.volumes))[0] if whole else None
+    cells, edge = _cells_and_edge(transects, on_sites, sizes)
+    edge += moved.swapaxes(1, 2)
+    is_changed, density = continuous is not density, on_sites
+    if is_changed:
+        density, moved = transects.follow(transects.framed(continuous))
     profiles = density.reshape(flat)
     batch = max(
         1, _BATCH_VALUES // max(profiles[0].size, transects.distance.size * transects.last.size)
@@ -99,7 +105,7 @@ def find_fronts(
         levels = front_levels(*runs).reshape(height.shape)
         if (levels < height / 2).any():
             found = located(levels.swapaxes(1, 2).ravel())[:-3]
-    distance, edge, cells, roughness, blocked, touching, gap, several = found
+    distance, roughness, blocked, touching, gap, several = found
     cells = np.rint(cells) if whole else cells
     peak = np.maximum.accumulate(np.maximum(cells, seeded_cells), axis=-1)
     status = np.select(
@@ -110,9 +116,21 @@ def find_fronts(
     distance, roughness = (
         np.where(status == OK, values, np.nan) for values in (distance, roughness)
     )
-    distance, edge = distance + moved.swapaxes(1, 2), edge + moved.swapaxes(1, 2)
+    distance = distance + moved.swapaxes(1, 2)
     gap = np.where((status == OK) | (status == WALL), gap, np.nan)
     return Fronts(distance, edge, cells, roughness, status, touching & (status != EXTINCT), gap)
+
+
+def _cells_and_edge(
+    transects: Transects, density: np.ndarray, sizes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return `Fronts.cells` and `Fronts.edge`. `sizes` are as for `_locate`."""
+    grid, space = transects.grid, tuple(range(3, density.ndim))
+    amounts = density * sizes.reshape(density.shape) if grid.radial_dimension else density
+    has_a_cell = amounts >= (1 - 1e-9) / grid.volume
+    edge = np.where(has_a_cell, transects.site_distance, -np.inf).max(axis=space).swapaxes(1, 2)
+    cells = amounts.sum(axis=space).swapaxes(1, 2) * grid.volume
+    return cells, np.where(np.isfinite(edge), edge, np.nan)
 
 
 def _with_pooled_core(density: np.ndarray, volumes: np.ndarray) -> np.ndarray:
@@ -140,9 +158,8 @@ def _locate(
 
     The level is from `levels`, or else the study's, or else half the peak of the `pooled` profiles
     or of these. `sizes` are the relative volumes of a radial domain's shells. The result holds, in
-    order: position, edge, cells, roughness, whether the front has reached the wall, whether cells
-    touch it, the gap, whether there are several colonies, and the rows, peak and core that
-    `front_levels` needs.
+    order: position, roughness, whether the front has reached the wall, whether cells touch it, the
+    gap, whether there are several colonies, and the rows, peak and core that `front_levels` needs.
     """
     values, distance, volume = transects.sample(profiles), transects.distance, transects.grid.volume
     # The peak of the mean transect: in a large lattice the highest site is mostly noise.
@@ -180,15 +197,13 @@ def _locate(
     several &= transects.gap is None
     for i in np.flatnonzero(several):
         several[i] = _colonies(profiles[i] >= level[i, 0]) > 1
-    one_cell, space = (1 - 1e-9) / volume, tuple(range(1, profiles.ndim))
-    amounts = profiles * sizes if transects.grid.radial_dimension else profiles
+    one_cell = (1 - 1e-9) / volume
     last_size = transects.sample(sizes)[..., -1] if transects.grid.radial_dimension else 1
-    edge = np.where(amounts >= one_cell, transects.site_distance, -np.inf).max(axis=space)
+    # A front needs two axes that are not averaged away, to be rough.
+    extent = np.greater(transects.grid.shape, transects.averages.widths or 1).sum()
     return (
         position,
-        np.where(np.isfinite(edge), edge, np.nan),
-        amounts.sum(axis=space) * volume,
-        roughness if profiles.ndim > 2 else np.full(len(profiles), np.nan),
+        roughness if extent > 1 else np.full(len(profiles), np.nan),
         blocked,
         (at_wall > np.minimum(one_cell / last_size, 20 * _TRACE * level)).any(axis=1),
         _gap(profiles, level[:, 0], transects),

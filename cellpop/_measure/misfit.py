@@ -7,10 +7,12 @@ import numpy as np
 
 from cellpop._config.schema import MEASURE
 from cellpop._data.observations import Observations
+from cellpop._geometry.grid import Grid
 from cellpop._measure.fronts import SEVERAL, Fronts, find_fronts
 from cellpop._measure.own_measures import evaluate_measures
 from cellpop._measure.transects import Transects, choose_transects
 from cellpop._model.model import Model
+from cellpop._study.domain import grid_for_data
 from cellpop._study.study import Study
 
 Rows = tuple[np.ndarray, np.ndarray]  # for each observation, the index of its time and population
@@ -63,17 +65,22 @@ class ObservationOperator:
         density = np.stack([self._density(density, name) for name in labels.tolist()], axis=2)
         if quantity == "cells":
             return (density * grid.volumes).reshape(*density.shape[:3], -1).sum(axis=-1)[:, *at]
+        grid, averages = grid_for_data(source.places, grid, self.spec), model.averages
+        density = averages(density) if source.data.widths else averages.binned(density)
+        density = density.reshape(*density.shape[: 3 + len(grid.shape)], -1)[..., 0]
         sites = [
             (source.places[axis] - centres[0]) / grid.spacing
             for axis, centres in grid.coordinates().items()
         ]
         if not source.data.widths:
-            return _interpolated(density, at, sites)
+            return _interpolated(
+                density, at, [*itertools.starmap(averages.among_bins, enumerate(sites))]
+            )
         halves = [width[source.rows] / (2 * grid.spacing) for width in source.data.widths.values()]
-        cells = self._in_bins(density, at, sites, halves)
+        cells = _in_bins(grid, density, at, sites, halves)
         if quantity == "count":
             return cells
-        return cells / self._in_bins(np.ones_like(density[:1]), at, sites, halves)
+        return cells / _in_bins(grid, grid.masked(np.ones_like(density[:1])), at, sites, halves)
 
     def _members(self, name: str) -> list[int]:
         """Return the density's rows that add up to `name`: a population, its classes or "total"."""
@@ -82,29 +89,6 @@ class ObservationOperator:
 
     def _density(self, density: np.ndarray, name: str) -> np.ndarray:
         return np.asarray(density[:, :, self._members(name)].sum(axis=2))
-
-    def _in_bins(
-        self, density: np.ndarray, at: Rows, sites: list[np.ndarray], halves: list[np.ndarray]
-    ) -> np.ndarray:
-        """Return the number of cells in each observation's bin, by a summed-area table.
-
-        `sites` and `halves` are the bins' centres and half-widths along each axis, in spacings.
-
-        `at` holds each observation's index of time and of population. The result has shape
-        (realisation, observation).
-        """
-        grid = self.model.grid
-        below = np.pad(density * grid.volumes, [(0, 0)] * 3 + [(1, 0)] * len(sites))
-        for axis in range(3, below.ndim):
-            below = below.cumsum(axis)
-        cells = np.zeros((len(density), len(at[0])))
-        for sides in itertools.product((-1, 1), repeat=len(sites)):
-            corner = (np.array(sites) + 0.5 + np.array(sides)[:, None] * halves).clip(0)
-            if d := grid.radial_dimension:
-                inner = np.floor(corner)
-                corner = inner + (corner**d - inner**d) / ((inner + 1) ** d - inner**d)
-            cells += np.prod(sides) * _interpolated(below, at, list(corner))
-        return np.maximum(cells, 0)
 
     def _front(self, density: np.ndarray, name: str, quantity: str) -> np.ndarray:
         """Return a population's front position or gap size, with shape (realisation, time).
@@ -142,6 +126,29 @@ class ObservationOperator:
             "relative_misfit": float(np.sqrt(np.mean(np.square(shares)))),
             "observations": int(self.compared.sum()),
         }
+
+
+def _in_bins(
+    grid: Grid, density: np.ndarray, at: Rows, sites: list[np.ndarray], halves: list[np.ndarray]
+) -> np.ndarray:
+    """Return the number of cells in each observation's bin, by a summed-area table.
+
+    `sites` and `halves` are the bins' centres and half-widths along each axis, in spacings.
+
+    `at` holds each observation's index of time and of population. The result has shape
+    (realisation, observation).
+    """
+    below = np.pad(density * grid.volumes, [(0, 0)] * 3 + [(1, 0)] * len(sites))
+    for axis in range(3, below.ndim):
+        below = below.cumsum(axis)
+    cells = np.zeros((len(density), len(at[0])))
+    for sides in itertools.product((-1, 1), repeat=len(sites)):
+        corner = (np.array(sites) + 0.5 + np.array(sides)[:, None] * halves).clip(0)
+        if d := grid.radial_dimension:
+            inner = np.floor(corner)
+            corner = inner + (corner**d - inner**d) / ((inner + 1) ** d - inner**d)
+        cells += np.prod(sides) * _interpolated(below, at, list(corner))
+    return np.maximum(cells, 0)
 
 
 def _interpolated(values: np.ndarray, at: Rows, places: list[np.ndarray]) -> np.ndarray:

@@ -12,7 +12,8 @@ from cellpop._errors import CellpopError
 from cellpop._measure.fronts import OK, Fronts
 from cellpop._measure.speeds import slope
 from cellpop._measure.statistics import Moments
-from cellpop._model.model import Model, initial_values
+from cellpop._model.model import Model
+from cellpop._model.start import initial_values
 from cellpop._storage.result_chunks import ResultChunk
 from cellpop._study.front_mode import Mode
 from cellpop._theory.travelling_wave import TravellingWave, growing_and_resting, mobility_of

@@ -22,7 +22,7 @@ from cellpop._measure.outputs import output_chunks
 from cellpop._measure.statistics import at_risk, risk_of_look
 from cellpop._measure.theory import Theory
 from cellpop._measure.transects import choose_transects
-from cellpop._methods import PARTICLES, has_own_lattice, realisations_of
+from cellpop._methods import IBM, PARTICLES, has_own_lattice, realisations_of
 from cellpop._model.model import Model
 from cellpop._refinement.convergence import Convergence
 from cellpop._storage.atomic import read_json
@@ -101,7 +101,7 @@ def _measure(
             means[role] = ensemble.moments["density"].mean
         else:
             (run,) = stream(folder, 1, model)
-            means[role] = with_total(run[:, :, : len(model.names)])[0]
+            means[role] = model.averages(with_total(run[:, :, : len(model.names)])[0])
     yield from theory.chunks()
     yield from [mode_tracker.theory()] if mode_tracker else ()
     if "pde" in means and "pde_check" in means:
@@ -118,6 +118,8 @@ def _measure(
         erratic = model.grid.size <= _FEW_SITES and PulseDetector(model)
         if "mean_field" in means and (erratic or "step_check" not in means):
             means |= _integrated_limit(model)
+        if "mean_field" in means and "step_check" in means and not model.takes_step(IBM):
+            means["mean_field"] = means["step_check"]  # the mean of an IBM that has no step
         if "pde_reference_cells" in folders and "pde_reference_cells" not in means:
             means.pop("pde_reference", None)
         yield (discrepancies := _compare(ensembles["ibm"], ensembles["pde"]))
@@ -155,7 +157,7 @@ def _integrated_limit(model: Model) -> dict[str, np.ndarray]:
         density = lattice_limit(ordered)[:, [ordered.names.index(name) for name in model.names]]
     except CellpopError:
         return {}
-    return {"step_check": with_total(density[None])[0]}
+    return {"step_check": model.averages(with_total(density[None])[0])}
 
 
 def _convergence(folder: RunFolder) -> Convergence:

@@ -49,7 +49,7 @@ class Transects:
     level: float | None = None  # the density at which the front is measured, if the study sets one
 
     def __init__(self, model: Model, region: Region) -> None:
-        self.grid, self.cuts = model.grid, region.cuts
+        self.grid, self.cuts, self.averages = model.grid, region.cuts, model.averages
         self.opposed = np.zeros(len(model.names), bool)  # populations that go the other way
         # Where cells pass between populations, the front of them all is of interest too.
         self._with_total = exchange_cells(model.by_name)

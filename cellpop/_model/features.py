@@ -28,6 +28,9 @@ class Feature(StrEnum):
     WEIGHTED_PRESSURE = "a pressure that tells populations apart"
     RADIAL_DOMAIN = "a radial domain"
     IRREGULAR_LATTICE = "a lattice that is not square"
+    SHAPED_DOMAIN = "a domain with 'inside'"
+    CELL_WALLS = "a 'boundary' for cells"
+    NEIGHBOUR_DAUGHTERS = "'daughter: neighbour'"
 
 
 def term_features(*keys: str) -> Features:
@@ -63,17 +66,31 @@ GENERAL_KERNELS = (
     | {Feature.STEADY_FIELDS, Feature.EVENTS, Feature.TIME_DEPENDENCE}
     | {Feature.VARIABLE_TRANSPORT, Feature.WEIGHTED_PRESSURE}
 )
+# What hexagonal and Voronoi lattices and shells support, and what the square lattice does.
+IRREGULAR_SUPPORT = GENERAL_KERNELS | {Feature.CELL_WALLS} | term_features("integral")
+_SQUARE_SUPPORT = (
+    IRREGULAR_SUPPORT
+    | {Feature.SHAPED_DOMAIN, Feature.NEIGHBOUR_DAUGHTERS}
+    | term_features("convolve")
+)
 METHOD_SUPPORT = {
-    IBM: GENERAL_KERNELS,
-    MEAN_FIELD: GENERAL_KERNELS,
-    PDE: GENERAL_KERNELS,
+    IBM: _SQUARE_SUPPORT,
+    MEAN_FIELD: _SQUARE_SUPPORT,
+    PDE: _SQUARE_SUPPORT,
     PARTICLES: GENERAL_KERNELS - {Feature.RADIAL_DOMAIN},
 }
 
 # The IBM looks its rates up by the number of cells on a site.
 RATE_TABLE = _PRESSURE_DRIVEN | term_features("diffusion")
+# Gillespie's algorithm takes a site's rates to follow from its own cells, wherever it lies.
+ALIKE_SITES = (
+    _GENERAL_TERMS
+    | {Feature.EVENTS, Feature.TIME_DEPENDENCE, Feature.COUPLED_RATES, Feature.WEIGHTED_PRESSURE}
+    | {Feature.VARIABLE_TRANSPORT, Feature.SHAPED_DOMAIN, Feature.NEIGHBOUR_DAUGHTERS}
+)
 # The Rosenbrock method of the one-dimensional PDE.
 IMPLICIT_PDE = _PRESSURE_DRIVEN | {Feature.EVENTS, *_GEOMETRIES}
+MOST_IMPLICIT_ROWS = 64  # its cost is cubic in the populations, and its blocks are on the stack
 # The explicit PDE skips empty blocks, which needs a solution with compact support.
 COMPACT_SUPPORT = _PRESSURE_DRIVEN | _LOCAL_COUPLING | _GEOMETRIES
 
@@ -82,5 +99,5 @@ TRAVELLING_WAVE = _PRESSURE_DRIVEN | _GEOMETRIES
 LINEAR_SPEED = (
     _GENERAL_TERMS
     | {Feature.FIELDS, Feature.STEADY_FIELDS, Feature.COUPLED_RATES, *_GEOMETRIES}
-    | {Feature.VARIABLE_TRANSPORT, Feature.WEIGHTED_PRESSURE}
+    | {Feature.VARIABLE_TRANSPORT, Feature.WEIGHTED_PRESSURE, Feature.NEIGHBOUR_DAUGHTERS}
 )

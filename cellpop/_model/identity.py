@@ -7,10 +7,11 @@ change. The attributes that they stand for can be renamed freely.
 import hashlib
 import json
 from dataclasses import fields
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple, cast
 
-from cellpop._expressions.formula import Formula
+from cellpop._config.schema import GILLESPIE, RANDOM
+from cellpop._expressions.formula import Formula, Node, Sum
 from cellpop._geometry.grid import Grid
 from cellpop._methods import PARTICLES, PDE, method_of
 from cellpop._model.model import (
@@ -19,9 +20,9 @@ from cellpop._model.model import (
     ParticleSettings,
     PdeSettings,
     Population,
-    Sampled,
     ScalarField,
 )
+from cellpop._model.start import Sampled
 from cellpop._model.terms import FIELD_TERMS, POPULATION_TERMS
 
 _as_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
@@ -45,21 +46,22 @@ def _same(*names: str) -> dict[str, str]:
 _IDENTIFIERS: dict[type, _Identifiers] = {
     Grid: _Identifiers(
         _same("origin", "shape", "spacing", "periodic", "cross_section"),
-        _same("lattice", "seed") | {"radial_dimension": "shells"},
+        _same("lattice", "seed", "inside") | {"radial_dimension": "shells"},
     ),
     Population: _Identifiers(
         _same("name", "initial", "mobility", "growth", "diffusion", "taxis"),
-        _same(*(term.key for term in POPULATION_TERMS)),
+        _same("daughter", "boundary", *(term.key for term in POPULATION_TERMS)),
     ),
     ScalarField: _Identifiers(
         _same("name", "initial", "diffusion", "production", "consumption", "boundary"),
-        _same("steady", *(term.key for term in FIELD_TERMS)),
+        _same("steady", "kernel", *(term.key for term in FIELD_TERMS)),
     ),
     Event: _Identifiers(_same("times", "survival", "set")),
     PdeSettings: _Identifiers(_same("refine", "start", "tolerance"), _same("aim", "reference")),
     ParticleSettings: _Identifiers(_same("per_site", "positions")),
 }
 _NO_DEFAULT = object()
+_WRITTEN_OUT = 64  # terms of a sum
 
 
 def digest(content: Any) -> str:
@@ -96,7 +98,16 @@ def _plain(part: Any) -> dict[str, Any]:
 def _as_text(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_as_text, value))
+    if isinstance(value, Formula) and len(value.names) > _WRITTEN_OUT:
+        value = value.rewrite(_abbreviated)
     return str(value) if isinstance(value, (Formula, Sampled)) else value
+
+
+@lru_cache(maxsize=64)
+def _abbreviated(node: Node) -> Node | None:
+    """Return a name for a long sum over classes, so that no class's formulas repeat it."""
+    is_long = isinstance(node, Sum) and len(node.terms) > _WRITTEN_OUT
+    return f"sum_{digest(str(Formula(node)))}" if is_long else None
 
 
 def equations_of(model: Model) -> dict[str, Any]:
@@ -114,6 +125,7 @@ def equations_of(model: Model) -> dict[str, Any]:
             },
             "fields": {field.name: _plain(field) for field in model.fields},
         } | ({"events": [_plain(event) for event in model.events]} if model.events else {})
+        known |= {"start": RANDOM} if model.ibm.start == RANDOM else {}
     return known
 
 
@@ -122,7 +134,9 @@ def description(model: Model, method: str) -> dict[str, Any]:
     kind = method_of(method)
     numerics: dict[str, Any] = {"step": model.step}
     numerics |= {"brief": model.short_interval} if model.short_interval else {}
-    if kind is PARTICLES:
+    if model.is_event_driven(kind):
+        numerics = (numerics if model.takes_step(kind) else {}) | {"algorithm": GILLESPIE}
+    elif kind is PARTICLES:
         numerics["particles"] = _plain(model.particles) | {"start": model.pde.start}
     elif kind is PDE:
         numerics = {"pde": _plain(model.pde)}

@@ -2,28 +2,47 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from cellpop._config.schema import PER_SITE, SQUARE, TOLERANCE
+from cellpop._config.schema import (
+    GILLESPIE,
+    HERE,
+    PER_SITE,
+    RANDOM,
+    ROUNDED,
+    SQUARE,
+    SYNCHRONOUS,
+    TOLERANCE,
+)
 from cellpop._errors import Key
-from cellpop._expressions.formula import Formula
+from cellpop._expressions.calculus import derivative
+from cellpop._expressions.formula import Formula, Variables
 from cellpop._formatting import format_number
+from cellpop._geometry.averages import Averages
+from cellpop._geometry.convolution import convolutions
 from cellpop._geometry.grid import Grid
-from cellpop._geometry.spatial_noise import noise_in
-from cellpop._methods import PARTICLES, PDE, Method
+from cellpop._methods import IBM, PARTICLES, PDE, Method
 from cellpop._model import breakpoints
 from cellpop._model.features import (
     BASIC_KERNELS,
     IMPLICIT_PDE,
     METHOD_SUPPORT,
+    MOST_IMPLICIT_ROWS,
     Feature,
     Features,
     in_words,
     term_features,
+)
+from cellpop._model.start import (
+    InitialSummary,
+    Sampled,
+    initial_summary,
+    initial_values,
+    starting_cells,
 )
 from cellpop._model.terms import (
     HasTerms,
@@ -39,6 +58,7 @@ _TIGHTER = 30
 _NONE, _ALL = Formula(0.0), Formula(1.0)
 # A formula for each of some populations or fields, in name order.
 ByName = tuple[tuple[str, Formula], ...]
+Boundary = tuple[tuple[float | Formula | None, ...], ...]
 
 
 def row_name(row: int) -> str:
@@ -49,22 +69,35 @@ def row_name(row: int) -> str:
     return f"#{row}"
 
 
+class HasWalls:
+    """A base for populations and fields.
+
+    Their `boundary` has two entries for each axis, and then one for the edge of a shaped domain.
+    Each is a fixed value on that wall, or None for no flux.
+    """
+
+    boundary: Boundary
+
+    @property
+    def walls(self) -> list[tuple[int, int, Formula]]:
+        """The axis, the side (0 or 1) and the value of each wall that has a fixed value."""
+        return [
+            (axis, side, value if isinstance(value, Formula) else Formula(value))
+            for axis, pair in enumerate(self.boundary)
+            for side, value in enumerate(pair)
+            if value is not None
+        ]
+
+    @property
+    def wall_values(self) -> list[Formula]:
+        return [value for _, _, value in self.walls]
+
+
 @dataclass(frozen=True)
-class Sampled:
-    """Initial densities that came from a file, one for each site."""
-
-    values: np.ndarray = field(compare=False, repr=False)
-    checksum: str
-
-    def __str__(self) -> str:
-        return f"data with checksum {self.checksum}"
-
-
-@dataclass(frozen=True)
-class Population(HasTerms):
+class Population(HasTerms, HasWalls):
     """One population of cells: its initial density, and the value of each of its terms.
 
-    Each attribute after `name`, but for `initial`, is a key of `terms.POPULATION_TERMS`.
+    Those from `mobility` to `room`, but for `initial`, are the keys of `terms.POPULATION_TERMS`.
     """
 
     name: str
@@ -79,13 +112,16 @@ class Population(HasTerms):
     divide_into: ByName = ()
     influx: Formula = _NONE
     room: Formula = _ALL
+    daughter: str = HERE
+    boundary: Boundary = ()
 
 
 @dataclass(frozen=True)
-class ScalarField(HasTerms):
+class ScalarField(HasTerms, HasWalls):
     """A nutrient, attractant or matrix c, with ∂c/∂t = D ∇²c + production − consumption.
 
-    `boundary` holds two entries for each axis: a fixed value on that wall, or None for no flux.
+    A derived field has no time derivative, and follows from the rest of the state at once. It is
+    `steady`, or else an `integral`, or a convolution with a `kernel`.
     """
 
     name: str
@@ -93,18 +129,20 @@ class ScalarField(HasTerms):
     diffusion: float
     production: Formula
     consumption: Formula
-    boundary: tuple[tuple[float | Formula | None, ...], ...]
+    boundary: Boundary
     steady: bool = False
+    integral: Formula = _NONE
+    convolve: Formula = _NONE
+    kernel: Formula = _NONE
 
     @property
-    def walls(self) -> list[tuple[int, int, Formula]]:
-        """The axis, the side (0 or 1) and the value of each wall that has a fixed value."""
-        return [
-            (axis, side, value if isinstance(value, Formula) else Formula(value))
-            for axis, pair in enumerate(self.boundary)
-            for side, value in enumerate(pair)
-            if value is not None
-        ]
+    def integrand(self) -> Formula | None:
+        """The formula of which the field is the integral or a convolution, if it is one."""
+        return next((term.law for term in terms_of(self, Kind.NONLOCAL)), None)
+
+    @property
+    def is_derived(self) -> bool:
+        return self.steady or bool(self.integrand)
 
     @property
     def reaction(self) -> Formula:
@@ -139,6 +177,14 @@ class PdeSettings:
 
 
 @dataclass(frozen=True)
+class IbmSettings:
+    """The IBM's algorithm, and whether its start is rounded or drawn."""
+
+    algorithm: str = SYNCHRONOUS
+    start: str = ROUNDED
+
+
+@dataclass(frozen=True)
 class ParticleSettings:
     """The number of particles on a full site, and whether their positions are saved."""
 
@@ -167,6 +213,8 @@ class Model:
         0.0  # between jumps in time closer than this, steps shrink in proportion
     )
     particles: ParticleSettings = ParticleSettings()
+    ibm: IbmSettings = IbmSettings()
+    bins: tuple[int, ...] = field(default=(), compare=False)  # see `Averages.widths`
     parameters: dict[str, Any] = field(default_factory=dict, compare=False)
     units: dict[str, str] = field(default_factory=dict, compare=False)
     label: str = field(default="", compare=False)
@@ -187,6 +235,11 @@ class Model:
     def names(self) -> list[str]:
         """The names of the populations."""
         return [population.name for population in self.populations]
+
+    @cached_property
+    def averages(self) -> Averages:
+        """The averages in space by which the methods are compared."""
+        return Averages(self.grid, self.bins)
 
     @property
     def field_names(self) -> list[str]:
@@ -209,12 +262,12 @@ class Model:
         return [name in found for name in self.names]
 
     def laws(self) -> Iterator[tuple[Key, Formula]]:
-        """Yield the study-file key and the formula of every term and every fixed boundary value."""
+        """Yield the study-file key and the stated formula of each term and each wall's value."""
         for section, members in (("populations", self.populations), ("fields", self.fields)):
             for member in members:
-                yield from (((section, member.name, *t.place), t.law) for t in terms_of(member))
-        for substance in self.fields:
-            yield from ((("fields", substance.name, "boundary"), w[2]) for w in substance.walls)
+                for term in terms_of(member):
+                    yield (section, member.name, *term.place), term.attempt or term.law
+                yield from (((section, member.name, "boundary"), v) for v in member.wall_values)
 
     @property
     def formulas(self) -> list[Formula]:
@@ -269,6 +322,35 @@ class Model:
         return any(field.steady for field in self.fields)
 
     @cached_property
+    def nonlocal_fields(self) -> dict[int, ScalarField]:
+        """The fields that are integrals or convolutions, by their rows in the state."""
+        fields = enumerate(self.fields, len(self.names))
+        return {row: substance for row, substance in fields if substance.integrand}
+
+    @cached_property
+    def convolution_kernels(self) -> tuple[Formula, ...]:
+        """The distinct kernels of the fields that are convolutions."""
+        fields = self.nonlocal_fields.values()
+        return tuple(dict.fromkeys(one.kernel for one in fields if one.convolve.tree != 0))
+
+    @cached_property
+    def rates_vary_between_events(self) -> bool:
+        """Whether any field changes, or a formula varies with the time between breakpoints."""
+        parts = (part for law in self.timed_laws for part in breakpoints.timed_parts(law))
+        varies = any(derivative(part, {breakpoints.TIME: 1.0}) != 0 for part in parts)
+        return varies or any(terms_of(substance) or substance.steady for substance in self.fields)
+
+    def is_event_driven(self, method: Method) -> bool:
+        """Return whether a method solves this model by Gillespie's algorithm."""
+        return method is IBM and self.ibm.algorithm == GILLESPIE
+
+    def takes_step(self, method: Method) -> bool:
+        """Return whether a method's result depends on the model's time step."""
+        if self.is_event_driven(method):
+            return self.rates_vary_between_events
+        return method.fixed_step
+
+    @cached_property
     def features(self) -> Features:
         """The model's terms and other features, to compare with the sets of `features.py`."""
         terms = [term for member in self.members for term in terms_of(member)]
@@ -286,6 +368,9 @@ class Model:
             Feature.WEIGHTED_PRESSURE: self.has_weighted_pressure,
             Feature.RADIAL_DOMAIN: self.grid.radial_dimension,
             Feature.IRREGULAR_LATTICE: self.grid.lattice != SQUARE,
+            Feature.SHAPED_DOMAIN: self.grid.inside,
+            Feature.CELL_WALLS: any(population.walls for population in self.populations),
+            Feature.NEIGHBOUR_DAUGHTERS: any(term.attempt for term in terms),
         }
         others = {feature for feature, is_present in present.items() if is_present}
         return term_features(*(term.key for term in terms)) | others
@@ -331,17 +416,23 @@ class Model:
     def implicit_rows(self) -> int:
         """The number of populations, capped at 3, if the PDE is solved implicitly; else 0."""
         implicit = self.features <= IMPLICIT_PDE and self.grid.periodic == (False,)
-        return min(3, len(self.populations)) * implicit
+        return min(3, len(self.names)) * (implicit and len(self.names) <= MOST_IMPLICIT_ROWS)
 
     def kernel(self, method: Method) -> str:
         """Return the name of the compiled kernel with which a method solves this model."""
-        steady = "_steady" if self.has_steady_fields else ""
-        extra = steady or ("_general" if self.needs_general_kernel else "")
-        if method is PARTICLES:
-            return PARTICLES.name + steady
-        if method is PDE:
-            return f"pde{self.implicit_rows}" if self.implicit_rows else "pde0" + extra
-        return ("lattice" if self.grid.regular else "mesh") + extra
+        if method is PDE and self.implicit_rows:
+            return f"pde{self.implicit_rows}"
+        on_lattice = "lattice" if self.grid.regular else "mesh"
+        base = {PDE: "pde0", PARTICLES: PARTICLES.name}.get(method, on_lattice)
+        base = GILLESPIE if self.is_event_driven(method) else base
+        has_basic = base not in (GILLESPIE, PARTICLES.name)
+        parts = {
+            "general": has_basic and self.needs_general_kernel and not self.has_steady_fields,
+            "steady": self.has_steady_fields,
+            "nonlocal": self.nonlocal_fields,
+            "daughters": base == on_lattice and Feature.NEIGHBOUR_DAUGHTERS in self.features,
+        }
+        return "_".join([base, *(name for name, is_needed in parts.items() if is_needed)])
 
     def without_lattice(self) -> "Model":
         """Return the model on the square lattice, as the PDE and the particles use it."""
@@ -375,7 +466,7 @@ class Model:
         rows |= {row_name(row): values for row, values in enumerate(state)}
         places = places or self.grid.variables(state.shape[1] // self.grid.shape[0])
         sums = {"rho": densities.sum(axis=0), "p": self.pressure_of(densities)}
-        return {breakpoints.TIME: np.asarray(time)} | rows | places | sums
+        return Variables({breakpoints.TIME: np.asarray(time)} | rows | places | sums)
 
     def canonical(self) -> "Model":
         """Return a copy with populations and fields in name order.
@@ -388,66 +479,58 @@ class Model:
             fields=tuple(sorted(self.fields, key=attrgetter("name"))),
         )
 
+    def nonlocal_values(
+        self, variables: dict[str, np.ndarray], sizes: np.ndarray, refine: int = 1
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield the row and the values of each integral or convolution, given the `variables`.
+
+        They are on `refine` boxes to a site, or on mesh cells, whose relative volumes are `sizes`.
+        """
+        grid, kernels = self.grid, self.convolution_kernels
+        volumes = sizes * grid.volume / grid.cross_section / refine**grid.dimensions
+        for row, substance in self.nonlocal_fields.items():
+            assert substance.integrand
+            values = grid.masked(substance.integrand(variables), refine)
+            if substance.convolve.tree != 0:
+                values = convolutions(kernels, grid, refine)(
+                    kernels.index(substance.kernel), values
+                )
+            else:
+                values = np.full(values.shape, (values * volumes).sum())
+            yield row, grid.masked(values, refine)
+
     def initial_cells(self) -> np.ndarray:
-        """Return the initial whole cells on each site, with shape (population, *space)."""
-        return np.stack(
-            [whole_cells(population.initial, self.grid) for population in self.populations]
-        )
+        """Return the initial cells on each site, with shape (population, *space).
+
+        They are whole numbers, or the expected numbers of a random start.
+        """
+        rounded = self.ibm.start != RANDOM
+        return np.stack([starting_cells(o.initial, self.grid, rounded) for o in self.populations])
 
     @property
-    def initial_summary(self) -> "InitialSummary":
+    def initial_summary(self) -> InitialSummary:
         """The peak density and the extent of the cells at the start."""
-        return _initial_summary(self.grid, *(population.initial for population in self.populations))
+        starts = (population.initial for population in self.populations)
+        return initial_summary(self.grid, self.ibm.start != RANDOM, *starts)
 
     def initial_fields(self) -> np.ndarray:
         """Return the initial concentrations on the sites, with shape (field, *space)."""
+        if self.nonlocal_fields:
+            return self.initial_state()[len(self.names) :]
+        return self._stated_fields()
+
+    def _stated_fields(self) -> np.ndarray:
         values = [initial_values(field.initial, self.grid) for field in self.fields]
         return np.reshape(values, (len(values), *self.grid.shape))
 
     def initial_state(self) -> np.ndarray:
-        """Return the initial densities, rounded to whole cells, and the concentrations.
+        """Return the densities of the `initial_cells`, and the initial concentrations.
 
         The shape is (populations then fields, *space).
         """
-        return np.concatenate([self.initial_cells() / self.grid.volumes, self.initial_fields()])
-
-
-def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> np.ndarray:
-    """Return an unrounded initial density or concentration, `refine` boxes to a site's side."""
-    if isinstance(initial, Sampled):
-        return subdivide(initial.values, refine)
-    noise = {name: subdivide(values, refine) for name, values in noise_in(initial, grid).items()}
-    return initial(grid.variables(refine) | noise)
-
-
-@lru_cache(maxsize=4)
-def whole_cells(initial: Formula | Sampled, grid: Grid) -> np.ndarray:
-    """Return the initial number of cells on each site, rounded with halves upwards.
-
-    The array is cached, and read-only.
-    """
-    cells = np.floor(initial_values(initial, grid) * grid.volumes * (1 + 1e-14) + 0.5)
-    cells.flags.writeable = False
-    return cells
-
-
-class InitialSummary(NamedTuple):
-    """The peak density and the extent of the whole cells at the start."""
-
-    peak: float  # of the total density
-    extents: tuple[int, ...]  # the sites along each axis at which there are any
-
-
-@lru_cache(maxsize=16)
-def _initial_summary(grid: Grid, *starts: Formula | Sampled) -> InitialSummary:
-    cells = np.sum([whole_cells(start, grid) for start in starts], axis=0)
-    axes = set(range(cells.ndim))
-    extents = (int(cells.any(axis=tuple(axes - {axis})).sum()) for axis in sorted(axes))
-    return InitialSummary(float((cells / grid.volumes).max()), tuple(extents))
-
-
-def subdivide(values: np.ndarray, refine: int) -> np.ndarray:
-    """Return an array with each site's value repeated `refine` times along every axis."""
-    for axis in range(values.ndim):
-        values = values.repeat(refine, axis)
-    return values
+        state = np.concatenate([self.initial_cells() / self.grid.volumes, self._stated_fields()])
+        if self.nonlocal_fields:
+            with np.errstate(all="ignore"):
+                for row, values in self.nonlocal_values(self.variables(state), self.grid.sizes()):
+                    state[row] = values
+        return state

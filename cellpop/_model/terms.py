@@ -14,6 +14,10 @@ For a row u of the state, a term with value a and sign ± adds to ∂u/∂t:
 | DRIFT    | a cell jumps with chance τ (Σ ± a Δφ)₊ / χ², φ the partner | ∓ div(a u ∇φ)           |
 | SPREAD   | a cell jumps to each side with chance τ a / χ²             | div(a ∇u)               |
 | ROOM     | each of those chances is multiplied by a₊ where it leads   | a factor on the flux    |
+| NONLOCAL | a field is the integral of a, or its convolution           | the same                |
+
+Where daughters go to a neighbouring site, the value of a division is its limit, which includes the
+chance of success. The rate at which the lattice tries it is then `Term.attempt`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +28,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from cellpop._config.schema import NEIGHBOUR
 from cellpop._errors import Key
+from cellpop._expressions.calculus import choice, times
 from cellpop._expressions.formula import Formula
 
 Member = TypeVar("Member")
@@ -35,7 +41,7 @@ class Kind(Enum):
     """How a term acts on the state. The module's table gives the rule and the limit of each."""
 
     PER_CELL, FATE, INFLUX, AMOUNT = auto(), auto(), auto(), auto()
-    DRIFT, SPREAD, ROOM = auto(), auto(), auto()
+    DRIFT, SPREAD, ROOM, NONLOCAL = auto(), auto(), auto(), auto()
 
 
 class Term(NamedTuple):
@@ -49,6 +55,7 @@ class Term(NamedTuple):
     offspring: int = 0  # the cells that a fate leaves; with no partner, of the same population
     signed: bool = False  # its value may be negative
     value: Any = None  # a number or a formula
+    attempt: Formula | None = None  # of a division into a neighbouring site: the stated rate
 
     @property
     def law(self) -> Formula:
@@ -87,6 +94,8 @@ FIELD_TERMS = (
     Term("diffusion", Kind.SPREAD),
     Term("production", Kind.AMOUNT, signed=True),
     Term("consumption", Kind.AMOUNT, -1, signed=True),
+    Term("integral", Kind.NONLOCAL, signed=True),
+    Term("convolve", Kind.NONLOCAL, signed=True),
 )
 TERMS = (*POPULATION_TERMS, *FIELD_TERMS)
 # The fates that turn a cell into cells of another population.
@@ -103,13 +112,27 @@ class HasTerms:
 
 def _listed(member: Any) -> list[Term]:
     """Return a member's terms with their values, less those that are 0, or 1 for `room`."""
-    return [
+    terms = [
         term._replace(partner=partner, value=value)
         for term in (FIELD_TERMS if hasattr(member, "steady") else POPULATION_TERMS)
         if (given := getattr(member, term.key)) is not None
         for partner, value in (dict(given).items() if term.several else [(term.partner, given)])
         if getattr(value, "tree", value) != (term.kind is Kind.ROOM)
     ]
+    if getattr(member, "daughter", "") != NEIGHBOUR:
+        return terms
+    return [_in_the_limit(term, member.room) for term in terms]
+
+
+def _in_the_limit(term: Term, room: Formula) -> Term:
+    """Return a term with any division in it multiplied by its chance of finding room."""
+    if term.kind is not Kind.PER_CELL and term.offspring != 2:
+        return term
+    rate, chance = term.law.tree, Formula(("min", ("max", room.tree, 0.0), 1.0))
+    placed = times(rate, chance.tree if chance.names else float(chance({})))
+    if term.signed:
+        placed = choice(("<", 0.0, rate), placed, rate)
+    return term._replace(value=Formula(placed).folded(), attempt=term.law)
 
 
 def terms_of(member: Any, *kinds: Kind) -> list[Term]:
@@ -124,10 +147,11 @@ def terms_of(member: Any, *kinds: Kind) -> list[Term]:
 def with_laws(member: Member, change: Callable[[Term], Formula]) -> Member:
     """Return a copy of a population or field, with `change(term)` for each term's formula.
 
-    Terms that are plain numbers stay as they are.
+    Terms that are plain numbers stay as they are, and a division is given as it was stated.
     """
     changes: dict[str, Any] = {}
-    for term in terms_of(member):
+    for listed in terms_of(member):
+        term = listed._replace(value=listed.attempt or listed.value)
         value = change(term) if isinstance(term.value, Formula) else term.value
         several = (*changes.get(term.key, ()), (term.partner, value))
         changes[term.key] = several if term.several else value
@@ -176,20 +200,26 @@ def fates_in_words(populations: Sequence[Any]) -> str:
 
 
 def changing(populations: dict[str, Any]) -> list[str]:
-    """Return the names of the populations whose cells divide, die, switch or arrive."""
-    local = (Kind.PER_CELL, Kind.FATE, Kind.INFLUX)
-    own = {name for name, population in populations.items() if any(terms_of(population, *local))}
-    return [name for name in populations if name in own | fed(populations)]
+    """Return the names of the populations whose cells divide, die, switch, arrive or leave."""
+    local, gaining = (Kind.PER_CELL, Kind.FATE), fed(populations)
+    return [
+        name
+        for name, population in populations.items()
+        if name in gaining or terms_of(population, *local) or population.wall_values
+    ]
+
+
+def is_supplied(population: Any) -> bool:
+    """Return whether cells arrive from outside, by an influx or through a wall."""
+    through_walls = any(value.tree != 0 for value in population.wall_values)
+    return through_walls or bool(terms_of(population, Kind.INFLUX))
 
 
 def fed(populations: dict[str, Any]) -> set[str]:
     """Return the names of the populations that can gain cells while they have none."""
-    return {
-        term.partner or name
-        for name, population in populations.items()
-        for term in terms_of(population, Kind.FATE, Kind.INFLUX)
-        if term.partner or term.kind is Kind.INFLUX
-    }
+    fates = (term for one in populations.values() for term in terms_of(one, Kind.FATE))
+    supplied = {name for name, population in populations.items() if is_supplied(population)}
+    return supplied | {term.partner for term in fates if term.partner}
 
 
 def exchange_cells(populations: dict[str, Any]) -> bool:

@@ -43,12 +43,12 @@ _job: list[Any] = []  # in a drawing process: the results, and the folder to wri
 def densities(results: Results, moving: bool = False) -> tuple[Figure, list[Update]]:
     """Return the figure of densities that suits a study, and the updates that animate it.
 
-    It shows time courses without a domain, profiles in 1D, and maps otherwise. `moving` lays it out
-    for a movie.
+    It shows time courses if there is no axis, profiles in 1D, and maps otherwise. `moving` lays
+    it out for a movie.
 
     Each update takes a time, and sets one line or image to its data then. Time courses have none.
     """
-    if results.spec.well_mixed:
+    if not results.axes:
         return time_courses(results), []
     return (draw_profiles if len(results.axes) == 1 else draw_maps)(results, moving)
 

@@ -32,7 +32,7 @@ def draw_maps(results: Results, moving: bool = False) -> tuple[Figure, list[Upda
     is_3d, methods = len(results.axes) == 3, results.compared
     rows, runs = _rows(results, moving, is_3d), len(results.side_by_side(results.points[0]))
     columns = runs + (is_3d or runs == 2)
-    shape = results.profiles.sizes["y"] / results.profiles.sizes["x"]
+    shape = results.profiles.sizes[results.axes[1]] / results.profiles.sizes[results.axes[0]]
     size = (_SIDE, _SIDE * (1 if is_3d else float(np.clip(shape, 0.6, 1.5))))
     title = "A slice, and the profile through the volume" if is_3d else "Spatial maps"
     figure, axes = figure_layout.panels(title, len(rows), columns, size)
@@ -53,9 +53,10 @@ def draw_maps(results: Results, moving: bool = False) -> tuple[Figure, list[Upda
             array = array.sel(cut, method="nearest")
             array = array if moving else array.isel(time=[-1])
             where += [f"{axis} = {array[axis].item():g}" for axis in cut]
+        bottom = float(np.nan_to_num(array).min(initial=0))  # a convolution may be negative
         top = float(np.nan_to_num(array).max()) or 1.0
         for number, (ax, heading) in enumerate(zip(row, titles, strict=False)):
-            image = _show(ax, array[number], updates, cmap="magma_r", vmin=0, vmax=top)
+            image = _show(ax, array[number], updates, cmap="magma_r", vmin=bottom, vmax=top)
             ax.set_title(heading)
         where = [titles[0], style.point_label(results, point, but=results.lattice), *where]
         row[0].set_title(style.literal(", ".join(filter(None, where))))
@@ -154,7 +155,10 @@ def _across_front(
     radius = np.sqrt(sum(np.square(component) for component in np.ix_(*offsets))).ravel()
     _, shell, count = np.unique(np.rint(radius / spacing), return_inverse=True, return_counts=True)
     values = array.to_numpy().reshape(-1, radius.size)
-    means = np.array([np.bincount(shell, volume) / count for volume in values])
+    known = np.bincount(shell, np.isfinite(values).any(axis=0)).astype(float)
+    known[known == 0] = np.nan
+    means = np.array([np.bincount(shell, np.nan_to_num(volume)) / known for volume in values])
+    means[np.isnan(values).all(axis=1)] = np.nan
     profile = xr.DataArray(
         means.reshape(*array.shape[:2], -1),
         {
@@ -188,6 +192,7 @@ def _show(ax: Any, array: xr.DataArray, updates: list[Update], **colours: Any) -
         xlabel=style.axis_label(str(across.name), across), ylabel=style.axis_label(str(up.name), up)
     )
     ax.spines[:].set_visible(True)
+    ax.set_facecolor("0.8")  # which shows beyond a shaped domain
     if not 0.3 < len(up) / len(across) < 3:
         ax.set_aspect("auto")
     updates.append(following(image.set_data, array["time"].to_numpy(), values))

@@ -152,7 +152,7 @@ def _across(results: Results, series: _Series) -> tuple[str, str]:
 
     That is position or time, or for profiles beyond 1D the observed value itself.
     """
-    if series.placed and len(results.axes) > 1:
+    if series.placed and len(results.axes) != 1:
         return "observed", f"observed {series.label}"
     name = results.axes[0] if series.placed else "time"
     return f"observed_{name}", style.axis_label(name, series.rows[f"observed_{name}"])

@@ -13,6 +13,7 @@ import xarray as xr
 from cellpop._columns import FRONT_STATUS, VARIABLES, column_name
 from cellpop._config.schema import CONDITION, LATTICES
 from cellpop._data.netcdf import open_netcdf
+from cellpop._expressions.formula import restore
 from cellpop._formatting import format_number
 from cellpop._methods import MEAN_FIELD, METHODS, USUAL, has_own_lattice
 from cellpop._model.terms import changing, terms_of
@@ -81,7 +82,8 @@ class Results:
         self.points = list(range(self.summary.sizes["point"]))
         if self.swept:
             self.points = np.lexsort([self.values(name) for name in reversed(self.swept)]).tolist()
-        self.axes = self.spec.axes or ["x"]
+        # The axes that `profile` leaves. With none, there are time courses in place of profiles.
+        self.axes = [axis for axis in self.spec.axes if axis not in self.spec.compare.average]
         self._models: dict[int, dict[str, Any]] = {}
         self.fields = [plain_name(name) for name in self.spec.fields]
 
@@ -272,13 +274,18 @@ class Results:
         """Return a variable of profiles.nc at one point, on its own sites, selected by `labels`.
 
         `labels` are coordinates, such as `method="pde"`. Sites that only other points have are
-        dropped.
+        dropped, and so are axes that are averaged over. Beyond a shaped domain it is NaN.
         """
         array = self.profiles[name].isel(point=point).sel(labels).load()
-        for axis in self.axes:
+        for axis in self.spec.axes or ["x"]:
             if np.isnan(array.to_numpy()).any():
                 array = array.dropna(axis, how="all")
-        return array
+        if inside := self.model(point)["domain"].get("inside"):
+            sites = np.ix_(*(array[axis].to_numpy() for axis in self.spec.axes))
+            holds = restore(inside)(dict(zip(self.spec.axes, sites, strict=True)))
+            array = array.where(xr.DataArray(holds != 0, dims=self.spec.axes))
+        averaged = set(self.spec.compare.average)
+        return array.mean(averaged, keep_attrs=True) if averaged else array
 
     def members(self, kind: str) -> list[str]:
         """Return the names of a population's classes, or just its own name if it has none."""

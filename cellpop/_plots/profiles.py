@@ -78,7 +78,7 @@ def draw_profiles(results: Results, moving: bool = False) -> tuple[Figure, list[
             ax.remove()
             continue
         ax.margins(x=0)
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(bottom=0 if ax.dataLim.y0 >= 0 else None)
         if results.spec.plots.insets and not moving:
             magnify(ax, drawn[ax])
     colours = ramp if shared else style.population_colours(results.kinds)

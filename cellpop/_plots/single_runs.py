@@ -42,7 +42,7 @@ def single_runs(results: Results) -> Figure | None:
         near = _close_up(results, run, whole, _ACROSS * domain["spacing"])
         draw = _dots if "particle" in run.dims else _tiles if len(whole) > 1 else _bars
         for ax, limits in zip(row, (whole, near), strict=True):
-            ax.set_xlabel(style.place_label(results, results.profiles))
+            ax.set_xlabel(style.axis_label("x", results.profiles["x"]))
             ax.set_xlim(limits[0])
             if len(limits) > 1:
                 ax.set(ylim=limits[1], ylabel=style.axis_label("y", results.profiles["y"]))

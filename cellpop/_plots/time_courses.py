@@ -1,4 +1,4 @@
-"""Cells and fields against time, which are the profiles of a study with no domain."""
+"""Cells and fields against time, which are the profiles of a study with no axis to draw."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _MOST_FIELDS = 5
 
 
 def time_courses(results: Results) -> Figure:
-    """Draw a well-mixed study's numbers of cells, and its fields, against time.
+    """Draw the cells and the fields against time, if well mixed or averaged over every axis.
 
     Populations share a panel. In a sweep each point has a row, or a colour if there is only one
     population.
@@ -23,6 +23,7 @@ def time_courses(results: Results) -> Figure:
         evenly_spaced(results.points, 9 if shared else 5),
         results.fields[:_MOST_FIELDS],
     )
+    amount = "cells" if results.spec.well_mixed else "mean density"
     rows, columns = 1 if shared else len(points), 1 + len(fields)
     figure, axes = figure_layout.panels("Time courses", rows, columns)
     colours = (
@@ -45,14 +46,14 @@ def time_courses(results: Results) -> Figure:
             for method in values["method"].to_numpy().tolist() if values.size else ():
                 line = np.ravel(values.sel({"method": method}))
                 ax.plot(times, line, **style.line_style(method, colour))
-        labels = [style.axis_label("cells", density), *(style.literal(pretty(f)) for f in fields)]
+        labels = [style.axis_label(amount, density), *(style.literal(pretty(f)) for f in fields)]
         for ax, label in zip(row, labels, strict=True):
             ax.set(xlabel=style.axis_label("time", density["time"]), ylabel=label)
         if rows > 1:
             row[0].set_title(style.literal(style.point_label(results, point)))
     for ax in axes.flat:
         ax.margins(x=0)
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(bottom=0 if ax.dataLim.y0 >= 0 else None)
     names = (
         [style.point_label(results, p) for p in points] if shared else map(pretty, results.kinds)
     )

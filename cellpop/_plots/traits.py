@@ -17,7 +17,7 @@ def traits(results: Results) -> Figure | None:
 
     Return None if no population has classes.
     """
-    groups, in_space = list(results.classes.items())[:3], len(results.spec.axes) == 1
+    groups, in_space = list(results.classes.items())[:3], len(results.axes) == 1
     rows = [(point, *group) for point in evenly_spaced(results.points, 3) for group in groups]
     if not rows:
         return None

@@ -19,7 +19,7 @@ def wave(results: Results) -> Figure | None:
     Up to three points are shown. Return None unless the study is one-dimensional and has such a
     wave.
     """
-    if len(results.axes) > 1 or not results.has("wave_z"):
+    if len(results.spec.axes) > 1 or not results.has("wave_z"):
         return None
     summary = results.summary[_NEEDED]
     tracks = summary["mean_position"].sel(

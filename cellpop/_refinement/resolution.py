@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellpop._expressions.formula import Formula
+from cellpop._geometry.averages import Averages
 from cellpop._model.model import Model, ScalarField
 from cellpop._model.terms import Kind, terms_of
 
@@ -39,7 +40,7 @@ def unresolved_error(model: Model, saved: np.ndarray) -> ErrorBounds:
     error is returned as infinite, with a `reason`.
     """
     grid, cells, last = model.grid, slice(len(model.names)), len(model.times) - 1
-    unbounded = np.full(len(model.names), math.inf)
+    unbounded, saved = np.full(len(model.names), math.inf), Averages(grid).continuous(saved)
     if _misses_a_feature(model):
         cause = "a stripe or a peak in a formula falls between its boxes"
         return ErrorBounds(unbounded, reason=f"{cause}; {REFERENCE_ADVICE}")

@@ -1,16 +1,26 @@
 """A study's model as MathML, which browsers typeset with no script and no network."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from fractions import Fraction
 from html import escape
+from itertools import groupby
 from typing import Any
 
-from cellpop._config.schema import Event, Population, Repeated, StudyFile
-from cellpop._expressions.formula import Formula, Node
+from cellpop._config.schema import (
+    EDGE,
+    NO_FLUX,
+    Event,
+    Population,
+    Repeated,
+    ScalarField,
+    StudyFile,
+)
+from cellpop._expressions.formula import Formula, Node, Sum
 from cellpop._model.terms import TERMS, Kind, Term, terms_of
 from cellpop._plots.symbols import pretty
 from cellpop._study.name_checks import formulas
+from cellpop._study.trait_classes import Classes
 from cellpop._text import plain_name
 
 # Precedence, from the loosest. A looser form needs brackets inside a tighter one.
@@ -19,7 +29,7 @@ _RELATIONS = {"<": "<", "<=": "≤", "==": "=", "!=": "≠", "and": "and", "or":
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 _FUNCTIONS = {"log": "ln", "log10": "log₁₀", "log2": "log₂", "atan": "arctan"}
 _FUNCTIONS |= {"asin": "arcsin", "acos": "arccos"}
-_MOST_TIMES = 6
+_MOST_TIMES, _MOST_CLASSES = 6, 12
 _THIN = '<mspace width="0.17em"></mspace>'
 
 
@@ -53,6 +63,11 @@ def _symbol(name: str) -> str:
 def _is_a_word(node: Node) -> bool:
     """Return whether a node is a name that is typeset as several letters, not as one symbol."""
     return isinstance(node, str) and sum(map(str.isalpha, pretty(node).partition(" ")[0])) > 1
+
+
+def _is_long(node: Node) -> bool:
+    """Return whether a node is a sum over so many classes that only its ends are typeset."""
+    return isinstance(node, Sum) and len(node.terms) > _MOST_CLASSES
 
 
 def _number(value: float) -> tuple[str, int]:
@@ -114,11 +129,14 @@ class _Typesetter:
         match node:
             case str():
                 return self.name(node), _ATOM
+            case Sum() if _is_long(node):
+                first, last = (self.set(node.terms[end], _PRODUCT) for end in (0, -1))
+                return _tag("mrow", _operator("+").join([first, _operator("⋯"), last])), _SUM
             case ("+", ("*", 0.0, _) | 0.0, rest) | ("+" | "-", rest, ("*", 0.0, _) | 0.0):
                 return self._typeset(rest)  # what a class's value leaves of its formulas
             case ("*", 1.0, rest) | ("*", rest, 1.0):
                 return self._typeset(rest)
-            case ("+", left, ("+", middle, right)):
+            case ("+", left, ("+", middle, right) as rest) if not _is_long(rest):
                 return self._typeset(("+", ("+", left, middle), right))
             case ("-", 0.0, value):
                 return _tag("mrow", _operator("−"), self.set(value, _PRODUCT)), _SUM
@@ -151,10 +169,10 @@ class _Typesetter:
             case (str(name), value) if name in _FENCES:
                 return _fenced(self.set(value), _FENCES[name]), _ATOM
             case (str(sign), _, _) if sign in _RELATIONS:
-                return _fenced(self._condition(node), "[]"), _ATOM
+                return _fenced(self.condition(node), "[]"), _ATOM
             case ("where", test, yes, no):
                 cases = (
-                    (self.set(yes), "if ", self._condition(test)),
+                    (self.set(yes), "if ", self.condition(test)),
                     (self.set(no), "otherwise", ""),
                 )
                 rows = (
@@ -170,14 +188,14 @@ class _Typesetter:
         assert isinstance(node, float)
         return _number(node)
 
-    def _condition(self, node: Node) -> str:
+    def condition(self, node: Node) -> str:
         """Return a node as the MathML of a condition. A plain value reads as "value ≠ 0"."""
         match node:
             case ("and", ("<" | "<=", _, middle) as first, ("<" | "<=" as sign, again, top)) if (
                 middle == again
             ):
                 return _tag(
-                    "mrow", self._condition(first), _operator(_RELATIONS[sign]), self.set(top)
+                    "mrow", self.condition(first), _operator(_RELATIONS[sign]), self.set(top)
                 )
             case ("and" | "or" as keyword, left, right):
                 return _tag(
@@ -256,23 +274,36 @@ def _starts_with_a_digit(node: Node) -> bool:
     return isinstance(node, float)
 
 
-def _walls(typesetter: _Typesetter) -> Iterator[list[str]]:
-    """Yield a line of MathML for each Dirichlet condition of a field. Other walls have no flux."""
-    for name, field in typesetter.spec.fields.items():
-        if isinstance(field.boundary, Formula):
-            sides = {"on every wall": field.boundary}
+def _walls(typesetter: _Typesetter, members: list[tuple[str, str, Any]]) -> Iterator[list[str]]:
+    """Yield a line of MathML for a shaped domain, and each Dirichlet condition.
+
+    Other walls have no flux. Each of `members` is a symbol, a name and a population or field.
+    """
+    if inside := typesetter.spec.domain.inside:
+        yield [_tag("mtext", "on the domain where") + _THIN + typesetter.condition(inside.tree)]
+    for symbol, _, member in members:
+        if isinstance(member.boundary, Formula):
+            sides = {"on every wall": member.boundary}
         else:
             sides = {
-                f"on the {side} {axis} wall": value
-                for axis, pair in field.boundary.items()
-                for side, value in zip(("lower", "upper"), pair, strict=True)
+                f"on the {EDGE if axis == EDGE else f'{side} {axis} wall'}": value
+                for axis, values in member.boundary.given.items()
+                for side, value in zip(("lower", "upper"), values, strict=False)
             }
         for where, value in sides.items():
-            if value.tree != "no_flux":
-                yield [
-                    _symbol(name) + _operator("=") + typesetter.set(value.tree),
-                    _tag("mtext", where),
-                ]
+            if value.tree != NO_FLUX:
+                yield [symbol + _operator("=") + typesetter.set(value.tree), _tag("mtext", where)]
+
+
+def _nonlocal(typesetter: _Typesetter, name: str, field: ScalarField) -> Iterator[list[str]]:
+    """Yield the MathML of a field that is an integral or a convolution, and of any kernel."""
+    start, measure = [_symbol(name) + _operator("=")], _THIN + _identifier("dx")
+    if "integral" in field.model_fields_set:
+        yield [*start, _operator("∫") + typesetter.set(field.integral.tree, _PRODUCT) + measure]
+        return
+    kernel = _tag("msub", _identifier("W"), _tag("mtext", escape(pretty(name))))
+    yield [*start, kernel + _operator("∗") + typesetter.set(field.convolve.tree, _POWER)]
+    yield [kernel + _operator("="), typesetter.set(field.kernel.tree)]
 
 
 def _when(typesetter: _Typesetter, event: Event) -> str:
@@ -293,16 +324,16 @@ def _when(typesetter: _Typesetter, event: Event) -> str:
     )
 
 
-def _events(typesetter: _Typesetter) -> Iterator[list[str]]:
+def _events(typesetter: _Typesetter, hidden: Container[str]) -> Iterator[list[str]]:
     """Yield a line of MathML for each change that an event makes, with its times."""
     for event in typesetter.spec.events:
-        for name, law in event.survival.items():
+        for name, law in (pair for pair in event.survival.items() if pair[0] not in hidden):
             symbol = typesetter.subscripted("ρ", name)
             yield [
                 symbol + _operator("→") + typesetter.set(law.tree, _PRODUCT) + _THIN + symbol,
                 _when(typesetter, event),
             ]
-        for name, law in event.set.items():
+        for name, law in (pair for pair in event.set.items() if pair[0] not in hidden):
             symbol = (
                 _symbol(name)
                 if name in typesetter.spec.fields
@@ -311,18 +342,25 @@ def _events(typesetter: _Typesetter) -> Iterator[list[str]]:
             yield [symbol + _operator("→") + typesetter.set(law.tree), _when(typesetter, event)]
 
 
-def equations(spec: StudyFile) -> list[list[str]]:
+def equations(spec: StudyFile, classes: Iterable[Classes] = ()) -> list[list[str]]:
     """Return the continuum model, with its initial and boundary conditions and events, as MathML.
 
-    Each line is a list of <math> elements, between which a narrow page may break it.
+    Each line is a list of <math> elements, between which a narrow page may break it. Of many
+    `classes`, the first two and the last stand for the rest.
     """
+    many = (list(group.values) for group in classes if len(group.values) > _MOST_CLASSES)
+    hidden = {
+        name: f"and likewise {names[2]} to {names[-2]}" for names in many for name in names[2:-1]
+    }
     typesetter, equals = _Typesetter(spec), _operator("=")
     lines, definitions, starts = [], [], []
     members: list[tuple[str, str, Any]] = [
         (typesetter.subscripted("ρ", name), name, population)
         for name, population in spec.populations.items()
     ]
-    for symbol, name, member in members + [(_symbol(k), k, v) for k, v in spec.fields.items()]:
+    fields = [(_symbol(k), k, v) for k, v in spec.fields.items() if not v.is_nonlocal]
+    shown = [member for member in members if member[1] not in hidden] + fields
+    for symbol, name, member in shown:
         moves, room = list(terms_of(member, Kind.DRIFT, Kind.SPREAD)), ""
         for term in terms_of(member, Kind.ROOM):
             room = typesetter.subscripted("ψ", name)
@@ -341,13 +379,15 @@ def equations(spec: StudyFile) -> list[list[str]]:
             typesetter.set(member.initial.tree) if isinstance(member.initial, Formula) else start
         )
         starts += [] if steady else [[symbol + _fenced(_tag("mn", "0")) + equals, start]]
+    lines += [[_tag("mtext", escape(text))] for text in dict.fromkeys(hidden.values())]
+    for name, field in spec.fields.items():
+        lines += _nonlocal(typesetter, name, field) if field.is_nonlocal else ()
     if len(members) > 1:
-        definitions.append(
-            [_identifier("ρ") + equals, _operator("+").join(density for density, _, _ in members)]
-        )
+        parts = groupby(_operator("⋯") if name in hidden else symbol for symbol, name, _ in members)
+        definitions.append([_identifier("ρ") + equals, _operator("+").join(k for k, _ in parts)])
     if "pressure" in spec.model_fields_set:
         lines.append([_identifier("p") + equals, typesetter.set(spec.pressure.tree)])
-    lines += [*definitions, *starts, *_walls(typesetter), *_events(typesetter)]
+    lines += [*definitions, *starts, *_walls(typesetter, shown), *_events(typesetter, hidden)]
     if any(part[0].endswith("noise") for _, law in formulas(spec) for part in law.parts()):
         lines.append(
             [_identifier("ξ"), _tag("mtext", "is seeded noise, uniform from −1 to 1 on each site")]

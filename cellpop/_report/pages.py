@@ -85,7 +85,7 @@ def _content(results: Results, files: list[str]) -> dict[str, Any]:
         "warnings": warnings[:_MOST_WARNINGS] + more,
         "cautions": json.loads(attributes["warnings"]),
         "warning_count": len(json.loads(attributes["warnings"])),
-        "equations": equations(results.spec),
+        "equations": equations(results.spec, results.classes.values()),
         "parameters": _parameters(results),
         "sweep": sweep(findings),
         "figures": {

@@ -43,7 +43,7 @@ def _sketch(results: Results, point: int) -> dict[str, Any] | None:
     end = results.summary["last_saved_time"].to_numpy()[point]
     names = results.populations[: len(_COLOURS)]
     density = results.profile("density", point, time=end, method=results.compared, population=names)
-    if not density.size or results.spec.well_mixed:
+    if not density.size or not results.axes:
         return None
     x, values = density[results.axes[0]].to_numpy(), density.mean(results.axes[1:]).to_numpy()
     top, nodes = np.nanmax(values) or 1.0, evenly_spaced(range(len(x)), _NODES)
@@ -61,7 +61,7 @@ def _sketch(results: Results, point: int) -> dict[str, Any] | None:
         for name, colour, row in zip(names, _COLOURS, rows, strict=False)
         if np.isfinite(row).all()
     ]
-    label = f"{'mean ' if len(results.axes) > 1 else ''}density at t = {end:g}"
+    label = f"{'mean ' if len(results.spec.axes) > 1 else ''}density at t = {end:g}"
     return {
         "lines": lines,
         "across": {"name": results.axes[0], "low": f"{x[0]:g}", "high": f"{x[-1]:g}"},

@@ -46,6 +46,7 @@ class Program(NamedTuple):
     places: np.ndarray  # coordinates on the padded grid; no rows unless a formula reads them
     last_input: int  # the offset of the register for the scalar input
     weights: np.ndarray = np.empty(0)  # (site): an extra factor on the summed rows; may be empty
+    signed: int = 0  # bit k says that the k-th row after the summed ones may be negative
 
 
 def assemble(
@@ -87,6 +88,16 @@ def assemble(
     instructions = np.array(code, dtype=np.int64).reshape(-1, 5)
     last = (len(inputs) - 1) * WIDTH
     return Program(instructions, np.array(outputs) * WIDTH, registers, summed, places, last)
+
+
+def for_one_site(program: Program) -> Program:
+    """Return a copy of a program whose registers each hold one number, for one thread."""
+    return program._replace(
+        code=program.code // [1, WIDTH, WIDTH, WIDTH, WIDTH],
+        outputs=program.outputs.astype(np.int64) // WIDTH,
+        registers=program.registers[:1, ::WIDTH].copy(),
+        last_input=program.last_input // WIDTH,
+    )
 
 
 def _strength_reduced(node: tuple[Node, ...]) -> tuple:

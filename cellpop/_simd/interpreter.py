@@ -4,8 +4,8 @@ import numpy as np
 
 from cellpop._simd import elementary, vector
 from cellpop._simd.bytecode import BATCH, WIDTH, Op, Program
-from cellpop._simd.jit import helper, inline
-from cellpop._simd.load_store import load, store
+from cellpop._simd.jit import helper, inline, noinline, short_loops
+from cellpop._simd.load_store import item, load, put, store
 from cellpop._simd.vector import LANES, Lanes, any_of, invert, splat, where
 
 
@@ -21,8 +21,8 @@ def evaluate(
     """Evaluate the program's formulas on `blocks` of `state`, into the rows of `laws`.
 
     Both arrays are (row, padded site), and `blocks` holds offsets. Negative values of the state are
-    read as 0. The summed rows, and their sum, are multiplied by `scale` and by any weights of the
-    program, which turns cell counts into densities.
+    read as 0, except in signed rows. The summed rows, and their sum, are multiplied by `scale` and
+    by any weights of the program, which turns cell counts into densities.
     """
     registers = program.registers[thread]
     rows, size = state.shape
@@ -33,7 +33,8 @@ def evaluate(
             at, lane, total = blocks[first + slot], slot * LANES, splat(0.0)
             factor = weighted(program, splat(scale), at)
             for row in range(rows):
-                value = vector.maximum(0.0, load(state, row * size + at))
+                least = -np.inf if is_signed(program, row) else 0.0
+                value = vector.maximum(least, load(state, row * size + at))
                 if row < program.summed:
                     total += value
                     value *= factor
@@ -50,6 +51,40 @@ def evaluate(
                 store(
                     laws, row * size + blocks[first + slot], load(registers, source + slot * LANES)
                 )
+
+
+@inline
+def is_signed(program: Program, row: int) -> bool:
+    """Return whether a row of the state may be negative."""
+    return row >= program.summed and program.signed >> (row - program.summed) & 1 != 0
+
+
+@inline
+def run_on_one_site(code: np.ndarray, r: np.ndarray) -> None:
+    """Execute instructions on registers `r` that each hold one number; see `for_one_site`."""
+    short_loops()
+    for line in range(0, code.size, 5):
+        op, a, b = item(code, line), item(r, item(code, line + 2)), item(r, item(code, line + 3))
+        if op <= Op.DIVIDE:
+            value = a + b if op == Op.ADD else a - b if op == Op.SUBTRACT else a * b
+            value = a / b if op == Op.DIVIDE else value
+        elif op <= Op.MAX:
+            value = a if a != a or (a < b if op == Op.MIN else a > b) else b
+        elif op == Op.WHERE:
+            value = b if a != 0 else item(r, item(code, line + 4))
+        else:
+            value = _rare_on_one_site(op, a, b)
+        put(r, item(code, line + 1), value)
+
+
+@helper
+def _rare_on_one_site(op: int, a: float, b: float) -> float:
+    noinline()
+    if op == Op.ATAN:
+        return np.arctan(a)
+    if Op.LESS <= op <= Op.SQRT:
+        return vector.max_of(_simple(op, splat(a), splat(b)))
+    return _scalar(op, a, b)
 
 
 @inline

@@ -59,6 +59,12 @@ def noinline(typing: Any) -> Any:
     return numba.none(), lambda context, builder, *_: builder.function.attributes.add("noinline")
 
 
+@intrinsic
+def short_loops(typing: Any) -> Any:
+    """Stop LLVM unrolling and vectorising the caller's loops, which run only once or twice."""
+    return numba.none(), lambda context, builder, *_: builder.function.attributes.add("optsize")
+
+
 def static_dispatch(*helpers: Any) -> Any:
     """Return a compiled function f(selector, *args) that calls `helpers[len(selector)](*args)`.
 
@@ -115,15 +121,16 @@ def if_nonempty(function: Callable[..., None]) -> Any:
     return static_dispatch(None, inline(function))
 
 
-def entry(kernel: str) -> Callable[[Callable[..., Any]], Any]:
-    """Return a decorator that compiles a function for Python to call, and caches it on disk.
+class Entries(dict[str, Any]):
+    """The compiled versions of a function that Python calls, by the names of their kernels.
 
-    It is stored with the other functions of the named `kernel`.
+    Each is cached on disk with the other functions of its kernel, and compiled only if called.
     """
 
-    def cached(function: Callable[..., Any]) -> Any:
-        dispatcher = _njit(nogil=True, **_OPTIONS)(function)
-        dispatcher._cache = KernelCache(kernel, function.__name__.lstrip("_"))
-        return dispatcher
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
-    return cached
+    def __missing__(self, kernel: str) -> Any:
+        dispatcher = _njit(nogil=True, **_OPTIONS)(self._function)
+        dispatcher._cache = KernelCache(kernel, self._function.__name__.lstrip("_"))
+        return self.setdefault(kernel, dispatcher)

@@ -28,7 +28,7 @@ def link(layout: Layout, pairs: np.ndarray, rates: np.ndarray) -> Links:
     order, degree = np.lexsort((target, site)), np.bincount(site, minlength=layout.size)
     slot = np.empty_like(site)
     slot[order] = np.arange(len(site)) - (np.cumsum(degree) - degree)[site[order]]
-    places, shape = slot * layout.size + site, (int(degree.max()), layout.size)
+    places, shape = slot * layout.size + site, (max(1, int(degree.max())), layout.size)
     links = Links(
         targets=np.tile(np.arange(layout.size, dtype=np.int32), (shape[0], 1)),
         rates=aligned_zeros(*shape),

@@ -29,10 +29,12 @@ class Layout:
 
     `index` holds the offset of each site, `blocks` that of each block with sites in it, and
     `strides` the distance between neighbours along each axis. `inside` is a padded row that is 1 on
-    sites and 0 on ghosts and padding.
+    sites and 0 on ghosts and padding, and on any sites that the `mask` leaves out.
     """
 
-    def __init__(self, shape: tuple[int, ...], periodic: tuple[bool, ...]) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], periodic: tuple[bool, ...], mask: np.ndarray | bool = True
+    ) -> None:
         self.shape, self.periodic = shape, periodic
         padded = [n + 2 * _GHOSTS for n in shape]
         padded[-1] = -(-padded[-1] // LANES) * LANES
@@ -43,7 +45,7 @@ class Layout:
         steps = np.ix_(*(np.arange(n) * s for n, s in zip(shape, self.strides, strict=True)))
         self.index: np.ndarray = first + sum(steps, np.zeros(shape, dtype=np.int64))
         self.blocks = self.index[..., ::LANES].ravel().copy()
-        self.inside = self.pad(np.ones((1, *shape)))[0]
+        self.inside = self.pad(np.ones((1, *shape)) * mask)[0]
 
     def pad(self, values: np.ndarray) -> np.ndarray:
         """Return values of shape (row, *space) as (row, size), with zeros on ghosts and padding."""

@@ -18,6 +18,7 @@ from cellpop._storage.datasets import described, labelled, with_pressure
 
 _QUICK_BOXES = 5000  # on more, the check would be a noticeable wait
 _MOST_REMEMBERED = 1024
+_GILLESPIE = "gillespie.solver:GillespieSolver"
 _verified: dict[Model, tuple[float, str]] = {}
 
 
@@ -35,7 +36,8 @@ class Solver:
         if refusal := model.refusal(METHODS[method]):
             raise CellpopError(refusal)
         self.model, self.method = model.canonical(), method
-        module, name = METHODS[method].solver.split(":")
+        is_event_driven = model.is_event_driven(METHODS[method])
+        module, name = (_GILLESPIE if is_event_driven else METHODS[method].solver).split(":")
         self._solver = getattr(import_module(f"cellpop._solvers.{module}"), name)(
             self.model, threads
         )
@@ -117,7 +119,7 @@ def simulate(
     The Dataset holds `density(time, population, x)` and `pressure(time, x)` at the saved times, and
     `concentration(time, field, x)` if the model has fields. Other axes of the domain appear
     likewise. The values are exactly those of the workflow for the same seed and realisation. For
-    every method but the PDE, the attribute `step` is the time step.
+    every method that takes a fixed time step, the attribute `step` is that step.
 
     If the study states no time step, the first call for a model verifies one on the mean field,
     which costs at least three runs of it; the PDE chooses its own steps. A time error that remains
@@ -130,7 +132,7 @@ def simulate(
     if min(operator.index(seed), operator.index(realisation)) < 0:
         raise CellpopError("the seed and the realisation must not be negative")
     try:
-        if method in METHODS and METHODS[method].fixed_step:
+        if method in METHODS and model.takes_step(METHODS[method]):
             model, warning = with_verified_step(model, threads)
             warn([f"{model.label}: {warning}"] if warning else [])
         solver = Solver(model, method, threads)

@@ -51,7 +51,7 @@ def labelled(
             "parameters": json.dumps(model.parameters),
             "first_realisation": first,
         }
-        | ({"step": model.step} if METHODS[method].fixed_step else {}),
+        | ({"step": model.step} if model.takes_step(METHODS[method]) else {}),
     )
     if model.fields:
         run["concentration"] = ("realisation", "time", "field", *axes), saved[:, :, populations:]

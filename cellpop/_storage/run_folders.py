@@ -43,8 +43,9 @@ def folder_name(model: Model, kind: str) -> str:
     """
     random = method_of(kind).random
     content = [description(model, kind), model.seed if random else None, solver_code(kind)]
+    is_chosen = model.auto_step and model.takes_step(method_of(kind))
     # Only these two treat a chosen step otherwise than the same step stated.
-    content += ["chosen"] * (model.auto_step and (random or kind == "step_check"))
+    content += ["chosen"] * (is_chosen and (random or kind == "step_check"))
     content += [solver_code(REFINEMENT)] * bool(model.pde.aim)
     return f"{kind}-{digest(content)}"
 

@@ -22,9 +22,9 @@ from cellpop._data.unit_conflicts import unit_conflicts
 from cellpop._errors import CellpopError, Key, suggestion
 from cellpop._formatting import counted, listed
 from cellpop._geometry.grid import Grid
-from cellpop._model.model import Sampled
+from cellpop._model.start import Sampled
 from cellpop._study.definition import StudyDefinition
-from cellpop._study.domain import grid_of
+from cellpop._study.domain import grid_for_data, grid_of
 from cellpop._study.sweep import Point, number
 from cellpop._text import plain_name
 
@@ -238,7 +238,10 @@ class ConditionData:
         if (name, grid) not in self._sampled:
             key, start = ("populations", name, "initial"), self._starts[name]
             with self._reading(key):
-                self._sampled[name, grid], missing = remap(start, grid)
+                own = grid_for_data(start.data.places, grid, self.study.spec)
+                sampled, missing = remap(start, own)
+            across = np.broadcast_to(sampled.values.T, grid.shape[::-1]).T
+            self._sampled[name, grid] = replace(sampled, values=across)
             if missing:
                 file = self._initials[name].file
                 self.study.warn(key, f"{missing} missing value(s) in {file} were interpolated")

@@ -7,10 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cellpop._config.schema import GILLESPIE
 from cellpop._config.schema_errors import validate
 from cellpop._config.yaml_reader import parse_document
 from cellpop._errors import EntryError, Key
 from cellpop._expressions.formula import JUMPS, Formula
+from cellpop._methods import IBM, any_fixed_step
+from cellpop._model.breakpoints import TIME
 from cellpop._study import name_checks
 from cellpop._study.domain import check_domain
 from cellpop._study.measures import measures_of, needed_for
@@ -92,6 +95,17 @@ class StudyDefinition:
                     name, self._parameters[name], ("parameters", name), self.spec, values
                 )
         return {name: values[name] for name in self._parameters}
+
+    @cached_property
+    def uses_step(self) -> bool:
+        """Whether any of the study's methods may take the time step.
+
+        Gillespie's algorithm does not, unless there are fields or a formula reads the time.
+        """
+        spec, laws = self.spec, name_checks.formulas(self.spec.populations)
+        is_exact = spec.ibm.algorithm == GILLESPIE and not spec.fields
+        is_exact = is_exact and not any(TIME in law.names for _, law in laws)
+        return any_fixed_step(name for name in spec.methods if not (is_exact and name == IBM.name))
 
     def starts_depend_on(self, parameters: Collection[str]) -> bool:
         """Return whether the domain or an initial density depends on any of `parameters`."""

@@ -1,12 +1,19 @@
 """Build a study's grid from its `domain`, and refuse what each kind of domain cannot do."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from cellpop import _limits
 from cellpop._config.schema import HEXAGONAL, RADIUS, SQUARE, VORONOI, StudyFile
 from cellpop._errors import EntryError, Key
+from cellpop._expressions.formula import Formula
 from cellpop._geometry.grid import Grid
+from cellpop._model.features import IRREGULAR_SUPPORT, in_words
+from cellpop._model.model import Model
 from cellpop._study.sweep import Point, number, positive
 from cellpop._study.well_mixed import check_well_mixed
 
@@ -23,6 +30,15 @@ def check_domain(spec: StudyFile) -> None:
     if unknown := {*spec.domain.periodic, spec.front.lstrip("-")} - {*spec.axes, "auto", RADIUS}:
         key = ("domain", "periodic") if unknown & set(spec.domain.periodic) else ("front",)
         raise EntryError(key, f"the domain has no axis {unknown.pop()}")
+    for index, axis in enumerate(spec.compare.average):
+        if axis not in spec.axes:
+            raise EntryError(("compare", "average", index), f"the domain has no axis {axis}")
+    if spec.plots.movie and set(spec.axes) <= set(spec.compare.average):
+        raise EntryError(("plots", "movie"), "compare.average leaves no axis to draw")
+    if spec.front.lstrip("-") in spec.compare.average:
+        raise EntryError(("front",), "compare.average leaves no front along that axis")
+    if spec.mode and spec.compare.average:
+        raise EntryError(("mode",), "compare.average would average the mode away")
     if spec.mode and len(spec.axes) != 2:
         raise EntryError(("mode",), "a mode runs along a planar front, so it needs x and y alone")
 
@@ -41,6 +57,8 @@ def _faults_of_shells(spec: StudyFile) -> Iterator[tuple[Key, str]]:
     """Yield the key and the cause of each error in the keys of a radial domain."""
     if len(spec.axes) > 1:
         yield ("domain", RADIUS), f"give {spec.axes[0]} or radius, not both"
+    if spec.domain.inside:
+        yield ("domain", "inside"), "a radial domain cannot be shaped; give x and y"
     if not spec.domain.dimensions:
         yield ("domain",), "the key 'dimensions' is missing: 2 for a disc, 3 for a ball"
     for section in ("populations", "fields"):
@@ -76,7 +94,38 @@ def grid_of(spec: StudyFile, parameters: Point) -> Grid:
         raise EntryError(key, f"{sites:,} sites are over {limit}")
     periodic = tuple(axis in domain.periodic for axis in spec.axes)
     seed = spec.seed * (lattice == VORONOI)
-    return Grid(tuple(origin), tuple(shape), spacing, periodic, section, lattice, seed)
+    grid = Grid(tuple(origin), tuple(shape), spacing, periodic, section, lattice, seed)
+    return _shaped(grid, domain.inside.bind(parameters)) if domain.inside else grid
+
+
+def _shaped(grid: Grid, inside: Formula) -> Grid:
+    """Return the grid with only the sites on which `inside` holds, or raise `EntryError`."""
+    values, key = inside(grid.variables()), ("domain", "inside")
+    if (bad := ~np.isin(values, (0, 1))).any():
+        found = f"is {values.flat[bad.argmax()]:g} at {grid.place(int(bad.argmax()))}"
+        raise EntryError(key, f"it must be a condition, such as x**2 + y**2 < 1, but {found}")
+    if not values.any():
+        raise EntryError(key, "it holds on no site")
+    return replace(grid, inside=inside)
+
+
+def grid_for_data(axes: Collection[str], grid: Grid, spec: StudyFile) -> Grid:
+    """Return the grid without its last axes, if data along these `axes` are averaged over them."""
+    kept = len(axes)
+    if not kept or grid.inside or not set(grid.axes[kept:]) <= set(spec.compare.average):
+        return grid
+    across = math.prod(sites * grid.spacing for sites in grid.shape[kept:])
+    shorter: Any = {name: getattr(grid, name)[:kept] for name in ("origin", "shape", "periodic")}
+    return replace(grid, cross_section=grid.cross_section * across, **shorter)
+
+
+def check_lattice(model: Model) -> None:
+    """Raise `EntryError` if the model has a feature that its kind of lattice does not support."""
+    grid = model.grid
+    if not grid.regular and (beyond := model.features - IRREGULAR_SUPPORT):
+        key, kind = ("lattice", f"a {grid.lattice} lattice")
+        key, kind = (RADIUS, "a radial domain") if grid.radial_dimension else (key, kind)
+        raise EntryError(("domain", key), f"{kind} does not support {in_words(beyond)}")
 
 
 def _shells(

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sized
 from typing import NamedTuple
 
-from cellpop._config.schema import CONDITION, SQUARE, StudyFile
+from cellpop._config.schema import CONDITION, NEIGHBOUR, SQUARE, StudyFile
 from cellpop._errors import EntryError
 from cellpop._methods import MEAN_FIELD, PDE
 from cellpop._study.name_checks import parameter_name
@@ -41,10 +41,16 @@ def check_fitting(spec: StudyFile, fitted: Collection[str]) -> None:
             raise EntryError(key, f"'{name}' is not among the parameters under 'fit'")
     if spec.fitting.shared is not None and not spec.conditions:
         raise EntryError(("fitting", "shared"), "parameters are shared between 'conditions'")
-    if MEAN_FIELD.name in methods_of(spec) and spec.domain.lattice != SQUARE and not spec.time.step:
-        raise EntryError(
-            ("fitting", "methods"), "on a mesh, the mean field needs a stated time.step"
-        )
+    needs_steps = {
+        "on a mesh": spec.domain.lattice != SQUARE,
+        "with 'daughter: neighbour'": any(
+            o.daughter == NEIGHBOUR for o in spec.populations.values()
+        ),
+    }
+    for case, holds in needs_steps.items():
+        if holds and MEAN_FIELD.name in methods_of(spec) and not spec.time.step:
+            cause = f"{case}, the mean field needs a stated time.step"
+            raise EntryError(("fitting", "methods"), cause)
 
 
 def groups_of(spec: StudyFile, points: Sized) -> list[list[int]]:

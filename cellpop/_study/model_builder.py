@@ -20,18 +20,19 @@ from cellpop._geometry.grid import Grid
 from cellpop._geometry.spatial_noise import seeded
 from cellpop._methods import METHODS, PARTICLES, any_fixed_step
 from cellpop._model.model import (
+    Boundary,
     ByName,
     Event,
+    IbmSettings,
     Model,
     ParticleSettings,
     PdeSettings,
     Population,
-    Sampled,
     ScalarField,
-    initial_values,
 )
+from cellpop._model.start import Sampled, initial_values
 from cellpop._model.terms import FIELD_TERMS, POPULATION_TERMS, Term
-from cellpop._study.domain import grid_of
+from cellpop._study.domain import check_lattice, grid_of
 from cellpop._study.front_mode import mode_of
 from cellpop._study.sweep import Point, number, positive
 from cellpop._text import plain_name
@@ -40,7 +41,7 @@ from cellpop._text import plain_name
 # numbers of steps.
 _MOST_STEPS, _FEWEST_STEPS = 100, 4
 # The keys of a population or a field that add no term to its equation.
-_NOT_TERMS = {"initial", "nu", "classes", "steady", "boundary"}
+_NOT_TERMS = {"initial", "nu", "classes", "steady", "boundary", "daughter", "kernel"}
 
 
 @dataclass
@@ -83,10 +84,13 @@ class ModelBuilder:
                 self._positive(spec.particles.per_site, ("particles", "per_site")),
                 spec.particles.positions,
             ),
+            ibm=IbmSettings(spec.ibm.algorithm, spec.ibm.start),
+            bins=self._bins(grid),
             parameters=self.parameters,
             units={name: unit for name, unit in spec.units if unit},
             label=label,
         )
+        check_lattice(model)
         for name in spec.methods:
             if refusal := model.refusal(METHODS[name]):
                 raise EntryError(("methods",), refusal)
@@ -199,19 +203,32 @@ class ModelBuilder:
         sets = {plain_name(k) if k in fields else k: law for k, law in event.set.items()}
         return Event(tuple(times), self._by_name(event.survival), self._by_name(sets))
 
+    def _whole(self, formula: Formula, key: Key) -> int:
+        if (value := self._positive(formula, key)) != round(value):
+            raise EntryError(key, f"must be a whole number, and is {value:g}")
+        return round(value)
+
+    def _bins(self, grid: Grid) -> tuple[int, ...]:
+        """Return the sites that are averaged together along each axis, or () if none are."""
+        width, whole = (
+            self._whole(self.spec.compare.bin, ("compare", "bin")),
+            self.spec.compare.average,
+        )
+        sides = zip(grid.axes, grid.shape, strict=True)
+        widths = tuple(sites if axis in whole else min(width, sites) for axis, sites in sides)
+        return widths if max(widths) > 1 else ()
+
     def _pde(self, grid: Grid) -> PdeSettings:
         pde, key = self.spec.pde, ("pde", "refine")
-        refine = self._positive(pde.refine, key)
-        if refine != round(refine):
-            raise EntryError(key, f"must be a whole number, and is {refine:g}")
-        finest = round(refine) * reference_factor(self.spec)
+        refine = self._whole(pde.refine, key)
+        finest = refine * reference_factor(self.spec)
         if "pde" in self.spec.methods and grid.size * finest ** len(grid.shape) > _limits.BOXES:
             cause = f"more boxes than the limit of {_limits.BOXES:,}, the reference run's included"
             raise EntryError(key, cause)
         tolerance = self._positive(pde.tolerance, ("pde", "tolerance"))
         if not 1e-10 <= tolerance <= 1e-2:
             raise EntryError(("pde", "tolerance"), "must lie between 1e-10 and 1e-2")
-        return PdeSettings(round(refine), pde.start, tolerance)
+        return PdeSettings(refine, pde.start, tolerance)
 
     def _initial(self, formula: Formula, key: Key, grid: Grid, refine: int) -> Formula:
         """Return an initial formula with its parameters bound and its noise seeded.
@@ -228,11 +245,14 @@ class ModelBuilder:
     def _population(self, name: str, grid: Grid, pde: PdeSettings) -> Population:
         section, key = self.spec.populations[name], ("populations", name)
         refine = pde.refine if pde.start == "exact" else 1
+        walls = self._boundary(section.boundary, (*key, "boundary"), grid)
         return Population(
             name=name,
             initial=self._initial(section.initial, key, grid, refine)
             if isinstance(section.initial, Formula)
             else self.sampled(name, grid),
+            daughter=section.daughter,
+            boundary=walls if any(side is not None for pair in walls for side in pair) else (),
             **self._terms(section, POPULATION_TERMS, key),
         )
 
@@ -261,36 +281,41 @@ class ModelBuilder:
             roundings = {f"{scale / _portable(ranges.model).highest_pressure:.12g}"}
         return replace(population, mobility=float(roundings.pop()))
 
+    def _boundary(self, boundary: Formula | schema.Walls, key: Key, grid: Grid) -> Boundary:
+        """Return the fixed value, or None, on both walls of each axis and then on any edge."""
+        closed, sides = Formula(schema.NO_FLUX), dict.fromkeys(grid.axes, 2)
+        sides |= {schema.EDGE: 1} if grid.inside else {}
+        walled = [name for name in sides if name not in self.spec.domain.periodic]
+        if isinstance(boundary, Formula):
+            given = {name: [boundary] * sides[name] for name in walled}
+            given |= {schema.RADIUS: [closed, boundary]} if grid.radial_dimension else {}
+        else:
+            given = boundary.given
+        for name, (first, *_) in given.items():
+            if name not in walled:
+                lack = (
+                    "edge, as it has no 'inside'" if name == schema.EDGE else f"walls along {name}"
+                )
+                raise EntryError((*key, name), f"the domain has no {lack}")
+            if name == schema.RADIUS and first != closed:
+                cause = "the centre is no wall, so the first entry must be no_flux"
+                raise EntryError((*key, name), cause)
+
+        def fixed(value: Formula) -> float | Formula | None:
+            if value != closed and schema.NO_FLUX in value.names:
+                raise EntryError(key, "no_flux cannot be part of a formula")
+            return None if value == closed else self._coefficient(value, key)
+
+        return tuple(tuple(map(fixed, given.get(name, [closed] * n))) for name, n in sides.items())
+
     def _field(self, name: str, grid: Grid, pde: PdeSettings) -> ScalarField:
         section, key = self.spec.fields[name], ("fields", name)
-        if isinstance(section.boundary, Formula):
-            given = {
-                a: [section.boundary] * 2 for a in grid.axes if a not in self.spec.domain.periodic
-            }
-        else:
-            given = {str(axis): pair for axis, pair in section.boundary.items()}
-        for axis in given:
-            if axis not in grid.axes or axis in self.spec.domain.periodic:
-                raise EntryError((*key, "boundary", axis), f"the domain has no walls along {axis}")
-
-        def side(value: Formula) -> float | Formula | None:
-            if value.tree != "no_flux" and "no_flux" in value.names:
-                raise EntryError((*key, "boundary"), "no_flux cannot be part of a formula")
-            return None if value.tree == "no_flux" else self._coefficient(value, (*key, "boundary"))
-
-        if grid.radial_dimension and given:
-            centre, wall = given[schema.RADIUS]
-            if not isinstance(section.boundary, Formula) and centre.tree != "no_flux":
-                cause = "the centre is no wall, so the first entry must be no_flux"
-                raise EntryError((*key, "boundary", schema.RADIUS), cause)
-            given[schema.RADIUS] = [Formula("no_flux"), wall]
         return ScalarField(
             name=plain_name(name),
             initial=self._initial(section.initial, key, grid, pde.refine),
-            boundary=tuple(
-                tuple(map(side, given[a])) if a in given else (None, None) for a in grid.axes
-            ),
+            boundary=self._boundary(section.boundary, (*key, "boundary"), grid),
             steady=section.steady,
+            kernel=section.kernel.bind(self.parameters),
             **self._terms(section, FIELD_TERMS, key),
         )
 
@@ -330,7 +355,9 @@ def _violation(ranges: ModelRanges, step: float) -> str | None:
     the step itself. The recommended step is therefore checked in its turn.
     """
     limits = limits_of(ranges)
-    if limits.violation(step) and ranges.model.short_interval:
+    if not limits.refusal(step):
+        return None
+    if ranges.model.short_interval:
         named = round_down(1 / limits.strictest.rate)
         if limits_of(ModelRanges(_with_short_interval(ranges.model, named))).violation(named):
             limits = limits_of(ModelRanges(replace(ranges.model, short_interval=0.0)))

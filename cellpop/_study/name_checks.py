@@ -7,9 +7,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from cellpop._columns import RESERVED
-from cellpop._config.schema import LATTICES, Event, StudyFile
+from cellpop._config.schema import LATTICES, Event, ScalarField, StudyFile
 from cellpop._errors import EntryError, Key, suggestion
 from cellpop._expressions.formula import BUILT_IN, PLACEHOLDERS, Formula, parse
+from cellpop._geometry.convolution import DISTANCE
 from cellpop._model.breakpoints import TIME
 from cellpop._model.terms import CONVERSIONS, TERMS, fed, terms_of
 from cellpop._text import plain_name
@@ -70,9 +71,14 @@ def check_names(spec: StudyFile) -> None:
         _check_event(event, spec, ("events", number))
     if (kind := spec.lattice_parameter) and kind not in map(plain_name, spec.parameters):
         lattice_named(kind, ("domain", "lattice"))
+    checked = set()  # what classes share is checked once
     for key, formula in formulas(spec):
         if _parameter_set_by(key) != kind or not kind:
-            _check_formula(formula, spec, key)
+            like = (key[0], _entry(key), formula.names) if key[0] == "populations" else key
+            if like not in checked:
+                _check_names_read(formula, spec, key)
+            checked.add(like)
+            _check_noise(formula, spec, key)
         elif key[0] in ("sample", "fit") or key[-1] in ("from", "to"):
             raise EntryError(key, f"'{kind}' names a lattice, so its values can only be listed")
         else:
@@ -118,13 +124,16 @@ def _check_event(event: Event, spec: StudyFile, key: Key) -> None:
             raise EntryError((*key, "set", name), f"'{name}' names both a population and a field")
         if name in event.survival:
             raise EntryError((*key, "set", name), "it also has a survival; use two events")
+        if name in spec.fields and spec.fields[name].is_nonlocal:
+            cause = "an integral or a convolution follows from its formula, and cannot be set"
+            raise EntryError((*key, "set", name), cause)
         if name in spec.fields and spec.fields[name].steady:
             cause = "a steady field follows from the cells at once, so setting it has no effect"
             remedy = "let its boundary or production depend on t, or on another field"
             raise EntryError((*key, "set", name), f"{cause}; {remedy}")
 
 
-def _check_formula(formula: Formula, spec: StudyFile, key: Key) -> None:
+def _check_names_read(formula: Formula, spec: StudyFile, key: Key) -> None:
     allowed = _allowed(spec, key)
     for name in sorted(formula.names):
         if name == TIME and name not in allowed:
@@ -144,6 +153,9 @@ def _check_formula(formula: Formula, spec: StudyFile, key: Key) -> None:
             raise EntryError(key, f"unknown name '{name}'{suggestion(name, allowed)}")
         if allowed.count(name) > 1 and name not in (*_VARIABLES, *spec.axes):
             raise EntryError(key, f"'{name}' names both a population and something else")
+
+
+def _check_noise(formula: Formula, spec: StudyFile, key: Key) -> None:
     for part in (part for part in formula.parts() if part[0] in PLACEHOLDERS):
         if _entry(key) != "initial":
             raise EntryError(key, "noise() can be used only in 'initial'")
@@ -171,11 +183,32 @@ def _check_required(spec: StudyFile) -> None:
         ):
             raise EntryError((), f"the key 'pressure' is missing, and '{name}' moves by it")
     for name, field in spec.fields.items():
-        if "initial" not in field.model_fields_set and not field.steady:
+        if "initial" not in field.model_fields_set and not (field.steady or field.is_nonlocal):
             raise EntryError(("fields", name), "the key 'initial' is missing")
+        _check_derived(field, spec, ("fields", name))
     for key, formula in formulas(spec):
         if "p" in formula.names and not has_pressure:
             raise EntryError(key, "it reads p, but the key 'pressure' is missing")
+
+
+def _check_derived(field: ScalarField, spec: StudyFile, key: Key) -> None:
+    """Refuse an integral or a convolution with other keys, or in the formula of a derived field."""
+    given = field.model_fields_set
+    own = {"integral"} if "integral" in given else {"convolve", "kernel"}
+    if field.is_nonlocal and (extra := sorted(given - own)):
+        raise EntryError((*key, extra[0]), f"a field with '{min(own)}' cannot have '{extra[0]}'")
+    if given & own and (missing := own - given):
+        raise EntryError(key, f"the key '{missing.pop()}' is missing")
+    if DISTANCE in field.kernel.names and DISTANCE in map(plain_name, spec.parameters):
+        cause = f"'{DISTANCE}' is the kernel's variable, so rename the parameter"
+        raise EntryError((*key, "kernel"), cause)
+    for name, other in spec.fields.items() if field.is_nonlocal or field.steady else ():
+        if other.is_nonlocal or (other.steady and field.is_nonlocal):
+            for term in (term for term in terms_of(field) if plain_name(name) in term.law.names):
+                cause = "an integral or a convolution cannot read another, nor a steady field"
+                raise EntryError(
+                    (*key, term.key), f"it reads '{name}'; {cause}, nor be read by one"
+                )
 
 
 def check_definition(name: str, key: Key, defined: set[str]) -> None:
@@ -211,8 +244,10 @@ def _allowed(spec: StudyFile, key: Key) -> list[str]:
         names += map(plain_name, spec.measures)
         state = ["p", "rho", *spec.axes, *fields, *populations] if len(key) > 2 else []
         return [*names, *state, *time]
-    if entry == "initial":
+    if entry == "initial" or key == ("domain", "inside"):
         return [*names, *spec.axes]
+    if entry == "kernel":
+        return list({*names, DISTANCE})
     if entry == "boundary":
         return [*names, "no_flux", *time]
     if entry in _OF_THE_STATE and (key[0], entry) != ("fields", "diffusion"):

@@ -7,14 +7,16 @@ import numpy as np
 
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.sampled_step_limits import SampledStepLimits, limits_of
-from cellpop._config.schema import StudyFile
+from cellpop._config.schema import NEIGHBOUR, RANDOM, StudyFile
 from cellpop._errors import Key
 from cellpop._expressions.formula import Formula
 from cellpop._geometry.grid import Grid
-from cellpop._methods import IBM, PARTICLES, has_own_lattice
+from cellpop._methods import IBM, METHODS, PARTICLES, has_own_lattice
 from cellpop._model.breakpoints import lost_span
-from cellpop._model.model import Model, Sampled, initial_values, whole_cells
+from cellpop._model.model import Model, Population
+from cellpop._model.start import Sampled, initial_values, starting_cells
 from cellpop._model.terms import Kind, fed, terms_of
+from cellpop._study.trait_classes import Classes
 
 _FAR_ABOVE = 3
 _MASS, _PATTERN = 0.05, 1 / 3  # relative changes by rounding that need no warning
@@ -22,8 +24,33 @@ _FEW_CELLS, _MANY_CELLS = 10, 1000
 _FEW_PARTICLES, _FEWEST_ON_A_SITE = 20, 4
 
 
-def setup_warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, str]]:
-    """Yield the key and the text of each warning about a valid but suspect model."""
+def setup_warnings(
+    ranges: ModelRanges, spec: StudyFile, classes: dict[str, Classes]
+) -> Iterator[tuple[Key, str]]:
+    """Yield the key and the text of each warning about a valid but suspect model.
+
+    Of a population's `classes`, only the first that earns a warning at some key gets it. The
+    rounding of their starts counts only if it changes their total.
+    """
+    model, whole = ranges.model, {k: name for name, group in classes.items() for k in group.values}
+    said: set[Key] = set()
+    for name, group in classes.items():
+        starts = [one.initial for one in model.populations if one.name in group.values]
+        rounded, exact = (
+            sum(starting_cells(start, model.grid, way).sum() for start in starts)
+            for way in (True, False)
+        )
+        if abs(rounded - exact) < _MASS * exact:
+            said.add(("populations", name, "initial"))
+    for key, text in _warnings(ranges, spec):
+        if len(key) > 1 and key[0] == "populations" and key[1] in whole:
+            if (shared := (key[0], whole[str(key[1])], *key[2:3])) in said:
+                continue
+            said.add(shared)
+        yield key, text
+
+
+def _warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, str]]:
     model, on_lattice = ranges.model, any(map(has_own_lattice, spec.methods))
     # Homeostasis is found for equal populations, which says nothing of predators and prey.
     apart = len(model.names) > 1 and any(law.names & set(model.names) for law in model.rate_laws)
@@ -37,12 +64,15 @@ def setup_warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, 
                 f"the start is at {ratio}, so cells will first die back and spread",
             )
     later = fed(model.by_name).union(name for event in model.events for name, _ in event.set)
-    for population in model.populations if on_lattice or spec.pde.start == "cells" else ():
+    is_rounded = (on_lattice or spec.pde.start == "cells") and spec.ibm.start != RANDOM
+    for population in model.populations if is_rounded else ():
         if warning := _rounding_warning(population.initial, model.grid, population.name in later):
             yield ("populations", population.name, "initial"), warning
     if PARTICLES.name in spec.methods:
         yield from _few_particles(ranges)
-    if IBM.name in spec.methods and ranges.homeostasis:
+    excluding = list(_cells_that_fit(model)) if IBM.name in spec.methods else []
+    yield from _broken_exclusion(model, excluding)
+    if IBM.name in spec.methods and ranges.homeostasis and not excluding:
         cells = ranges.homeostasis * model.grid.volume
         if cells < _FEW_CELLS * (1 - 1e-6):
             effect = "the IBM may hardly grow or move, and will be far from the PDE"
@@ -57,8 +87,51 @@ def setup_warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, 
             yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
     if model.needs_general_kernel:
         yield from _without_effect(model)
-        if IBM.name in spec.methods or PARTICLES.name in spec.methods:
+        is_stepped = any(model.takes_step(METHODS[name]) for name in spec.methods)
+        if is_stepped and not model.auto_step and len(model.names) > 1:
+            yield from _doubtful_step(ranges)
+        is_exclusive = len(excluding) == len(model.names) and model.is_event_driven(IBM)
+        if (IBM.name in spec.methods and not is_exclusive) or PARTICLES.name in spec.methods:
             yield from _negative_when_crowded(SampledStepLimits(ranges))
+
+
+def _doubtful_step(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
+    """Warn of a stated step that is too long only if the mixture of populations changes."""
+    if violation := limits_of(ranges).violation(ranges.model.step):
+        yield (
+            ("time", "step"),
+            f"if one population comes to fill a site, {violation}; a run stops if so",
+        )
+
+
+def _cells_that_fit(model: Model) -> Iterator[tuple[Population, float]]:
+    """Yield each population whose room runs out at a few cells on a site, with that number."""
+    counts = np.arange(0, _FEW_CELLS, 1 / 16)
+    for population in model.populations:
+        if model.grid.regular and (law := population.room).names <= {"rho", population.name}:
+            is_full = (
+                law(dict.fromkeys(("rho", population.name), counts / model.grid.volume)) < 1e-9
+            )
+            if is_full[-1] and not is_full[0]:
+                yield population, float(counts[is_full.argmax()])
+
+
+def _broken_exclusion(
+    model: Model, excluding: list[tuple[Population, float]]
+) -> Iterator[tuple[Key, str]]:
+    """Yield a warning for each way in which a site can hold more cells than its room allows."""
+    for population, fit in excluding:
+        key, full = ("populations", population.name), f"a site is full at about {fit:g} cell(s)"
+        divisions = (t for t in terms_of(population) if t.kind is Kind.PER_CELL or t.offspring == 2)
+        if fit != round(fit):
+            rule = "a site holds density × spacing^d × cross_section cells"
+            yield (*key, "room"), f"{full}, so whole cells will overfill it; {rule}"
+        elif not model.is_event_driven(IBM):
+            cause = "several cells can take the last place in one synchronous step"
+            yield (*key, "room"), f"{full}, but {cause}; use ibm: {{algorithm: gillespie}}"
+        if any(not term.attempt for term in divisions):
+            cause = "a daughter stays on her mother's site whatever its room"
+            yield key, f"{full}, but {cause}; see daughter: neighbour"
 
 
 def _few_particles(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
@@ -101,7 +174,12 @@ def _without_effect(model: Model) -> Iterator[tuple[Key, str]]:
             yield key, f"{cause}; use an event"
     for cells in model.populations:
         moves = any(terms_of(cells, Kind.DRIFT)) or any(terms_of(cells, Kind.SPREAD))
-        if cells.room.tree != 1 and not moves:
+        divides = any(term.attempt for term in terms_of(cells))
+        if cells.daughter == NEIGHBOUR and not divides:
+            yield ("populations", cells.name, "daughter"), "these cells never divide"
+        if cells.walls and not moves:
+            yield ("populations", cells.name, "boundary"), "these cells never move, so none crosses"
+        if cells.room.tree != 1 and not (moves or divides):
             yield ("populations", cells.name, "room"), "it limits jumps, but these cells never move"
     for field in model.fields:
         if field.steady and not field.walls and field.production.tree == 0:
@@ -116,7 +194,7 @@ def _negative_when_crowded(limits: SampledStepLimits) -> Iterator[tuple[Key, str
         for term in (term for term in terms_of(population) if not term.signed and term.law.names):
             crowded_states = limits.crowded_states
             present = crowded_states[population.name] > 0 if term.kind is Kind.FATE else True
-            if ((term.law(crowded_states) < 0) & present).any():
+            if (((term.attempt or term.law)(crowded_states) < 0) & present).any():
                 cause = "it turns negative on a crowded site, which would stop the IBM"
                 yield ("populations", population.name, *term.place), f"{cause}; write max(..., 0)"
 
@@ -140,7 +218,7 @@ def _rounding_warning(initial: Formula | Sampled, grid: Grid, arrives_later: boo
     A density of 0 everywhere gets one too, unless the population `arrives_later`, from another
     population or by an event.
     """
-    cells, exact = whole_cells(initial, grid), initial_values(initial, grid) * grid.volumes
+    cells, exact = (starting_cells(initial, grid, rounded) for rounded in (True, False))
     if not exact.any():
         return None if arrives_later else "the start is 0 everywhere, so it rounds to no cells"
     if abs(cells.sum() - exact.sum()) > _MASS * exact.sum():
@@ -152,7 +230,8 @@ def _rounding_warning(initial: Formula | Sampled, grid: Grid, arrives_later: boo
             "a site holds density × spacing^d × cross_section cells, and " if grid.size > 1 else ""
         )
         peak = float((exact / grid.volumes).max())
-        return f"{loss}; {rule}{_more_cells(grid, peak, 'at its peak')}"
+        drawn = ", and ibm: {start: random} keeps the mean" if grid.size > 1 else ""
+        return f"{loss}; {rule}{_more_cells(grid, peak, 'at its peak')}{drawn}"
     if grid.radial_dimension:
         return None
     occupied = cells > 0

@@ -16,11 +16,12 @@ from cellpop._data.observations import Observations
 from cellpop._errors import CellpopError, EntryError, warn
 from cellpop._expressions.formula import parse
 from cellpop._formatting import format_number
-from cellpop._methods import PARTICLES, any_fixed_step
+from cellpop._methods import PARTICLES
 from cellpop._model.model import Model
 from cellpop._study import name_checks
 from cellpop._study.condition_data import ConditionData
 from cellpop._study.definition import StudyDefinition, known_values
+from cellpop._study.domain import grid_for_data
 from cellpop._study.fit_setup import check_fitting, methods_of, unknowns
 from cellpop._study.model_builder import ModelBuilder
 from cellpop._study.setup_warnings import setup_warnings
@@ -152,7 +153,7 @@ class Study(StudyDefinition):
         warn(text for kind, text in self.warnings.items() if kind not in known)
         warn(
             f"{self.document.place(key)}: {text}{at}"
-            for key, text in setup_warnings(ranges, self.spec)
+            for key, text in setup_warnings(ranges, self.spec, self.classes)
         )
         return ranges.model
 
@@ -180,11 +181,9 @@ class Study(StudyDefinition):
         )
         with self.located(at):
             builder = ModelBuilder(self.spec, self.values(point), times, condition_data.sampled)
-            ranges = builder.ranges(
-                f"{self.path}{at}", fixed_step and any_fixed_step(self.spec.methods)
-            )
+            ranges = builder.ranges(f"{self.path}{at}", fixed_step and self.uses_step)
         for source in condition_data.observations:
-            source.check_inside(ranges.model.grid)
+            source.check_inside(grid_for_data(source.data.places, ranges.model.grid, self.spec))
         return ranges
 
     def checked(self, points: list[Point]) -> Iterator[ModelRanges]:
@@ -195,7 +194,7 @@ class Study(StudyDefinition):
         self._warn_of_shared_observations()
         for point in points:
             ranges = self.ranges(point)
-            for key, warning in setup_warnings(ranges, self.spec):
+            for key, warning in setup_warnings(ranges, self.spec, self.classes):
                 self.warn(key, warning, f" (first at {describe(point)})" if point else "")
             for time in set(self.spec.plots.times or ()) - set(ranges.model.times):
                 raise self.document.error(("plots", "times"), f"{time:g} is not a saved time")

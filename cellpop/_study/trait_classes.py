@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from cellpop import _limits
 from cellpop._config.schema import Event, Population, StudyFile
 from cellpop._errors import EntryError, Key
-from cellpop._expressions.calculus import total
+from cellpop._expressions.calculus import shared_total, total
 from cellpop._expressions.formula import Formula, Node
 from cellpop._model.terms import CONVERSIONS
 from cellpop._study import name_checks
@@ -110,7 +110,7 @@ def _summed(formula: Formula, key: Key, groups: dict[str, Classes]) -> Formula:
 
     def change(node: Node) -> Node | None:
         if isinstance(node, str) and node in groups:
-            return total(groups[node].values)
+            return shared_total(*groups[node].values)
         if not isinstance(node, tuple) or node[0] != "sum":
             return None
         inner = Formula(node[1])
@@ -120,7 +120,8 @@ def _summed(formula: Formula, key: Key, groups: dict[str, Classes]) -> Formula:
             cause = "sum() adds over the classes of one population, as in sum(trait * cells)"
             raise EntryError(key, f"{cause}; it must read one that has 'classes', and no other sum")
         trait, values = groups[read[0]]
-        return total(inner.substitute(read[0], k).bind({trait: v}).tree for k, v in values.items())
+        terms = (inner.substitute(read[0], k).bind({trait: v}).tree for k, v in values.items())
+        return shared_total(*terms)
 
     return formula.rewrite(change)
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from cellpop._config.schema import Population, StudyFile
+from cellpop._config.schema import NEIGHBOUR, NO_FLUX, Population, StudyFile
 from cellpop._errors import EntryError, Key
+from cellpop._expressions.formula import Formula
 from cellpop._methods import PARTICLES
 from cellpop._model.terms import POPULATION_TERMS
 
@@ -18,11 +19,15 @@ def check_well_mixed(spec: StudyFile) -> None:
         spatial.append(("front",))
     spatial += [("plots", key) for key in ("movie", "insets", "times") if getattr(spec.plots, key)]
     spatial += [("methods", i) for i, name in enumerate(spec.methods) if name == PARTICLES.name]
-    spatial += [
-        ("fields", name, "boundary")
-        for name, field in spec.fields.items()
-        if isinstance(field.boundary, dict) or field.boundary.tree != "no_flux"
-    ]
+    spatial += [("compare",)] if "compare" in spec.model_fields_set else []
+    for section in ("populations", "fields"):
+        for name, member in getattr(spec, section).items():
+            needs = {
+                "boundary": member.boundary != Formula(NO_FLUX),
+                "daughter": getattr(member, "daughter", "") == NEIGHBOUR,
+                "convolve": "convolve" in member.model_fields_set,
+            }
+            spatial += [(section, name, key) for key, is_used in needs.items() if is_used]
     if spatial:
         raise EntryError(spatial[0], _NEEDS_A_DOMAIN)
 

@@ -7,12 +7,12 @@ import sys
 import pytest
 
 KERNEL = """
-from cellpop._simd.jit import entry
+from cellpop._simd.jit import Entries
 
-@entry("trial")
 def triple(x):
     return 3 * x
 
+triple = Entries(triple)["trial"]
 print(triple(2), triple(0.5), sum(triple._cache_misses.values()))
 """
 

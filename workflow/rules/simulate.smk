@@ -5,7 +5,7 @@ rule compile:
     log:
         "logs/compile-{kernel}.log",
     wildcard_constraints:
-        kernel=r"(lattice|mesh|particles|pde\d)(_[a-z]+)?",
+        kernel=r"(lattice|mesh|gillespie|particles|pde\d)(_[a-z]+)*",
     priority: workflow_helper.first
     conda:
         "../envs/shell.yaml"

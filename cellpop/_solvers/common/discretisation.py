@@ -1,7 +1,7 @@
 """A model's coefficients and formulas on a padded grid, in the form that the kernels read."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,25 +10,30 @@ from cellpop._analysis.rate_bounds import where_present
 from cellpop._analysis.rate_checks import describe_invalid, out_of_range
 from cellpop._analysis.sampled_step_limits import SampledStepLimits
 from cellpop._errors import Key
-from cellpop._expressions.calculus import plus, times, total
+from cellpop._expressions.calculus import choice, larger, minus, plus, times, total
 from cellpop._expressions.formula import Formula, Node
 from cellpop._model.breakpoints import TIME
 from cellpop._model.model import Model, ScalarField
 from cellpop._model.terms import Kind, Term, terms_of
+from cellpop._model.walls import Exchange, exchange, state_on_wall
 from cellpop._simd.bytecode import Program, assemble
 from cellpop._simd.ghost_copies import Copies
 from cellpop._simd.neighbour_tables import Links
 from cellpop._simd.padded_grid import aligned_zeros
 from cellpop._simd.vector import LANES
+from cellpop._solvers.common.nonlocal_fields import NonlocalFields, nonlocal_fields
 from cellpop._solvers.common.outcomes import Stop, Stopped
 from cellpop._solvers.common.solver_grid import SolverGrid
 
 # Smaller values become zero. Subnormal numbers are slow, and this is no fraction of a cell.
 NEGLIGIBLE = 1e-200
-INNER, OUTER, SIZES = range(3)  # rows of `Equations.shells`
+SIZES, LOWER, UPPER = range(3)  # rows of `Equations.metric`; each further axis has the last two
 # Columns of `GeneralTerms.faces`. From TAXIS on there is one for each field.
 ROOM, DIFFUSION, MOBILITY, TAXIS = range(4)
 SIGNED = -1  # the offspring of a net growth rate: two cells or none, by its sign
+_INSIDE = "#inside"  # the variable that is 1 on the boxes of a shaped domain
+# Cells that cross a wall are taken as a fate and as an influx.
+_LEAVING, _ARRIVING = Term("boundary", Kind.FATE), Term("boundary", Kind.INFLUX)
 
 
 class GeneralTerms(NamedTuple):
@@ -49,6 +54,18 @@ class GeneralTerms(NamedTuple):
     window: np.ndarray  # the earliest and latest time that formulas may read in this interval
     steady_rows: np.ndarray  # the rows of the state that are steady fields
     trend: np.ndarray  # (steady field, site): its rate of change, from its last two solutions
+
+
+class Daughters(NamedTuple):
+    """The lattice's divisions that put a cell on a neighbouring site.
+
+    Attempts at the k-th are drawn as a fate that leaves one cell of the population numbered k after
+    the last, and wait in `attempts` for a site.
+    """
+
+    divisions: np.ndarray  # rows of (mother's population, daughters', row of `laws` for the room)
+    attempts: np.ndarray  # (division, site)
+    links: Links
 
 
 class Equations(NamedTuple):
@@ -73,13 +90,15 @@ class Equations(NamedTuple):
     # A tuple's length is known when compiling, so basic kernels hold no code for general terms.
     general: tuple[GeneralTerms, ...] = ()
     links: tuple[Links, ...] = ()  # on a lattice that is not regular, in place of the strides
-    # For the PDE on shells, else empty: the rates across each box's two faces, then its size.
-    shells: np.ndarray = np.empty((0, 0))
+    # On shells and shaped domains, else empty: each box's size, and the factors on its faces.
+    metric: np.ndarray = np.empty((0, 0))
     # 1 for the PDE's limited reconstruction; 0 for first-order upwind
     extrapolation: float = 1.0
+    nonlocal_fields: tuple[NonlocalFields, ...] = ()
+    daughters: tuple[Daughters, ...] = ()
 
 
-class _Law(NamedTuple):
+class Law(NamedTuple):
     """One row of `laws`: its expression, its key in the study file, and the term it comes from."""
 
     node: Node
@@ -93,25 +112,30 @@ class Discretisation:
     """Builds the kernels' tables for a model, in canonical order, on a solver's grid.
 
     With `counts` a population's row holds numbers of cells, as on the lattice; otherwise it holds
-    densities.
+    densities. With `linked`, neighbours are found in tables and not by strides.
     """
 
     model: Model
     boxes: SolverGrid
     threads: int
     counts: bool
+    linked: bool = False
 
     def __post_init__(self) -> None:
         self.layout, self.area = self.boxes.layout, self.boxes.area
         self._places = dict(self.boxes.variables)
+        if self.model.grid.inside:
+            self._places[_INSIDE] = self.model.grid.mask(self.boxes.refine)
 
     def program(self, formulas: list[Node], threads: int = 0) -> Program:
         """Compile formulas of the state, the position and the time for this grid.
 
-        The others read the first formula's value as `p`. By default there are registers for all the
-        threads.
+        The others read the first formula's value as `p`, and are 0 outside a shaped domain. By
+        default there are registers for all the threads.
         """
         model, shape = self.model, self.layout.shape
+        if model.grid.inside:
+            formulas = [formulas[0], *(choice(_INSIDE, node) for node in formulas[1:])]
         read = set().union(*(Formula(node).names for node in formulas))
         places = {k: np.broadcast_to(v, shape) for k, v in self._places.items() if k in read}
         clock = TIME if model.has_clock else ""
@@ -120,6 +144,8 @@ class Discretisation:
         named = [("p" if i == 0 else None, node) for i, node in enumerate(formulas)]
         padded = self.layout.pad(np.reshape(list(places.values()), (len(places), *shape)))
         program = assemble(inputs, named, len(model.names), padded, threads or self.threads)
+        signed = sum(1 << row - len(model.names) for row in model.nonlocal_fields)
+        program = program._replace(signed=int(np.uint64(signed).view(np.int64)))
         if not (self.counts and self.boxes.mesh):
             return program
         return program._replace(weights=self.layout.pad(1 / self.boxes.sizes[None])[0])
@@ -141,22 +167,69 @@ class Discretisation:
         return total(times(name, value.tree) for name, value in zip(names, supplies, strict=True))
 
     @cached_property
-    def _laws(self) -> list[_Law]:
+    def wall_exchanges(self) -> dict[int, Exchange]:
+        """The rates at which cells cross the walls, by the row of each population that does."""
+        model, found = self.model, {}
+        on_wall = cache(partial(state_on_wall, model))
+        for h, population in enumerate(model.populations):
+            parts = []
+            for axis, side, density in population.walls:
+                if (coupling := f"#wall {axis} {side}") not in self._places:
+                    self._places[coupling] = self.boxes.wall(axis, side) / self.area
+                rates = exchange(population, density.tree, on_wall(axis, side))
+                parts.append([choice(coupling, times(coupling, rate)) for rate in rates])
+            if parts:
+                found[h] = Exchange(*map(total, zip(*parts, strict=True)))
+        return found
+
+    def _terms(self, h: int) -> list[Term]:
+        """Return population `h`'s terms as the kernels take them, with its walls among them.
+
+        The lattice has divisions into neighbouring sites at the rates at which they are tried.
+        """
+        terms = []
+        for term in terms_of(self.model.populations[h]):
+            if not (self.counts and term.attempt):
+                terms.append(term._replace(attempt=None))
+            elif term.kind is Kind.FATE:
+                terms.append(term._replace(value=term.attempt))
+            else:
+                rates = term.attempt.tree, minus(0.0, term.attempt.tree)
+                births, deaths = (Formula(larger(rate, 0.0)) for rate in rates)
+                fate = Term(term.key, Kind.FATE, value=deaths)
+                terms += [fate._replace(value=births, offspring=2, attempt=births), fate]
+        if h in self.wall_exchanges:
+            leaving, arriving = self.wall_exchanges[h]
+            influx = next((term for term in terms if term.kind is Kind.INFLUX), _ARRIVING)
+            arriving = plus(influx.law.tree if influx.value else 0.0, arriving)
+            crossings = [_LEAVING._replace(value=Formula(leaving))]
+            crossings += [influx._replace(value=Formula(arriving))] * (arriving != 0)
+            terms = [term for term in terms if term is not influx] + crossings
+        return terms
+
+    @cached_property
+    def laws(self) -> list[Law]:
         """The rows of `laws`: the pressure, each growth rate and reaction, then other terms."""
         model, rows = self.model, len(self.model.members)
-        laws = [_Law(model.pressure.tree, ("pressure",))] + [_Law(0.0)] * rows
+        laws = [Law(model.pressure.tree, ("pressure",))] + [Law(0.0)] * rows
         for h, population in enumerate(model.populations):
-            for term in terms_of(population):
+            for term in self._terms(h):
                 node, key = term.law.tree, ("populations", population.name, *term.place)
-                if model.needs_general_kernel and term.kind in (Kind.PER_CELL, Kind.FATE):
+                is_per_cell = term.kind in (Kind.PER_CELL, Kind.FATE)
+                # A constant is harmless on an empty site, though not at a PDE's negative stage.
+                if (
+                    model.needs_general_kernel
+                    and is_per_cell
+                    and (term.law.names or not self.counts)
+                ):
                     node = where_present(h, node)
                 if term.kind is Kind.PER_CELL:
-                    laws[1 + h] = _Law(node, key, term, h)
+                    laws[1 + h] = Law(node, key, term, h)
                 elif isinstance(term.value, Formula):
-                    laws.append(_Law(node, key, term, h))
+                    laws.append(Law(node, key, term, h))
         for row, field in enumerate(model.fields, 1 + len(model.names)):
             if not field.steady:
-                laws[row] = _Law(plus(field.reaction.tree, self.wall_supply(field)))
+                laws[row] = Law(plus(field.reaction.tree, self.wall_supply(field)))
         return laws
 
     def equations(self) -> Equations:
@@ -170,10 +243,10 @@ class Discretisation:
             for rates in [self.boxes.wall(axis, side)]
             for box in np.flatnonzero(rates)
         ]
-        linked = self.counts and bool(self.boxes.mesh)
+        linked = self.linked
         ghosts = np.empty((0, 4), np.int64) if linked else layout.ghosts(1 if self.counts else 2)
         return Equations(
-            program=self.program([law.node for law in self._laws]),
+            program=self.program([law.node for law in self.laws]),
             mobility=model.transport.mobility / self.area,
             diffusion=model.transport.diffusion / self.area,
             taxis=model.transport.taxis / self.area,
@@ -186,7 +259,8 @@ class Discretisation:
             ghosts=self._copies(ghosts, ghosts[:, 0], ghosts[:, 1]),
             crossings=self._crossings(ghosts),
             links=(self.boxes.links,) if linked else (),
-            shells=np.empty((0, 0)) if linked else self._shells(),
+            metric=np.empty((0, 0)) if linked else self._metric(),
+            nonlocal_fields=self._nonlocal_fields(),
         )
 
     def _copies(self, ghosts: np.ndarray, targets: np.ndarray, sources: np.ndarray) -> Copies:
@@ -216,33 +290,53 @@ class Discretisation:
         source = np.where(outward == inward, row + site, 0)
         return self._copies(ghosts[low], (row + ghost)[low], source[low])
 
-    def _shells(self) -> np.ndarray:
-        """Return `Equations.shells`: padded rows INNER, OUTER and SIZES, or empty with no mesh."""
-        if not (mesh := self.boxes.mesh):
-            return np.empty((0, 0))
-        inner, outer = np.append(0, mesh.couplings), np.append(mesh.couplings, 0)
-        return self.layout.pad(np.array([inner / mesh.sizes, outer / mesh.sizes, mesh.sizes]))
+    def _metric(self) -> np.ndarray:
+        """Return `Equations.metric`, as padded rows."""
+        if mesh := self.boxes.mesh:
+            inner, outer = np.append(0, mesh.couplings), np.append(mesh.couplings, 0)
+            return self.layout.pad(np.array([mesh.sizes, inner / mesh.sizes, outer / mesh.sizes]))
+        if self.model.grid.inside:
+            return self.layout.pad(np.array([self._places[_INSIDE], *self.boxes.open_faces]))
+        return np.empty((0, 0))
 
-    def general(self, bounds: list[Node], limits: SampledStepLimits, slack: float) -> GeneralTerms:
-        """Return the general terms' tables, with a program for the pressure and these `bounds`.
+    def _nonlocal_fields(self) -> tuple[NonlocalFields, ...]:
+        integrands = [one.integrand.tree for one in self.model.fields if one.integrand]
+        if not integrands:
+            return ()
+        program = self.program([self.model.pressure.tree, *integrands])
+        return (nonlocal_fields(self.model, self.boxes, program),)
+
+    def with_general(
+        self, equations: Equations, bounds: list[Node], limits: SampledStepLimits, slack: float
+    ) -> Equations:
+        """Return the equations with the general terms' tables, and a program for these `bounds`.
 
         A rate may fall below 0 by `slack` times its typical size, to allow for the solver's error.
         `bounds` are trees from `RateBounds`, and become rows 1 onwards of that program's output.
         """
         model, names = self.model, self.model.names
-        fates, influx = [], np.zeros(len(names), np.int64)
+        fates, influx, number = (
+            [],
+            np.zeros(len(names), np.int64),
+            {k: h for h, k in enumerate(names)},
+        )
+        divisions: list[tuple[int, int]] = []
         faces = np.zeros((len(names), TAXIS + len(model.fields)), np.int64)
         columns = {"p": MOBILITY} | {name: TAXIS + i for i, name in enumerate(model.field_names)}
-        floors = np.full(len(self._laws), np.nan)
+        floors = np.full(len(self.laws), np.nan)
         floors[0] = 0
-        for row, (_, _, term, h) in enumerate(self._laws):
+        for row, (_, _, term, h) in enumerate(self.laws):
             if term is None:
                 continue
-            floors[row] = -np.inf if term.signed else -slack * limits.typical(term.law)
+            stated = term.law.bind(dict.fromkeys(self._places.keys() - model.grid.axes, 0.0))
+            floors[row] = -np.inf if term.signed else -slack * limits.typical(stated)
             if term.kind is Kind.PER_CELL:
                 fates.append((h, row, h, SIGNED))
+            elif term.attempt:
+                fates.append((h, row, len(names) + len(divisions), 1))
+                divisions.append((h, number[term.partner or names[h]]))
             elif term.kind is Kind.FATE:
-                fates.append((h, row, names.index(term.partner or names[h]), term.offspring))
+                fates.append((h, row, number[term.partner or names[h]], term.offspring))
             elif term.kind is Kind.INFLUX:
                 influx[h] = row
             elif term.kind is Kind.DRIFT:
@@ -250,7 +344,7 @@ class Discretisation:
             else:
                 faces[h, ROOM if term.kind is Kind.ROOM else DIFFUSION] = row
         steady = [row for row, field in enumerate(model.fields, len(names)) if field.steady]
-        return GeneralTerms(
+        general = GeneralTerms(
             fates=np.array(sorted(fates), np.int64).reshape(-1, 4),
             influx=influx,
             faces=faces,
@@ -261,6 +355,13 @@ class Discretisation:
             steady_rows=np.array(steady, np.int64),
             trend=aligned_zeros(len(steady), self.layout.size),
         )
+        if divisions:
+            table = np.array([(*pair, faces[pair[0], ROOM]) for pair in divisions], np.int64)
+            attempts = aligned_zeros(len(table), self.layout.size)
+            equations = equations._replace(
+                daughters=(Daughters(table, attempts, self.boxes.links),)
+            )
+        return equations._replace(general=(general,))
 
     def stop_if_invalid(self, time: float, laws: np.ndarray, floors: np.ndarray) -> None:
         """Raise `Stopped` for the first row of `laws` that is not finite or is below its floor.
@@ -269,7 +370,7 @@ class Discretisation:
         `GeneralTerms.floors`. Fields' reactions are not checked, and a bad pressure is reported as
         a pole of its law.
         """
-        for law, values, floor in zip(self._laws, self.layout.unpad(laws), floors, strict=True):
+        for law, values, floor in zip(self.laws, self.layout.unpad(laws), floors, strict=True):
             if law.key and (bad := out_of_range(values, floor)).any():
                 box = int(bad.argmax())
                 fault = describe_invalid(values.flat[box], self.boxes.place(box))

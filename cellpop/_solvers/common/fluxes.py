@@ -13,7 +13,7 @@ from cellpop._simd.ghost_copies import copy_within
 from cellpop._simd.jit import inline, static_dispatch
 from cellpop._simd.load_store import constant, gather, load
 from cellpop._simd.vector import LANES, Lanes, fma, splat
-from cellpop._solvers.common.discretisation import INNER, MOBILITY, OUTER, TAXIS, Equations
+from cellpop._solvers.common.discretisation import LOWER, MOBILITY, TAXIS, UPPER, Equations
 
 
 @inline
@@ -64,21 +64,23 @@ def varying_drift(
 
 
 @inline
-def radial_weighted(e: Equations, row: int, at: int, value: Lanes) -> Lanes:
-    """Return `value` times a row of `Equations.shells` on a block; unchanged if not radial."""
-    return load(e.shells, row * e.shells.shape[1] + at) * value if len(e.shells) else value
+def with_metric(e: Equations, row: int, at: int, value: Lanes) -> Lanes:
+    """Return `value` times a row of `Equations.metric` on a block; unchanged if it is empty."""
+    return load(e.metric, row * e.metric.shape[1] + at) * value if len(e.metric) else value
 
 
 @inline
 def _along_axes(e: Equations, row: int, state: np.ndarray, at: int) -> Lanes:
     """Return χ² ∇²u on the block at `at`, for a state row u, on square boxes or shells."""
     i, total = row * state.shape[1] + at, splat(0.0)
-    for stride in e.strides:
+    for axis, stride in enumerate(e.strides):
         up, down = (
             (load(state, i + stride) - load(state, i)),
             (load(state, i - stride) - load(state, i)),
         )
-        total += radial_weighted(e, OUTER, at, up) + radial_weighted(e, INNER, at, down)
+        total += with_metric(e, UPPER + 2 * axis, at, up) + with_metric(
+            e, LOWER + 2 * axis, at, down
+        )
     return total
 
 

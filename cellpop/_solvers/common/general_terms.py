@@ -8,6 +8,7 @@ from cellpop._simd.load_store import load
 from cellpop._simd.vector import absolute, any_of, invert
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.fluxes import fill_ghosts
+from cellpop._solvers.common.nonlocal_fields import set_nonlocal_clock
 
 
 @inline
@@ -22,6 +23,7 @@ def set_clock(e: Equations, thread: int, time: float) -> None:
     """Set the time that this thread's formulas and rate bounds read, clamped to the interval."""
     set_last_input(e.program, thread, clamped_time(e, time))
     set_last_input(e.general[0].bounds, thread, clamped_time(e, time))
+    set_nonlocal_clock(e.nonlocal_fields, e.nonlocal_fields, thread, clamped_time(e, time))
 
 
 @if_nonempty

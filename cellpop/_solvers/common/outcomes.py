@@ -21,6 +21,9 @@ class Stop(Enum):
         "raise domain.cross_section"
     )
     TOO_MANY_CELLS = "a site holds over {limit:.0e} cells"
+    TOO_MANY_EVENTS = (
+        "it has tried over {limit:.0e} events; with so many cells, use the synchronous algorithm"
+    )
     BLOW_UP = "the density grows without bound, and is {density:.3g}"
     NO_STEP = (
         "no step meets the tolerance; "

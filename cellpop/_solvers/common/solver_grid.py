@@ -7,9 +7,9 @@ import numpy as np
 
 from cellpop._expressions.formula import Formula
 from cellpop._geometry.grid import Grid
-from cellpop._geometry.mesh import Mesh, mesh_of
+from cellpop._geometry.mesh import Mesh, mesh_of, wall_coupling
 from cellpop._geometry.spatial_noise import noise_in
-from cellpop._model.model import initial_values
+from cellpop._model.start import initial_values
 from cellpop._simd.neighbour_tables import Links, link
 from cellpop._simd.padded_grid import Layout
 
@@ -28,7 +28,7 @@ class SolverGrid:
         grid, refine = self.grid, self.refine
         self.mesh: Mesh | None = None if grid.regular else mesh_of(grid, refine)
         self.shape = self.mesh.shape if self.mesh else tuple(n * refine for n in grid.shape)
-        self.layout = Layout(self.shape, grid.periodic)
+        self.layout = Layout(self.shape, grid.periodic, grid.mask(refine) if grid.inside else True)
         self.area = (grid.spacing / refine) ** 2
         # Whether the boxes are the sites or subdivisions of them, so that no remapping is needed.
         self.nested = not (self.mesh and self.mesh.faces)
@@ -47,22 +47,23 @@ class SolverGrid:
 
     @cached_property
     def links(self) -> Links:
-        """The adjacency tables of the mesh, with the geometric factor χ² T / V of each jump."""
-        assert self.mesh
-        pairs = self.mesh.pairs
-        return link(self.layout, pairs, self.mesh.couplings / self.mesh.sizes[pairs])
+        """The adjacency tables, with the geometric factor χ² T / V of each jump."""
+        if mesh := self.mesh:
+            return link(self.layout, mesh.pairs, mesh.couplings / mesh.sizes[mesh.pairs])
+        boxes = np.arange(self.layout.index.size).reshape(self.shape)
+        faces = enumerate(self.open_faces[1::2])
+        pairs = np.hstack([[boxes[at], np.roll(boxes, -1, axis)[at]] for axis, at in faces])
+        return link(self.layout, pairs, np.ones(pairs.shape))
+
+    @cached_property
+    def open_faces(self) -> np.ndarray:
+        """Which square boxes have a neighbour in each direction: 2a is down axis a, 2a + 1 up."""
+        ways = np.ndindex(len(self.shape), 2)
+        return np.array([self.grid.is_open(axis, side, self.refine) for axis, side in ways])
 
     def wall(self, axis: int, side: int) -> np.ndarray:
-        """Return each box's rate of exchange with a fixed value on that wall, for D = χ² = 1.
-
-        `side` is 0 for the low end of `axis` and 1 for the high end. The result has the boxes'
-        shape, and is 0 away from that wall.
-        """
-        if self.mesh:
-            return self.mesh.walls[axis, side].reshape(self.shape) / self.sizes
-        beside = np.zeros(self.shape)
-        np.moveaxis(beside, axis, 0)[-side] = 2
-        return beside
+        """Return each box's rate of exchange with a fixed value on a wall, for D = χ² = 1."""
+        return wall_coupling(self.grid, axis, side, self.refine)
 
     def place(self, box: int) -> str:
         """Return the position of the box with this flat index as text, for a message."""
@@ -79,16 +80,17 @@ class SolverGrid:
         noise = noise_in(start, self.grid).items()
         return start(self.variables | {k: self.mesh.from_sites(v, amounts=False) for k, v in noise})
 
-    def distribute(self, cells: np.ndarray) -> np.ndarray:
-        """Return whole cell counts remapped from the sites to the mesh cells, with the total kept.
+    def distribute(self, cells: np.ndarray, rounded: bool) -> np.ndarray:
+        """Return cell counts remapped from the sites to the mesh cells, with the total kept.
 
-        Without a hexagonal or Voronoi mesh they are returned unchanged.
+        They stay whole if `rounded`. Without a hexagonal or Voronoi mesh they are unchanged.
         """
         if not self.mesh or self.nested:
             return cells
-        rest, whole = np.modf(self.mesh.from_sites(cells, amounts=True))
+        shared = self.mesh.from_sites(cells, amounts=True)
+        rest, whole = np.modf(shared)
         extra = np.diff(np.floor(np.cumsum(rest) + 0.5 + 1e-7), prepend=0)
-        return whole + extra.reshape(self.shape)
+        return whole + extra.reshape(self.shape) if rounded else shared
 
     def on_sites(self, state: np.ndarray, counted: int) -> np.ndarray:
         """Return a padded state remapped or averaged onto the sites, with shape (row, *space).

@@ -90,11 +90,11 @@ class TimeLoop(ABC):
             time = before.end if before else 0.0
             sudden = not before or time in model.events_by_time
             for number in model.events_by_time.get(time, ()):
-                self._solve_steady_fields(time, time or just_after(0))
+                self._derive_fields(time, time or just_after(0))
                 self._apply_event(number, time)
             sudden |= bool(before and interval and interval.earliest != before.earliest)
             if sudden or time in index:
-                self._solve_steady_fields(time, just_after(time))
+                self._derive_fields(time, just_after(time))
             if sudden:
                 self.steady.start_from(self.state, time)
             if time in index:
@@ -107,12 +107,17 @@ class TimeLoop(ABC):
                 self.advance_interval(interval)
         return saved
 
-    def _solve_steady_fields(self, time: float, clock: float) -> None:
-        """Solve any steady fields in `self.state`, in place, to the tolerance TIGHT.
+    def _derive_fields(self, time: float, clock: float) -> None:
+        """Work out the derived fields in `self.state`; steady ones to the tolerance TIGHT.
 
         Formulas read t = `clock`, which must be positive. If there is no solution, raise `Stopped`
         at `time`.
         """
+        model, boxes = self.scheme.model, self.scheme.boxes
+        if model.nonlocal_fields:
+            variables = model.variables(self.densities(), clock, boxes.variables)
+            for row, values in model.nonlocal_values(variables, boxes.sizes, boxes.refine):
+                self.state[row, boxes.layout.index] = values
         if self.steady.request_solution(clock):
             self.call_kernel()
             if failure := self.steady.failure():
@@ -131,6 +136,7 @@ class TimeLoop(ABC):
             return Stopped(time, Stop.INVALID_FORMULA, key=f"events[{number}].{place}", fault=fault)
 
         def checked(values: np.ndarray, place: str, most: float) -> np.ndarray:
+            values = model.grid.masked(values, boxes.refine)
             if (bad := out_of_range(values, -1e-12 * np.abs(values).max(), most)).any():
                 box = int(bad.argmax())
                 fault = describe_invalid(values.flat[box], boxes.place(box))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellpop._simd.interpreter import is_signed
 from cellpop._simd.jit import inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import any_of, fma, invert, maximum, where
@@ -28,6 +29,8 @@ def step_fields(e: Equations, w: LatticeWorkspace, tau: float, blocks: np.ndarra
     """
     populations, size = len(e.mobility), w.state.shape[1]
     for row in range(populations, len(w.state) * w.fields_evolve):
+        if is_signed(e.program, row):
+            continue
         for at in blocks:
             old = load(w.state, row * size + at)
             new = fma(tau, load(w.laws, (row + 1) * size + at), old)

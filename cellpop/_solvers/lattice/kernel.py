@@ -14,7 +14,7 @@ import numpy as np
 from cellpop._simd.ghost_copies import copy_within
 from cellpop._simd.interpreter import evaluate
 from cellpop._simd.jit import (
-    entry,
+    Entries,
     helper,
     if_nonempty,
     noinline,
@@ -29,12 +29,14 @@ from cellpop._solvers.common.fluxes import (
     fill_ghosts,
 )
 from cellpop._solvers.common.general_terms import fill_face_ghosts, set_clock
+from cellpop._solvers.common.nonlocal_fields import update_nonlocal_fields
 from cellpop._solvers.lattice.active_blocks import (
     activate,
     clear_outgoing,
     flag_activation,
     reset_active,
 )
+from cellpop._solvers.lattice.daughters import place_daughters
 from cellpop._solvers.lattice.field_step import add_field_diffusion, step_fields
 from cellpop._solvers.lattice.jumps import send
 from cellpop._solvers.lattice.neighbours import (
@@ -79,8 +81,12 @@ def _advance(
         active, time = w.active_count[-1], w.origin + (step - w.first_step) * tau
         update_steady_fields(steady, steady, team, thread, e, w, time)
         set_clock(e.general, e, thread, time)
+        update_nonlocal_fields(
+            e.nonlocal_fields, e.nonlocal_fields, team, thread, w.state, w.density_per_cell
+        )
         _sample_fates(e.general, team, thread, e, w, tau, step)
         if thread == 0:
+            place_daughters(e.daughters, e, w, step)
             fill_ghosts(e, w.laws[:1])
             fill_face_ghosts(e.general, e, w.laws)
             fill_ghosts(e, w.state[len(e.mobility) :])
@@ -129,10 +135,7 @@ def _draw_all(w: LatticeWorkspace, cells: np.ndarray, chances: np.ndarray, count
         )
 
 
-# By `Model.kernel`. A study compiles only the one that it needs.
-_KERNELS = [kind + more for kind in ("lattice", "mesh") for more in ("", "_general", "_steady")]
-ADVANCE = {name: entry(name)(_advance) for name in _KERNELS}
-DRAW_ALL = {name: entry(name)(_draw_all) for name in _KERNELS}
+ADVANCE, DRAW_ALL = Entries(_advance), Entries(_draw_all)  # by `Model.kernel`
 
 
 @numba_inline

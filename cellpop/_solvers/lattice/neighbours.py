@@ -15,7 +15,8 @@ from cellpop._simd.vector import (
     any_of,
     where,
 )
-from cellpop._solvers.common.discretisation import NEGLIGIBLE, Equations
+from cellpop._solvers.common.discretisation import LOWER, NEGLIGIBLE, Equations
+from cellpop._solvers.common.fluxes import with_metric
 from cellpop._solvers.lattice.migration_buffers import (
     collect_bytes,
     collect_floats,
@@ -63,7 +64,8 @@ def _neighbour_mesh(e: Equations, direction: int, at: int) -> Any:
 
 @inline
 def _scale_square(e: Equations, direction: int, at: int, chance: Lanes) -> Lanes:
-    return chance
+    """Return `chance`, or 0 on the sites whose face in `direction` is a shaped domain's edge."""
+    return with_metric(e, LOWER + direction, at, chance)
 
 
 @inline

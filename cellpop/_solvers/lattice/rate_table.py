@@ -4,7 +4,7 @@ import numpy as np
 
 from cellpop._simd.bytecode import Program
 from cellpop._simd.interpreter import evaluate
-from cellpop._simd.jit import entry, helper, noinline
+from cellpop._simd.jit import Entries, helper, noinline
 from cellpop._simd.load_store import gather_pairs, item, store
 from cellpop._simd.vector import LANES
 
@@ -30,9 +30,11 @@ def look_up(
             store(laws, starts[1] + at, second)
 
 
-@entry("lattice")
-def tabulate(
+def _tabulate(
     program: Program, counts: np.ndarray, scale: float, laws: np.ndarray, blocks: np.ndarray
 ) -> None:
     """Evaluate the program on `counts` into `laws`, from Python; `scale` is one cell's density."""
     evaluate(program, np.int64(0), counts, scale, laws, blocks)
+
+
+tabulate = Entries(_tabulate)["lattice"]

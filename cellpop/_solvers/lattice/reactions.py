@@ -20,6 +20,7 @@ from cellpop._simd.vector import (
 )
 from cellpop._solvers.common.discretisation import SIGNED, Equations
 from cellpop._solvers.common.general_terms import any_invalid
+from cellpop._solvers.lattice.daughters import keep_attempts
 from cellpop._solvers.lattice.workspace import GROWTH, INVALID, UNSTABLE, LatticeWorkspace
 from cellpop._solvers.sampling.multinomial import (
     multinomial,
@@ -54,7 +55,7 @@ def sample_fates(
     q, size = queue_of(w.queues, thread), w.state.shape[1]
     for first in range(0, len(chunk) if len(fates) or w.everywhere else 0, _BATCH):
         blocks, born, low = chunk[first : first + _BATCH], w.born[thread], 0
-        for h in range(populations):
+        for h in range(len(born)):
             for slot in range(len(blocks)):
                 store(born[h], slot * LANES, 0.0)
         for h in range(populations):
@@ -70,6 +71,7 @@ def sample_fates(
         for h in range(populations):
             for slot, at in enumerate(blocks):
                 store(w.state[h], at, load(w.state[h], at) + load(born[h], slot * LANES))
+        keep_attempts(e.daughters, e, born, blocks)
 
 
 @inline

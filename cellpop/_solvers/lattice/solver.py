@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -18,14 +18,17 @@ from cellpop._analysis.regularisation import (
 )
 from cellpop._analysis.sampled_step_limits import SampledStepLimits, limits_of
 from cellpop._analysis.step_limits import MAX_COST_FACTOR
+from cellpop._config.schema import RANDOM
 from cellpop._errors import CellpopError
 from cellpop._geometry.mesh import exchange_rate
+from cellpop._geometry.spatial_noise import uniform
 from cellpop._methods import IBM
 from cellpop._model.breakpoints import TimeInterval
 from cellpop._model.features import RATE_TABLE
 from cellpop._model.identity import stream_number
-from cellpop._model.model import Model
-from cellpop._model.terms import Kind, fed, terms_of
+from cellpop._model.model import Event, Model
+from cellpop._model.start import drawn_cells
+from cellpop._model.terms import fed, is_supplied
 from cellpop._simd.neighbour_tables import blocks_around
 from cellpop._simd.padded_grid import aligned_zeros
 from cellpop._simd.threads import SIZE, thread_team
@@ -48,6 +51,11 @@ _TABLE_ENTRIES = 2**19
 _WATCHES = 32
 _ROUNDING = 1e-9  # of a rate's usual size, by which it may be negative
 _EVENT_KEY_OFFSET = np.array([0xA0761D6478BD642F, 0xE7037ED1A0B428DB], np.uint64)
+
+
+def with_general_tables(model: Model) -> Model:
+    """Return the model with an event that never occurs, so that it takes the general tables."""
+    return replace(model, events=model.events or (Event((), (), ()),))
 
 
 class Watch(Protocol):
@@ -90,15 +98,22 @@ class LatticeSolver:
         self.ranges = ModelRanges(model)
         self.guard = StabilityGuard(limits_of(self.ranges))
         self._check_step()
-        cells = [self.boxes.distribute(row) for row in model.initial_cells()]
+        cells = [
+            self.boxes.distribute(row, model.ibm.start != RANDOM) for row in model.initial_cells()
+        ]
         self.start = np.concatenate([cells, starting_fields(self.ranges, self.boxes)])
         self._can_run_out = np.array(
             [can_run_out(self.ranges, f) for f in model.fields], dtype=bool
         )
 
     def _check_step(self) -> None:
-        if violation := self.guard.limits.violation(self.model.step):
+        if violation := self.guard.limits.refusal(self.model.step):
             raise CellpopError(violation)
+
+    @property
+    def _linked(self) -> bool:
+        """Whether the kernel finds neighbours in tables, and not by strides."""
+        return bool(self.boxes.mesh)
 
     @property
     def _diffusion_stiffness(self) -> float:
@@ -118,12 +133,12 @@ class LatticeSolver:
         return cap_uptake_slope(ModelRanges(clamp_uptake(self.ranges)), 1)
 
     def _compile(self, model: Model) -> Compiled:
-        scheme = Discretisation(model, self.boxes, self.team[SIZE], counts=True)
+        scheme = Discretisation(model, self.boxes, self.team[SIZE], True, self._linked)
         equations, limits = scheme.equations(), self.guard.limits
         if isinstance(limits, SampledStepLimits):
             bounds = RateBounds(model)
             rows = [bounds.stiffness(self._diffusion_stiffness), bounds.compression]
-            equations = equations._replace(general=(scheme.general(rows, limits, _ROUNDING),))
+            equations = scheme.with_general(equations, rows, limits, _ROUNDING)
         return Compiled(scheme, equations, SteadyFields(scheme, equations))
 
     @cached_property
@@ -228,6 +243,14 @@ class LatticeSolver:
     def _blocks_around(self) -> np.ndarray:
         return blocks_around(self.boxes.links) if self.boxes.mesh else self.layout.neighbours
 
+    def _start(self, key: np.ndarray | None) -> np.ndarray:
+        """Return the initial state of the realisation with this key, or of the mean field."""
+        if key is None or self.model.ibm.start != RANDOM:
+            return self.start
+        cells, fields = np.split(self.start, [len(self.model.names)])
+        uniforms = uniform(np.random.PCG64(key.tolist()), cells[0].size).reshape(cells.shape[1:])
+        return np.concatenate([drawn_cells(cells, uniforms), fields])
+
     def _workspace(self, key: np.ndarray | None, equations: Equations) -> LatticeWorkspace:
         """Allocate and initialise the arrays of one run; of the mean field if `key` is None."""
         model, layout, populations = self.model, self.layout, len(self.model.populations)
@@ -238,9 +261,10 @@ class LatticeSolver:
         outcomes += [
             np.bincount(terms.fates[:, 0], minlength=1).max() for terms in equations.general
         ]
+        divisions = sum(len(daughters.divisions) for daughters in equations.daughters)
         packed = key is not None and not equations.links
         return LatticeWorkspace(
-            state=layout.pad(self.start),
+            state=layout.pad(self._start(key)),
             laws=aligned_zeros(len(equations.program.outputs), layout.size),
             bounds=aligned_zeros(3 * model.needs_general_kernel, layout.size),
             table=np.empty((0, 0, 2)) if key is None else self.table,
@@ -251,7 +275,7 @@ class LatticeSolver:
             needs_activation=np.zeros(1, bool),
             leaving=aligned_zeros(populations, directions, layout.size),
             spare=aligned_zeros(self.team[SIZE], LANES),
-            born=aligned_zeros(self.team[SIZE], populations, QUEUED * LANES),
+            born=aligned_zeros(self.team[SIZE], populations + divisions, QUEUED * LANES),
             indices=aligned_zeros(self.team[SIZE], QUEUED * LANES, dtype=np.int32),
             queues=queues(self.team[SIZE], max(outcomes)),
             grows=np.array(model.grows) & (not model.needs_general_kernel),
@@ -268,8 +292,8 @@ class LatticeSolver:
             density_per_cell=1 / self.model.grid.volume,
             safe_cells=self.guard.safe_cells(self.model.step),
             activate_together=bool(fed(model.by_name)),
-            everywhere=any(any(terms_of(member, Kind.INFLUX)) for member in model.populations),
-            fields_evolve=not all(field.steady for field in model.fields),
+            everywhere=bool(divisions) or any(map(is_supplied, model.populations)),
+            fields_evolve=not all(field.is_derived for field in model.fields),
             longest_interval=longest_interval(model.times[-1] / model.step),
             extrapolation_floor=extrapolation_floor(np.inf if key is None else full),
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._analysis.step_limits import SLACK, StepLimits, round_down
-from cellpop._methods import IBM
+from cellpop._methods import MEAN_FIELD
 from cellpop._model.terms import fates_in_words
 from cellpop._simd.threads import run_on_threads
 from cellpop._solvers.common.discretisation import Discretisation, Equations
@@ -200,7 +200,7 @@ class Stepper:
         can also equal `last` with an alarm set.
         """
         workspace.alarms[:] = False
-        advance = kernel.ADVANCE[self.scheme.model.kernel(IBM)]
+        advance = kernel.ADVANCE[self.scheme.model.kernel(MEAN_FIELD)]
         arguments = self.equations, workspace, self.steady.data, tau, first, last
         reached: int = run_on_threads(self.team, advance, *arguments)
         return reached

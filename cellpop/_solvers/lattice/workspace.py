@@ -42,8 +42,8 @@ class LatticeWorkspace(NamedTuple):
     density_per_cell: float
     safe_cells: float  # a higher count on a site sets the CROWDED alarm
     activate_together: bool  # some population is fed, so all share their active blocks
-    everywhere: bool  # an influx may bring cells to any site
-    fields_evolve: bool  # some field is not steady, and so changes with or without cells
+    everywhere: bool  # an influx, a wall or a division may bring cells to any site
+    fields_evolve: bool  # some field is not derived, and so changes with or without cells
     longest_interval: int  # the most steps between two solutions of the steady fields
     extrapolation_floor: float  # the error in extrapolating them that is always allowed
     origin: float = 0.0  # the time at which step `first_step` starts

@@ -9,7 +9,7 @@ The terms in ∇D and ∇ψ make the limit that of the lattice. Fields take the 
 
 import numpy as np
 
-from cellpop._simd.jit import entry, helper, inline
+from cellpop._simd.jit import Entries, helper, inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import LANES, Lanes, absolute, any_of, fma, maximum, splat, sqrt, where
 from cellpop._solvers.common.discretisation import DIFFUSION, MOBILITY, ROOM, TAXIS, Equations
@@ -68,7 +68,7 @@ def _advance(
     return last
 
 
-ADVANCE = {name: entry(name)(_advance) for name in ("particles", "particles_steady")}
+ADVANCE = Entries(_advance)  # by `Model.kernel`
 
 
 @inline

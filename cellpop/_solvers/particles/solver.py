@@ -1,17 +1,24 @@
 """The particle solver, which reuses the lattice's set-up, stepper and time loop."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cellpop import _limits
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._methods import PARTICLES
-from cellpop._model.model import Event, Model, initial_values
+from cellpop._model.model import Model
+from cellpop._model.start import initial_values
 from cellpop._solvers.common.outcomes import Stop
 from cellpop._solvers.common.time_loop import Realisation
-from cellpop._solvers.lattice.solver import LatticeLoop, LatticeSolver, as_densities, random_key
+from cellpop._solvers.lattice.solver import (
+    LatticeLoop,
+    LatticeSolver,
+    as_densities,
+    random_key,
+    with_general_tables,
+)
 from cellpop._solvers.lattice.stepper import Stepper
 from cellpop._solvers.lattice.workspace import LatticeWorkspace
 from cellpop._solvers.particles.kernel import ADVANCE
@@ -20,8 +27,6 @@ from cellpop._solvers.particles.particle_set import ParticleSet
 # The particles' stability limit is τ μ ρ Π′ = 4 χ² / 3 in any dimension, and they keep to half.
 _STIFFNESS = 1.5
 _PARTICLE_KEY_OFFSET = np.array([0x9FB21C651E98DF25, 0xC2B2AE3D27D4EB4F], np.uint64)
-# An event that never occurs, which makes any model take the general kernel's tables.
-_NO_EVENT = Event((), (), ())
 
 
 class ParticleSolver(LatticeSolver):
@@ -29,7 +34,7 @@ class ParticleSolver(LatticeSolver):
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.given = model = model.without_lattice()
-        super().__init__(replace(model, events=model.events or (_NO_EVENT,)))
+        super().__init__(with_general_tables(model))
         self.weight = ModelRanges(model).cells_per_particle
         cells = model.initial_cells()
         if model.pde.start == "exact":

@@ -14,17 +14,18 @@ from cellpop._simd.jit import helper, if_nonempty, inline, static_dispatch
 from cellpop._simd.load_store import constant, item, load, store
 from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._simd.vector import Lanes, fma, invert, maximum, minimum, where
-from cellpop._solvers.common.discretisation import DIFFUSION, INNER, OUTER, ROOM, SIGNED, Equations
+from cellpop._solvers.common.discretisation import DIFFUSION, LOWER, ROOM, SIGNED, UPPER, Equations
 from cellpop._solvers.common.fluxes import (
     add_wall_flux,
     diffusion_term,
     drift,
     fill_ghosts,
     on_face,
-    radial_weighted,
     varying_drift,
+    with_metric,
 )
 from cellpop._solvers.common.general_terms import fill_face_ghosts
+from cellpop._solvers.common.nonlocal_fields import update_nonlocal_fields
 from cellpop._solvers.pde.active_blocks import activate
 from cellpop._solvers.pde.workspace import PdeWorkspace
 
@@ -125,6 +126,7 @@ def derivative(
     together, each having written its own share of `state`. It also fills the ghosts of `state`,
     overwrites `w.fluxes`, and may activate more blocks.
     """
+    update_nonlocal_fields(e.nonlocal_fields, e.nonlocal_fields, team, thread, state, 1.0)
     blocks = w.blocks[w.span[0] : w.span[1]]
     for start in share(team, thread, len(blocks)):
         evaluate(e.program, thread, state, 1.0, laws, blocks[start : start + CHUNK])
@@ -211,8 +213,8 @@ def _fill_rates(
                 for axis in range(axes):
                     face = (row * axes + axis) * size + at
                     entering = load(w.fluxes, face - constant(e.strides, axis))
-                    rate += radial_weighted(e, INNER, at, entering) - radial_weighted(
-                        e, OUTER, at, load(w.fluxes, face)
+                    rate += with_metric(e, LOWER + 2 * axis, at, entering) - with_metric(
+                        e, UPPER + 2 * axis, at, load(w.fluxes, face)
                     )
             if spreads:
                 rate += diffusion_term(e, row, state, at)

@@ -5,12 +5,13 @@ Every thread takes the same decisions from the same totals.
 
 import numpy as np
 
-from cellpop._simd.jit import entry, helper, inline, static_dispatch
+from cellpop._simd.interpreter import is_signed
+from cellpop._simd.jit import Entries, helper, inline, static_dispatch
 from cellpop._simd.load_store import load, store
 from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._simd.vector import absolute, maximum, minimum, splat, sum_of, where
 from cellpop._solvers.common.discretisation import NEGLIGIBLE, SIZES, Equations
-from cellpop._solvers.common.fluxes import radial_weighted
+from cellpop._solvers.common.fluxes import with_metric
 from cellpop._solvers.common.general_terms import set_clock
 from cellpop._solvers.pde.active_blocks import in_use, widen
 from cellpop._solvers.pde.finite_volume import derivative, fill_state_ghosts
@@ -97,9 +98,7 @@ def _integrate(
     return not stuck
 
 
-# By `Model.kernel`. A study compiles only the one that it needs.
-_KERNELS = ("pde0", "pde0_general", "pde0_steady", "pde1", "pde2", "pde3")
-INTEGRATE = {name: entry(name)(_integrate) for name in _KERNELS}
+INTEGRATE = Entries(_integrate)  # by `Model.kernel`
 
 
 @inline
@@ -132,22 +131,22 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> floa
             for at in blocks:
                 inside = load(e.inside, at) > 0.0
                 value = where(
-                    inside, radial_weighted(e, SIZES, at, load(w.trial, row * size + at)), 0.0
+                    inside, with_metric(e, SIZES, at, load(w.trial, row * size + at)), 0.0
                 )
-                error = radial_weighted(e, SIZES, at, load(w.error, row * size + at))
+                error = with_metric(e, SIZES, at, load(w.error, row * size + at))
                 error_sum += where(inside, absolute(error), 0.0)
                 positive += maximum(0.0, value)
                 negative -= minimum(0.0, value)
             totals[row, 0], totals[row, 1], totals[row, 2] = (
                 sum_of(error_sum),
                 sum_of(positive),
-                sum_of(negative),
+                0.0 if is_signed(e.program, row) else sum_of(negative),
             )
             # A field that is switched on from nothing has no size yet but that of its source.
             produced = splat(0.0)
             for at in blocks[: len(blocks) * (row >= populations)]:
                 source = absolute(
-                    radial_weighted(e, SIZES, at, load(w.stage_laws, (row + 1) * size + at))
+                    with_metric(e, SIZES, at, load(w.stage_laws, (row + 1) * size + at))
                 )
                 produced += where(load(e.inside, at) > 0.0, source, 0.0)
             totals[row, 3] = sum_of(produced) * max(1e-5, 1e-10 / w.tolerance) / w.hidden_growth[0]

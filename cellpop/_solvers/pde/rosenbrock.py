@@ -11,8 +11,8 @@ import numpy as np
 from cellpop._simd.jit import helper, inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import LANES, Lanes, fma, maximum, minimum, splat, where
-from cellpop._solvers.common.discretisation import INNER, OUTER, Equations
-from cellpop._solvers.common.fluxes import drift, radial_weighted
+from cellpop._solvers.common.discretisation import LOWER, UPPER, Equations
+from cellpop._solvers.common.fluxes import drift, with_metric
 from cellpop._solvers.pde.finite_volume import derivative, face_density
 from cellpop._solvers.pde.tridiagonal import factorise, solve
 from cellpop._solvers.pde.workspace import PdeWorkspace
@@ -119,10 +119,10 @@ def _linearise(e: Equations, w: PdeWorkspace, step: float) -> None:
         for at in e.blocks:
             i = h * size + at
             enters, leaves_down, low = _flux_slopes(
-                e, w, h, at - 1, radial_weighted(e, INNER, at, splat(1.0))
+                e, w, h, at - 1, with_metric(e, LOWER, at, splat(1.0))
             )
             leaves_up, returns, high = _flux_slopes(
-                e, w, h, at, radial_weighted(e, OUTER, at, splat(1.0))
+                e, w, h, at, with_metric(e, UPPER, at, splat(1.0))
             )
             feedback = minimum(load(w.state, i) * load(w.slopes, size + i), 0.0)
             store(w.bands, i, -step * enters)

@@ -20,10 +20,12 @@ from cellpop._analysis.sampled_step_limits import SampledStepLimits
 from cellpop._errors import CellpopError
 from cellpop._expressions.calculus import largest, plus, times
 from cellpop._expressions.formula import Node
+from cellpop._geometry.grid import subdivide
 from cellpop._methods import PDE
 from cellpop._model.breakpoints import TimeInterval
-from cellpop._model.features import COMPACT_SUPPORT
-from cellpop._model.model import Model, PdeSettings, initial_values, subdivide
+from cellpop._model.features import COMPACT_SUPPORT, Feature
+from cellpop._model.model import Model, PdeSettings
+from cellpop._model.start import initial_values
 from cellpop._simd.padded_grid import aligned_zeros
 from cellpop._simd.threads import CHUNK, SIZE, run_on_threads, thread_team
 from cellpop._simd.vector import LANES
@@ -53,11 +55,11 @@ def lattice_limit(model: Model, pde: PdeSettings | None = None) -> np.ndarray:
 
     That limit is the first-order upwind scheme in continuous time, which the PDE kernel integrates
     with the settings `pde`: by default one box to a site and a tight tolerance. Raise
-    `CellpopError` on a hexagonal or Voronoi lattice, or if the default settings take too many
-    steps.
+    `CellpopError` on a hexagonal or Voronoi lattice, if daughters go to neighbouring sites, or if
+    the default settings take too many steps.
     """
-    if model.grid != model.grid.as_square:
-        raise CellpopError("the PDE's boxes are not this lattice's cells")
+    if model.grid != model.grid.as_square or Feature.NEIGHBOUR_DAUGHTERS in model.features:
+        raise CellpopError("the PDE's boxes do not follow this lattice's rules")
     solver = PdeSolver(replace(model, pde=pde or PdeSettings(1, "cells", _LIMIT_TOLERANCE)))
     solver.equations = solver.equations._replace(extrapolation=0.0)
     calls = itertools.count()
@@ -94,8 +96,7 @@ class PdeSolver:
         if model.needs_general_kernel and not self.implicit:
             limits, slack = SampledStepLimits(ranges), _OVERSHOOT * max(self.tolerance, 1e-6)
             self._coupled &= not limits.has_only_negative_feedback
-            general = self.scheme.general(self._bounds(regularised), limits, slack)
-            self.equations = self.equations._replace(general=(general,))
+            self.equations = self.scheme.with_general(self.equations, self._bounds(), limits, slack)
         self.steady = SteadyFields(self.scheme, self.equations)
         self.pulse_detector, self.tails = (
             PulseDetector(model),
@@ -109,15 +110,18 @@ class PdeSolver:
             densities = [subdivide(cells / grid.volumes, refine) for cells in model.initial_cells()]
         self.start = np.concatenate([densities, starting_fields(ranges, boxes)])
 
-    @staticmethod
-    def _bounds(model: Model) -> list[Node]:
+    def _bounds(self) -> list[Node]:
         """Return the general kernel's rate bounds, in the order that `stiffness.py` reads.
 
         They are the trees of the pressure's slope, the stiffness, the growth rate of small
         perturbations, and the largest `RateBounds.crowding_factor`.
         """
+        model = self.scheme.model
         bounds, spacing = RateBounds(model), model.grid.spacing / model.pde.refine
-        local = plus(bounds.fates(switches=True), times(0.5, bounds.turnover))
+        walls = largest(
+            bounds.exchange(h, *rates) for h, rates in self.scheme.wall_exchanges.items()
+        )
+        local = plus(bounds.fates(switches=True), times(0.5, plus(bounds.turnover, walls)))
         return [
             bounds.pressure_slope,
             plus(bounds.stiffness(2 * len(model.grid.shape) / spacing**2), local),
@@ -128,7 +132,7 @@ class PdeSolver:
     def _scales(self) -> list[float]:
         """Return each row's absolute floor for relative errors, as a row may start at zero."""
         model, populations = self.model, len(self.model.populations)
-        sizes = np.array([row.sum() for row in self.start])
+        sizes = np.array([np.abs(row).sum() for row in self.start])
         if model.needs_general_kernel:
             one_cell = model.pde.refine ** len(model.grid.shape) / model.grid.volume
             sizes[:populations][sizes[:populations] == 0] = sizes[:populations].sum() or one_cell

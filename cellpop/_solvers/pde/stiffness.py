@@ -7,8 +7,8 @@ from cellpop._simd.jit import helper, inline, static_dispatch
 from cellpop._simd.load_store import load, store
 from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._simd.vector import Lanes, absolute, max_of, maximum, minimum, splat, where
-from cellpop._solvers.common.discretisation import Equations
-from cellpop._solvers.common.fluxes import drift, varying_drift
+from cellpop._solvers.common.discretisation import LOWER, Equations
+from cellpop._solvers.common.fluxes import drift, varying_drift, with_metric
 from cellpop._solvers.common.general_terms import any_invalid
 from cellpop._solvers.pde.workspace import PdeWorkspace
 
@@ -107,9 +107,10 @@ def _by_formulas(
         fastest = splat(0.0)
         for h in range(len(e.mobility)):
             leaving = splat(0.0)
-            for stride in e.strides:
-                for beside in (at - stride, at + stride):
-                    leaving += maximum(0.0, varying_drift(e, h, w.state, w.laws, at, beside))
+            for way in range(2 * len(e.strides)):
+                beside = at + e.strides[way >> 1] * (1 if way & 1 else -1)
+                rate = maximum(0.0, varying_drift(e, h, w.state, w.laws, at, beside))
+                leaving += where(with_metric(e, LOWER + way, at, splat(1.0)) > 0.0, rate, 0.0)
             fastest = maximum(fastest, where(load(w.state[h], at) > 0.0, leaving, 0.0))
         fastest = _finite(e, fastest * load(w.slopes[_CROWDING_FACTOR], at), at)
         store(w.slopes, at, _finite(e, load(w.slopes[_PRESSURE_SLOPE], at), at))

@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from cellpop import _limits
+from cellpop._model.features import MOST_IMPLICIT_ROWS
 from cellpop._simd.jit import helper, inline, intrinsic, static_dispatch
 
 _BELOW, _ABOVE = 0, 2
@@ -51,7 +51,7 @@ def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 def _routines(fixed: int) -> tuple[Any, Any]:
     """Return (factorise, solve) for blocks of size `fixed`, or if 0 of a size given at run time."""
-    local = _stack_block((fixed or _limits.POPULATIONS) ** 2)
+    local = _stack_block((fixed or MOST_IMPLICIT_ROWS) ** 2)
 
     @inline
     def add_dot(

@@ -52,6 +52,13 @@ def uniforms(key: Any, counter: int) -> Lanes:
 
 
 @inline
+def one_uniform(key: Any, counter: int) -> float:
+    """Return the single uniform number in (0, 1) that `uniforms` has for this counter."""
+    bits = _mix((np.uint64(counter) * _GOLDEN + key[0]) ^ key[1])
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
 def substream_uniforms(seed: Lanes, number: int) -> Lanes:
     """Return member `number` of the stream of uniforms that each lane's uniform `seed` starts."""
     return _uniform(_mix(as_uint64(seed) + np.uint64(number) * _GOLDEN))

@@ -30,7 +30,7 @@ def starting_fields(ranges: ModelRanges, boxes: SolverGrid) -> np.ndarray:
     for row, field in enumerate(model.fields):
         if field.steady and field.initial.tree == 0:
             values[row] = ranges.samples.sites[len(model.names) + row].max()
-    return values
+    return model.grid.masked(values, boxes.refine)
 
 
 class SteadyFields:

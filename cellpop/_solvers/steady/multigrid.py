@@ -130,7 +130,7 @@ def prepare(g: Grids, diffusion: float, walls: np.ndarray) -> None:
     for i in range(first, last + 1):
         above = diffusion * g.conductance[-1, i] if i < last else 0.0
         drained = sink[i] + carried
-        inverse[i] = 1 / (drained + above)
+        inverse[i] = 1 / (drained + above) if g.inside[i] else 0.0
         carried = drained * above * inverse[i]
 
 

@@ -67,6 +67,7 @@ def build(boxes: SolverGrid, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
     faces = [np.ones(layout.shape) for _ in layout.shape]
     for axis, wraps in enumerate(layout.periodic):
         np.moveaxis(faces[axis], axis, 0)[-1] = wraps
+    faces = list(boxes.open_faces[1::2] * 1.0) if boxes.grid.inside else faces
     sizes = layout.pad(np.broadcast_to(boxes.sizes, (1, *layout.shape)))[0]
     targets, couplings = np.empty((0, 0), np.int32), np.empty((0, 0))
     if mesh and (len(mesh.shape) > 1 or any(layout.periodic)):
@@ -77,9 +78,8 @@ def build(boxes: SolverGrid, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
     arrays, strides, offset = [], [], 0
     while True:
         last = max(layout.shape[:-1], default=1) == 1
-        coarse = (
-            layout if last else Layout(tuple(-(-n // 2) for n in layout.shape), layout.periodic)
-        )
+        inside = _paired(layout.unpad(layout.inside[None])[0], range(len(layout.shape))) > 0
+        coarse = layout if last else Layout(inside.shape, layout.periodic, inside)
         parents = coarse.index[np.ix_(*(np.arange(n) // 2 for n in layout.shape))] + layout.size
         ghosts = layout.ghosts(1)
         ghosts = ghosts[np.array(layout.periodic)[ghosts[:, 2] // 2]]

@@ -6,10 +6,11 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from cellpop._config.schema import VORONOI
+from cellpop._config.schema import GILLESPIE, NEIGHBOUR, VORONOI
 from cellpop._errors import CellpopError, CellpopWarning
 from cellpop._fingerprint import kernel_folder
 from cellpop._methods import IBM, PARTICLES, PDE
+from cellpop._model.model import IbmSettings
 from cellpop._solvers.simulate import Solver
 from cellpop._storage.atomic import exclusively, write_text
 from cellpop._study.study import Study
@@ -22,11 +23,10 @@ populations:
   cells: {mobility: 0.5, growth: 0.2 * (1 - p), initial: exp(-x**2 / 250)}
 """
 _EVENT = "events: [{at: 0, survival: {cells: 0.5}}]\n"
-# What to add to that study so that it needs each kind of kernel.
-_EXTRAS = {
-    "": "",
-    "general": _EVENT,
-    "steady": _EVENT + "fields: {food: {steady: true, diffusion: 1, boundary: 1}}",
+# The field that each part of a kernel's name stands for.
+_FIELDS = {
+    "steady": "food: {steady: true, diffusion: 1, boundary: 1}",
+    "nonlocal": "all: {integral: rho}",
 }
 _REFERENCE_SECONDS = 0.012  # one IBM run of it, on the machine behind cost.py
 
@@ -37,11 +37,17 @@ def warm_up(kernel: str) -> None:
     A file lock lets a single job fill a cache that is empty, as on another kind of node. Raises
     `CellpopError` if the kernel cannot be stored, as every job would then compile it again.
     """
-    base, _, extra = kernel.partition("_")
-    model = Study(Path("reference"), _REFERENCE + _EXTRAS[extra]).ranges({}).model
+    base, *parts = kernel.split("_")
+    fields = ", ".join(text for part, text in _FIELDS.items() if part in parts)
+    text = f"{_REFERENCE}{_EVENT * bool(parts or base == GILLESPIE)}fields: {{{fields}}}"
+    model = Study(Path("reference"), text).ranges({}).model
     model, method = replace(model, times=(0.0, model.step)), IBM
+    if "daughters" in parts:
+        model = replace(model, populations=(replace(model.populations[0], daughter=NEIGHBOUR),))
     if base == "mesh":
         model = replace(model, grid=replace(model.grid, lattice=VORONOI), step=model.step / 4)
+    elif base == GILLESPIE:
+        model = replace(model, ibm=IbmSettings(GILLESPIE))
     elif base == PARTICLES.name:
         method = PARTICLES
     elif base != "lattice":

@@ -47,7 +47,7 @@ def simulate(results: Path, study: str, job: str, threads: str) -> None:
             raise CellpopError(
                 f"{plan.path}: a data file or cellpop changed during the run; run again"
             )
-        if role in METHODS and METHODS[role].fixed_step and model.auto_step:
+        if role in METHODS and model.takes_step(METHODS[role]) and model.auto_step:
             if not plan.verified_step(point):
                 raise CellpopError(f"{plan.path}: the check of the step is missing; run again")
             model = replace(model, step=step)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from cellpop._analysis.cost import FILE_BYTES, JOB_SECONDS, machine_speed_factor
+from cellpop._analysis.cost import FILE_BYTES, JOB_SECONDS, CostEstimator, machine_speed_factor
+from cellpop._config.schema import GILLESPIE, SYNCHRONOUS
 from cellpop._errors import CellpopError
 from cellpop._formatting import duration
-from cellpop._methods import METHODS, any_fixed_step, realisations_of
+from cellpop._methods import IBM, METHODS, realisations_of
 from cellpop._model.model import Model
 from cellpop._storage.run_folders import RunFolder, VerifiedStep
 from cellpop._study.study import Study
@@ -20,6 +21,7 @@ _FIXED_SECONDS = 14.0  # Snakemake, the tables, the figures and the report
 _FIXED_BYTES = 1.1e6
 _VERIFYING_SECONDS, _SET_UP_SECONDS = 2.0, 0.02
 _FRAME_SECONDS = 0.05
+_COMPARED_POINTS, _TELLING = 8, 2  # the estimates cannot tell a smaller ratio from 1
 _ROW_BYTES = 110  # of fronts.csv, in all the files that hold it
 
 
@@ -68,6 +70,23 @@ class _Verifier:
         return verified
 
 
+def _algorithms(study: Study) -> str:
+    """Return the IBM's algorithm, and which one is estimated to be faster on a few points."""
+    seconds = dict.fromkeys((SYNCHRONOUS, GILLESPIE), 0.0)
+    for point in study.points[:: -(-len(study.points) // _COMPARED_POINTS)]:
+        estimator = CostEstimator(study.ranges(point))
+        seconds[SYNCHRONOUS] += estimator.ibm_seconds(estimator.ranges.model)
+        seconds[GILLESPIE] += estimator.gillespie_seconds(estimator.ranges.model)
+    chosen = seconds.pop(algorithm := study.spec.ibm.algorithm)
+    ((other, its),) = seconds.items()
+    if (ratio := max(chosen / its, its / chosen)) < _TELLING:
+        return f"{algorithm}; {other} would be about as fast"
+    comparison = (
+        f"about {float(f'{ratio:.1g}'):,.0f} times {'faster' if its < chosen else 'slower'}"
+    )
+    return f"{algorithm}; {other} would be {comparison}"
+
+
 def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str]:
     """Check every point of a study, and yield the lines that `cellpop check` prints."""
     verifier = _Verifier(study)
@@ -98,11 +117,13 @@ def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str
     most_runs = growth * sum(realisations_of(run.role, study.spec.sample_sizes[-1]) for run in runs)
     added = f", and up to {stage.most_later_points:,} more in the search"
     yield f"  points: {len(study.points):,}{added * bool(stage.most_later_points)}"
-    if any_fixed_step(study.spec.methods):
+    if study.uses_step:
         chosen = " (chosen)" if study.spec.time.step is None else ""
         yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
         if unverified := verifier.found.count(None):
             yield f"          the run will verify it at {unverified:,} point(s), and may shorten it"
+    if IBM.name in study.spec.methods:
+        yield f"  ibm:    {_algorithms(study)}"
     kinds = ", ".join(f"{count:,} {role}" for role, count in counts.items())
     yield f"  runs:   {sum(counts.values()):,} ({kinds}), of which {to_do:,} are still to do"
     if later:

@@ -13,7 +13,7 @@ other roles measure those methods' numerical errors:
 from dataclasses import replace
 
 from cellpop._config.schema import TOLERANCE
-from cellpop._methods import IBM, METHODS, PDE, USUAL, any_fixed_step, method_of
+from cellpop._methods import IBM, METHODS, PDE, USUAL, method_of
 from cellpop._model.model import Model
 from cellpop._model.terms import are_coupled
 from cellpop._storage.run_folders import folder_name
@@ -31,7 +31,7 @@ def roles(study: Study) -> list[str]:
     wanted: list[str] = [method for method in METHODS if method in spec.methods]
     everything = set(USUAL) <= set(wanted)
     refined = {IBM.name, PDE.name} <= set(wanted) and reference_factor(spec) > 1
-    if everything or (spec.time.step is None and any_fixed_step(wanted)):
+    if everything or (spec.time.step is None and study.uses_step):
         wanted.append("step_check")
     if refined:
         wanted.append("pde_reference")

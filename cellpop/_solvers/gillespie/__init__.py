@@ -1,0 +1,1 @@
+"""The IBM in continuous time, one event after another."""
