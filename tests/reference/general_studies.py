@@ -3,7 +3,17 @@
 from hypothesis import strategies as st
 from hypothesis.strategies import sampled_from as pick
 
-from reference.studies import FEW, MANY, RATES, coupled, domains, patches, profiles
+from reference.studies import (
+    FEW,
+    MANY,
+    RATES,
+    axes_of,
+    boundaries,
+    coupled,
+    domains,
+    patches,
+    profiles,
+)
 
 # As shares of a run's length.
 TIMES = {
@@ -79,6 +89,39 @@ def general(draw, cells=FEW + MANY, timed=False, steady=False, where=domains):
     if timed:
         _add_treatments(draw, study, domain)
     return with_times(study)
+
+
+@st.composite
+def walled(draw, cells=FEW + MANY, timed=False, steady=False, kernels=False, where=domains):
+    """With walls for cells, a shape, daughters that go beside, a random start and integrals."""
+    study = draw(general(cells, timed, steady, where))
+    domain, populations = study["domain"], study["populations"]
+    is_square = "radius" not in domain and "lattice" not in domain
+    if is_square and draw(st.booleans()):
+        hole = draw(patches(domain, radii=(0, 1)))
+        first = " * ".join(f"({axis} == {domain[axis][0]})" for axis in axes_of(domain))
+        domain["inside"] = f"{hole} - {first} < 0.5"
+        for one in study["fields"].values():
+            if isinstance(one.get("boundary"), dict) and not one.get("steady"):
+                one["boundary"]["edge"] = draw(pick(["no_flux", 0.4]))
+    for name, one in populations.items():
+        one["boundary"] = draw(boundaries(domain) if is_square else pick([0, 0.4]))
+        if isinstance(one["boundary"], dict) and "inside" in domain:
+            one["boundary"]["edge"] = draw(pick([0, 0.4, "no_flux"]))
+        if is_square and draw(st.booleans()):
+            one["daughter"] = "neighbour"
+        if draw(st.booleans()):
+            study["fields"]["everyone"] = {"integral": draw(pick(["rho", f"{name} - 0.2 * p"]))}
+            one["divide_into"] |= {name: "0.5 / (1 + everyone**2) / (1 + 4 * rho**2)"}
+    if kernels:
+        area, name = domain["spacing"] ** 2, draw(pick(list(populations)))
+        volume = domain["spacing"] ** len(axes_of(domain))
+        bell = f"exp(-distance**2 / {draw(pick([1, 8])) * area}) / {volume}"
+        kernel = f"0.1 * {bell} * {draw(pick([1, f'(0.3 - distance**2 / {area})']))}"
+        study["fields"]["near"] = {"convolve": draw(pick(["rho", name])), "kernel": kernel}
+        populations[name]["taxis"]["near"] = draw(pick([1, -1])) * area
+        populations[name]["influx"] = "0.1 * exp(near) / (1 + exp(near))"
+    return study | {"ibm": {"start": draw(pick(["rounded", "random"]))}}
 
 
 def _add_steady_field(draw, study):

@@ -20,6 +20,11 @@ class Grid:
         self.zeros = np.zeros(self.shape)
         sites = dict(zip(names, np.indices(self.shape), strict=True))
         self.coordinates = {a: domain[a][0] + self.spacing * sites[a] for a in names}
+        self.inside = eval(domain.get("inside", "True"), dict(self.coordinates)) | (self.zeros > 0)
+        self.cross_section, self.periodic = (
+            domain.get("cross_section", 1),
+            domain.get("periodic", []),
+        )
         self.wall, self._neighbour = {}, {}
         for (name, axis), side in product(self.axes.items(), (-1, 1)):
             n, wraps = self.shape[axis], name in domain.get("periodic", [])
@@ -38,11 +43,28 @@ class Grid:
 
     def coupling(self, axis, side):
         """T / V, for each site's face in that direction."""
-        return 1 / self.spacing**2
+        return self.inside * self.beside(self.inside, axis, side) / self.spacing**2
 
     def wall_coupling(self, axis, side):
         """A fixed value sits χ/2 beyond the end site."""
         return 2 * self.coupling(axis, side) * self.wall[axis, side]
+
+    def edge_coupling(self):
+        faces = sum(self.inside & ~self.beside(self.inside, *way) for way in self.directions)
+        return 2 * faces / self.spacing**2
+
+    def convolution(self, kernel):
+        """The matrix of ∫ W(|x − y|) dy over each site, by Gauss's rule on each half of a side."""
+        nodes, weights = np.polynomial.legendre.leggauss(3)
+        nodes, weights = np.append(nodes - 1, nodes + 1) / 4, np.tile(weights, 2) / 4
+        sites, matrix = np.indices(self.shape).reshape(len(self.shape), -1), 0
+        for chosen in product(range(6), repeat=len(self.shape)):
+            squares = 0
+            for name, along, n, node in zip(self.axes, sites, self.shape, chosen, strict=True):
+                apart = np.abs(along[:, None] - along + nodes[node])
+                squares += (np.minimum(apart, n - apart) if name in self.periodic else apart) ** 2
+            matrix += np.prod(weights[list(chosen)]) * kernel(self.spacing * np.sqrt(squares))
+        return matrix * self.spacing ** len(self.shape)
 
 
 class Shells(Grid):
@@ -69,7 +91,7 @@ class Mesh(Grid):
         count, names = len(centres), list(self.axes)
         sites = [domain[name] for name in names]
         self.coordinates = {a: centres[:, i].clip(*sites[i]) for i, a in enumerate(names)}
-        self.shape, self.zeros = (count,), np.zeros(count)
+        self.shape, self.zeros, self.inside = (count,), np.zeros(count), np.ones(count, bool)
         points, owner, behind = centres, np.arange(count), np.full(count, -1)
         for i, (first, last) in enumerate(sites):
             low, high, along = first - self.spacing / 2, last + self.spacing / 2, points[:, i]

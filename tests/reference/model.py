@@ -42,6 +42,8 @@ class Model:
         self.populations = dict(sorted(study["populations"].items()))
         self.fields = dict(sorted(study.get("fields", {}).items()))
         self.names = [*self.populations, *self.fields]
+        self.is_random = study.get("ibm", {}).get("start") == "random"
+        self._convolutions = {}
         self.times = sorted({0, *study["time"]["save"]})
         parameters = study.get("parameters", {})
         self.constants = FUNCTIONS | parameters | self.grid.coordinates
@@ -57,13 +59,26 @@ class Model:
         return eval(_compiled(formula), self.constants, variables)
 
     def start(self):
-        """Densities are rounded to the nearest whole cell on each site, halves upwards."""
+        """Densities are rounded to the nearest whole cell on each site, halves upwards.
+
+        A random start has its mean here.
+        """
         if self.given is not None:
             return self.given
         rows = (self.populations | self.fields).values()
         state = np.array([self.value(r.get("initial", 0), {}) + self.grid.zeros for r in rows])
         cells = state[: len(self.populations)] * self.grid.volume
-        state[: len(cells)] = np.floor(cells * (1 + 1e-14) + 0.5) / self.grid.volume
+        if not self.is_random:
+            state[: len(cells)] = np.floor(cells * (1 + 1e-14) + 0.5) / self.grid.volume
+        return state * self.grid.inside
+
+    def drawn_start(self, realisations, rng):
+        """The fractions of a cell are laid end to end round a circle, and one point is drawn."""
+        state = np.stack([self.start()] * realisations, axis=1)
+        point = rng.random(state.shape[1:]) if self.is_random else 0
+        for row in range(len(self.populations) * self.is_random):
+            rest, whole = np.modf(state[row] * self.grid.volume)
+            state[row], point = (whole + (point < rest)) / self.grid.volume, (point - rest) % 1
         return state
 
     def variables(self, state, time):
@@ -88,15 +103,63 @@ class Model:
         return [
             (np.maximum(growth, 0) + rate(one.get("birth", 0)), name, 2),
             (np.maximum(-growth, 0) + rate(one.get("death", 0)), name, 0),
+            (self.crossings(name, now)[0], name, 0),
             *((rate(law), target, 1) for target, law in one.get("switch", {}).items()),
             *((rate(law), target, 2) for target, law in one.get("divide_into", {}).items()),
         ]
 
     def on_sites(self, formula, now):
-        return self.value(formula, now) + np.zeros_like(now["rho"])
+        return (self.value(formula, now) + np.zeros_like(now["rho"])) * self.grid.inside
+
+    def goes_beside(self, name, offspring):
+        return offspring == 2 and self.populations[name].get("daughter") == "neighbour"
+
+    def placements(self, name, now):
+        """For each direction, the chance that a division succeeds in putting a cell there."""
+        grid, room = self.grid, np.minimum(self.room(name, now), 1)
+        return [
+            grid.beside(room, *way) * ~grid.wall[way] / len(grid.directions)
+            for way in grid.directions
+        ]
+
+    def fixed_values(self, name):
+        """By wall: an axis and a side, or "edge"."""
+        boundary = (self.populations | self.fields)[name].get("boundary", "no_flux")
+        if not isinstance(boundary, dict):
+            edge = {"edge": boundary} if "inside" in self.study["domain"] else {}
+            boundary = dict.fromkeys(self.grid.axes, [boundary] * 2) | edge
+        found = {"edge": boundary.get("edge", "no_flux")}
+        for label, axis in self.grid.axes.items():
+            pair = boundary.get(label, ["no_flux"] * 2)
+            found |= {(axis, -1): pair[0], (axis, 1): pair[1]}
+        return {wall: value for wall, value in found.items() if value != "no_flux"}
+
+    def wall_coupling(self, wall):
+        return self.grid.edge_coupling() if wall == "edge" else self.grid.wall_coupling(*wall)
+
+    def crossings(self, name, now):
+        """The rate at which a cell leaves through the walls, and the density that arrives."""
+        one, leaving, arriving = self.populations[name], 0 * now["rho"], 0 * now["rho"]
+        for wall in self.fixed_values(name):
+            rows = (self.on_sites(self.fixed_values(k).get(wall, k), now) for k in self.names)
+            there = self.variables(np.array(list(rows)), now["t"])
+
+            def mean(formula, there=there):
+                return (self.value(formula, now) + self.value(formula, there)) / 2
+
+            pull = mean(one.get("mobility", 0)) * (now["p"] - there["p"])
+            pull += sum(mean(s) * (there[c] - now[c]) for c, s in one.get("taxis", {}).items())
+            spread, coupling = mean(one.get("diffusion", 0)), self.wall_coupling(wall)
+            leaving += coupling * self.room(name, there) * (spread + np.maximum(pull, 0))
+            inwards = self.room(name, now) * (spread + np.maximum(-pull, 0))
+            arriving += coupling * there[name] * inwards
+        return leaving, arriving
 
     def influx(self, name, now):
-        return self.on_sites(self.populations[name].get("influx", 0), now)
+        return (
+            self.on_sites(self.populations[name].get("influx", 0), now)
+            + self.crossings(name, now)[1]
+        )
 
     def room(self, name, now):
         return np.maximum(self.on_sites(self.populations[name].get("room", 1), now), 0)
@@ -123,29 +186,40 @@ class Model:
     def field_rate(self, name, now, least=-np.inf):
         """D ∇²c + production − consumption."""
         one, grid, c = self.fields[name], self.grid, now[name]
-        boundary = one.get("boundary", "no_flux")
         differences = sum(
             (grid.beside(c, *way) - c) * grid.coupling(*way) for way in grid.directions
         )
-        for label, axis in grid.axes.items():
-            pair = (
-                boundary.get(label, ["no_flux"] * 2)
-                if isinstance(boundary, dict)
-                else [boundary] * 2
-            )
-            for side, fixed in zip((-1, 1), pair, strict=True):
-                if fixed != "no_flux":
-                    differences += (self.value(fixed, now) - c) * grid.wall_coupling(axis, side)
-        return (
+        for wall, fixed in self.fixed_values(name).items():
+            differences += (self.value(fixed, now) - c) * self.wall_coupling(wall)
+        rate = (
             one.get("diffusion", 0) * differences
             + self.value(one.get("production", 0), now)
             - self.value(one.get("consumption", 0), now | {name: np.maximum(c, least)})
         )
+        return np.where(grid.inside, rate, -c)
+
+    def nonlocal_field(self, name, now):
+        one, grid = self.fields[name], self.grid
+        values = self.on_sites(one.get("integral", one.get("convolve")), now)
+        if "integral" in one:
+            amounts = values * grid.volume / grid.cross_section
+            return amounts.sum(tuple(range(-len(grid.shape), 0)), keepdims=True) * grid.inside
+        if name not in self._convolutions:
+            self._convolutions[name] = grid.convolution(
+                lambda distance: self.value(one["kernel"], {"distance": distance})
+            )
+        flat = values.reshape(-1, grid.zeros.size) @ self._convolutions[name].T
+        return flat.reshape(values.shape) * grid.inside
 
     def with_steady_fields(self, state, time):
-        """With the steady fields solved for, by Newton's method on a matrix of differences."""
+        """With the derived fields; steady ones by Newton's method on a matrix of differences."""
         rows = [self.names.index(name) for name, one in self.fields.items() if one.get("steady")]
         state = state.copy()
+        for name, one in self.fields.items():
+            if {"integral", "convolve"} & set(one):
+                state[self.names.index(name)] = self.nonlocal_field(
+                    name, self.variables(state, time)
+                )
         for _ in range(50 * bool(rows)):
             count = state[rows].size
             trials = np.repeat(state[:, None], 1 + count, axis=1)
@@ -194,6 +268,11 @@ class Model:
             fates = self.fates(name, now)
             met = share(now[name] * grid.volume, [tau * rate for rate, _, _ in fates])
             for cells, (_, target, offspring) in zip(met, fates, strict=True):
+                if self.goes_beside(name, offspring):
+                    placed = share(cells, self.placements(name, now))
+                    for direction, daughters in zip(grid.directions, placed, strict=True):
+                        after[target] = after[target] + grid.moved(daughters, *direction)
+                    cells = placed.sum(axis=0)
                 after[name] = after[name] - cells
                 after[target] = after[target] + offspring * cells
             after[name] = after[name] + arrive(tau * self.influx(name, now) * grid.volume)
@@ -247,20 +326,55 @@ class Model:
             drawn[:, cells > 0] = rng.multinomial(cells[cells > 0], outcomes).T[:-1]
             return drawn
 
-        state = np.stack([self.start()] * realisations, axis=1)
+        state = self.drawn_start(realisations, rng)
         return np.moveaxis(self._run_lattice(state, share, rng.poisson), 2, 0)
 
     # Continuous time
 
+    def transitions(self, cells):
+        """The rate of each event that can happen, and the whole cells after it.
+
+        `cells` is (population, *space). Fields stay at their start, and nothing reads the time.
+        """
+        grid, count = self.grid, len(self.populations)
+        state = np.concatenate([cells / grid.volume, self.start()[count:]])
+        now, one = self.variables(state, 0), np.eye(cells.size).reshape(*cells.shape, *cells.shape)
+        for h, name in enumerate(self.populations):
+            # Each has its rates, a population, what it adds, and any way that one cell then goes.
+            events = [(self.influx(name, now) * grid.volume, h, one[h], None)]
+            for way in grid.directions:
+                rate = self.drift(name, now, way) + self.diffusion_rate(name, now, way)
+                rate = cells[h] * rate * grid.beside(self.room(name, now), *way)
+                events.append((rate, h, 0 * one[h], way))
+            for rate, target, offspring in self.fates(name, now):
+                k, ways = self.names.index(target), [(1, None)]
+                if self.goes_beside(name, offspring):
+                    ways = zip(self.placements(name, now), grid.directions, strict=True)
+                change = offspring * one[k] - one[h]
+                events += [(cells[h] * rate * chance, k, change, way) for chance, way in ways]
+            for rate, k, change, way in events:
+                for site in map(tuple, np.argwhere(rate > 0)):
+                    moved = grid.moved(one[k][site], *way) if way else 0
+                    yield rate[site], cells + change[site] + moved
+
     def derivative(self, state, time, face):
         """`face(behind, here, ahead)` is a value on the face that a box has ahead of it."""
-        grid, now = self.grid, self.variables(np.maximum(state, 0), time)
+        grid = self.grid
+        now = self.variables(self.with_steady_fields(np.maximum(state, 0), time), time)
         rates = {name: self.influx(name, now) for name in self.populations}
         for name in self.populations:
             density, room = now[name], self.room(name, now)
             for rate, target, offspring in self.fates(name, now):
-                rates[name] = rates[name] - rate * density
-                rates[target] = rates[target] + offspring * rate * density
+                flow = rate * density
+                if self.goes_beside(name, offspring) and face is koren:
+                    flow = flow * np.minimum(room, 1)
+                elif self.goes_beside(name, offspring):
+                    placed = flow * np.array(self.placements(name, now))
+                    for direction, daughters in zip(grid.directions, placed, strict=True):
+                        rates[target] = rates[target] + grid.moved(daughters, *direction)
+                    flow = placed.sum(axis=0)
+                rates[name] = rates[name] - flow
+                rates[target] = rates[target] + offspring * flow
             for axis, side in grid.directions:
                 behind, ahead = (grid.beside(density, axis, way) for way in (-side, side))
                 # Room is that of the next box, on the face that it has towards this one.
@@ -283,9 +397,7 @@ class Model:
         def advance(state, start, end):
             def slope(time, flat):
                 time = np.clip(time, start * (1 + 1e-12), end * (1 - 1e-12))
-                return self.derivative(
-                    self.with_steady_fields(flat.reshape(sizes.shape), time), time, face
-                ).ravel()
+                return self.derivative(flat.reshape(sizes.shape), time, face).ravel()
 
             solution = solve_ivp(
                 slope,

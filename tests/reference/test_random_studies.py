@@ -11,7 +11,7 @@ import cellpop
 from cellpop._solvers.simulate import Solver
 from reference import studies
 from reference.comparison import chance_of_difference, l1, relative_errors
-from reference.general_studies import general
+from reference.general_studies import general, walled
 from reference.model import Model, StepTooLongError
 from reference.trials import NoVerdictError, at_a_step, for_many, is_stop, load, simulate
 
@@ -27,6 +27,8 @@ ON_THE_LATTICE = {
     "a dose": studies.dosed(),
     "general terms": general(),
     "time and events": general(timed=True),
+    "walls and shapes": walled(timed=True),
+    "a convolution": walled(kernels=True),
 }
 IN_CONTINUOUS_TIME = {
     "coupled": studies.coupled(),
@@ -37,6 +39,9 @@ IN_CONTINUOUS_TIME = {
     "general terms": general(),
     "time and events": general(timed=True),
     "a steady field": general(timed=True, steady=True),
+    "walls and shapes": walled(timed=True),
+    "a steady field in a shape": walled(steady=True),
+    "a convolution": walled(kernels=True),
 }
 
 
@@ -62,8 +67,11 @@ def test_the_mean_field_equals_the_reference(tmp_path, kind):
         study = at_a_step(example, tmp_path)
         run, expected = simulate(load(study, tmp_path), "mean_field"), Model(study).mean_field()
         for ours, theirs in zip(run.swapaxes(0, 1), expected.swapaxes(0, 1), strict=True):
-            np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-12 * theirs.max())
+            atol = (rtol if "near" in study.get("fields", {}) else 1e-12) * np.abs(theirs).max()
+            np.testing.assert_allclose(ours, theirs, rtol=rtol, atol=atol)
 
+    # The two integrate a kernel over a site by different rules.
+    rtol = 1e-3 if kind == "a convolution" else 1e-10
     examples = st.tuples(ON_THE_LATTICE[kind], studies.schedules(longest=20))
     for_many(examples, check, examples=20, most_excused=0.2)
 
@@ -77,6 +85,7 @@ def test_the_mean_field_equals_the_reference(tmp_path, kind):
         ("a dose", 3),
         ("general terms", 6),
         ("time and events", 5),
+        ("walls and shapes", 6),
     ],
 )
 def test_the_ibm_has_the_distribution_of_the_reference(tmp_path, kind, examples):

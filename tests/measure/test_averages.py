@@ -1,0 +1,131 @@
+"""Column and bin averages, and shaped domains, in the tables."""
+
+import numpy as np
+import pytest
+from measuring import fit_point
+
+import cellpop
+from cellpop._geometry.averages import Averages
+from cellpop._geometry.grid import Grid
+
+pytestmark = pytest.mark.filterwarnings("ignore::cellpop.CellpopWarning")
+EXCLUDING = {"diffusion": 0.25, "room": "1 - rho", "initial": "0.8 * (x <= 20)"}
+STRIP = {
+    "domain": {"x": [1, 60], "y": [1, 20], "spacing": 1, "periodic": ["y"]},
+    "time": {"save": [50, 100]},
+    "populations": {"cells": EXCLUDING},
+    "ibm": {"algorithm": "gillespie", "start": "random"},
+    "compare": {"average": ["y"], "bin": 4},
+    "realisations": 32,
+}
+
+
+def test_averages_are_those_of_a_plain_loop():
+    values = np.random.default_rng(0).random((2, 7, 3))
+    averages = Averages(Grid((0.0, 0.0), (7, 3), 1.0, (False, False), 1.0), (3, 3))
+    for first in (0, 3, 6):
+        means = values[:, first : first + 3].mean(axis=(1, 2))
+        assert (
+            pytest.approx(np.broadcast_to(means, (3, min(3, 7 - first), 2)))
+            == averages(values)[:, first : first + 3].T
+        )
+    ramp = np.arange(7.0)[:, None].repeat(3, 1)
+    assert averages.continuous(ramp)[:, 0] == pytest.approx([1, 1, 2, 3, 4, 5, 6])
+
+
+def test_the_answer_is_of_the_averages_where_single_sites_are_noise(tables, tmp_path):
+    study = cellpop.load_study(STRIP)
+    found, single = tables(study), tables(cellpop.load_study(STRIP | {"compare": {}}))
+    assert (found["answers"].answer.item(), single["answers"].answer.item()) == ("yes", "unclear")
+    assert "averages over y, and bins of 4 sites" in found["answers"].answer_note.item()
+    runs = [cellpop.simulate(study.model(), realisation=i).density[-1, 0] for i in range(32)]
+    ibm, pde = (
+        np.reshape(density, (15, -1)).mean(axis=1)
+        for density in (
+            np.mean(runs, axis=0),
+            cellpop.simulate(study.model(), "pde").density[-1, 0].to_numpy(),
+        )
+    )
+    last = "time == 100 and population == 'cells'"
+    assert found["discrepancies"].query(last).l1.item() == pytest.approx(
+        abs(ibm - pde).sum() / pde.sum()
+    )
+    split = found["split"].query(last).iloc[0]
+    assert split.sampling_noise == pytest.approx(split.ibm_to_mean_field, rel=0.6)
+    assert split.step_error == split.pde_step_error, "the IBM has no step"
+    assert found["numbers"].mean_cells.to_numpy() == pytest.approx(
+        single["numbers"].mean_cells.to_numpy()
+    )
+    fronts = found["fronts"].query("time == 100").groupby("method").position.mean()
+    assert fronts.to_numpy() == pytest.approx(20.5, abs=0.8)
+    assert single["fronts"].query("time == 100 and method == 'ibm'").position.mean() > 24
+    assert found["fronts"].edge.equals(single["fronts"].edge)
+
+
+def test_clusters_make_the_logistic_equation_fail(tables):
+    cells = EXCLUDING | {"birth": 1, "daughter": "neighbour", "initial": 0.05}
+    keys = {
+        "populations": {"cells": cells},
+        "time": {"save": [4]},
+        "compare": {"average": ["x", "y"]},
+    }
+    answer = tables(cellpop.load_study(STRIP | keys))["answers"].iloc[0]
+    assert (answer.answer, answer.main_cause) == ("no", "stochastic_bias")
+    assert answer.discrepancy == pytest.approx(1 - 0.506 / 0.7418, abs=0.04)
+    assert "Daughters stay near their mothers" in answer.answer_note
+
+
+@pytest.mark.parametrize(("quantity", "factor"), [("density", 1), ("count", 4 * 20)])
+def test_a_start_and_a_fit_from_column_averages(tmp_path, quantity, factor):
+    def averaged(cells):
+        study = STRIP | {"populations": {"cells": cells}}
+        run = cellpop.simulate(cellpop.load_study(study).model(), "pde").density[:, 0]
+        return run.mean("y").coarsen(x=4).mean()
+
+    true = averaged(EXCLUDING | {"initial": "0.8 * (x <= 20) * (1 + 0.2 * sin(pi * y / 10))"})
+    file = tmp_path / "columns.csv"
+    (factor * true).to_dataframe(quantity)[[quantity]].to_csv(file)
+    cells = EXCLUDING | {"diffusion": "D", "initial": {"file": str(file)}}
+    keys = {"parameters": {"D": 1}, "fit": {"D": [0.01, 2]}, "observations": str(file)}
+    study = cellpop.load_study(STRIP | keys | {"populations": {"cells": cells}})
+    start = cellpop.simulate(study.model(), "pde").density[0, 0]
+    assert float(start.sum()) == pytest.approx(0.8 * 20 * 20)
+    assert fit_point(study, {})["estimates"]["D"][0] == pytest.approx(0.25, rel=1e-3)
+
+
+def test_a_channel_has_the_fronts_and_measures_of_a_box(tables):
+    study = {
+        "time": {"save": [4, 8, 12]},
+        "populations": {
+            "a": {
+                "diffusion": 0.2,
+                "growth": "1 - rho",
+                "initial": "0.1 + 0.9 * (x < 2)**2 - 0.1 * (x > 3)",
+            }
+        },
+        "measures": {
+            "least": {"min": "y + rho"},
+            "most": {"max": "-y"},
+            "mean": {"mean": "log(y + 0.5)"},
+        },
+        "methods": ["mean_field"],
+    }
+    box = {"x": [0, 20], "y": [0, 1], "spacing": 0.5, "cross_section": 1e4}
+    plain, shaped = (
+        tables(cellpop.load_study(study | {"domain": domain}))
+        for domain in (box, box | {"y": [-2, 3], "inside": "0 <= y <= 1"})
+    )
+    assert np.isfinite(plain["fronts"].position).all()
+    for table, column in (("fronts", "position"), ("fronts", "cells"), ("measures", "value")):
+        assert shaped[table][column].to_numpy() == pytest.approx(plain[table][column].to_numpy())
+
+
+def test_a_front_that_meets_the_edge_has_no_settled_speed(tables):
+    domain = {"x": [-6, 6], "y": [-6, 6], "spacing": 0.5, "inside": "x**2 + y**2 < 16"}
+    study = {"domain": domain | {"cross_section": 1e4}, "time": {"save": [1, 10, 15, 20]}}
+    cells = {"diffusion": 0.2, "growth": "1 - rho", "initial": "x**2 + y**2 < 2"}
+    found = tables(
+        cellpop.load_study(study | {"populations": {"a": cells}, "methods": ["mean_field"]})
+    )
+    assert list(found["fronts"].position.notna()) == [True, True, False, False, False]
+    assert found["speeds"].speed_note[0] == "met a wall"
