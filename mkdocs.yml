@@ -32,6 +32,8 @@ nav:
       - how-to/running.md
       - how-to/gallery.md
       - how-to/sweeps.md
+      - how-to/exclusion.md
+      - how-to/recipes.md
       - how-to/data.md
       - how-to/fitting.md
       - how-to/python.md

@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 
 NAMES = (
-    *("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady"),
+    *("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady", "events", "scaling"),
     *("sweeps", "designs", "status", "tables", "wait", "resources"),
 )
 
