@@ -50,7 +50,9 @@ class Measurements:
         """Raise an error unless the values' places have exactly these axes."""
         if tuple(self.places) != axes:
             have, need = ", ".join(self.places), ", ".join(axes)
-            raise CellpopError(f"{self.path}: the data has axes {have}, and the domain {need}")
+            hint = "; only the last axes of an unshaped domain may be left out, by compare.average"
+            cause = f"the data has axes {have}, and the domain {need}"
+            raise CellpopError(f"{self.path}: {cause}{hint * (0 < len(self.places) < len(axes))}")
 
 
 def find_time(times: np.ndarray, wanted: float) -> float | None:

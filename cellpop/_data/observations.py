@@ -58,6 +58,26 @@ class Observations:
                     row, f"{where} is outside the domain, {sites[0]:g} to {sites[-1]:g}"
                 )
 
+    def check_bins(self, grid: Grid, bins: tuple[int, ...]) -> None:
+        """Raise an error if the data are finer than the model's `bins`, which would bias a fit.
+
+        `bins` has their sites along each axis. An axis that is averaged whole is not checked.
+        """
+        if not self.data.places:
+            return
+        for axis, first, sites, width in zip(
+            grid.axes, grid.origin, grid.shape, bins, strict=False
+        ):
+            places, rows = np.unique(self.places[axis], return_index=True)
+            shared = np.diff(((places - first) / grid.spacing + 0.5 + 1e-9) // width) == 0
+            if 1 < width < sites and shared.any():
+                pair = "{:g} and {:g}".format(*places[shared.argmax() :])
+                cause = f"{axis} = {pair} lie in one bin of compare.bin, and would be compared with"
+                remedy = "average the data over the same bins, or leave out compare.bin"
+                raise self.data.error(
+                    self.rows[rows[shared.argmax()]], f"{cause} its mean; {remedy}"
+                )
+
 
 def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, str, str]]:
     """Return each (condition, quantity, population) that is observed, once.

@@ -81,8 +81,10 @@ def exchange_rate(grid: Grid, fixed: tuple[tuple[int, int], ...] = ()) -> float:
     """
     if grid.regular:
         # A fixed value sits half a site away, so that side counts twice.
-        faces = {axis: int(grid.faces_on(axis, side).max()) for axis, side in fixed}
-        return (2 * len(grid.shape) + sum(faces.values())) / grid.spacing**2
+        faces = [0] * (len(grid.shape) + 1)
+        for axis, side in fixed:
+            faces[axis] = max(faces[axis], int(grid.faces_on(axis, side).max()))
+        return (2 * len(grid.shape) + sum(faces)) / grid.spacing**2
     mesh = mesh_of(grid)
     walls = sum(mesh.walls[wall] for wall in fixed) / mesh.sizes
     # This sets the step, which is part of a run's identity, so rounding errors must not count.

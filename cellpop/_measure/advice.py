@@ -15,6 +15,7 @@ from cellpop._formatting import percent
 from cellpop._model.features import Feature
 from cellpop._model.model import Model
 from cellpop._refinement.convergence import Convergence
+from cellpop._study.exclusion_warnings import cells_that_fit
 
 _SATURATED = 0.5  # profiles this far apart hardly overlap
 _LEAST_FACTOR = 0.1  # below this, the rest is too near half the discrepancy to estimate
@@ -83,6 +84,8 @@ def more_cells(model: Model, cells: np.ndarray) -> str:
         return (
             "Daughters stay near their mothers; that fades as cells jump more often per division."
         )
+    if any(cells_that_fit(model)):
+        return "With few places on a site, neighbours are correlated, which the PDE leaves out."
     section, pulled = model.grid.cross_section, max(4.0, max(cells.max(), 1) ** (math.sqrt(2) - 1))
     return (
         f"Halving that part takes at least twice the cells per site (cross_section {2 * section:g})"

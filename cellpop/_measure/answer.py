@@ -20,7 +20,7 @@ from cellpop._measure.discrepancy import distances, flat, least_distance, split
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.fronts import is_extinct
 from cellpop._measure.patterns import Scatter, scatter
-from cellpop._measure.statistics import student
+from cellpop._measure.statistics import shared_risk, student
 from cellpop._model.model import Model
 from cellpop._model.start import Sampled, initial_values
 from cellpop._refinement.convergence import Convergence
@@ -99,7 +99,8 @@ class Comparison:
             found = distances(self.cells["ibm"][-1], self.pde[-1], sums, count)
             margin = (found["l1_high"] - found["l1"]) * self.pde[-1].sum(axis=-1) / self.scale
             hint = self.cells.get("mean_field", self.pde)[-1]
-            least = least_distance(sums, count, self.pde[-1], hint) / self.scale
+            with shared_risk(int(self.present[-1, :-1].sum())):
+                least = least_distance(sums, count, self.pde[-1], hint) / self.scale
         else:
             margin = _SINGLE_MARGIN * self._between("ibm", "mean_field")
             least = self.discrepancy - margin

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cellpop._columns import CAUSES
-from cellpop._measure.statistics import Moments, student
+from cellpop._measure.statistics import Moments, student, unseen_chance
 
 GROUPS = 8  # of realisations, for the jackknife
 _HIDDEN = 2  # a population's discrepancy over the total's, above which the total hides it
@@ -89,7 +89,7 @@ def least_distance(
 ) -> np.ndarray:
     """Return a lower confidence limit on the L1 distance of the IBM's expectation from the PDE.
 
-    The distance is absolute. Noise inflates that of the sample mean. But any sum of the differences
+    The distance is in cells. Noise inflates that of the sample mean. But any sum of the differences
     with fixed signs is at most the distance, and is unbiased. The signs tried are all alike, those
     of a `hint` such as the mean field, and for each group those of the other groups.
 
@@ -104,7 +104,8 @@ def least_distance(
         sums = Moments()
         sums.add((signs * groups).sum(axis=-1))
         limits.append(sums.mean - wider * sums.margin)
-    return np.asarray(np.max(limits, axis=0))
+    # Counts of a few cells can be alike by chance, and Student's interval is then too narrow.
+    return np.asarray(np.max(limits, axis=0) - unseen_chance(realisations))
 
 
 def split(means: dict[str, np.ndarray], deviation: np.ndarray, realisations: int) -> dict[str, Any]:

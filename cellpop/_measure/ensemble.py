@@ -122,7 +122,10 @@ class Ensemble:
             values["concentration"] = fields
         if len(model.names) > 1:
             values |= measure_interfaces(
-                density, pressure, fronts.distance[:, populations], self.transects
+                density,
+                averaged.continuous(pressure),
+                fronts.distance[:, populations],
+                self.transects,
             )
         if self.observation_operator:
             values["predicted"] = self.observation_operator(run)

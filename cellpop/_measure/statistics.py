@@ -1,7 +1,7 @@
 """Means of independent realisations, with Student's intervals: of 95%, unless set otherwise."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 import numpy as np
@@ -21,6 +21,14 @@ def at_risk(chance: float) -> Iterator[None]:
         _risk.reset(token)
 
 
+def shared_risk(populations: int) -> AbstractContextManager[None]:
+    """Widen the intervals inside, so that no lower limit among the `populations` is likely to miss.
+
+    A lower limit has half the risk, so only more than two need to share it (Bonferroni).
+    """
+    return at_risk(_risk.get() * 2 / max(2, populations))
+
+
 def risk_of_look(sizes: list[int], realisations: int) -> float:
     """Return the chance that an interval may miss, at one of several looks at a growing sample.
 
@@ -31,6 +39,11 @@ def risk_of_look(sizes: list[int], realisations: int) -> float:
     if not earlier:
         return _USUAL_RISK
     return _USUAL_RISK / 2 / (1 if realisations == sizes[-1] else earlier)
+
+
+def unseen_chance(realisations: int) -> float:
+    """Return a bound on the chance of an outcome that none of the realisations showed."""
+    return float(-np.log(_risk.get() / 2) / realisations)
 
 
 def student(freedom: np.ndarray | float) -> np.ndarray:

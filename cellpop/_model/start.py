@@ -27,7 +27,12 @@ def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> n
     if isinstance(initial, Sampled):
         return grid.masked(subdivide(initial.values, refine), refine)
     noise = {name: subdivide(values, refine) for name, values in noise_in(initial, grid).items()}
-    return grid.masked(initial(grid.variables(refine) | noise), refine)
+    values = initial(grid.variables(refine) | noise)
+    if grid.crossed and refine > 1:
+        # A field that stayed level over the last half site would stop taxis short of the wall.
+        onward = initial(grid.variables(refine, to_walls=True) | noise)
+        values = np.where(np.isfinite(onward) & (onward >= 0), onward, values)
+    return grid.masked(values, refine)
 
 
 @lru_cache(maxsize=4)

@@ -13,9 +13,10 @@ from cellpop._expressions.formula import Formula
 from cellpop._geometry.grid import Grid
 from cellpop._methods import IBM, METHODS, PARTICLES, has_own_lattice
 from cellpop._model.breakpoints import lost_span
-from cellpop._model.model import Model, Population
+from cellpop._model.model import Model
 from cellpop._model.start import Sampled, initial_values, starting_cells
 from cellpop._model.terms import Kind, fed, terms_of
+from cellpop._study.exclusion_warnings import broken_exclusion, cells_that_fit, wall_warnings
 from cellpop._study.trait_classes import Classes
 
 _FAR_ABOVE = 3
@@ -70,8 +71,9 @@ def _warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, str]]
             yield ("populations", population.name, "initial"), warning
     if PARTICLES.name in spec.methods:
         yield from _few_particles(ranges)
-    excluding = list(_cells_that_fit(model)) if IBM.name in spec.methods else []
-    yield from _broken_exclusion(model, excluding)
+    excluding = list(cells_that_fit(model)) if IBM.name in spec.methods else []
+    yield from broken_exclusion(model, excluding)
+    yield from wall_warnings(model, spec)
     if IBM.name in spec.methods and ranges.homeostasis and not excluding:
         cells = ranges.homeostasis * model.grid.volume
         if cells < _FEW_CELLS * (1 - 1e-6):
@@ -102,36 +104,6 @@ def _doubtful_step(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
             ("time", "step"),
             f"if one population comes to fill a site, {violation}; a run stops if so",
         )
-
-
-def _cells_that_fit(model: Model) -> Iterator[tuple[Population, float]]:
-    """Yield each population whose room runs out at a few cells on a site, with that number."""
-    counts = np.arange(0, _FEW_CELLS, 1 / 16)
-    for population in model.populations:
-        if model.grid.regular and (law := population.room).names <= {"rho", population.name}:
-            is_full = (
-                law(dict.fromkeys(("rho", population.name), counts / model.grid.volume)) < 1e-9
-            )
-            if is_full[-1] and not is_full[0]:
-                yield population, float(counts[is_full.argmax()])
-
-
-def _broken_exclusion(
-    model: Model, excluding: list[tuple[Population, float]]
-) -> Iterator[tuple[Key, str]]:
-    """Yield a warning for each way in which a site can hold more cells than its room allows."""
-    for population, fit in excluding:
-        key, full = ("populations", population.name), f"a site is full at about {fit:g} cell(s)"
-        divisions = (t for t in terms_of(population) if t.kind is Kind.PER_CELL or t.offspring == 2)
-        if fit != round(fit):
-            rule = "a site holds density × spacing^d × cross_section cells"
-            yield (*key, "room"), f"{full}, so whole cells will overfill it; {rule}"
-        elif not model.is_event_driven(IBM):
-            cause = "several cells can take the last place in one synchronous step"
-            yield (*key, "room"), f"{full}, but {cause}; use ibm: {{algorithm: gillespie}}"
-        if any(not term.attempt for term in divisions):
-            cause = "a daughter stays on her mother's site whatever its room"
-            yield key, f"{full}, but {cause}; see daughter: neighbour"
 
 
 def _few_particles(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
@@ -177,8 +149,6 @@ def _without_effect(model: Model) -> Iterator[tuple[Key, str]]:
         divides = any(term.attempt for term in terms_of(cells))
         if cells.daughter == NEIGHBOUR and not divides:
             yield ("populations", cells.name, "daughter"), "these cells never divide"
-        if cells.walls and not moves:
-            yield ("populations", cells.name, "boundary"), "these cells never move, so none crosses"
         if cells.room.tree != 1 and not (moves or divides):
             yield ("populations", cells.name, "room"), "it limits jumps, but these cells never move"
     for field in model.fields:

@@ -183,7 +183,9 @@ class Study(StudyDefinition):
             builder = ModelBuilder(self.spec, self.values(point), times, condition_data.sampled)
             ranges = builder.ranges(f"{self.path}{at}", fixed_step and self.uses_step)
         for source in condition_data.observations:
-            source.check_inside(grid_for_data(source.data.places, ranges.model.grid, self.spec))
+            grid = grid_for_data(source.data.places, ranges.model.grid, self.spec)
+            source.check_inside(grid)
+            source.check_bins(grid, ranges.model.bins)
         return ranges
 
     def checked(self, points: list[Point]) -> Iterator[ModelRanges]:

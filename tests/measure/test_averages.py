@@ -129,3 +129,26 @@ def test_a_front_that_meets_the_edge_has_no_settled_speed(tables):
     )
     assert list(found["fronts"].position.notna()) == [True, True, False, False, False]
     assert found["speeds"].speed_note[0] == "met a wall"
+
+
+def test_observations_that_are_finer_than_the_bins_are_refused(tmp_path):
+    (file := tmp_path / "columns.csv").write_text("time,x,density\n50,2,0.8\n50,6,0.7\n50,8,0.6\n")
+    with pytest.raises(cellpop.CellpopError, match=r"columns\.csv:3: x = 6 and 8 lie in one bin"):
+        cellpop.load_study(STRIP | {"observations": str(file)}).model()
+
+
+def test_noise_in_one_of_many_classes_does_not_decide_the_answer(tables):
+    """The model is linear, so the IBM's mean is the mean field, within 0.3% of the PDE.
+
+    With this seed, one class draws 13 cells in all where 27 are expected.
+    """
+    classes = {"classes": {"u": {"from": 0, "to": 1, "count": 70}}, "diffusion": "0.05 + 0.2 * u"}
+    keys = {
+        "domain": {"x": [1, 40], "y": [1, 10], "spacing": 1, "periodic": ["y"]},
+        "time": {"save": [10]},
+        "populations": {"c": classes | {"initial": "0.8 * (abs(x - 20.5) > 5) / 70"}},
+        "realisations": 8,
+        "seed": 1,
+    }
+    study = cellpop.load_study(STRIP | keys)
+    assert tables(study)["answers"]["answer"].item() == "unclear"

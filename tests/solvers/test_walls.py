@@ -118,3 +118,13 @@ def test_a_steady_field_in_a_round_well():
     exact = (2 - last.x**2 - last.y**2).where(last.x**2 + last.y**2 < 0.999)
     assert float(abs(last.concentration[0] - exact).max()) < 0.025
     assert float(last.concentration[0].sel(x=0, y=0)) == pytest.approx(2, rel=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::cellpop.CellpopWarning")
+@pytest.mark.parametrize("walls", [{}, {"boundary": {"x": [0, 1]}}])
+def test_a_refined_field_keeps_its_slope_up_to_a_wall_for_cells(walls):
+    cells = {"diffusion": 0.5, "taxis": {"a": 2}, "boundary": {"x": [1, 0]}}
+    keys = {"fields": {"a": {"initial": "x"} | walls}, "pde": {"refine": 16}}
+    _, last = ends("pde", interval(1, 20, 1e5), cells, 3, **keys)
+    exact = (math.exp(4) - np.exp(4 * last.x.values)) / (math.exp(4) - 1)
+    assert last.density.values == pytest.approx(exact, abs=0.01)

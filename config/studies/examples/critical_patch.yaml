@@ -15,6 +15,7 @@ populations:
     boundary: 0
     initial: 0.5
 ibm: {algorithm: gillespie, start: random}
+pde: {refine: 16}
 measures:
   mean_density: {mean: rho}
 sweep:

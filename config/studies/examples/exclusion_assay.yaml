@@ -17,6 +17,7 @@ populations:
     initial: confluence * (abs(x - 100.5) > 30)
 ibm: {algorithm: gillespie, start: random}
 compare: {average: [y], bin: 5}
+front_level: confluence / 2
 sweep:
   proliferation: [0.002, 0.01, 0.05, 0.25, 1]
   confluence: [0.05, 0.2, 0.6]
