@@ -59,24 +59,32 @@ class Observations:
                 )
 
     def check_bins(self, grid: Grid, bins: tuple[int, ...]) -> None:
-        """Raise an error if the data are finer than the model's `bins`, which would bias a fit.
+        """Raise an error if the data do not match the model's `bins`, which would bias a fit.
 
-        `bins` has their sites along each axis. An axis that is averaged whole is not checked.
+        `bins` has their sites along each axis. An axis that is averaged whole counts only if the
+        data have one bin along it.
         """
-        if not self.data.places:
-            return
-        for axis, first, sites, width in zip(
-            grid.axes, grid.origin, grid.shape, bins, strict=False
-        ):
+        axes = zip(grid.axes, grid.origin, grid.shape, bins, strict=False)
+        for axis, first, sites, width in axes if self.data.places else ():
             places, rows = np.unique(self.places[axis], return_index=True)
-            shared = np.diff(((places - first) / grid.spacing + 0.5 + 1e-9) // width) == 0
-            if 1 < width < sites and shared.any():
+            if width == 1 or (width == sites and (len(places) > 1 or not self.data.widths)):
+                continue
+            rows, at = self.rows[rows], (places - first) / grid.spacing + 0.5
+            if (shared := np.diff((at + 1e-9) // width) == 0).any():
                 pair = "{:g} and {:g}".format(*places[shared.argmax() :])
-                cause = f"{axis} = {pair} lie in one bin of compare.bin, and would be compared with"
+                cause = f"{axis} = {pair} lie in one bin of compare.bin, whose mean both would meet"
                 remedy = "average the data over the same bins, or leave out compare.bin"
-                raise self.data.error(
-                    self.rows[rows[shared.argmax()]], f"{cause} its mean; {remedy}"
-                )
+                raise self.data.error(rows[shared.argmax()], f"{cause}; {remedy}")
+            if self.data.widths:
+                halves = np.outer([-0.5, 0.5], self.data.widths[axis][rows]) / grid.spacing
+                edges = (at + halves).clip(0, sites)
+                off = np.minimum(abs(edges - width * (edges / width).round()), sites - edges)
+                if (astray := (off > 0.01).any(axis=0)).any():
+                    ends = first + (edges[:, astray.argmax()] - 0.5) * grid.spacing
+                    cause = "its bin, from {} = {:g} to {:g}, cuts through one of 'compare'"
+                    remedy = "give densities with no 'bin', or leave out 'compare'"
+                    cause = f"{cause.format(axis, *ends)}; {remedy}"
+                    raise self.data.error(rows[astray.argmax()], cause)
 
 
 def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, str, str]]:

@@ -80,12 +80,15 @@ def more_cells(model: Model, cells: np.ndarray) -> str:
     """
     if model.grid.size == 1:
         return "Halving that part takes at least twice as many cells."
-    if Feature.NEIGHBOUR_DAUGHTERS in model.features:
-        return (
-            "Daughters stay near their mothers; that fades as cells jump more often per division."
-        )
+    reasons = []
     if any(cells_that_fit(model)):
-        return "With few places on a site, neighbours are correlated, which the PDE leaves out."
+        reasons.append("With few places on a site, neighbours are correlated, unlike in the PDE.")
+    if Feature.NEIGHBOUR_DAUGHTERS in model.features:
+        reasons.append(
+            "Daughters stay near their mothers, which matters where cells seldom jump per division."
+        )
+    if reasons:
+        return " ".join(reasons)
     section, pulled = model.grid.cross_section, max(4.0, max(cells.max(), 1) ** (math.sqrt(2) - 1))
     return (
         f"Halving that part takes at least twice the cells per site (cross_section {2 * section:g})"

@@ -91,6 +91,7 @@ class Comparison:
         # Where neither method has a whole cell left, a relative distance means little.
         numbers = np.maximum(self.cells["ibm"].sum(axis=-1), self.pde.sum(axis=-1))
         self.present = numbers >= 1 - 1e-9
+        self.populations = int(self.present[-1, :-1].sum())
         scale = np.maximum(self.pde.sum(axis=-1), self.present)
         self.history = np.abs(self.cells["ibm"] - self.pde).sum(axis=-1) / scale
         self.discrepancy, self.scale = self.history[-1], scale[-1]
@@ -99,7 +100,7 @@ class Comparison:
             found = distances(self.cells["ibm"][-1], self.pde[-1], sums, count)
             margin = (found["l1_high"] - found["l1"]) * self.pde[-1].sum(axis=-1) / self.scale
             hint = self.cells.get("mean_field", self.pde)[-1]
-            with shared_risk(int(self.present[-1, :-1].sum())):
+            with shared_risk(self.populations):
                 least = least_distance(sums, count, self.pde[-1], hint) / self.scale
         else:
             margin = _SINGLE_MARGIN * self._between("ibm", "mean_field")
@@ -160,10 +161,13 @@ class Comparison:
         unsure = counts & (np.maximum(self.high[:-1], size + margin) > self.tolerance)
         deciding = next((mask for mask in (over, unsure, counts) if mask.any()), ~counts)
         row = int(np.where(deciding, np.maximum(by_population, size * unsure), -1).argmax())
-        answer = NO if over.any() or self.missed_extinction else YES
+        in_total = unsure.any() and not over.any() and self.low[-1] > self.tolerance
+        answer = NO if over.any() or in_total or self.missed_extinction else YES
         answer = UNCLEAR if answer == YES and (unsure.any() or not counts.any()) else answer
         cause, sentences = self._explain(answer, row)
         caveats = " ".join(self._caveats()) if answer == YES else ""
+        if in_total:
+            sentences.append(f"The total is over {self.limit} off, so some population is too.")
         if self.model.bins:
             sentences.append(f"It compares averages over {self.model.averages}.")
         known = np.isfinite(self.high[row])
@@ -289,6 +293,9 @@ class Comparison:
         cells |= dict.fromkeys(("pde", "pde_check", "pde_reference"), pde)
         spread = flat(self.ibm.moments["density"].deviation)[-1:, row] * self.model.grid.volumes
         parts = {k: v[0] for k, v in split(cells, spread, self.ibm.realisations).items()}
+        # The worst of many populations looks biased by chance, which only the interval allows for.
+        if parts["main_cause"] == "stochastic_bias" and self.populations > 2 and not self.low[row]:
+            parts["main_cause"] = "noise_or_bias"
         mean_field_l1 = self._between("mean_field", "pde_limit")[row]
         if answer == NO and parts["main_cause"] in _NOISY:
             # Noise is already allowed for, so the rest is the mean field's or that of whole cells.

@@ -152,3 +152,43 @@ def test_noise_in_one_of_many_classes_does_not_decide_the_answer(tables):
     }
     study = cellpop.load_study(STRIP | keys)
     assert tables(study)["answers"]["answer"].item() == "unclear"
+
+
+def test_counts_in_a_bin_that_cuts_through_the_model_s_are_refused(tmp_path):
+    def load(*places):
+        rows = "".join(f"50,{x},9\n" for x in places)
+        (file := tmp_path / "counts.csv").write_text(f"time,x,count\n{rows}")
+        return cellpop.load_study(STRIP | {"observations": {"file": str(file), "bin": 4}}).model()
+
+    load(2.5, 6.5, 58.5)
+    with pytest.raises(cellpop.CellpopError, match=r"counts\.csv:4: .* x = 57.5 to 60.5, cuts"):
+        load(2.5, 6.5, 59.5)
+
+
+CLASSES = {
+    "classes": {"u": {"from": 0, "to": 1, "count": 24}},
+    "switch": {"next": 0.1, "previous": 0.1},
+    "diffusion": 0.25,
+}
+
+
+def test_the_noisiest_of_many_classes_is_not_called_biased(tables):
+    """The model is linear, and the start uniform. With these seeds a class is about 3 σ off."""
+    keys = {"domain": {"x": [1, 20], "spacing": 1}, "time": {"save": [10]}}
+    keys |= {"populations": {"cells": CLASSES | {"initial": 0.4}}, "compare": {"average": ["x"]}}
+    studies = (cellpop.load_study(STRIP | keys | {"seed": seed}) for seed in (2, 4))
+    assert all(tables(one)["answers"]["main_cause"].item() != "stochastic_bias" for one in studies)
+
+
+def test_a_total_that_is_surely_off_makes_a_no_though_no_one_class_is(tables):
+    cells = {"room": "1 - rho", "birth": "0.3 * u", "daughter": "neighbour", "initial": 0.004}
+    keys = {
+        "domain": {"x": [1, 20], "y": [1, 10], "spacing": 1, "periodic": ["y"]},
+        "time": {"save": [10]},
+        "populations": {"cells": CLASSES | cells},
+        "compare": {"average": ["x", "y"]},
+        "realisations": 64,
+    }
+    answer = tables(cellpop.load_study(STRIP | keys))["answers"].iloc[0]
+    assert (answer.answer, answer.discrepancy_low < 0.05) == ("no", True)
+    assert "The total is over 5% off" in answer.answer_note
