@@ -1,6 +1,7 @@
 """What is drawn for which study. The studies are the first release's results, and edits of them."""
 
 import io
+import json
 import subprocess
 import sys
 
@@ -109,7 +110,8 @@ def test_every_time_and_population_has_its_own_colour_and_a_key():
 def test_pressure_is_drawn_only_if_something_uses_it(stored, results, mobility, growth, used):
     summary, profiles = stored
     summary.attrs["study"] = summary.attrs["study"].replace("food - p", growth)
-    model = f'{{"times": [0, 1, 2], "populations": {{"tissue": {{"mobility": {mobility}}}}}}}'
+    populations = {"tissue": {"mobility": mobility}}
+    model = json.dumps({"times": [0, 1, 2], "domain": {}, "populations": populations})
     figure = FIGURES["profiles"](results(summary, profiles.assign(model=("point", [model]))))
     assert [ax.get_ylabel() for ax in figure.axes] == ["pressure"] * used + ["density", "food"]
 

@@ -45,7 +45,7 @@ def event(**entries):
         (cells(classes={"u": [0, 1], "v": [0, 1]}), "a population can have one trait"),
         (cells(death="t % 1"), r"write a remainder as a - b \* floor"),
         (cells(classes={"u": [1, 1]}), r"a\.classes\.u: give two or more values, all different"),
-        (cells(classes={"u": {"from": 0, "to": 1, "count": 65}}), "65 populations and classes"),
+        (cells(classes={"u": {"from": 0, "to": 1, "count": 513}}), "513 populations and classes"),
         (cells(classes={"u": {"from": 0, "to": 1, "cont": 5}}), "did you mean 'count'"),
         ({"populations": {"a": {"mobility": 0}}}, r"populations\.a: the key 'initial' is missing"),
         ({"pressure": "1 - tissue"}, r"pressure: the pressure law decreases at tissue ="),
