@@ -117,7 +117,7 @@ def test_refusals(keys, said):
         ({"domain": PLANE | {"spacing": 0.1, "cross_section": 100}}, ""),
         ({"ibm": {"start": "random"}}, "several cells can take the last place"),
         ({"cells": CELLS | {"daughter": "here"}}, "see daughter: neighbour"),
-        ({"domain": PLANE | {"spacing": 0.5}}, "full at about 0.25 cell"),
+        ({"domain": PLANE | {"spacing": 0.5}}, "full at 0.25 cell"),
         ({"ibm": {"algorithm": "gillespie"}}, "ibm: {start: random} keeps the mean"),
         ({"cells": {"initial": 1, "boundary": 0}}, "never move, so none crosses"),
     ],
