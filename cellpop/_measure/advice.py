@@ -76,7 +76,8 @@ def more_cells(model: Model, cells: np.ndarray) -> str:
     """Return advice on how many more cells per site would halve the stochastic bias.
 
     `cells` is the present number on each site. With N cells on a site the bias falls as 1 / N, but
-    behind a pulled front only as 1 / ln² N (Brunet and Derrida, 1997).
+    behind a pulled front only as 1 / ln² N (Brunet and Derrida, 1997). Under exclusion, or with
+    daughters beside their mothers, the sentences give the reason instead.
     """
     if model.grid.size == 1:
         return "Halving that part takes at least twice as many cells."

@@ -10,7 +10,7 @@ from cellpop._methods import IBM
 from cellpop._model.model import HasWalls, Model, Population
 from cellpop._model.terms import Kind, terms_of
 
-_FEW_CELLS = 10
+FEW_CELLS = 10  # a full site with fewer is taken to be exclusion, or else is warned of
 _ZOOMS, _POINTS = 4, 161  # of the search for the number of cells at which room runs out
 
 
@@ -20,7 +20,7 @@ def cells_that_fit(model: Model) -> Iterator[tuple[Population, float]]:
         law, names = population.room, ("rho", population.name)
         if not (model.grid.regular and law.names and law.names <= set(names)):
             continue
-        counts = np.array([0.0, _FEW_CELLS - 1 / 16])
+        counts = np.array([0.0, FEW_CELLS - 1 / 16])
         if (law(dict.fromkeys(names, counts / model.grid.volume)) < 1e-9).tolist() == [False, True]:
             for _ in range(_ZOOMS):
                 counts = np.linspace(counts[0], counts[1], _POINTS)

@@ -223,10 +223,8 @@ class ModelBuilder:
 
     def _bins(self, grid: Grid) -> tuple[int, ...]:
         """Return the sites that are averaged together along each axis, or () if none are."""
-        width, whole = (
-            self._whole(self.spec.compare.bin, ("compare", "bin")),
-            self.spec.compare.average,
-        )
+        width = self._whole(self.spec.compare.bin, ("compare", "bin"))
+        whole = self.spec.compare.average
         sides = zip(grid.axes, grid.shape, strict=True)
         widths = tuple(sites if axis in whole else min(width, sites) for axis, sites in sides)
         return widths if max(widths) > 1 else ()

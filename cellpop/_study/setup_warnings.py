@@ -16,12 +16,17 @@ from cellpop._model.breakpoints import lost_span
 from cellpop._model.model import Model
 from cellpop._model.start import Sampled, initial_values, starting_cells
 from cellpop._model.terms import Kind, fed, terms_of
-from cellpop._study.exclusion_warnings import broken_exclusion, cells_that_fit, wall_warnings
+from cellpop._study.exclusion_warnings import (
+    FEW_CELLS,
+    broken_exclusion,
+    cells_that_fit,
+    wall_warnings,
+)
 from cellpop._study.trait_classes import Classes
 
 _FAR_ABOVE = 3
 _MASS, _PATTERN = 0.05, 1 / 3  # relative changes by rounding that need no warning
-_FEW_CELLS, _MANY_CELLS = 10, 1000
+_MANY_CELLS = 1000
 _FEW_PARTICLES, _FEWEST_ON_A_SITE = 20, 4
 
 
@@ -76,7 +81,7 @@ def _warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, str]]
     yield from wall_warnings(model, spec)
     if IBM.name in spec.methods and ranges.homeostasis and not excluding:
         cells = ranges.homeostasis * model.grid.volume
-        if cells < _FEW_CELLS * (1 - 1e-6):
+        if cells < FEW_CELLS * (1 - 1e-6):
             effect = "the IBM may hardly grow or move, and will be far from the PDE"
             remedy = _more_cells(model.grid, ranges.homeostasis, "on a full site")
             site = "a full site"
@@ -207,7 +212,7 @@ def _rounding_warning(initial: Formula | Sampled, grid: Grid, arrives_later: boo
     occupied = cells > 0
     pattern = exact[occupied] - exact[occupied].mean()
     size = np.abs(pattern).max()
-    if size > 1e-12 * exact.max() and size < 2 and cells.max() >= _FEW_CELLS:
+    if size > 1e-12 * exact.max() and size < 2 and cells.max() >= FEW_CELLS:
         kept = (cells[occupied] - cells.max()) @ pattern / (pattern @ pattern)
         if abs(kept - 1) > _PATTERN:
             effect = "erases" if np.ptp(cells[occupied]) == 0 else "distorts"
