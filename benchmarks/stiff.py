@@ -13,7 +13,7 @@ from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import LANES, fma
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.pde import kernel
-from cellpop._solvers.pde.active_blocks import in_use, widen
+from cellpop._solvers.pde.active_blocks import active, widen
 from cellpop._solvers.pde.finite_volume import derivative
 from cellpop._solvers.pde.solver import PdeSolver
 from cellpop._solvers.pde.workspace import PdeWorkspace
@@ -32,14 +32,13 @@ pde: {start: exact}
 
 
 @numba.njit(**_OPTIONS)
-def _euler(team: np.ndarray, whole: Equations, w: PdeWorkspace, dt: float, steps: int) -> None:
+def _euler(team: np.ndarray, e: Equations, w: PdeWorkspace, dt: float, steps: int) -> None:
     """The same spatial scheme and the same skipping of empty space, with no error control."""
     for _ in range(steps):
         widen(w)
-        e = in_use(whole, w)
         derivative(team, np.int64(0), e, w, w.state, w.laws, w.rates)
         for row in range(0, w.state.size, w.state.shape[1]):
-            for i in range(row + e.blocks[0], row + e.blocks[-1] + LANES, LANES):
+            for i in range(row + active(w)[0], row + active(w)[-1] + LANES, LANES):
                 store(w.state, i, fma(dt, load(w.rates, i), load(w.state, i)))
 
 

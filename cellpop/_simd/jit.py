@@ -15,13 +15,20 @@ from numba.core import cgutils
 from numba.core.bytecode import FunctionIdentity
 from numba.core.types import StarArgTuple
 
+from cellpop._simd.compiler import WholeKernelCompiler
 from cellpop._simd.kernel_cache import KernelCache
+from cellpop._simd.references import by_reference
 
 # numba's own annotations know neither these options nor that callers omit an intrinsic's first
 # argument.
 _njit: Any = numba.njit
 intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": WholeKernelCompiler,
+}
 
 # A symbol is a function's name, its argument types and a serial number, and of equal symbols the
 # linker keeps the first. numba counts from 1 in each process, so cached kernels would share the
@@ -42,11 +49,7 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def numba_inline(function: Callable[..., Any]) -> Any:
-    """Compile a short function that numba itself inlines into its callers, before LLVM runs.
-
-    Any other helper is compiled along with all that it calls, so each level above a large one adds
-    that one's time again.
-    """
+    """Compile a function that returns an array, which only numba's own inlining allows here."""
     return _njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
@@ -131,6 +134,16 @@ class Entries(dict[str, Any]):
         self._function = function
 
     def __missing__(self, kernel: str) -> Any:
-        dispatcher = _njit(nogil=True, **_OPTIONS)(self._function)
+        body = inline(self._function)
+
+        @helper
+        def call(*arguments: Any) -> Any:
+            noinline()
+            return body(*arguments)
+
+        def entry(*arguments: Any) -> Any:
+            return call(*by_reference(arguments))
+
+        dispatcher = _njit(nogil=True, **_OPTIONS)(entry)
         dispatcher._cache = KernelCache(kernel, self._function.__name__.lstrip("_"))
         return self.setdefault(kernel, dispatcher)

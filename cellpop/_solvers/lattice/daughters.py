@@ -43,7 +43,8 @@ def place_daughters(e: Equations, w: LatticeWorkspace, step: int) -> None:
 
 @inline
 def _place(e: Equations, w: LatticeWorkspace, k: int, counter: int, blocks: np.ndarray) -> None:
-    (divisions, attempts, links), size = e.daughters[0], w.state.shape[1]
+    tables, size = e.daughters[0], w.state.shape[1]
+    divisions, attempts, links = tables.divisions, tables.attempts, tables.links
     mothers, daughters, room = w.state[divisions[k, 0]], w.state[divisions[k, 1]], divisions[k, 2]
     q, ways, arriving, tried = queue_of(w.queues, 0), len(links.rates), w.spare[0], False
     for slot, at in enumerate(blocks):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._simd.jit import helper, inline, noinline, numba_inline, static_dispatch, unrolled
+from cellpop._simd.jit import helper, inline, noinline, static_dispatch, unrolled
 from cellpop._simd.load_store import constant, item, load, prefetch
 from cellpop._simd.vector import (
     Lanes,
@@ -46,7 +46,7 @@ from cellpop._solvers.sampling.workspace import NO_SLOTS, Queue, pop_slot, queue
 _MIN_TAU_MOBILITY, _MAX_TAU_MOBILITY = 1e-30, 1e10
 
 
-@numba_inline
+@inline
 def send(
     e: Equations, w: LatticeWorkspace, thread: int, h: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:

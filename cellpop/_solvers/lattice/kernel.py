@@ -17,8 +17,8 @@ from cellpop._simd.jit import (
     Entries,
     helper,
     if_nonempty,
+    inline,
     noinline,
-    numba_inline,
 )
 from cellpop._simd.load_store import item, load, store
 from cellpop._simd.threads import CHUNK, barrier, claim, share
@@ -138,7 +138,7 @@ def _draw_all(w: LatticeWorkspace, cells: np.ndarray, chances: np.ndarray, count
 ADVANCE, DRAW_ALL = Entries(_advance), Entries(_draw_all)  # by `Model.kernel`
 
 
-@numba_inline
+@inline
 def _chunk(w: LatticeWorkspace, row: int, start: int) -> slice:
     """Return the slice of `w.active[row]` that is the chunk at `start`; row −1 is the union."""
     return slice(start, min(start + CHUNK, w.active_count[row]))
@@ -154,7 +154,7 @@ def _sample_fates(
     barrier(team)
 
 
-@numba_inline
+@inline
 def _end_step(
     e: Equations, w: LatticeWorkspace, thread: int, tau: float, chunk: np.ndarray
 ) -> None:
@@ -179,7 +179,7 @@ def _prepare_all(e: Equations, w: LatticeWorkspace, thread: int, chunk: np.ndarr
         _prepare(e, w, thread, chunk[first : first + QUEUED])
 
 
-@numba_inline
+@inline
 def _prepare(e: Equations, w: LatticeWorkspace, thread: int, blocks: np.ndarray) -> float:
     """Fill the next step's `w.laws` on at most QUEUED `blocks`; return their highest site count.
 

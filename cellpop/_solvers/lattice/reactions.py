@@ -6,7 +6,7 @@ A fate is a division, a death or a change of population. A cell has at most one 
 import numpy as np
 
 from cellpop._simd.interpreter import evaluate, weighted
-from cellpop._simd.jit import inline, numba_inline
+from cellpop._simd.jit import inline
 from cellpop._simd.load_store import item, load, store
 from cellpop._simd.vector import (
     LANES,
@@ -39,7 +39,7 @@ _TRIALS = 2.0**52
 _BATCH = QUEUED // 2
 
 
-@numba_inline
+@inline
 def sample_fates(
     e: Equations, w: LatticeWorkspace, thread: int, tau: float, step: int, chunk: np.ndarray
 ) -> None:

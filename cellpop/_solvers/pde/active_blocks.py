@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellpop._simd.interpreter import evaluate
-from cellpop._simd.jit import inline
+from cellpop._simd.jit import inline, numba_inline
 from cellpop._simd.load_store import item, load
 from cellpop._simd.vector import LANES, absolute, any_of
 from cellpop._solvers.common.discretisation import NEGLIGIBLE, Equations
@@ -12,10 +12,10 @@ from cellpop._solvers.pde.workspace import PdeWorkspace, if_explicit
 INACTIVE, FRONTIER, INTERIOR = range(3)
 
 
-@inline
-def in_use(e: Equations, w: PdeWorkspace) -> Equations:
-    """Return the equations with `blocks` restricted to the active blocks."""
-    return Equations(w.blocks[w.span[0] : w.span[1]], *e[1:])
+@numba_inline
+def active(w: PdeWorkspace) -> np.ndarray:
+    """Return the offsets of the active blocks."""
+    return w.blocks[w.span[0] : w.span[1]]
 
 
 @inline

@@ -26,7 +26,7 @@ from cellpop._solvers.common.fluxes import (
 )
 from cellpop._solvers.common.general_terms import fill_face_ghosts
 from cellpop._solvers.common.nonlocal_fields import update_nonlocal_fields
-from cellpop._solvers.pde.active_blocks import activate
+from cellpop._solvers.pde.active_blocks import activate, active
 from cellpop._solvers.pde.workspace import PdeWorkspace
 
 
@@ -127,7 +127,7 @@ def derivative(
     overwrites `w.fluxes`, and may activate more blocks.
     """
     update_nonlocal_fields(e.nonlocal_fields, e.nonlocal_fields, team, thread, state, 1.0)
-    blocks = w.blocks[w.span[0] : w.span[1]]
+    blocks = active(w)
     for start in share(team, thread, len(blocks)):
         evaluate(e.program, thread, state, 1.0, laws, blocks[start : start + CHUNK])
     barrier(team)
@@ -135,7 +135,7 @@ def derivative(
         activate(w.kernel, e, w, state, laws)
         fill_state_ghosts(e, state, laws)
     barrier(team)
-    blocks = w.blocks[w.span[0] : w.span[1]]
+    blocks = active(w)
     for start in share(team, thread, len(blocks)):
         for h in range(len(e.mobility)):
             for axis in range(len(e.strides)):

@@ -13,7 +13,7 @@ from cellpop._simd.vector import absolute, maximum, minimum, splat, sum_of, wher
 from cellpop._solvers.common.discretisation import NEGLIGIBLE, SIZES, Equations
 from cellpop._solvers.common.fluxes import with_metric
 from cellpop._solvers.common.general_terms import set_clock
-from cellpop._solvers.pde.active_blocks import in_use, widen
+from cellpop._solvers.pde.active_blocks import active, widen
 from cellpop._solvers.pde.finite_volume import derivative, fill_state_ghosts
 from cellpop._solvers.pde.rkl2 import LAST_RATES, MOST_STAGES, rkl2_step
 from cellpop._solvers.pde.rosenbrock import rosenbrock_step
@@ -33,7 +33,7 @@ _step = static_dispatch(rkl2_step, *[rosenbrock_step] * 3)
 def _integrate(
     team: np.ndarray,
     thread: int,
-    all_blocks: Equations,
+    e: Equations,
     w: PdeWorkspace,
     steady: tuple[SteadyWorkspace, ...],
     end: float,
@@ -41,9 +41,8 @@ def _integrate(
 ) -> bool:
     """Advance `w.state` towards the time `end`, in at most `most_tries` attempted steps.
 
-    `all_blocks` is the equations before their restriction to the active blocks. The time reached
-    and the next step's length are left in `w.clock`. Return False if the step size has underflowed;
-    True does not mean that `end` was reached.
+    The time reached and the next step's length are left in `w.clock`. Return False if the step size
+    has underflowed; True does not mean that `end` was reached.
     """
     time, step, tries, longest = w.clock[TIME], w.clock[STEP], 0, 0.0
     order = 3 if len(w.kernel) else 2
@@ -56,28 +55,17 @@ def _integrate(
         if len(w.kernel):
             widen(w)
         if accepted:
-            set_clock(all_blocks.general, all_blocks, thread, time)
+            set_clock(e.general, e, thread, time)
             if not have_derivative:
-                derivative(team, thread, all_blocks, w, w.state, w.laws, w.rates)
-            stiffness, growth, transport = limiting_rates(team, thread, in_use(all_blocks, w), w)
+                derivative(team, thread, e, w, w.state, w.laws, w.rates)
+            stiffness, growth, transport = limiting_rates(team, thread, e, w)
         rate = max(growth, w.hidden_growth[0] * w.coupled, w.tail_growth[0]) / growth_limit
         if not len(w.kernel):
             rate = max(rate, transport, _MARGIN * stiffness * 4 / MOST_STAGES**2)
         step = min(step, 1 / rate)
         lands = 1.05 * step >= end - time
         dt = end - time if lands else step
-        _step(
-            w.kernel,
-            team,
-            thread,
-            in_use(all_blocks, w),
-            w,
-            steady,
-            time,
-            dt,
-            _MARGIN * stiffness * dt,
-        )
-        e = in_use(all_blocks, w)
+        _step(w.kernel, team, thread, e, w, steady, time, dt, _MARGIN * stiffness * dt)
         error = _error(team, thread, e, w) / w.tolerance
         retried, accepted, tries = not accepted, error <= 1, tries + 1
         if accepted:
@@ -124,8 +112,8 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> floa
     threads must call this.
     """
     populations, (rows, size) = len(e.mobility), w.state.shape
-    for start in share(team, thread, len(e.blocks)):
-        blocks, totals = e.blocks[start : start + CHUNK], w.totals[start // CHUNK]
+    for start in share(team, thread, len(active(w))):
+        blocks, totals = active(w)[start : start + CHUNK], w.totals[start // CHUNK]
         for row in range(rows):
             error_sum, positive, negative = splat(0.0), splat(0.0), splat(0.0)
             for at in blocks:
@@ -193,8 +181,8 @@ def _accept(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> boo
     for row in range(rows):
         positive, unchanged = _sum(w, row, 1), unchanged and _sum(w, row, 2) < NEGLIGIBLE
         kept = max(0.0, 1 - _sum(w, row, 2) / positive) if positive else 0.0
-        for start in share(team, thread, len(e.blocks)):
-            for at in e.blocks[start : start + CHUNK]:
+        for start in share(team, thread, len(active(w))):
+            for at in active(w)[start : start + CHUNK]:
                 value = kept * load(w.trial, row * size + at) * load(e.inside, at)
                 store(w.state, row * size + at, where(value > NEGLIGIBLE, value, 0.0))
     return unchanged
@@ -203,8 +191,8 @@ def _accept(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> boo
 @if_explicit
 def _keep_derivative(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> None:
     """Reuse the derivative and `laws` at the end of an accepted explicit step for the next one."""
-    for start in share(team, thread, len(e.blocks)):
-        for at in e.blocks[start : start + CHUNK]:
+    for start in share(team, thread, len(active(w))):
+        for at in active(w)[start : start + CHUNK]:
             for row in range(len(w.rates)):
                 store(w.rates[row], at, load(w.stages[LAST_RATES, row], at))
             for row in range(len(w.laws)):

@@ -14,6 +14,7 @@ from cellpop._simd.threads import CHUNK, share
 from cellpop._simd.vector import fma
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.general_terms import set_clock
+from cellpop._solvers.pde.active_blocks import active
 from cellpop._solvers.pde.finite_volume import derivative
 from cellpop._solvers.pde.steady_update import solve_trial_fields
 from cellpop._solvers.pde.workspace import PdeWorkspace
@@ -50,7 +51,7 @@ def rkl2_step(
     s = max(2, math.ceil((math.sqrt(9 + 16 * explicit_steps) - 1) / 2))
     unit = 4 * dt / (s * s + s - 2)
     for j in range(1, s + 1):
-        blocks = w.blocks[: w.span[1]]
+        blocks = active(w)
         for start in share(team, thread, len(blocks)):
             _stage(
                 j, unit, w.state, w.rates, w.error, w.stages, w.trial, blocks[start : start + CHUNK]
@@ -60,7 +61,7 @@ def rkl2_step(
             solve_trial_fields(steady, steady, team, thread, e, w, time + dt)
         derivative(team, thread, e, w, w.trial, w.stage_laws, w.error)
     # The distance from the trapezoidal rule, as in RKC (Sommeijer, Shampine and Verwer, 1998).
-    (rows, size), blocks = w.state.shape, w.blocks[: w.span[1]]
+    (rows, size), blocks = w.state.shape, active(w)
     for start in share(team, thread, len(blocks)):
         for row in range(rows):
             for at in blocks[start : start + CHUNK]:

@@ -13,6 +13,7 @@ from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import LANES, Lanes, fma, maximum, minimum, splat, where
 from cellpop._solvers.common.discretisation import LOWER, UPPER, Equations
 from cellpop._solvers.common.fluxes import drift, with_metric
+from cellpop._solvers.pde.active_blocks import active
 from cellpop._solvers.pde.finite_volume import derivative, face_density
 from cellpop._solvers.pde.tridiagonal import factorise, solve
 from cellpop._solvers.pde.workspace import PdeWorkspace
@@ -56,7 +57,7 @@ def rosenbrock_step(
     The arguments are those of `rkl2_step`. This method ignores `explicit_steps`, as it is L-stable,
     and `steady` and `time`, as its models have no fields and do not read the time.
     """
-    first, last = e.blocks[0], e.blocks[-1] + LANES
+    first, last = active(w)[0], active(w)[-1] + LANES
     while not e.inside[last - 1]:
         last -= 1
     _linearise(e, w, GAMMA * dt)
@@ -83,7 +84,7 @@ def _combine(
 ) -> None:
     """Set `out` to `weight` × `base` + Σ `weights[k]` × `w.stages[k]`, over k < `stages`."""
     for row in range(0, out.size, out.shape[1]):
-        for i in range(row + e.blocks[0], row + e.blocks[-1] + LANES, LANES):
+        for i in range(row + active(w)[0], row + active(w)[-1] + LANES, LANES):
             total = weight * load(base, i)
             for stage in range(stages):
                 total = fma(weights[stage], load(w.stages, stage * out.size + i), total)
@@ -116,7 +117,7 @@ def _linearise(e: Equations, w: PdeWorkspace, step: float) -> None:
     populations, size = w.state.shape
     part = populations * size
     for h in range(populations):
-        for at in e.blocks:
+        for at in active(w):
             i = h * size + at
             enters, leaves_down, low = _flux_slopes(
                 e, w, h, at - 1, with_metric(e, LOWER, at, splat(1.0))

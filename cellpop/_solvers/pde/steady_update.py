@@ -10,6 +10,7 @@ from cellpop._simd.load_store import load, store
 from cellpop._simd.threads import CHUNK, barrier, share
 from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.general_terms import clamped_time
+from cellpop._solvers.pde.active_blocks import active
 from cellpop._solvers.pde.workspace import PdeWorkspace
 from cellpop._solvers.steady.newton import FAILED, TIGHT, SteadyWorkspace, solve, solve_on_request
 
@@ -52,7 +53,7 @@ def solve_trial_fields(
             max(_TOLERANCE_SHARE * w.tolerance, TIGHT / 10),
         )
         if steady[0].control[FAILED]:
-            w.trial[steady[0].rows[0], e.blocks[0]] = np.nan
+            w.trial[steady[0].rows[0], active(w)[0]] = np.nan
     barrier(team)
 
 
@@ -64,8 +65,8 @@ def update_trend(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace, d
     `w.trial` replaces `w.state`.
     """
     general = e.general[0]
-    for start in share(team, thread, len(e.blocks)):
+    for start in share(team, thread, len(active(w))):
         for f, row in enumerate(general.steady_rows):
-            for at in e.blocks[start : start + CHUNK]:
+            for at in active(w)[start : start + CHUNK]:
                 rise = load(w.trial[row], at) - load(w.state[row], at)
                 store(general.trend[f], at, rise * load(e.inside, at) / dt)

@@ -10,6 +10,7 @@ from cellpop._simd.vector import Lanes, absolute, max_of, maximum, minimum, spla
 from cellpop._solvers.common.discretisation import LOWER, Equations
 from cellpop._solvers.common.fluxes import drift, varying_drift, with_metric
 from cellpop._solvers.common.general_terms import any_invalid
+from cellpop._solvers.pde.active_blocks import active
 from cellpop._solvers.pde.workspace import PdeWorkspace
 
 _RELATIVE_INCREMENT = 1e-7
@@ -29,8 +30,8 @@ def limiting_rates(
     anything small: a tail, or a departure from a steady state. The transport rate is that at which
     drift empties a box.
     """
-    for start in share(team, thread, len(e.blocks)):
-        blocks = e.blocks[start : start + CHUNK]
+    for start in share(team, thread, len(active(w))):
+        blocks = active(w)[start : start + CHUNK]
         stiffness, growth, transport = _rates(e.general, e, w, thread, blocks)
         totals = w.totals[start // CHUNK, 0]
         totals[0], totals[1], totals[2] = max_of(stiffness), max_of(growth), max_of(transport)

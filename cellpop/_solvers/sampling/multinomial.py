@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellpop._simd.jit import helper, inline, noinline, numba_inline, unrolled
+from cellpop._simd.jit import helper, inline, noinline, unrolled
 from cellpop._simd.load_store import item, load, store
 from cellpop._simd.vector import (
     LANES,
@@ -104,7 +104,7 @@ def taken_in_all(q: Queue, drawn: DrawResult, slot: int, outcomes: int) -> Lanes
     return total
 
 
-@numba_inline
+@inline
 def multinomial(
     q: Queue, blocks: np.ndarray, outcomes: int, key: np.ndarray, counter: int
 ) -> DrawResult:
@@ -209,7 +209,7 @@ def draw(q: Queue, outcomes: int, slots: int) -> tuple[int, int]:
     return slots, unsure
 
 
-@numba_inline
+@inline
 def finish(q: Queue, outcomes: int, slots: int, unsure: int) -> DrawResult:
     """Redraw the `unsure` ones of `slots` in double precision, and return the draw's result.
 
