@@ -1,7 +1,7 @@
 """Compiles formulas to bytecode for the register machine in `interpreter.py`."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cellpop._simd.vector import LANES
 
 BATCH = 8  # blocks of LANES sites that each instruction handles in one go
 WIDTH = BATCH * LANES
+_SMALL_POWER = 16  # up to it, products are quicker than exp(y log x), and as accurate
 
 _OPERATIONS = {
     "+": "ADD", "-": "SUBTRACT", "*": "MULTIPLY", "/": "DIVIDE", "**": "POWER", "<": "LESS",
@@ -22,14 +23,12 @@ class Op(IntEnum):
     """The interpreter's opcodes. It dispatches on ranges of them, so their order matters."""
 
     # Vector instructions.
-    ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, WHERE, ATAN = range(8)
+    ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, WHERE, ATAN, TANH = range(9)
     # Vector instructions with a scalar fallback for extreme arguments, then more with none.
-    POWER, EXP, LOG = range(8, 11)
-    LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, ABS, SQRT = range(11, 19)
+    POWER, EXP, LOG, SIN, COS = range(9, 14)
+    LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, ABS, SQRT = range(14, 22)
     # One number at a time.
-    LOG10, LOG2, SIGN, FLOOR, CEIL, SIN, COS, TAN, ASIN, ACOS, SINH, COSH, TANH, ATAN2 = range(
-        19, 33
-    )
+    LOG10, LOG2, SIGN, FLOOR, CEIL, TAN, ASIN, ACOS, SINH, ATAN2 = range(22, 32)
 
 
 class Program(NamedTuple):
@@ -101,15 +100,26 @@ def for_one_site(program: Program) -> Program:
 
 
 def _strength_reduced(node: tuple[Node, ...]) -> tuple:
-    """Rewrite a small integer power or a division by a constant as a multiplication.
+    """Rewrite a small whole or half power, cosh or a division by a constant in quicker operations.
 
     Any other node is returned unchanged.
     """
     match node:
-        case ("**", base, 1.0):
-            return ("*", base, 1.0)
-        case ("**", base, float(power)) if power in (2, 3, 4):
-            return ("*", base, base if power == 2 else ("**", base, power - 1))
+        case ("**", base, float(power)) if 0 < abs(power) <= _SMALL_POWER and power % 0.5 == 0:
+            return ("*", base, 1.0) if power == 1 else _by_squaring(base, power)
+        case ("cosh", value):
+            larger = ("exp", ("abs", value))
+            return ("*", ("+", larger, ("/", 1.0, larger)), 0.5)
         case ("/", value, float(divisor)) if 1e-300 < abs(divisor) < 1e300:
             return ("*", value, 1 / divisor)
     return node
+
+
+def _by_squaring(base: Node, power: float) -> Any:
+    """Return the tree of a power that is a multiple of 1/2, in products and a square root."""
+    if power < 0:
+        return ("/", 1.0, _by_squaring(base, -power))
+    if power <= 1:
+        return base if power == 1 else ("sqrt", base)
+    rest = power % 1 or power % 2 or power / 2
+    return ("*", _by_squaring(base, rest), _by_squaring(base, power - rest))

@@ -105,7 +105,7 @@ def _run(code: np.ndarray, r: np.ndarray, width: int) -> None:
     """Execute the instructions on the first `width` numbers of each register in `r`."""
     for line in range(len(code)):
         op, out, a, b, c = code[line, 0], code[line, 1], code[line, 2], code[line, 3], code[line, 4]
-        if op <= Op.ATAN:
+        if op <= Op.TANH:
             for i in range(0, width, LANES):
                 store(r, out + i, _arithmetic(op, load(r, a + i), load(r, b + i), r, c + i))
         elif op <= Op.LOG:
@@ -117,6 +117,12 @@ def _run(code: np.ndarray, r: np.ndarray, width: int) -> None:
                 store(r, out + i, value)
                 if any_of(unusual):
                     _run_scalar(op, r, out + i, a + i, b + i, LANES)
+        elif op <= Op.COS:
+            for i in range(0, width, LANES):
+                angle = load(r, a + i)
+                store(r, out + i, elementary.sine(angle, np.int64(op == Op.COS)))
+                if any_of(invert(vector.absolute(angle) < elementary.LARGEST_ANGLE)):
+                    _run_scalar(op, r, out + i, a + i, b + i, LANES)
         elif op <= Op.SQRT:
             for i in range(0, width, LANES):
                 store(r, out + i, _simple(op, load(r, a + i), load(r, b + i)))
@@ -126,7 +132,7 @@ def _run(code: np.ndarray, r: np.ndarray, width: int) -> None:
 
 @inline
 def _arithmetic(op: int, a: Lanes, b: Lanes, r: np.ndarray, third: int) -> Lanes:
-    """Apply an opcode from ADD to ATAN; `third` is the offset in `r` of WHERE's last operand."""
+    """Apply an opcode from ADD to TANH; `third` is the offset in `r` of WHERE's last operand."""
     if op == Op.MULTIPLY:
         return a * b
     if op == Op.SUBTRACT:
@@ -135,6 +141,8 @@ def _arithmetic(op: int, a: Lanes, b: Lanes, r: np.ndarray, third: int) -> Lanes
         return a + b
     if op == Op.ATAN:
         return elementary.atan(a)
+    if op == Op.TANH:
+        return elementary.tanh(a)
     if op == Op.DIVIDE:
         return a / b
     if op == Op.WHERE:
@@ -218,8 +226,6 @@ def _scalar(op: int, a: float, b: float) -> float:
         return np.arccos(a)
     if op == Op.SINH:
         return np.sinh(a)
-    if op == Op.COSH:
-        return np.cosh(a)
     if op == Op.TANH:
         return np.tanh(a)
     return np.arctan2(a, b)
