@@ -28,12 +28,11 @@ def binned(data: Measurements, grid: Grid, width: float | None) -> Measurements:
     widths = {}
     for axis, places in data.places.items():
         steps = np.diff(np.unique(places))
-        if not (
-            width
-            or (
-                steps.size
-                and np.allclose(steps / steps.min(), np.rint(steps / steps.min()), atol=0.02)
-            )
+        if not (width or steps.size):
+            remedy = f"give its width, as in 'bin: 50', or leave out {axis} if it is averaged over"
+            raise CellpopError(f"{data.path}: there is one bin along {axis}; {remedy}")
+        if not width and not np.allclose(
+            steps / steps.min(), np.rint(steps / steps.min()), atol=0.02
         ):
             cause = (
                 f"the bins along {axis} are not evenly spaced; give their width, as in 'bin: 50'"

@@ -59,32 +59,35 @@ class Observations:
                 )
 
     def check_bins(self, grid: Grid, bins: tuple[int, ...]) -> None:
-        """Raise an error if the data do not match the model's `bins`, which would bias a fit.
+        """Raise an error where it is in doubt what a value is an average over, as a fit needs that.
 
-        `bins` has their sites along each axis. An axis that is averaged whole counts only if the
-        data have one bin along it.
+        `bins` has the sites of `compare`'s bins along each axis. A value with no bin of its own
+        stands for one of those, and so must lie at its centre.
         """
         axes = zip(grid.axes, grid.origin, grid.shape, bins, strict=False)
         for axis, first, sites, width in axes if self.data.places else ():
-            places, rows = np.unique(self.places[axis], return_index=True)
-            if width == 1 or (width == sites and (len(places) > 1 or not self.data.widths)):
-                continue
-            rows, at = self.rows[rows], (places - first) / grid.spacing + 0.5
-            if (shared := np.diff((at + 1e-9) // width) == 0).any():
-                pair = "{:g} and {:g}".format(*places[shared.argmax() :])
-                cause = f"{axis} = {pair} lie in one bin of compare.bin, whose mean both would meet"
-                remedy = "average the data over the same bins, or leave out compare.bin"
-                raise self.data.error(rows[shared.argmax()], f"{cause}; {remedy}")
+            places = self.places[axis]
+            at = (places - first) / grid.spacing + 0.5
+            whole = f"for whole columns, leave out {axis}" if width == sites else ""
             if self.data.widths:
-                halves = np.outer([-0.5, 0.5], self.data.widths[axis][rows]) / grid.spacing
-                edges = (at + halves).clip(0, sites)
-                off = np.minimum(abs(edges - width * (edges / width).round()), sites - edges)
-                if (astray := (off > 0.01).any(axis=0)).any():
-                    ends = first + (edges[:, astray.argmax()] - 0.5) * grid.spacing
-                    cause = "its bin, from {} = {:g} to {:g}, cuts through one of 'compare'"
-                    remedy = "give densities with no 'bin', or leave out 'compare'"
-                    cause = f"{cause.format(axis, *ends)}; {remedy}"
-                    raise self.data.error(rows[astray.argmax()], cause)
+                reach = self.data.widths[axis][self.rows] / (2 * grid.spacing)
+                astray = np.maximum(at - reach, sites - at - reach) > 0.01
+                astray &= width == sites and not np.ptp(places)
+                cause, remedy = "is the only bin, and covers part of", "for a strip, do not average"
+                cause += " an axis that compare.average takes whole"
+            else:
+                start = np.minimum(at, sites - 0.5) // width * width
+                # A short last bin may be given by its own centre, or by that of a full one.
+                centres = start + np.minimum(width, [[np.inf], [sites]] - start) / 2
+                astray = (abs(at - centres).min(axis=0) > 0.05 * width) & (width > 1)
+                nearest = first + (centres[1, astray.argmax()] - 0.5) * grid.spacing
+                cause = f"is not the centre of a bin of 'compare', as {nearest:g} is"
+                remedy = "state with 'bin' the width that the data are averaged over"
+            if astray.any():
+                cause = f"{axis} = {places[astray.argmax()]:g} {cause}; {remedy}"
+                raise self.data.error(
+                    self.rows[astray.argmax()], "; ".join(filter(None, [cause, whole]))
+                )
 
 
 def series_of(sources: Iterable[tuple[str, Observations]]) -> list[tuple[str, str, str]]:

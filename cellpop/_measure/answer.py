@@ -165,6 +165,12 @@ class Comparison:
         answer = NO if over.any() or in_total or self.missed_extinction else YES
         answer = UNCLEAR if answer == YES and (unsure.any() or not counts.any()) else answer
         cause, sentences = self._explain(answer, row)
+        if share := self.missed_extinction:
+            # They lower the mean by their share, so a far larger discrepancy has another cause.
+            if 2 * share > self.low[row] or not over[row]:
+                cause, sentences = "extinction", []
+            when = f"in {percent(share)} of the realisations"
+            sentences.append(f"The PDE misses that no cell is left {when}.")
         caveats = " ".join(self._caveats()) if answer == YES else ""
         if in_total:
             sentences.append(f"The total is over {self.limit} off, so some population is too.")
@@ -234,11 +240,6 @@ class Comparison:
         The cause is a key such as "grid_error", or "" if under one cell is left. Some of the
         sentences may be empty.
         """
-        if share := self.missed_extinction:
-            sentence = (
-                f"The PDE misses that all cells die out in {percent(share)} of the realisations."
-            )
-            return "extinction", [sentence]
         if not self.present[-1, row]:
             return "", ["Under one cell is left on average, so the discrepancy says little."]
         size, margin, at_fronts = self.scatters[row]

@@ -66,8 +66,8 @@ class ObservationOperator:
         if quantity == "cells":
             return (density * grid.volumes).reshape(*density.shape[:3], -1).sum(axis=-1)[:, *at]
         grid, averages = grid_for_data(source.places, grid, self.spec), model.averages
-        density = averages(density) if source.data.widths else averages.binned(density)
-        density = density.reshape(*density.shape[: 3 + len(grid.shape)], -1)[..., 0]
+        density = density if source.data.widths else averages.binned(density)
+        density = density.reshape(*density.shape[: 3 + len(grid.shape)], -1).mean(axis=-1)
         sites = [
             (source.places[axis] - centres[0]) / grid.spacing
             for axis, centres in grid.coordinates().items()

@@ -36,7 +36,7 @@ def _as_read(kind: Any) -> Any:
     if isinstance(kind, types.BaseNamedTuple):
         return Reference(kind)
     if isinstance(kind, types.BaseTuple):
-        return types.Tuple([_as_read(part) for part in kind.types])
+        return types.Tuple([_as_read(part) for part in kind.types])  # type: ignore[attr-defined]
     return kind
 
 
@@ -45,8 +45,10 @@ def _read(context: Any, builder: Any, kind: Any, pointer: Any) -> Any:
     if isinstance(kind, types.BaseNamedTuple):
         return pointer
     if isinstance(kind, types.BaseTuple):
-        places = (cgutils.gep_inbounds(builder, pointer, 0, i) for i in range(len(kind)))
-        parts = [_read(context, builder, *part) for part in zip(kind.types, places, strict=True)]
+        parts = [
+            _read(context, builder, part, cgutils.gep_inbounds(builder, pointer, 0, i))
+            for i, part in enumerate(kind.types)  # type: ignore[attr-defined]
+        ]
         return context.make_tuple(builder, _as_read(kind), parts)
     value = builder.load(pointer)
     value.set_metadata("invariant.load", builder.module.add_metadata([]))

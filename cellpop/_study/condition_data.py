@@ -106,7 +106,8 @@ class ConditionData:
             return self._read_measure(key, source, setting)
         with self._reading(key):
             data = read_measurements(self.study.path.parent, source, setting, all_times=all_times)
-            return data if spec.well_mixed else binned(data, grid, source.bin)
+            own = grid_for_data([axis for axis in data.places if axis in grid.axes], grid, spec)
+            return data if spec.well_mixed else binned(data, own, source.bin)
 
     def _read_measure(self, key: Key, source: DataFile, setting: Setting) -> Measurements:
         """Read the observations of one of the study's measures, which take a population's place."""

@@ -1,6 +1,7 @@
 """Column and bin averages, and shaped domains, in the tables."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from measuring import fit_point
 
@@ -131,10 +132,24 @@ def test_a_front_that_meets_the_edge_has_no_settled_speed(tables):
     assert found["speeds"].speed_note[0] == "met a wall"
 
 
-def test_observations_that_are_finer_than_the_bins_are_refused(tmp_path):
-    (file := tmp_path / "columns.csv").write_text("time,x,density\n50,2,0.8\n50,6,0.7\n50,8,0.6\n")
-    with pytest.raises(cellpop.CellpopError, match=r"columns\.csv:3: x = 6 and 8 lie in one bin"):
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("x,density\n50,2.5,0.8\n50,4.5,0.7", "3: x = 4.5 is not the centre .* as 6.5 is"),
+        ("x,y,density\n50,2.5,10.5,0.8\n50,2.5,3,0.7", "3: y = 3 is not the .*leave out y"),
+        ("x,y,count\n50,2.5,10.5,8\n50,6.5,10.5,7", " there is one bin along y"),
+    ],
+)
+def test_observations_that_could_be_averages_over_anything_are_refused(tmp_path, rows, message):
+    (file := tmp_path / "columns.csv").write_text(f"time,{rows}\n")
+    with pytest.raises(cellpop.CellpopError, match=rf"columns\.csv:{message}"):
         cellpop.load_study(STRIP | {"observations": str(file)}).model()
+
+
+def test_one_bin_in_the_middle_of_an_averaged_axis_is_refused(tmp_path):
+    (file := tmp_path / "columns.csv").write_text("time,x,y,count\n50,2.5,10.5,8\n50,6.5,10.5,7\n")
+    with pytest.raises(cellpop.CellpopError, match=r"columns\.csv:\d: y = 10.5 is the only bin"):
+        cellpop.load_study(STRIP | {"observations": {"file": str(file), "bin": 4}}).model()
 
 
 def test_noise_in_one_of_many_classes_does_not_decide_the_answer(tables):
@@ -154,15 +169,54 @@ def test_noise_in_one_of_many_classes_does_not_decide_the_answer(tables):
     assert tables(study)["answers"]["answer"].item() == "unclear"
 
 
-def test_counts_in_a_bin_that_cuts_through_the_model_s_are_refused(tmp_path):
-    def load(*places):
-        rows = "".join(f"50,{x},9\n" for x in places)
-        (file := tmp_path / "counts.csv").write_text(f"time,x,count\n{rows}")
-        return cellpop.load_study(STRIP | {"observations": {"file": str(file), "bin": 4}}).model()
+@pytest.mark.parametrize("axes", ["x", "xy"])
+@pytest.mark.parametrize("width", [2, 5])
+def test_data_are_fitted_over_their_own_bins(tmp_path, width, axes):
+    """These are finer than compare's bins or cut through them. The solution is a cosine mode."""
+    k, (x, y) = np.pi / 20, np.meshgrid(*(np.arange(width / 2, n, width) for n in (60, 20)))
+    shape = np.sinc(k * width / 2 / np.pi)  # a cosine's mean over a bin, over its central value
+    along_x, along_y = (0.2 * shape * np.cos(k * at) * np.exp(-12.5 * k**2) for at in (x, y))
+    columns = {"x": x + 0.5, "y": y + 0.5, "density": 0.5 + along_x + along_y}
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    table = table.groupby([*axes]).density.mean().reset_index().assign(time=50)
+    table.to_csv(file := tmp_path / "bins.csv", index=False)
+    start = "0.5 + 0.2 * (cos(pi * (x - 0.5) / 20) + cos(pi * (y - 0.5) / 20))"
+    keys = {
+        "domain": {"x": [1, 60], "y": [1, 20], "spacing": 1},
+        "populations": {"cells": {"diffusion": "D", "initial": start}},
+        "parameters": {"D": 1},
+        "fit": {"D": [0.01, 2]},
+        "observations": {"file": str(file), "bin": width},
+    }
+    found = fit_point(cellpop.load_study(STRIP | keys), {})
+    assert found["estimates"]["D"][0] == pytest.approx(0.25, rel=0.01)
 
-    load(2.5, 6.5, 58.5)
-    with pytest.raises(cellpop.CellpopError, match=r"counts\.csv:4: .* x = 57.5 to 60.5, cuts"):
-        load(2.5, 6.5, 59.5)
+
+def test_coordinates_may_leave_out_an_averaged_axis(tmp_path, tables):
+    """The start has 16 cells in each of its first 20 columns, and they do not move."""
+    cells = "".join(f"50,{x}\n" for x in np.repeat(np.arange(1, 21), 16))
+    (file := tmp_path / "cells.csv").write_text(f"time,x\n{cells}")
+    keys = {"populations": {"cells": EXCLUDING | {"diffusion": 1e-9}}, "methods": ["pde"]}
+    keys["observations"] = {"file": str(file), "quantity": "coordinates", "bin": 4}
+    assert tables(cellpop.load_study(STRIP | keys))["misfits"].relative_misfit.item() < 1e-4
+
+
+def test_a_few_empty_lattices_are_not_blamed_for_a_large_discrepancy(tables):
+    """By the master equation, 7% end empty, and without them the PDE is still 28% off."""
+    cells = {"diffusion": 0.2, "room": "1 - rho", "birth": 1.5, "daughter": "neighbour"}
+    cells |= {"death": "0.6 * crowd + 0.1 * everyone", "boundary": {"x": [0.8, 0]}, "initial": 0.3}
+    crowd = {"convolve": "rho", "kernel": "distance < 0.75"}
+    keys = {
+        "domain": {"x": [0.25, 3.75], "spacing": 0.5, "cross_section": 2},
+        "time": {"step": 0.002, "save": [1, 3]},
+        "populations": {"cells": cells},
+        "fields": {"crowd": crowd, "everyone": {"integral": "rho"}},
+        "ibm": STRIP["ibm"],
+        "realisations": 2000,
+    }
+    answer = tables(cellpop.load_study(keys))["answers"].iloc[0]
+    assert (answer.answer, answer.main_cause) == ("no", "stochastic_bias")
+    assert "no cell is left in" in answer.answer_note
 
 
 CLASSES = {
