@@ -6,6 +6,7 @@ density.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,7 @@ from cellpop._analysis.state_samples import STEP_FACTOR
 from cellpop._analysis.step_limits import MAX_COST_FACTOR, StepLimits
 from cellpop._expressions.formula import Formula, Node, Variables
 from cellpop._model.breakpoints import TIME
-from cellpop._model.model import Model
+from cellpop._model.model import Model, Population
 from cellpop._model.terms import Transport, terms_of
 
 _NODES, _MOST_STATES = 16, 40_000
@@ -198,6 +199,28 @@ class _AsAtTheStart(SampledStepLimits):
     def transport(self) -> Transport:
         moves = super().transport
         return moves._replace(mobility=np.full_like(self._shares, moves.mobility @ self._shares))
+
+
+def _without_walk(population: Population) -> Population:
+    """Return a population without its random movement, if no other cell has a part in that."""
+    keys = {term.key for term in terms_of(population)}
+    is_free = "room" not in keys and not isinstance(population.diffusion, Formula)
+    return replace(population, diffusion=0.0) if is_free else population
+
+
+def longer_steps(model: Model) -> Iterator[float]:
+    """Yield the steps that a check may try before a chosen one, longest first.
+
+    There are none for coupled rows, whose noise can drive oscillations and patterns. A step's error
+    in those grows with time, and the mean field does not show it.
+    """
+    if model.coupled or model.has_weighted_pressure:
+        return
+    still = replace(model, populations=tuple(map(_without_walk, model.populations)))
+    step = limits_of(ModelRanges(model)).longest(limits_of(ModelRanges(still)))
+    while step > 1.2 * model.step:
+        yield step
+        step /= 2
 
 
 def shorter_steps(model: Model) -> Iterator[float]:

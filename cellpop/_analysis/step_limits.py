@@ -21,6 +21,8 @@ _ROUND_STEPS = (1, 1.25, 2, 2.5, 4, 5, 8)
 SLACK = 1 + 1e-5
 # Verification may shorten an automatic step until a run costs this many times the first guess.
 MAX_COST_FACTOR = 100
+# It may lengthen one by this factor at most, and only while any variance is within this share.
+_MOST_LENGTHENED, _VARIANCE_ERROR = 8, 0.05
 
 
 def round_down(value: float) -> float:
@@ -235,10 +237,25 @@ class StepLimits:
 
         It follows from the formulas alone, and `verify_step` later tests it on the mean field.
         """
+        return _round_step(max(self._safety, self._accuracy()))
+
+    @cached_property
+    def _safety(self) -> float:
+        """1 / τ for the longest step τ that keeps a margin from every limit, even in a crowd."""
         limit = self.strictest.rate
         # Capped, since with a stiff law and few cells no affordable step is safe from crowds.
-        crowded = float(np.fmin(self._crowded_instability(), 50 * limit))
-        return _round_step(max(2 * limit, crowded, self._accuracy()))
+        return max(2 * limit, float(np.fmin(self._crowded_instability(), 50 * limit)))
+
+    def longest(self, interactions: "StepLimits") -> float:
+        """Return the longest round step to try in place of the model's, which is the first guess.
+
+        A step τ changes the variance of a mode by a share of about τ r, where r is the rate of the
+        cells' fates and interactions. `interactions` has the limits of the model without its
+        independent random walks, whose variance is as exact as their mean.
+        """
+        noise = (self.fate_rate + interactions._instability()) / _VARIANCE_ERROR
+        least = 1 / (_MOST_LENGTHENED * self.ranges.model.step)
+        return _round_step(max(self._safety, noise, least))
 
     def refined_from_start(self) -> float:
         """Return the model's step, or a shorter one if rates in the initial state demand it.

@@ -207,7 +207,7 @@ class Model:
     fields: tuple[ScalarField, ...]
     pde: PdeSettings
     seed: int = 0
-    auto_step: bool = False  # the study states no step, so cellpop may shorten this one
+    auto_step: bool = False  # the study states no step, so cellpop may change this one
     events: tuple[Event, ...] = ()
     short_interval: float = (
         0.0  # between jumps in time closer than this, steps shrink in proportion
@@ -225,7 +225,7 @@ class Model:
         )
         kind = "shells" if self.grid.radial_dimension else "sites"
         sites = f"{' × '.join(map(str, self.grid.shape))} {kind} {self.grid.spacing:g} apart"
-        step = f"step {self.step:g}{' or less' if self.auto_step else ''}"
+        step = f"step {self.step:g}{' as a first guess' if self.auto_step else ''}"
         values = [f"{name} = {format_number(value)}" for name, value in self.parameters.items()]
         shown = ", ".join(values[:6] + ["..."] * (len(values) > 6))
         parts = (rows, sites, f"to t = {self.times[-1]:g}", step, shown)

@@ -115,7 +115,7 @@ def test_unstable_dynamics_are_not_chased_at_great_cost(model, monkeypatch):
     assert choice.trial.step > 0.05 / 100
 
 
-@pytest.mark.parametrize("name", ["nutrient", "haptotaxis", "chemotaxis", "random_motion"])
+@pytest.mark.parametrize("name", ["nutrient", "haptotaxis", "chemotaxis"])
 def test_a_first_guess_that_passes_is_kept(name):
     model = shipped(name).model()
     assert step_of(cellpop.simulate(model, "mean_field")) == model.step

@@ -1,4 +1,4 @@
-"""Measures the time-step error on the mean field, and shortens an automatic step until it is small.
+"""Measures the time-step error on the mean field, and finds an automatic step at which it is small.
 
 The error is estimated by Richardson extrapolation from two step lengths (docs/explanation/step.md).
 """
@@ -11,14 +11,17 @@ import numpy as np
 
 from cellpop._analysis.numerical_error import relative_errors
 from cellpop._analysis.pulse_detection import PulseDetector
-from cellpop._analysis.sampled_step_limits import shorter_steps
+from cellpop._analysis.ranges import ModelRanges
+from cellpop._analysis.sampled_step_limits import limits_of, longer_steps, shorter_steps
 from cellpop._analysis.step_limits import MAX_COST_FACTOR
 from cellpop._model.model import Model
 from cellpop._solvers.common.outcomes import Stopped
-from cellpop._solvers.lattice.solver import LatticeSolver, steps_over
+from cellpop._solvers.lattice.solver import LatticeSolver, Watch, steps_over
 
 TOLERANCE = 0.005
+EXTINCTION_TOLERANCE = 0.01  # on the chance that a population dies out, at a lengthened step
 _EXTRAPOLABLE = 0.03  # from an error this small, the limit is known to about its square
+_GONE = 1e-3  # cells: an error in a smaller mean changes no chance of extinction
 _CHEAP = 2e9  # site-steps: a few seconds
 _PROGRESS = 1.5  # the factor by which two halvings must cut the error, where they are not cheap
 
@@ -55,8 +58,8 @@ def verify_step(
 ) -> StepChoice:
     """Measure the time-step error of a model in canonical order, and return the step to use.
 
-    A stated step is kept. An automatic one is shortened until the error is at most TOLERANCE, or
-    else comes with a warning.
+    A stated step is kept. An automatic one is lengthened or shortened to where the error is at most
+    TOLERANCE, or else comes with a warning.
     """
     return _StepRefinement(model, threads, progress).choose()
 
@@ -76,6 +79,12 @@ class _StepRefinement:
 
     def choose(self) -> StepChoice:
         """Return the first accurate one of ever shorter steps, or else one with a warning."""
+        is_smooth = self.model.auto_step and not self.pulse_detector
+        for longer in longer_steps(self.model) if is_smooth else ():
+            totals = _Totals(self.model)
+            trial = self._try(longer, totals)
+            if trial.error <= TOLERANCE and totals.extinction_error(longer) <= EXTINCTION_TOLERANCE:
+                return StepChoice(trial)
         trials = [self._try(self.model.step)]
         if not self.model.auto_step:
             return StepChoice(trials[0])
@@ -102,28 +111,28 @@ class _StepRefinement:
         better = later.error * _PROGRESS < earlier.error or later.stopped > 1.01 * earlier.stopped
         return work > _CHEAP and not better
 
-    def _run(self, step: float, watch: "_PulseMonitor | None" = None) -> np.ndarray:
+    def _run(self, step: float, watch: Watch | None = None) -> np.ndarray:
         """Return the mean field's output at `step`. An unwatched repeat reuses the last run."""
         if watch or not self._last or self._last[0] != step:
             lattice = LatticeSolver(replace(self.model, step=step), self.threads)
             self._last = step, lattice.run(None, self.progress, watch)
         return self._last[1]
 
-    def _try(self, step: float) -> Trial:
+    def _try(self, step: float, watch: Watch | None = None) -> Trial:
         """Run the mean field at `step` and at a shorter step, and estimate the error at `step`.
 
         If either run stops, the `Trial` has an infinite error and records why; `Stopped` is not
-        raised.
+        raised. In a model with no pulses, `watch` follows the shorter run.
         """
         model, saved = self.model, None
         shorter = (
             min(step, max(interval.end - interval.start for interval in model.intervals))
             / self.ratio
         )
-        watch = _PulseMonitor(self.pulse_detector, step) if self.pulse_detector else None
+        pulses = _PulseMonitor(self.pulse_detector, step) if self.pulse_detector else None
         try:
             saved = self._run(step)
-            finer = self._run(shorter, watch)
+            finer = self._run(shorter, pulses or watch)
         except Stopped as error:
             return Trial(
                 step,
@@ -137,9 +146,9 @@ class _StepRefinement:
         limit = finer + (finer - saved) * (remaining / (1 - remaining))
         errors = relative_errors(model, saved - limit, finer)
         time, row = np.unravel_index(errors.argmax(), errors.shape)
-        if watch and watch.effect > errors.max():
-            place = f"where a law changes within one step, near t = {watch.when:.6g}"
-            return Trial(step, saved, limit, watch.effect, place, is_bound=True)
+        if pulses and pulses.effect > errors.max():
+            place = f"where a law changes within one step, near t = {pulses.when:.6g}"
+            return Trial(step, saved, limit, pulses.effect, place, is_bound=True)
         place = f"in {[*model.names, *model.field_names][row]} at t = {model.times[time]:g}"
         return Trial(step, saved, limit, float(errors.max()), place)
 
@@ -172,6 +181,35 @@ class _PulseMonitor:
             if found:
                 self.effect, self.when = found.effect, self.time + found.fraction * duration
         self.time, self.state = time, state
+
+
+class _Totals:
+    """Follows a run, and records the number of cells in each population."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.times: list[float] = []
+        self.cells: list[np.ndarray] = []
+
+    def __call__(self, time: float, state: np.ndarray, *, new_interval: bool) -> None:
+        """Record the totals. No time passes in the events before a new interval."""
+        self.times.append(self.times[-1] if new_interval and self.times else time)
+        self.cells.append(state.reshape(len(state), -1)[: len(self.model.names)].sum(axis=1))
+
+    def extinction_error(self, step: float) -> float:
+        """Return a bound on how far this step moves the chance that any population dies out.
+
+        By Kendall's solution of the birth-death process, a lineage survives a time T with a chance
+        of at least 1 / (1 + r T) while its mean does not fall, if r is its rate of fates. So only a
+        population of under 10 (1 + r T) cells is at risk. That chance has the relative error of the
+        rates, τ r, and that of the mean, τ/2 ∫ G² dt, up to the last time at risk.
+        """
+        rate, cells = limits_of(ModelRanges(self.model)).fate_rate, np.array(self.cells)
+        at_risk = (cells < 10 * (1 + rate * self.model.times[-1])) & cells.any(axis=0)
+        at_risk_later = np.logical_or.accumulate(at_risk[::-1])[::-1]
+        rises, durations = np.diff(np.log(cells.clip(_GONE)), axis=0), np.diff(self.times)[:, None]
+        squares = rises**2 / np.where(durations > 0, durations, np.inf) * at_risk_later[:-1]
+        return float(step * (rate * at_risk.any(axis=0) + squares.sum(axis=0) / 2).max())
 
 
 def _sum_of_squared_steps(model: Model, step: float) -> float:

@@ -121,7 +121,7 @@ def check_report(study: Study, job_seconds: float | None = None) -> Iterator[str
         chosen = " (chosen)" if study.spec.time.step is None else ""
         yield f"  step:   {low:g}{f' to {high:g}' if high > low else ''}{chosen}"
         if unverified := verifier.found.count(None):
-            yield f"          the run will verify it at {unverified:,} point(s), and may shorten it"
+            yield f"          the run will verify it at {unverified:,} point(s), and may change it"
     if IBM.name in study.spec.methods:
         yield f"  ibm:    {_algorithms(study)}"
     kinds = ", ".join(f"{count:,} {role}" for role, count in counts.items())

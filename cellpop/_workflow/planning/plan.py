@@ -111,7 +111,7 @@ class Plan:
     def verified_folders(self, point: int) -> dict[str, str]:
         """Return a point's run folders by role, relative to `results`, at its verified step.
 
-        A folder's name depends on the time step. So if that has been shortened since planning, the
+        A folder's name depends on the time step. So if that has changed since planning, the
         fixed-step methods have other folders than those in `folders`.
         """
         folders = self.folders[point]

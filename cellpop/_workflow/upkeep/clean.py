@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from cellpop._analysis.sampled_step_limits import shorter_steps
+from cellpop._analysis.sampled_step_limits import longer_steps, shorter_steps
 from cellpop._errors import CellpopError
 from cellpop._formatting import counted, file_size
 from cellpop._methods import METHODS
@@ -72,7 +72,7 @@ def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator
 def _exceptions(plan: Plan, used: dict[str, int]) -> list[tuple[str, Callable[[StoredFile], bool]]]:
     """Return each reason to keep a file that the plan does not use, with its test."""
     linked = tuple(root for root in ROOTS if (plan.results / root).is_symlink())
-    namesake, shorter = _of_a_namesake(plan), _at_shorter_steps(plan)
+    namesake, shorter = _of_a_namesake(plan), _at_other_steps(plan)
     tabulated, targets = _behind_current_tables(plan), _link_targets(plan, used)
     return [
         ("that a run in use links to", lambda f: os.path.realpath(f.entry) in targets),
@@ -99,13 +99,14 @@ def _behind_current_tables(plan: Plan) -> dict[str, int]:
     return {}
 
 
-def _at_shorter_steps(plan: Plan) -> dict[str, int]:
-    """Return the folders that the plan would use if its unfinished checks shortened their steps."""
+def _at_other_steps(plan: Plan) -> dict[str, int]:
+    """Return the folders that the plan would use if its unfinished checks changed their steps."""
     folders: dict[str, int] = {}
     for point, planned in enumerate(plan.folders) if plan.study.spec.time.step is None else ():
         if "step_check" in planned and not plan.verified_step(point):
             roles = [role for role in planned if role in METHODS and METHODS[role].fixed_step]
-            for step in shorter_steps(plan.model(point, "step_check").canonical()):
+            model = plan.model(point, "step_check").canonical()
+            for step in (*longer_steps(model), *shorter_steps(model)):
                 for role in roles:
                     name = folder_for(role, plan.model(point, role, step))
                     folders[name] = max(folders.get(name, 0), plan.count(point, role))

@@ -1,0 +1,92 @@
+"""A chosen step is lengthened only where the mean, the variance and extinction all allow it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import cellpop
+from cellpop._model.model import IbmSettings
+from cellpop._solvers.simulate import Solver, with_verified_step
+
+pytestmark = pytest.mark.filterwarnings("ignore::cellpop.CellpopWarning")
+LOGISTIC = {"birth": 1.0, "death": "0.5 + rho / 2", "initial": 1}
+FISHER = {"diffusion": 1, "growth": "1 - rho", "initial": "x < 5"}
+LINE = {"x": [0, 30], "spacing": 0.5, "cross_section": 1000}
+
+
+def build(cells, end=5, domain=None, **keys):
+    domain = domain or {"x": [0, 1], "spacing": 1, "cross_section": 200}
+    study = {"domain": domain, "time": {"save": [end]}, "populations": {"a": cells}}
+    return cellpop.load_study(study | keys).model()
+
+
+def lengthening(model):
+    return with_verified_step(model)[0].step / model.step
+
+
+def by_both_algorithms(model, count):
+    """The last counts on the sites, at the verified step and in continuous time."""
+    exact = replace(model, ibm=IbmSettings("gillespie"))
+    for solver in (Solver(with_verified_step(model)[0], "ibm"), Solver(exact, "ibm")):
+        yield np.array([solver.run(1, i)[-1, 0] for i in range(count)]) * model.grid.volume
+
+
+def test_a_smooth_front_takes_longer_steps_and_stays_within_the_tolerance():
+    model = build(FISHER, domain=LINE)
+    assert lengthening(model) >= 2.5
+    found = cellpop.simulate(model, "mean_field").density[-1]
+    fine = cellpop.simulate(replace(model, step=2e-5, auto_step=False), "mean_field").density[-1]
+    assert abs(found - fine).sum() / fine.sum() < 0.005
+
+
+@pytest.mark.parametrize(
+    "motion", [{"diffusion": 0}, {"diffusion": 8}, {"mobility": 4}], ids=["none", "walk", "pushed"]
+)
+def test_a_site_s_variance_is_within_5_percent_of_that_in_continuous_time(motion):
+    """The mean field is constant here, so its own check would pass any stable step."""
+    ring = {"x": [0, 199], "spacing": 1, "cross_section": 50, "periodic": ["x"]}
+    model = build(LOGISTIC | motion, end=2, domain=ring, pressure="rho")
+    assert lengthening(model) >= 2
+    stepped, exact = (counts.var() for counts in by_both_algorithms(model, 150))
+    assert stepped == pytest.approx(exact, rel=0.05 + 3 * np.sqrt(4 / 30_000))
+
+
+def test_strong_interactions_keep_the_first_guess_though_it_is_far_from_unstable():
+    assert lengthening(build(LOGISTIC | {"mobility": 40}, pressure="rho")) == 1
+
+
+def test_extinction_is_that_of_continuous_time():
+    cells = {"birth": 1, "death": 1, "initial": 0.01}
+    model = build(cells, end=3)
+    assert lengthening(model) >= 2.5
+    exact = (3 / (1 + 3)) ** 2  # Kendall's, for a site's two cells
+    for counts in by_both_algorithms(model, 3000):
+        assert (counts == 0).mean() == pytest.approx(exact, abs=0.01 + 3 * 0.5 / np.sqrt(6000))
+
+
+def test_a_bottleneck_that_the_saved_mean_forgets_limits_the_step():
+    def with_cells(count):
+        cells = {"birth": "(t > 14) * (1 - rho)", "death": "t < 14", "initial": 1}
+        return build(cells, end=50, domain={"x": [0, 1], "spacing": 1, "cross_section": count})
+
+    assert lengthening(with_cells(1e6)) < 2 < 4 <= lengthening(with_cells(1e9))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"time": {"step": 0.001, "save": [5]}},
+        {"populations": {"a": {"growth": "(rho < 2) * (1 - rho)", "initial": 1}}},
+        # The mean field rests at a centre, around which Euler steps make noise spiral outwards.
+        {
+            "populations": {
+                "a": {"growth": "1 - b", "initial": 1},
+                "b": {"growth": "a - 1", "initial": 1},
+            }
+        },
+    ],
+    ids=["stated", "sharp", "coupled"],
+)
+def test_other_steps_are_not_lengthened(keys):
+    assert lengthening(build(LOGISTIC, **keys)) == 1
