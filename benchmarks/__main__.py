@@ -6,8 +6,8 @@ import sys
 from importlib import import_module
 
 NAMES = (
-    *("ibm", "volume", "pde", "stiff", "plane", "spaces", "steady", "events", "scaling"),
-    *("sweeps", "designs", "status", "tables", "wait", "resources"),
+    *("ibm", "volume", "leaping", "pde", "stiff", "plane", "spaces", "steady", "events", "scaling"),
+    *("sweeps", "designs", "status", "tables", "solvers", "wait", "resources"),
 )
 
 

@@ -36,8 +36,9 @@ def verdict(
     what: str, ratio: float, *, least: float | None = None, most: float | None = None
 ) -> None:
     met = (least is None or ratio >= least) and (most is None or ratio <= most)
-    target = f"at least {least:g}" if most is None else f"at most {most:g}"
-    print(f"{what}: {ratio:.3g}  [{target}: {'met' if met else 'MISSED'}]", flush=True)
+    target = f"at least {least}" if most is None else f"at most {most}"
+    judged = f"  [{target}: {'met' if met else 'MISSED'}]" if least or most else ""
+    print(f"{what}: {ratio:.3g}{judged}", flush=True)
 
 
 def colony(side: int, steps: int, start: str = EVERYWHERE, axes: str = "xy") -> Model:

@@ -1,6 +1,7 @@
 """Work against precision: cellpop's PDE, py-pde and SciPy's banded stiff solvers."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -15,21 +16,27 @@ from benchmarks.rivals import (
     time_to,
     work_and_precision,
 )
+from cellpop._config.schema import TOLERANCE
 
 FIGURE_2 = (2.2 / 1.2, 1.2, 4.166e-7, "atan(4e-6 * (120e4 - p)) / 6.283185307179586", 120e4)
-Rival = tuple[Callable[..., Iterator[Attempt]], float]
+Rival = tuple[Callable[..., Iterator[Attempt]], float | None]
 
 
 def compare(
     problem: Problem, grids: list[int], errors: tuple[float, ...], rivals: dict[str, Rival]
 ) -> None:
-    """`rivals` holds each one's solver, and how many times slower it is meant to be."""
+    """`rivals` holds each one's solver, and how many times slower it is meant to be, if any."""
     finest = int(np.lcm.reduce(grids))
     if problem.exact:
         truth = problem.averages(problem.exact, finest)
     else:
         truth = next(by_cellpop(problem, (16 if problem.axes == "x" else 4) * finest, (1e-8,)))[1]()
     ours = work_and_precision(problem, by_cellpop, grids, truth)
+    default = partial(by_cellpop, tolerances=(TOLERANCE,))
+    for error, taken, way in work_and_precision(problem, default, grids, truth)[::-1]:
+        best = time_to(error, ours)[0]
+        print(f"{problem.name}, {way}: error {error:.1e} in {1e3 * taken:.3g} ms")
+        verdict("  the default tolerance over the best", taken / best, most=1.5)
     for name, (solver, target) in rivals.items():
         theirs = work_and_precision(problem, solver, grids, truth)
         for error in errors:
@@ -50,7 +57,7 @@ def main() -> None:
     def exact_at(place: float) -> Callable[[np.ndarray], np.ndarray]:
         return lambda x: np.sqrt(np.maximum(1 - np.exp(np.sqrt(2 / 3) * (x - place)), 0))
 
-    rivals = {"py-pde": (by_py_pde, 10.0), "SciPy": (by_scipy, 1.0)}
+    rivals: dict[str, Rival] = {"py-pde": (by_py_pde, 10.0), "SciPy": (by_scipy, 1.0)}
     gaussian = Problem("Figure 2", 100, 20, *FIGURE_2, lambda x: 2e4 * np.exp(-4e-3 * x**2))
     compare(gaussian, [125, 250, 500, 1000, 2000], (1e-4, 1e-5), rivals)
     for problem in (

@@ -1,9 +1,11 @@
-"""One-population problems, and the ways that cellpop, py-pde and SciPy solve them.
+"""One-population problems, and the ways that cellpop, py-pde, SciPy and C solve them.
 
 The rivals get the form that suits them best, ∂ρ/∂t = ∇²Φ(ρ) + G ρ with Φ = μ ∫ ρ Π', by central
 differences. Every solver starts from the same box averages.
 """
 
+import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,6 +17,7 @@ import pde
 from scipy.integrate import ode, odeint
 
 from benchmarks.common import fastest, model_of
+from benchmarks.compiled_c import compiled
 from benchmarks.numpy_ibm import as_function
 from cellpop._solvers.pde.solver import PdeSolver
 
@@ -47,6 +50,10 @@ class Problem:
         return "u * ({})".format(
             self.growth.replace("p)", f"{self.scale} * {self._power(self.gamma)})")
         )
+
+    def euler_limit(self, boxes: int) -> float:
+        diffusivity = self.mobility * self.gamma * self.top_pressure
+        return (self.length / boxes) ** 2 / (2 * len(self.axes) * diffusivity)
 
     @staticmethod
     def _power(power: float) -> str:
@@ -89,8 +96,6 @@ def by_py_pde(problem: Problem, boxes: int) -> Iterator[Attempt]:
     equation = pde.PDE(
         {"u": f"laplace({problem.potential}) + {problem.reaction}"}, bc={"derivative": 0}
     )
-    diffusivity = problem.mobility * problem.gamma * problem.top_pressure
-    limit = (problem.length / boxes) ** 2 / (2 * len(problem.axes) * diffusivity)
     for name, solver, share in (
         ("Euler", pde.solvers.EulerSolver, 0.95),
         ("Adams–Bashforth", pde.solvers.AdamsBashforthSolver, 0.47),
@@ -101,7 +106,7 @@ def by_py_pde(problem: Problem, boxes: int) -> Iterator[Attempt]:
             0.5,
         ),
     ):
-        step = problem.end / np.ceil(problem.end / (share * limit))
+        step = problem.end / np.ceil(problem.end / (share * problem.euler_limit(boxes)))
         stepper = solver(equation, backend="numba").make_stepper(start.copy(), dt=step)
 
         def run(stepper: Any = stepper) -> np.ndarray:
@@ -110,6 +115,24 @@ def by_py_pde(problem: Problem, boxes: int) -> Iterator[Attempt]:
             return state.data
 
         yield name, run
+
+
+def by_c(problem: Problem, boxes: int) -> Iterator[Attempt]:
+    def in_c(law: str) -> str:
+        law = re.sub(r"abs\(u\)\*\*([\d.]+)", r"pow(fabs(u), \1)", law)
+        return re.sub(r"u\*\*(\d+)", r"pow(u, \1)", law)
+
+    laws = f"POTENTIAL={in_c(problem.potential)}", f"REACTION={in_c(problem.reaction)}"
+    loop, start = compiled("plane.c", *laws), problem.averages(problem.start, boxes)
+    for order, share in itertools.product((1, 2), (0.95, 0.25)):
+        steps = int(np.ceil(problem.end / (share * problem.euler_limit(boxes))))
+
+        def run(order: int = order, steps: int = steps) -> np.ndarray:
+            u, scratch = start.copy(), (np.empty_like(start), np.empty((boxes + 2) ** 2))
+            loop(u, *scratch, boxes, steps, order, problem.end / steps, problem.length / boxes)
+            return u
+
+        yield f"order {order} at {share:g} of the limit", run
 
 
 def by_scipy(problem: Problem, boxes: int) -> Iterator[Attempt]:
