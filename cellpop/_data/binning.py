@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cellpop import _limits
-from cellpop._data.measurements import Measurements
+from cellpop._data.measurements import Measurements, whole_columns
 from cellpop._errors import CellpopError
 from cellpop._geometry.grid import Grid
 
@@ -22,35 +22,83 @@ def binned(data: Measurements, grid: Grid, width: float | None) -> Measurements:
     binned.
     """
     if data.quantity == "coordinates":
-        return _counted(data, grid, width or grid.spacing)
-    if not width and data.quantity != "count":
-        return data
-    widths = {}
-    for axis, places in data.places.items():
-        steps = np.diff(np.unique(places))
-        if not (width or steps.size):
-            remedy = f"give its width, as in 'bin: 50', or leave out {axis} if it is averaged over"
-            raise CellpopError(f"{data.path}: there is one bin along {axis}; {remedy}")
-        if not width and not np.allclose(
-            steps / steps.min(), np.rint(steps / steps.min()), atol=0.02
-        ):
+        data = _counted(data, grid, width or grid.spacing)
+    elif width or data.quantity == "count":
+        data = replace(
+            data, widths={axis: _widths(data, axis, grid, width) for axis in data.places}
+        )
+    return replace(data, warnings=(*data.warnings, *_misplaced(data, grid)))
+
+
+def _walls(grid: Grid, axis: str) -> np.ndarray:
+    """Return the places of the two walls of an axis; none if the domain lacks it."""
+    sites = grid.coordinates().get(axis)
+    return np.empty(0) if sites is None else sites[[0, -1]] + [-grid.spacing / 2, grid.spacing / 2]
+
+
+def _widths(data: Measurements, axis: str, grid: Grid, width: float | None) -> np.ndarray:
+    """Return the width of each value's bin along an axis: the stated one, or the places' spacing.
+
+    A bin that is centred between its neighbour's edge and a nearer wall ends at both.
+    """
+    centres, index = np.unique(data.places[axis], return_inverse=True)
+    steps = np.diff(centres)
+    if not (width or steps.size):
+        remedy = f"give its width, as in 'bin: 50', or {whole_columns(axis)}"
+        raise CellpopError(f"{data.path}: there is one bin along {axis}; {remedy}")
+    usual = width or (steps[1:-1] if steps.size > 2 else steps).min()
+    widths, is_full = np.full(centres.size, usual), np.ones(steps.size, bool)
+    for end, wall in zip((0, -1), _walls(grid, axis) if steps.size else (), strict=False):
+        short = 2 * (wall - centres[end]) * (1 if end else -1)
+        if 0 < short < 0.98 * usual and abs(usual + short - 2 * steps[end]) < 0.02 * usual:
+            widths[end], is_full[end] = short, False
+    if not width and is_full.any():
+        multiples = steps[is_full] / (least := steps[is_full].min())
+        if not np.allclose(multiples, np.rint(multiples), atol=0.02):
             cause = (
                 f"the bins along {axis} are not evenly spaced; give their width, as in 'bin: 50'"
             )
             raise CellpopError(f"{data.path}: {cause}")
-        widths[axis] = np.full(len(places), width or steps.min())
-    return replace(data, widths=widths, warnings=(*data.warnings, *_overhangs(data, widths, grid)))
+        widths = widths.clip(max=least)
+    return widths[index]
 
 
-def _overhangs(data: Measurements, widths: dict[str, np.ndarray], grid: Grid) -> Iterator[str]:
-    """Yield a warning for each wall with a bin centred on it, as if bins' edges had been given."""
-    for axis, sites in grid.coordinates().items():
-        for wall in (
-            (sites[0] - grid.spacing / 2, sites[-1] + grid.spacing / 2) if axis in widths else ()
-        ):
-            if (np.abs(data.places[axis] - wall) < widths[axis] / 4).any():
+def _misplaced(data: Measurements, grid: Grid) -> Iterator[str]:
+    """Yield a warning where bins overlap, cross a wall, or hold cells outside a shaped domain."""
+    for axis, widths in data.widths.items():
+        places, first = np.unique(data.places[axis], return_index=True)
+        widths = widths[first]
+        if (overlaps := np.diff(places) < 0.475 * (widths[1:] + widths[:-1])).any():
+            pair = "{:g} and {:g}".format(*places[overlaps.argmax() :])
+            cause = f"the bins at {axis} = {pair} overlap"
+            yield f"{data.path}: {cause}; 'bin' is their width on every axis"
+        # A density hardly depends on a bin's extent, unless its edge was given for its centre.
+        reach = widths * (0.45 if data.quantity == "count" else 0.25)
+        for wall in _walls(grid, axis):
+            if (np.abs(places - wall) < reach).any():
                 cause = f"a bin lies across the wall at {axis} = {wall:g}"
-                yield f"{data.path}: {cause}; a bin's position must be its centre, and not its edge"
+                remedy = (
+                    "a bin's position must be its centre, also if it is short, and not its edge"
+                )
+                yield f"{data.path}: {cause}; {remedy}"
+    if data.quantity == "count" and (lost := np.nansum(data.density[_inside(data, grid) == 0])):
+        share = f"{lost:,.0f} of {np.nansum(data.density):,.0f} cells"
+        yield f"{data.path}: {share} lie in bins outside domain.inside, where the model has none"
+
+
+def _inside(data: Measurements, grid: Grid) -> np.ndarray:
+    """Return the share of each value's bin, within the walls, that a shaped domain takes up."""
+    if not grid.inside or tuple(data.widths) != grid.axes:
+        return np.ones(data.density.size)
+    shares, rows = grid.mask().astype(float), []
+    for axis, sites in grid.coordinates().items():
+        places, first, index = np.unique(data.places[axis], True, True)
+        reach = (data.widths[axis][first] + grid.spacing) / 2
+        overlap = (reach - np.abs(sites[:, None] - places)).clip(0, grid.spacing)
+        overlap[overlap < 1e-6 * grid.spacing] = 0
+        shares = np.tensordot(shares, overlap / overlap.sum(axis=0).clip(1e-300), (0, 0))
+        rows.append(index)
+    return np.asarray(shares[*rows])
 
 
 def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
@@ -66,9 +114,8 @@ def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
     for axis, sites in grid.coordinates().items():
         low, length = sites[0] - grid.spacing / 2, len(sites) * grid.spacing
         if abs(length / width - (count := round(length / width))) > 1e-6:
-            raise CellpopError(
-                f"{data.path}: bins of {width:g} do not fill the domain's {length:g}"
-            )
+            cause = f"bins of {width:g} do not fill the domain's {length:g} along {axis}"
+            raise CellpopError(f"{data.path}: {cause}; choose a 'bin' that divides it")
         along = (data.places[axis] - low) / width
         index.append(np.where(along == count, count - 1, np.floor(along)))
         shape.append(count)
@@ -107,7 +154,7 @@ def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
 
 
 def as_density(data: Measurements, grid: Grid) -> Measurements:
-    """Return the measurements with counts divided by the volumes of their bins.
+    """Return the measurements with counts divided by the volumes of their bins, in any shape.
 
     Their `quantity` still reads "count". Any other quantity is returned unchanged.
     """
@@ -121,4 +168,5 @@ def as_density(data: Measurements, grid: Grid) -> Measurements:
     ):
         outer, inner = ((radius + side * width / 2).clip(0) / grid.spacing for side in (1, -1))
         volume = (outer**grid.radial_dimension - inner**grid.radial_dimension) * grid.volume
-    return replace(data, density=data.density / volume)
+    inside = _inside(data, grid)
+    return replace(data, density=data.density / (volume * np.where(inside > 0, inside, np.inf)))

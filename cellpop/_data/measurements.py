@@ -50,9 +50,15 @@ class Measurements:
         """Raise an error unless the values' places have exactly these axes."""
         if tuple(self.places) != axes:
             have, need = ", ".join(self.places), ", ".join(axes)
-            hint = "; only the last axes of an unshaped domain may be left out, by compare.average"
+            hint = f"; with compare.average, {whole_columns(axes[-1])}"
             cause = f"the data has axes {have}, and the domain {need}"
             raise CellpopError(f"{self.path}: {cause}{hint * (0 < len(self.places) < len(axes))}")
+
+
+def whole_columns(axis: str) -> str:
+    """Return, for a message, how to give data that are averaged along a whole axis."""
+    shaped = f"on a shaped domain give densities with no 'bin', at the middle of {axis}"
+    return f"for whole columns leave out {axis}, if it is the last axis ({shaped})"
 
 
 def find_time(times: np.ndarray, wanted: float) -> float | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cellpop._data.initial_profile import Start
 from cellpop._data.label_matching import match_label
+from cellpop._data.measurements import whole_columns
 from cellpop._data.read import Measurements
 from cellpop._errors import CellpopError, suggestion
 from cellpop._expressions.formula import tidy
@@ -68,7 +69,7 @@ class Observations:
         for axis, first, sites, width in axes if self.data.places else ():
             places = self.places[axis]
             at = (places - first) / grid.spacing + 0.5
-            whole = f"for whole columns, leave out {axis}" if width == sites else ""
+            whole = whole_columns(axis) if width == sites else ""
             if self.data.widths:
                 reach = self.data.widths[axis][self.rows] / (2 * grid.spacing)
                 astray = np.maximum(at - reach, sites - at - reach) > 0.01

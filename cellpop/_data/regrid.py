@@ -42,7 +42,12 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
     for axis, along in enumerate(centres):
         values = np.apply_along_axis(_bridge, axis, values, along)
     for axis, (label, sites) in enumerate(grid.coordinates().items()):
-        edges = _edges(centres[axis]).clip(0 if grid.radial_dimension else -np.inf)
+        widths = np.ones(shape[axis])
+        if data.widths:
+            widths[np.searchsorted(centres[axis], data.places[label][start.rows])] = data.widths[
+                label
+            ][start.rows]
+        edges = _edges(centres[axis], widths).clip(0 if grid.radial_dimension else -np.inf)
         rounding = min(data.precision * np.abs(edges).max(), 0.01 * grid.spacing)
         slack = max(rounding, 1e-9 * grid.spacing)
         if max(edges[0] - sites[0], sites[-1] - edges[-1]) > slack:
@@ -59,7 +64,7 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
                 else both
             )
             values = np.apply_along_axis(_average, axis, values, *volumes)
-    if np.isnan(values).any():
+    if np.isnan(values := grid.masked(values)).any():
         site = np.argwhere(np.isnan(values))[0]
         where = ", ".join(
             f"{a} = {c[i]:g}" for (a, c), i in zip(grid.coordinates().items(), site, strict=True)
@@ -82,8 +87,11 @@ def _bridge(values: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.interp(centres, centres[known], values[known], left=np.nan, right=np.nan)
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
+def _edges(centres: np.ndarray, widths: np.ndarray | None = None) -> np.ndarray:
+    """Return the edges of boxes that share the space between their centres by their `widths`."""
     middles = (centres[1:] + centres[:-1]) / 2
+    if widths is not None:
+        middles -= np.diff(centres) * np.diff(widths) / (2 * (widths[1:] + widths[:-1]))
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 

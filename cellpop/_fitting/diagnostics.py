@@ -106,7 +106,7 @@ def _on_a_finer_grid(
         for sources in problem.sources
         for s in sources
     )
-    if at_points and problem.model(best.unit).pde.refine > 1:
+    if at_points and (model := problem.model(best.unit)).pde.refine > 1 and not model.bins:
         sharp = problem.residuals(best.unit, Variant(sharp=True))
         for name in moved(sharp) if sharp is not None else ():
             remedy = "halve domain.spacing, or if the data are means over bins, give their 'bin'"

@@ -28,6 +28,7 @@ from cellpop._storage.result_chunks import ResultChunk, as_text
 
 _SINGLE_MARGIN = 3  # a single realisation's margin, over its distance from the mean field
 _START_BOXES = 20_000  # quadrature points for the integral of an initial density
+_DETERMINISTIC = ("lattice_bias", "step_error", "start_bias")
 _NOISY = ("sampling_noise", "noise_or_bias")
 _NUMBERS = ("discrepancy", "discrepancy_low", "discrepancy_high")
 
@@ -166,8 +167,8 @@ class Comparison:
         answer = UNCLEAR if answer == YES and (unsure.any() or not counts.any()) else answer
         cause, sentences = self._explain(answer, row)
         if share := self.missed_extinction:
-            # They lower the mean by their share, so a far larger discrepancy has another cause.
-            if 2 * share > self.low[row] or not over[row]:
+            # They lower the mean by their share at most, and leave the mean field's errors alone.
+            if not over[row] or (2 * share > self.low[row] and cause not in _DETERMINISTIC):
                 cause, sentences = "extinction", []
             when = f"in {percent(share)} of the realisations"
             sentences.append(f"The PDE misses that no cell is left {when}.")

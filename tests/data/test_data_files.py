@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -117,3 +119,32 @@ def test_observations_are_timed_from_the_initial_data_and_skip_gaps(tmp_path, st
     )
     assert loaded.model().times == (0, 12)
     assert loaded.observations[0][1].compared.tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("keys", [{}, {"bin": 10}])
+def test_a_bin_that_a_wall_cuts_short_keeps_its_cells_and_its_edges(start, keys):
+    counts = "x,count\n5,1e7\n15,2e7\n25,3e7\n35,4e7\n43,3e7\n"
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        density = start(counts, x=(1, 45), spacing=2, **keys)
+    assert density == pytest.approx(np.repeat([1, 2, 3, 4, 5], [5, 5, 5, 5, 3]))
+    assert not [one for one in caught if " bin" in str(one.message)]
+
+
+@pytest.mark.parametrize(("last", "warning"), [(42, "35 and 42 overlap"), (45, "across the wall")])
+def test_a_last_bin_that_fits_neither_way_is_warned_of(start, last, warning):
+    counts = f"x,count\n5,1e6\n15,1e6\n25,1e6\n35,1e6\n{last},1e6\n"
+    with pytest.warns(cellpop.CellpopWarning, match=warning):
+        start(counts, x=(1, 45), spacing=2, bin=10)
+
+
+@pytest.mark.parametrize("width", [1, 2.5, 4])
+def test_a_start_on_a_shaped_domain_keeps_every_cell(tmp_path, model, width):
+    """The cells lie on the sites of a disc, and bins of 2.5 cut through sites."""
+    places = np.random.default_rng(0).uniform(-10, 10, (4000, 2))
+    places = places[((np.floor(places) + 0.5) ** 2).sum(axis=1) < 70]
+    np.savetxt(tmp_path / "cells.csv", places, delimiter=",", header="x,y", comments="")
+    source = {"file": "cells.csv", "quantity": "coordinates", "bin": width}
+    disc = {"x": [-9.5, 9.5], "y": [-9.5, 9.5], "spacing": 1, "inside": "x**2 + y**2 < 70"}
+    cells = {"a": {"diffusion": 1, "initial": source}}
+    built = model(domain=disc | {"cross_section": 100}, populations=cells)
+    assert 100 * built.populations[0].initial.values.sum() == pytest.approx(len(places))

@@ -246,3 +246,19 @@ def test_a_total_that_is_surely_off_makes_a_no_though_no_one_class_is(tables):
     answer = tables(cellpop.load_study(STRIP | keys))["answers"].iloc[0]
     assert (answer.answer, answer.discrepancy_low < 0.05) == ("no", True)
     assert "The total is over 5% off" in answer.answer_note
+
+
+def test_extinction_does_not_hide_the_lattice_s_error(tables):
+    """The model is linear, so its mean does not feel extinction. Upwind taxis is 32% off."""
+    cells = {"birth": 1.5, "death": 1, "diffusion": 0.3, "taxis": {"c": 0.7}}
+    keys = {
+        "domain": {"x": [0.5, 9.5], "spacing": 1, "cross_section": 2},
+        "time": {"save": [3, 6]},
+        "fields": {"c": {"initial": "x"}},
+        "populations": {"cells": cells | {"initial": "1 < x < 2"}},
+        "ibm": {"algorithm": "gillespie"},
+        "realisations": 400,
+    }
+    answer = tables(cellpop.load_study(keys))["answers"].iloc[0]
+    assert (answer.answer, answer.main_cause) == ("no", "lattice_bias")
+    assert "no cell is left in" in answer.answer_note
