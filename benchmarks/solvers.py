@@ -26,7 +26,7 @@ _LAWS = {
 _FRONT = {"initial": "x < 10", "mobility": 0}
 _SMOOTH = {
     "Fisher-KPP": _FRONT | {"diffusion": 1, "growth": "1 - rho"},
-    "births and deaths": _FRONT | {"diffusion": 1, "growth": 0, "birth": 2, "death": "1 + rho"},
+    "births and deaths": _FRONT | {"diffusion": 1, "growth": None, "birth": 2, "death": "1 + rho"},
     "an Allee effect": _FRONT | {"diffusion": 1, "growth": "4 * (1 - rho) * (rho - 0.2)"},
     "pressure": _FRONT | {"mobility": 1},
 }
@@ -34,7 +34,8 @@ _SMOOTH = {
 
 def _study(cells: dict[str, Any], end: float = 0.01, **keys: Any) -> dict[str, Any]:
     study = {"domain": _LINE, "time": {"step": 1e-3, "save": [end]}, "pressure": "rho"}
-    return study | {"populations": {"a": _CELLS | cells}} | keys
+    cells = {key: law for key, law in (_CELLS | cells).items() if law is not None}
+    return study | {"populations": {"a": cells}} | keys
 
 
 def _timed(source: Path, folder: Path, runs: list[Run]) -> list[float]:
@@ -47,7 +48,7 @@ def _compiling(old: Path) -> None:
     mesh = {"x": [0, 5], "y": [0, 5], "spacing": 0.5, "cross_section": 1e3, "lattice": "hexagonal"}
     runs: dict[str, Run] = {
         "the IBM": (_study({}), "ibm", 1),
-        "the general IBM": (_study({"death": 0.1}), "ibm", 1),
+        "the general IBM": (_study({"influx": 0.1}), "ibm", 1),
         "the IBM with a steady field": (_study({}, fields=_STEADY), "ibm", 1),
         "the IBM on a mesh": (_study({}, domain=mesh), "ibm", 1),
         "the implicit PDE": (_study({}), "pde", 1),
@@ -66,7 +67,7 @@ def _compiling(old: Path) -> None:
 
 def _warm(old: Path, runs: dict[str, Run], least: float) -> None:
     """Each round is a new process, so a chosen step is verified in each, as in a workflow."""
-    loading = [(_study(cells), "ibm", 1) for cells in ({}, {"death": 0.1})]
+    loading = [(_study(cells), "ibm", 1) for cells in ({}, {"influx": 0.1})]
     loading += [(_study({"diffusion": 1}), "pde", 1)]
     rounds = [
         [
