@@ -16,8 +16,9 @@ _CELLS = {"mobility": 1, "growth": "1 - p", "initial": "0.5 + 0.1 * cos(x)"}
 _LINE = {"x": [0, 100], "spacing": 0.1, "cross_section": 1e4}
 _STEADY = {"c": {"steady": True, "diffusion": 1, "consumption": "a * c", "boundary": 1}}
 _NUTRIENT = {"c": {"diffusion": 1, "consumption": "0.3 * a * c", "initial": "1 + 0.5 * sin(x / 3)"}}
+_PLAIN = "c alone"  # which shows what the rest of a run costs
 _LAWS = {
-    "c alone": "c",
+    _PLAIN: "c",
     "tanh": "(1 + tanh(4 * (c - 0.5))) / 2",
     "sin": "(1 + sin(3 * c + x)) / 2",
     "cos": "(1 + cos(3 * c + x)) / 2",
@@ -65,7 +66,7 @@ def _compiling(old: Path) -> None:
     verdict(f"{name} from a second folder, over the first", again / now, most=0.2)
 
 
-def _warm(old: Path, runs: dict[str, Run], least: float) -> None:
+def _warm(old: Path, runs: dict[str, Run], least: float | None) -> None:
     """Each round is a new process, so a chosen step is verified in each, as in a workflow."""
     loading = [(_study(cells), "ibm", 1) for cells in ({}, {"influx": 0.1})]
     loading += [(_study({"diffusion": 1}), "pde", 1)]
@@ -77,7 +78,8 @@ def _warm(old: Path, runs: dict[str, Run], least: float) -> None:
         for _ in range(_ROUNDS)
     ]
     for name, before, now in zip(runs, *np.min(rounds, axis=0)[:, len(loading) :], strict=True):
-        verdict(f"{name}: {now:.2f} s, against {before:.2f} s", before / now, least=least)
+        aim = None if name.startswith(_PLAIN) else least
+        verdict(f"{name}: {now:.2f} s, against {before:.2f} s", before / now, least=aim)
 
 
 def main() -> None:
@@ -98,3 +100,6 @@ def main() -> None:
             for method in ("ibm", "pde")
         }
         _warm(old, laws, 2)
+        print("Pressure alone on 512² sites, all occupied")
+        plane = {"x": [0, 51.1], "y": [0, 51.1], "spacing": 0.1, "cross_section": 2e5}
+        _warm(old, {"the IBM": (_study({}, 0.4, domain=plane), "ibm", 1)}, None)

@@ -9,7 +9,6 @@ import numpy as np
 
 from cellpop import _limits
 from cellpop._analysis.state_samples import StateSamples
-from cellpop._config.schema import RANDOM
 from cellpop._errors import EntryError
 from cellpop._expressions.formula import Formula, PortableFormula, Variables
 from cellpop._model.features import Feature
@@ -202,7 +201,7 @@ class ModelRanges:
         model = self.model
         if model.events or Feature.CELL_WALLS in model.features:
             sampled = float(self.samples.states[: len(model.names)].sum(axis=0).max())
-            return max(sampled, model.initial_summary.peak * (model.ibm.start == RANDOM))
+            return max(sampled, model.initial_summary.peak * (not model.ibm.rounds_start))
         return model.initial_summary.peak
 
     @cached_property

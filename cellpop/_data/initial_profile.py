@@ -59,20 +59,20 @@ def choose_start(
 
 
 def shared_starts(starts: Mapping[str, Start]) -> Iterator[tuple[str, str]]:
-    """Yield (name, warning) for each population that starts from an earlier one's rows."""
-    earlier: dict[str, Start] = {}
-    for name, start in starts.items():
-        for other, taken in earlier.items():
-            if _same(start, taken):
-                yield (
-                    name,
-                    (
-                        f"{start.data.path}: '{other}' and '{name}' each get the whole density, "
-                        "so it is counted twice; split it by a 'population' column"
-                    ),
-                )
-                break
-        earlier[name] = start
+    """Yield (name, warning) for each set of populations that start from the same rows."""
+    pending = dict(starts)
+    while pending:
+        start = next(iter(pending.values()))
+        first, *others = (
+            name for name, one in [*pending.items()] if one is start or _same(one, start)
+        )
+        if others:
+            more = f" and {len(others) - 1} more" * (len(others) > 1)
+            cause = f"'{first}' and '{others[0]}'{more} each get the whole density"
+            times = f"{len(others) + 1} times" if more else "twice"
+            remedy = "split it by a 'population' column"
+            yield others[0], f"{start.data.path}: {cause}, so it is counted {times}; {remedy}"
+        pending = {name: one for name, one in pending.items() if name not in (first, *others)}
 
 
 def _same(one: Start, other: Start) -> bool:

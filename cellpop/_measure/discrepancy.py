@@ -16,7 +16,7 @@ _HIDDEN = 2  # a population's discrepancy over the total's, above which the tota
 
 _ADVICE = {
     "sampling_noise": "sampling noise dominates: run more realisations",
-    "stochastic_bias": "whole-cell randomness dominates: use more cells per site",
+    "stochastic_bias": "whole-cell randomness dominates: use more cells per site, if they fit",
     "lattice_bias": "the lattice dominates: use a finer lattice (smaller spacing and step)",
     "start_bias": "the PDE's different start dominates: use start: cells or more cells per site",
     "grid_error": "the PDE's grid dominates: use a finer PDE grid (raise pde.refine)",

@@ -12,7 +12,6 @@ from cellpop._config.schema import (
     GILLESPIE,
     HERE,
     PER_SITE,
-    RANDOM,
     ROUNDED,
     SQUARE,
     SYNCHRONOUS,
@@ -141,6 +140,10 @@ class ScalarField(HasTerms, HasWalls):
         return next((term.law for term in terms_of(self, Kind.NONLOCAL)), None)
 
     @property
+    def is_convolution(self) -> bool:
+        return self.convolve.tree != 0
+
+    @property
     def is_derived(self) -> bool:
         return self.steady or bool(self.integrand)
 
@@ -182,6 +185,10 @@ class IbmSettings:
 
     algorithm: str = SYNCHRONOUS
     start: str = ROUNDED
+
+    @property
+    def rounds_start(self) -> bool:
+        return self.start == ROUNDED
 
 
 @dataclass(frozen=True)
@@ -331,7 +338,7 @@ class Model:
     def convolution_kernels(self) -> tuple[Formula, ...]:
         """The distinct kernels of the fields that are convolutions."""
         fields = self.nonlocal_fields.values()
-        return tuple(dict.fromkeys(one.kernel for one in fields if one.convolve.tree != 0))
+        return tuple(dict.fromkeys(one.kernel for one in fields if one.is_convolution))
 
     @cached_property
     def rates_vary_between_events(self) -> bool:
@@ -491,7 +498,7 @@ class Model:
         for row, substance in self.nonlocal_fields.items():
             assert substance.integrand
             values = grid.masked(substance.integrand(variables), refine)
-            if substance.convolve.tree != 0:
+            if substance.is_convolution:
                 values = convolutions(kernels, grid, refine)(
                     kernels.index(substance.kernel), values
                 )
@@ -504,14 +511,14 @@ class Model:
 
         They are whole numbers, or the expected numbers of a random start.
         """
-        rounded = self.ibm.start != RANDOM
+        rounded = self.ibm.rounds_start
         return np.stack([starting_cells(o.initial, self.grid, rounded) for o in self.populations])
 
     @property
     def initial_summary(self) -> InitialSummary:
         """The peak density and the extent of the cells at the start."""
         starts = (population.initial for population in self.populations)
-        return initial_summary(self.grid, self.ibm.start != RANDOM, *starts)
+        return initial_summary(self.grid, self.ibm.rounds_start, *starts)
 
     def initial_fields(self) -> np.ndarray:
         """Return the initial concentrations on the sites, with shape (field, *space)."""

@@ -44,7 +44,7 @@ def nonlocal_fields(model: Model, boxes: SolverGrid, program: Program) -> Nonloc
     grid, layout, kernels = model.grid, boxes.layout, model.convolution_kernels
     volumes = boxes.sizes * grid.volume / grid.cross_section / boxes.refine**grid.dimensions
     numbers = [
-        (row, kernels.index(field.kernel) if field.convolve.tree != 0 else _INTEGRAL)
+        (row, kernels.index(field.kernel) if field.is_convolution else _INTEGRAL)
         for row, field in model.nonlocal_fields.items()
     ]
     tables = NonlocalFields(

@@ -18,7 +18,6 @@ from cellpop._analysis.regularisation import (
 )
 from cellpop._analysis.sampled_step_limits import SampledStepLimits, limits_of
 from cellpop._analysis.step_limits import MAX_COST_FACTOR
-from cellpop._config.schema import RANDOM
 from cellpop._errors import CellpopError
 from cellpop._geometry.mesh import exchange_rate
 from cellpop._geometry.spatial_noise import uniform
@@ -99,7 +98,7 @@ class LatticeSolver:
         self.guard = StabilityGuard(limits_of(self.ranges))
         self._check_step()
         cells = [
-            self.boxes.distribute(row, model.ibm.start != RANDOM) for row in model.initial_cells()
+            self.boxes.distribute(row, model.ibm.rounds_start) for row in model.initial_cells()
         ]
         self.start = np.concatenate([cells, starting_fields(self.ranges, self.boxes)])
         self._can_run_out = np.array(
@@ -245,7 +244,7 @@ class LatticeSolver:
 
     def _start(self, key: np.ndarray | None) -> np.ndarray:
         """Return the initial state of the realisation with this key, or of the mean field."""
-        if key is None or self.model.ibm.start != RANDOM:
+        if key is None or self.model.ibm.rounds_start:
             return self.start
         cells, fields = np.split(self.start, [len(self.model.names)])
         uniforms = uniform(np.random.PCG64(key.tolist()), cells[0].size).reshape(cells.shape[1:])
