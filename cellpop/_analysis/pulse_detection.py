@@ -37,14 +37,21 @@ class PulseDetector:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        state = frozenset({*model.names, *model.field_names, "p", "rho", TIME} - {*model.grid.axes})
+        self._state = frozenset(
+            {*model.names, *model.field_names, "p", "rho", TIME} - {*model.grid.axes}
+        )
         # Each entry is (row of the state, formula, whether it is a rate per cell or else an
         # amount).
         self.laws = [
             (row, law, per_cell)
             for row, law, per_cell in self._laws()
-            if not _is_broad(law.rewrite(self._within_interval, {TIME}).tree, state)
+            if not _is_broad(law.rewrite(self._within_interval, {TIME}).tree, self._state)
         ]
+
+    def is_smooth(self) -> bool:
+        """Return whether the form of every rate and event rules out a jump with the state."""
+        laws = (law for event in self.model.events for _, law in (*event.survival, *event.set))
+        return not self and all(_is_broad(law.tree, self._state - {TIME}) for law in laws)
 
     def _laws(self) -> Iterator[tuple[int, Formula, bool]]:
         """Yield (row, formula, per_cell) for each reaction, influx and time-varying movement.

@@ -36,22 +36,31 @@ def _walls(grid: Grid, axis: str) -> np.ndarray:
     return np.empty(0) if sites is None else sites[[0, -1]] + [-grid.spacing / 2, grid.spacing / 2]
 
 
-def _widths(data: Measurements, axis: str, grid: Grid, width: float | None) -> np.ndarray:
-    """Return the width of each value's bin along an axis: the stated one, or the places' spacing.
+def nominal_widths(centres: np.ndarray, grid: Grid, axis: str, width: float | None) -> np.ndarray:
+    """Return one width for all these bins, but for any that a wall cuts short.
 
-    A bin that is centred between its neighbour's edge and a nearer wall ends at both.
+    Such a bin is centred between its neighbour's edge and the wall. With no `width`, the others'
+    spacing gives it.
     """
+    steps = np.diff(centres)
+    usual = width or (steps[1:-1].min() if steps.size > 2 else steps.max())
+    widths = np.full(centres.size, usual)
+    for end, wall in zip((0, -1), _walls(grid, axis) if steps.size else (), strict=False):
+        short = 2 * (wall - centres[end]) * (1 if end else -1)
+        if 0 < short < 0.98 * usual and abs(usual + short - 2 * steps[end]) < 0.02 * usual:
+            widths[end] = short
+    return widths
+
+
+def _widths(data: Measurements, axis: str, grid: Grid, width: float | None) -> np.ndarray:
+    """Return the width of each value's bin along an axis: as stated, or the places' spacing."""
     centres, index = np.unique(data.places[axis], return_inverse=True)
     steps = np.diff(centres)
     if not (width or steps.size):
         remedy = f"give its width, as in 'bin: 50', or {whole_columns(axis)}"
         raise CellpopError(f"{data.path}: there is one bin along {axis}; {remedy}")
-    usual = width or (steps[1:-1] if steps.size > 2 else steps).min()
-    widths, is_full = np.full(centres.size, usual), np.ones(steps.size, bool)
-    for end, wall in zip((0, -1), _walls(grid, axis) if steps.size else (), strict=False):
-        short = 2 * (wall - centres[end]) * (1 if end else -1)
-        if 0 < short < 0.98 * usual and abs(usual + short - 2 * steps[end]) < 0.02 * usual:
-            widths[end], is_full[end] = short, False
+    widths = nominal_widths(centres, grid, axis, width)
+    is_full = np.diff(widths) == 0
     if not width and is_full.any():
         multiples = steps[is_full] / (least := steps[is_full].min())
         if not np.allclose(multiples, np.rint(multiples), atol=0.02):

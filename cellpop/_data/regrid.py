@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 
 from cellpop import _limits
-from cellpop._data.binning import as_density
+from cellpop._data.binning import as_density, nominal_widths
 from cellpop._data.initial_profile import Start
 from cellpop._errors import CellpopError
 from cellpop._geometry.grid import Grid
@@ -42,11 +42,8 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
     for axis, along in enumerate(centres):
         values = np.apply_along_axis(_bridge, axis, values, along)
     for axis, (label, sites) in enumerate(grid.coordinates().items()):
-        widths = np.ones(shape[axis])
-        if data.widths:
-            widths[np.searchsorted(centres[axis], data.places[label][start.rows])] = data.widths[
-                label
-            ][start.rows]
+        stated = data.widths[label].max() if data.widths else None
+        widths = nominal_widths(centres[axis], grid, label, stated)
         edges = _edges(centres[axis], widths).clip(0 if grid.radial_dimension else -np.inf)
         rounding = min(data.precision * np.abs(edges).max(), 0.01 * grid.spacing)
         slack = max(rounding, 1e-9 * grid.spacing)

@@ -10,6 +10,7 @@ from cellpop._fitting.optimise import Minimum
 from cellpop._fitting.problem import Problem, Variant, lost_to_rounding
 from cellpop._fitting.staircase import stepped
 from cellpop._methods import PDE
+from cellpop._model.start import Sampled
 from cellpop._study.sweep import Point
 
 _CORRELATED = 0.98
@@ -63,6 +64,8 @@ def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
         warnings += _on_a_finer_grid(problem, best, moved)
     if problem.unrounded:
         warnings += _with_whole_cells(problem, best, moved)
+    else:
+        warnings += _with_unrounded_data(problem, best, moved)
     estimates = {
         name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
     }
@@ -113,6 +116,21 @@ def _on_a_finer_grid(
             yield f"{name} depends on the sites, over which the model is averaged; {remedy}"
 
 
+def _with_unrounded_data(
+    problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
+) -> Iterator[str]:
+    """Yield a warning for each estimate that makes up for rounding a measured start to cells."""
+    model = problem.model(best.unit)
+    is_rounded = model.ibm.rounds_start and model.pde.start == "cells"
+    if is_rounded and any(isinstance(one.initial, Sampled) for one in model.populations):
+        residuals = problem.residuals(best.unit, Variant(other_start=True))
+        for name, value in moved(residuals).items() if residuals is not None else ():
+            cause = (
+                f"depends on rounding the measured start to whole cells (about {value:.4g} without)"
+            )
+            yield f"{name} {cause}; set ibm: {{start: random}}, with which no method rounds it"
+
+
 def _with_whole_cells(
     problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
 ) -> Iterator[str]:
@@ -127,7 +145,7 @@ def _with_whole_cells(
     lost, rounding = lost_to_rounding(problem.model(best.unit))
     if lost:
         yield f"{used}, and {rounding}"
-    elif (residuals := problem.residuals(best.unit, Variant(rounded=True))) is None:
+    elif (residuals := problem.residuals(best.unit, Variant(other_start=True))) is None:
         yield f"{used}, with which {problem.failure}; {advice}"
     else:
         change = problem.relative(residuals - best.residuals, best.unit)

@@ -26,7 +26,7 @@ class Variant(NamedTuple):
     """Another way to solve the model, which shows what an estimate owes to the usual one."""
 
     finer: int = 1  # times the study's `pde.refine`
-    rounded: bool = False  # from whole cells, even where the fit does not use them
+    other_start: bool = False  # from whole cells if the fit is unrounded, and the reverse
     sharp: bool = False  # with the value at each site's centre in place of the mean over its box
 
 
@@ -130,7 +130,7 @@ class Problem:
 
         Raises `CellpopError` if the model fails, or a prediction is not finite.
         """
-        model, exact = self.model(unit, index).canonical(), self.unrounded and not variant.rounded
+        model, exact = self.model(unit, index).canonical(), self.unrounded != variant.other_start
         pde = replace(
             model.pde,
             start="exact" if exact else model.pde.start,

@@ -148,3 +148,8 @@ def test_a_start_on_a_shaped_domain_keeps_every_cell(tmp_path, model, width):
     cells = {"a": {"diffusion": 1, "initial": source}}
     built = model(domain=disc | {"cross_section": 100}, populations=cells)
     assert 100 * built.populations[0].initial.values.sum() == pytest.approx(len(places))
+
+
+def test_densities_with_a_short_last_bin_need_no_stated_width(start):
+    density = start("x,density\n5,1\n15,2\n25,3\n35,4\n43,5\n", x=(1, 45), spacing=2)
+    assert density == pytest.approx(np.repeat([1, 2, 3, 4, 5], [5, 5, 5, 5, 3]))

@@ -262,3 +262,22 @@ def test_extinction_does_not_hide_the_lattice_s_error(tables):
     answer = tables(cellpop.load_study(keys))["answers"].iloc[0]
     assert (answer.answer, answer.main_cause) == ("no", "lattice_bias")
     assert "no cell is left in" in answer.answer_note
+
+
+@pytest.mark.parametrize("start", ["rounded", "random"])
+def test_a_fit_says_when_it_makes_up_for_a_rounded_start(tmp_path, start):
+    """Bins of 3 sites have 25 cells, which round to 24."""
+    rows = (f"{t},{x},{25 * np.exp(0.02 * t)}\n" for t in (0, 5, 10) for x in (2, 5, 8, 11))
+    (file := tmp_path / "counts.csv").write_text("time,x,count\n" + "".join(rows))
+    study = {
+        "domain": {"x": [1, 12], "spacing": 1},
+        "populations": {"a": {"diffusion": 1, "growth": "r", "initial": {"file": str(file)}}},
+        "parameters": {"r": 0.1},
+        "fit": {"r": [0.001, 1]},
+        "observations": str(file),
+        "ibm": {"start": start},
+    }
+    found = fit_point(cellpop.load_study(study), {})
+    is_right = found["estimates"]["r"][0] == pytest.approx(0.02, rel=1e-3)
+    is_warned = any("depends on rounding the measured start" in text for text in found["warnings"])
+    assert (is_right, is_warned) == (start == "random", start == "rounded")

@@ -66,11 +66,22 @@ def test_extinction_is_that_of_continuous_time():
 
 
 def test_a_bottleneck_that_the_saved_mean_forgets_limits_the_step():
-    def with_cells(count):
-        cells = {"birth": "(t > 14) * (1 - rho)", "death": "t < 14", "initial": 1}
-        return build(cells, end=50, domain={"x": [0, 1], "spacing": 1, "cross_section": count})
+    """The number falls by e¹⁴, with an error of 7 τ, and is back at its capacity by the end."""
+    cells = {"birth": "(t > 14) * (1 - rho)", "death": "t < 14", "initial": 1}
+    model = build(cells, end=50, domain={"x": [0, 1], "spacing": 1, "cross_section": 1e6})
+    assert 0.005 < 7 * with_verified_step(model)[0].step <= 0.02
 
-    assert lengthening(with_cells(1e6)) < 2 < 4 <= lengthening(with_cells(1e9))
+
+def test_extinction_at_an_allee_threshold_is_that_of_continuous_time():
+    """A dose leaves about the threshold's 1,000 cells. At 8 times the first guess, 38% die out."""
+    cells = {"growth": "(rho - 1000) / (rho + 1000) * (1 - rho / 1e6)", "initial": 3000}
+    study = {"time": {"save": [40]}, "populations": {"a": cells}}
+    study["events"] = [{"at": 4, "survival": {"a": 0.01476}}]
+    step = with_verified_step(cellpop.load_study(study).model())[0].step
+    # Its fate is sealed soon after the dose. An exact simulation up to that gave 0.262 ± 0.004.
+    wells = {"time": {"save": [4], "step": step}, "domain": {"x": [1, 4000], "spacing": 1}}
+    left = cellpop.simulate(cellpop.load_study(study | wells).model()).density[-1]
+    assert float((left < 1000).mean()) == pytest.approx(0.262, abs=0.01 + 3 * 0.008)
 
 
 @pytest.mark.parametrize(
@@ -85,8 +96,9 @@ def test_a_bottleneck_that_the_saved_mean_forgets_limits_the_step():
                 "b": {"growth": "a - 1", "initial": 1},
             }
         },
+        {"events": [{"at": 1, "survival": {"a": "where(rho > 1, 0.5, 1)"}}]},
     ],
-    ids=["stated", "sharp", "coupled"],
+    ids=["stated", "sharp", "coupled", "sharp event"],
 )
 def test_other_steps_are_not_lengthened(keys):
     assert lengthening(build(LOGISTIC, **keys)) == 1

@@ -184,14 +184,23 @@ class LatticeSolver:
         key: np.ndarray | None,
         progress: Callable[[float], None] | None = None,
         watch: Watch | None = None,
+        every: float = 0,
     ) -> np.ndarray:
         """Run the IBM with a `random_key`, or the mean field if `key` is None.
 
         Return cell counts and then fields, with shape (time, row, *space). `progress` is given the
-        fraction done, and `watch` is shown the time and the state at least `_WATCHES` times. Raise
-        `Stopped` if the run cannot go on.
+        fraction done, and `watch` is shown the time and the state at least `_WATCHES` times. With
+        `every`, it is instead shown them after each 2ⁿ steps of at most that many, so that a run at
+        half the step is seen at the same times. Raise `Stopped` if the run cannot go on.
         """
-        return self._time_loop(key, progress, watch).run()
+        loop = self._time_loop(key, progress, watch)
+        if every:
+            loop.stepper.per_call = 2 ** int(math.log2(min(every, self._steps_per_call)))
+        return loop.run()
+
+    @property
+    def _steps_per_call(self) -> int:
+        return max(_FEWEST_STEPS_PER_CALL, int(_SITE_STEPS_PER_CALL // self._work_per_step))
 
     def _time_loop(
         self, key: np.ndarray | None, progress: Callable[[float], None] | None, watch: Watch | None
@@ -200,7 +209,7 @@ class LatticeSolver:
         model, compiled = self.model, self._for_mean_field if key is None else self._for_ibm
         workspace = self._workspace(key, compiled.equations)
         steps = model.times[-1] / model.step + len(model.times)
-        per_call = max(_FEWEST_STEPS_PER_CALL, int(_SITE_STEPS_PER_CALL // self._work_per_step))
+        per_call = self._steps_per_call
 
         def report(time: float, new_interval: bool = False) -> None:
             if progress and not new_interval:

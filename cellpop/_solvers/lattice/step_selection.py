@@ -6,22 +6,24 @@ The error is estimated by Richardson extrapolation from two step lengths (docs/e
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from cellpop._analysis.numerical_error import relative_errors
 from cellpop._analysis.pulse_detection import PulseDetector
-from cellpop._analysis.ranges import ModelRanges
-from cellpop._analysis.sampled_step_limits import limits_of, longer_steps, shorter_steps
+from cellpop._analysis.sampled_step_limits import longer_steps, shorter_steps
 from cellpop._analysis.step_limits import MAX_COST_FACTOR
 from cellpop._model.model import Model
 from cellpop._solvers.common.outcomes import Stopped
 from cellpop._solvers.lattice.solver import LatticeSolver, Watch, steps_over
 
 TOLERANCE = 0.005
-EXTINCTION_TOLERANCE = 0.01  # on the chance that a population dies out, at a lengthened step
+# Between saved times, in a population's number. The mean can forget an error that decided whether
+# a realisation died out or crossed a threshold, and that changed the variance by twice as much.
+_TRANSIENT_TOLERANCE = 0.02
+_STEPS_TO_A_LOOK = 1024  # of the first guess, which are about an e-folding at the highest rate
 _EXTRAPOLABLE = 0.03  # from an error this small, the limit is known to about its square
-_GONE = 1e-3  # cells: an error in a smaller mean changes no chance of extinction
 _CHEAP = 2e9  # site-steps: a few seconds
 _PROGRESS = 1.5  # the factor by which two halvings must cut the error, where they are not cheap
 
@@ -38,6 +40,12 @@ class Trial:
     stopped: float = math.inf  # the time at which it stopped, if it did
     fails_at_any_step: bool = False  # it stopped for a reason that no shorter step would remove
     is_bound: bool = False  # `error` is only a bound on what a pulse within one step could cause
+    allowed: float = TOLERANCE  # for this kind of error
+
+    @property
+    def excess(self) -> float:
+        """The error as a multiple of what is allowed."""
+        return self.error / self.allowed
 
 
 @dataclass(frozen=True)
@@ -75,21 +83,19 @@ class _StepRefinement:
         # Nested steps can make the same error at every discontinuity, and so agree while both are
         # wrong.
         self.ratio = math.e if self.pulse_detector else 2.0
-        self._last: tuple[float, np.ndarray] | None = None
+        self._last: tuple[float, np.ndarray, _Totals] | None = None
 
     def choose(self) -> StepChoice:
         """Return the first accurate one of ever shorter steps, or else one with a warning."""
-        is_smooth = self.model.auto_step and not self.pulse_detector
-        for longer in longer_steps(self.model) if is_smooth else ():
-            totals = _Totals(self.model)
-            trial = self._try(longer, totals)
-            if trial.error <= TOLERANCE and totals.extinction_error(longer) <= EXTINCTION_TOLERANCE:
-                return StepChoice(trial)
+        if self.model.auto_step and self.pulse_detector.is_smooth():
+            for longer in longer_steps(self.model):
+                if (trial := self._try(longer)).excess <= 1:
+                    return StepChoice(trial)
         trials = [self._try(self.model.step)]
         if not self.model.auto_step:
             return StepChoice(trials[0])
         steps = shorter_steps(self.model)
-        while trials[-1].error > TOLERANCE and (step := next(steps, None)):
+        while trials[-1].excess > 1 and (step := next(steps, None)):
             if len(trials) > 1 and trials[-2].fails_at_any_step and trials[-1].fails_at_any_step:
                 break
             if len(trials) > 2 and self._is_futile(trials[-3], trials[-1], step):
@@ -97,7 +103,7 @@ class _StepRefinement:
                 return _with_warning(trials[-3], futile=True)
             trials.append(self._try(step))
             del trials[1:-3]
-        if trials[-1].error <= TOLERANCE:
+        if trials[-1].excess <= 1:
             return StepChoice(trials[-1])
         return _with_warning(trials[0 if trials[-1].saved is None else -1], futile=False)
 
@@ -108,21 +114,29 @@ class _StepRefinement:
         """
         model = self.model
         work = model.times[-1] / step * (model.grid.size + 64) * len(model.rate_laws)
-        better = later.error * _PROGRESS < earlier.error or later.stopped > 1.01 * earlier.stopped
+        better = later.excess * _PROGRESS < earlier.excess or later.stopped > 1.01 * earlier.stopped
         return work > _CHEAP and not better
 
-    def _run(self, step: float, watch: Watch | None = None) -> np.ndarray:
-        """Return the mean field's output at `step`. An unwatched repeat reuses the last run."""
-        if watch or not self._last or self._last[0] != step:
-            lattice = LatticeSolver(replace(self.model, step=step), self.threads)
-            self._last = step, lattice.run(None, self.progress, watch)
-        return self._last[1]
+    def _run(self, step: float, pulses: Watch | None = None) -> tuple[np.ndarray, "_Totals"]:
+        """Return the mean field's output at `step`, and for an automatic one its totals on the way.
 
-    def _try(self, step: float, watch: Watch | None = None) -> Trial:
+        A repeat reuses the last run, unless it is to be watched for `pulses`.
+        """
+        if pulses or not self._last or self._last[0] != step:
+            model, totals = self.model, _Totals(len(self.model.names))
+            run = partial(LatticeSolver(replace(model, step=step), self.threads).run, None)
+            if model.auto_step and not self.pulse_detector:
+                saved = run(self.progress, totals, _STEPS_TO_A_LOOK * model.step / step)
+            else:
+                saved = run(self.progress, pulses)
+            self._last = step, saved, totals
+        return self._last[1:]
+
+    def _try(self, step: float) -> Trial:
         """Run the mean field at `step` and at a shorter step, and estimate the error at `step`.
 
         If either run stops, the `Trial` has an infinite error and records why; `Stopped` is not
-        raised. In a model with no pulses, `watch` follows the shorter run.
+        raised.
         """
         model, saved = self.model, None
         shorter = (
@@ -131,8 +145,8 @@ class _StepRefinement:
         )
         pulses = _PulseMonitor(self.pulse_detector, step) if self.pulse_detector else None
         try:
-            saved = self._run(step)
-            finer = self._run(shorter, pulses or watch)
+            saved, totals = self._run(step)
+            finer, finer_totals = self._run(shorter, pulses)
         except Stopped as error:
             return Trial(
                 step,
@@ -149,6 +163,10 @@ class _StepRefinement:
         if pulses and pulses.effect > errors.max():
             place = f"where a law changes within one step, near t = {pulses.when:.6g}"
             return Trial(step, saved, limit, pulses.effect, place, is_bound=True)
+        transient, place = _transient_error(model, totals, finer_totals)
+        transient /= 1 - remaining
+        if transient / _TRANSIENT_TOLERANCE > max(1, errors.max() / TOLERANCE):
+            return Trial(step, saved, limit, transient, place, allowed=_TRANSIENT_TOLERANCE)
         place = f"in {[*model.names, *model.field_names][row]} at t = {model.times[time]:g}"
         return Trial(step, saved, limit, float(errors.max()), place)
 
@@ -184,32 +202,25 @@ class _PulseMonitor:
 
 
 class _Totals:
-    """Follows a run, and records the number of cells in each population."""
+    """Follows a run, and records each population's cells, by the time and whether after events."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.times: list[float] = []
-        self.cells: list[np.ndarray] = []
+    def __init__(self, populations: int) -> None:
+        self.populations = populations
+        self.cells: dict[tuple[float, bool], np.ndarray] = {}
 
     def __call__(self, time: float, state: np.ndarray, *, new_interval: bool) -> None:
-        """Record the totals. No time passes in the events before a new interval."""
-        self.times.append(self.times[-1] if new_interval and self.times else time)
-        self.cells.append(state.reshape(len(state), -1)[: len(self.model.names)].sum(axis=1))
+        cells = state[: self.populations].reshape(self.populations, -1).sum(axis=1)
+        self.cells[float(f"{time:.9g}"), new_interval] = cells
 
-    def extinction_error(self, step: float) -> float:
-        """Return a bound on how far this step moves the chance that any population dies out.
 
-        By Kendall's solution of the birth-death process, a lineage survives a time T with a chance
-        of at least 1 / (1 + r T) while its mean does not fall, if r is its rate of fates. So only a
-        population of under 10 (1 + r T) cells is at risk. That chance has the relative error of the
-        rates, τ r, and that of the mean, τ/2 ∫ G² dt, up to the last time at risk.
-        """
-        rate, cells = limits_of(ModelRanges(self.model)).fate_rate, np.array(self.cells)
-        at_risk = (cells < 10 * (1 + rate * self.model.times[-1])) & cells.any(axis=0)
-        at_risk_later = np.logical_or.accumulate(at_risk[::-1])[::-1]
-        rises, durations = np.diff(np.log(cells.clip(_GONE)), axis=0), np.diff(self.times)[:, None]
-        squares = rises**2 / np.where(durations > 0, durations, np.inf) * at_risk_later[:-1]
-        return float(step * (rate * at_risk.any(axis=0) + squares.sum(axis=0) / 2).max())
+def _transient_error(model: Model, coarse: _Totals, fine: _Totals) -> tuple[float, str]:
+    """Return the largest relative difference in a total of at least one cell, and where it is."""
+    if not (shared := sorted(coarse.cells.keys() & fine.cells.keys())):
+        return 0.0, ""
+    first, second = (np.array([totals.cells[key] for key in shared]) for totals in (coarse, fine))
+    errors = relative_errors(model, (first - second)[..., None], second.clip(1)[..., None])
+    time, row = np.unravel_index(errors.argmax(), errors.shape)
+    return float(errors.max()), f"in the number of {model.names[row]} at t = {shared[time][0]:.4g}"
 
 
 def _sum_of_squared_steps(model: Model, step: float) -> float:
@@ -235,7 +246,7 @@ def _with_warning(trial: Trial, *, futile: bool) -> StepChoice:
     if futile:
         cause = "shorter steps do not reduce it, so the dynamics are probably unstable"
         return StepChoice(trial, f"{summary}; {cause}")
-    needed = trial.step * TOLERANCE / min(trial.error, 2)
-    remedy = f"a time.step of {needed:.0e} or less would bring it near {TOLERANCE:.1%}"
+    needed = trial.step * trial.allowed / min(trial.error, 2)
+    remedy = f"a time.step of {needed:.0e} or less would bring it near {trial.allowed:.1%}"
     cap = f"is already 1/{MAX_COST_FACTOR} of the first guess"
     return StepChoice(trial, f"{summary}, and {cap}; unless the dynamics are unstable, {remedy}")
