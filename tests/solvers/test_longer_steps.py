@@ -37,7 +37,7 @@ def test_a_smooth_front_takes_longer_steps_and_stays_within_the_tolerance():
     assert lengthening(model) >= 2.5
     found = cellpop.simulate(model, "mean_field").density[-1]
     fine = cellpop.simulate(replace(model, step=2e-5, auto_step=False), "mean_field").density[-1]
-    assert abs(found - fine).sum() / fine.sum() < 0.005
+    assert abs(found - fine).sum() / fine.sum() < 0.002
 
 
 @pytest.mark.parametrize(

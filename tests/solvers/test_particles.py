@@ -13,7 +13,7 @@ import cellpop
 from cellpop import _limits
 from cellpop._analysis.cost import CostEstimator
 from cellpop._model.model import ParticleSettings
-from cellpop._solvers.simulate import Solver
+from cellpop._solvers.simulate import Solver, with_verified_step
 
 LINE = {"x": [0.025, 0.975], "spacing": 0.05, "cross_section": 1e6}
 
@@ -106,7 +106,7 @@ def test_a_realisation_depends_only_on_the_seed_and_its_index(model):
     )
     xr.testing.assert_identical(one, again)
     assert not any(one["density"].equals(other["density"]) for other in others)
-    used = Solver(model(methods=["particles"]), "particles")
+    used = Solver(with_verified_step(model(methods=["particles"]))[0], "particles")
     used.run(1, 0)
     np.testing.assert_array_equal(used.run(1, 2), one["density"])
 

@@ -174,6 +174,7 @@ def test_a_front_of_a_field_keeps_up_with_that_of_a_population(model, method):
     as_cells = model(
         **{k: as_field.document.data[k] for k in ("domain", "time")}, populations=cells
     )
+    as_cells = replace(as_cells, auto_step=False)  # a field's model never lengthens its step
     lag = (last(as_cells, method)[0] - last(as_field.model(), method, "concentration")[0]).sum() / 4
     assert (
         abs(lag) < 0.06

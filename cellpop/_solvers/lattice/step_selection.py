@@ -19,6 +19,7 @@ from cellpop._solvers.common.outcomes import Stopped
 from cellpop._solvers.lattice.solver import LatticeSolver, Watch, steps_over
 
 TOLERANCE = 0.005
+_LONGER_TOLERANCE = 0.002  # of a step beyond the first guess, as only time is gained by it
 # Between saved times, in a population's number. The mean can forget an error that decided whether
 # a realisation died out or crossed a threshold, and that changed the variance by twice as much.
 _TRANSIENT_TOLERANCE = 0.02
@@ -89,7 +90,7 @@ class _StepRefinement:
         """Return the first accurate one of ever shorter steps, or else one with a warning."""
         if self.model.auto_step and self.pulse_detector.is_smooth():
             for longer in longer_steps(self.model):
-                if (trial := self._try(longer)).excess <= 1:
+                if (trial := self._try(longer, _LONGER_TOLERANCE)).excess <= 1:
                     return StepChoice(trial)
         trials = [self._try(self.model.step)]
         if not self.model.auto_step:
@@ -132,7 +133,7 @@ class _StepRefinement:
             self._last = step, saved, totals
         return self._last[1:]
 
-    def _try(self, step: float) -> Trial:
+    def _try(self, step: float, allowed: float = TOLERANCE) -> Trial:
         """Run the mean field at `step` and at a shorter step, and estimate the error at `step`.
 
         If either run stops, the `Trial` has an infinite error and records why; `Stopped` is not
@@ -165,10 +166,10 @@ class _StepRefinement:
             return Trial(step, saved, limit, pulses.effect, place, is_bound=True)
         transient, place = _transient_error(model, totals, finer_totals)
         transient /= 1 - remaining
-        if transient / _TRANSIENT_TOLERANCE > max(1, errors.max() / TOLERANCE):
+        if transient / _TRANSIENT_TOLERANCE > max(1, errors.max() / allowed):
             return Trial(step, saved, limit, transient, place, allowed=_TRANSIENT_TOLERANCE)
         place = f"in {[*model.names, *model.field_names][row]} at t = {model.times[time]:g}"
-        return Trial(step, saved, limit, float(errors.max()), place)
+        return Trial(step, saved, limit, float(errors.max()), place, allowed=allowed)
 
 
 class _PulseMonitor:
