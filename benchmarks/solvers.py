@@ -1,5 +1,6 @@
 """Compiling, chosen steps and costly laws, back to back with the last release."""
 
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -46,6 +47,7 @@ def _timed(source: Path, folder: Path, runs: list[Run]) -> list[float]:
 
 def _compiling(old: Path) -> None:
     """Each kernel is compiled in a new process, with an empty cache."""
+    print("The first run of a model")
     mesh = {"x": [0, 5], "y": [0, 5], "spacing": 0.5, "cross_section": 1e3, "lattice": "hexagonal"}
     runs: dict[str, Run] = {
         "the IBM": (_study({}), "ibm", 1),
@@ -82,24 +84,27 @@ def _warm(old: Path, runs: dict[str, Run], least: float | None) -> None:
         verdict(f"{name}: {now:.2f} s, against {before:.2f} s", before / now, least=aim)
 
 
+def _steps(old: Path) -> None:
+    print("16 realisations with no stated step")
+    keys: dict[str, Any] = {"domain": _LINE | {"spacing": 0.5}, "time": {"save": [10, 20, 30]}}
+    _warm(old, {name: (_study(cells, **keys), "ibm", 16) for name, cells in _SMOOTH.items()}, 2.5)
+
+
+def _laws(old: Path) -> None:
+    print("Growth that reads a nutrient c")
+    runs = {}
+    for (name, law), method in itertools.product(_LAWS.items(), ("ibm", "pde")):
+        study = _study({"growth": f"{law} * (1 - p)"}, 4, fields=_NUTRIENT)
+        runs[f"{name}, {method}"] = study, method, 4
+    _warm(old, runs, 2)
+
+
+def _plane(old: Path) -> None:
+    plane = {"x": [0, 51.1], "y": [0, 51.1], "spacing": 0.1, "cross_section": 2e5}
+    _warm(old, {"The IBM on 512² sites": (_study({}, 0.4, domain=plane), "ibm", 1)}, None)
+
+
 def main() -> None:
     with unpacked(LAST_RELEASE) as old:
-        print("The first run of a model")
-        _compiling(old)
-        print("16 realisations with no stated step")
-        keys: dict[str, Any] = {"domain": _LINE | {"spacing": 0.5}, "time": {"save": [10, 20, 30]}}
-        _warm(old, {k: (_study(v, **keys), "ibm", 16) for k, v in _SMOOTH.items()}, 2.5)
-        print("Growth that reads a nutrient c")
-        laws = {
-            f"{name}, {method}": (
-                _study({"growth": f"{law} * (1 - p)"}, 4, fields=_NUTRIENT),
-                method,
-                4,
-            )
-            for name, law in _LAWS.items()
-            for method in ("ibm", "pde")
-        }
-        _warm(old, laws, 2)
-        print("Pressure alone on 512² sites, all occupied")
-        plane = {"x": [0, 51.1], "y": [0, 51.1], "spacing": 0.1, "cross_section": 2e5}
-        _warm(old, {"the IBM": (_study({}, 0.4, domain=plane), "ibm", 1)}, None)
+        for part in (_compiling, _steps, _laws, _plane):
+            part(old)

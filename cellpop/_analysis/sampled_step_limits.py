@@ -208,16 +208,30 @@ def _without_walk(population: Population) -> Population:
     return replace(population, diffusion=0.0) if is_free else population
 
 
+def _has_positive_feedback(ranges: ModelRanges) -> bool:
+    """Return whether a growth rate or an influx rises with the density anywhere."""
+    model = ranges.model
+    densities = np.geomspace(1e-3, _limits.CELLS_PER_SITE, 1024) / model.grid.volume
+    variables = ranges.variables(densities)
+    for law in (*model.rate_laws, *(population.influx for population in model.populations)):
+        with np.errstate(all="ignore"):
+            rates = law(variables).reshape(-1, densities.size)
+            if (np.diff(rates) > 1e-9 * np.abs(rates[:, 1:])).any():
+                return True
+    return False
+
+
 def longer_steps(model: Model) -> Iterator[float]:
     """Yield the steps that a check may try before a chosen one, longest first.
 
-    There are none for coupled rows, whose noise can drive oscillations and patterns. A step's error
-    in those grows with time, and the mean field does not show it.
+    There are none where noise can lead to states that the mean field does not show: between coupled
+    rows it can drive oscillations and patterns, and positive feedback can amplify it.
     """
-    if model.coupled or model.has_weighted_pressure:
+    ranges = ModelRanges(model)
+    if model.coupled or model.has_weighted_pressure or _has_positive_feedback(ranges):
         return
     still = replace(model, populations=tuple(map(_without_walk, model.populations)))
-    step = limits_of(ModelRanges(model)).longest(limits_of(ModelRanges(still)))
+    step = limits_of(ranges).longest(limits_of(ModelRanges(still)))
     while step > 1.2 * model.step:
         yield step
         step /= 2

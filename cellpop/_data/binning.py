@@ -37,7 +37,7 @@ def _walls(grid: Grid, axis: str) -> np.ndarray:
 
 
 def nominal_widths(centres: np.ndarray, grid: Grid, axis: str, width: float | None) -> np.ndarray:
-    """Return one width for all these bins, but for any that a wall cuts short.
+    """Return one width for all these bins, but for one at a wall that takes up the rest.
 
     Such a bin is centred between its neighbour's edge and the wall. With no `width`, the others'
     spacing gives it.
@@ -46,9 +46,9 @@ def nominal_widths(centres: np.ndarray, grid: Grid, axis: str, width: float | No
     usual = width or (steps[1:-1].min() if steps.size > 2 else steps.max())
     widths = np.full(centres.size, usual)
     for end, wall in zip((0, -1), _walls(grid, axis) if steps.size else (), strict=False):
-        short = 2 * (wall - centres[end]) * (1 if end else -1)
-        if 0 < short < 0.98 * usual and abs(usual + short - 2 * steps[end]) < 0.02 * usual:
-            widths[end] = short
+        rest = 2 * (wall - centres[end]) * (1 if end else -1) / usual
+        if 0.02 < abs(rest - 1) < 1 and abs(1 + rest - 2 * steps[end] / usual) < 0.02:
+            widths[end] = rest * usual
     return widths
 
 
@@ -68,7 +68,7 @@ def _widths(data: Measurements, axis: str, grid: Grid, width: float | None) -> n
                 f"the bins along {axis} are not evenly spaced; give their width, as in 'bin: 50'"
             )
             raise CellpopError(f"{data.path}: {cause}")
-        widths = widths.clip(max=least)
+        widths[widths == widths[:-1][is_full][0]] = least
     return widths[index]
 
 

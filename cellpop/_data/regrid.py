@@ -42,8 +42,10 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
     for axis, along in enumerate(centres):
         values = np.apply_along_axis(_bridge, axis, values, along)
     for axis, (label, sites) in enumerate(grid.coordinates().items()):
-        stated = data.widths[label].max() if data.widths else None
-        widths = nominal_widths(centres[axis], grid, label, stated)
+        widths = nominal_widths(centres[axis], grid, label, None)
+        if data.widths:
+            first = np.unique(data.places[label][start.rows], return_index=True)[1]
+            widths = data.widths[label][start.rows][first]
         edges = _edges(centres[axis], widths).clip(0 if grid.radial_dimension else -np.inf)
         rounding = min(data.precision * np.abs(edges).max(), 0.01 * grid.spacing)
         slack = max(rounding, 1e-9 * grid.spacing)
@@ -69,6 +71,31 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
         cause = f"the density is missing at {where}, at the end of the data"
         raise CellpopError(f"{data.path}: {cause}, so it does not cover the domain")
     return _sampled(np.ascontiguousarray(values)), missing
+
+
+def miscounted(start: Start, sampled: Sampled, grid: Grid) -> str:
+    """Return a warning if a start from counts has over 1% more or fewer cells than they do, or "".
+
+    Counts beyond the domain are left out on purpose, so those of a larger field are not judged.
+    """
+    data, rows = start.data, start.rows
+    if data.quantity != "count" or not data.widths:
+        return ""
+    for places, sites in zip(data.places.values(), grid.coordinates().values(), strict=True):
+        if np.abs(places[rows] - sites.mean()).max() > len(sites) * grid.spacing / 2:
+            return ""
+    _, index = np.unique(
+        [places[rows] for places in data.places.values()], axis=1, return_inverse=True
+    )
+    known = ~np.isnan(counts := data.density[rows])
+    repeats = np.bincount(index.ravel(), known)[index.ravel()]
+    counted, cells = (counts[known] / repeats[known]).sum(), (sampled.values * grid.volumes).sum()
+    if abs(cells - counted) <= 0.01 * counted:
+        return ""
+    cause = f"the start has {cells:.4g} cells, and the counts {counted:.4g}"
+    return (
+        f"{data.path}: {cause}; if their bins should fill the domain, check the centres and 'bin'"
+    )
 
 
 def _sampled(values: np.ndarray) -> Sampled:

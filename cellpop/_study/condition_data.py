@@ -15,7 +15,7 @@ from cellpop._data.initial_profile import Start, choose_start, shared_starts
 from cellpop._data.measurements import find_time
 from cellpop._data.observations import Observations, observe
 from cellpop._data.read import Measurements, read_measurements
-from cellpop._data.regrid import remap
+from cellpop._data.regrid import miscounted, remap
 from cellpop._data.tables.column_roles import map_choices
 from cellpop._data.tables.sources import Setting, files_of
 from cellpop._data.unit_conflicts import unit_conflicts
@@ -246,6 +246,8 @@ class ConditionData:
             if missing:
                 file = self._initials[name].file
                 self.study.warn(key, f"{missing} missing value(s) in {file} were interpolated")
+            elif warning := miscounted(start, sampled, own):
+                self.study.warn(key, warning)
         return self._sampled[name, grid]
 
     def account(self) -> Iterator[str]:

@@ -153,3 +153,16 @@ def test_a_start_on_a_shaped_domain_keeps_every_cell(tmp_path, model, width):
 def test_densities_with_a_short_last_bin_need_no_stated_width(start):
     density = start("x,density\n5,1\n15,2\n25,3\n35,4\n43,5\n", x=(1, 45), spacing=2)
     assert density == pytest.approx(np.repeat([1, 2, 3, 4, 5], [5, 5, 5, 5, 3]))
+
+
+@pytest.mark.parametrize("keys", [{}, {"bin": 10}])
+def test_a_last_bin_that_takes_up_the_rest_keeps_its_cells(start, keys):
+    counts = "x,count\n5,1e7\n15,2e7\n25,3e7\n37,7e7\n"
+    density = start(counts, x=(1, 43), spacing=2, **keys)
+    assert density == pytest.approx(np.repeat([1, 2, 3, 5], [5, 5, 5, 7]))
+
+
+def test_a_start_with_more_cells_than_were_counted_is_warned_of(start):
+    counts = "x,count,replicate\n" + "".join(f"{x},1e6,{r}\n" for x in (5, 15, 25) for r in "ab")
+    with pytest.warns(cellpop.CellpopWarning, match=r"has 6e\+06 cells, and the counts 3e\+06"):
+        start(counts, x=(1, 29), spacing=2, bin=5)

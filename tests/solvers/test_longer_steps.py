@@ -97,8 +97,10 @@ def test_extinction_at_an_allee_threshold_is_that_of_continuous_time():
             }
         },
         {"events": [{"at": 1, "survival": {"a": "where(rho > 1, 0.5, 1)"}}]},
+        # The mean field fades, while some sites escape and grow 7 times as fast as it ever changes.
+        {"populations": {"a": {"birth": "rho**2 / (1 + rho**2)", "death": 0.07, "initial": 0.25}}},
     ],
-    ids=["stated", "sharp", "coupled", "sharp event"],
+    ids=["stated", "sharp", "coupled", "sharp event", "Allee effect"],
 )
 def test_other_steps_are_not_lengthened(keys):
     assert lengthening(build(LOGISTIC, **keys)) == 1
