@@ -39,7 +39,7 @@ def _walls(grid: Grid, axis: str) -> np.ndarray:
 def nominal_widths(centres: np.ndarray, grid: Grid, axis: str, width: float | None) -> np.ndarray:
     """Return one width for all these bins, but for one at a wall that takes up the rest.
 
-    Such a bin is centred between its neighbour's edge and the wall. With no `width`, the others'
+    Such a bin is centred between the wall and an edge of the others' grid. With no `width`, their
     spacing gives it.
     """
     steps = np.diff(centres)
@@ -47,7 +47,8 @@ def nominal_widths(centres: np.ndarray, grid: Grid, axis: str, width: float | No
     widths = np.full(centres.size, usual)
     for end, wall in zip((0, -1), _walls(grid, axis) if steps.size else (), strict=False):
         rest = 2 * (wall - centres[end]) * (1 if end else -1) / usual
-        if 0.02 < abs(rest - 1) < 1 and abs(1 + rest - 2 * steps[end] / usual) < 0.02:
+        absent = steps[end] / usual - (1 + rest) / 2  # bins between it and the next in the data
+        if 0 < rest < 2.02 and abs(rest - 1) > 0.02 and abs(absent - max(0, round(absent))) < 0.01:
             widths[end] = rest * usual
     return widths
 
@@ -57,16 +58,14 @@ def _widths(data: Measurements, axis: str, grid: Grid, width: float | None) -> n
     centres, index = np.unique(data.places[axis], return_inverse=True)
     steps = np.diff(centres)
     if not (width or steps.size):
-        remedy = f"give its width, as in 'bin: 50', or {whole_columns(axis)}"
+        remedy = f"give its width as 'bin', or {whole_columns(axis)}"
         raise CellpopError(f"{data.path}: there is one bin along {axis}; {remedy}")
     widths = nominal_widths(centres, grid, axis, width)
     is_full = np.diff(widths) == 0
     if not width and is_full.any():
         multiples = steps[is_full] / (least := steps[is_full].min())
         if not np.allclose(multiples, np.rint(multiples), atol=0.02):
-            cause = (
-                f"the bins along {axis} are not evenly spaced; give their width, as in 'bin: 50'"
-            )
+            cause = f"the bins along {axis} are not evenly spaced; give their usual width as 'bin'"
             raise CellpopError(f"{data.path}: {cause}")
         widths[widths == widths[:-1][is_full][0]] = least
     return widths[index]
@@ -81,6 +80,14 @@ def _misplaced(data: Measurements, grid: Grid) -> Iterator[str]:
             pair = "{:g} and {:g}".format(*places[overlaps.argmax() :])
             cause = f"the bins at {axis} = {pair} overlap"
             yield f"{data.path}: {cause}; 'bin' is their width on every axis"
+        elif places.size > 2:
+            gaps = (np.diff(places) - (widths[1:] + widths[:-1]) / 2) / (usual := np.median(widths))
+            is_off = np.abs(gaps - gaps.round()) > 0.05
+            if is_off.any() and not is_off[1:-1].any() and not is_off.all():
+                place = places[0] if is_off[0] else places[-1]
+                cause = f"the bin at {axis} = {place:g} is off the others' grid"
+                taken = f"it is taken as {usual:g} wide, as a longer one must end at the wall"
+                yield f"{data.path}: {cause}; {taken}"
         # A density hardly depends on a bin's extent, unless its edge was given for its centre.
         reach = widths * (0.45 if data.quantity == "count" else 0.25)
         for wall in _walls(grid, axis):

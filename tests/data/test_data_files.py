@@ -166,3 +166,16 @@ def test_a_start_with_more_cells_than_were_counted_is_warned_of(start):
     counts = "x,count,replicate\n" + "".join(f"{x},1e6,{r}\n" for x in (5, 15, 25) for r in "ab")
     with pytest.warns(cellpop.CellpopWarning, match=r"has 6e\+06 cells, and the counts 3e\+06"):
         start(counts, x=(1, 29), spacing=2, bin=5)
+
+
+@pytest.mark.parametrize("keys", [{}, {"bin": 10}])
+@pytest.mark.parametrize("last", [4, 14, 20])
+def test_a_bin_at_a_wall_keeps_its_width_when_the_next_is_absent(start, last, keys):
+    counts = f"x,count\n5,1e7\n15,1e7\n25,1e7\n{40 + last / 2},{last}e6\n"
+    assert start(counts, x=(1, 39 + last), spacing=2, **keys) == pytest.approx(1)
+
+
+def test_an_end_bin_off_the_grid_that_misses_the_wall_is_warned_of(start):
+    counts = "x,count\n5,1e7\n15,1e7\n25,1e7\n38,1e7\n"
+    with pytest.warns(cellpop.CellpopWarning, match="x = 38 is off the others' grid; .* 10 wide"):
+        start(counts, x=(1, 43), spacing=2, bin=10)
