@@ -67,8 +67,20 @@ def _widths(data: Measurements, axis: str, grid: Grid, width: float | None) -> n
         if not np.allclose(multiples, np.rint(multiples), atol=0.02):
             cause = f"the bins along {axis} are not evenly spaced; give their usual width as 'bin'"
             raise CellpopError(f"{data.path}: {cause}")
-        widths[widths == widths[:-1][is_full][0]] = least
+        if 1.05 * least < _least_step_in_a_profile(data, axis) < np.inf:
+            cause = f"its times or replicates have different bins along {axis}"
+            remedy = "choose those that share their bins with 'where', in a source for each set"
+            raise CellpopError(f"{data.path}: {cause}; {remedy}")
+        # Their mean is not biased by centres that were rounded, as the least is.
+        widths[widths == widths[:-1][is_full][0]] = steps[is_full].sum() / np.rint(multiples).sum()
     return widths[index]
+
+
+def _least_step_in_a_profile(data: Measurements, axis: str) -> float:
+    """Return the least distance along an axis between places of one time and replicate."""
+    rows = np.unique(np.rec.fromarrays([data.time, data.wells, data.places[axis]]))
+    together = (rows["f0"][1:] == rows["f0"][:-1]) & (rows["f1"][1:] == rows["f1"][:-1])
+    return float(np.diff(rows["f2"]).min(initial=np.inf, where=together))
 
 
 def _misplaced(data: Measurements, grid: Grid) -> Iterator[str]:

@@ -295,6 +295,9 @@ def _describe_data(
     parts += [f"{len(set(data.wells[rows]))} replicate(s)"]
     if data.population is not None:
         parts += [f"of {listed(np.unique(data.population[rows]).tolist())}"]
+    for axis, widths in data.widths.items():
+        distinct = dict.fromkeys(f"{width:.4g}" for width in np.unique(widths[rows]))
+        parts.append(f"bins of {' and '.join(distinct)} in {axis}")
     if data.sd is not None:
         parts.append("with deviations")
     left_out = (

@@ -179,3 +179,15 @@ def test_an_end_bin_off_the_grid_that_misses_the_wall_is_warned_of(start):
     counts = "x,count\n5,1e7\n15,1e7\n25,1e7\n38,1e7\n"
     with pytest.warns(cellpop.CellpopWarning, match="x = 38 is off the others' grid; .* 10 wide"):
         start(counts, x=(1, 43), spacing=2, bin=10)
+
+
+def test_replicates_with_different_bins_are_refused(start):
+    wells = {"a": (4, 12, 20, 28), "b": (2, 8, 16, 24, 30)}
+    rows = "".join(f"{x},1e6,{well}\n" for well, places in wells.items() for x in places)
+    with pytest.raises(cellpop.CellpopError, match="replicates have different bins along x"):
+        start(f"x,count,replicate\n{rows}", x=(1, 31), spacing=2)
+
+
+def test_rounded_centres_do_not_narrow_the_bins(start):
+    rows = "".join(f"{x:.1f},1e6\n" for x in (np.arange(12) + 0.5) * 104 / 12)
+    assert 2 * start(f"x,count\n{rows}", x=(1, 103), spacing=2).sum() == pytest.approx(12, rel=1e-3)
