@@ -85,9 +85,8 @@ def _least_step_in_a_profile(data: Measurements, axis: str) -> float:
 
 def _misplaced(data: Measurements, grid: Grid) -> Iterator[str]:
     """Yield a warning where bins overlap, cross a wall, or hold cells outside a shaped domain."""
-    for axis, widths in data.widths.items():
-        places, first = np.unique(data.places[axis], return_index=True)
-        widths = widths[first]
+    for axis in data.widths:
+        places, widths = data.bins(axis)
         if (overlaps := np.diff(places) < 0.475 * (widths[1:] + widths[:-1])).any():
             pair = "{:g} and {:g}".format(*places[overlaps.argmax() :])
             cause = f"the bins at {axis} = {pair} overlap"
@@ -120,12 +119,12 @@ def _inside(data: Measurements, grid: Grid) -> np.ndarray:
         return np.ones(data.density.size)
     shares, rows = grid.mask().astype(float), []
     for axis, sites in grid.coordinates().items():
-        places, first, index = np.unique(data.places[axis], True, True)
-        reach = (data.widths[axis][first] + grid.spacing) / 2
+        places, widths = data.bins(axis)
+        reach = (widths + grid.spacing) / 2
         overlap = (reach - np.abs(sites[:, None] - places)).clip(0, grid.spacing)
         overlap[overlap < 1e-6 * grid.spacing] = 0
         shares = np.tensordot(shares, overlap / overlap.sum(axis=0).clip(1e-300), (0, 0))
-        rows.append(index)
+        rows.append(np.searchsorted(places, data.places[axis]))
     return np.asarray(shares[*rows])
 
 

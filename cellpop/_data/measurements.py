@@ -37,6 +37,11 @@ class Measurements:
         """The replicate's label for each value; "" if the source has no replicates."""
         return np.full(self.density.size, "") if self.replicate is None else self.replicate
 
+    def bins(self, axis: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return the centres of the distinct bins along an axis, in order, and their widths."""
+        centres, first = np.unique(self.places[axis], return_index=True)
+        return centres, self.widths[axis][first]
+
     def place(self, row: int) -> str:
         """Return the file and line that a value came from, for a message."""
         path = self.path if self.files is None else self.files[row]

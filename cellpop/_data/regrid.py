@@ -42,10 +42,11 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
     for axis, along in enumerate(centres):
         values = np.apply_along_axis(_bridge, axis, values, along)
     for axis, (label, sites) in enumerate(grid.coordinates().items()):
-        widths = nominal_widths(centres[axis], grid, label, None)
         if data.widths:
-            first = np.unique(data.places[label][start.rows], return_index=True)[1]
-            widths = data.widths[label][start.rows][first]
+            places, widths = data.bins(label)
+            widths = widths[np.searchsorted(places, centres[axis])]
+        else:
+            widths = nominal_widths(centres[axis], grid, label, None)
         edges = _edges(centres[axis], widths).clip(0 if grid.radial_dimension else -np.inf)
         rounding = min(data.precision * np.abs(edges).max(), 0.01 * grid.spacing)
         slack = max(rounding, 1e-9 * grid.spacing)

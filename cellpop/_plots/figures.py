@@ -13,7 +13,7 @@ from threading import Thread
 from typing import Any
 
 from cellpop._forking import may_fork
-from cellpop._plots.gc_pause import gc_paused
+from cellpop._gc_pause import gc_paused
 
 # Otherwise a sixth of the time of these imports goes on searching them for garbage.
 with gc_paused():

@@ -4,12 +4,13 @@ numba's own does both for each function together with all that it calls. So the 
 would go through LLVM again at every level above them, for machine code that nothing runs.
 """
 
-import gc
 from types import SimpleNamespace
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from cellpop._gc_pause import gc_paused
 
 
 class _Library(JITCodeLibrary):
@@ -63,13 +64,9 @@ class WholeKernelCompiler(Compiler):
 
     def compile_extra(self, func: Any) -> Any:
         """Compile a function. Its syntax trees live to the end, so no garbage is sought in them."""
-        state, collects = self.state, gc.isenabled()
+        state = self.state
         kind = _HelperLibrary if state.flags.no_cpython_wrapper else _Library
         state.library = kind(state.targetctx.codegen(), func.__qualname__)
         state.library.enable_object_caching()
-        gc.disable()
-        try:
+        with gc_paused():
             return super().compile_extra(func)
-        finally:
-            if collects:
-                gc.enable()

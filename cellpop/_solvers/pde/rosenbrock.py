@@ -64,17 +64,16 @@ def rosenbrock_step(
     factorise(w.kernel, w.bands, w.factors, first, last)
     for stage in range(4):
         if stage:
-            _combine(e, w, w.trial, w.state, 1.0, _A[stage], stage)
+            _combine(w, w.trial, w.state, 1.0, _A[stage], stage)
             derivative(team, thread, e, w, w.trial, w.stage_laws, w.error)
-        _combine(e, w, w.stages[stage], w.error if stage else w.rates, GAMMA * dt, _C[stage], stage)
+        _combine(w, w.stages[stage], w.error if stage else w.rates, GAMMA * dt, _C[stage], stage)
         solve(w.kernel, w.factors, w.stages[stage], first, last)
-    _combine(e, w, w.trial, w.state, 1.0, _B, np.int64(4))
-    _combine(e, w, w.error, w.state, 0.0, _E, np.int64(4))
+    _combine(w, w.trial, w.state, 1.0, _B, np.int64(4))
+    _combine(w, w.error, w.state, 0.0, _E, np.int64(4))
 
 
 @inline
 def _combine(
-    e: Equations,
     w: PdeWorkspace,
     out: np.ndarray,
     base: np.ndarray,

@@ -72,14 +72,14 @@ def clean(study: Study, job_seconds: float | None, *, dry_run: bool) -> Iterator
 def _exceptions(plan: Plan, used: dict[str, int]) -> list[tuple[str, Callable[[StoredFile], bool]]]:
     """Return each reason to keep a file that the plan does not use, with its test."""
     linked = tuple(root for root in ROOTS if (plan.results / root).is_symlink())
-    namesake, shorter = _of_a_namesake(plan), _at_other_steps(plan)
+    namesake, other = _of_a_namesake(plan), _at_other_steps(plan)
     tabulated, targets = _behind_current_tables(plan), _link_targets(plan, used)
     return [
         ("that a run in use links to", lambda f: os.path.realpath(f.entry) in targets),
         ("behind its current tables", lambda f: not f.is_stale(tabulated)),
         ("behind a link, which other studies may share", lambda f: f.folder.startswith(linked)),
         ("of another study of this name, which ran here last", lambda f: not f.is_stale(namesake)),
-        ("at a shorter step, which a check may yet choose", lambda f: not f.is_stale(shorter)),
+        ("at a shorter step, which a check may yet choose", lambda f: not f.is_stale(other)),
         ("that cellpop did not write", lambda f: not _is_ours(Path(f.entry))),
     ]
 
