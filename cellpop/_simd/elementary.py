@@ -1,4 +1,4 @@
-"""exp, log, atan, sin, cos and tanh on vectors, to within 4 units in the last place.
+"""exp, log, atan, sin, cos and tanh on vectors, to a few units in the last place.
 
 Each reduces its argument and sums a Taylor series to below rounding error.
 """
