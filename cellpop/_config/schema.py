@@ -213,6 +213,12 @@ class DataFile(Section):
     bin: Positive | None = Field(
         default=None, description="The width over which each value was counted or averaged."
     )
+    absent: Literal["missing", "empty_bins", "empty_wells"] | None = Field(
+        default=None,
+        description="What a row that the table lacks means. `empty_bins` counts 0 in every bin and "
+        "population that a replicate lacks at one of its times. `empty_wells` does so at the other "
+        "replicates' times too. `missing` leaves them out, as the default does, with no warning.",
+    )
     scale: dict[Literal["time", "length", "value"], Positive] = Field(
         default={},
         description="Factors for `time`, `length` and `value` that bring the file to the study's "

@@ -78,9 +78,33 @@ def _widths(data: Measurements, axis: str, grid: Grid, width: float | None) -> n
 
 def _least_step_in_a_profile(data: Measurements, axis: str) -> float:
     """Return the least distance along an axis between places of one time and replicate."""
-    rows = np.unique(np.rec.fromarrays([data.time, data.wells, data.places[axis]]))
-    together = (rows["f0"][1:] == rows["f0"][:-1]) & (rows["f1"][1:] == rows["f1"][:-1])
-    return float(np.diff(rows["f2"]).min(initial=np.inf, where=together))
+    order = np.lexsort((data.places[axis], data.wells, data.time))
+    images, steps = data.images[order], np.diff(data.places[axis][order])
+    return float(steps.min(initial=np.inf, where=(images[1:] == images[:-1]) & (steps > 0)))
+
+
+def bins_to_the_walls(
+    data: Measurements, grid: Grid, axis: str, usual: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the centres and widths of an axis's bins, with those that fill the gaps, in order.
+
+    Those have the `usual` width, or less at a wall. Raises `CellpopError` if the gap between
+    two bins is not a whole number of them.
+    """
+    data.require_axes(grid.axes)
+    centres, widths = data.bins(axis)
+    low, high = _walls(grid, axis).clip(0 if grid.radial_dimension else -np.inf)
+    starts, ends = np.append(low, centres + widths / 2), np.append(centres - widths / 2, high)
+    for i, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        count = (end - start) / usual
+        if 0 < i < len(starts) - 1 and abs(count - max(0, round(count))) > 0.05:
+            cause = f"bins of {usual:g} do not fill the gap from {axis} = {start:g} to {end:g}"
+            raise CellpopError(f"{data.path}: {cause}; check the centres and 'bin'")
+        steps = usual * np.arange(max(0, math.ceil(count - 0.05)) + 1)
+        edges = (start + steps if i else end - steps[::-1]).clip(start, max(start, end))
+        centres = np.append(centres, (edges[1:] + edges[:-1]) / 2)
+        widths = np.append(widths, np.diff(edges))
+    return np.sort(centres), widths[centres.argsort()]
 
 
 def _misplaced(data: Measurements, grid: Grid) -> Iterator[str]:
@@ -148,32 +172,35 @@ def _counted(data: Measurements, grid: Grid, width: float) -> Measurements:
         shape.append(count)
         centres.append(low + width * (np.arange(count) + 0.5))
     inside = ((np.transpose(index) >= 0) & (np.transpose(index) < shape)).all(axis=1)
-    if not inside.any():
+    is_cell = data.density > 0
+    if is_cell.any() and not inside.any():
         raise CellpopError(f"{data.path}: no cell lies in the domain; see 'scale' and the units")
-    pictures, picture = np.unique(np.rec.fromarrays([data.time, data.wells]), return_inverse=True)
-    labels = data.wells[:0] if data.population is None else data.population
-    names, name = (
-        np.unique(labels, return_inverse=True) if labels.size else (np.array([""]), 0 * picture)
-    )
+    pictures, picture = np.unique(data.images, return_inverse=True)
+    labels = np.full(is_cell.size, "") if data.population is None else data.population
+    # The row of an empty image need not name a population.
+    names = np.unique(labels[is_cell | (labels != "") | (labels == "").all()])
+    name = np.searchsorted(names, labels)
     if math.prod(whole := (len(pictures), len(names), *shape)) > _limits.BOXES:
         raise CellpopError(f"{data.path}: more bins than the limit of {_limits.BOXES:,}")
     counts = np.zeros(whole)
     np.add.at(
-        counts, tuple(np.array([picture, name, *index], int)[:, inside]), data.density[inside]
+        counts,
+        tuple(np.array([picture, name, *index])[:, inside].astype(int)),
+        data.density[inside],
     )
     picture, name, *bins = np.indices(whole).reshape(len(whole), -1)
-    lost = f"{(~inside).sum():,} of {inside.size:,} cells"
+    lost = f"{(is_cell & ~inside).sum():,} of {is_cell.sum():,} cells"
     warning = f"{data.path}: {lost} lie outside the domain, and are left out"
     return replace(
         data,
         quantity="count",
         density=counts.ravel(),
-        time=pictures["f0"][picture],
-        replicate=None if data.replicate is None else pictures["f1"][picture],
+        time=pictures["time"][picture],
+        replicate=None if data.replicate is None else pictures["well"][picture],
         population=None if data.population is None else names[name],
         places={axis: own[i] for axis, own, i in zip(grid.axes, centres, bins, strict=True)},
         widths={axis: np.full(counts.size, width) for axis in grid.axes},
-        warnings=data.warnings + (warning,) * (not inside.all()),
+        warnings=data.warnings + (warning,) * bool((is_cell & ~inside).any()),
         lines=None,
         files=None,
         sd=None,

@@ -37,6 +37,12 @@ class Measurements:
         """The replicate's label for each value; "" if the source has no replicates."""
         return np.full(self.density.size, "") if self.replicate is None else self.replicate
 
+    @property
+    def images(self) -> np.ndarray:
+        """The `time` and `well` of each value, as records that can be sorted and compared."""
+        kinds = [("time", float), ("well", self.wells.dtype)]
+        return np.rec.fromarrays([self.time, self.wells], dtype=kinds)
+
     def bins(self, axis: str) -> tuple[np.ndarray, np.ndarray]:
         """Return the centres of the distinct bins along an axis, in order, and their widths."""
         centres, first = np.unique(self.places[axis], return_index=True)

@@ -12,7 +12,7 @@ from cellpop._data.tables.read import from_tables
 from cellpop._data.tables.sources import Setting
 from cellpop._errors import CellpopError
 
-_OF_TABLES = {"sheet", "range", "columns", "where", "layout", "second_block", "quantity"}
+_OF_TABLES = {"sheet", "range", "columns", "where", "layout", "second_block", "quantity", "absent"}
 
 
 def read_measurements(

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from cellpop._config.schema import CONDITION, MEASURE, DataFile, Regular
+from cellpop._data.absent_rows import with_absent_rows
 from cellpop._data.binning import binned
 from cellpop._data.initial_profile import Start, choose_start, shared_starts
+from cellpop._data.label_matching import respelt
 from cellpop._data.measurements import find_time
 from cellpop._data.observations import Observations, observe
 from cellpop._data.read import Measurements, read_measurements
@@ -106,8 +108,12 @@ class ConditionData:
             return self._read_measure(key, source, setting)
         with self._reading(key):
             data = read_measurements(self.study.path.parent, source, setting, all_times=all_times)
+            if source.quantity == "coordinates" or source.absent not in (None, "missing"):
+                # Zeros are added for each label, so two spellings of one would halve its mean.
+                data = respelt(data, [*names, source.population or "total"])
             own = grid_for_data([axis for axis in data.places if axis in grid.axes], grid, spec)
-            return data if spec.well_mixed else binned(data, own, source.bin)
+            data = data if spec.well_mixed else binned(data, own, source.bin)
+            return with_absent_rows(data, own, source)
 
     def _read_measure(self, key: Key, source: DataFile, setting: Setting) -> Measurements:
         """Read the observations of one of the study's measures, which take a population's place."""
@@ -116,6 +122,8 @@ class ConditionData:
             if key[0] != "observations" or source.population or source.bin or not name:
                 cause = "observations of a measure name it under 'measure'"
                 raise CellpopError(f"{cause}, and are not a start, nor of a population or a bin")
+            if source.absent not in (None, "missing"):
+                raise CellpopError("'absent' can add zeros to cells, but not to a measure")
             if name not in known:
                 hint = suggestion(name, known) or "; define it under 'measures'"
                 raise CellpopError(f"unknown measure '{name}'{hint}")

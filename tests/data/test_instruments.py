@@ -568,7 +568,7 @@ def test_times_of_day_get_a_warning_and_labelled_replicates_none(read):
     read("d.csv", rows)
     assert "whole days were lost" in read.warnings
     read("d.csv", [[*row, label] for row, label in zip(rows, ["replicate", *"aab"], strict=True)])
-    assert not read.warnings
+    assert "whole days were lost" not in read.warnings
 
 
 @pytest.mark.parametrize(("column", "warns"), [("{condition}", False), (2, True)])

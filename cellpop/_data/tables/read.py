@@ -1,6 +1,7 @@
 """Reading one source of data, which may span several files or sheets, into `Measurements`."""
 
 import csv
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -104,7 +105,7 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Measurement
     column = _quantity(table, source, setting)
     quantity = column if setting.dimensions else "cells"
     axes = [axis for axis in AXES if axis in table.columns and quantity in _IN_SPACE]
-    places = {axis: table.numbers(axis) for axis in axes}
+    places = {axis: table.numbers(axis, missing=column == "coordinates") for axis in axes}
     untimed = np.full(len(table.lines), source.time or 0.0) / source.scale.get("time", 1)
     time = table.numbers("time") if "time" in table.columns else untimed
     where = list(zip(*places.values(), strict=True)) or [()] * len(time)
@@ -119,7 +120,9 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Measurement
     read = ["time", *axes, column, *["sd"] * (sd is not None), *LABELS]
     return Measurements(
         path,
-        table.numbers(column, missing=True) if column in QUANTITIES else np.ones(len(time)),
+        table.numbers(column, missing=True)
+        if column in QUANTITIES
+        else _cells(table, places, keys),
         time,
         places,
         population,
@@ -132,6 +135,24 @@ def _measurements(part: Part, source: DataFile, setting: Setting) -> Measurement
         left_out=tuple(left_out_of(part, whole, table, read, source)),
         notes=tuple(headings_read(table, read)),
     )
+
+
+def _cells(table: Table, places: dict[str, np.ndarray], keys: tuple[list[Any], ...]) -> np.ndarray:
+    """Return 1 for each row of coordinates, or 0 for a row with none, which marks an empty image.
+
+    `keys` holds the rows' times, places, populations and replicates. Raises `CellpopError` for any
+    other row that lacks a coordinate.
+    """
+    blank = np.isnan(list(places.values()))
+    images = list(zip(keys[0], *keys[2:], strict=True))
+    rows = Counter(images)
+    for row in np.flatnonzero(blank.any(axis=0)):
+        if rows[images[row]] > 1 or not blank[:, row].all():
+            cause = (
+                "the value is missing; only the one row of an image with no cells has no position"
+            )
+            raise table.error(int(row), list(places)[blank[:, row].argmax()], cause)
+    return 1.0 - blank[0]
 
 
 def _with_labels(table: Table, part: Part) -> Table:
