@@ -207,7 +207,7 @@ def test_runs_at_a_shortened_step_are_kept_while_its_check_is_missing(tmp_path):
         plan = run_here()
         assert plan.step(1) < plan.steps[1]
         shutil.rmtree(RESULTS / "checks")
-        assert re.fullmatch(r".* at a shorter step.*\n.*nothing to remove", clean_here())
+        assert re.fullmatch(r".* at another step.*\n.*nothing to remove", clean_here())
 
 
 def test_the_runs_of_a_namesake_and_linked_runs_are_kept(tmp_path):

@@ -79,7 +79,7 @@ def _exceptions(plan: Plan, used: dict[str, int]) -> list[tuple[str, Callable[[S
         ("behind its current tables", lambda f: not f.is_stale(tabulated)),
         ("behind a link, which other studies may share", lambda f: f.folder.startswith(linked)),
         ("of another study of this name, which ran here last", lambda f: not f.is_stale(namesake)),
-        ("at a shorter step, which a check may yet choose", lambda f: not f.is_stale(other)),
+        ("at another step, which a check may yet choose", lambda f: not f.is_stale(other)),
         ("that cellpop did not write", lambda f: not _is_ours(Path(f.entry))),
     ]
 
