@@ -50,7 +50,7 @@ def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
     limits = np.where(steps.any(), np.nan, widths.limit)
     estimate, low, high = (problem.values(best.unit + shift) for shift in (0, -margin, margin))
     warnings = [] if best.converged else ["the fit did not converge; try another start"]
-    warnings += _met_exactly(problem, widths)
+    warnings += [*_met_exactly(problem, widths), *_of_sparse_counts(problem)]
     warnings += _identifiability_warnings(problem, best, inverse, margin, at_bound, flat, steps)
 
     def moved(residuals: np.ndarray) -> Point:
@@ -87,6 +87,17 @@ def _met_exactly(problem: Problem, widths: IntervalWidths) -> Iterator[str]:
             f"{every[source].data.path} has too few values ({problem.noises[source].count}) to "
             f"tell its own noise, and the fit passes through them; so there is no interval for "
             f"{names}, which may be far off. Add values to it, or leave it out"
+        )
+
+
+def _of_sparse_counts(problem: Problem) -> Iterator[str]:
+    """Yield a warning for each file of counts that are too sparse to estimate their dispersion."""
+    every = (source.data.path for sources in problem.sources for source in sources)
+    pairs = zip(every, problem.noises, strict=True)
+    for path in dict.fromkeys(path for path, noise in pairs if noise.is_sparse):
+        yield (
+            f"{path} holds mostly counts of 0 and 1, so the intervals can be several times too "
+            "wide, and differences in AIC too small; use wider bins, or add up its replicates"
         )
 
 

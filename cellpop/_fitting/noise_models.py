@@ -4,11 +4,10 @@ Each source has a noise level of its own, which is estimated with the parameters
 """
 
 import numpy as np
-from scipy.special import xlogy
 
 from cellpop._data.observations import Observations
 
-_FLOOR = 0.01  # of the highest value under proportional noise, and of the least count
+_FLOOR = 0.01  # of the highest value under proportional noise, and else of the least or mean count
 _LEAST_NOISE = 1e-3  # of a source's scale, or one that is met exactly would outweigh all others
 
 
@@ -38,8 +37,15 @@ class Noise:
         if self.kind == "proportional":
             self.floor, self.scale, self.levels = _FLOOR * top, 1.0, np.ones(len(values))
         else:
-            self.floor = _FLOOR * values[values > 0].min(initial=top)
+            self.floor = _FLOOR * values[values > 0].min(initial=values.mean() or top)
             self.scale, self.levels = 2 * np.sqrt(top), np.sqrt(values / top)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether most counts are 0 and most others 1, when the deviance overstates the noise."""
+        cells = self.observed[self.observed > 0]
+        is_mostly_empty = self.kind == "counting" and 0 < 2 * cells.size < self.observed.size
+        return is_mostly_empty and bool(np.median(cells) == cells.min())
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
         """Return the scaled residuals of the observations that are compared.
@@ -53,8 +59,9 @@ class Noise:
         model = np.maximum(model, 0)
         if self.kind == "proportional":
             return np.log((model + self.floor) / (observed + self.floor))
-        model = np.hypot(model, self.floor)
-        deviance = 2 * (xlogy(observed, observed / model) - observed + model)
+        # Added to both, the floor bounds the pull of a cell where the model has none, with no bias.
+        model, observed = model + self.floor, observed + self.floor
+        deviance = 2 * (observed * np.log(observed / model) - observed + model)
         return np.sign(model - observed) * np.sqrt(np.maximum(deviance, 0)) / self.scale
 
 

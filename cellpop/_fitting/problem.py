@@ -104,7 +104,7 @@ class Problem:
 
     def _warp(self, values: np.ndarray) -> np.ndarray:
         """Return the values, with the logarithm taken of those whose bounds are positive."""
-        return np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1)), values)
+        return np.where(self.logarithmic, np.log(np.maximum(values, 1e-300)), values)
 
     def values(self, unit: np.ndarray) -> Point:
         """Return the unknowns' values by name, from their scaled form `unit`."""

@@ -61,6 +61,20 @@ def test_profile_intervals_cover_as_often_as_they_claim(tmp_path, noise):
     assert stats.binomtest(covered, trials, 0.95).pvalue > 0.02
 
 
+@pytest.mark.parametrize(("mean", "sparse"), [(0.004, True), (4, False)])
+def test_counts_give_poisson_s_estimate_however_sparse(tmp_path, mean, sparse):
+    time = np.repeat(TIMES, 2000)
+    seen = np.random.default_rng(0).poisson(mean * np.exp(0.3 * time))
+    keys = {
+        "fitting": {"noise": "counting", "profiles": False},
+        "parameters": {"r": 0.2, "n": mean},
+    }
+    (fit,) = fitted(growth(tmp_path, {"time": time, "cells": seen}, **keys))
+    exact = brentq(lambda r: time @ (seen - mean * np.exp(r * time)), 0.01, 1)
+    assert fit["rows"][0]["estimate"] == pytest.approx(exact, rel=1e-3)
+    assert any("mostly counts of 0 and 1" in text for text in fit["warnings"]) == sparse
+
+
 def two_files(folder, rng, times, error):
     """Many rough totals, and a few good ones at `times`."""
     for name, when, sd in (("many", np.linspace(0.2, 6, 30), 40), ("few", np.array(times), error)):
