@@ -75,6 +75,19 @@ def shared_starts(starts: Mapping[str, Start]) -> Iterator[tuple[str, str]]:
         pending = {name: one for name, one in pending.items() if name not in (first, *others)}
 
 
+def late_starts(
+    starts: Mapping[str, Start], sources: Mapping[str, DataFile]
+) -> Iterator[tuple[str, str]]:
+    """Yield (name, warning) for each population whose earliest rows are later than another's."""
+    first = min((start.time for start in starts.values()), default=0)
+    for name, start in starts.items():
+        if start.time > first and sources[name].time is None:
+            cause = f"it starts from its earliest rows, at time {start.time:g}"
+            other = f"another population at {first:g}"
+            remedy = f"if it had no cells then, give it rows of 0, or else add time: {start.time:g}"
+            yield name, f"{start.data.path}: {cause}, and {other}; {remedy}"
+
+
 def _same(one: Start, other: Start) -> bool:
     return (
         one.data.path.resolve() == other.data.path.resolve()

@@ -12,7 +12,7 @@ import numpy as np
 from cellpop._config.schema import CONDITION, MEASURE, DataFile, Regular
 from cellpop._data.absent_rows import with_absent_rows
 from cellpop._data.binning import binned
-from cellpop._data.initial_profile import Start, choose_start, shared_starts
+from cellpop._data.initial_profile import Start, choose_start, late_starts, shared_starts
 from cellpop._data.label_matching import respelt
 from cellpop._data.measurements import find_time
 from cellpop._data.observations import Observations, observe
@@ -198,6 +198,7 @@ class ConditionData:
         warnings = [(key, warning) for key, data in files for warning in data.warnings]
         warnings += unit_conflicts(files, dict(spec.units))
         of_starts = [(name, warning) for name, start in found.items() for warning in start.warnings]
+        of_starts += late_starts(found, self._initials)
         warnings += [
             (("populations", n, "initial"), d) for n, d in (*of_starts, *shared_starts(found))
         ]

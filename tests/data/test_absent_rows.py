@@ -134,3 +134,29 @@ def test_wells_that_are_each_harvested_once_are_no_gaps(read):
 def test_bins_are_added_only_on_a_stated_grid(read, keys, error):
     with pytest.raises(cellpop.CellpopError, match=error):
         read(full_table(x=X), absent="empty_bins", **keys)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "warned"),
+    [
+        ("well", np.arange(120), True),
+        ("treatment", np.resize(["control", "drug"], 120), True),
+        ("conc", np.resize([0, 0.1, 1], 120), True),
+        ("TRACK_ID", np.arange(120) % 60, False),
+        ("area", np.arange(120) % 17, False),
+        ("POSITION_Y", np.arange(120) % 3, False),
+        ("file", np.repeat(["first.tif", "last.tif"], 60), False),
+    ],
+)
+def test_groups_of_cells_that_would_be_added_up_are_warned_of(read, name, values, warned):
+    cells = pd.DataFrame({"time": np.repeat([0, 1], 60), "x": 3.5, name: values})
+    assert (f"'{name}' is not read" in read(cells, quantity="coordinates")[2]) == warned
+
+
+def test_a_population_with_no_rows_at_the_start_is_warned_of(loaded):
+    rows = [(0, "red"), (1, "red"), (1, "green")]
+    content = "time,population,x,density\n"
+    content += "".join(f"{time},{name},{x},1\n" for time, name in rows for x in range(3))
+    sources = {name: {"file": "data.csv", "where": {"population": name}} for _, name in rows}
+    both = {name: CELLS | {"initial": source} for name, source in sources.items()}
+    assert "at time 1, and another population at 0" in loaded(content, populations=both)[1]

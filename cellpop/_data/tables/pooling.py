@@ -9,6 +9,9 @@ from cellpop._formatting import listed, quoted
 
 _REMARKS = re.compile(r"(?<![a-z])(note|remark|comment|memo|annotation)s?(?![a-z])")
 _WELLS = re.compile(r"(well|rep|repeat|replicate)s?([ _]?(id|no|name|number))?|id")
+_VESSELS = re.compile(r"(?<![a-z])(well|plate|dish|rep|repeat|replicate|dose)s?(id)?(?![a-z])")
+_POSITION = re.compile(r"(?<![a-z])[xyz](?![a-z])")
+_MOST_LEVELS = 12  # of a factor that is given in numbers
 _SUMMARY = re.compile(
     r"mean|average|avg\.?|%? ?cv ?%?|median|total|sum|s\.?d\.?|se|sem|std|st(d)?\.? ?dev"
 )
@@ -64,6 +67,27 @@ def pooled_groups(
             yield (
                 f"the column '{name}' is not read, so its groups ({groups}) are pooled; "
                 f"if they are different experiments, choose one, as with {line}"
+            )
+
+
+def summed_groups(others: Mapping[str, list[str]], image: Column) -> Iterator[str]:
+    """Warn of each unread column that divides the cells of one `image`, in a list of coordinates.
+
+    Its groups, such as wells, would be added up. A column of many numbers, or with a value for each
+    cell, is taken for a measurement or a track's number, unless it is headed as a well is.
+    """
+    for name, cells in others.items():
+        heading, groups = name.casefold(), dict.fromkeys(cells)
+        if _decides(image, cells) or _REMARKS.search(heading) or _POSITION.search(heading):
+            continue
+        is_label = len(groups) <= _MOST_LEVELS or not any(map(is_number, groups))
+        is_shared = len(set(zip(image, cells, strict=True))) <= len(cells) / 2
+        if (is_label and is_shared) or _VESSELS.search(heading):
+            named = listed([cell or "blank" for cell in groups])
+            yield (
+                f"the column '{name}' is not read, so the cells of its groups ({named}) are added "
+                f"up; if they are different wells or experiments, give columns: "
+                f"{{replicate: {quoted(name)}}}, or choose one with 'where'"
             )
 
 

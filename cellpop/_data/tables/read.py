@@ -80,7 +80,9 @@ def _read(whole: Part, source: DataFile, setting: Setting) -> Measurements:
     except CellpopError as error:
         hint, is_unnamed = "", isinstance(error, HeaderNotFound)
         lines = [] if "\n" in str(error) or source.range else choices(whole.text)
-        if len(lines) > is_unnamed:
+        if source.quantity == "coordinates" and "no rows" in str(error):
+            hint = "; give an image with no cells one row, with NA for its coordinates"
+        elif len(lines) > is_unnamed:
             hint = "; to read one block of it, add one of" + "".join(f"\n  {x}" for x in lines)
         elif is_unnamed:
             hint = advice(part, source, setting)

@@ -7,7 +7,7 @@ from typing import Any
 from cellpop._config.schema import DataFile
 from cellpop._data.tables.body import COMMENT, describe_skipped
 from cellpop._data.tables.cells import SATURATED
-from cellpop._data.tables.pooling import is_summary, pooled_groups
+from cellpop._data.tables.pooling import is_summary, pooled_groups, summed_groups
 from cellpop._data.tables.sources import Part
 from cellpop._data.tables.table import Table
 from cellpop._data.tables.where import column_for
@@ -34,6 +34,8 @@ def warnings_about(
                 "they differ in kind, choose one with 'range', as cellpop check lists them"
             )
     if quantity == "coordinates":
+        others = {name: table.cells(name) for name in table.others}
+        yield from summed_groups(others, list(zip(keys[0], *keys[2:], strict=True)))
         return
     # Each of the file's rows counts once, however many of its columns are read.
     once = list({row: i for i, row in enumerate(table.rows)}.values())
