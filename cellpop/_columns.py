@@ -135,7 +135,9 @@ TABLES = {
             "mean_cells": Column("number of cells, mean of the realisations"),
             "cells_low": Column("lower end of the 95% interval"),
             "cells_high": Column("upper end of the 95% interval"),
-            "extinct_share": Column("share of the realisations in which the population is extinct"),
+            "extinct_share": Column(
+                "share of the realisations in which the population has no cells"
+            ),
             "extinct_low": Column("lower end of the 95% Wilson interval"),
             "extinct_high": Column("upper end of the 95% Wilson interval"),
         },

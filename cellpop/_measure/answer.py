@@ -147,7 +147,7 @@ class Comparison:
         """
         numbers, total = self.ibm.numbers(), self.pde[:, -1].sum(axis=-1)
         missed = numbers["extinct_low"][-1, -1] > self.tolerance
-        survives = not is_extinct(total[-1], total.max(), whole=False)
+        survives = total[-1] > 0 and not is_extinct(total[-1], total.max(), whole=False)
         return float(numbers["extinct_share"][-1, -1]) if missed and survives else 0.0
 
     def chunks(self) -> Iterator[ResultChunk]:

@@ -18,6 +18,7 @@ from cellpop._measure.statistics import Moments, student, wilson
 from cellpop._measure.transects import Transects
 from cellpop._methods import IBM, METHODS, PARTICLES
 from cellpop._model.model import Model
+from cellpop._model.terms import fed
 from cellpop._storage.netcdf_writer import REALISATIONS_PER_CHUNK
 from cellpop._storage.result_chunks import ResultChunk
 from cellpop._study.measures import Measure
@@ -41,6 +42,17 @@ def _seeded_cells(model: Model) -> np.ndarray:
                     1e-100
                 )
     return np.vstack([seeded_cells, seeded_cells.sum(axis=0)])
+
+
+def _may_have_had_cells(model: Model) -> np.ndarray:
+    """Return whether the start, an event or any arrivals can have given a population cells.
+
+    The shape is (population, time). From then on a realisation with none counts as extinct, as the
+    saved times cannot tell whether it ever had any.
+    """
+    starts = model.initial_cells().reshape(len(model.names), -1).sum(axis=1) > 0
+    arrivals = np.outer(np.isin(model.names, list(fed(model.by_name))), np.array(model.times) > 0)
+    return np.asarray(starts[:, None] | arrivals | (_seeded_cells(model)[:-1] > 0))
 
 
 class Ensemble:
@@ -79,6 +91,7 @@ class Ensemble:
         self.group_sums: list[np.ndarray] = []
         self.last_frames: list[np.ndarray] = []  # final densities of the IBM's first realisations
         self.seeded_cells = _seeded_cells(model)[: len(transects.names)]
+        self.may_have_had_cells = _may_have_had_cells(model)
         self.labels = {"method": method, "population": transects.names, "time": model.times}
 
     def absorb(self, runs: Iterable[np.ndarray]) -> Iterator[ResultChunk]:
@@ -108,6 +121,7 @@ class Ensemble:
             followed, self.transects, whole, self.seeded_cells, self.weight * self.random
         )
         cells, extinct = fronts.cells[:, populations], fronts.status[:, populations] == EXTINCT
+        extinct |= (cells == 0) & self.may_have_had_cells
         cured = extinct.any(axis=1) & (extinct | (cells == 0)).all(axis=1)
         values = {
             "density": with_sum,

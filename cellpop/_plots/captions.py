@@ -25,7 +25,7 @@ CAPTIONS = {
     "wave": "The simulations in the frame of the moving front, over the travelling wave.",
     "gap": "The width, area or volume of the gap that is still below half height.",
     "cells": "The number of cells in each population over time.",
-    "extinction": "The share of the IBM's realisations in which a population has died out.",
+    "extinction": "The share of the IBM's realisations in which a population has no cells.",
     "interfaces": "How the populations meet: their segregation (1 is complete) and overtaking.",
     "roughness": "How much the front's position varies along it.",
 }

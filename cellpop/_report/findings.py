@@ -253,7 +253,11 @@ class Findings:
         for row in np.flatnonzero(shares.any(axis=0))[-_MOST_LISTED:]:
             i = shares[:, row].argmax()
             where = f" at {self.at(points[i])}" if len(points) > 1 else ""
-            whose = "All cells end" if names[row] == "total" else f"Population {names[row]} ends"
-            sentence = f"{whose} extinct in {percent(shares[i, row])} of the realisations{where}"
+            whose = (
+                "No cell is left"
+                if names[row] == "total"
+                else f"Population {names[row]} ends with no cells"
+            )
+            sentence = f"{whose} in {percent(shares[i, row])} of the realisations{where}"
             survives = PDE.name in results.methods and not final.sel({"method": PDE.name})[i, row]
             yield sentence + (", which the PDE does not show" if survives else "") + "."

@@ -149,7 +149,7 @@ def test_the_findings_pass_over_cells_that_have_died_out_and_tell_of_earlier_dis
     assert "The PDE can stand in for the cells, to within 1%" in output
     assert "in front, the worst population" in output
     assert re.search(r"Earlier in the run the discrepancy is larger: .* at t = 3\.", output)
-    assert "doomed ends extinct in 100%" in output
+    assert "doomed ends with no cells in 100%" in output
 
 
 def test_ctrl_c_says_how_to_go_on(tmp_path):

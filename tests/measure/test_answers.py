@@ -299,3 +299,17 @@ def test_a_yes_says_that_the_sites_misread_the_start(answer):
     domain = {"x": [0, 20], "spacing": 0.2, "cross_section": 1e6}
     row = answer(domain=domain, time={"save": [2]}, populations=cells, realisations=4)
     assert f"is {0.2 / (0.05 * math.sqrt(math.pi)) - 1:.0%} from its integral" in row["answer_note"]
+
+
+@pytest.mark.parametrize("save", [[5], [1, 2, 3, 4, 5]])
+@pytest.mark.parametrize(
+    ("cells", "mean"),
+    [({"influx": 1, "death": 1}, 1 - math.exp(-5)), ({"death": 0.1, "initial": 0.6}, None)],
+)
+def test_the_extinct_share_is_that_with_no_cells_whenever_they_are_saved(found, save, cells, mean):
+    """Arrivals leave a Poisson number, and a random start one cell or none."""
+    keys = {"time": {"save": save}, "ibm": {"start": "random"}, "methods": ["ibm"]}
+    numbers = found(populations={"a": cells}, realisations=400, **keys)["numbers"]
+    exact = math.exp(-mean) if mean else 1 - 0.6 * math.exp(-0.5)
+    shares = numbers.loc[numbers["time"] == 5, "extinct_share"].tolist()
+    assert shares == pytest.approx([exact] * 2, abs=3 * 0.025)
