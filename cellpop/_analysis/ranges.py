@@ -52,6 +52,7 @@ class ModelRanges:
 
     model: Model
     within_run: bool = True  # with general terms, ignore a homeostasis that is too slow to reach
+    reached: float = 0.0  # a total density that a run is known to reach
 
     @cached_property
     def samples(self) -> StateSamples:
@@ -206,12 +207,12 @@ class ModelRanges:
 
     @cached_property
     def highest_density(self) -> float:
-        """The larger of the initial peak and the homeostatic density.
+        """The largest of the initial peak, the homeostatic density and that `reached`.
 
-        If both are 0, it is the peak before rounding to whole cells, or else one cell on a site, so
+        If all are 0, it is the peak before rounding to whole cells, or else one cell on a site, so
         it is always positive.
         """
-        if highest := max(self.initial_peak, self.homeostasis or 0):
+        if highest := max(self.initial_peak, self.homeostasis or 0, self.reached):
             return highest
         unrounded = sum(
             initial_values(population.initial, self.model.grid)

@@ -221,17 +221,18 @@ def _has_positive_feedback(ranges: ModelRanges) -> bool:
     return False
 
 
-def longer_steps(model: Model) -> Iterator[float]:
+def longer_steps(model: Model, peak: float = 0.0) -> Iterator[float]:
     """Yield the steps that a check may try before a chosen one, longest first.
 
     There are none where noise can lead to states that the mean field does not show: between coupled
-    rows it can drive oscillations and patterns, and positive feedback can amplify it.
+    rows it can drive oscillations and patterns, and positive feedback can amplify it. `peak` is
+    a density that a run has reached, which counts if it is clearly beyond the expected range.
     """
-    ranges = ModelRanges(model)
+    ranges = ModelRanges(model, reached=(reached := peak / 1.1))
     if model.coupled or model.has_weighted_pressure or _has_positive_feedback(ranges):
         return
     still = replace(model, populations=tuple(map(_without_walk, model.populations)))
-    step = limits_of(ranges).longest(limits_of(ModelRanges(still)))
+    step = limits_of(ranges).longest(limits_of(ModelRanges(still, reached=reached)))
     while step > 1.2 * model.step:
         yield step
         step /= 2

@@ -189,6 +189,17 @@ def proliferation(population: Any) -> Formula:
     )
 
 
+def cancelling_fates(population: Any) -> Formula:
+    """Return the rate per cell of the divisions and deaths that make up for each other."""
+    fates = terms_of(population, Kind.FATE)
+    births, deaths = (
+        _summed((1, term.law) for term in fates if term.offspring == n) for n in (2, 0)
+    )
+    if 0 in (births.tree, deaths.tree):
+        return _ZERO
+    return Formula(("*", 2.0, ("min", births.tree, deaths.tree)))
+
+
 def fates_in_words(populations: Sequence[Any]) -> str:
     """Return "division or death", or "division, death or switch" if any cell can switch."""
     switches = any(

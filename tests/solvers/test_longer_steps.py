@@ -65,6 +65,22 @@ def test_extinction_is_that_of_continuous_time():
         assert (counts == 0).mean() == pytest.approx(exact, abs=0.01 + 3 * 0.5 / np.sqrt(6000))
 
 
+def test_births_and_deaths_that_set_in_later_limit_the_step():
+    """The mean of `a` is constant, and its rates are 0 at the densities of the start."""
+    rate = "0.5 * rho**4 / (1e20 + rho**4)"
+    cells = {"a": {"birth": rate, "death": rate, "initial": 1}, "b": {"influx": 1e5}}
+    model = cellpop.load_study({"time": {"save": [100]}, "populations": cells}).model()
+    assert 0.002 < with_verified_step(model)[0].step * (0.5 + 0.5) <= 0.0081
+
+
+def test_a_longer_step_suits_the_densities_that_an_influx_builds_up():
+    """With pressure, the variance relaxes at the rate 4 μ ρ, which is 200 by the end."""
+    line = {"x": [0, 9], "spacing": 1, "cross_section": 1000}
+    cells = {"mobility": 1, "influx": 50, "initial": 0.01}
+    assert lengthening(build(cells, end=1, domain=line, pressure="rho")) == 1
+    assert lengthening(build({"diffusion": 1, "influx": 50}, end=1, domain=line)) > 2
+
+
 def test_a_bottleneck_that_the_saved_mean_forgets_limits_the_step():
     """The number falls by e¹⁴, with an error of 7 τ, and is back at its capacity by the end."""
     cells = {"birth": "(t > 14) * (1 - rho)", "death": "t < 14", "initial": 1}

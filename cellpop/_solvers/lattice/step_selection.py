@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from cellpop._analysis.pulse_detection import PulseDetector
 from cellpop._analysis.sampled_step_limits import longer_steps, shorter_steps
 from cellpop._analysis.step_limits import MAX_COST_FACTOR
 from cellpop._model.model import Model
+from cellpop._model.terms import cancelling_fates
 from cellpop._solvers.common.outcomes import Stopped
 from cellpop._solvers.lattice.solver import LatticeSolver, Watch, steps_over
 
@@ -24,6 +26,10 @@ _LONGER_TOLERANCE = 0.002  # of a step beyond the first guess, as only time is g
 # a realisation died out or crossed a threshold, and that changed the variance by twice as much.
 _TRANSIENT_TOLERANCE = 0.02
 _STEPS_TO_A_LOOK = 1024  # of the first guess, which are about an e-folding at the highest rate
+_FEWEST_LOOKS = 16
+# Of τ times the births and deaths that cancel, which the mean does not show. A step takes about
+# that share off their variance.
+_TURNOVER_TOLERANCE = 0.0081
 _EXTRAPOLABLE = 0.03  # from an error this small, the limit is known to about its square
 _CHEAP = 2e9  # site-steps: a few seconds
 _PROGRESS = 1.5  # the factor by which two halvings must cut the error, where they are not cheap
@@ -42,6 +48,7 @@ class Trial:
     fails_at_any_step: bool = False  # it stopped for a reason that no shorter step would remove
     is_bound: bool = False  # `error` is only a bound on what a pulse within one step could cause
     allowed: float = TOLERANCE  # for this kind of error
+    peak: float = 0.0  # the highest total density that was seen
 
     @property
     def excess(self) -> float:
@@ -90,7 +97,9 @@ class _StepRefinement:
         """Return the first accurate one of ever shorter steps, or else one with a warning."""
         if self.model.auto_step and self.pulse_detector.is_smooth():
             for longer in longer_steps(self.model):
-                if (trial := self._try(longer, _LONGER_TOLERANCE)).excess <= 1:
+                trial = self._try(longer, _LONGER_TOLERANCE)
+                # Unbounded growth or an influx can pass the densities that the limits were for.
+                if trial.excess <= 1 and longer <= next(longer_steps(self.model, trial.peak), 0):
                     return StepChoice(trial)
         trials = [self._try(self.model.step)]
         if not self.model.auto_step:
@@ -124,10 +133,11 @@ class _StepRefinement:
         A repeat reuses the last run, unless it is to be watched for `pulses`.
         """
         if pulses or not self._last or self._last[0] != step:
-            model, totals = self.model, _Totals(len(self.model.names))
+            model, totals = self.model, _Totals(self.model)
             run = partial(LatticeSolver(replace(model, step=step), self.threads).run, None)
-            if model.auto_step and not self.pulse_detector:
-                saved = run(self.progress, totals, _STEPS_TO_A_LOOK * model.step / step)
+            if model.auto_step and not pulses:
+                look = min(_STEPS_TO_A_LOOK * model.step, model.times[-1] / _FEWEST_LOOKS)
+                saved = run(self.progress, totals, max(1, look / step))
             else:
                 saved = run(self.progress, pulses)
             self._last = step, saved, totals
@@ -165,11 +175,17 @@ class _StepRefinement:
             place = f"where a law changes within one step, near t = {pulses.when:.6g}"
             return Trial(step, saved, limit, pulses.effect, place, is_bound=True)
         transient, place = _transient_error(model, totals, finer_totals)
-        transient /= 1 - remaining
-        if transient / _TRANSIENT_TOLERANCE > max(1, errors.max() / allowed):
-            return Trial(step, saved, limit, transient, place, allowed=_TRANSIENT_TOLERANCE)
-        place = f"in {[*model.names, *model.field_names][row]} at t = {model.times[time]:g}"
-        return Trial(step, saved, limit, float(errors.max()), place, allowed=allowed)
+        at_saved_time = f"in {[*model.names, *model.field_names][row]} at t = {model.times[time]:g}"
+        rate, whose = max(totals.turnovers, default=(0.0, ""))
+        trial = Trial(step, saved, limit, float(errors.max()), at_saved_time, allowed=allowed)
+        others = (
+            replace(
+                trial, error=transient / (1 - remaining), place=place, allowed=_TRANSIENT_TOLERANCE
+            ),
+            replace(trial, error=step * rate, place=whose, allowed=_TURNOVER_TOLERANCE),
+        )
+        failed = (other for other in others if other.excess > 1)
+        return replace(max([trial, *failed], key=attrgetter("excess")), peak=totals.peak)
 
 
 class _PulseMonitor:
@@ -203,15 +219,30 @@ class _PulseMonitor:
 
 
 class _Totals:
-    """Follows a run, and records each population's cells, by the time and whether after events."""
+    """Follows a run, and records each population's cells, by the time and whether after events.
 
-    def __init__(self, populations: int) -> None:
-        self.populations = populations
+    `peak` is the highest total density. `turnovers` has the rates per cell of the births and deaths
+    that cancel, each with its population and time in words.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.peak = model, 0.0
         self.cells: dict[tuple[float, bool], np.ndarray] = {}
+        self.turnovers: list[tuple[float, str]] = []
 
     def __call__(self, time: float, state: np.ndarray, *, new_interval: bool) -> None:
-        cells = state[: self.populations].reshape(self.populations, -1).sum(axis=1)
-        self.cells[float(f"{time:.9g}"), new_interval] = cells
+        model, counts = self.model, state[: len(self.model.names)].copy()
+        totals = counts.reshape(len(counts), -1).sum(axis=1)
+        self.cells[float(f"{time:.9g}"), new_interval] = totals
+        state[: len(counts)] /= model.grid.volumes
+        variables = model.variables(state, time)
+        self.peak = max(self.peak, float(variables["rho"].max()))
+        for population, cells, total in zip(model.populations, counts, totals, strict=True):
+            if (turnover := cancelling_fates(population)).tree != 0:
+                rate = np.nansum(cells * turnover(variables), where=cells > 0) / max(total, 1)
+                self.turnovers.append(
+                    (rate, f"in the variance of {population.name} at t = {time:.4g}")
+                )
 
 
 def _transient_error(model: Model, coarse: _Totals, fine: _Totals) -> tuple[float, str]:
