@@ -22,46 +22,44 @@ def with_absent_rows(data: Measurements, grid: Grid, source: DataFile) -> Measur
     absent = source.absent
     if absent == "missing" or (absent is None and data.quantity not in _OF_CELLS):
         return data
-    if absent is None:
-        doubts = list(_doubts(data))
-    else:
-        blanks = int(np.isnan(data.density).sum()) * (not (data.density == 0).any())
-        doubts = [f"{counted(blanks, 'empty value')} stay missing; write 0 for no cells"] * bool(
-            blanks
-        )
+    doubts = []
+    if absent is not None:
+        if (blanks := int(np.isnan(data.density).sum())) and not (data.density == 0).any():
+            doubts.append(f"{counted(blanks, 'empty value')} stay missing; write 0 for no cells")
         data = _completed(data, grid, source)
+    doubts += _doubts(data, is_stated=absent is not None)
     return replace(data, warnings=(*data.warnings, *(f"{data.path}: {d}" for d in doubts)))
 
 
-def _doubts(data: Measurements) -> Iterator[str]:
-    """Yield a warning if images or bins are lacking, and the table never records one as empty.
+def _doubts(data: Measurements, is_stated: bool) -> Iterator[str]:
+    """Yield a warning if images are lacking, and one if bins are.
 
-    An image is a replicate at one time. Among whole numbers of cells, a blank is lacking too.
+    An image is a replicate at one time. Among whole numbers of cells, a blank is lacking too,
+    unless the source states `absent`.
     """
     values, blank = data.density, np.isnan(data.density)
-    given = ~blank | (data.quantity == "density" or (values[~blank] % 1 != 0).any())
+    given = ~blank | (is_stated or data.quantity == "density" or (values[~blank] % 1 != 0).any())
     places = [np.unique(own, return_counts=True)[1] for own in data.places.values()]
     if not data.widths and any(np.median(repeats) < 2 for repeats in places):
         return  # Scattered points leave no gaps.
-    images, image = np.unique(data.images[given], return_inverse=True)
+    images = np.unique(data.images[given])
     visits, wells = (np.unique(images[name], return_counts=True)[1] for name in ("well", "time"))
-    # Wells that are followed may be imaged at different times, but should be imaged as often.
-    is_even = not np.ptp(visits if visits.max() > 1 else wells)
     labels = [""] if data.population is None else np.unique(data.population).tolist()
     populations = len(set(map(str.casefold, labels)))
     lacking = len(images) * populations * math.prod(map(len, places)) - int(given.sum())
-    if not is_even and np.bincount(image, values[given] != 0).all():
-        cause, key = "some replicates lack times that others have, and none is ever empty", "wells"
-    elif lacking > 0 and values.all():
-        cause = f"it lacks {counted(lacking, 'value')} of its bins or populations, and has no 0"
-        key = "bins"
-    else:
-        return
-    remedy = f"add 'absent: empty_{key}'" if given.all() else "write 0"
-    yield (
-        f"{cause}. What it lacks is left out, which biases a start or a fit if it had no cells; "
-        f"in that case {remedy}, and otherwise add 'absent: missing'"
-    )
+    causes = {}
+    # Wells that are followed may be imaged at different times, but should be imaged as often.
+    if np.ptp(visits if visits.max() > 1 else wells):
+        causes["empty_wells"] = "some replicates lack times that others have"
+    if lacking > 0:
+        causes["empty_bins"] = f"it lacks {counted(lacking, 'value')} of its bins or populations"
+    otherwise = "" if is_stated else ", and otherwise set 'absent: missing'"
+    for key, cause in causes.items():
+        remedy = f"set 'absent: {key}'" if given.all() else "write 0"
+        yield (
+            f"{cause}. What it lacks is left out, which biases a start or a fit if it had no "
+            f"cells; in that case {remedy}{otherwise}"
+        )
 
 
 def _completed(data: Measurements, grid: Grid, source: DataFile) -> Measurements:

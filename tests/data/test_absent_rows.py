@@ -68,11 +68,21 @@ def test_a_tally_with_no_zeros_is_read_as_the_full_table(read, levels, domain):
     assert read(tally, absent="empty_wells", **keys) == wanted
 
 
-def test_empty_bins_leaves_an_absent_well_out(read):
+def test_empty_bins_leaves_an_absent_well_out_and_says_so(read):
     table = full_table(x=X)
     imaged = table[(table.time < 2) | (table.replicate != "b")]
-    wanted = read(imaged, bin=5, absent="missing")
-    assert read(table[table["count"] > 0], bin=5, absent="empty_bins") == wanted
+    *wanted, _ = read(imaged, bin=5, absent="missing")
+    *found, warning = read(table[table["count"] > 0], bin=5, absent="empty_bins")
+    assert found == wanted
+    assert warning.endswith("set 'absent: empty_wells'")
+
+
+def test_zeros_elsewhere_in_a_table_do_not_hide_what_it_lacks(read):
+    table = full_table(x=X)
+    table.loc[(table.time == 1) & (table.replicate == "a"), "count"] = 0
+    warning = read(table[(table["count"] > 0) | (table.time < 2)], bin=5)[2]
+    assert "'absent: empty_wells'" in warning
+    assert "'absent: empty_bins'" in warning
 
 
 def cells_of(table):
@@ -85,7 +95,7 @@ def test_a_well_whose_cells_all_died_counts_among_coordinates(read, names):
     keys["domain"] = {"x": [0.5, 19.5], "spacing": 1}
     wanted, cells = read(table, **keys), cells_of(table)
     keys["quantity"] = "coordinates"
-    assert "add 'absent: empty_wells'" in read(cells, **keys)[2]
+    assert "set 'absent: empty_wells'" in read(cells, **keys)[2]
     assert read(cells, absent="empty_wells", **keys) == wanted
     marked = pd.concat([cells, pd.DataFrame({"time": [2], "replicate": ["b"]})])
     assert read(marked, **keys) == wanted
