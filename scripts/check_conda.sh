@@ -25,6 +25,15 @@ run() {
 CELLPOP_CACHE_DIR=$work/cache run conda "${conda[@]}" cellpop
 run usual cellpop
 
+# An optimiser may stop a few parts in 10⁷ away, and a discrepancy magnifies that. So each side keeps
+# its own fit.csv, but the other tables are compared at the same estimates.
+fitted=results/scratch_assay
+cd "$work/conda"
+cp $fitted/fit.csv "$work"
+cp "$work"/usual/$fitted/work/fit-*.json $fitted/work/fit-*.json
+CELLPOP_CACHE_DIR=$work/cache "${conda[@]}" cellpop run scratch_assay &>run.log || { tail -n 40 run.log; exit 1; }
+cp "$work/fit.csv" $fitted
+
 "${conda[@]}" python - "$work" <<'PYTHON'
 import platform
 import sys
