@@ -46,20 +46,32 @@ def _doubts(data: Measurements, is_stated: bool) -> Iterator[str]:
     visits, wells = (np.unique(images[name], return_counts=True)[1] for name in ("well", "time"))
     labels = [""] if data.population is None else np.unique(data.population).tolist()
     populations = len(set(map(str.casefold, labels)))
-    lacking = len(images) * populations * math.prod(map(len, places)) - int(given.sum())
+    bins = math.prod(_bins_spanned(data, axis) for axis in data.places)
+    lacking = len(images) * populations * bins - int(given.sum())
     causes = {}
     # Wells that are followed may be imaged at different times, but should be imaged as often.
     if np.ptp(visits if visits.max() > 1 else wells):
-        causes["empty_wells"] = "some replicates lack times that others have"
+        is_followed = visits.max() == wells.size
+        remedy = "set 'absent: empty_wells'" if is_followed else "give each empty well a row"
+        causes["some replicates lack times that others have"] = remedy
     if lacking > 0:
-        causes["empty_bins"] = f"it lacks {counted(lacking, 'value')} of its bins or populations"
+        cause = f"it lacks {counted(lacking, 'value')} of its bins or populations"
+        causes[cause] = "set 'absent: empty_bins'"
     otherwise = "" if is_stated else ", and otherwise set 'absent: missing'"
-    for key, cause in causes.items():
-        remedy = f"set 'absent: {key}'" if given.all() else "write 0"
+    for cause, remedy in causes.items():
         yield (
             f"{cause}. What it lacks is left out, which biases a start or a fit if it had no "
-            f"cells; in that case {remedy}{otherwise}"
+            f"cells; in that case {remedy if given.all() else 'write 0'}{otherwise}"
         )
+
+
+def _bins_spanned(data: Measurements, axis: str) -> int:
+    """Return the number of places along an axis, with the bins that would fit between them."""
+    if axis not in data.widths:
+        return np.unique(data.places[axis]).size
+    centres, widths = data.bins(axis)
+    gaps = np.diff(centres) - (widths[1:] + widths[:-1]) / 2
+    return centres.size + int(np.rint(gaps / np.median(widths)).clip(0).sum())
 
 
 def _completed(data: Measurements, grid: Grid, source: DataFile) -> Measurements:

@@ -54,6 +54,8 @@ def remap(start: Start, grid: Grid) -> tuple[Sampled, int]:
             raise CellpopError(
                 f"{data.path}: the data covers {label} from {edges[0]:g} to {edges[-1]:g}, "
                 f"which does not cover the domain, {sites[0]:g} to {sites[-1]:g}"
+                + "; if the rest had no cells, set 'absent: empty_bins'"
+                * bool(data.widths)
             )
         if len(sites) != shape[axis] or not np.allclose(sites, centres[axis], 0, slack):
             edges = _snapped(edges, _edges(sites), rounding)

@@ -85,6 +85,36 @@ def test_zeros_elsewhere_in_a_table_do_not_hide_what_it_lacks(read):
     assert "'absent: empty_bins'" in warning
 
 
+def test_gaps_between_the_bins_of_a_single_image_are_warned_of(tmp_path):
+    def warnings_of(table):
+        table.to_csv(tmp_path / "data.csv", index=False)
+        path = write_study(tmp_path, domain=LINE, observations={"file": "data.csv", "bin": 5})
+        study = read_study(path)
+        (seen,) = study.condition_data({}).observations
+        return "".join(seen.data.warnings)
+
+    table = full_table(time=[1], replicate=["a"], x=X).assign(count=3)
+    assert warnings_of(table) == ""
+    assert "lacks 2 values of its bins" in warnings_of(table.drop(index=[1, 2]))
+
+
+@pytest.mark.parametrize("quantity", ["count", "coordinates"])
+def test_a_well_with_only_other_populations_is_empty_for_the_chosen_one(read, quantity):
+    table = full_table(x=X[:4], population=["cells", "other"], treatment=["control", "drug"])
+    table["count"] += table.x == 7.5
+    table.loc[table.eval("replicate == 'a' and population == 'cells'"), "count"] *= (
+        table.treatment == "control"
+    )
+    keys = {"bin": 5, "domain": {"x": [0.5, 19.5], "spacing": 1}}
+    keys["where"] = {"population": "cells", "treatment": "drug"}
+    wanted = read(table, **keys)
+    tally = cells_of(table) if quantity == "coordinates" else table[table["count"] > 0]
+    assert read(tally, quantity=quantity, absent="empty_bins", **keys) == wanted
+    keys["where"] = {"treatment": "drug", "marker": "cells"}
+    tally = tally.rename(columns={"population": "marker"})
+    assert "no row of 3 images" in read(tally, quantity=quantity, absent="empty_bins", **keys)[2]
+
+
 def cells_of(table):
     return table.loc[table.index.repeat(table["count"])].drop(columns="count")
 
@@ -132,7 +162,7 @@ def test_wells_that_are_each_harvested_once_are_no_gaps(read):
     table = full_table().assign(count=3)
     table["replicate"] += table.time.astype(str)
     assert read(table, domain=None)[2] == ""
-    assert "some replicates lack times" in read(table[:-1], domain=None)[2]
+    assert "give each empty well a row" in read(table[:-1], domain=None)[2]
     with pytest.raises(cellpop.CellpopError, match="none has them all"):
         read(table, domain=None, absent="empty_wells")
 

@@ -1,13 +1,15 @@
 """The key `where` of a data file, which selects rows by their values."""
 
 from dataclasses import replace
+from itertools import compress
 
-from cellpop._config.schema import DataFile
+from cellpop._config.schema import QUANTITIES, DataFile
+from cellpop._data.measurements import AXES
 from cellpop._data.tables.cells import bare, is_number, number_of
 from cellpop._data.tables.header import HeaderNotFound
 from cellpop._data.tables.table import Table
 from cellpop._errors import CellpopError, suggestion
-from cellpop._formatting import listed
+from cellpop._formatting import counted, listed
 from cellpop._text import plain_maths
 
 
@@ -38,8 +40,10 @@ def select_rows(table: Table, source: DataFile) -> Table:
 
     Raises `CellpopError` if a column is unknown, or if no row has one of the values.
     """
-    for name, values in source.where.items():
-        column = column_for(table, name)
+    columns = {name: column_for(table, name) for name in source.where}
+    # The population comes last, so that only the wells that the other keys choose can be empty.
+    for name, column in sorted(columns.items(), key=lambda pair: pair[1] == "population"):
+        values = source.where[name]
         cells = table.columns[column] if column in table.columns else table.cells(column)
         comparables = {cell: comparable(cell) for cell in dict.fromkeys(cells)}
         for value in (value for value in values if comparable(value) not in comparables.values()):
@@ -51,5 +55,42 @@ def select_rows(table: Table, source: DataFile) -> Table:
         if "" in comparables and "" not in wanted and cells[0]:
             blank = f"{cells.count(''):,} value(s) have no '{name}', so 'where' leaves them out"
             table = replace(table, warnings=(*table.warnings, blank))
-        table = table.only([comparables[cell] in wanted for cell in cells])
+        is_kept = [comparables[cell] in wanted for cell in cells]
+        table = _chosen(table, is_kept, column, source)
     return table
+
+
+def _chosen(table: Table, is_kept: list[bool], column: str, source: DataFile) -> Table:
+    """Return the table with only these rows, minding the images that are then left with none.
+
+    An image is a replicate at one time. If `absent` adds zeros, one that has only other
+    populations keeps a row that says that it is empty. Any other choice among the cells of
+    images gets a warning, if it empties some.
+    """
+    is_stated = source.absent in ("empty_bins", "empty_wells")
+    lists_cells = source.quantity == "coordinates"
+    if not (is_stated or (lists_cells and source.absent is None)):
+        return table.only(is_kept)
+    labels = (table.columns.get(role, [""] * len(is_kept)) for role in ("time", "replicate"))
+    images = [tuple(map(comparable, image)) for image in zip(*labels, strict=True)]
+    kept = set(compress(images, is_kept))
+    dropped = {image: row for row, image in enumerate(images) if not is_kept[row]}
+    emptied = {row for image, row in dropped.items() if image not in kept}
+    if is_stated and column == "population":
+        empty = dict.fromkeys(AXES, "") if lists_cells else dict.fromkeys((*QUANTITIES, "sd"), "0")
+        empty[column] = table.columns[column][is_kept.index(True)]
+        marked = {
+            role: [empty[role] if row in emptied else cell for row, cell in enumerate(cells)]
+            for role, cells in table.columns.items()
+            if role in empty
+        }
+        table = replace(table, columns=table.columns | marked)
+        return table.only([keep or row in emptied for row, keep in enumerate(is_kept)])
+    if 0 < len(emptied) < len(dropped):
+        warning = (
+            f"'where' on '{column}' leaves no row of {counted(len(emptied), 'image')} (a replicate "
+            "at one time). To count them as empty, read that column as 'population', and set "
+            "'absent: empty_bins'"
+        )
+        table = replace(table, warnings=(*table.warnings, warning))
+    return table.only(is_kept)
