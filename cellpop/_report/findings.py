@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from cellpop._columns import CAUSE_NAMES, OF_THE_ANSWER, TABLES
-from cellpop._formatting import percent
+from cellpop._formatting import counted, percent
 from cellpop._measure.speeds import MET_A_WALL
 from cellpop._methods import IBM, METHODS, PDE
 from cellpop._plots.plot_data import Results
@@ -242,7 +242,7 @@ class Findings:
                 yield f"Of the theory: {note}."
 
     def _of_extinction(self, points: list[int]) -> Iterator[str]:
-        """Yield a sentence for each population that dies out in the IBM at any of these points."""
+        """Yield sentences for the populations that the IBM most often loses at these points."""
         results = self.results
         if IBM.name not in results.methods:
             return
@@ -250,7 +250,9 @@ class Findings:
         final = results.final["extinct_share"].sel(population=names).transpose(..., "population")
         final = final.isel(point=points).fillna(0)
         shares = final.sel({"method": IBM.name}).to_numpy()
-        for row in np.flatnonzero(shares.any(axis=0))[-_MOST_LISTED:]:
+        highest = shares.max(axis=0)
+        rows = sorted(np.flatnonzero(highest), key=lambda n: (names[n] != "total", -highest[n]))
+        for row in sorted(rows[:_MOST_LISTED]):
             i = shares[:, row].argmax()
             where = f" at {self.at(points[i])}" if len(points) > 1 else ""
             whose = (
@@ -261,3 +263,5 @@ class Findings:
             sentence = f"{whose} in {percent(shares[i, row])} of the realisations{where}"
             survives = PDE.name in results.methods and not final.sel({"method": PDE.name})[i, row]
             yield sentence + (", which the PDE does not show" if survives else "") + "."
+        if others := len(rows[_MOST_LISTED:]):
+            yield f"numbers.csv has {counted(others, 'more population')}, lost no more often."

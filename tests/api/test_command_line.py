@@ -152,6 +152,17 @@ def test_the_findings_pass_over_cells_that_have_died_out_and_tell_of_earlier_dis
     assert "doomed ends with no cells in 100%" in output
 
 
+def test_of_many_populations_that_die_out_the_findings_name_the_worst(tmp_path):
+    deaths = {"a": 20, "b": 0.5, "c": 0.5, "d": 0.5, "e": 0.5}
+    populations = {name: {"death": rate, "initial": 1} for name, rate in deaths.items()}
+    populations["safe"] = {"initial": 1}
+    keys = {"domain": None, "pressure": None, "time": {"save": [1]}, "realisations": 32}
+    write_study(tmp_path, populations=populations, **keys)
+    output = cellpop(tmp_path, "run", "study.yaml").stdout
+    assert "Population a ends with no cells in 100%" in output
+    assert "numbers.csv has 1 more population, lost no more often" in output
+
+
 def test_ctrl_c_says_how_to_go_on(tmp_path):
     write_study(tmp_path, realisations=20000)
     with subprocess.Popen(
