@@ -113,6 +113,8 @@ def test_a_well_with_only_other_populations_is_empty_for_the_chosen_one(read, qu
     keys["where"] = {"treatment": "drug", "marker": "cells"}
     tally = tally.rename(columns={"population": "marker"})
     assert "no row of 3 images" in read(tally, quantity=quantity, absent="empty_bins", **keys)[2]
+    keys["columns"] = {"population": "marker"}
+    assert read(tally, quantity=quantity, absent="empty_bins", **keys) == wanted
 
 
 def cells_of(table):

@@ -41,6 +41,9 @@ def select_rows(table: Table, source: DataFile) -> Table:
     Raises `CellpopError` if a column is unknown, or if no row has one of the values.
     """
     columns = {name: column_for(table, name) for name in source.where}
+    for name, column in columns.items():
+        if column not in table.columns and table.cells(column) == table.columns.get("population"):
+            columns[name] = "population"
     # The population comes last, so that only the wells that the other keys choose can be empty.
     for name, column in sorted(columns.items(), key=lambda pair: pair[1] == "population"):
         values = source.where[name]
