@@ -26,7 +26,7 @@ def file_size(size: float) -> str:
 
 def percent(share: float, *, signed: bool = False, digits: int = 2) -> str:
     """Return a fraction as a percentage with `digits` significant digits, or whole if that takes
-    more.
+    more. A fraction just under 1 gets the digits that tell it from 100%.
     """
     if not math.isfinite(share):
         return "–"
@@ -34,6 +34,8 @@ def percent(share: float, *, signed: bool = False, digits: int = 2) -> str:
     if 0 < size < 1e-3:
         return "<0.001%"
     decimals = max(0, digits - 1 - int(f"{size:.{digits - 1}e}".split("e")[1])) if size else 0
+    while round(size, decimals) == 100 > size + 1e-4:
+        decimals += 1
     text = f"{size:,.{decimals}f}"
     return f"{('−' if share < 0 else '+') * signed}{text}%"
 

@@ -1,0 +1,11 @@
+import pytest
+
+from cellpop._formatting import percent
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [(0.99, "99%"), (797 / 800, "99.6%"), (0.9999, "99.99%"), (1 - 1e-12, "100%"), (1.004, "100%")],
+)
+def test_a_share_with_survivors_does_not_read_as_certain(share, text):
+    assert percent(share) == text
