@@ -73,14 +73,18 @@ def _against_steps() -> None:
         ("Fisher–KPP", 20, "diffusion: 1, growth: 1 - rho / 1.45"),
         ("slow growth", 400, "diffusion: 1, growth: 0.01 * (1 - rho / 1.5)"),
     ):
-        exact, stepped = (
-            Solver(with_verified_step(_lattice(100, end, f"{cells}, initial: 0.5", way))[0], "ibm")
+        exact, guessed = (
+            _lattice(100, end, f"{cells}, initial: 0.5", way)
             for way in ("gillespie", "synchronous")
         )
-        densities = " and ".join(f"{own.run(0, 0)[-1].mean():.2f}" for own in (exact, stepped))
-        print(f"{name}: {densities} cells a site; the chosen step is {stepped.model.step:g}")
-        ratio = fastest(stepped.run, 0, 1) / fastest(exact.run, 0, 1)
-        verdict("synchronous over Gillespie", ratio, least=5)
+        events = Solver(with_verified_step(exact)[0], "ibm")
+        print(f"{name}: {events.run(0, 0)[-1].mean():.2f} cells a site")
+        # Release 0.3.0 never chose a longer step than the first guess.
+        for kind, model in (("first guess", guessed), ("chosen", with_verified_step(guessed)[0])):
+            stepped = Solver(model, "ibm")
+            print(f"{kind} step, {model.step:g}: {stepped.run(0, 0)[-1].mean():.2f} cells a site")
+            ratio = fastest(stepped.run, 0, 1) / fastest(events.run, 0, 1)
+            verdict("synchronous over Gillespie", ratio, least=5)
 
 
 def _against_the_sites() -> None:

@@ -34,7 +34,7 @@ def compare(
     ours = work_and_precision(problem, by_cellpop, grids, truth)
     default = partial(by_cellpop, tolerances=(TOLERANCE,))
     for error, taken, way in work_and_precision(problem, default, grids, truth)[::-1]:
-        best = time_to(error, ours)[0]
+        best = np.fmin(time_to(error, ours)[0], taken)
         print(f"{problem.name}, {way}: error {error:.1e} in {1e3 * taken:.3g} ms")
         verdict("  the default tolerance over the best", taken / best, most=1.5)
     for name, (solver, target) in rivals.items():
