@@ -79,11 +79,12 @@ def _against_steps() -> None:
         )
         events = Solver(with_verified_step(exact)[0], "ibm")
         print(f"{name}: {events.run(0, 0)[-1].mean():.2f} cells a site")
+        taken = fastest(events.run, 0, 1)
         # Release 0.3.0 never chose a longer step than the first guess.
         for kind, model in (("first guess", guessed), ("chosen", with_verified_step(guessed)[0])):
             stepped = Solver(model, "ibm")
             print(f"{kind} step, {model.step:g}: {stepped.run(0, 0)[-1].mean():.2f} cells a site")
-            ratio = fastest(stepped.run, 0, 1) / fastest(events.run, 0, 1)
+            ratio = fastest(stepped.run, 0, 1) / taken
             verdict("synchronous over Gillespie", ratio, least=5)
 
 

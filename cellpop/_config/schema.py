@@ -250,6 +250,11 @@ class DataFile(Section):
         default=None, description="The realisation to read from a run file."
     )
 
+    @property
+    def adds_zeros(self) -> bool:
+        """Whether `absent` says that the rows which the table lacks had no cells."""
+        return self.absent not in (None, "missing")
+
 
 class Interval(Section):
     """The values of a parameter between two ends."""

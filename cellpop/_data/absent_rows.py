@@ -67,11 +67,8 @@ def _doubts(data: Measurements, is_stated: bool) -> Iterator[str]:
 
 def _bins_spanned(data: Measurements, axis: str) -> int:
     """Return the number of places along an axis, with the bins that would fit between them."""
-    if axis not in data.widths:
-        return np.unique(data.places[axis]).size
-    centres, widths = data.bins(axis)
-    gaps = np.diff(centres) - (widths[1:] + widths[:-1]) / 2
-    return centres.size + int(np.rint(gaps / np.median(widths)).clip(0).sum())
+    between = np.rint(data.gaps(axis)).clip(0).sum() if axis in data.widths else 0
+    return np.unique(data.places[axis]).size + int(between)
 
 
 def _completed(data: Measurements, grid: Grid, source: DataFile) -> Measurements:

@@ -116,7 +116,7 @@ def _misplaced(data: Measurements, grid: Grid) -> Iterator[str]:
             cause = f"the bins at {axis} = {pair} overlap"
             yield f"{data.path}: {cause}; 'bin' is their width on every axis"
         elif places.size > 2:
-            gaps = (np.diff(places) - (widths[1:] + widths[:-1]) / 2) / (usual := np.median(widths))
+            gaps, usual = data.gaps(axis), np.median(widths)
             is_off = np.abs(gaps - gaps.round()) > 0.05
             if is_off.any() and not is_off[1:-1].any() and not is_off.all():
                 place = places[0] if is_off[0] else places[-1]

@@ -48,6 +48,11 @@ class Measurements:
         centres, first = np.unique(self.places[axis], return_index=True)
         return centres, self.widths[axis][first]
 
+    def gaps(self, axis: str) -> np.ndarray:
+        """Return the space between each bin along an axis and the next, in median bin widths."""
+        centres, widths = self.bins(axis)
+        return (np.diff(centres) - (widths[1:] + widths[:-1]) / 2) / np.median(widths)
+
     def place(self, row: int) -> str:
         """Return the file and line that a value came from, for a message."""
         path = self.path if self.files is None else self.files[row]

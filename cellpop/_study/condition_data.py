@@ -108,7 +108,7 @@ class ConditionData:
             return self._read_measure(key, source, setting)
         with self._reading(key):
             data = read_measurements(self.study.path.parent, source, setting, all_times=all_times)
-            if source.quantity == "coordinates" or source.absent not in (None, "missing"):
+            if source.quantity == "coordinates" or source.adds_zeros:
                 # Zeros are added for each label, so two spellings of one would halve its mean.
                 data = respelt(data, [*names, source.population or "total"])
             own = grid_for_data([axis for axis in data.places if axis in grid.axes], grid, spec)
@@ -122,7 +122,7 @@ class ConditionData:
             if key[0] != "observations" or source.population or source.bin or not name:
                 cause = "observations of a measure name it under 'measure'"
                 raise CellpopError(f"{cause}, and are not a start, nor of a population or a bin")
-            if source.absent not in (None, "missing"):
+            if source.adds_zeros:
                 raise CellpopError("'absent' can add zeros to cells, but not to a measure")
             if name not in known:
                 hint = suggestion(name, known) or "; define it under 'measures'"

@@ -164,6 +164,7 @@ def test_wells_that_are_each_harvested_once_are_no_gaps(read):
     table = full_table().assign(count=3)
     table["replicate"] += table.time.astype(str)
     assert read(table, domain=None)[2] == ""
+    assert "some replicates lack times" in read(table[:-1], domain=None)[2]
     assert "give each empty well a row" in read(table[:-1], domain=None)[2]
     with pytest.raises(cellpop.CellpopError, match="none has them all"):
         read(table, domain=None, absent="empty_wells")

@@ -70,16 +70,15 @@ def _chosen(table: Table, is_kept: list[bool], column: str, source: DataFile) ->
     populations keeps a row that says that it is empty. Any other choice among the cells of
     images gets a warning, if it empties some.
     """
-    is_stated = source.absent in ("empty_bins", "empty_wells")
     lists_cells = source.quantity == "coordinates"
-    if not (is_stated or (lists_cells and source.absent is None)):
+    if not (source.adds_zeros or (lists_cells and source.absent is None)):
         return table.only(is_kept)
     labels = (table.columns.get(role, [""] * len(is_kept)) for role in ("time", "replicate"))
     images = [tuple(map(comparable, image)) for image in zip(*labels, strict=True)]
     kept = set(compress(images, is_kept))
     dropped = {image: row for row, image in enumerate(images) if not is_kept[row]}
     emptied = {row for image, row in dropped.items() if image not in kept}
-    if is_stated and column == "population":
+    if source.adds_zeros and column == "population":
         empty = dict.fromkeys(AXES, "") if lists_cells else dict.fromkeys((*QUANTITIES, "sd"), "0")
         empty[column] = table.columns[column][is_kept.index(True)]
         marked = {
