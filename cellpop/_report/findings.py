@@ -247,9 +247,10 @@ class Findings:
         if IBM.name not in results.methods:
             return
         names = results.populations + (["total"] if len(results.populations) > 1 else [])
-        final = results.final["extinct_share"].sel(population=names).transpose(..., "population")
-        final = final.isel(point=points).fillna(0)
-        shares = final.sel({"method": IBM.name}).to_numpy()
+        final = results.final[["extinct_share", "mean_cells"]].sel(population=names)
+        final = final.isel(point=points).transpose(..., "population")
+        shares = final["extinct_share"].sel({"method": IBM.name}).fillna(0).to_numpy()
+        in_pde = final["mean_cells"].reindex({"method": [PDE.name]}).squeeze("method").to_numpy()
         highest = shares.max(axis=0)
         rows = sorted(np.flatnonzero(highest), key=lambda n: (names[n] != "total", -highest[n]))
         for row in sorted(rows[:_MOST_LISTED]):
@@ -261,7 +262,8 @@ class Findings:
                 else f"Population {names[row]} ends with no cells"
             )
             sentence = f"{whose} in {percent(shares[i, row])} of the realisations{where}"
-            survives = PDE.name in results.methods and not final.sel({"method": PDE.name})[i, row]
-            yield sentence + (", which the PDE does not show" if survives else "") + "."
+            if np.isfinite(in_pde[i, row]):
+                sentence += f"; the PDE ends with {in_pde[i, row]:.3g} cell(s)"
+            yield f"{sentence}."
         if others := len(rows[_MOST_LISTED:]):
             yield f"numbers.csv has {counted(others, 'more population')}, lost no more often."

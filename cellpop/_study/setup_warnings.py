@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from cellpop._methods import IBM, METHODS, PARTICLES, has_own_lattice
 from cellpop._model.breakpoints import lost_span
 from cellpop._model.model import Model
 from cellpop._model.start import Sampled, initial_values, starting_cells
-from cellpop._model.terms import Kind, fed, terms_of
+from cellpop._model.terms import Kind, fed, proliferation, terms_of
 from cellpop._study.exclusion_warnings import (
     FEW_CELLS,
     broken_exclusion,
@@ -48,7 +49,7 @@ def setup_warnings(
         )
         if abs(rounded - exact) < _MASS * exact:
             said.add(("populations", name, "initial"))
-    for key, text in _warnings(ranges, spec):
+    for key, text in _warnings(ranges, spec, whole):
         if len(key) > 1 and key[0] == "populations" and key[1] in whole:
             if (shared := (key[0], whole[str(key[1])], *key[2:3])) in said:
                 continue
@@ -56,7 +57,9 @@ def setup_warnings(
         yield key, text
 
 
-def _warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, str]]:
+def _warnings(
+    ranges: ModelRanges, spec: StudyFile, whole: dict[str, str]
+) -> Iterator[tuple[Key, str]]:
     model, on_lattice = ranges.model, any(map(has_own_lattice, spec.methods))
     # Homeostasis is found for equal populations, which says nothing of predators and prey.
     apart = len(model.names) > 1 and any(law.names & set(model.names) for law in model.rate_laws)
@@ -87,13 +90,15 @@ def _warnings(ranges: ModelRanges, spec: StudyFile) -> Iterator[tuple[Key, str]]
             site = "a full site"
             if model.grid.radial_dimension:
                 site, effect = "when full, the central shell", "the IBM is noisy near the centre"
+            if any(proliferation(one).names & set(model.field_names) for one in model.populations):
+                site = f"judging by the fields at the start, {site}"
             yield ("domain",), f"{site} holds {cells:.3g} cell(s), so {effect}; {remedy}"
         if cells > 1 and limits_of(ranges).one_division_passes_pole:
             cause = "one division on a full site passes the pole of the pressure law"
             remedy = "raise domain.cross_section"
             yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
     if model.needs_general_kernel:
-        yield from _without_effect(model)
+        yield from _without_effect(model, whole)
         is_stepped = any(model.takes_step(METHODS[name]) for name in spec.methods)
         if is_stepped and not model.auto_step and len(model.names) > 1:
             yield from _doubtful_step(ranges)
@@ -135,11 +140,12 @@ def _few_particles(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
         yield key, f"with {per_site:g} particle(s) on a full site, the pressure is mostly noise"
 
 
-def _without_effect(model: Model) -> Iterator[tuple[Key, str]]:
+def _without_effect(model: Model, whole: dict[str, str]) -> Iterator[tuple[Key, str]]:
     """Yield (key, warning) for each part of the model that may have no effect.
 
     Those are events after the last saved time, pulses too short to resolve, volume filling for
-    cells that never move, and steady fields that are 0 everywhere.
+    cells that never move, and steady fields that are 0 everywhere. `whole` names the population of
+    each class, whose keys have an effect if they have one in any class.
     """
     for number, event in enumerate(model.events):
         if late := sum(time > model.times[-1] for time in event.times):
@@ -149,13 +155,14 @@ def _without_effect(model: Model) -> Iterator[tuple[Key, str]]:
         if time := lost_span(law, model.times[-1]):
             cause = f"its span at t = {time:.6g} is under 1e-10 of that time, and may be lost"
             yield key, f"{cause}; use an event"
-    for cells in model.populations:
-        moves = any(terms_of(cells, Kind.DRIFT)) or any(terms_of(cells, Kind.SPREAD))
-        divides = any(term.attempt for term in terms_of(cells))
-        if cells.daughter == NEIGHBOUR and not divides:
-            yield ("populations", cells.name, "daughter"), "these cells never divide"
-        if cells.room.tree != 1 and not (moves or divides):
-            yield ("populations", cells.name, "room"), "it limits jumps, but these cells never move"
+    for name, members in groupby(model.populations, lambda one: whole.get(one.name) or one.name):
+        classes = list(members)
+        moves = any(terms_of(one, Kind.DRIFT, Kind.SPREAD) for one in classes)
+        divides = any(term.attempt for one in classes for term in terms_of(one))
+        if classes[0].daughter == NEIGHBOUR and not divides:
+            yield ("populations", name, "daughter"), "these cells never divide"
+        if any(one.room.tree != 1 for one in classes) and not (moves or divides):
+            yield ("populations", name, "room"), "it limits jumps, but these cells never move"
     for field in model.fields:
         if field.steady and not field.walls and field.production.tree == 0:
             cause = "the steady field has no production and no fixed value under 'boundary'"

@@ -20,6 +20,7 @@ CELLS = {
     "daughter": "neighbour",
     "initial": 0.5,
 }
+CLASSES = {"classes": {"u": [0, 1]}}
 PLAIN = {"diffusion": 1, "initial": 1}
 NEAR = {"convolve": "rho", "kernel": "distance < 2"}
 EXCLUSION = {"domain": PLANE, "time": {"save": [1]}, "populations": {"a": CELLS}}
@@ -120,6 +121,14 @@ def test_refusals(keys, said):
         ({"domain": PLANE | {"spacing": 0.5}}, "full at 0.25 cell"),
         ({"ibm": {"algorithm": "gillespie"}}, "ibm: {start: random} keeps the mean"),
         ({"cells": {"initial": 1, "boundary": 0}}, "never move, so none crosses"),
+        ({"cells": CELLS | CLASSES | {"birth": "u", "diffusion": "u"}}, ""),
+        ({"cells": CELLS | CLASSES | {"birth": 0}}, "a.daughter: these cells never divide"),
+        ({"cells": CLASSES | {"room": "1 - rho", "initial": 0.1}}, "a.room: it limits jumps"),
+        ({"cells": PLAIN | {"growth": "2 - rho"}}, "domain: a full site holds 2 cell"),
+        (
+            {"cells": PLAIN | {"growth": "2 - c"}, "fields": {"c": NEAR}},
+            "judging by the fields at the start, a full site holds",
+        ),
     ],
 )
 def test_a_set_up_that_breaks_exclusion_is_warned_of(keys, said):
