@@ -40,6 +40,11 @@ def _contains_zero(a: Range) -> Any:
     return (a[0] <= 0) & (a[1] >= 0)
 
 
+def _passes_zero(a: Range) -> Any:
+    """Return where 1 / a has a pole on both sides; at an end, the zero's sign gives the side."""
+    return _contains_zero(a) & (np.signbit(a[0]) != np.signbit(a[1]))
+
+
 def _truth(a: Range) -> Range:
     """Return two masks: where the interval excludes 0, and where it holds any non-zero value."""
     return ~_contains_zero(a), (a[0] != 0) | (a[1] != 0)
@@ -88,10 +93,10 @@ def _binary(sign: str, a: Range, b: Range) -> Range:
         case "*":
             return corners(np.multiply)
         case "/":
-            return _unbounded_where(_contains_zero(b), corners(np.divide))
+            return _unbounded_where(_passes_zero(b), corners(np.divide))
         case "**":
             at_zero = [np.where(_contains_zero(a), np.power(0.0, end), np.nan) for end in b]
-            pole = _contains_zero(a) & (b[0] < 0)
+            pole = _passes_zero(a) & (b[0] < 0)
             return _unbounded_where(pole, _hull(*corners(np.power), *at_zero))
         case "min":
             return corners(np.minimum)

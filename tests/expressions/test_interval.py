@@ -28,3 +28,20 @@ def test_every_value_is_enclosed_and_a_point_has_no_slack(law):
     exact = formula({"a": lows[0], "b": lows[1]})
     for end in points:
         np.testing.assert_allclose(end[np.isfinite(exact)], exact[np.isfinite(exact)])
+
+
+@pytest.mark.parametrize("law", ["1 / (1 + a**-2)", "1 / (1 + 1 / a**2)"])
+@pytest.mark.parametrize("top", [0.0, 2.0])
+def test_a_pole_at_an_end_leaves_the_other_side_bounded(law, top):
+    with np.errstate(all="ignore"):
+        found = interval_bounds(parse(law).tree, {"a": (np.float64(0), np.float64(top))})
+    assert found == pytest.approx((0, top**2 / (1 + top**2)))
+
+
+@pytest.mark.parametrize("ends", [(-2.0, 0.0), (-2.0, -0.0), (-0.0, 2.0), (0.0, 2.0)])
+@pytest.mark.parametrize("law", ["1 / a", "a**-1", "a**-2"])
+def test_a_zero_of_either_sign_at_an_end_encloses_the_values(law, ends):
+    with np.errstate(all="ignore"):
+        low, high = interval_bounds(parse(law).tree, {"a": np.array(ends)})
+    values = parse(law)({"a": np.linspace(*ends, 1000)[1:-1]})
+    assert ((low <= values) & (values <= high)).all()
