@@ -57,6 +57,11 @@ def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Conve
             f"{setting} is the thing to try, "
             "but a discrepancy this large need not shrink in proportion."
         )
+    if row["sampling_noise"] > discrepancy:
+        noise = percent(row["sampling_noise"])
+        return (
+            f"{setting} would halve that part, but sampling noise of {noise} would hide the gain."
+        )
     if factor < _LEAST_FACTOR:
         return f"{setting} would halve that part, but other causes leave about {percent(rest)}."
     better = ", or better" if cause == "lattice_bias" else ""

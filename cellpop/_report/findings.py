@@ -9,7 +9,7 @@ import numpy as np
 from cellpop._columns import CAUSE_NAMES, OF_THE_ANSWER, TABLES
 from cellpop._formatting import counted, percent
 from cellpop._measure.speeds import MET_A_WALL
-from cellpop._methods import IBM, METHODS, PDE
+from cellpop._methods import IBM, METHODS
 from cellpop._plots.plot_data import Results
 from cellpop._plots.symbols import pretty
 from cellpop._report.extra_findings import better_law, of_fits, of_mode, of_particles, of_swept_fits
@@ -242,15 +242,16 @@ class Findings:
                 yield f"Of the theory: {note}."
 
     def _of_extinction(self, points: list[int]) -> Iterator[str]:
-        """Yield sentences for the populations that the IBM most often loses at these points."""
+        """Yield sentences for the populations that the IBM most often loses at these points.
+
+        They leave the PDE to the answer's note, as one on the study's own grid may wrongly persist.
+        """
         results = self.results
         if IBM.name not in results.methods:
             return
         names = results.populations + (["total"] if len(results.populations) > 1 else [])
-        final = results.final[["extinct_share", "mean_cells"]].sel(population=names)
-        final = final.isel(point=points).transpose(..., "population")
-        shares = final["extinct_share"].sel({"method": IBM.name}).fillna(0).to_numpy()
-        in_pde = final["mean_cells"].reindex({"method": [PDE.name]}).squeeze("method").to_numpy()
+        final = results.final["extinct_share"].sel({"population": names, "method": IBM.name})
+        shares = final.isel(point=points).transpose(..., "population").fillna(0).to_numpy()
         highest = shares.max(axis=0)
         rows = sorted(np.flatnonzero(highest), key=lambda n: (names[n] != "total", -highest[n]))
         for row in sorted(rows[:_MOST_LISTED]):
@@ -261,9 +262,6 @@ class Findings:
                 if names[row] == "total"
                 else f"Population {names[row]} ends with no cells"
             )
-            sentence = f"{whose} in {percent(shares[i, row])} of the realisations{where}"
-            if np.isfinite(in_pde[i, row]):
-                sentence += f"; the PDE ends with {in_pde[i, row]:.3g} cell(s)"
-            yield f"{sentence}."
+            yield f"{whose} in {percent(shares[i, row])} of the realisations{where}."
         if others := len(rows[_MOST_LISTED:]):
             yield f"numbers.csv has {counted(others, 'more population')}, lost no more often."

@@ -93,9 +93,7 @@ def wall_warnings(model: Model, spec: StudyFile) -> Iterator[tuple[Key, str]]:
         walls = {wall for wall in _open(cells) if not grid.inside or grid.faces_on(*wall).any()}
         if not walls:
             yield key, "no site lies beside such a wall, so no cell crosses one"
-        elif not any(terms_of(cells, Kind.DRIFT, Kind.SPREAD)):
-            yield key, "these cells never move, so none crosses"
-        for name, _ in cells.taxis:
+        for name in (name for name, sensitivity in cells.taxis if sensitivity):
             field = fields.get(name)
             if field and not (field.diffusion or field.is_derived) and walls - _open(field):
                 cause = f"{name} has no value on this wall, so it has no slope up to it"

@@ -83,10 +83,11 @@ def _warnings(
     yield from broken_exclusion(model, excluding)
     yield from wall_warnings(model, spec)
     if IBM.name in spec.methods and ranges.homeostasis and not excluding:
-        cells = ranges.homeostasis * model.grid.volume
+        full = max(ranges.homeostasis, ranges.supplied[0])
+        cells = full * model.grid.volume
         if cells < FEW_CELLS * (1 - 1e-6):
             effect = "the IBM may hardly grow or move, and will be far from the PDE"
-            remedy = _more_cells(model.grid, ranges.homeostasis, "on a full site")
+            remedy = _more_cells(model.grid, full, "on a full site")
             site = "a full site"
             if model.grid.radial_dimension:
                 site, effect = "when full, the central shell", "the IBM is noisy near the centre"
@@ -98,7 +99,7 @@ def _warnings(
             remedy = "raise domain.cross_section"
             yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
     if model.needs_general_kernel:
-        yield from _without_effect(model, whole)
+        yield from _without_effect(model, spec, whole)
         is_stepped = any(model.takes_step(METHODS[name]) for name in spec.methods)
         if is_stepped and not model.auto_step and len(model.names) > 1:
             yield from _doubtful_step(ranges)
@@ -140,12 +141,14 @@ def _few_particles(ranges: ModelRanges) -> Iterator[tuple[Key, str]]:
         yield key, f"with {per_site:g} particle(s) on a full site, the pressure is mostly noise"
 
 
-def _without_effect(model: Model, whole: dict[str, str]) -> Iterator[tuple[Key, str]]:
+def _without_effect(
+    model: Model, spec: StudyFile, whole: dict[str, str]
+) -> Iterator[tuple[Key, str]]:
     """Yield (key, warning) for each part of the model that may have no effect.
 
-    Those are events after the last saved time, pulses too short to resolve, volume filling for
-    cells that never move, and steady fields that are 0 everywhere. `whole` names the population of
-    each class, whose keys have an effect if they have one in any class.
+    Those are events after the last saved time, pulses too short to resolve, volume filling and
+    walls for cells that never move, and steady fields that are 0 everywhere. `whole` names the
+    population of each class, whose keys have an effect if they have one in any class.
     """
     for number, event in enumerate(model.events):
         if late := sum(time > model.times[-1] for time in event.times):
@@ -163,6 +166,8 @@ def _without_effect(model: Model, whole: dict[str, str]) -> Iterator[tuple[Key, 
             yield ("populations", name, "daughter"), "these cells never divide"
         if any(one.room.tree != 1 for one in classes) and not (moves or divides):
             yield ("populations", name, "room"), "it limits jumps, but these cells never move"
+        if spec.populations[classes[0].name].wall_values and not moves:
+            yield ("populations", name, "boundary"), "these cells never move, so none crosses"
     for field in model.fields:
         if field.steady and not field.walls and field.production.tree == 0:
             cause = "the steady field has no production and no fixed value under 'boundary'"

@@ -160,7 +160,6 @@ def test_of_many_populations_that_die_out_the_findings_name_the_worst(tmp_path):
     write_study(tmp_path, populations=populations, **keys)
     output = cellpop(tmp_path, "run", "study.yaml").stdout
     assert "Population a ends with no cells in 100%" in output
-    assert "of the realisations; the PDE ends with 0.607 cell(s)" in output  # exp(-0.5)
     assert "numbers.csv has 1 more population, lost no more often" in output
 
 

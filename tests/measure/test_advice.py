@@ -130,3 +130,10 @@ def test_a_cause_that_cannot_halve_the_discrepancy_alone_says_so(answer):
         domain={"x": [0, 10], "spacing": 0.25, "cross_section": 200}, realisations=2, seed=1
     )
     assert "would halve that part, but other causes leave about" in row["answer_note"]
+
+
+def test_a_discrepancy_that_is_under_the_noise_by_chance_promises_no_gain(answer):
+    cells = {"c": {"growth": 1, "initial": 1000}}
+    row = answer(domain=None, pressure=None, time={"save": [1]}, populations=cells, realisations=4)
+    assert row["main_cause"] == "step_error"
+    assert number("sampling noise of N% would hide the gain", row) > 100 * row["discrepancy"]

@@ -121,10 +121,20 @@ def test_refusals(keys, said):
         ({"domain": PLANE | {"spacing": 0.5}}, "full at 0.25 cell"),
         ({"ibm": {"algorithm": "gillespie"}}, "ibm: {start: random} keeps the mean"),
         ({"cells": {"initial": 1, "boundary": 0}}, "never move, so none crosses"),
+        ({"cells": CLASSES | {"initial": 2, "boundary": 0}}, "a.boundary: these cells never move"),
+        ({"cells": CLASSES | {"initial": 2, "boundary": 0, "diffusion": "u"}}, ""),
+        (
+            {
+                "cells": CLASSES | {"initial": 2, "boundary": 0, "taxis": {"c": "u"}},
+                "fields": {"c": {"initial": "x"}},
+            },
+            "a_2.boundary: c has no value on this wall",
+        ),
         ({"cells": CELLS | CLASSES | {"birth": "u", "diffusion": "u"}}, ""),
         ({"cells": CELLS | CLASSES | {"birth": 0}}, "a.daughter: these cells never divide"),
         ({"cells": CLASSES | {"room": "1 - rho", "initial": 0.1}}, "a.room: it limits jumps"),
         ({"cells": PLAIN | {"growth": "2 - rho"}}, "domain: a full site holds 2 cell"),
+        ({"cells": PLAIN | {"growth": "2 - rho", "influx": 1000}}, ""),
         (
             {"cells": PLAIN | {"growth": "2 - c"}, "fields": {"c": NEAR}},
             "judging by the fields at the start, a full site holds",
