@@ -21,7 +21,8 @@ def statistics(runs, model):
     """Named arrays of (realisation, *any), from (realisation, time, row, *space)."""
     count, populations = len(runs), len(model.populations)
     rows = runs[:, 1:].reshape(count, len(model.times) - 1, len(model.names), -1)
-    cells = np.rint(rows[:, :, :populations] * model.grid.volume)
+    # Particles can deposit exactly half a cell, which the last bit must not round either way.
+    cells = np.floor(rows[:, :, :populations] * model.grid.volume + 1 / np.sqrt(5))
     places = np.indices(model.grid.shape).reshape(len(model.grid.shape), -1).T
     signs = np.random.default_rng(0).integers(-1, 2, (cells[0].size, 8))
     scores = (cells - cells.mean(axis=0)) / np.maximum(cells.std(axis=0), 0.1)
