@@ -128,7 +128,11 @@ def test_mirroring(set_up):
         if set_up["start"] == "wall":
             other["fronts"][name] = end - other["fronts"][name]
         elif set_up["start"] == "ball" and set_up["dimensions"] == 1:
-            other["fronts"][name] -= end - 2 * set_up["centre"]
+            shift = end - 2 * set_up["centre"]
+            other["fronts"][name] -= shift
+            # The wall does not move with the colony, and a diffusing tail can reach it.
+            for found in (one, other):
+                found["fronts"][name] = found["fronts"][name].clip(upper=min(end, end - shift))
     assert_same(one, other)
 
 
