@@ -12,9 +12,12 @@ def l1(run):
 
 
 def relative_errors(run, expected):
-    """(time, row). Below a millionth of its peak, a row is judged against that millionth."""
+    """(time, row). Below a millionth of its peak, a row is judged against that millionth.
+
+    A steady field whose solution is 0 is left with rounding errors, which the last term outweighs.
+    """
     size = l1(expected)
-    return l1(run - expected) / np.maximum(size, 1e-6 * size.max(axis=0) + 1e-100)
+    return l1(run - expected) / np.maximum(size, 1e-6 * size.max(axis=0) + 1e-30)
 
 
 def statistics(runs, model):

@@ -101,6 +101,8 @@ def walled(draw, cells=FEW + MANY, timed=False, steady=False, kernels=False, whe
         hole = draw(patches(domain, radii=(0, 1)))
         first = " * ".join(f"({axis} == {domain[axis][0]})" for axis in axes_of(domain))
         domain["inside"] = f"{hole} - {first} < 0.5"
+        if steady:  # The hole may cut off an empty compartment, where nothing else sets the level.
+            study["fields"]["s"]["consumption"] += " + 0.01 * s"
         for one in study["fields"].values():
             if isinstance(one.get("boundary"), dict) and not one.get("steady"):
                 one["boundary"]["edge"] = draw(pick(["no_flux", 0.4]))
