@@ -220,7 +220,9 @@ class Model:
                 state[self.names.index(name)] = self.nonlocal_field(
                     name, self.variables(state, time)
                 )
-        for _ in range(50 * bool(rows)):
+        for iteration in range(100 * bool(rows)):
+            if iteration == 50:  # A field that makes itself can be held at 0, so start from above.
+                state[rows] = 10 * self.grid.inside
             count = state[rows].size
             trials = np.repeat(state[:, None], 1 + count, axis=1)
             nudges = 1e-7 * np.eye(count).reshape(count, *state[rows].shape)

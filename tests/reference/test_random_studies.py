@@ -18,6 +18,7 @@ from reference.trials import NoVerdictError, at_a_step, for_many, is_stop, load,
 REALISATIONS = 800
 FALSE_ALARM = 1e-6  # for each study, so that a thorough run has under one chance in a thousand
 PDE_ERROR = 0.005
+FEEDING = ("switch", "divide_into")
 STEP_ERROR = 0.005 * 1.1  # cellpop's promise, and a margin since it can only estimate the error
 
 ON_THE_LATTICE = {
@@ -166,7 +167,15 @@ def test_a_chosen_step_is_accurate_or_comes_with_a_warning(tmp_path, kind):
             if "time error" in str(warning.message):
                 assert warning.category is cellpop.CellpopWarning
                 raise NoVerdictError(warning.message)
-        errors = relative_errors(run, reference.mean_field_limit(studies.stops_of(study)))
-        assert_within(errors[:, : len(reference.populations)], STEP_ERROR, reference)
+        rows, expected = reference.populations, reference.mean_field_limit(studies.stops_of(study))
+        errors, sizes = (
+            one[:, : len(rows)] for one in (relative_errors(run, expected), l1(expected))
+        )
+        # The promise for a population that others feed, in docs/explanation/step.md.
+        least = np.minimum(1e-3 * sizes.sum(axis=1), 100 / reference.grid.volume)
+        for row, name in enumerate(rows):
+            if any(name in one.get(key, ()) for one in rows.values() for key in FEEDING):
+                errors[:, row] *= np.minimum(1, (sizes[:, row] + 1e-30) / (least + 1e-30))
+        assert_within(errors, STEP_ERROR, reference)
 
     for_many(IN_CONTINUOUS_TIME[kind], check, examples=5, most_excused=0.2)
