@@ -1,21 +1,18 @@
-"""Checks before a run for negative or non-finite rates, and for steady fields with no solution.
+"""Checks before a run for negative or non-finite rates, boundary values and events.
 
 Only what is certain to be invalid is refused here. The solvers detect the rest during a run.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from cellpop._analysis.state_samples import StateSamples
+from cellpop._analysis.steady_balance import check_steady_fields
 from cellpop._errors import CellpopError, EntryError, Key
 from cellpop._expressions.formula import Formula
 from cellpop._geometry.convolution import kernel_weights
 from cellpop._model import breakpoints
-from cellpop._model.model import Model, ScalarField
+from cellpop._model.model import Model
 from cellpop._model.terms import Kind, terms_of
-
-_TRIAL_LEVELS = (1e-10, 1e-5, 1.0, 1e5, 1e10, 1e30)
 
 
 def out_of_range(values: np.ndarray, least: float = 0, most: float = np.inf) -> np.ndarray:
@@ -95,9 +92,7 @@ def check_terms(samples: StateSamples) -> None:
     for key, value in model.laws():
         if key[2] == "boundary":
             check(key, value, samples.instants[0], everywhere)
-    for field in model.fields:
-        if field.steady and (cause := next(_unsolvable(field, start, unknown), None)):
-            raise EntryError(("fields", field.name), cause)
+    check_steady_fields(model)
     for number, event in enumerate(model.events):
         for entry, laws, most in (("survival", event.survival, 1), ("set", event.set, np.inf)):
             for name, law in (pair for pair in laws if not pair[1].names & state):
@@ -123,25 +118,3 @@ def _check_nonlocal(model: Model) -> None:
             if field.kernel.names and not weights.any():
                 cause = "it is 0 at almost every distance within the domain, so the field is 0"
                 raise EntryError(key, f"{cause}; give it a width, as in distance < 1")
-
-
-def _unsolvable(
-    field: ScalarField, start: dict[str, np.ndarray], steady: set[str]
-) -> Iterator[str]:
-    """Yield the reason, if any, why a steady field has no unique solution in the state `start`.
-
-    `start` holds the formula variables by name, and `steady` the names of all steady fields.
-    """
-    if field.walls and field.diffusion:
-        return
-    remedy = f"give it a consumption such as k * {field.name}"
-    remedy += ", or a fixed value under 'boundary'" if field.diffusion else ""
-    if field.name not in field.reaction.names:
-        yield f"the steady field has no one solution, as nothing sets its level; {remedy}"
-    elif field.reaction.names & steady == {field.name}:
-        gains = [field.reaction(start | {field.name: np.array(c)}) for c in _TRIAL_LEVELS]
-        # With no diffusion, each site must balance by itself.
-        surplus = np.min([gain.sum() if field.diffusion else gain for gain in gains], axis=0)
-        if (surplus > 0).any():
-            cause = "at the start more is produced than can be consumed, at any level"
-            yield f"the steady field has no solution: {cause}; {remedy}"

@@ -101,6 +101,13 @@ class Grid:
         """
         return subdivide(_mask(self), refine)
 
+    def compartments(self, refine: int = 1) -> np.ndarray:
+        """Return the number, from 1, of the connected part of the domain that each box lies in.
+
+        Boxes outside a shaped domain have 0.
+        """
+        return subdivide(_compartments(self), refine)
+
     def masked(self, values: np.ndarray, refine: int = 1, outside: float = 0.0) -> np.ndarray:
         """Return (..., *boxes) values with `outside` on the boxes beyond a shaped domain."""
         return np.where(self.mask(refine), values, outside) if self.inside else values
@@ -146,6 +153,22 @@ def _centres(origin: float, sites: int, spacing: float, refine: int) -> np.ndarr
 @lru_cache(maxsize=16)
 def _mask(grid: Grid) -> np.ndarray:
     return np.broadcast_to(grid.inside(grid.variables()) != 0 if grid.inside else True, grid.shape)
+
+
+@lru_cache(maxsize=16)
+def _compartments(grid: Grid) -> np.ndarray:
+    if not grid.inside:
+        return np.broadcast_to(1, grid.shape)
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    sites, mask = np.arange(grid.size).reshape(grid.shape), grid.mask()
+    faces = [(axis, grid.is_open(axis, 1)) for axis in range(len(grid.shape))]
+    pairs = np.hstack([[sites[at], np.roll(sites, -1, axis)[at]] for axis, at in faces])
+    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(grid.size, grid.size))
+    labels, numbers = connected_components(graph, directed=False)[1], np.zeros(grid.shape, int)
+    numbers[mask] = 1 + np.unique(labels[mask.ravel()], return_inverse=True)[1]
+    return numbers
 
 
 def subdivide(values: np.ndarray, refine: int) -> np.ndarray:

@@ -6,7 +6,6 @@ import numpy as np
 
 from cellpop._config.schema import StudyFile
 from cellpop._errors import Key
-from cellpop._geometry.grid import Grid
 from cellpop._methods import IBM
 from cellpop._model.model import HasWalls, Model, Population
 from cellpop._model.terms import Kind, terms_of
@@ -84,31 +83,9 @@ def _open(member: HasWalls) -> set[tuple[int, int]]:
     return {(axis, side) for axis, side, _ in member.walls}
 
 
-def _cut_off(grid: Grid, member: HasWalls) -> np.ndarray:
-    """Return the sites from which no path within the domain leads to one of the member's walls."""
-    from scipy.ndimage import binary_propagation
-
-    mask, reached = grid.mask(), np.zeros(grid.shape, bool)
-    new = np.any([grid.faces_on(*wall) for wall in _open(member)], axis=0)
-    while new.any():
-        reached |= binary_propagation(new, mask=mask)
-        for axis in np.flatnonzero(grid.periodic):
-            new |= np.roll(reached, 1, axis) | np.roll(reached, -1, axis)
-        new &= mask & ~reached
-    return np.asarray(mask & ~reached)
-
-
 def wall_warnings(model: Model, spec: StudyFile) -> Iterator[tuple[Key, str]]:
-    """Yield a warning for each population that cannot cross its walls, or not by its taxis.
-
-    Also warn of a part of a shaped domain in which no wall sets the level of a steady field.
-    """
+    """Yield a warning for each population that cannot cross its walls, or not by its taxis."""
     grid, fields = model.grid, {field.name: field for field in model.fields}
-    for steady in (one for one in model.fields if grid.inside and one.steady and one.walls):
-        if (sites := _cut_off(grid, steady)).any():
-            cause = f"domain.inside cuts {grid.place(int(sites.argmax()))} off from these walls"
-            effect = "unless the field is consumed there, it keeps the solver's first guess"
-            yield ("fields", steady.name, "boundary"), f"{cause}; {effect}"
     for cells in model.populations:
         if not spec.populations[cells.name].wall_values:
             continue

@@ -8,6 +8,7 @@ import numpy as np
 
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.sampled_step_limits import SampledStepLimits, limits_of
+from cellpop._analysis.steady_balance import undetermined_fields
 from cellpop._config.schema import NEIGHBOUR, RANDOM, StudyFile
 from cellpop._errors import Key
 from cellpop._expressions.formula import Formula
@@ -100,6 +101,7 @@ def _warnings(
             yield ("domain",), f"{cause}, which will stop the IBM; {remedy}"
     if model.needs_general_kernel:
         yield from _without_effect(model, spec, whole)
+        yield from undetermined_fields(model)
         is_stepped = any(model.takes_step(METHODS[name]) for name in spec.methods)
         if is_stepped and not model.auto_step and len(model.names) > 1:
             yield from _doubtful_step(ranges)

@@ -147,25 +147,6 @@ def test_a_set_up_that_breaks_exclusion_is_warned_of(keys, said):
     assert [said in str(warning.message) for warning in caught] == [True] * bool(said)
 
 
-@pytest.mark.parametrize(
-    ("inside", "periodic", "place"),
-    [
-        ("y != 2", [], "x = 0, y = 3"),
-        ("y != 2 or x == 1", [], None),
-        ("x + y != 5", [], "x = 2, y = 4"),
-        ("x != 2 and (x < 2 or y > 0)", [], "x = 3, y = 1"),
-        ("x != 2 and (x < 2 or y > 0)", ["x"], None),
-    ],
-)
-def test_a_compartment_that_no_wall_of_a_steady_field_reaches_is_warned_of(inside, periodic, place):
-    domain = {"x": [0, 4], "y": [0, 4], "spacing": 1, "inside": inside, "periodic": periodic}
-    field = {"steady": True, "diffusion": 1, "boundary": {"y": [1, "no_flux"]}}
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        study_of(PLAIN, domain=domain, fields={"c": field}).model()
-    said = f"fields.c.boundary: domain.inside cuts {place} off"
-    assert [said in str(warning.message) for warning in caught] == [True] * bool(place)
-
-
 def test_a_step_that_suits_the_present_mixture_is_warned_of_and_runs():
     """The limit is 0.005 / μ for cells of the mobility μ alone."""
     cells = {"classes": {"u": [0.1, 1]}, "mobility": "u", "switch": {"next": 0.01}}

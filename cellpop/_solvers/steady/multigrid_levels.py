@@ -30,6 +30,10 @@ class Grids(NamedTuple):
     sizes: np.ndarray  # the relative volumes of the finest level's boxes
     targets: np.ndarray  # (slot, box): on a plane mesh, each cell's neighbours; else empty
     couplings: np.ndarray  # (slot, box): the conductance to each of those neighbours
+    # The finest level's boxes, one compartment after another, and where each compartment begins
+    # and the last ends. Both are empty if the domain is connected.
+    members: np.ndarray
+    bounds: np.ndarray
     work: np.ndarray  # (row, box): the vectors of the V-cycle and of conjugate gradients
 
 
@@ -55,6 +59,15 @@ def _coarser(faces: list[np.ndarray]) -> list[np.ndarray]:
         others = [other for other in range(fine.ndim) if other != axis]
         found.append(_paired(kept, others) / 2 * (count > 2))
     return found
+
+
+def _compartments(boxes: SolverGrid) -> tuple[np.ndarray, np.ndarray]:
+    """Return `Grids.members` and `Grids.bounds`."""
+    if boxes.grid.compartments().max() == 1:
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    numbers = boxes.grid.compartments(boxes.refine).ravel()
+    members = boxes.layout.index.ravel()[numbers.argsort(kind="stable")]
+    return members.astype(np.int64), np.bincount(numbers).cumsum()
 
 
 def build(boxes: SolverGrid, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
@@ -98,6 +111,7 @@ def build(boxes: SolverGrid, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
     flat = aligned_zeros(len(arrays[0]), offset)
     flat[:] = np.hstack(arrays)
     blocks, ghosts, lines = map(np.concatenate, zip(*lists, strict=True))
+    members, bounds = _compartments(boxes)
     grids = Grids(
         starts=np.cumsum([(0, 0, 0), *(tuple(map(len, level)) for level in lists)], axis=0),
         blocks=blocks,
@@ -109,6 +123,8 @@ def build(boxes: SolverGrid, walls: np.ndarray) -> tuple[Grids, np.ndarray]:
         sizes=sizes,
         targets=targets,
         couplings=couplings,
+        members=members,
+        bounds=bounds,
         work=aligned_zeros(CHANGE + 1, offset),
     )
     return grids, flat[1 + len(faces) :]

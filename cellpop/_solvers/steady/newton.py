@@ -13,6 +13,7 @@ from cellpop._simd.jit import helper, inline
 from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import absolute, fma, max_of, maximum, splat, sum_of, where
 from cellpop._solvers.common.discretisation import NEGLIGIBLE
+from cellpop._solvers.steady.compartments import any_total_positive, balance
 from cellpop._solvers.steady.multigrid import (
     apply_matrix,
     exact_outflow,
@@ -109,9 +110,9 @@ def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
     """Fill the rows RESIDUAL and UPTAKE for a Newton step of field `f`, whose values are `c`.
 
     `c` is clamped at 0 in place, and its maximum goes into `s.level`. Return True if uptake and
-    walls could not absorb the net production, so that only the artificial uptake `s.leak` bounds
-    the field. A reaction that rises with the field is left out of the matrix, to keep that positive
-    definite.
+    walls could not absorb the net production of some compartment, so that only the artificial
+    uptake `s.leak` bounds the field. A reaction that rises with the field is left out of the
+    matrix, to keep that positive definite.
     """
     g, top = s.grids, splat(max(_FADED * s.peak[f], 1e-100))
     x = g.work[SEARCH]
@@ -121,7 +122,7 @@ def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
         top = maximum(load(x, at), top)
     s.level[f] = max_of(top)
     wrap(g, 0, x)
-    surplus, drain = splat(0.0), splat(0.0)
+    surplus, total = g.work[PRODUCT], splat(0.0)
     for at in g.blocks[on_level(g, 0)]:
         inside, size = load(g.inside, at) > 0.0, load(g.sizes, at)
         slope = size * load(s.laws[2 * f + 2], at)
@@ -131,8 +132,9 @@ def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
         residual = fma(-s.diffusion[f], exact_outflow(g, x, at), gain)
         store(g.work[RESIDUAL], at, where(inside, residual, 0.0))
         store(g.work[UPTAKE], at, where(inside, slope + s.leak[f], 0.0))
-        surplus, drain = surplus + gain, drain + slope + walls
-    return sum_of(surplus) > 2 * s.level[f] * sum_of(drain)
+        store(surplus, at, fma(-2 * s.level[f], slope + walls, gain))
+        total += load(surplus, at)
+    return sum_of(total) > 0 or any_total_positive(g, surplus)
 
 
 @helper
@@ -149,11 +151,14 @@ def _newton_step(
     first, earlier = 0.0, np.inf
     for at in blocks:
         store(change, at, 0.0)
+    balance(g, change, np.bool_(True))
     for count in range(_MOST_GRADIENTS):
         v_cycle(g, diffusion)
+        balance(g, guess, np.bool_(False))
         worst, total = splat(0.0), splat(0.0)
         for at in blocks:
-            worst = maximum(absolute(load(guess, at)) / (load(c, at) + background), worst)
+            step = load(guess, at) if count else load(guess, at) + load(change, at)
+            worst = maximum(absolute(step) / (load(c, at) + background), worst)
             total = fma(load(guess, at), load(residual, at), total)
         error, energy = max_of(worst), sum_of(total)
         if not abs(energy) < np.inf:
