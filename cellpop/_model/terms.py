@@ -223,7 +223,8 @@ def changing(populations: dict[str, Any]) -> list[str]:
 def is_supplied(population: Any) -> bool:
     """Return whether cells arrive from outside, by an influx or through a wall."""
     through_walls = any(value.tree != 0 for value in population.wall_values)
-    return through_walls or bool(terms_of(population, Kind.INFLUX))
+    moves = terms_of(population, Kind.DRIFT, Kind.SPREAD)
+    return bool((through_walls and moves) or terms_of(population, Kind.INFLUX))
 
 
 def fed(populations: dict[str, Any]) -> set[str]:

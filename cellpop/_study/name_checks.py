@@ -170,7 +170,8 @@ def _check_required(spec: StudyFile) -> None:
     for name, population in spec.populations.items():
         key: Key = ("populations", name)
         given = population.model_fields_set
-        if "initial" not in given and name not in later:
+        has_source = name in later or any(value.tree != 0 for value in population.wall_values)
+        if "initial" not in given and not has_source:
             raise EntryError(key, "the key 'initial' is missing")
         if "growth" in given and given & {"birth", "death"}:
             raise EntryError(key, "give the net rate 'growth', or 'birth' and 'death', not both")

@@ -313,3 +313,12 @@ def test_the_extinct_share_is_that_with_no_cells_whenever_they_are_saved(found, 
     exact = math.exp(-mean) if mean else 1 - 0.6 * math.exp(-0.5)
     shares = numbers.loc[numbers["time"] == 5, "extinct_share"].tolist()
     assert shares == pytest.approx([exact] * 2, abs=3 * 0.025)
+
+
+def test_a_class_that_cannot_enter_by_the_wall_is_not_extinct(found):
+    cells = {"classes": {"u": [0, 1]}, "diffusion": "u", "boundary": 1}
+    domain = {"x": [0, 4], "spacing": 1, "cross_section": 100}
+    tables = found(domain=domain, time={"save": [1]}, populations={"a": cells}, realisations=2)
+    still = tables["numbers"].query("population == 'a_1'")
+    assert still["mean_cells"].max() == still["extinct_share"].max() == 0
+    assert "no cells" not in tables["answers"]["answer_note"].sum()
