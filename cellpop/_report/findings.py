@@ -19,7 +19,7 @@ _NOT_COMPARED = "not compared"
 # Causes that are no part of the discrepancy between the means.
 _MISSED = {
     "patterns": "single realisations form patterns",
-    "extinction": "all cells die out in some realisations",
+    "extinction": "no cell is left in some realisations",
 }
 _MOST_LISTED = 4
 

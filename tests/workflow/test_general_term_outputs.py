@@ -33,7 +33,7 @@ def test_a_cure_is_counted_and_the_report_says_that_the_pde_misses_it(tmp_path):
     assert numbers.query("method == 'pde'")["mean_cells"].tolist() == pytest.approx([1, 18])
     page_content = findings(project)
     assert page_content["answer"] == "at 1 of 2 points"
-    assert "the PDE misses that all cells die out" in page_content["headline"]
+    assert "the PDE misses that no cell is left" in page_content["headline"]
     assert "extinction" in page_content["figures"]
 
 
