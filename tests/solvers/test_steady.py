@@ -171,3 +171,44 @@ def test_a_field_that_loses_its_solution_stops_the_run(method):
     )
     with pytest.raises(cellpop.CellpopError, match=r"t = 0\.[67].*no solution .* steady field c"):
         cellpop.simulate(model, method)
+
+
+def binding(rate, made):
+    """A ligand binds and unbinds at `rate`, and decays at 1 while free, so each form is `made`."""
+    free_form = {"production": f"{made} + {rate} * b", "consumption": f"{rate + 1} * a"}
+    bound = {"production": f"{rate} * a", "consumption": f"{rate} * b"}
+    steady = {"steady": True, "diffusion": 1}
+    return free(
+        domain={"x": [0, 3], "spacing": 1, "cross_section": 1e9},
+        time={"step": 0.001, "save": [2]},
+        populations={"cells": {"death": "b", "initial": 1}},
+        fields={"a": steady | free_form, "b": steady | bound},
+        pde={"tolerance": 1e-5},
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("rate", [1, 30, 1000])
+@pytest.mark.parametrize(
+    ("made", "dose"), [("(0.5 < t < 1.5)", 1), ("(1 + sin(pi * t / 2))", 2 + 4 / np.pi)]
+)
+def test_fast_binding_between_steady_fields_is_followed(method, rate, made, dose):
+    left = cellpop.simulate(binding(rate, made), method)["density"][-1]
+    np.testing.assert_allclose(left, np.exp(-dose), rtol=4e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_binding_that_is_too_fast_stops_the_run_though_a_sweep_changes_almost_nothing(method):
+    with pytest.raises(cellpop.CellpopError, match="exchanges with another over 1,000 times"):
+        cellpop.simulate(binding(1e9, "(0.5 < t < 1.5)"), method)
+
+
+def test_the_pde_goes_on_after_a_field_has_come_and_gone():
+    field = {"steady": True, "diffusion": 1, "production": "0.5 < t < 1.5", "consumption": "c"}
+    model = free(
+        domain={"x": [0, 1], "spacing": 0.1, "cross_section": 1e6},
+        time={"save": [2]},
+        populations={"a": {"death": "c", "initial": 1}},
+        fields={"c": field},
+    )
+    np.testing.assert_allclose(cellpop.simulate(model, "pde")["density"][-1], 1 / np.e, rtol=1e-3)

@@ -12,7 +12,14 @@ from cellpop._solvers.common.discretisation import Equations
 from cellpop._solvers.common.general_terms import clamped_time
 from cellpop._solvers.pde.active_blocks import active
 from cellpop._solvers.pde.workspace import PdeWorkspace
-from cellpop._solvers.steady.newton import FAILED, TIGHT, SteadyWorkspace, solve, solve_on_request
+from cellpop._solvers.steady.newton import (
+    FADED,
+    FAILED,
+    TIGHT,
+    SteadyWorkspace,
+    solve,
+    solve_on_request,
+)
 
 _TOLERANCE_SHARE = 0.2  # the steady solver's tolerance, as a fraction of the PDE's
 
@@ -41,7 +48,8 @@ def solve_trial_fields(
 ) -> None:
     """Solve for the steady fields in the trial state, at `time`.
 
-    If there is no solution, put a NaN into the trial so that it fails its error test.
+    If there is no solution, put a NaN into the trial so that it fails its error test. What
+    is left of a field that has faded away is the solver's rounding, so its error is not to count.
     """
     barrier(team)
     if thread == 0:
@@ -54,6 +62,8 @@ def solve_trial_fields(
         )
         if steady[0].control[FAILED]:
             w.trial[steady[0].rows[0], active(w)[0]] = np.nan
+        for f, row in enumerate(steady[0].rows):
+            w.scales[row] = max(w.scales[row], FADED * steady[0].peak[f] * w.state.shape[1])
     barrier(team)
 
 

@@ -1,5 +1,7 @@
 """Sets up the solver of a model's steady fields, and controls it between kernel calls."""
 
+from itertools import permutations
+
 import numpy as np
 
 from cellpop._analysis.ranges import ModelRanges
@@ -9,6 +11,7 @@ from cellpop._simd.padded_grid import aligned_zeros
 from cellpop._solvers.common.discretisation import Discretisation, Equations
 from cellpop._solvers.common.solver_grid import SolverGrid
 from cellpop._solvers.steady import multigrid_levels
+from cellpop._solvers.steady.coupling import Coupling
 from cellpop._solvers.steady.newton import (
     FAILED,
     INTERVAL,
@@ -59,17 +62,28 @@ class SteadyFields:
             formulas += [plus(field.reaction.tree, scheme.wall_supply(field)), minus(0.0, slope)]
             for axis, side, _ in field.walls:
                 beside += boxes.wall(axis, side) * boxes.sizes
+        entries = []
+        for (i, field), (j, other) in permutations(enumerate(self.fields), 2):
+            if (slope := derivative(field.reaction.tree, {other.name: 1.0})) != 0:
+                formulas.append(minus(0.0, slope))
+                entries.append((i, j, len(formulas)))
+        entries += [(i, i, 2 * i + 2) for i in range(count) if entries]
         reads_pressure = any("p" in Formula(node).names for node in formulas)
         diffusion = np.array([field.diffusion for field in self.fields]) / boxes.area
+        spreading = diffusion / max(layout.shape) ** 2
+        leak = _LEAK * spreading + 1e-100
         levels, all_walls = multigrid_levels.build(boxes, walls)
+        has_walls = walls.reshape(count, -1).any(axis=1)
+        escape = (leak + spreading * has_walls) * (levels.sizes * layout.inside).sum()
         return SteadyWorkspace(
             rows=rows,
             program=scheme.program([model.pressure.tree if reads_pressure else 0.0, *formulas], 1),
-            laws=aligned_zeros(1 + 2 * count, layout.size),
+            laws=aligned_zeros(1 + len(formulas), layout.size),
             diffusion=diffusion,
-            leak=_LEAK * diffusion / max(layout.shape) ** 2 + 1e-100,
+            leak=leak,
             walls=all_walls,
             grids=levels,
+            coupling=Coupling(np.array(entries, np.int64).reshape(-1, 3), escape, np.eye(count)),
             previous=aligned_zeros(count, layout.size),
             damping=np.ones(count),
             # The edge of a region in which a field has run out moves by one box in each sweep.
@@ -111,6 +125,8 @@ class SteadyFields:
         if not failed:
             return ""
         cause = "its consumption cannot balance its supply, or one of its laws is not finite"
+        if len(self.data[0].coupling.entries):
+            cause += ", or it exchanges with another over 1,000 times faster than they are lost"
         return (
             f"no solution was found for the steady field {self.fields[failed[0] - 1].name}; {cause}"
         )

@@ -14,6 +14,7 @@ from cellpop._simd.load_store import load, store
 from cellpop._simd.vector import absolute, fma, max_of, maximum, splat, sum_of, where
 from cellpop._solvers.common.discretisation import NEGLIGIBLE
 from cellpop._solvers.steady.compartments import any_total_positive, balance
+from cellpop._solvers.steady.coupling import Coupling, amplification
 from cellpop._solvers.steady.multigrid import (
     apply_matrix,
     exact_outflow,
@@ -40,27 +41,30 @@ REQUESTED_TIME, FAILED, SOLVED_AT, STEPS, INTERVAL, GOOD, ALLOWED = range(7)
 TIGHT = 3e-11
 # An error is relative to the field where it is, plus this share of the field's highest value.
 BACKGROUND = 0.05
-_FADED = 1e-9  # a field below this fraction of its highest value so far counts as gone
+FADED = 1e-9  # a field below this fraction of its highest value so far counts as gone
 _TRUSTED = 30  # times the tolerance: a Newton step this small leaves too little to check for
 # Conjugate gradients cut the error by at least the first share, so that a mode too small to count
 # is followed all the same, and by at most the second.
 _LEAST_GAIN, _MOST_GAIN = 0.3, 0.01
 _MOST_GRADIENTS, _ROUNDING = 50, 1e-14
+# Coupled fields get the sweeps that cut an error by so many powers of e, up to a limit.
+_E_FOLDINGS, _MOST_AMPLIFICATION = 60, 1000
 
 
 class SteadyWorkspace(NamedTuple):
     """The arrays of the steady-field solver, including what it remembers between solutions."""
 
     rows: np.ndarray  # (field): its row in the state
-    program: Program  # the pressure, then each field's reaction and minus its slope
+    program: Program  # the pressure, each field's reaction and minus its slope, then `coupling`'s
     laws: np.ndarray  # (formula, box): the values of `program`
     diffusion: np.ndarray  # (field), over spacing²
     leak: np.ndarray  # (field): a trace of uptake, so that every linear system has a solution
     walls: np.ndarray  # (field, box of any level): the conductance to Dirichlet values
     grids: Grids
+    coupling: Coupling
     previous: np.ndarray  # (field, box): Newton's last step
     damping: np.ndarray  # (field)
-    most_sweeps: int
+    most_sweeps: int  # if no feedback between the fields slows them
     level: np.ndarray  # (field): its highest value
     peak: np.ndarray  # (field): the highest so far
     solved: np.ndarray  # the state at the last solution
@@ -78,15 +82,20 @@ def solve(
     """
     blocks = s.grids.blocks[on_level(s.grids, 0)]
     set_last_input(s.program, 0, time)
-    for sweep in range(s.most_sweeps):
+    sweep, slowness, aim = 0, 1.0, tolerance
+    while sweep < s.most_sweeps + _E_FOLDINGS * (min(slowness, _MOST_AMPLIFICATION) - 1):
         s.control[FAILED] = 0
         for f in range(len(s.rows)):
             c = state[s.rows[f]]
             evaluate(s.program, np.int64(0), state, scale, s.laws, blocks)
+            if not f:
+                slowness = amplification(s.coupling, s.grids, s.laws)
+                # The error that is left after a sweep is its step times (slowness − 1).
+                aim = max(tolerance / max(1, _TRUSTED * (slowness - 1)), 10 * _ROUNDING)
             unbounded = _linearise(s, f, c)
             prepare(s.grids, s.diffusion[f], s.walls[f])
-            error = _newton_step(s.grids, s.diffusion[f], c, BACKGROUND * s.level[f], tolerance)
-            if unbounded or not error <= _TRUSTED * tolerance:
+            error = _newton_step(s.grids, s.diffusion[f], c, BACKGROUND * s.level[f], aim)
+            if unbounded or not error <= _TRUSTED * aim:
                 s.control[FAILED] = f + 1
             if not error < np.inf:
                 return
@@ -95,6 +104,7 @@ def solve(
             for f in range(len(s.rows)):
                 s.peak[f] = max(s.peak[f], s.level[f])
             return
+        sweep += 1
 
 
 @inline
@@ -114,7 +124,7 @@ def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
     uptake `s.leak` bounds the field. A reaction that rises with the field is left out of the
     matrix, to keep that positive definite.
     """
-    g, top = s.grids, splat(max(_FADED * s.peak[f], 1e-100))
+    g, top = s.grids, splat(max(FADED * s.peak[f], 1e-100))
     x = g.work[SEARCH]
     for at in g.blocks[on_level(g, 0)]:
         store(x, at, where(load(g.inside, at) > 0.0, maximum(0.0, load(c, at)), 0.0))
