@@ -212,3 +212,16 @@ def test_the_pde_goes_on_after_a_field_has_come_and_gone():
         fields={"c": field},
     )
     np.testing.assert_allclose(cellpop.simulate(model, "pde")["density"][-1], 1 / np.e, rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_bistable_field_with_no_diffusion_stays_on_its_branch(method):
+    """The upper root of k c² / (1 + c²) = c is (k + √(k² − 4)) / 2."""
+    made = "where(t < 1.5, 2.05, 4) * c**2 / (1 + c**2)"
+    model = free(
+        time={"step": 0.01, "save": [1, 2]},
+        populations={"a": {"initial": 100}},
+        fields={"c": {"steady": True, "initial": 5, "production": made, "consumption": "c"}},
+    )
+    found = cellpop.simulate(model, method)["concentration"].to_numpy().ravel()
+    np.testing.assert_allclose(found, [1.25, 1.25, 2 + np.sqrt(3)], rtol=1e-7)

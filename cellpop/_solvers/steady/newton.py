@@ -47,6 +47,9 @@ _TRUSTED = 30  # times the tolerance: a Newton step this small leaves too little
 # is followed all the same, and by at most the second.
 _LEAST_GAIN, _MOST_GAIN = 0.3, 0.01
 _MOST_GRADIENTS, _ROUNDING = 50, 1e-14
+# Where neither uptake nor diffusion bounds a step, it is this multiple of the field's highest
+# value. Coming back from a far longer one, rounding would lose the branch of a bistable field.
+_LONGEST_STEP = 1000
 # Coupled fields get the sweeps that cut an error by so many powers of e, up to a limit.
 _E_FOLDINGS, _MOST_AMPLIFICATION = 60, 1000
 
@@ -141,7 +144,10 @@ def _linearise(s: SteadyWorkspace, f: int, c: np.ndarray) -> bool:
         gain = where(inside, size * load(s.laws[2 * f + 1], at) - walls * load(x, at), 0.0)
         residual = fma(-s.diffusion[f], exact_outflow(g, x, at), gain)
         store(g.work[RESIDUAL], at, where(inside, residual, 0.0))
-        store(g.work[UPTAKE], at, where(inside, slope + s.leak[f], 0.0))
+        uptake = slope + s.leak[f]
+        if not s.diffusion[f]:
+            uptake += where(slope > 0.0, 0.0, absolute(gain) / (_LONGEST_STEP * s.level[f]))
+        store(g.work[UPTAKE], at, where(inside, uptake, 0.0))
         store(surplus, at, fma(-2 * s.level[f], slope + walls, gain))
         total += load(surplus, at)
     return sum_of(total) > 0 or any_total_positive(g, surplus)
