@@ -27,7 +27,6 @@ class Grid:
     seed: int = 0  # the random seed of a Voronoi lattice
     radial_dimension: int = 0  # 2 or 3 if the one axis is the radius of a disc or ball; else 0
     inside: Formula | None = None  # of a shaped domain: it is non-zero on the sites that belong
-    crossed: tuple[tuple[int, int], ...] = ()  # the axis and side of each wall that cells may cross
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -82,17 +81,16 @@ class Grid:
             for axis, origin, sites in zip(self.axes, self.origin, self.shape, strict=True)
         }
 
-    def variables(self, refine: int = 1, to_walls: bool = False) -> dict[str, np.ndarray]:
+    def variables(self, refine: int = 1, held: bool = False) -> dict[str, np.ndarray]:
         """Return the box centres by axis name, as broadcastable arrays for evaluating formulas.
 
-        They are clipped to the first and last site, so no formula is read outside the stated
-        domain. With `to_walls` they go on to the walls that are `crossed`.
+        If `held`, those between an end site and its wall take that site's coordinate.
         """
-        ends = np.array([sites[[0, -1]] for sites in self.coordinates().values()])
-        for axis, side in self.crossed if to_walls else ():
-            ends[axis, side] += (side - 0.5) * self.spacing
-        inside = map(np.clip, self.coordinates(refine).values(), *ends.T)
-        return dict(zip(self.axes, np.meshgrid(*inside, indexing="ij", sparse=True), strict=True))
+        centres = self.coordinates(refine)
+        for axis, sites in self.coordinates().items() if held else ():
+            centres[axis] = centres[axis].clip(sites[0], sites[-1])
+        spread = np.meshgrid(*centres.values(), indexing="ij", sparse=True)
+        return dict(zip(self.axes, spread, strict=True))
 
     def mask(self, refine: int = 1) -> np.ndarray:
         """Return which boxes belong to the domain, with `refine` of them to a site's side.

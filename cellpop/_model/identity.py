@@ -46,7 +46,7 @@ def _same(*names: str) -> dict[str, str]:
 _IDENTIFIERS: dict[type, _Identifiers] = {
     Grid: _Identifiers(
         _same("origin", "shape", "spacing", "periodic", "cross_section"),
-        _same("lattice", "seed", "inside", "crossed") | {"radial_dimension": "shells"},
+        _same("lattice", "seed", "inside") | {"radial_dimension": "shells"},
     ),
     Population: _Identifiers(
         _same("name", "initial", "mobility", "growth", "diffusion", "taxis"),

@@ -28,10 +28,9 @@ def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> n
         return grid.masked(subdivide(initial.values, refine), refine)
     noise = {name: subdivide(values, refine) for name, values in noise_in(initial, grid).items()}
     values = initial(grid.variables(refine) | noise)
-    if grid.crossed and refine > 1:
-        # A field that stayed level over the last half site would stop taxis short of the wall.
-        onward = initial(grid.variables(refine, to_walls=True) | noise)
-        values = np.where(np.isfinite(onward) & (onward >= 0), onward, values)
+    if refine > 1 and not (is_valid := np.isfinite(values) & (values >= 0)).all():
+        # A start such as sqrt(x) need not have a value beyond the end sites.
+        values = np.where(is_valid, values, initial(grid.variables(refine, held=True) | noise))
     return grid.masked(values, refine)
 
 

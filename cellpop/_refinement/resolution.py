@@ -130,12 +130,15 @@ def _misses_a_feature(model: Model) -> bool:
         return False
     rng, half, boxes = np.random.default_rng(0), grid.spacing / 2, grid.variables(model.pde.refine)
     points = {
-        axis: rng.uniform(x[0] - half, x[-1] + half, _POINTS).clip(x[0], x[-1])
+        axis: rng.uniform(x[0] - half, x[-1] + half, _POINTS)
         for axis, x in grid.coordinates().items()
     }
     for part in parts:
-        values = part(points)
-        true, seen = (np.abs(sampled - np.median(values)) for sampled in (values, part(boxes)))
+        # Beyond the end sites a formula may have no value.
+        values, on_boxes = (found[np.isfinite(found)] for found in (part(points), part(boxes)))
+        if not (values.size and on_boxes.size):
+            continue
+        true, seen = (np.abs(sampled - np.median(values)) for sampled in (values, on_boxes))
         if true.sum() > _ENOUGH * true.max() and seen.mean() < (1 - _ALIKE) * true.mean():
             return True
     return False

@@ -60,7 +60,7 @@ class ModelBuilder:
         fixed step will run, so that the step's limits are checked. `label` names the model in
         messages. An invalid model raises `EntryError`.
         """
-        spec, grid = self.spec, self._grid()
+        spec, grid = self.spec, grid_of(self.spec, self.parameters)
         step = None if spec.time.step is None else self._positive(spec.time.step, ("time", "step"))
         pde, times = self._pde(grid), self._times()
         values = grid.size * len(times) * (len(spec.populations) + len(spec.fields))
@@ -120,19 +120,6 @@ class ModelBuilder:
         if spec.front_level:
             self._positive(spec.front_level, ("front_level",))
         return ranges
-
-    def _grid(self) -> Grid:
-        """Return the study's grid, with the walls on which any population has a fixed density."""
-        grid = grid_of(self.spec, self.parameters)
-        crossed = {
-            (axis, side)
-            for name, section in self.spec.populations.items()
-            if section.wall_values
-            for walls in [self._boundary(section.boundary, ("populations", name, "boundary"), grid)]
-            for axis, side in np.ndindex(len(grid.shape), 2)
-            if walls[axis][side] is not None
-        }
-        return replace(grid, crossed=tuple(sorted(crossed))) if crossed else grid
 
     def _non_negative(self, formula: Formula, key: Key) -> float:
         if (value := number(formula, key, self.parameters)) < 0:

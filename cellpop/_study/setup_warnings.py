@@ -13,12 +13,11 @@ from cellpop._config.schema import NEIGHBOUR, RANDOM, StudyFile
 from cellpop._errors import Key
 from cellpop._expressions.formula import Formula
 from cellpop._geometry.grid import Grid
-from cellpop._methods import IBM, METHODS, PARTICLES, PDE, has_own_lattice
+from cellpop._methods import IBM, METHODS, PARTICLES, has_own_lattice
 from cellpop._model.breakpoints import lost_span
 from cellpop._model.model import Model
 from cellpop._model.start import Sampled, initial_values, starting_cells
 from cellpop._model.terms import Kind, fed, proliferation, terms_of
-from cellpop._study.end_site_warnings import end_site_warnings
 from cellpop._study.exclusion_warnings import (
     FEW_CELLS,
     broken_exclusion,
@@ -84,8 +83,6 @@ def _warnings(
     excluding = list(cells_that_fit(model)) if IBM.name in spec.methods else []
     yield from broken_exclusion(model, excluding)
     yield from wall_warnings(model, spec)
-    if PDE.name in spec.methods and model.grid.size > 1:
-        yield from end_site_warnings(model)
     if IBM.name in spec.methods and ranges.homeostasis and not excluding:
         full = max(ranges.homeostasis, ranges.supplied[0])
         cells = full * model.grid.volume

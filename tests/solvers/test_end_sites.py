@@ -1,0 +1,68 @@
+"""A refined PDE reads formulas up to the walls, but none where it has no valid value."""
+
+import math
+
+import numpy as np
+import pytest
+from support import free
+
+import cellpop
+
+LINE = {"x": [0.05, 0.95], "spacing": 0.1, "cross_section": 1e6}
+FROM_0 = LINE | {"x": [0, 1]}
+BALL = {"radius": 1, "dimensions": 3, "spacing": 0.1, "cross_section": 1e9}
+
+
+def solved(cells, domain=LINE, **keys):
+    pde = {"refine": 50, "start": "exact", "tolerance": 1e-5}
+    populations = {"a": {"initial": 1} | cells}
+    model = free(domain=domain, time={"save": [1]}, populations=populations, pde=pde, **keys)
+    return cellpop.simulate(model, "pde")["density"][-1, 0].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "mass"),
+    [
+        ({"influx": "exp(-x / 0.02) / 0.02"}, {}, 2),
+        ({"influx": "25 * (x > 0.96)"}, {}, 2),
+        ({"growth": "5 * x"}, {}, math.expm1(5) / 5),
+        ({"initial": "1 + 25 * (x < 0.04)"}, {}, 2),
+        ({"influx": "c"}, {"fields": {"c": {"initial": "25 * (x < 0.04)"}}}, 2),
+        ({}, {"events": [{"at": 0.5, "set": {"a": "25 * (x < 0.04)"}}]}, 1),
+    ],
+)
+def test_what_lies_in_the_last_half_site_counts(cells, keys, mass):
+    assert solved(cells, **keys).mean() == pytest.approx(mass, rel=1e-3)
+
+
+def test_the_rim_of_a_ball_counts_though_the_law_has_no_value_at_its_centre():
+    rim = solved(
+        {"influx": "(radius > 0.96) * sin(radius) / radius / (sin(radius) / radius)"}, BALL
+    )
+    assert rim[-1] - 1 == pytest.approx((1 - 0.96**3) / (1 - 0.9**3), rel=1e-3)
+
+
+def test_a_ring_has_no_seam():
+    def moved(by):
+        cells = {"diffusion": 0.01, "growth": f"3 * sin(2 * pi * (x - {by}))"}
+        return solved(cells, LINE | {"periodic": ["x"]})
+
+    np.testing.assert_allclose(np.roll(moved(0), 3), moved(0.3), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "end", "expected"),
+    [
+        ({"influx": "sqrt(x)"}, {}, 0, 1 + 2 / 3 * 0.05**1.5 / 0.1),
+        ({"influx": "sqrt(x * rho**0 * t**0)"}, {}, 0, 1 + 2 / 3 * 0.05**1.5 / 0.1),
+        ({"influx": "1 - x"}, {}, -1, 1.0125),
+        ({"influx": "x * (t > 0.5)"}, {}, 0, 1.00625),
+        ({"initial": "1 + sqrt(x)"}, {}, 0, 1 + 2 / 3 * 0.05**1.5 / 0.1),
+        ({}, {"events": [{"at": 0.5, "survival": {"a": "x"}}]}, -1, 0.9875),
+        ({"influx": "1 - c"}, {"fields": {"c": {"initial": "x"}}}, -1, 1.013),
+        ({"influx": "sqrt(1 - c)**2"}, {"fields": {"c": {"initial": "x"}}}, -1, 1.013),
+    ],
+)
+def test_a_formula_that_ends_on_an_end_site_is_held_beyond_it(cells, keys, end, expected):
+    """A start is held at the value of the nearest box within the end site, here at x = 0.999."""
+    assert solved(cells, FROM_0, **keys)[end] == pytest.approx(expected, rel=2e-4)
