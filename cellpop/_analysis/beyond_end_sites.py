@@ -4,6 +4,7 @@ The domain reaches half a site beyond its end sites, and finer boxes have centre
 from x = 0, a law such as sqrt(x), or a death rate x, is then held at its value on the end site.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -11,7 +12,8 @@ from typing import TypeVar
 import numpy as np
 
 from cellpop._analysis.rate_checks import out_of_range
-from cellpop._expressions.formula import Formula
+from cellpop._expressions.formula import Formula, Node
+from cellpop._geometry.grid import Grid
 from cellpop._model.model import Model, Population, ScalarField
 from cellpop._model.terms import Term, terms_of, with_laws
 
@@ -74,29 +76,69 @@ def _is_invalid(model: Model, state: np.ndarray) -> np.ndarray:
 
 
 def _held(model: Model, law: Formula, least: float = 0, most: float = np.inf) -> Formula:
-    """Return the law with a coordinate clamped at each end beyond which it leaves its range."""
-    for axis, sites in model.grid.coordinates().items():
-        for end, outward, clamp in ((sites[0], -1, "max"), (sites[-1], 1, "min")):
-            if axis in law.names:
-                line = np.round(end + outward * model.grid.spacing * _BEYOND, 14)
-                is_invalid = out_of_range(law(_probes(model, axis, line)), least, most)
-                if (is_invalid & ~is_invalid[0]).any():
-                    law = law.substitute(axis, (clamp, axis, float(end)))
+    """Return the law with a coordinate clamped at each end beyond which it leaves its range.
+
+    If it does so outside the curve that bounds a shaped domain, it is read there at the site.
+    """
+    grid, half = model.grid, model.grid.spacing / 2
+
+    def fails(places: dict[str, np.ndarray]) -> bool:
+        """Return whether the law turns invalid, or passes a pole, along the first dimension."""
+        values = _probes(model, places)
+        is_invalid = out_of_range(law(values), least, most)
+        signs = (np.sign(divisor(values)) for divisor in _divisors(law))
+        changes = [is_invalid, *(sign * sign[0] < 0 for sign in signs)]
+        return any((change & ~is_invalid[0]).any() for change in changes)
+
+    centres = grid.coordinates()
+    for axis in (axis for axis in grid.axes if axis in law.names):
+        # The other axes reach to their walls, so that a law which fails only in a corner is found.
+        spans = {k: np.linspace(x[0] - half, x[-1] + half, _SAMPLES) for k, x in centres.items()}
+        del spans[axis]
+        for end, outward, clamp in ((centres[axis][0], -1, "max"), (centres[axis][-1], 1, "min")):
+            line = np.round(end + outward * grid.spacing * _BEYOND, 14)
+            if fails(dict(zip([axis, *spans], np.ix_(line, *spans.values()), strict=True))):
+                law = law.substitute(axis, (clamp, axis, float(end)))
+    if grid.inside and not law.names.isdisjoint(grid.axes) and fails(_rim(grid, model.pde.refine)):
+        read = {
+            axis: ("where", grid.inside.tree, axis, _site_of(axis, origin, grid.spacing))
+            for axis, origin in zip(grid.axes, grid.origin, strict=True)
+        }
+        law = law.rewrite(lambda node: read.get(node) if isinstance(node, str) else None)
     return law
 
 
-def _probes(model: Model, axis: str, line: np.ndarray) -> dict[str, np.ndarray]:
-    """Return variables that broadcast to (point of `line` along `axis`, level, time, *others).
+def _divisors(law: Formula) -> Iterator[Formula]:
+    """Yield the denominators in a law, and the bases of its negative powers."""
+    for operation, *operands in law.parts():
+        if operation == "/":
+            yield Formula(operands[1])
+        elif operation == "**" and isinstance(operands[1], float) and operands[1] < 0:
+            yield Formula(operands[0])
 
-    The other axes reach to their walls, so that a law which fails only in a corner is found.
+
+def _site_of(axis: str, origin: float, spacing: float) -> Node:
+    """Return the tree of the coordinate of the site in which a point lies."""
+    number = ("floor", ("+", ("/", ("-", axis, float(origin)), float(spacing)), 0.5))
+    return ("+", float(origin), ("*", float(spacing), number))
+
+
+def _rim(grid: Grid, refine: int) -> dict[str, np.ndarray]:
+    """Return the coordinates of boxes in the domain at which `inside` is false, as (2, box).
+
+    The first row has those of their sites, and the second their own.
     """
-    half = model.grid.spacing / 2
-    others = {
-        name: np.linspace(sites[0] - half, sites[-1] + half, _SAMPLES)
-        for name, sites in model.grid.coordinates().items()
-        if name != axis
+    assert grid.inside
+    boxes = np.nonzero(grid.mask(refine) & (grid.inside(grid.variables(refine)) == 0))
+    sites, fine = grid.coordinates(), grid.coordinates(refine)
+    return {
+        axis: np.array([sites[axis][index // refine], fine[axis][index]])
+        for axis, index in zip(grid.axes, boxes, strict=True)
     }
-    times = np.linspace(0, model.times[-1], _SAMPLES)
-    along, levels, times, *rest = np.ix_(line, _LEVELS, times, *others.values())
-    state = np.broadcast_to(levels, (len(model.members), *levels.shape))
-    return model.variables(state, times, {axis: along} | dict(zip(others, rest, strict=True)))
+
+
+def _probes(model: Model, places: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the variables at `places`, with two more dimensions for trial levels and times."""
+    spread = {axis: values[..., None, None] for axis, values in places.items()}
+    state = np.broadcast_to(_LEVELS[:, None], (len(model.members), len(_LEVELS), 1))
+    return model.variables(state, np.linspace(0, model.times[-1], _SAMPLES), spread)

@@ -81,15 +81,9 @@ class Grid:
             for axis, origin, sites in zip(self.axes, self.origin, self.shape, strict=True)
         }
 
-    def variables(self, refine: int = 1, held: bool = False) -> dict[str, np.ndarray]:
-        """Return the box centres by axis name, as broadcastable arrays for evaluating formulas.
-
-        If `held`, those between an end site and its wall take that site's coordinate.
-        """
-        centres = self.coordinates(refine)
-        for axis, sites in self.coordinates().items() if held else ():
-            centres[axis] = centres[axis].clip(sites[0], sites[-1])
-        spread = np.meshgrid(*centres.values(), indexing="ij", sparse=True)
+    def variables(self, refine: int = 1) -> dict[str, np.ndarray]:
+        """Return the box centres by axis name, as broadcastable arrays for evaluating formulas."""
+        spread = np.meshgrid(*self.coordinates(refine).values(), indexing="ij", sparse=True)
         return dict(zip(self.axes, spread, strict=True))
 
     def mask(self, refine: int = 1) -> np.ndarray:

@@ -29,8 +29,8 @@ def initial_values(initial: Formula | Sampled, grid: Grid, refine: int = 1) -> n
     noise = {name: subdivide(values, refine) for name, values in noise_in(initial, grid).items()}
     values = initial(grid.variables(refine) | noise)
     if refine > 1 and not (is_valid := np.isfinite(values) & (values >= 0)).all():
-        # A start such as sqrt(x) need not have a value beyond the end sites.
-        values = np.where(is_valid, values, initial(grid.variables(refine, held=True) | noise))
+        # A start such as sqrt(x) need not have a value beyond the outermost sites.
+        values = np.where(is_valid, values, subdivide(initial_values(initial, grid), refine))
     return grid.masked(values, refine)
 
 

@@ -47,6 +47,9 @@ def unresolved_error(model: Model, saved: np.ndarray) -> ErrorBounds:
     if _has_pinned_jump(model, saved[last]):
         cause = "cells cannot cross a step with no movement on either side; make that a ramp"
         return ErrorBounds(unbounded, reason=cause)
+    if _has_degenerate_wall(model):
+        cause = "cells cross a wall on which their diffusion is 0, as the equation's may not"
+        return ErrorBounds(unbounded, reason=f"{cause}; make that wall no_flux")
 
     def face_sums(state: np.ndarray, index: int) -> np.ndarray:
         axes = range(len(grid.shape))
@@ -83,6 +86,25 @@ def _has_pinned_jump(model: Model, state: np.ndarray) -> bool:
                 )
             is_a_step = np.abs(ahead - state)[row] > state[row].max() / 10
             if (is_a_step & (left + right < _UNIFORM * between)).any():
+                return True
+    return False
+
+
+def _has_degenerate_wall(model: Model) -> bool:
+    """Return whether a diffusion of the place alone is 0 on a wall that has a fixed density.
+
+    The grids then converge only logarithmically, which Richardson's estimate does not show.
+    """
+    grid, places = model.grid, model.grid.variables()
+    for cells in model.populations:
+        law = cells.diffusion
+        if not (isinstance(law, Formula) and law.names <= set(places)):
+            continue
+        for axis, side, _ in (wall for wall in cells.walls if wall[0] < len(grid.axes)):
+            end = places[grid.axes[axis]].take([-side], axis)
+            on_wall = law(places | {grid.axes[axis]: end + (side - 0.5) * grid.spacing})
+            beside = law(places | {grid.axes[axis]: end})
+            if np.abs(on_wall).max() < _UNIFORM * beside.max():
                 return True
     return False
 

@@ -322,3 +322,13 @@ def test_a_class_that_cannot_enter_by_the_wall_is_not_extinct(found):
     still = tables["numbers"].query("population == 'a_1'")
     assert still["mean_cells"].max() == still["extinct_share"].max() == 0
     assert "no cells" not in tables["answers"]["answer_note"].sum()
+
+
+@pytest.mark.parametrize(("walls", "expected"), [([0, 0], "unclear"), (["no_flux", 0], "yes")])
+def test_no_convergence_is_claimed_at_a_wall_where_the_diffusion_vanishes(answer, walls, expected):
+    """No cell of the equation reaches x = 0, but some leave there on every grid."""
+    cells = {"a": {"diffusion": "0.01 * x", "boundary": {"x": walls}, "initial": 1}}
+    domain = {"x": [0.025, 0.975], "spacing": 0.05, "cross_section": 1e7}
+    row = answer(domain=domain, time={"save": [3]}, populations=cells, realisations=4)
+    assert row["answer"] == expected
+    assert ("their diffusion is 0" in row["answer_note"]) == (expected == "unclear")

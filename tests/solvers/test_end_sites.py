@@ -66,3 +66,28 @@ def test_a_ring_has_no_seam():
 def test_a_formula_that_ends_on_an_end_site_is_held_beyond_it(cells, keys, end, expected):
     """A start is held at the value of the nearest box within the end site, here at x = 0.999."""
     assert solved(cells, FROM_0, **keys)[end] == pytest.approx(expected, rel=2e-4)
+
+
+@pytest.mark.parametrize("key", ["influx", "growth"])
+@pytest.mark.parametrize("law", ["{x} / (0.004 + {x})", "{x} * (0.02 + {x})**-1"])
+def test_a_pole_beyond_an_end_site_is_not_read(key, law):
+    plain, guarded = (solved({key: law.format(x=x)}, FROM_0) for x in ("x", "max(x, 0)"))
+    np.testing.assert_allclose(plain, guarded, rtol=1e-9)
+
+
+@pytest.mark.parametrize("influx", ["sqrt(1 - x**2 - y**2)", "sqrt(c)"])
+def test_a_formula_that_ends_on_the_rim_of_a_dish_is_solved(influx):
+    """Boxes that stick out of the circle take the value on their site."""
+    dish = {"x": [-1, 1], "y": [-1, 1], "spacing": 0.1, "inside": "x**2 + y**2 < 0.999"}
+    model = free(
+        domain=dish | {"cross_section": 1e6},
+        time={"save": [1]},
+        populations={"a": {"influx": influx}},
+        fields={"c": {"initial": "1 - x**2 - y**2"}},
+        pde={"refine": 4},
+    )
+    sites, boxes = np.linspace(-1, 1, 21).repeat(4), np.linspace(-1.0375, 1.0375, 84)
+    on_site, on_box = (1 - x[:, None] ** 2 - x**2 for x in (sites, boxes))
+    expected = np.sqrt(np.where(on_box > 0, on_box, on_site)[on_site > 0.001]).sum() / 16
+    found = cellpop.simulate(model, "pde")["density"][-1].to_numpy().sum()
+    assert found == pytest.approx(expected, rel=1e-6)
