@@ -18,8 +18,9 @@ from cellpop._model.model import Model, Population, ScalarField
 from cellpop._model.terms import Term, terms_of, with_laws
 
 # A law is tried at these values of all densities and fields, at so many times and places along each
-# other axis, and at these distances beyond an end site, in spacings.
-_LEVELS, _SAMPLES, _BEYOND = np.geomspace(1.1e-6, 1.1e9, 16), 17, np.linspace(0, 0.5, 5)
+# other axis, and at these distances beyond an end site, in spacings. The last stops short of the
+# wall, where no box has its centre: a pole there, as of 1 / radius, may well be integrable.
+_LEVELS, _SAMPLES, _BEYOND = np.geomspace(1.1e-6, 1.1e9, 16), 17, np.linspace(0, 0.5 - 1e-6, 5)
 _Member = TypeVar("_Member", Population, ScalarField)
 
 

@@ -91,3 +91,8 @@ def test_a_formula_that_ends_on_the_rim_of_a_dish_is_solved(influx):
     expected = np.sqrt(np.where(on_box > 0, on_box, on_site)[on_site > 0.001]).sum() / 16
     found = cellpop.simulate(model, "pde")["density"][-1].to_numpy().sum()
     assert found == pytest.approx(expected, rel=1e-6)
+
+
+def test_an_integrable_pole_at_the_centre_of_a_disc_is_read():
+    """The mean of 1 / r over a disc of radius χ is 2 / χ."""
+    assert solved({"influx": "1 / radius"}, BALL | {"dimensions": 2})[0] == pytest.approx(21)
