@@ -118,5 +118,8 @@ def _setting(cause: str, model: Model, realisations: int, factor: float, grids: 
         times = max(times, grids.refine_for(0.6 * grids.excesses[0]) // grids.refines[0])
     section = grid.cross_section * times**grid.dimensions
     same = f"cross_section {section:g} to keep the cells per site"
+    if not grid.radial_dimension:
+        outward = grid.spacing * (1 - 1 / times) / 2
+        same += f", end sites {outward:.6g} further out to keep the domain"
     step = f"1/{times**2} of any stated step"
     return f"A spacing of {grid.spacing / times:.4g} (with {same}, and {step})"

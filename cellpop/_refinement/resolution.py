@@ -48,8 +48,8 @@ def unresolved_error(model: Model, saved: np.ndarray) -> ErrorBounds:
         cause = "cells cannot cross a step with no movement on either side; make that a ramp"
         return ErrorBounds(unbounded, reason=cause)
     if _has_degenerate_wall(model):
-        cause = "cells cross a wall on which their diffusion is 0, as the equation's may not"
-        return ErrorBounds(unbounded, reason=f"{cause}; make that wall no_flux")
+        cause = "cells cross a wall on which their diffusion is 0, and grids converge slowly there"
+        return ErrorBounds(unbounded, reason=cause)
 
     def face_sums(state: np.ndarray, index: int) -> np.ndarray:
         axes = range(len(grid.shape))
@@ -93,7 +93,7 @@ def _has_pinned_jump(model: Model, state: np.ndarray) -> bool:
 def _has_degenerate_wall(model: Model) -> bool:
     """Return whether a diffusion of the place alone is 0 on a wall that has a fixed density.
 
-    The grids then converge only logarithmically, which Richardson's estimate does not show.
+    The grids may then converge only logarithmically, which Richardson's estimate does not show.
     """
     grid, places = model.grid, model.grid.variables()
     for cells in model.populations:

@@ -59,7 +59,10 @@ def test_the_advised_spacing_frees_a_pinned_front(answer, spacing):
         return answer(**answer_case("pinned_front").document.data | {"domain": domain})
 
     before = at(spacing)
-    assert at(number("A spacing of N", before))["discrepancy"] < 0.62 * before["discrepancy"]
+    finer = number("A spacing of N", before)
+    assert at(finer)["discrepancy"] < 0.62 * before["discrepancy"]
+    outward = number("end sites N further out", before)
+    assert spacing / 2 - outward == pytest.approx(finer / 2, rel=1e-3)
 
 
 def test_twice_the_cells_halve_the_bias_of_crowding(answer):
