@@ -7,21 +7,19 @@ from x = 0, a law such as sqrt(x), or a death rate x, is then held at its value 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from cellpop._analysis.rate_checks import out_of_range
 from cellpop._expressions.formula import Formula, Node
 from cellpop._geometry.grid import Grid
-from cellpop._model.model import Model, Population, ScalarField
-from cellpop._model.terms import Term, terms_of, with_laws
+from cellpop._model.model import Model
+from cellpop._model.terms import terms_of, with_laws
 
 # A law is tried at these values of all densities and fields, at so many times and places along each
 # other axis, and at these distances beyond an end site, in spacings. The last stops short of the
 # wall, where no box has its centre: a pole there, as of 1 / radius, may well be integrable.
 _LEVELS, _SAMPLES, _BEYOND = np.geomspace(1.1e-6, 1.1e9, 16), 17, np.linspace(0, 0.5 - 1e-6, 5)
-_Member = TypeVar("_Member", Population, ScalarField)
 
 
 def held_where_invalid(model: Model) -> Model:
@@ -30,16 +28,11 @@ def held_where_invalid(model: Model) -> Model:
         return model
     held = partial(_held, model)
 
-    def mended(member: _Member) -> _Member:
-        def law_of(term: Term) -> Formula:
-            return held(term.law, -np.inf if term.signed and isinstance(member, Population) else 0)
-
-        boundary = tuple(
-            tuple(held(value) if isinstance(value, Formula) else value for value in pair)
-            for pair in member.boundary
-        )
-        return replace(with_laws(member, law_of), boundary=boundary)
-
+    populations = tuple(
+        with_laws(cells, lambda term: held(term.law, -np.inf if term.signed else 0))
+        for cells in model.populations
+    )
+    fields = tuple(with_laws(field, lambda term: held(term.law)) for field in model.fields)
     events = tuple(
         replace(
             event,
@@ -48,7 +41,6 @@ def held_where_invalid(model: Model) -> Model:
         )
         for event in model.events
     )
-    populations, fields = tuple(map(mended, model.populations)), tuple(map(mended, model.fields))
     return replace(model, populations=populations, fields=fields, events=events)
 
 

@@ -115,6 +115,13 @@ class Grid:
         mask = self.mask(refine)
         return mask & np.roll(mask, 1 - 2 * side, axis) & ~self.at_wall(axis, side, refine)
 
+    def neighbours(self, refine: int = 1) -> np.ndarray:
+        """Return the flat indices of the two boxes on each open face, with shape (2, face)."""
+        shape = [sites * refine for sites in self.shape]
+        boxes = np.arange(math.prod(shape)).reshape(shape)
+        faces = ((axis, self.is_open(axis, 1, refine)) for axis in range(len(shape)))
+        return np.hstack([[boxes[at], np.roll(boxes, -1, axis)[at]] for axis, at in faces])
+
     def faces_on(self, axis: int, side: int, refine: int = 1) -> np.ndarray:
         """Return how many faces each box has on a wall.
 
@@ -154,9 +161,7 @@ def _compartments(grid: Grid) -> np.ndarray:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    sites, mask = np.arange(grid.size).reshape(grid.shape), grid.mask()
-    faces = [(axis, grid.is_open(axis, 1)) for axis in range(len(grid.shape))]
-    pairs = np.hstack([[sites[at], np.roll(sites, -1, axis)[at]] for axis, at in faces])
+    pairs, mask = grid.neighbours(), grid.mask()
     graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(grid.size, grid.size))
     labels, numbers = connected_components(graph, directed=False)[1], np.zeros(grid.shape, int)
     numbers[mask] = 1 + np.unique(labels[mask.ravel()], return_inverse=True)[1]

@@ -220,11 +220,15 @@ def changing(populations: dict[str, Any]) -> list[str]:
     ]
 
 
+def has_cells_on_a_wall(population: Any) -> bool:
+    """Return whether some wall holds the population at a density other than 0."""
+    return any(value.tree != 0 for value in population.wall_values)
+
+
 def is_supplied(population: Any) -> bool:
     """Return whether cells arrive from outside, by an influx or through a wall."""
-    through_walls = any(value.tree != 0 for value in population.wall_values)
-    moves = terms_of(population, Kind.DRIFT, Kind.SPREAD)
-    return bool((through_walls and moves) or terms_of(population, Kind.INFLUX))
+    enters = has_cells_on_a_wall(population) and terms_of(population, Kind.DRIFT, Kind.SPREAD)
+    return bool(enters or terms_of(population, Kind.INFLUX))
 
 
 def fed(populations: dict[str, Any]) -> set[str]:

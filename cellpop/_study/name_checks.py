@@ -12,7 +12,7 @@ from cellpop._errors import EntryError, Key, suggestion
 from cellpop._expressions.formula import BUILT_IN, PLACEHOLDERS, Formula, parse
 from cellpop._geometry.convolution import DISTANCE
 from cellpop._model.breakpoints import TIME
-from cellpop._model.terms import CONVERSIONS, TERMS, fed, terms_of
+from cellpop._model.terms import CONVERSIONS, TERMS, fed, has_cells_on_a_wall, terms_of
 from cellpop._text import plain_name
 
 _VARIABLES = frozenset({"x", "y", "z", "p", "rho", "no_flux"})
@@ -170,7 +170,7 @@ def _check_required(spec: StudyFile) -> None:
     for name, population in spec.populations.items():
         key: Key = ("populations", name)
         given = population.model_fields_set
-        has_source = name in later or any(value.tree != 0 for value in population.wall_values)
+        has_source = name in later or has_cells_on_a_wall(population)
         if "initial" not in given and not has_source:
             raise EntryError(key, "the key 'initial' is missing")
         if "growth" in given and given & {"birth", "death"}:

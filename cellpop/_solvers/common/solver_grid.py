@@ -50,9 +50,7 @@ class SolverGrid:
         """The adjacency tables, with the geometric factor χ² T / V of each jump."""
         if mesh := self.mesh:
             return link(self.layout, mesh.pairs, mesh.couplings / mesh.sizes[mesh.pairs])
-        boxes = np.arange(self.layout.index.size).reshape(self.shape)
-        faces = enumerate(self.open_faces[1::2])
-        pairs = np.hstack([[boxes[at], np.roll(boxes, -1, axis)[at]] for axis, at in faces])
+        pairs = self.grid.neighbours(self.refine)
         return link(self.layout, pairs, np.ones(pairs.shape))
 
     @cached_property
