@@ -334,6 +334,13 @@ class ModelRanges:
                 rule = "it must be finite and non-negative, and never decrease with density"
                 raise EntryError(("pressure",), f"the pressure law {cause} {where}; {rule}")
 
+    def _where(self, law: Formula, bad: np.ndarray) -> str:
+        """Return what a law reads at the first `bad` (sample, node), as " at p = 0, x = 1"."""
+        variables, first = self.variables(self.nodes), np.argwhere(bad)[0]
+        read = {name: np.broadcast_to(variables[name], bad.shape) for name in sorted(law.names)}
+        listed = ", ".join(f"{name} = {values[*first]:.6g}" for name, values in read.items())
+        return listed and f" at {listed}"
+
     def check(self) -> None:
         """Raise `EntryError` if the pressure, a growth rate or a field's reaction is invalid.
 
@@ -348,15 +355,14 @@ class ModelRanges:
             self._check_pressure(nodes, "")
         for population, rates in zip(model.populations, self.growth_rates, strict=True):
             # The sample holds states that a model with general terms may never reach.
-            if not model.needs_general_kernel and (bad := ~np.isfinite(rates).all(axis=0)).any():
-                where = f"p = {self.pressure(nodes)[bad.argmax()]:.6g}"
-                raise EntryError(
-                    ("populations", population.name, "growth"), f"not finite at {where}"
-                )
+            if not model.needs_general_kernel and (bad := ~np.isfinite(rates)).any():
+                where = self._where(population.growth, bad)
+                raise EntryError(("populations", population.name, "growth"), f"not finite{where}")
         for field in self.model.fields:
             key = ("fields", field.name)
-            if not np.isfinite(self.rate(field.reaction, nodes)).all():
-                raise EntryError(key, "its production or consumption is not finite")
+            if (bad := ~np.isfinite(self.rate(field.reaction, nodes))).any():
+                where = self._where(field.reaction, bad)
+                raise EntryError(key, f"its production or consumption is not finite{where}")
             if (field.reaction(self.variables(nodes) | {field.name: 0.0}) < 0).any():
                 name = field.name
                 forms = f"k * {name} * rho and k * rho * ({name} > 0)"

@@ -24,6 +24,12 @@ def event(**entries):
         (cells(death="1 - t"), r"a\.death: it is -1 at x = 0 and t = 2"),
         (cells(death="x - 1"), r"a\.death: it is -1 at x = 0 and t = 0,"),
         (cells(death="1 / 0"), r"a\.death: it is not finite"),
+        (cells(growth="-log(x)"), r"a\.growth: not finite at x = 0$"),
+        (cells(growth="(1 - p) / (x - 2)"), r"a\.growth: not finite at p = [\d.e-]+, x = 2$"),
+        (
+            {"fields": {"c": {"diffusion": 1, "production": "1 / x", "initial": 0}}},
+            r"fields\.c: its production or consumption is not finite at x = 0$",
+        ),
         (cells(birth="0.5 - rho"), r"a\.birth: it is -0.5 .*max\(\.\.\., 0\)"),
         (cells(influx="-t"), r"a\.influx: it is -"),
         (cells(diffusion="a / rho"), r"a\.diffusion: it is not finite at x = 2"),

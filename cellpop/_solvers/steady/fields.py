@@ -124,9 +124,12 @@ class SteadyFields:
         failed = [int(steady.control[FAILED]) for steady in self.data if steady.control[FAILED]]
         if not failed:
             return ""
-        cause = "its consumption cannot balance its supply, or one of its laws is not finite"
+        causes = (
+            "its consumption cannot balance its supply, a law is not finite, or it is at a fold"
+        )
         if len(self.data[0].coupling.entries):
-            cause += ", or it exchanges with another over 1,000 times faster than they are lost"
+            causes += ", or it is coupled too tightly to another steady field"
         return (
-            f"no solution was found for the steady field {self.fields[failed[0] - 1].name}; {cause}"
+            f"no solution was found for the steady field {self.fields[failed[0] - 1].name}; it may "
+            f"be that {causes}; a fast field that is not steady needs no such solution"
         )
