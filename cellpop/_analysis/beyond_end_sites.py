@@ -1,7 +1,8 @@
-"""Keeps a refined PDE from reading a law where it has no valid value.
+"""Keeps a refined PDE or a mesh from reading a law where it has no valid value.
 
-The domain reaches half a site beyond its end sites, and finer boxes have centres there. On sites
-from x = 0, a law such as sqrt(x), or a death rate x, is then held at its value on the end site.
+The domain reaches half a site beyond its end sites, and finer boxes and mesh cells have centres
+there. On sites from x = 0, a law such as sqrt(x), or a death rate x, is then held at its value on
+the end site.
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ from cellpop._geometry.grid import Grid
 from cellpop._model.model import Model
 from cellpop._model.terms import terms_of, with_laws
 
+Places = dict[str, np.ndarray]  # coordinates, by axis name
+
 # A law is tried at these values of all densities and fields, at so many times and places along each
 # other axis, and at these distances beyond an end site, in spacings. The last stops short of the
 # wall, where no box has its centre: a pole there, as of 1 / radius, may well be integrable.
@@ -24,10 +27,7 @@ _LEVELS, _SAMPLES, _BEYOND = np.geomspace(1.1e-6, 1.1e9, 16), 17, np.linspace(0,
 
 def held_where_invalid(model: Model) -> Model:
     """Return the model with each law held constant beyond an end site where it turns invalid."""
-    if model.pde.refine == 1:
-        return model
     held = partial(_held, model)
-
     populations = tuple(
         with_laws(cells, lambda term: held(term.law, -np.inf if term.signed else 0))
         for cells in model.populations
@@ -44,25 +44,31 @@ def held_where_invalid(model: Model) -> Model:
     return replace(model, populations=populations, fields=fields, events=events)
 
 
-def held_start(model: Model, start: np.ndarray) -> np.ndarray:
-    """Return a start of shape (row, *boxes), held beyond the end sites where a law would fail.
+def within_end_sites(start: np.ndarray, refine: int) -> np.ndarray:
+    """Return a start of shape (row, *boxes), made constant beyond the centres of the end sites."""
+    outer = refine // 2
+    for axis, boxes in enumerate(start.shape[1:], 1):
+        start = start.take(np.arange(boxes).clip(outer, max(outer, boxes - 1 - outer)), axis)
+    return start
+
+
+def held_start(model: Model, start: np.ndarray, held: np.ndarray, places: Places) -> np.ndarray:
+    """Return `start` on the boxes at `places`, but `held` where only that keeps the laws valid.
 
     On sites up to x = 1, a field that starts as x passes 1 there, and a rate 1 − c turns negative.
     """
-    outer, held = model.pde.refine // 2, start
-    for axis, boxes in enumerate(start.shape[1:], 1):
-        held = held.take(np.arange(boxes).clip(outer, max(outer, boxes - 1 - outer)), axis)
     if np.array_equal(held, start):
         return start
-    return np.where(_is_invalid(model, start) & ~_is_invalid(model, held), held, start)
+    is_mended = _is_invalid(model, start, places) & ~_is_invalid(model, held, places)
+    return np.where(is_mended, held, start)
 
 
-def _is_invalid(model: Model, state: np.ndarray) -> np.ndarray:
+def _is_invalid(model: Model, state: np.ndarray, places: Places) -> np.ndarray:
     """Return the boxes on which the pressure or a term leaves its range in `state`, at any time."""
-    variables = model.variables(state)
+    variables = model.variables(state, 0.0, places)
     found = out_of_range(np.broadcast_to(variables["p"], state.shape[1:]))
     for time in np.linspace(0, model.times[-1], _SAMPLES if model.timed_laws else 1):
-        now = model.variables(state, time) if time else variables
+        now = model.variables(state, time, places) if time else variables
         for term in (term for member in model.members for term in terms_of(member)):
             found |= out_of_range((term.attempt or term.law)(now), -np.inf if term.signed else 0)
     return found
@@ -75,7 +81,7 @@ def _held(model: Model, law: Formula, least: float = 0, most: float = np.inf) ->
     """
     grid, half = model.grid, model.grid.spacing / 2
 
-    def fails(places: dict[str, np.ndarray]) -> bool:
+    def fails(places: Places) -> bool:
         """Return whether the law turns invalid, or passes a pole, along the first dimension."""
         values = _probes(model, places)
         is_invalid = out_of_range(law(values), least, most)
@@ -116,7 +122,7 @@ def _site_of(axis: str, origin: float, spacing: float) -> Node:
     return ("+", float(origin), ("*", float(spacing), number))
 
 
-def _rim(grid: Grid, refine: int) -> dict[str, np.ndarray]:
+def _rim(grid: Grid, refine: int) -> Places:
     """Return the coordinates of boxes in the domain at which `inside` is false, as (2, box).
 
     The first row has those of their sites, and the second their own.
@@ -130,7 +136,7 @@ def _rim(grid: Grid, refine: int) -> dict[str, np.ndarray]:
     }
 
 
-def _probes(model: Model, places: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _probes(model: Model, places: Places) -> dict[str, np.ndarray]:
     """Return the variables at `places`, with two more dimensions for trial levels and times."""
     spread = {axis: values[..., None, None] for axis, values in places.items()}
     state = np.broadcast_to(_LEVELS[:, None], (len(model.members), len(_LEVELS), 1))

@@ -60,12 +60,8 @@ class Mesh:
         return self._transfers[1](values, amounts=amounts).reshape(self.shape)
 
     def variables(self) -> dict[str, np.ndarray]:
-        """Return the centres by axis name for evaluating formulas, clipped to the stated domain."""
-        sites = self.grid.coordinates().items()
-        return {
-            axis: centres.clip(*along[[0, -1]]).reshape(self.shape)
-            for (axis, along), centres in zip(sites, self.centres, strict=True)
-        }
+        """Return the centres by axis name, for evaluating formulas."""
+        return dict(zip(self.grid.axes, self.centres.reshape(-1, *self.shape), strict=True))
 
     def place(self, cell: int) -> str:
         """Return the centre of a mesh cell, by flat index, as text, such as "x = 1, y = 2"."""

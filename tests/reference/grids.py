@@ -90,7 +90,7 @@ class Mesh(Grid):
         super().__init__(domain)
         count, names = len(centres), list(self.axes)
         sites = [domain[name] for name in names]
-        self.coordinates = {a: centres[:, i].clip(*sites[i]) for i, a in enumerate(names)}
+        self.coordinates = dict(zip(names, centres.T, strict=True))
         self.shape, self.zeros, self.inside = (count,), np.zeros(count), np.ones(count, bool)
         points, owner, behind = centres, np.arange(count), np.full(count, -1)
         for i, (first, last) in enumerate(sites):

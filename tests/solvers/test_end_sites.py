@@ -1,4 +1,4 @@
-"""A refined PDE reads formulas up to the walls, but none where it has no valid value."""
+"""A refined PDE and a mesh read formulas up to the walls, but none where it has no valid value."""
 
 import math
 
@@ -96,3 +96,43 @@ def test_a_formula_that_ends_on_the_rim_of_a_dish_is_solved(influx):
 def test_an_integrable_pole_at_the_centre_of_a_disc_is_read():
     """The mean of 1 / r over a disc of radius χ is 2 / χ."""
     assert solved({"influx": "1 / radius"}, BALL | {"dimensions": 2})[0] == pytest.approx(21)
+
+
+def on_mesh(kind, cells, method="mean_field", **keys):
+    """The final density on each mesh cell of immobile cells, and the x of its centre."""
+    model = free(
+        domain=FROM_0 | {"y": [0, 1], "lattice": kind},
+        time={"step": 0.01, "save": [1]},
+        populations={"a": {"initial": 1} | cells},
+        ibm={"start": "random"},
+        **keys,
+    )
+    run = cellpop.simulate(model, method)
+    x = run["cell_x"].to_numpy()
+    assert x.min() < -0.005
+    assert x.max() > 1.005
+    return run["cell_density"][-1, 0].to_numpy(), x
+
+
+@pytest.mark.parametrize("kind", ["hexagonal", "voronoi"])
+@pytest.mark.parametrize(
+    ("cells", "keys", "gain"),
+    [
+        ({"influx": "exp(-x / 0.1)"}, {}, lambda x: np.exp(-x / 0.1)),
+        ({"growth": "x"}, {}, lambda x: (1 + x / 100) ** 100 - 1),
+        ({"influx": "c"}, {"fields": {"c": {"initial": "exp(x)"}}}, np.exp),
+        ({}, {"events": [{"at": 0.5, "set": {"a": "2 + x"}}]}, lambda x: 1 + x),
+        ({"influx": "sqrt(x)"}, {}, lambda x: np.sqrt(x.clip(0))),
+        ({"influx": "c"}, {"fields": {"c": {"initial": "x"}}}, lambda x: x.clip(0)),
+        ({"influx": "1 - c"}, {"fields": {"c": {"initial": "x"}}}, lambda x: 1 - x.clip(0, 1)),
+        ({}, {"events": [{"at": 0.5, "survival": {"a": "x"}}]}, lambda x: x.clip(0, 1) - 1),
+    ],
+)
+def test_a_mesh_cell_reads_a_formula_at_its_centre_if_it_is_valid_there(kind, cells, keys, gain):
+    density, x = on_mesh(kind, cells, **keys)
+    np.testing.assert_allclose(density, 1 + gain(x), rtol=1e-6, atol=1e-9)
+
+
+def test_the_ibm_on_a_mesh_holds_a_rate_that_would_be_negative():
+    density, x = on_mesh("hexagonal", {"death": "x", "influx": "exp(-x / 0.1) * (x < 0)"}, "ibm")
+    np.testing.assert_allclose(density[x < 0], 1 + np.exp(-x[x < 0] / 0.1), rtol=0.03)

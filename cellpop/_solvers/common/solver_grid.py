@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cellpop._analysis.rate_checks import out_of_range
 from cellpop._expressions.formula import Formula
 from cellpop._geometry.grid import Grid
 from cellpop._geometry.mesh import Mesh, mesh_of, wall_coupling
@@ -67,16 +68,20 @@ class SolverGrid:
         """Return the position of the box with this flat index as text, for a message."""
         return self.mesh.place(box) if self.mesh else self.grid.place(box, self.refine)
 
-    def sample(self, start: Formula) -> np.ndarray:
+    def sample(self, start: Formula, held: bool = False) -> np.ndarray:
         """Return a field's initial formula evaluated at the boxes' centres.
 
         Only its noise is remapped from the sites, as remapping the values would give their gradient
-        the jitter of a mesh.
+        the jitter of a mesh. A mesh cell beyond an end site reads it level with that site if it is
+        invalid at the cell's centre, or if `held`.
         """
         if not self.mesh or self.nested:
             return initial_values(start, self.grid, self.refine)
-        noise = noise_in(start, self.grid).items()
-        return start(self.variables | {k: self.mesh.from_sites(v, amounts=False) for k, v in noise})
+        on_sites, sites = noise_in(start, self.grid).items(), self.grid.coordinates()
+        noise = {name: self.mesh.from_sites(values, amounts=False) for name, values in on_sites}
+        within = {axis: x.clip(*sites[axis][[0, -1]]) for axis, x in self.variables.items()}
+        values = start(self.variables | noise)
+        return np.where(held | out_of_range(values), start(within | noise), values)
 
     def distribute(self, cells: np.ndarray, rounded: bool) -> np.ndarray:
         """Return cell counts remapped from the sites to the mesh cells, with the total kept.

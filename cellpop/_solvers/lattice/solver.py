@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from cellpop._analysis.beyond_end_sites import held_start, held_where_invalid
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.rate_bounds import RateBounds
 from cellpop._analysis.regularisation import (
@@ -94,16 +95,28 @@ class LatticeSolver:
         self.model, self.boxes = model, SolverGrid(model.grid)
         self.layout = self.boxes.layout
         self.team = thread_team(threads, len(self.layout.blocks))
-        self.ranges = ModelRanges(model)
+        self.ranges = ModelRanges(model if self.boxes.nested else held_where_invalid(model))
         self.guard = StabilityGuard(limits_of(self.ranges))
         self._check_step()
         cells = [
             self.boxes.distribute(row, model.ibm.rounds_start) for row in model.initial_cells()
         ]
-        self.start = np.concatenate([cells, starting_fields(self.ranges, self.boxes)])
+        self.start = np.concatenate([cells, self._starting_fields(np.array(cells))])
         self._can_run_out = np.array(
             [can_run_out(self.ranges, f) for f in model.fields], dtype=bool
         )
+
+    def _starting_fields(self, cells: np.ndarray) -> np.ndarray:
+        """Return the fields' start, held beyond the end sites where a law would fail on a mesh."""
+        ranges, boxes = self.ranges, self.boxes
+        if boxes.nested:
+            return starting_fields(ranges, boxes)
+        densities = cells / (self.model.grid.volume * boxes.sizes)
+        start, held = (
+            np.concatenate([densities, starting_fields(ranges, boxes, is_held)])
+            for is_held in (False, True)
+        )
+        return held_start(ranges.model, start, held, boxes.variables)[len(cells) :]
 
     def _check_step(self) -> None:
         if violation := self.guard.limits.refusal(self.model.step):
@@ -128,7 +141,7 @@ class LatticeSolver:
     def _regularised(self) -> Model:
         """The model with the consumption of any field that can run out made well behaved at 0."""
         if not self._can_run_out.any():
-            return self.model
+            return self.ranges.model
         return cap_uptake_slope(ModelRanges(clamp_uptake(self.ranges)), 1)
 
     def _compile(self, model: Model) -> Compiled:
@@ -146,7 +159,7 @@ class LatticeSolver:
 
     @cached_property
     def _for_mean_field(self) -> Compiled:
-        ranges = self.ranges if self._regularised is self.model else ModelRanges(self._regularised)
+        ranges = ModelRanges(self._regularised) if self._can_run_out.any() else self.ranges
         return self._compile(cap_singular_rates(ranges, 1 / self.model.step))
 
     @cached_property

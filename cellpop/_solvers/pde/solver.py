@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellpop import _limits
-from cellpop._analysis.beyond_end_sites import held_start, held_where_invalid
+from cellpop._analysis.beyond_end_sites import held_start, held_where_invalid, within_end_sites
 from cellpop._analysis.pulse_detection import PulseDetector
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.rate_bounds import RateBounds
@@ -76,8 +76,9 @@ class PdeSolver:
     """The adaptive finite-volume solver, set up once for a model in canonical order."""
 
     def __init__(self, model: Model, threads: int = 1) -> None:
-        self.model = model = held_where_invalid(model.without_lattice())
+        model = model.without_lattice()
         grid, refine = model.grid, model.pde.refine
+        self.model = model = held_where_invalid(model) if refine > 1 else model
         boxes = SolverGrid(grid, refine)
         self.layout = boxes.layout
         self.implicit = bool(model.implicit_rows)
@@ -109,7 +110,8 @@ class PdeSolver:
             ]
         else:
             densities = [subdivide(cells / grid.volumes, refine) for cells in model.initial_cells()]
-        self.start = held_start(model, np.concatenate([densities, starting_fields(ranges, boxes)]))
+        start = np.concatenate([densities, starting_fields(ranges, boxes)])
+        self.start = held_start(model, start, within_end_sites(start, refine), boxes.variables)
 
     def _bounds(self) -> list[Node]:
         """Return the general kernel's rate bounds, in the order that `stiffness.py` reads.

@@ -23,13 +23,14 @@ from cellpop._solvers.steady.newton import (
 _LEAK = 1e-12  # of the rate at which a field spreads over the whole domain
 
 
-def starting_fields(ranges: ModelRanges, boxes: SolverGrid) -> np.ndarray:
+def starting_fields(ranges: ModelRanges, boxes: SolverGrid, held: bool = False) -> np.ndarray:
     """Return the initial values of all fields on the solver's grid, with shape (field, *space).
 
-    A steady field with no stated start gets a uniform first guess.
+    A steady field with no stated start gets a uniform first guess. `held` is as in `boxes.sample`.
     """
     model = ranges.model
-    values = np.reshape([boxes.sample(field.initial) for field in model.fields], (-1, *boxes.shape))
+    starts = [boxes.sample(field.initial, held) for field in model.fields]
+    values = np.reshape(starts, (-1, *boxes.shape))
     for row, field in enumerate(model.fields):
         if field.steady and field.initial.tree == 0:
             values[row] = ranges.samples.sites[len(model.names) + row].max()
