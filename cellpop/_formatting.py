@@ -33,6 +33,8 @@ def percent(share: float, *, signed: bool = False, digits: int = 2) -> str:
     size = abs(100 * share)
     if 0 < size < 1e-3:
         return "<0.001%"
+    if share > 1000:
+        return ">100,000%"
     decimals = max(0, digits - 1 - int(f"{size:.{digits - 1}e}".split("e")[1])) if size else 0
     while round(size, decimals) == 100 > size + 1e-4:
         decimals += 1

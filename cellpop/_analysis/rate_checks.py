@@ -93,11 +93,10 @@ def check_terms(samples: StateSamples) -> None:
         if key[2] == "boundary":
             check(key, value, samples.instants[0], everywhere)
     check_steady_fields(model)
-    for number, event in enumerate(model.events):
-        for entry, laws, most in (("survival", event.survival, 1), ("set", event.set, np.inf)):
-            for name, law in (pair for pair in laws if not pair[1].names & state):
-                key = ("events", number, entry, name)
-                check(key, law, np.array(event.times), everywhere, 0, most)
+    for key, law in model.event_laws():
+        if not law.names & state:
+            most = 1 if key[2] == "survival" else np.inf
+            check(key, law, np.array(model.events[int(key[1])].times), everywhere, 0, most)
 
 
 def _check_nonlocal(model: Model) -> None:

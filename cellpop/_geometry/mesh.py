@@ -59,6 +59,13 @@ class Mesh:
         """Remap values conservatively from the grid's sites to the mesh cells; see `to_sites`."""
         return self._transfers[1](values, amounts=amounts).reshape(self.shape)
 
+    def share_out(self, cells: np.ndarray, *, rounded: bool) -> np.ndarray:
+        """Remap counts from the sites, with their total kept. They stay whole if `rounded`."""
+        shared = self.from_sites(cells, amounts=True)
+        rest, whole = np.modf(shared)
+        extra = np.diff(np.floor(np.cumsum(rest) + 0.5 + 1e-7), prepend=0)
+        return whole + extra.reshape(self.shape) if rounded else shared
+
     def variables(self) -> dict[str, np.ndarray]:
         """Return the centres by axis name, for evaluating formulas."""
         return dict(zip(self.grid.axes, self.centres.reshape(-1, *self.shape), strict=True))

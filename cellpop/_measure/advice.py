@@ -5,12 +5,14 @@ gives the factor by which the cause must shrink, and the cause's order of conver
 factor into a setting.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from cellpop._config.schema import SQUARE
 from cellpop._formatting import percent
 from cellpop._model.features import Feature
 from cellpop._model.model import Model
@@ -56,6 +58,11 @@ def advice(row: Mapping[str, Any], model: Model, realisations: int, grids: Conve
         return (
             f"{setting} is the thing to try, "
             "but a discrepancy this large need not shrink in proportion."
+        )
+    if cause == "lattice_bias" and model.grid.lattice != SQUARE:
+        return (
+            f"{setting} is the thing to try, but a mesh's error also depends on where its cells' "
+            "centres fall, and on the rounding of the start to whole cells."
         )
     if row["sampling_noise"] > discrepancy:
         noise = percent(row["sampling_noise"])
@@ -116,10 +123,12 @@ def _setting(cause: str, model: Model, realisations: int, factor: float, grids: 
     # A lattice that is too coarse for its error to fall in proportion shows in the PDE's grids.
     if grids.excesses[0] > 1:
         times = max(times, grids.refine_for(0.6 * grids.excesses[0]) // grids.refines[0])
+    # The new spacing must be a finite decimal, so that the domain stays a whole number of them.
+    times = next(n for n in itertools.count(times) if 10**n % n == 0)
     section = grid.cross_section * times**grid.dimensions
     same = f"cross_section {section:g} to keep the cells per site"
     if not grid.radial_dimension:
         outward = grid.spacing * (1 - 1 / times) / 2
-        same += f", end sites {outward:.6g} further out to keep the domain"
+        same += f", end sites {outward:.12g} further out to keep the domain"
     step = f"1/{times**2} of any stated step"
-    return f"A spacing of {grid.spacing / times:.4g} (with {same}, and {step})"
+    return f"A spacing of {grid.spacing / times:.12g} (with {same}, and {step})"

@@ -13,7 +13,7 @@ from cellpop._storage.result_chunks import ResultChunk
 from cellpop._theory.linear_speed import linear_speed
 from cellpop._theory.travelling_wave import TravellingWave, planar_wave
 
-_LINEAR = (
+LINEAR = (
     "the linear speed, a lower bound on the speed that a planar front of the PDE tends to; "
     "it gets there slowly, whole cells lag behind, and if nothing limits growth, a front at half "
     "of the rising peak does not move at it"
@@ -45,7 +45,7 @@ class Theory:
             self.note = str(error)
         self.linear = None if self.wave else linear_speed(model)
         if self.linear:
-            self.note = _LINEAR
+            self.note = LINEAR
         self.speed = found.speed if (found := self.wave or self.linear) else np.nan
 
     @property

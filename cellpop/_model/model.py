@@ -276,12 +276,18 @@ class Model:
                     yield (section, member.name, *term.place), term.attempt or term.law
                 yield from (((section, member.name, "boundary"), v) for v in member.wall_values)
 
+    def event_laws(self) -> Iterator[tuple[Key, Formula]]:
+        """Yield the study-file key and the formula of each entry of each event."""
+        for number, event in enumerate(self.events):
+            for entry, laws in (("survival", event.survival), ("set", event.set)):
+                yield from ((("events", number, entry, name), law) for name, law in laws)
+
     @property
     def formulas(self) -> list[Formula]:
         """All formulas that the PDE evaluates on its boxes: terms, events and an exact start."""
         starts = [member.initial for member in self.members if isinstance(member.initial, Formula)]
-        events = [law for event in self.events for _, law in (*event.survival, *event.set)]
-        return [law for _, law in self.laws()] + events + starts * (self.pde.start == "exact")
+        laws = [law for _, law in (*self.laws(), *self.event_laws())]
+        return laws + starts * (self.pde.start == "exact")
 
     @property
     def has_clock(self) -> bool:

@@ -98,8 +98,10 @@ def by_method(
             for variable in (name, low, high, filled)
         )
         assert values is not None
-        if np.isfinite(values.to_numpy()).any():
-            look = style.METHOD_COLOURS[method], style.DASHES[method], style.MARKERS[method]
+        if (is_known := np.isfinite(values.to_numpy())).any():
+            # A line with no markers would not show a value between two gaps.
+            marker = style.MARKERS[method] or ("" if is_known.all() else "X")
+            look = style.METHOD_COLOURS[method], style.DASHES[method], marker
             series.append(Series(style.NAMES[method], values, *look, *extras))  # type: ignore[arg-type]
             series[-1].broad = method == IBM.name
     return series

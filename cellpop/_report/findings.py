@@ -9,6 +9,7 @@ import numpy as np
 from cellpop._columns import CAUSE_NAMES, OF_THE_ANSWER, TABLES
 from cellpop._formatting import counted, percent
 from cellpop._measure.speeds import MET_A_WALL
+from cellpop._measure.theory import LINEAR
 from cellpop._methods import IBM, METHODS
 from cellpop._plots.plot_data import Results
 from cellpop._plots.symbols import pretty
@@ -148,6 +149,7 @@ class Findings:
         sentences += of_particles(self.results, self.results.points, self.at)
         if speeds := self.against_theory(self.results.points):
             sentences.append(f"The front speeds furthest from theory are: {speeds}.")
+            sentences += self._of_linear_speed(self.results.points)
         return sentences + list(self._of_extinction(self.results.points))
 
     def of_point(self, point: int) -> list[str]:
@@ -240,6 +242,14 @@ class Findings:
             yield f"The front moves at {' and '.join(parts)}{theory}."
             if theory and (note := self.results.summary["wave_note"].to_numpy()[point]):
                 yield f"Of the theory: {note}."
+            yield from self._of_linear_speed([point])
+
+    def _of_linear_speed(self, points: list[int]) -> list[str]:
+        """Return a caveat if the theory at any of these points is only the linear speed."""
+        notes = self.results.summary["speed_note"].sel(population=self.results.leader)
+        if (notes.isel(point=points, method=-1) == LINEAR).any():
+            return ["Theory gives the linear speed, which a front pushed from behind exceeds."]
+        return []
 
     def _of_extinction(self, points: list[int]) -> Iterator[str]:
         """Yield sentences for the populations that the IBM most often loses at these points.

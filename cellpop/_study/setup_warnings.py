@@ -9,7 +9,7 @@ import numpy as np
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.sampled_step_limits import SampledStepLimits, limits_of
 from cellpop._analysis.steady_balance import undetermined_fields
-from cellpop._config.schema import NEIGHBOUR, RANDOM, StudyFile
+from cellpop._config.schema import NEIGHBOUR, RANDOM, SQUARE, StudyFile
 from cellpop._errors import Key
 from cellpop._expressions.formula import Formula
 from cellpop._geometry.grid import Grid
@@ -24,6 +24,7 @@ from cellpop._study.exclusion_warnings import (
     cells_that_fit,
     wall_warnings,
 )
+from cellpop._study.mesh_warnings import laws_on_mesh, rounding_on_mesh
 from cellpop._study.trait_classes import Classes
 
 _FAR_ABOVE = 3
@@ -78,6 +79,9 @@ def _warnings(
     for population in model.populations if is_rounded else ():
         if warning := _rounding_warning(population.initial, model.grid, population.name in later):
             yield ("populations", population.name, "initial"), warning
+    if on_lattice and model.grid.lattice != SQUARE:
+        yield from rounding_on_mesh(model) if is_rounded else ()
+        yield from laws_on_mesh(model)
     if PARTICLES.name in spec.methods:
         yield from _few_particles(ranges)
     excluding = list(cells_that_fit(model)) if IBM.name in spec.methods else []

@@ -62,7 +62,18 @@ def test_the_advised_spacing_frees_a_pinned_front(answer, spacing):
     finer = number("A spacing of N", before)
     assert at(finer)["discrepancy"] < 0.62 * before["discrepancy"]
     outward = number("end sites N further out", before)
-    assert spacing / 2 - outward == pytest.approx(finer / 2, rel=1e-3)
+    assert spacing / 2 - outward == pytest.approx(finer / 2, rel=1e-12)
+    assert spacing / finer == pytest.approx(round(spacing / finer), rel=1e-14)
+
+
+def test_no_halving_is_promised_for_a_niche_on_a_mesh(answer):
+    domain = {"x": [0, 1], "y": [0, 1], "spacing": 0.1, "cross_section": 1e7}
+    cells = {"birth": "y < 0.05", "diffusion": 1e-3, "initial": "y < 0.05"}
+    row = answer(
+        domain=domain | {"lattice": "hexagonal"}, time={"save": [1]}, populations={"a": cells}
+    )
+    assert row["main_cause"] == "lattice_bias"
+    assert "is the thing to try, but a mesh's error" in row["answer_note"]
 
 
 def test_twice_the_cells_halve_the_bias_of_crowding(answer):

@@ -9,3 +9,7 @@ from cellpop._formatting import percent
 )
 def test_a_share_with_survivors_does_not_read_as_certain(share, text):
     assert percent(share) == text
+
+
+def test_an_error_against_almost_nothing_gets_no_digits():
+    assert (percent(999), percent(7e16)) == ("99,900%", ">100,000%")

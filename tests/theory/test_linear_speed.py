@@ -118,3 +118,21 @@ def test_fronts_with_a_closed_form(study, expected):
 )
 def test_there_is_none_unless_a_uniform_state_at_rest_is_invaded(study):
     assert speed(**study) is None
+
+
+def test_the_report_says_that_a_pushed_front_exceeds_it(tmp_path, monkeypatch):
+    """The wave's speed is (1 − 2a) / √2. Only a = −0.3 has a linear speed, which is 2 √0.3."""
+    monkeypatch.chdir(tmp_path)
+    cells = {"diffusion": 1, "growth": "(1 - rho) * (rho - a)", "initial": "x < 10"}
+    study = {
+        "parameters": {"a": 0},
+        "domain": {"x": [0, 60], "spacing": 0.25, "cross_section": 1e5},
+        "time": {"save": {"every": 2, "until": 32}},
+        "populations": {"cells": cells},
+        "sweep": {"a": [-0.3, 0.25]},
+        "methods": ["mean_field", "pde"],
+    }
+    cellpop.run(study, cores=1)
+    (page,) = tmp_path.glob("results/*/index.html")
+    assert "the linear speed, which a front pushed from behind exceeds" in page.read_text()
+    assert (page.parent / "figures/speeds.png").exists()

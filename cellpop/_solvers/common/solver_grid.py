@@ -90,10 +90,7 @@ class SolverGrid:
         """
         if not self.mesh or self.nested:
             return cells
-        shared = self.mesh.from_sites(cells, amounts=True)
-        rest, whole = np.modf(shared)
-        extra = np.diff(np.floor(np.cumsum(rest) + 0.5 + 1e-7), prepend=0)
-        return whole + extra.reshape(self.shape) if rounded else shared
+        return self.mesh.share_out(cells, rounded=rounded)
 
     def on_sites(self, state: np.ndarray, counted: int) -> np.ndarray:
         """Return a padded state remapped or averaged onto the sites, with shape (row, *space).
