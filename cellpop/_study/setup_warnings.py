@@ -52,8 +52,9 @@ def setup_warnings(
         if abs(rounded - exact) < _MASS * exact:
             said.add(("populations", name, "initial"))
     for key, text in _warnings(ranges, spec, whole):
-        if len(key) > 1 and key[0] == "populations" and key[1] in whole:
-            if (shared := (key[0], whole[str(key[1])], *key[2:3])) in said:
+        of_class = key[:3] if key[0] == "populations" else key
+        if (shared := tuple(whole.get(str(part), part) for part in of_class)) != of_class:
+            if shared in said:
                 continue
             said.add(shared)
         yield key, text

@@ -25,8 +25,14 @@ def warned(study, kind):
 @pytest.mark.parametrize(
     ("cells", "keys", "message"),
     [
-        ({"death": "10 * (x == 0)"}, {}, r"a\.death: it is too narrow .* by 100% of"),
-        ({"birth": "(t > 0.3) * a * (0.99 < x) * (x < 1.01)"}, {}, r"a\.birth: it is too narrow"),
+        ({"death": "10 * (x == 0)"}, {}, r"a\.death: .* integral is off by 100% of"),
+        ({"birth": "(0.3 < t < 0.31) * (0.99 < x) * (a > 9) * (x < 1.01)"}, {}, r"a\.birth: read"),
+        ({}, {"fields": {"c": {"initial": "abs(y - 1) < 0.001"}}}, r"c\.initial: read"),
+        (
+            {"classes": {"u": [0.1, 0.2]}},
+            {"events": [{"at": 0.5, "survival": {"a": "1 - u * (x == 1)"}}]},
+            r"survival\.a(_1)?: read",
+        ),
         ({}, {"events": [{"at": 0.5, "survival": {"a": "y != 1"}}]}, r"survival\.a: .* by 100%"),
     ],
 )

@@ -130,13 +130,17 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> floa
                 sum_of(positive),
                 0.0 if is_signed(e.program, row) else sum_of(negative),
             )
-            # A field that is switched on from nothing has no size yet but that of its source.
+            # A row that is switched on from nothing has no size yet but that of its source.
             produced = splat(0.0)
             for at in blocks[: len(blocks) * (row >= populations)]:
                 source = absolute(
                     with_metric(e, SIZES, at, load(w.stage_laws, (row + 1) * size + at))
                 )
                 produced += where(load(e.inside, at) > 0.0, source, 0.0)
+            if len(e.general) and not len(w.kernel) and row < populations:
+                for at in blocks:
+                    gain = with_metric(e, SIZES, at, load(w.stages[LAST_RATES, row], at))
+                    produced += where(load(e.inside, at) > 0.0, gain, 0.0)
             totals[row, 3] = sum_of(produced) * max(1e-5, 1e-10 / w.tolerance) / w.hidden_growth[0]
         error_sum, positive = splat(0.0), splat(0.0)
         for at in blocks:
@@ -153,10 +157,16 @@ def _error(team: np.ndarray, thread: int, e: Equations, w: PdeWorkspace) -> floa
             positive += where(inside, maximum(least, pressure), 0.0)
         totals[rows, 0], totals[rows, 1], totals[rows, 2] = sum_of(error_sum), sum_of(positive), 0.0
     barrier(team)
-    worst = 0.0
+    worst, is_arriving = 0.0, False
     for row in range(rows + 1):
-        scale = _sum(w, row, 1) + w.scales[row] + _sum(w, row, 3)
+        scale, supply = _sum(w, row, 1) + w.scales[row], _sum(w, row, 3)
+        if row >= populations:
+            scale += supply
+        elif supply > scale:
+            scale, is_arriving = supply, True
         relative = (_sum(w, row, 0) + _sum(w, row, 2)) / scale
+        if row == rows and is_arriving:
+            relative *= 0.0  # the pressure of the first cells has no size either
         worst = max(worst, relative) if relative < np.inf else np.inf
     return worst
 
