@@ -15,7 +15,7 @@ from cellpop._expressions.calculus import derivative
 from cellpop._expressions.formula import Formula, Node
 from cellpop._expressions.interval import interval_bounds
 from cellpop._model.breakpoints import TIME
-from cellpop._model.model import Model
+from cellpop._model.model import Model, row_name
 from cellpop._model.terms import Kind, terms_of
 
 _MOST_HALVINGS = 40
@@ -29,6 +29,21 @@ class MissedPulse(NamedTuple):
     fraction: float  # its position between the earlier state (0) and the later (1)
 
 
+class _Source(NamedTuple):
+    """A formula that changes one row of the state."""
+
+    row: int
+    law: Formula
+    per_cell: bool  # or else it is an amount per unit time
+    donor: int | None = None  # the row whose cells it sends here, at the rate `law` for each
+
+    @property
+    def formula(self) -> Formula:
+        if self.donor is None:
+            return self.law
+        return Formula(("*", self.law.tree, row_name(self.donor)))
+
+
 class PulseDetector:
     """Searches a run for pulses in those of a model's rates whose form allows one.
 
@@ -40,12 +55,10 @@ class PulseDetector:
         self._state = frozenset(
             {*model.names, *model.field_names, "p", "rho", TIME} - {*model.grid.axes}
         )
-        # Each entry is (row of the state, formula, whether it is a rate per cell or else an
-        # amount).
-        self.laws = [
-            (row, law, per_cell)
-            for row, law, per_cell in self._laws()
-            if not _is_broad(law.rewrite(self._within_interval, {TIME}).tree, self._state)
+        self.sources = [
+            source
+            for source in self._sources()
+            if not _is_broad(source.law.rewrite(self._within_interval, {TIME}).tree, self._state)
         ]
 
     def is_smooth(self) -> bool:
@@ -53,21 +66,24 @@ class PulseDetector:
         laws = (law for event in self.model.events for _, law in (*event.survival, *event.set))
         return not self and all(_is_broad(law.tree, self._state - {TIME}) for law in laws)
 
-    def _laws(self) -> Iterator[tuple[int, Formula, bool]]:
-        """Yield (row, formula, per_cell) for each reaction, influx and time-varying movement.
+    def _sources(self) -> Iterator[_Source]:
+        """Yield each reaction, influx, arrival from another population and time-varying movement.
 
-        `per_cell` is false for an amount per unit time. Steady fields' reactions are left out, and
-        a coefficient of movement is divided by the spacing squared, to make it a rate.
+        Steady fields' reactions are left out, and a coefficient of movement is divided by the
+        spacing squared, to make it a rate. Arrivals that are nothing to their donor may be all the
+        cells that their new population has.
         """
         model = self.model
         for row, member in enumerate(model.members):
             if not getattr(member, "is_derived", False):
-                yield row, model.rate_laws[row], row < len(model.names)
+                yield _Source(row, model.rate_laws[row], row < len(model.names))
             for term in terms_of(member):
                 if term.kind is Kind.INFLUX:
-                    yield row, term.law, False
+                    yield _Source(row, term.law, False)
+                elif term.kind is Kind.FATE and term.partner:
+                    yield _Source(model.names.index(term.partner), term.law, False, row)
                 elif term.moves and TIME in term.law.names:
-                    yield row, Formula(("/", term.law.tree, model.grid.spacing**2)), True
+                    yield _Source(row, Formula(("/", term.law.tree, model.grid.spacing**2)), True)
 
     def _within_interval(self, node: Node) -> Node | None:
         """Return a stand-in for a subtree that reads only the time, or None for any other subtree.
@@ -80,7 +96,7 @@ class PulseDetector:
         return 1.0 if derivative(node, {TIME: 1.0}) == 0 else TIME
 
     def __bool__(self) -> bool:
-        return bool(self.laws)
+        return bool(self.sources)
 
     def search(
         self,
@@ -95,16 +111,19 @@ class PulseDetector:
 
         The states are (row, *space), at two `times` in one interval, and `step` is the solver's
         time step. With `peaks_only`, a rate must return within two steps to count, as an adaptive
-        solver does notice a lasting change.
+        solver does notice a lasting change. That always holds of arrivals, whose lasting change
+        shows in any comparison of two steps.
         """
         before, after = map(self._variables, states, times)
         duration, found = times[1] - times[0], []
         with np.errstate(all="ignore"):
-            for row, law, per_cell in self.laws:
-                size = np.maximum(states[0][row], states[1][row]).ravel()
-                share = size if per_cell else np.ones_like(size)
-                path = _Path(law, before, after, share * duration / (size.max() or 1e-100))
-                found.append(path.search(min(step / duration, 1), least, peaks_only))
+            for source in self.sources:
+                size = np.maximum(states[0][source.row], states[1][source.row]).ravel()
+                share = size if source.per_cell else np.ones_like(size)
+                weight = share * duration / (size.max() or 1e-100)
+                path = _Path(source.formula, before, after, weight)
+                must_return = peaks_only or source.donor is not None
+                found.append(path.search(min(step / duration, 1), least, must_return))
         return max(filter(None, found), default=None)
 
     def _variables(self, state: np.ndarray, time: float) -> dict[str, np.ndarray]:

@@ -23,7 +23,7 @@ _ADVICE = {
     "step_error": "the lattice's time step dominates: state a shorter time.step",
     "noise_or_bias": "noise or whole-cell randomness dominates: more realisations tell which",
     "none": "the methods agree exactly",
-    "unknown": "the split needs cells, mean_field among the methods, and pde.reference above 1",
+    "unknown": "the split needs cells in the PDE, the method mean_field, and pde.reference over 1",
 }
 _LOOSE_PDE = "the PDE's time steps dominate: lower pde.tolerance"
 

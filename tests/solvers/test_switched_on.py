@@ -1,6 +1,7 @@
 """The PDE follows a population that a threshold on the state switches on from nothing."""
 
 import math
+import warnings
 
 import pytest
 from support import free
@@ -30,3 +31,15 @@ def test_an_influx_begins_at_the_threshold(start, moves):
 def test_a_fast_switch_begins_at_the_threshold():
     populations = {"a": {"initial": 1, "switch": {"b": "1e4 * (c > 2)"}}, "b": {"death": 0.1}}
     assert final("b", populations) == pytest.approx(math.exp(-0.1 * SINCE), rel=2e-4)
+
+
+@pytest.mark.parametrize(("key", "offspring"), [("switch", 1), ("divide_into", 2)])
+@pytest.mark.parametrize("method", ["pde", "mean_field"])
+def test_a_brief_window_seeds_a_population_though_its_donor_loses_little(key, offspring, method):
+    """The signal 5 (1 − e⁻ᵗ) takes ln(3 / 2.999) to cross the window."""
+    populations = {"a": {"initial": 1e6, key: {"b": "0.01 * (2 < c < 2.001)"}}, "b": {"death": 0}}
+    model = free(time={"save": [8]}, populations=populations, fields=SIGNAL)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = cellpop.simulate(model, method)["density"].sel(population="b")[-1].item()
+    is_right = found == pytest.approx(offspring * 1e4 * math.log(3 / 2.999), rel=0.01)
+    assert is_right or (method == "mean_field" and caught)
