@@ -149,7 +149,10 @@ class Findings:
         sentences += of_particles(self.results, self.results.points, self.at)
         if speeds := self.against_theory(self.results.points):
             sentences.append(f"The front speeds furthest from theory are: {speeds}.")
-            sentences += self._of_linear_speed(self.results.points)
+            if (self.results.summary["wave_note"] == LINEAR).any():
+                sentences.append(
+                    "Theory gives the linear speed, which a front pushed from behind exceeds."
+                )
         return sentences + list(self._of_extinction(self.results.points))
 
     def of_point(self, point: int) -> list[str]:
@@ -242,14 +245,6 @@ class Findings:
             yield f"The front moves at {' and '.join(parts)}{theory}."
             if theory and (note := self.results.summary["wave_note"].to_numpy()[point]):
                 yield f"Of the theory: {note}."
-            yield from self._of_linear_speed([point])
-
-    def _of_linear_speed(self, points: list[int]) -> list[str]:
-        """Return a caveat if the theory at any of these points is only the linear speed."""
-        notes = self.results.summary["speed_note"].sel(population=self.results.leader)
-        if (notes.isel(point=points, method=-1) == LINEAR).any():
-            return ["Theory gives the linear speed, which a front pushed from behind exceeds."]
-        return []
 
     def _of_extinction(self, points: list[int]) -> Iterator[str]:
         """Yield sentences for the populations that the IBM most often loses at these points.
