@@ -199,7 +199,7 @@ def test_fast_binding_between_steady_fields_is_followed(method, rate, made, dose
 
 @pytest.mark.parametrize("method", METHODS)
 def test_binding_that_is_too_fast_stops_the_run_though_a_sweep_changes_almost_nothing(method):
-    with pytest.raises(cellpop.CellpopError, match="exchanges with another over 1,000 times"):
+    with pytest.raises(cellpop.CellpopError, match="coupled too tightly to another steady field"):
         cellpop.simulate(binding(1e9, "(0.5 < t < 1.5)"), method)
 
 
