@@ -19,8 +19,10 @@ from project import COMMAND, SWEEP, Project, cellpop
 from support import BASE, write_study
 
 import cellpop as library
+from cellpop._storage.atomic import exclusively
 from cellpop._workflow import locking
 from cellpop._workflow.leases import EXPIRY_SECONDS
+from cellpop._workflow.planning.files import INDEX_LOCK
 
 
 def until(condition, process):
@@ -54,6 +56,17 @@ def test_the_report_has_both_of_two_studies_that_ran_at_once(tmp_path):
     report = (tmp_path / "results/index.html").read_text("utf-8")
     assert "The first study" in report
     assert "The second study" in report
+
+    # A workflow that is about to write the report must leave it for any other that looks for it.
+    log = tmp_path / "logs/index.log"
+    log.unlink()
+    with exclusively(tmp_path / "results" / INDEX_LOCK):
+        alone = subprocess.Popen([*COMMAND, "run", "first.yaml"], cwd=tmp_path)
+        until(log.exists, alone)
+        meanwhile = list(tmp_path.glob("results/index.html"))
+    assert alone.wait() == 0
+    assert meanwhile
+    assert "The second study" not in meanwhile[0].read_text("utf-8")
 
 
 @pytest.fixture

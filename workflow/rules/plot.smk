@@ -51,7 +51,8 @@ rule index:
         workflow_helper.targets,
         "results/.work/index.request",
     output:
-        "results/index.html",
+        # It is not deleted first, as another workflow in this folder may be looking for it.
+        update("results/index.html"),
     log:
         "logs/index.log",
     localrule: True
