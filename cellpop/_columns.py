@@ -357,7 +357,7 @@ CAUSE_NAMES = {
     "noise_or_bias": "noise or the randomness of whole cells",
     "lattice_bias": "the lattice",
     "start_bias": "the PDE's different start",
-    "grid_error": "the PDE's grid",
+    "grid_error": "the PDE's own error",
     "step_error": "the time step",
     "patterns": "patterns in single realisations",
     "extinction": "extinction",

@@ -121,9 +121,11 @@ def tables(results: Results) -> list[dict[str, Any]]:
         ),
         "mode_growth" in summary
         and _table(results, "Mode", summary, ["method"], list(TABLES["modes"].variables)),
-        _table(
+        not spec.well_mixed
+        and _table(
             results, "Speeds", speeds, ["population", "method"], list(TABLES["speeds"].variables)
         ),
-        _table(results, "Travelling wave", summary, [], list(TABLES["waves"].variables)),
+        not spec.well_mixed
+        and _table(results, "Travelling wave", summary, [], list(TABLES["waves"].variables)),
     ]
     return [table for table in found if table]

@@ -92,7 +92,7 @@ def _warnings(
         full = max(ranges.homeostasis, ranges.supplied[0])
         cells = full * model.grid.volume
         if cells < FEW_CELLS * (1 - 1e-6):
-            effect = "the IBM may hardly grow or move, and will be far from the PDE"
+            effect = "the IBM may hardly grow or move, and so be far from the PDE"
             remedy = _more_cells(model.grid, full, "on a full site")
             site = "a full site"
             if model.grid.radial_dimension:

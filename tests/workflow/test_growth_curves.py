@@ -45,6 +45,7 @@ def test_the_example_finds_the_better_law_as_a_fit_of_the_exact_solutions_does(t
     gain = re.match(r"The better law is gompertz = 1, whose AIC is ([\d.]+) below", findings[0])
     assert float(gain[1]) == pytest.approx(len(times) * np.log(squares[0] / squares[1]), abs=0.1)
     assert all("N0 = " in text and "with AIC" in text for text in findings[1:3])
+    assert "no front" not in (project.results / "index.html").read_text("utf-8")
     assert results.plot().axes[0].get_xlabel() == "time (h)"
     for line in results.plot("likelihood").axes[0].lines[:2]:
         assert np.abs(np.diff(line.get_ydata(), 2)).max() < 0.01  # no corners
