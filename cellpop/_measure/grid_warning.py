@@ -31,7 +31,7 @@ def grid_warning(
     of_steps = (
         pde_error(model, coarse, means["pde_check"][:, :-1])[0] if "pde_check" in means else 0
     )
-    if of_steps > max(1, excess / 2):
+    if excess > 1 and of_steps > max(1, excess / 2):
         return  # the warning of the time error covers this
     speed = _wrong_speed(
         np.array(model.times),
@@ -40,8 +40,8 @@ def grid_warning(
         pde.moments["distance"].mean,
         fronts,
     )
-    unsure = f"the PDE's grid may not resolve its solution, as up to refine {finest} that is not "
-    unsure += f"shown to converge; {found.reason or REFERENCE_ADVICE}"
+    unsure = "the PDE's grid may not resolve its solution, as no convergence is shown up to "
+    unsure += f"refine {finest}; {found.reason or REFERENCE_ADVICE}"
     if found.front_warning or found.reason:
         warning = unsure if found.reason else f"the PDE's {found.front_warning}; {REFERENCE_ADVICE}"
         warning += (

@@ -77,16 +77,15 @@ def with_verified_step(model: Model, threads: int = 1) -> tuple[Model, str]:
 
 
 def _pde_warning(solver: Solver, saved: np.ndarray, threads: int) -> str:
-    """Return a warning if a coupled PDE differs from its run at a tighter tolerance, or else "".
+    """Return a warning if the PDE differs from its run at a tighter tolerance, or else "".
 
-    `saved` is the result of `solver`, and this makes the tighter run. A model that is not
-    `Model.coupled`, a large grid and a tighter run that fails all give "".
+    `saved` is the result of `solver`, and this makes the tighter run. It does so only where errors
+    can add up cycle after cycle: under coupled laws, laws of the time, or events. A large grid and
+    a tighter run that fails also give "".
     """
     model, rows = solver.model, len(solver.model.populations)
-    if (
-        not model.coupled
-        or saved[0].size * model.pde.refine ** len(model.grid.shape) > _QUICK_BOXES
-    ):
+    may_cycle = model.coupled or model.timed_laws or model.events
+    if not may_cycle or saved[0].size * model.pde.refine ** len(model.grid.shape) > _QUICK_BOXES:
         return ""
     try:
         tight = Solver(model.with_tight_pde(), solver.method, threads).run(0, 0)

@@ -1,6 +1,7 @@
 """Steps are verified on the real trajectory, and no solver steps over what matters."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -326,3 +327,24 @@ def test_the_pde_says_when_its_errors_have_added_up(model, study, tables):
     with pytest.warns(cellpop.CellpopWarning, match="the PDE's steps leave a time error"):
         cellpop.simulate(model(**changes), "pde")
     cellpop.simulate(model(**changes, pde={"tolerance": 1e-8}), "pde")
+
+
+@pytest.mark.parametrize(
+    ("growth", "events"),
+    [
+        ("sin(2 * pi * t) ** 2 - 0.49 + 3 * cos(2 * pi * t)", []),
+        ("1.01", [{"at": {"every": 1, "until": 400}, "survival": {"a": "exp(-1) ** (t > 0)"}}]),
+    ],
+    ids=["a law of t", "events"],
+)
+def test_errors_of_one_population_add_up_over_many_doses(model, study, tables, growth, events):
+    """Over each whole day the exact density grows by the factor exp(0.01)."""
+    cells = {"a": {"growth": growth, "initial": 1, "mobility": 0}}
+    changes = {"domain": WELL, "time": {"save": [400]}, "populations": cells, "events": events}
+    with pytest.warns(cellpop.CellpopWarning, match="the PDE's steps leave a time error"):
+        error = abs(last(model(**changes), "pde").mean().item() / np.exp(4) - 1)
+    warning = tables(study(**changes, methods=["pde"]))["warnings"]["warning"].item()
+    stated = re.search(r"steps leave a time error of about ([\d.]+)%", warning)
+    assert float(stated[1]) / 100 == pytest.approx(error, rel=0.2)
+    closer = last(model(**changes, pde={"tolerance": 1e-8}), "pde")
+    np.testing.assert_allclose(closer, np.exp(4), rtol=2e-3)

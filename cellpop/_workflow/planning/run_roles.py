@@ -15,7 +15,6 @@ from dataclasses import replace
 from cellpop._config.schema import TOLERANCE
 from cellpop._methods import IBM, METHODS, PDE, USUAL, method_of
 from cellpop._model.model import Model
-from cellpop._model.terms import are_coupled
 from cellpop._storage.run_folders import folder_name
 from cellpop._study.model_builder import reference_factor
 from cellpop._study.study import Study
@@ -37,10 +36,8 @@ def roles(study: Study) -> list[str]:
         wanted.append("pde_reference")
         if spec.pde.start == "exact":
             wanted.append("pde_reference_cells")
-    # Coupled laws can oscillate, and the PDE's errors then add up for as long as it runs.
-    coupled = are_coupled(spec.populations, list(spec.fields))
     checked = PDE.name in wanted and spec.pde.reference != 1
-    if everything or refined or (checked and coupled):
+    if everything or checked:
         wanted.append("pde_check")
     if checked:
         wanted.append("pde_limit")
