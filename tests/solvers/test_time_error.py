@@ -348,3 +348,28 @@ def test_errors_of_one_population_add_up_over_many_doses(model, study, tables, g
     assert float(stated[1]) / 100 == pytest.approx(error, rel=0.2)
     closer = last(model(**changes, pde={"tolerance": 1e-8}), "pde")
     np.testing.assert_allclose(closer, np.exp(4), rtol=2e-3)
+
+
+def test_the_pde_follows_a_kill_of_fourteen_decades(model):
+    others = {"b": {"growth": 0, "initial": 1, "mobility": 0}}  # so the pressure shows nothing
+    cells = {"a": {"growth": "0.1 - 3.7 * exp(-3 * (t - floor(t)))", "initial": 1, "mobility": 0}}
+    dosed = model(
+        domain=WELL, time={"save": [30]}, populations=cells | others, pde={"tolerance": 1e-6}
+    )
+    exact = np.exp(30 * (0.1 - 3.7 * (1 - np.exp(-3)) / 3))
+    np.testing.assert_allclose(last(dosed, "pde").sel(population="a"), exact, rtol=0.003)
+
+
+@pytest.mark.parametrize("size", [1, 1e9])
+def test_the_time_error_of_a_rare_mutant_is_warned_of_in_any_unit(size, study):
+    cells = {
+        "normal": {"switch": {"mutant": 1e-12}, "initial": size},
+        "mutant": {"growth": "0.1 - 0.35 * exp(-3 * (t - floor(t)))", "initial": 1e-4 * size},
+    }
+    dosed = study(
+        domain=None, pressure=None, time={"save": [360]}, populations=cells, methods=["pde"]
+    )
+    with pytest.warns(cellpop.CellpopWarning, match=r"time error of about [56]\.\d% in mutant"):
+        found = last(dosed.model(), "pde").sel(population="mutant").item()
+    exact = 1e-4 * size * np.exp(360 * (0.1 - 0.35 * (1 - np.exp(-3)) / 3))
+    assert found / exact == pytest.approx(1.06, abs=0.01)

@@ -133,12 +133,16 @@ class PdeSolver:
         ]
 
     def _scales(self) -> list[float]:
-        """Return each row's absolute floor for relative errors, as a row may start at zero."""
+        """Return each row's absolute floor for relative errors, as a row may start at zero.
+
+        It is far lower for cells that general terms, such as doses, may all but wipe out.
+        """
         model, populations = self.model, len(self.model.populations)
         sizes = np.array([np.abs(row).sum() for row in self.start])
         if model.needs_general_kernel:
             one_cell = model.pde.refine ** len(model.grid.shape) / model.grid.volume
-            sizes[:populations][sizes[:populations] == 0] = sizes[:populations].sum() or one_cell
+            cells = sizes[:populations]
+            cells[:] = np.where(cells > 0, 1e-11 * cells, cells.sum() or one_cell)
         return [1e-9 * size or 1e-100 for size in sizes]
 
     def work(self) -> PdeWorkspace:
