@@ -47,6 +47,8 @@ def tables(study, folder, **point):
             columns = {name: values.ravel() for name, values in chunk.values.items()}
             if "warning" in columns or "grid_warning" in columns:
                 found["warnings"].append(pd.DataFrame({"warning": next(iter(columns.values()))}))
+            if "measure_warning" in columns:
+                found["measure_errors"].append(pd.DataFrame(columns))
             if "may_hide_outcome" in columns:
                 found["may_hide_outcome"].append(pd.DataFrame(columns))
             if chunk.table:

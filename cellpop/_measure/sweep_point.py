@@ -16,6 +16,7 @@ from cellpop._measure.discrepancy import distances, flat, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.fronts import FAILED, find_fronts
 from cellpop._measure.grid_warning import grid_warning
+from cellpop._measure.measure_errors import measure_errors
 from cellpop._measure.misfit import ObservationOperator, with_total
 from cellpop._measure.modes import ModeAmplitude
 from cellpop._measure.outputs import output_chunks
@@ -78,6 +79,7 @@ def _measure(
     )
     ensembles: dict[str, Ensemble] = {}
     means: dict[str, np.ndarray] = {}
+    checks: dict[str, np.ndarray] = {}
     failures: dict[str, str] = {}
     for role, folder in folders.items():
         count = realisations_of(role, realisations)
@@ -101,12 +103,14 @@ def _measure(
             means[role] = ensemble.moments["density"].mean
         else:
             (run,) = stream(folder, 1, model)
+            checks |= {role: run} if study.measures else {}
             means[role] = model.averages(with_total(run[:, :, : len(model.names)])[0])
     yield from theory.chunks()
     yield from [mode_tracker.theory()] if mode_tracker else ()
     if "pde" in means and "pde_check" in means:
         warning = pde_time_warning(model, means["pde"][:, :-1], means["pde_check"][:, :-1])
         yield from [ResultChunk(None, {}, {"warning": warning})] if warning else ()
+    yield from measure_errors(ensembles, checks, study.spec.report.tolerance)
     convergence = fronts = None
     if "pde_limit" in means and "pde" in means:
         convergence = _convergence(folders["pde_limit"])

@@ -1,6 +1,7 @@
 """The jobs that turn stored runs into a study's tables and arrays."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -229,7 +230,7 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
             frame.coords[name] = name, labels, {"long_name": COLUMNS[dim].meaning}
     warnings = [*plan.warnings, *plan.step_warnings(), *failures(plan)]
     late = [f"{study.document.place(('pde',))}: {warning}" for warning in _pde_warnings(plan)]
-    for warning in (*late, *_measure_warnings(plan)):
+    for warning in (*late, *_measure_warnings(plan), *_measure_error_warnings(plan)):
         warnings.append(warning)
         log.warning("warning: %s", warning)
     if study.spec.has_sensitivity:
@@ -290,6 +291,18 @@ def _measure_warnings(plan: Plan) -> Iterator[str]:
                 worst[name] = rank, at
     for name, (_, text) in worst.items():
         yield f"{plan.study.document.place(('measures', name))}: {text}; see value_count"
+
+
+def _measure_error_warnings(plan: Plan) -> Iterator[str]:
+    """Yield the worst point's warning for each measure and method with a large numerical error."""
+    keys = ("checked_measure", "checked_method", "measure_error", "measure_warning")
+    found = defaultdict(list)
+    for point, chunk in read_chunks(plan.archives if plan.study.measures else [], set(keys)):
+        name, method, error, text = (chunk.values[key].item() for key in keys)
+        found[name, method].append((error, text + at_point(plan.points[point])))
+    for (name, _), points in found.items():
+        others = f", the worst of {len(points):,} such points" * (len(points) > 1)
+        yield f"{plan.study.document.place(('measures', name))}: {max(points)[1]}{others}"
 
 
 def _observed(plan: Plan, condition: str, source: Observations) -> pd.DataFrame:
