@@ -18,7 +18,8 @@ from cellpop._storage.result_chunks import ResultChunk
 _CHECKS = {
     "pde_check": (PDE, "with shorter steps", "lower pde.tolerance"),
     "step_check": (MEAN_FIELD, "in the limit of short steps", "state a shorter time.step"),
-    "pde_limit": (PDE, "on a finer grid", "raise pde.refine"),
+    # Measures are read on the sites, so pde.refine would not move a region's edge with its law's.
+    "pde_limit": (PDE, "on a finer grid", "use a finer spacing, with edges midway between sites"),
 }
 
 

@@ -1,5 +1,6 @@
 """A measure of a small part of a population is checked by itself."""
 
+import math
 import re
 from contextlib import chdir
 
@@ -53,3 +54,18 @@ def test_the_step_of_the_mean_field_is_judged_too(tmp_path):
     found = tables(cellpop.load_study(TREATED | {"methods": ["mean_field"]}), tmp_path)
     assert found["measure_errors"].checked_measure.item() == "treated"
     assert found["measure_errors"].measure_warning.item().endswith("state a shorter time.step")
+
+
+def test_a_peak_that_the_grid_misses_is_put_down_to_the_grid(tmp_path):
+    study = {
+        "domain": {"x": [-10, 10], "spacing": 1, "cross_section": 1e9},
+        "time": {"save": [0.5]},
+        "populations": {"cells": {"diffusion": 1, "initial": "abs(x) < 0.5"}},
+        "measures": {"peak": {"max": "rho"}},
+        "methods": ["pde"],
+    }
+    warning = tables(cellpop.load_study(study), tmp_path)["measure_errors"].measure_warning.item()
+    better = re.search(r"but (\S+) on a finer grid; use a finer spacing", warning)[1]
+    # The heat kernel's mean over the central site.
+    exact_peak = math.erf(0.5**0.5) - (2 / math.pi) ** 0.5 * (1 - math.exp(-0.5))
+    assert float(better) == pytest.approx(exact_peak, rel=0.01)
