@@ -17,6 +17,7 @@ PARTICLES = 20_000_000
 SAVED_TIMES = 100_000
 STOPS = 100_000  # times of events, and times at which laws switch or turn
 SAVED_VALUES = 1_000_000_000
+BOX_VALUES = 50_000_000  # past this, a refined PDE is saved on the sites alone
 STEPS = 10**11  # or events in continuous time
 CELLS_PER_SITE = 10**15
 POINTS = 200_000

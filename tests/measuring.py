@@ -32,8 +32,9 @@ def tables(study, folder, **point):
             refine(Path(folder), store, own, 1, lambda _: None)
         elif role != "step_check":
             solver, count = Solver(own, method_of(role).name), study.spec.sample_sizes[-1]
-            runs = [solver.run(own.seed, i) for i in range(realisations_of(role, count))]
-            write_run(store, own, method_of(role).name, np.array(runs), 0)
+            runs = [solver.realise(own.seed, i) for i in range(realisations_of(role, count))]
+            saved, details = zip(*runs, strict=True)
+            write_run(store, own, method_of(role).name, np.array(saved), 0, details)
         elif (limit := verify_step(own).limit) is not None:
             write_run(store, own, "mean_field", as_densities(limit, own)[None], 0)
         else:
@@ -45,8 +46,8 @@ def tables(study, folder, **point):
         ):
             rows = list(itertools.product(*chunk.labels.values()))
             columns = {name: values.ravel() for name, values in chunk.values.items()}
-            if "warning" in columns or "grid_warning" in columns:
-                found["warnings"].append(pd.DataFrame({"warning": next(iter(columns.values()))}))
+            if "pde_warning" in columns:
+                found["warnings"].append(pd.DataFrame({"warning": columns["pde_warning"]}))
             if "measure_warning" in columns:
                 found["measure_errors"].append(pd.DataFrame(columns))
             if "may_hide_outcome" in columns:

@@ -45,7 +45,7 @@ class Cost(NamedTuple):
     stored_bytes: float  # their size on disk
     megabytes: float  # the solver's working memory
     threads: int  # how many threads it can use well
-    details: int  # how many other values it saves: on mesh cells, or particle positions
+    details: int  # how many other values it saves: on mesh cells or boxes, or particle positions
 
 
 @dataclass
@@ -129,6 +129,8 @@ class CostEstimator:
             details, stored = values, stored * (5 if method.random else 1)
             threads = threads if method.random else 1
             megabytes += _MESH_MEGABYTES * boxes
+        elif not method.fixed_step and model.pde.saves_boxes:
+            details, stored = model.box_values, stored * (1 + refine**dimensions)
         seconds = getattr(self, method.cost)(model)
         if model.is_event_driven(method):
             seconds, threads = self.gillespie_seconds(model), 1

@@ -6,7 +6,7 @@ from cellpop._formatting import percent
 from cellpop._model.model import Model
 from cellpop._model.terms import fed
 
-_NO_CELLS = 1e-12  # a population below this has no relative error to speak of
+NO_CELLS = 1e-12  # a population below this has no relative error to speak of
 # The first traces of a population that others feed have a large relative error at any step. They
 # are judged against this share of all cells, or this many cells if that is less.
 _TRACE_SHARE, _TRACE_CELLS = 1e-3, 100
@@ -30,7 +30,7 @@ def relative_errors(
     cells, fields = np.split(size, [len(model.names)], axis=1)
     trace = np.minimum(_TRACE_SHARE * cells.sum(axis=1, keepdims=True), _TRACE_CELLS)
     is_fed = np.isin(model.names, list(fed(model.by_name)))
-    cells = np.maximum(cells, np.maximum(trace_factor * trace * is_fed, _NO_CELLS))
+    cells = np.maximum(cells, np.maximum(trace_factor * trace * is_fed, NO_CELLS))
     return error / np.hstack([cells, np.maximum.accumulate(fields).clip(1e-100)])
 
 
@@ -56,7 +56,7 @@ def pde_error(
     for axes in (space, (0,)):
         error, amplitude = (amount(a - a.mean(axes, keepdims=True)) for a in (difference, better))
         error = np.minimum(error, amount(difference))
-        least = _FLAT * amount(better).max(axis=0) + _NO_CELLS
+        least = _FLAT * amount(better).max(axis=0) + NO_CELLS
         candidates.append(
             (
                 error / np.maximum(amplitude.max(axis=0), least),
@@ -72,11 +72,11 @@ def pde_error(
     return float(errors.max() / allowed), f"about {percent(errors.max())}{qualifier} {where}"
 
 
-def pde_time_warning(model: Model, density: np.ndarray, tight: np.ndarray) -> str:
-    """Return a warning if `density` differs too much from `tight`, its run at a tighter tolerance.
+def pde_time_error(model: Model, density: np.ndarray, tight: np.ndarray) -> tuple[float, str]:
+    """Return the `pde_error` of `density` against `tight`, its run at a tighter tolerance.
 
-    The result is empty if the two agree.
+    The text is a warning, which is empty if the two agree.
     """
     excess, size = pde_error(model, density, tight, _PDE_STEP_TRACE)
     remedy = "unless the dynamics are unstable, a smaller pde.tolerance will reduce it"
-    return f"the PDE's steps leave a time error of {size}; {remedy}" if excess > 1 else ""
+    return excess, f"the PDE's steps leave a time error of {size}; {remedy}" if excess > 1 else ""

@@ -140,15 +140,23 @@ class Problem:
         if self.method != PDE.name and model.auto_step:
             # A step that is chosen anew for each trial would make the misfit jump.
             start = "exact" if exact else "cells"
-            saved = lattice_limit(model, replace(pde, refine=1, start=start))
+            saved = boxes = lattice_limit(model, replace(pde, refine=1, start=start))
         else:
-            saved = Solver(replace(model, pde=pde), self.method).run(0, 0)
+            own = replace(model, pde=pde)
+            own = own.saving_boxes() if self.study.observed_measures else own
+            solved = Solver(own, self.method).realise(0, 0)
+            saved, boxes = (
+                solved.saved,
+                solved.on_boxes if self.method == PDE.name else solved.saved,
+            )
         state = saved[None]
         for axis in range(3, state.ndim) if variant.sharp else ():
             state = state - np.gradient(np.gradient(state, axis=axis), axis=axis) / 24
         if not np.isfinite(state[:, :, : len(model.names)]).all():
             raise CellpopError("the density is not finite")
-        (predicted,) = ObservationOperator(model, self.sources[index], self.study)(state)
+        (predicted,) = ObservationOperator(model, self.sources[index], self.study)(
+            state, boxes[None]
+        )
         if not np.isfinite(predicted).all():
             lacking = "gap or measure" if self.study.observed_measures else "gap"
             raise CellpopError(f"it has no {lacking} to compare with the observed one")

@@ -86,6 +86,10 @@ class Grid:
         spread = np.meshgrid(*self.coordinates(refine).values(), indexing="ij", sparse=True)
         return dict(zip(self.axes, spread, strict=True))
 
+    def box_volume(self, refine: int = 1) -> float:
+        """Return the length, area or volume of a box, or of the central shell."""
+        return self.volume / self.cross_section / refine**self.dimensions
+
     def mask(self, refine: int = 1) -> np.ndarray:
         """Return which boxes belong to the domain, with `refine` of them to a site's side.
 

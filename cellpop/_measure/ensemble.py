@@ -94,21 +94,24 @@ class Ensemble:
         self.may_have_had_cells = _may_have_had_cells(model)
         self.labels = {"method": method, "population": transects.names, "time": model.times}
 
-    def absorb(self, runs: Iterable[np.ndarray]) -> Iterator[ResultChunk]:
+    def absorb(
+        self, runs: Iterable[np.ndarray], boxes: np.ndarray | None = None
+    ) -> Iterator[ResultChunk]:
         """Add every realisation to the statistics, yielding the results of each on the way.
 
-        Each of `runs` is a batch from `stream`. Nothing is added until the result is iterated.
+        Each of `runs` is a batch from `stream`. `boxes` may hold a PDE's one run on its boxes, for
+        the measures. Nothing is added until the result is iterated.
         """
         waiting: list[tuple[Fronts, np.ndarray]] = []
         for run in runs:
-            waiting.append(self._add(run))
+            waiting.append(self._add(run, run if boxes is None else boxes))
             if sum(len(fronts.cells) for fronts, _ in waiting) >= REALISATIONS_PER_CHUNK:
                 yield from self._single_rows(waiting)
                 waiting = []
         if waiting:
             yield from self._single_rows(waiting)
 
-    def _add(self, run: np.ndarray) -> tuple[Fronts, np.ndarray]:
+    def _add(self, run: np.ndarray, boxes: np.ndarray) -> tuple[Fronts, np.ndarray]:
         """Add a batch of realisations to the statistics, and return their fronts and measures."""
         model = self.model
         populations, averaged = slice(len(model.names)), model.averages
@@ -142,10 +145,10 @@ class Ensemble:
                 self.transects,
             )
         if self.observation_operator:
-            values["predicted"] = self.observation_operator(run)
+            values["predicted"] = self.observation_operator(run, boxes)
         measured = np.empty((*density.shape[:2], 0))
         if self.measures:
-            measured = evaluate_measures(self.measures, self.measures, model, run)
+            measured = evaluate_measures(self.measures, self.measures, model, boxes)
             values["measures"] = measured
         if self.mode_tracker:
             values |= self.mode_tracker.measure(density, fronts)

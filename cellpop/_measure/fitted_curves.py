@@ -35,8 +35,9 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Result
         return
     times = np.linspace(0, model.times[-1], CURVE_NODES)
     dense = replace(model, times=tuple(times.tolist())).canonical()
+    dense = dense.saving_boxes() if study.observed_measures else dense
     try:
-        state = Solver(dense, PDE.name).run(0, 0)[None]
+        solved = Solver(dense, PDE.name).realise(0, 0)
     except CellpopError:
         return  # the study's own run reports it
     series = series_of(study.observations)
@@ -48,5 +49,6 @@ def fitted_curves(study: Study, model: Model, condition: str) -> Iterator[Result
             )
             number = series.index((condition, source.data.quantity, name))
             labels = {"series": [number], "curve_node": np.arange(CURVE_NODES)}
-            curve = ObservationOperator(dense, [dense_series], study)(state)
+            operator = ObservationOperator(dense, [dense_series], study)
+            curve = operator(solved.saved[None], solved.on_boxes[None])
             yield ResultChunk(None, labels, {"fitted_curve": curve})

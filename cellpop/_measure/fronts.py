@@ -253,3 +253,12 @@ def _gap(profiles: np.ndarray, level: np.ndarray, transects: Transects) -> np.nd
         grid = transects.grid
         return (sizes[0] / grid.spacing) ** grid.radial_dimension * grid.volume / grid.cross_section
     return np.mean(sizes, axis=0)
+
+
+def front_distances(density: np.ndarray, transects: Transects) -> np.ndarray:
+    """Return the (population, time) distances of the fronts in one deterministic run.
+
+    `density` has shape (time, population then total, *space).
+    """
+    followed = density[None, :, : len(transects.names)]
+    return np.asarray(find_fronts(followed, transects, whole=False).distance[0])

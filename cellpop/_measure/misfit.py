@@ -44,12 +44,14 @@ class ObservationOperator:
     def _transects(self) -> Transects:
         return choose_transects(self.model, self.spec.front, self.spec.front_level)
 
-    def __call__(self, state: np.ndarray) -> np.ndarray:
+    def __call__(self, state: np.ndarray, boxes: np.ndarray) -> np.ndarray:
         """Return the predictions, with shape (realisation, observation).
 
-        `state` has shape (realisation, time, populations then fields, *space).
+        `state` has shape (realisation, time, populations then fields, *space). `boxes` is the same
+        on a refined PDE's boxes, which measures read, or else `state` itself.
         """
-        return np.hstack([self._predict(source, state) for source in self.sources])
+        states = (boxes if source.data.quantity == MEASURE else state for source in self.sources)
+        return np.hstack(list(map(self._predict, self.sources, states)))
 
     def _predict(self, source: Observations, state: np.ndarray) -> np.ndarray:
         """Return the predictions for one source, with shape (realisation, observation)."""

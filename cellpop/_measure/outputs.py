@@ -7,6 +7,7 @@ import numpy as np
 
 from cellpop._columns import FAILED_NOTE, TABLES
 from cellpop._measure.ensemble import Ensemble
+from cellpop._measure.measure_errors import MeasureError, doubt_of
 from cellpop._measure.statistics import Moments, wilson
 from cellpop._methods import METHODS, PDE
 from cellpop._model.terms import changing
@@ -49,7 +50,7 @@ def _leader(ensemble: Ensemble, study: Study) -> int:
     )
 
 
-def _estimates(ensemble: Ensemble, study: Study) -> dict[str, Estimate]:
+def _estimates(ensemble: Ensemble, study: Study, errors: list[MeasureError]) -> dict[str, Estimate]:
     """Return the estimates of all outputs but the discrepancy, even those that a method lacks."""
     row, count, numbers = _leader(ensemble, study), ensemble.realisations, ensemble.numbers()
     share, low, high = (numbers[f"extinct_{part}"][-1, -1] for part in ("share", "low", "high"))
@@ -67,6 +68,7 @@ def _estimates(ensemble: Ensemble, study: Study) -> dict[str, Estimate]:
         note = mean.note or "all realisations agree, so the interval has no width" * bool(
             low == high
         )
+        note = "; ".join(filter(None, [doubt_of(name, ensemble, errors), note]))
         found[name] = mean._replace(low=low, high=high, note=note)
     return found
 
@@ -85,19 +87,23 @@ def _may_hide_outcome(ensemble: Ensemble, tolerance: float) -> bool:
 
 
 def output_chunks(
-    study: Study, ensembles: dict[str, Ensemble], failures: dict[str, str], answer: dict[str, Any]
+    study: Study,
+    ensembles: dict[str, Ensemble],
+    failures: dict[str, str],
+    answer: dict[str, Any],
+    errors: list[MeasureError],
 ) -> Iterator[ResultChunk]:
     """Yield a point's rows of outputs.csv, and what the decision to go on needs besides.
 
     `failures` has the cause for each method that has no ensemble, and `answer` the values of the
-    answer's chunks.
+    answer's chunks. The measures' numerical `errors` go into their notes.
     """
     for method in (name for name in METHODS if name in study.spec.methods):
         names = outputs_of(study.spec, method)
         if method in failures:
             found = dict.fromkeys(names, Estimate(note=FAILED_NOTE + failures[method]))
         else:
-            found = _estimates(ensemble := ensembles[method], study)
+            found = _estimates(ensemble := ensembles[method], study, errors)
             found[DISCREPANCY] = _discrepancy(answer, ensemble.realisations, failures)
             if ensemble.random:
                 yield _single_results(ensemble, study, names)

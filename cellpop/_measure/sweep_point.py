@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cellpop._analysis.numerical_error import pde_time_warning
 from cellpop._analysis.pulse_detection import PulseDetector
 from cellpop._columns import FAILED_NOTE, PARTICLE, TABLES
 from cellpop._errors import CellpopError
@@ -14,12 +13,12 @@ from cellpop._formatting import particle_noise
 from cellpop._measure.answer import Comparison, no_answer
 from cellpop._measure.discrepancy import distances, flat, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble
-from cellpop._measure.fronts import FAILED, find_fronts
-from cellpop._measure.grid_warning import grid_warning
-from cellpop._measure.measure_errors import measure_errors
+from cellpop._measure.fronts import FAILED, front_distances
+from cellpop._measure.measure_errors import measure_errors, roles_on_boxes
 from cellpop._measure.misfit import ObservationOperator, with_total
 from cellpop._measure.modes import ModeAmplitude
 from cellpop._measure.outputs import output_chunks
+from cellpop._measure.pde_warnings import pde_warnings
 from cellpop._measure.statistics import at_risk, risk_of_look
 from cellpop._measure.theory import Theory
 from cellpop._measure.transects import choose_transects
@@ -78,8 +77,9 @@ def _measure(
         {"front_direction": transects.description, "gap_dimensions": transects.gap_dimensions},
     )
     ensembles: dict[str, Ensemble] = {}
-    means: dict[str, np.ndarray] = {}
-    checks: dict[str, np.ndarray] = {}
+    checks: dict[str, np.ndarray] = {}  # the runs that are of no method, by role
+    boxes: dict[str, np.ndarray] = {}  # those of the PDE that measures read on its boxes
+    on_boxes = roles_on_boxes(model, folders) if study.measures else []
     failures: dict[str, str] = {}
     for role, folder in folders.items():
         count = realisations_of(role, realisations)
@@ -93,35 +93,38 @@ def _measure(
                     if mode_tracker
                     else ()
                 )
-        elif role in study.spec.methods:
+            continue
+        if role in on_boxes:
+            (boxes[role],) = stream(folder, 1, model, boxes=True)
+        if role in study.spec.methods:
             own = model if has_own_lattice(role) else off_lattice
             operator = ObservationOperator(own, sources, study, first) if sources else None
             ensemble = Ensemble(own, role, transects, operator, mode_tracker, study.measures)
             ensembles[role] = ensemble
-            yield from ensemble.absorb(stream(folder, count, model))
+            yield from ensemble.absorb(stream(folder, count, model), boxes.get(role))
             yield from ensemble.chunks(theory.kinks)
-            means[role] = ensemble.moments["density"].mean
         else:
-            (run,) = stream(folder, 1, model)
-            checks |= {role: run} if study.measures else {}
-            means[role] = model.averages(with_total(run[:, :, : len(model.names)])[0])
-    yield from theory.chunks()
-    yield from [mode_tracker.theory()] if mode_tracker else ()
-    if "pde" in means and "pde_check" in means:
-        warning = pde_time_warning(model, means["pde"][:, :-1], means["pde_check"][:, :-1])
-        yield from [ResultChunk(None, {}, {"warning": warning})] if warning else ()
-    yield from measure_errors(ensembles, checks, study.spec.report.tolerance)
-    convergence = fronts = None
-    if "pde_limit" in means and "pde" in means:
-        convergence = _convergence(folders["pde_limit"])
-        followed = means["pde_limit"][None, :, : len(transects.names)]
-        fronts = find_fronts(followed, transects, whole=False).distance[0]
-        yield from grid_warning(ensembles["pde"], means, convergence, fronts)
-    if "ibm" in ensembles and "pde" in ensembles:
+            (checks[role],) = stream(folder, 1, model)
+    if "mean_field" in ensembles and "step_check" in folders:
         # Where a rate jumps, a step's error is erratic on each site, and few do not average out.
         erratic = model.grid.size <= _FEW_SITES and PulseDetector(model)
-        if "mean_field" in means and (erratic or "step_check" not in means):
-            means |= _integrated_limit(model)
+        is_read = study.measures or {"ibm", "pde"} <= set(ensembles)
+        if is_read and (erratic or "step_check" not in checks):
+            checks |= _integrated_limit(model)
+    means = {role: ensemble.moments["density"].mean for role, ensemble in ensembles.items()}
+    for role, run in checks.items():
+        means[role] = model.averages(with_total(run[:, :, : len(model.names)])[0])
+    yield from theory.chunks()
+    yield from [mode_tracker.theory()] if mode_tracker else ()
+    tolerance, convergence, fronts = study.spec.report.tolerance, None, None
+    if "pde_limit" in means and "pde" in means:
+        convergence = _convergence(folders["pde_limit"])
+        fronts = front_distances(means["pde_limit"], transects)
+    if "pde" in ensembles:
+        yield from pde_warnings(ensembles["pde"], means, convergence, tolerance)
+    errors = measure_errors(ensembles, checks | boxes, tolerance)
+    yield from (error.chunk() for error in errors)
+    if "ibm" in ensembles and "pde" in ensembles:
         if "mean_field" in means and "step_check" in means and not model.takes_step(IBM):
             means["mean_field"] = means["step_check"]  # the mean of an IBM that has no step
         if "pde_reference_cells" in folders and "pde_reference_cells" not in means:
@@ -131,7 +134,6 @@ def _measure(
         unrefined = "pde.reference is 1"
         if "pde_limit" in folders:
             unrefined = str(folders["pde_limit"].failure(1))
-        tolerance = study.spec.report.tolerance
         comparison = Comparison(ensembles["ibm"], means, convergence, fronts, unrefined, tolerance)
         answer = list(comparison.chunks())
     elif {"ibm", "pde"} <= set(folders):
@@ -142,26 +144,26 @@ def _measure(
         answer = list(no_answer(reason, realisations))
     yield from answer
     decided = {name: value.item() for chunk in answer for name, value in chunk.values.items()}
-    yield from output_chunks(study, ensembles, failures, decided)
+    yield from output_chunks(study, ensembles, failures, decided, errors)
     if particles := ensembles.get(PARTICLES.name):
         yield ResultChunk(None, {}, {"cells_per_particle": particles.weight})
         yield from [_compare(particles, ensembles["pde"])] if "pde" in ensembles else ()
 
 
 def _integrated_limit(model: Model) -> dict[str, np.ndarray]:
-    """Solve the mean field in continuous time, and return `{"step_check": densities}`.
+    """Solve the mean field in continuous time, and return `{"step_check": run}`.
 
-    The shape is (time, population then total, *space), and the result is `{}` if the solver fails.
+    The run is as from `stream`, and the result is `{}` if the solver fails.
     It serves where the limit of short steps cannot be extrapolated.
     """
     from cellpop._solvers.pde.solver import lattice_limit
 
     ordered = model.canonical()
     try:
-        density = lattice_limit(ordered)[:, [ordered.names.index(name) for name in model.names]]
+        saved = lattice_limit(ordered)
     except CellpopError:
         return {}
-    return {"step_check": model.averages(with_total(density[None])[0])}
+    return {"step_check": saved[None, :, list(map(ordered.members.index, model.members))]}
 
 
 def _convergence(folder: RunFolder) -> Convergence:

@@ -57,7 +57,9 @@ _IDENTIFIERS: dict[type, _Identifiers] = {
         _same("steady", "kernel", *(term.key for term in FIELD_TERMS)),
     ),
     Event: _Identifiers(_same("times", "survival", "set")),
-    PdeSettings: _Identifiers(_same("refine", "start", "tolerance"), _same("aim", "reference")),
+    PdeSettings: _Identifiers(
+        _same("refine", "start", "tolerance"), _same("aim", "reference", "boxes_at")
+    ),
     ParticleSettings: _Identifiers(_same("per_site", "positions")),
 }
 _NO_DEFAULT = object()
@@ -76,7 +78,7 @@ def _entries(kind: type) -> list[tuple[str, str, Any]]:
     Raises `NotImplementedError` if the class and `_IDENTIFIERS` list different attributes.
     """
     always, optional = _IDENTIFIERS[kind]
-    defaults = {field.name: field.default for field in fields(kind)}
+    defaults = {field.name: field.default for field in fields(kind) if field.compare}
     if unmatched := defaults.keys() ^ {*always, *optional}:
         raise NotImplementedError(f"{kind.__name__} and {__name__} disagree on {unmatched}")
     return [

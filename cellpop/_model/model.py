@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cellpop import _limits
 from cellpop._config.schema import (
     GILLESPIE,
     HERE,
@@ -177,6 +178,8 @@ class PdeSettings:
     # factor by which it may refine whatever the cost.
     aim: float = 0.0
     reference: int = 1
+    boxes_at: int = 0  # of that run too: the refinement of the grid whose boxes it saves, if any
+    saves_boxes: bool = field(default=False, compare=False)  # see `Model.saving_boxes`
 
 
 @dataclass(frozen=True)
@@ -408,6 +411,21 @@ class Model:
         """Whether there are fields, or populations that interact by more than their total."""
         return are_coupled(self.by_name, self.fields)
 
+    @property
+    def box_values(self) -> int:
+        """The number of values in the PDE's solution on its boxes, over all saved times."""
+        boxes = self.grid.size * self.pde.refine ** len(self.grid.shape)
+        return int(len(self.times) * len(self.members) * boxes)
+
+    def saving_boxes(self) -> "Model":
+        """Return the model with a refined PDE saved on its boxes too, for measures to read.
+
+        It is unchanged if the boxes are the sites, or would hold too many values.
+        """
+        if self.pde.refine == 1 or self.box_values > _limits.BOX_VALUES:
+            return self
+        return self.with_numerics(pde=replace(self.pde, saves_boxes=True))
+
     def with_tight_pde(self) -> "Model":
         """Return a copy with a tighter PDE tolerance, to measure the PDE's time error.
 
@@ -500,7 +518,7 @@ class Model:
         They are on `refine` boxes to a site, or on mesh cells, whose relative volumes are `sizes`.
         """
         grid, kernels = self.grid, self.convolution_kernels
-        volumes = sizes * grid.volume / grid.cross_section / refine**grid.dimensions
+        volumes = sizes * grid.box_volume(refine)
         for row, substance in self.nonlocal_fields.items():
             assert substance.integrand
             values = grid.masked(substance.integrand(variables), refine)

@@ -20,7 +20,8 @@ def _refined(model: Model, factor: int) -> Model:
     """
     pde = model.pde
     tolerance = pde.tolerance * min(1, 4 / factor)
-    return model.with_numerics(pde=PdeSettings(pde.refine * factor, pde.start, tolerance))
+    finer = model.with_numerics(pde=PdeSettings(pde.refine * factor, pde.start, tolerance))
+    return finer.saving_boxes() if finer.pde.refine == pde.boxes_at else finer
 
 
 def grids(model: Model, estimator: CostEstimator) -> Iterator[tuple[Model, Cost]]:
@@ -58,4 +59,10 @@ def refinement_cost(model: Model, estimator: CostEstimator) -> Cost:
     factor = least_refine(model, estimator) // model.pde.refine
     usual = costs[: max(_USUAL_GRIDS, factor.bit_length())]
     seconds = sum(cost.seconds for cost in usual)
-    return usual[-1]._replace(seconds=seconds, megabytes=costs[-1].megabytes)
+    stored = max(usual, key=lambda cost: cost.details)
+    return usual[-1]._replace(
+        seconds=seconds,
+        megabytes=costs[-1].megabytes,
+        stored_bytes=stored.stored_bytes,
+        details=stored.details,
+    )

@@ -1,6 +1,6 @@
 """The report's sentences on thresholds, sensitivity and the study's own measures."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -85,9 +85,10 @@ def of_sensitivity(results: Results, at: Callable[..., str]) -> list[str]:
     return _first_few(sentences, "sensitivity")
 
 
-def of_measures(results: Results, point: int) -> Iterator[str]:
-    """Yield a sentence on each of the first few measures at a point's last time."""
-    for name in list(map(plain_name, results.spec.measures))[:_MOST_SENTENCES]:
+def of_measures(results: Results, point: int) -> list[str]:
+    """Return a sentence on each of the first few measures at a point's last time."""
+    sentences = []
+    for name in map(plain_name, results.spec.measures):
         own = results.summary[["result", "result_low", "result_high", "result_note"]]
         own = own.sel(output=name).isel(point=point)
         parts = [
@@ -99,4 +100,5 @@ def of_measures(results: Results, point: int) -> Iterator[str]:
             if method in results.compared and np.isfinite(value)
         ]
         if parts:
-            yield f"At the end, {pretty(name)} is {' and '.join(parts)}."
+            sentences.append(f"At the end, {pretty(name)} is {' and '.join(parts)}.")
+    return _first_few(sentences, "outputs")

@@ -8,7 +8,7 @@ from importlib import import_module
 import numpy as np
 import xarray as xr
 
-from cellpop._analysis.numerical_error import pde_time_warning
+from cellpop._analysis.numerical_error import pde_time_error
 from cellpop._errors import CellpopError, suggestion, warn
 from cellpop._methods import METHODS
 from cellpop._model.model import Model
@@ -91,7 +91,7 @@ def _pde_warning(solver: Solver, saved: np.ndarray, threads: int) -> str:
         tight = Solver(model.with_tight_pde(), solver.method, threads).run(0, 0)
     except CellpopError:
         return ""
-    return pde_time_warning(model, saved[:, :rows], tight[:, :rows])
+    return pde_time_error(model, saved[:, :rows], tight[:, :rows])[1]
 
 
 def simulate(

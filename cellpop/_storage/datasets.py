@@ -12,13 +12,15 @@ from cellpop._columns import COLUMNS
 from cellpop._data.netcdf import FORMAT_VERSION
 from cellpop._expressions.formula import Formula
 from cellpop._geometry.mesh import mesh_of
-from cellpop._methods import METHODS, PARTICLES
+from cellpop._methods import METHODS, PARTICLES, PDE
 from cellpop._model.identity import description
 from cellpop._model.model import Model
 from cellpop._version import __version__
 
-# For each realisation and saved time, the state on a mesh's own sites, or the particles' positions.
+# For each realisation and saved time: the state on a mesh's own sites or on the PDE's finer boxes,
+# or the particles' positions.
 Details = Sequence[Sequence[np.ndarray]]
+ON_BOXES = "box_"  # the prefix of the variables and dimensions that hold a refined PDE's boxes
 
 
 def provenance(seed: int) -> dict[str, Any]:
@@ -32,8 +34,7 @@ def labelled(
     """Return a solver's output as a dataset of densities and concentrations.
 
     `saved` has shape (realisation, time, populations then fields, *space), and its realisations are
-    numbered from `first`. The attributes describe the model. Any `details` become variables too:
-    for each realisation and time, the state on a mesh's own sites or the particles' positions.
+    numbered from `first`. The attributes describe the model. Any `details` become variables too.
     """
     axes, populations = model.grid.axes, len(model.populations)
     run = xr.Dataset(
@@ -59,9 +60,22 @@ def labelled(
     if METHODS[method] is PARTICLES:
         run.attrs["cells_per_particle"] = ModelRanges(model.without_lattice()).cells_per_particle
     if any(map(len, details)):
-        attach = _with_particles if METHODS[method] is PARTICLES else _with_mesh_sites
+        attach = {PARTICLES: _with_particles, PDE: _with_boxes}.get(
+            METHODS[method], _with_mesh_sites
+        )
         run = attach(run, model, details)
     return described(run, {})
+
+
+def _with_boxes(run: xr.Dataset, model: Model, details: Details) -> xr.Dataset:
+    """Return the run of a refined PDE with its densities and concentrations on the boxes added."""
+    axes = [ON_BOXES + axis for axis in model.grid.axes]
+    parts: list[np.ndarray] = np.split(np.asarray(details), [len(model.names)], axis=2)
+    for name, values in zip(("density", "concentration"), parts, strict=True):
+        if name in run:
+            meaning = {"long_name": f"{name} on the boxes, which divide each site equally"}
+            run[ON_BOXES + name] = (*run[name].dims[:3], *axes), values, meaning
+    return run
 
 
 def _with_mesh_sites(run: xr.Dataset, model: Model, details: Details) -> xr.Dataset:

@@ -17,7 +17,7 @@ from cellpop._expressions.formula import restore
 from cellpop._methods import IBM
 from cellpop._model.model import Model
 from cellpop._storage.atomic import atomically
-from cellpop._storage.datasets import Details, described, labelled, with_pressure
+from cellpop._storage.datasets import ON_BOXES, Details, described, labelled, with_pressure
 from cellpop._storage.integrity import append_checksum, fails_checksum
 from cellpop._storage.run_folders import RunFolder, Span
 
@@ -35,9 +35,8 @@ def write_run(
 ) -> None:
     """Store consecutive realisations, numbered from `first`, as one NetCDF file in `folder`.
 
-    `saved` has shape (realisation, time, populations then fields, *space). `details` are the states
-    on a mesh's own sites, or the particles' positions. The write is atomic, and raises
-    `CellpopError` if it fails.
+    `saved` has shape (realisation, time, populations then fields, *space). `details` are those of
+    each `Realisation`. The write is atomic, and raises `CellpopError` if it fails.
     """
     run = labelled(model, method, saved, model.seed, first, details)
     if method == IBM.name and model.grid.regular:
@@ -91,20 +90,24 @@ def _reading(path: Path) -> Iterator[None]:
         raise CellpopError(f"{path}: damaged ({error}); delete it and run again") from None
 
 
-def stream(folder: RunFolder, realisations: int, model: Model) -> Iterator[np.ndarray]:
+def stream(
+    folder: RunFolder, realisations: int, model: Model, *, boxes: bool = False
+) -> Iterator[np.ndarray]:
     """Yield a folder's first `realisations` in order, in batches of a few megabytes.
 
     Each has shape (realisation, time, populations then fields, *space), in the order of `model`.
-    A missing or damaged run raises `CellpopError`.
+    With `boxes`, a refined PDE is on its saved boxes, and not on the sites. A missing or damaged
+    run raises `CellpopError`.
     """
     names = {"population": model.names, "field": model.field_names}
     step = max(1, _READ_BYTES // (8 * len(model.times) * len(model.members) * model.grid.size))
     for path, places in _files(folder, (0, realisations)):
         with open_plainly(path, mapped=False) as file:
             file.set_auto_mask(False)
+            prefix = ON_BOXES * (boxes and f"{ON_BOXES}density" in file.variables)
             with _reading(path):
                 rows = {
-                    variable: list(map(file[dim][:].tolist().index, names[dim]))
+                    prefix + variable: list(map(file[dim][:].tolist().index, names[dim]))
                     for variable, dim in (("density", "population"), ("concentration", "field"))
                     if names[dim]
                 }
@@ -116,10 +119,11 @@ def stream(folder: RunFolder, realisations: int, model: Model) -> Iterator[np.nd
 
 
 def read_runs(folder: RunFolder, wanted: Span) -> Iterator[xr.Dataset]:
-    """Yield the `wanted` realisations with all that is stored of them, a file at a time."""
+    """Yield the `wanted` realisations a file at a time, with all but a refined PDE's boxes."""
     for path, places in _files(folder, wanted):
         with open_netcdf(path) as run, _reading(path):
-            loaded = run.isel(realisation=slice(places.start, places.stop)).load()
+            shown = run.drop_vars([name for name in run if name.startswith(ON_BOXES)])
+            loaded = shown.isel(realisation=slice(places.start, places.stop)).load()
         yield loaded
 
 

@@ -6,7 +6,8 @@ from contextlib import chdir
 
 import numpy as np
 import pytest
-from measuring import tables
+from measuring import fit_point, tables
+from support import write_study
 
 import cellpop
 
@@ -35,7 +36,9 @@ def test_a_treated_region_is_warned_of_once_in_a_sweep(tmp_path):
     with chdir(tmp_path), pytest.warns(cellpop.CellpopWarning) as caught:
         cellpop.run(TREATED | {"sweep": {"kill": [0, 0.5, 0.6]}}, cores=1)
     (warning,) = {str(one.message) for one in caught if "measures." in str(one.message)}
-    kill = re.search(r"lower pde.tolerance \(at kill = (\S+)\), the worst of 2 such", warning)[1]
+    kill = re.search(
+        r"lower pde.tolerance to 1e-06 or less \(at kill = (\S+)\), the worst of 2 such", warning
+    )[1]
     numbers = re.search(r"measures.treated: at t = 180 the PDE gives (\S+), but (\S+) ", warning)
     own, better = (abs(float(number) / exact(float(kill)) - 1) for number in numbers.groups())
     assert own > 0.05
@@ -53,7 +56,7 @@ def test_the_remedy_ends_the_warning(tmp_path):
 def test_the_step_of_the_mean_field_is_judged_too(tmp_path):
     found = tables(cellpop.load_study(TREATED | {"methods": ["mean_field"]}), tmp_path)
     assert found["measure_errors"].checked_measure.item() == "treated"
-    assert found["measure_errors"].measure_warning.item().endswith("state a shorter time.step")
+    assert found["measure_errors"].measure_warning.str.contains("state a time.step of").item()
 
 
 def test_a_peak_that_the_grid_misses_is_put_down_to_the_grid(tmp_path):
@@ -65,7 +68,141 @@ def test_a_peak_that_the_grid_misses_is_put_down_to_the_grid(tmp_path):
         "methods": ["pde"],
     }
     warning = tables(cellpop.load_study(study), tmp_path)["measure_errors"].measure_warning.item()
-    better = re.search(r"but (\S+) on a finer grid; use a finer spacing", warning)[1]
-    # The heat kernel's mean over the central site.
-    exact_peak = math.erf(0.5**0.5) - (2 / math.pi) ** 0.5 * (1 - math.exp(-0.5))
-    assert float(better) == pytest.approx(exact_peak, rel=0.01)
+    better = re.search(r"but (\S+) on a finer grid; set pde.refine to 2", warning)[1]
+    assert float(better) == pytest.approx(math.erf(2**-1.5), rel=0.02)
+
+
+# The left edge of the region passes through a site's centre. Nothing moves, so it stays sharp.
+CUT = {
+    "domain": {"x": [0, 2], "spacing": 0.25, "cross_section": 1e6},
+    "time": {"save": [1, 2]},
+    "populations": {"cells": {"diffusion": 0, "growth": "-2 * (x > 1)", "initial": 1}},
+    "measures": {"treated": {"integral": "rho * (x > 1)"}, "share": "treated / 2"},
+    "methods": ["pde"],
+}
+
+
+def outputs(study, folder, method="pde"):
+    found = tables(cellpop.load_study(study), folder)
+    return found["outputs"].set_index(["method", "output"]).loc[method], found
+
+
+@pytest.mark.parametrize("methods", [["pde"], ["ibm", "pde"]])
+@pytest.mark.parametrize("edge", [">", ">="])
+def test_a_refined_pde_is_measured_with_the_edge_that_its_law_saw(tmp_path, edge, methods):
+    measures = {"treated": {"integral": f"rho * (x {edge} 1)"}}
+    study = CUT | {"pde": {"refine": 2}, "measures": measures, "methods": methods}
+    rows, found = outputs(study | {"realisations": 2}, tmp_path)
+    assert rows.result["treated"] == pytest.approx(1.125 * math.exp(-4), rel=2e-3)
+    assert "measure_errors" not in found
+
+
+@pytest.mark.parametrize("methods", [["pde"], ["ibm", "pde"]])
+def test_a_region_counted_in_whole_sites_is_doubted_with_all_that_reads_it(tmp_path, methods):
+    rows, found = outputs(
+        CUT | {"methods": methods, "realisations": 2, "pde": {"tolerance": 1e-7}}, tmp_path
+    )
+    assert rows.result["treated"] == pytest.approx(math.exp(-4), rel=2e-3)
+    note = f"the PDE's treated is 0.0183, but {1.125 * math.exp(-4):.3g} on a finer grid"
+    assert list(rows.result_note[["cells", "treated", "share"]]) == ["", note, note]
+    assert "(3 saved times are off)" in found["measure_errors"].measure_warning.item()
+
+
+@pytest.mark.parametrize(
+    ("domain", "region", "size"),
+    [
+        ({"radius": 2, "dimensions": 3}, "radius < 0.75", 4 / 3 * math.pi * 0.75**3),
+        ({"x": [0, 2], "y": [0, 1], "inside": "x < 1.2"}, "(x > 0.5) * (y < 0.5)", 0.75 * 0.75),
+    ],
+)
+def test_the_boxes_of_shells_and_of_a_shape_have_their_volumes(tmp_path, domain, region, size):
+    study = CUT | {
+        "domain": domain | {"spacing": 0.5, "cross_section": 1e6},
+        "populations": {"cells": {"diffusion": 0, "growth": f"-2 * ({region})", "initial": 1}},
+        "fields": {"acid": {"initial": 0, "production": f"3 * ({region})"}},
+        "measures": {
+            "treated": {"integral": f"rho * acid * ({region})"},
+            "level": {"mean": "rho > 0"},
+        },
+        "pde": {"refine": 4},
+    }
+    rows, _ = outputs(study, tmp_path)
+    assert rows.result["treated"] == pytest.approx(6 * size * math.exp(-4), rel=2e-3)
+    assert rows.result["level"] == pytest.approx(1)
+
+
+def test_a_formula_with_no_value_beyond_an_end_site_is_read_there_as_on_that_site(tmp_path):
+    study = CUT | {"measures": {"root": {"integral": "sqrt(x)"}}, "pde": {"refine": 8}}
+    rows, _ = outputs(study, tmp_path)
+    assert rows.result["root"] == pytest.approx(2 / 3 * 2.125**1.5, rel=1e-3)
+
+
+def test_a_fit_reads_its_measure_on_the_boxes(tmp_path):
+    rows = [f"{t},{1.125 * math.exp(-1.5 * t)}" for t in (0.5, 1, 2)]
+    (tmp_path / "treated.csv").write_text("\n".join(["time,treated", *rows]))
+    study = CUT | {
+        "parameters": {"kill": 1},
+        "populations": {"cells": {"diffusion": 0, "growth": "-kill * (x > 1)", "initial": 1}},
+        "observations": {"file": "treated.csv", "measure": "treated"},
+        "fit": {"kill": [0.1, 5]},
+        "pde": {"refine": 2},
+    }
+    study = cellpop.load_study(write_study(tmp_path, **study))
+    assert fit_point(study, {})["estimates"]["kill"][0] == pytest.approx(1.5, rel=1e-3)
+    assert tables(study, tmp_path, kill=1.5)["misfits"].relative_misfit.item() < 1e-3
+
+
+def test_boxes_that_are_too_many_to_save_get_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr("cellpop._limits.BOX_VALUES", 50)
+    study = cellpop.load_study(CUT | {"pde": {"refine": 2}})
+    found = tables(study, tmp_path)
+    with pytest.warns(cellpop.CellpopWarning, match="54 values, too many to save"):
+        study.model()
+    assert found["measures"].value.iloc[-2] == pytest.approx(math.exp(-4), rel=2e-3)
+
+
+def test_a_measure_of_next_to_no_cells_is_not_judged(tmp_path):
+    study = {
+        "domain": {"x": [0, 30], "spacing": 1, "cross_section": 1},
+        "time": {"save": [1]},
+        "populations": {"cells": {"diffusion": 1, "initial": "x < 2.5"}},
+        "measures": {
+            "far": {"integral": "rho * (x > 25.5)"},
+            "near": {"integral": "rho * (x > 8.5)"},
+        },
+        "methods": ["pde"],
+    }
+    assert list(outputs(study, tmp_path)[1]["measure_errors"].checked_measure) == ["near"]
+
+
+# A pulled front from a tail exp(-λ x) moves at λ + 1 / λ, and from a compact start at 2.
+TAIL = {
+    "domain": {"x": [0, 130], "spacing": 0.25, "cross_section": 1e4},
+    "time": {"save": {"every": 5, "until": 40}},
+    "populations": {"cells": {"diffusion": 1, "growth": "1 - rho", "initial": "exp(-0.5 * x)"}},
+    "measures": {"all": {"integral": "rho"}},
+    "methods": ["pde"],
+}
+
+
+def test_a_pde_alone_is_warned_of_the_tail_that_whole_cells_cut_off(tmp_path):
+    rows, found = outputs(TAIL, tmp_path)
+    (warning,) = (text for text in found["warnings"].warning if "whole cells" in text)
+    own, meant = map(float, re.search(r"a speed of (\S+) in place of (\S+) ", warning).groups())
+    assert (own, meant) == pytest.approx((2, 2.5), rel=0.02)
+    assert "from the start's formula" in rows.result_note["all"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"pde": {"start": "cells"}},
+        {"pde": {"start": "exact"}},
+        {"ibm": {"start": "random"}},
+        {"populations": {"cells": {"diffusion": 1, "growth": "1 - rho", "initial": "exp(-x**2)"}}},
+    ],
+)
+def test_a_start_that_is_stated_or_has_no_tail_gets_no_warning(tmp_path, change):
+    rows, found = outputs(TAIL | change, tmp_path)
+    assert not any("whole cells" in text for text in found.get("warnings", {}).get("warning", []))
+    assert not rows.result_note["all"]

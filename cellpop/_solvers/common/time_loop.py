@@ -21,6 +21,11 @@ class Realisation(NamedTuple):
     saved: np.ndarray  # (time, populations then fields, *space)
     details: list[np.ndarray]  # see `TimeLoop.details`
 
+    @property
+    def on_boxes(self) -> np.ndarray:
+        """The solution of a PDE on its boxes, or on the sites if only those were saved."""
+        return np.asarray(self.details) if len(self.details) else self.saved
+
 
 @dataclass
 class TimeLoop(ABC):
@@ -35,7 +40,7 @@ class TimeLoop(ABC):
     steady: SteadyFields
     state: np.ndarray  # padded, and changed in place
     unit: np.ndarray  # on each box, the density that 1 stands for in a population's row
-    # At each saved time, what the sites do not show: a mesh's own cells, or the particles.
+    # At each saved time, what the sites do not show: mesh cells, finer boxes, or particles.
     details: list[np.ndarray] = field(default_factory=list, kw_only=True)
 
     @abstractmethod

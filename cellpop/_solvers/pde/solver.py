@@ -44,6 +44,8 @@ from cellpop._solvers.steady.fields import SteadyFields, starting_fields
 _BOX_STEPS_PER_CALL = 2_000_000
 _MOST_STEPS_UNCHECKED = 32
 _LIMIT_TOLERANCE, _MOST_CALLS = 1e-7, 3000
+# Relative errors are judged down to this share of a row's start, and this much deeper under doses.
+_FLOOR, _DEEPER = 1e-9, 1e-11
 _MISSABLE = 30.0  # times the tolerance: the effect of the largest dose that may be stepped over
 _OVERSHOOT = 30.0  # times the tolerance: how negative a rate may be, for its usual size
 # The e-foldings by which a mode may grow unnoticed: from rounding error over a whole run, or from a
@@ -142,8 +144,8 @@ class PdeSolver:
         if model.needs_general_kernel:
             one_cell = model.pde.refine ** len(model.grid.shape) / model.grid.volume
             cells = sizes[:populations]
-            cells[:] = np.where(cells > 0, 1e-11 * cells, cells.sum() or one_cell)
-        return [1e-9 * size or 1e-100 for size in sizes]
+            cells[:] = np.where(cells > 0, _DEEPER * cells, cells.sum() or one_cell)
+        return [_FLOOR * size or 1e-100 for size in sizes]
 
     def work(self) -> PdeWorkspace:
         """Allocate and return the workspace of one run, which holds the initial state."""
@@ -207,17 +209,18 @@ class PdeSolver:
         The shape is (time, row, *space). Afterwards `steps` holds the number of steps attempted.
         Raise `Stopped` if the run cannot go on.
         """
-        work = self.work()
-        parts = self.model, self.scheme, self.equations, self.steady, work.state, np.ones(1)
-        saved = _PdeLoop(*parts, self, work, progress).run()
-        self.steps = int(work.clock[kernel.TRIED])
-        return saved
+        return self.realise(0, 0, progress).saved
 
     def realise(
         self, seed: int, index: int, progress: Callable[[float], None] | None
     ) -> Realisation:
-        """Solve the PDE, and return its densities and fields, whatever the seed and index."""
-        return Realisation(self.run(progress), [])
+        """Solve the PDE as `run` does, whatever the seed and index, with any saved boxes."""
+        work = self.work()
+        parts = self.model, self.scheme, self.equations, self.steady, work.state, np.ones(1)
+        loop = _PdeLoop(*parts, self, work, progress)
+        saved = loop.run()
+        self.steps = int(work.clock[kernel.TRIED])
+        return Realisation(saved, loop.details)
 
 
 @dataclass
@@ -247,6 +250,10 @@ class _PdeLoop(TimeLoop):
                 self._advance(interval.end, max(5, _BOX_STEPS_PER_CALL // solver.start.size))
             if self.progress:
                 self.progress(work.clock[kernel.TIME] / model.times[-1])
+
+    def detail(self) -> np.ndarray | None:
+        """Return the state on the boxes, if the model saves that."""
+        return self.densities() if self.model.pde.saves_boxes else None
 
     def call_kernel(self) -> None:
         """Call the kernel for no steps, so that it only solves any requested steady fields."""

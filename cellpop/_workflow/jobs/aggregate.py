@@ -1,7 +1,6 @@
 """The jobs that turn stored runs into a study's tables and arrays."""
 
 import json
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -41,7 +40,6 @@ from cellpop._storage.result_chunks import (
 )
 from cellpop._storage.run_folders import RunFolder
 from cellpop._study.measures import outputs_of
-from cellpop._study.study import at_point
 from cellpop._study.sweep import Point
 from cellpop._sweeps.sensitivity import sensitivity_rows
 from cellpop._text import plain_name
@@ -49,6 +47,7 @@ from cellpop._theory.travelling_wave import PROFILE_NODES
 from cellpop._workflow.jobs.csv_tables import copy_table, table_file
 from cellpop._workflow.jobs.decide import outcomes_of
 from cellpop._workflow.jobs.failures import failures
+from cellpop._workflow.jobs.measured_warnings import measured_warnings
 from cellpop._workflow.jobs.progress import Progress, log
 from cellpop._workflow.planning.fits import fit_warnings
 from cellpop._workflow.planning.plan import Plan
@@ -229,8 +228,7 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
             name = column_name(dim, plan.points[0])
             frame.coords[name] = name, labels, {"long_name": COLUMNS[dim].meaning}
     warnings = [*plan.warnings, *plan.step_warnings(), *failures(plan)]
-    late = [f"{study.document.place(('pde',))}: {warning}" for warning in _pde_warnings(plan)]
-    for warning in (*late, *_measure_warnings(plan), *_measure_error_warnings(plan)):
+    for warning in measured_warnings(plan):
         warnings.append(warning)
         log.warning("warning: %s", warning)
     if study.spec.has_sensitivity:
@@ -255,54 +253,6 @@ def _summary_frame(plan: Plan) -> xr.Dataset:
         warnings += fit_warnings(plan)
     parameters = {k: v for k, v in study.values(plan.values(0)).items() if k not in plan.points[0]}
     return frame.assign_attrs(warnings=json.dumps(warnings), parameters=json.dumps(parameters))
-
-
-def _pde_warnings(plan: Plan) -> Iterator[str]:
-    """Yield the warnings that the PDE's time steps or its grid are too coarse.
-
-    There is one for each point with a large time error. For the grid there is only the worst
-    point's, since points mostly share their grid's faults.
-    """
-    for point, chunk in read_chunks(plan.archives, {"warning"}):
-        yield chunk.values["warning"].item() + at_point(plan.points[point])
-    if coarse := list(read_chunks(plan.archives, {"grid_warning", "grid_excess"})):
-        point, chunk = max(coarse, key=lambda pair: pair[1].values["grid_excess"].item())
-        others = f", the worst of {len(coarse):,} such points" if len(coarse) > 1 else ""
-        yield chunk.values["grid_warning"].item() + at_point(plan.points[point]) + others
-
-
-def _measure_warnings(plan: Plan) -> Iterator[str]:
-    """Yield a warning for each measure that some realisations lack, where the most do.
-
-    Where all lack it the tables show that, so it is only warned of at the last time.
-    """
-    worst: dict[str, tuple[tuple[bool, float], str]] = {}
-    for point, chunk in read_chunks(plan.archives if plan.study.measures else [], {"value_count"}):
-        (method,), (counts,) = chunk.labels["method"], chunk.values["value_count"]
-        total, is_lacking = plan.count(point, method), counts < plan.count(point, method)
-        is_lacking[:-1] &= counts[:-1] > 0
-        for time, place in np.argwhere(is_lacking):
-            name, count = chunk.labels["measure"][place], counts[time, place]
-            rank = count == 0, count / total
-            if name not in worst or rank < worst[name][0]:
-                some = f"the mean of {method} is of the {count} of {total} runs with a finite value"
-                text = some if count else f"{method} has no finite value"
-                at = f"at t = {chunk.labels['time'][time]:g}, {text}{at_point(plan.points[point])}"
-                worst[name] = rank, at
-    for name, (_, text) in worst.items():
-        yield f"{plan.study.document.place(('measures', name))}: {text}; see value_count"
-
-
-def _measure_error_warnings(plan: Plan) -> Iterator[str]:
-    """Yield the worst point's warning for each measure and method with a large numerical error."""
-    keys = ("checked_measure", "checked_method", "measure_error", "measure_warning")
-    found = defaultdict(list)
-    for point, chunk in read_chunks(plan.archives if plan.study.measures else [], set(keys)):
-        name, method, error, text = (chunk.values[key].item() for key in keys)
-        found[name, method].append((error, text + at_point(plan.points[point])))
-    for (name, _), points in found.items():
-        others = f", the worst of {len(points):,} such points" * (len(points) > 1)
-        yield f"{plan.study.document.place(('measures', name))}: {max(points)[1]}{others}"
 
 
 def _observed(plan: Plan, condition: str, source: Observations) -> pd.DataFrame:

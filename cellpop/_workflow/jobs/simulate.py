@@ -112,11 +112,14 @@ def refine(
     `folder`.
     """
     model = model.canonical()
+    boxes: list[np.ndarray] = []  # of the one grid that saves them
 
     def solve(grid: Model) -> np.ndarray:
         stored = RunFolder(results / folder_for(PDE.name, grid))
-        if not stored.spans():
-            return Solver(grid, PDE.name, threads).run(0, 0, lambda _: report(0.5))
+        if grid.pde.saves_boxes or not stored.spans():
+            solved = Solver(grid, PDE.name, threads).realise(0, 0, lambda _: report(0.5))
+            boxes.extend(solved.details)
+            return solved.saved
         (run,) = stream(stored, 1, grid)
         return np.asarray(run[0])
 
@@ -129,7 +132,7 @@ def refine(
         return
     write_text(folder.path / CONVERGENCE, json.dumps(found._asdict()))
     finest = model.with_numerics(pde=replace(model.pde, refine=found.refines[-1]))
-    write_run(folder, finest, PDE.name, saved[None], 0)
+    write_run(folder, finest, PDE.name, saved[None], 0, [boxes])
 
 
 def _store(

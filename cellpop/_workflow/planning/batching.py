@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any, TypedDict
 
 from cellpop._analysis.cost import BASE_MEGABYTES, FILE_SECONDS, VALUE_SECONDS
-from cellpop._methods import METHODS, method_of
+from cellpop._methods import METHODS, PDE, method_of
 from cellpop._storage.run_folders import Span
 from cellpop._workflow.planning.runs import Run
 
@@ -15,6 +15,7 @@ _FILE_VALUES = 8_000_000  # held in memory before they are written
 # Measuring a method takes this many passes over a profile, beyond one for each realisation. It
 # holds this many copies of one, and a sum for each of the jackknife's groups.
 _PASSES, _COPIES, _GROUPS = 8, 18, 8
+_BOX_COPIES = 5  # of a refined PDE's boxes, while a study's own measures are read on them
 _JOBS = 200
 _SHORTEST, _LONGEST = 10.0, 1800.0
 
@@ -141,6 +142,7 @@ def measurement_jobs(
         held = _COPIES + min(run.realisations, _GROUPS) if is_method else 1
         # Each copy has the total density too.
         megabytes[run.point] += 8e-6 * held * run.cost.values * (1 + 1 / rows)
+        megabytes[run.point] += 8e-6 * _BOX_COPIES * run.cost.details * (method_of(run.role) is PDE)
     jobs = list(
         _pack([(point, seconds[point], megabytes[point], 1) for point in seconds], length / 2)
     )

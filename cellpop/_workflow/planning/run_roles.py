@@ -7,12 +7,14 @@ other roles measure those methods' numerical errors:
 - `pde_reference`: the PDE on a grid `pde.reference` times finer.
 - `pde_reference_cells`: the same from whole cells, if the PDE starts from the exact formula.
 - `pde_check`: the PDE with much shorter time steps.
-- `pde_limit`: the PDE on ever finer grids, until it converges.
+- `start_check`: the PDE from the exact formula, if it runs alone and starts from cells by default.
+- `pde_limit`: the PDE on ever finer grids, until it converges. Measures are checked on the boxes of
+  `pde_reference`, so where there is none, this also saves those of its second grid.
 """
 
 from dataclasses import replace
 
-from cellpop._config.schema import TOLERANCE
+from cellpop._config.schema import ROUNDED, TOLERANCE
 from cellpop._methods import IBM, METHODS, PDE, USUAL, method_of
 from cellpop._model.model import Model
 from cellpop._storage.run_folders import folder_name
@@ -20,7 +22,7 @@ from cellpop._study.model_builder import reference_factor
 from cellpop._study.study import Study
 
 # These roles are kept under checks/, and one that fails does not fail the workflow.
-CHECKS = ("step_check", "pde_check", "pde_limit")
+CHECKS = ("step_check", "pde_check", "start_check", "pde_limit")
 _AIM = 0.1  # of the answer's tolerance: the error that the PDE is refined to
 
 
@@ -39,6 +41,10 @@ def roles(study: Study) -> list[str]:
     checked = PDE.name in wanted and spec.pde.reference != 1
     if everything or checked:
         wanted.append("pde_check")
+    # Beside another method whole cells are the common start, and a fit checks its own.
+    is_rounded = "start" not in spec.pde.model_fields_set and spec.ibm.start == ROUNDED
+    if checked and is_rounded and set(spec.methods) == {PDE.name} and not study.bounds:
+        wanted.append("start_check")
     if checked:
         wanted.append("pde_limit")
     return wanted
@@ -52,17 +58,24 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     """
     if role in METHODS and METHODS[role].fixed_step:
         return model if step == model.step else model.with_numerics(step=step)
-    if role in (PDE.name, "step_check"):
+    if role == "step_check":
         return model
+    if role == PDE.name:
+        return model.saving_boxes()
     if role == "pde_check":
-        return model.with_tight_pde()
+        return model.with_tight_pde().saving_boxes()
+    if role == "start_check":
+        return model.with_numerics(pde=replace(model.pde, start="exact")).saving_boxes()
     pde = replace(model.pde, tolerance=min(model.pde.tolerance, TOLERANCE))
     if role == "pde_limit":
         aim, reference = _AIM * study.spec.report.tolerance, reference_factor(study.spec)
-        return model.with_numerics(pde=replace(pde, aim=aim, reference=reference))
+        boxes_at = 0 if study.spec.well_mixed or "pde_reference" in roles(study) else 2 * pde.refine
+        return model.with_numerics(
+            pde=replace(pde, aim=aim, reference=reference, boxes_at=boxes_at)
+        )
     start = "cells" if role == "pde_reference_cells" else pde.start
     refine = pde.refine * reference_factor(study.spec)
-    return model.with_numerics(pde=replace(pde, refine=refine, start=start))
+    return model.with_numerics(pde=replace(pde, refine=refine, start=start)).saving_boxes()
 
 
 def folder_for(role: str, model: Model) -> str:
