@@ -559,7 +559,8 @@ class Pde(Section):
 
     refine: Value = Field(
         default=parse(1),
-        description="Boxes per site and axis. Results but `measures` are averaged back onto the sites.",
+        description="Boxes per site and axis. Results are averaged back onto the sites, "
+        "but `measures` read the boxes.",
     )
     start: Literal["cells", "exact"] = Field(
         default="cells",

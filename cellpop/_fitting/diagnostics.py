@@ -198,7 +198,13 @@ def _identifiability_warnings(
         for j in (j for j in partners if j > i):
             pair = f"{name} and {problem.names[j]}"
             yield f"the data cannot tell {pair} apart (correlation {correlation[i, j]:+.3f})"
-        if steps[i]:
+        if steps[i] and (counted := problem.study.counted_measures):
+            yield (
+                f"the measure {counted[0]} changes in steps with {name}, so the estimate may be "
+                "stuck near its start, and none has an interval; write a threshold such as "
+                "c < 0.1 smoothly, as 1 / (1 + (c / 0.1)**20)"
+            )
+        elif steps[i]:
             yield (
                 f"{name} acts in steps, as in x < {name}, so its value is only the best of a "
                 "coarse search, and no estimate has an interval; "

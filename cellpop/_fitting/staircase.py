@@ -15,7 +15,8 @@ _KEPT = 0.6  # of a change, over two bisections; a smooth one keeps a quarter
 
 def stepped(problem: Problem, best: Minimum) -> np.ndarray:
     """Return, for each unknown, whether the residuals have no slope in it or jump with it."""
-    suspects = [problem.study.enters_a_step(problem.unknowns[k].name) for k in problem.names]
+    study, names = problem.study, (problem.unknowns[label].name for label in problem.names)
+    suspects = [bool(study.counted_measures) or study.enters_a_step(name) for name in names]
     return np.array(
         [
             not best.jacobian[:, i].any() or (suspect and _jumps(problem, best, i))

@@ -148,7 +148,7 @@ class Ensemble:
             values["predicted"] = self.observation_operator(run, boxes)
         measured = np.empty((*density.shape[:2], 0))
         if self.measures:
-            measured = evaluate_measures(self.measures, self.measures, model, boxes)
+            measured = evaluate_measures(self.measures, self.measures, model, run, boxes)
             values["measures"] = measured
         if self.mode_tracker:
             values |= self.mode_tracker.measure(density, fronts)

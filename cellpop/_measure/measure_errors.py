@@ -4,7 +4,9 @@ The solvers and their checks judge a population by its whole mass. A measure may
 that is nothing beside that, such as a treated region.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,126 +16,172 @@ from cellpop._expressions.formula import Formula
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.own_measures import evaluate_measures
 from cellpop._measure.pde_warnings import START_ADVICE
-from cellpop._methods import IBM, MEAN_FIELD, PDE, Method
-from cellpop._model.model import Model
+from cellpop._methods import IBM, MEAN_FIELD, METHODS, PDE
 from cellpop._storage.result_chunks import ResultChunk
+from cellpop._storage.run_files import stream
+from cellpop._storage.run_folders import RunFolder
 from cellpop._study.measures import Measure, needed_for
 
-_FINER = ("pde_reference", "pde_limit")
-# By the role of a more accurate run: the method that it checks, and how it differs.
-_CHECKS = {
-    "pde_check": (PDE, "with shorter steps"),
-    "step_check": (MEAN_FIELD, "in the limit of short steps"),
-    "start_check": (PDE, "from the start's formula"),
-} | dict.fromkeys(_FINER, (PDE, "on a finer grid"))
+_MOST_ADVISED = 16  # times the study's pde.refine
 
 
 class MeasureError(NamedTuple):
-    """A measure that a method gives with more than the tolerated error, at some saved time."""
+    """A reason to doubt a measure, which the methods in `doubted` share."""
 
-    measure: str
-    method: Method
-    size: float  # the largest relative error
+    measure: str  # or "" for all of them
+    check: str  # names the check that found it
+    doubted: list[str]
+    size: float  # the relative error at the time that the warning names
     warning: str
-    at_the_end: str  # the two values at the last time, or "" if they agree there
+    note: str  # for outputs.csv; empty if the value at the last time is sound
 
     def chunk(self) -> ResultChunk:
         """Return the chunk from which the study's warning is made."""
-        values = {"checked_measure": self.measure, "checked_method": self.method.name}
+        values = {"checked_measure": self.measure, "measure_check": self.check}
         return ResultChunk(
             None, {}, values | {"measure_error": self.size, "measure_warning": self.warning}
         )
 
 
-def roles_on_boxes(model: Model, roles: Collection[str]) -> list[str]:
-    """Return the roles whose runs a point's measures read on boxes finer than the sites."""
-    finer = [role for role in _FINER if role in roles][:1]
-    return [*finer, *[PDE.name, "pde_check", "start_check"] * (model.pde.refine > 1)]
-
-
 def measure_errors(
-    ensembles: dict[str, Ensemble], runs: dict[str, np.ndarray], tolerance: float
+    ensembles: dict[str, Ensemble],
+    checks: dict[str, np.ndarray],
+    folders: dict[str, RunFolder],
+    tolerance: float,
 ) -> list[MeasureError]:
-    """Return an entry for each measure and method that is off by more than `tolerance`.
+    """Return an entry for each measure and check that shows an error of over `tolerance`.
 
-    `runs` are by role, each (1, time, row, *boxes). The finer grid has shorter steps too, so it is
-    blamed only if those are not.
+    `checks` has the runs that are of no method by their roles, as `stream` gives them on the sites.
     """
-    found: dict[tuple[str, Method], MeasureError] = {}
-    for role, (method, _) in _CHECKS.items():
-        if role in runs and method.name in ensembles:
-            for error in _errors(ensembles[method.name], role, runs[role], tolerance):
-                first = found.get((error.measure, method), error)
-                at_the_end = first.at_the_end or error.at_the_end
-                found[error.measure, method] = first._replace(at_the_end=at_the_end)
-    return list(found.values())
+    found: list[MeasureError] = []
+    if (mean_field := ensembles.get(MEAN_FIELD.name)) and "step_check" in checks:
+        model, limit = mean_field.model, checks["step_check"]
+        check = _Check(mean_field, "in the limit of short steps", limit, limit, tolerance)
+        doubted = [MEAN_FIELD.name, *[IBM.name] * model.takes_step(IBM)]
+        found += check.errors(doubted, f"state a time.step of {model.step / 4:.2g} or less")
+    if PDE.name in ensembles:
+        found += _of_the_pde(ensembles, checks, folders, tolerance)
+    return found
 
 
 def doubt_of(name: str, ensemble: Ensemble, errors: list[MeasureError]) -> str:
-    """Return the reason to doubt a measure at the last time, or one that it reads; else "".
-
-    The IBM shares the error of the mean field's step, if it takes that step.
-    """
-    shares_step = ensemble.method == IBM.name and ensemble.model.takes_step(IBM)
-    method = MEAN_FIELD.name if shares_step else ensemble.method
-    doubts = {one.measure: one.at_the_end for one in errors if one.method.name == method}
-    reads = reversed(needed_for(ensemble.measures, [name])) if doubts else ()
-    return next(filter(None, map(doubts.get, reads)), "")
+    """Return the chief reason to doubt a measure at the last time, or one that it reads; or ""."""
+    reads = ["", *needed_for(ensemble.measures, [name])] if errors else []
+    own = [e for e in errors if e.note and e.measure in reads and ensemble.method in e.doubted]
+    return max(own, key=lambda e: (e.measure == name, e.size)).note if own else ""
 
 
-def _errors(
-    ensemble: Ensemble, role: str, run: np.ndarray, tolerance: float
+def _of_the_pde(
+    ensembles: dict[str, Ensemble],
+    checks: dict[str, np.ndarray],
+    folders: dict[str, RunFolder],
+    tolerance: float,
 ) -> Iterator[MeasureError]:
-    """Yield the measures in which a method differs from `run`, the more accurate one of a role.
+    """Yield the errors of the PDE's steps, start and grid, and of reading others on the sites."""
+    pde, doubted = ensembles[PDE.name], [PDE.name]
+    model, refine = pde.model, pde.model.pde.refine
 
-    Only reductions over the domain are judged, against the same reduction of the formula's
-    absolute value, so that terms may cancel. What a mere trace of cells would change is no error.
-    """
-    model, measures, (method, how) = ensemble.model, ensemble.measures, _CHECKS[role]
-    judged = [name for name, own in measures.items() if own.reduction and not own.is_indicator]
-    refine = run.shape[3] // model.grid.shape[0]
-    # A finer grid shows this share of a first-order error. It is of no use if its boxes were not
-    # saved, as its laws and its measures would then put a region's edge in different places.
-    seen = 1 - model.pde.refine / refine if role in _FINER else 1
-    if not judged or seen <= 0:
-        return
-    unsigned = {
-        f"|{name}|": Measure(
-            measures[name].reduction, Formula(("abs", measures[name].formula.tree))
+    def against(role: str, how: str, is_finer: bool = False) -> _Check:
+        state = checks[role]
+        (boxes,) = (
+            stream(folders[role], 1, model, boxes=True) if refine > 1 or is_finer else [state]
         )
-        for name in judged
-    }
+        return _Check(pde, how, state, boxes, tolerance)
 
-    def measured(names: Iterable[str], traces: int = 0) -> np.ndarray:
-        """Return (measure, time) values of `run`, with so many traces of cells on each site."""
-        state = run.copy()
-        state[:, :, : len(model.names)] += traces * NO_CELLS / model.grid.volume
-        return evaluate_measures(measures | unsigned, names, model, state)[0].T
-
-    better, sizes = np.split(measured([*judged, *unsigned]), 2)
-    found = ensemble.moments["measures"].mean.T[[list(measures).index(name) for name in judged]]
-    scales = seen * np.abs([found, better, sizes]).max(axis=0)
-    relative = np.nan_to_num(abs(found - better) / scales)
-    if (relative > tolerance).any():
-        # The second trace's effect is taken, as the first makes a formula such as rho > 0 jump.
-        relative[abs(found - better) <= abs(measured(judged, 2) - measured(judged, 1))] = 0
-    for name, own, other, errors in zip(judged, found, better, relative, strict=True):
-        if not (is_off := errors > tolerance).any():
-            continue
-        # The last time is that of the outputs, so it is the one to name if it is off at all.
-        time = -1 if is_off[-1] else errors.argmax()
-        values = f"{own[time]:.3g}, but {other[time]:.3g} {how}"
-        others = f" ({is_off.sum()} saved times are off)" * bool(is_off.sum() > 1)
-        warning = f"at t = {model.times[time]:g} the {method.label} gives {values}{others}"
-        warning += f"; {_remedy(role, model, refine)}"
-        at_the_end = f"the {method.label}'s {name} is {values}" * bool(is_off[-1])
-        yield MeasureError(name, method, errors.max(), warning, at_the_end)
+    of_steps: dict[str, float] = {}
+    if "pde_check" in checks:
+        remedy = f"lower pde.tolerance to {model.with_tight_pde().pde.tolerance:.1g} or less"
+        for error in against("pde_check", "with shorter steps").errors(doubted, remedy):
+            of_steps[error.measure] = error.size
+            yield error
+    if "start_check" in checks:
+        yield from against("start_check", "from the start's formula").errors(doubted, START_ADVICE)
+    finer = "pde_reference" if "pde_reference" in checks else "pde_limit"
+    if finer in checks and model.grid.size > 1:
+        for error in against(finer, "on a finer grid", is_finer=True).grid_errors():
+            # The finer grid has shorter steps too, so it is blamed only if those fall short.
+            yield from [error] if of_steps.get(error.measure, 0) <= error.size / 2 else ()
+    if refine > 1 and (others := [name for name in METHODS if name in ensembles.keys() - doubted]):
+        (state,) = stream(folders[PDE.name], 1, model)
+        check = _Check(pde, "on the sites, where other methods are read", state, state, tolerance)
+        remedy = "to compare methods, put edges midway between sites or use a finer spacing"
+        yield from check.errors(others, remedy)
 
 
-def _remedy(role: str, model: Model, refine: int) -> str:
-    """Return the setting that reduces the error shown by a role's run, on `refine` boxes."""
-    if role == "pde_check":
-        return f"lower pde.tolerance to {model.with_tight_pde().pde.tolerance:.1g} or less"
-    if role == "step_check":
-        return f"state a time.step of {model.step / 4:.2g} or less"
-    return START_ADVICE if role == "start_check" else f"set pde.refine to {refine} or more"
+@dataclass
+class _Check:
+    """The comparison of a deterministic method's measures with those of another run.
+
+    That run is `state` on the sites and `boxes` on its boxes, and `how` says how it differs.
+    """
+
+    ensemble: Ensemble
+    how: str
+    state: np.ndarray
+    boxes: np.ndarray
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        measures = self.ensemble.measures
+        self.judged = [k for k, own in measures.items() if own.reduction and not own.is_indicator]
+
+    def grid_errors(self) -> Iterator[MeasureError]:
+        """Yield the errors that a run on a finer grid shows, with a refinement to try.
+
+        That run is of no use if its boxes were not saved, as its laws and its measures would then
+        put a region's edge in different places.
+        """
+        model = self.ensemble.model
+        own, finer = model.pde.refine, self.boxes.shape[3] // model.grid.shape[0]
+        if finer > own:
+            # It shows this share of a first-order error, and the advice hopes for second order.
+            for error in self.errors([PDE.name], "set pde.refine to", seen=1 - own / finer):
+                factor = min(math.sqrt(error.size / self.tolerance), _MOST_ADVISED)
+                enough = own * 2 ** math.ceil(math.log2(factor))
+                yield error._replace(warning=f"{error.warning} {enough} or more")
+        elif self.judged:
+            note = "the PDE's grid error is not checked"
+            warning = f"{note}, as a finer grid costs too much; pde.reference: 2 lifts that cap"
+            yield MeasureError("", self.how, [PDE.name], 0, warning, note)
+
+    def errors(self, doubted: list[str], remedy: str, seen: float = 1) -> Iterator[MeasureError]:
+        """Yield the measures that are off, if their differences show the share `seen` of that.
+
+        Only reductions over the domain are judged, against the same reduction of the formula's
+        absolute value, so that terms may cancel. What a trace of cells would change is no error.
+        """
+        if not (judged := self.judged):
+            return
+        measures, times = self.ensemble.measures, self.ensemble.model.times
+        found = self.ensemble.moments["measures"].mean.T[list(map(list(measures).index, judged))]
+        better, sizes = np.split(self._measured([*judged, *(f"|{name}|" for name in judged)]), 2)
+        relative = np.nan_to_num(abs(found - better) / (seen * sizes), posinf=np.inf)
+        if (relative > self.tolerance).any():
+            # The second trace's effect is taken, as the first makes a formula such as rho > 0 jump.
+            of_a_trace = self._measured(judged, traces=2) - self._measured(judged, traces=1)
+            relative[abs(found - better) <= abs(of_a_trace)] = 0
+        label = METHODS[self.ensemble.method].label
+        for name, own, other, errors in zip(judged, found, better, relative, strict=True):
+            if (is_off := errors > self.tolerance).any():
+                # The last time is that of the outputs, so it is the one to name if it is off.
+                time = -1 if is_off[-1] else errors.argmax()
+                values = f"{own[time]:.3g}, but {other[time]:.3g} {self.how}"
+                count = f" ({is_off.sum()} saved times differ)" * bool(is_off.sum() > 1)
+                warning = f"at t = {times[time]:g} the {label} gives {values}{count}; {remedy}"
+                note = f"the {label}'s {name} is {values}" * bool(is_off[-1])
+                yield MeasureError(name, self.how, doubted, errors[time], warning, note)
+
+    def _measured(self, names: Iterable[str], traces: int = 0) -> np.ndarray:
+        """Return the other run's (measure, time) values, with so many traces of cells on each site.
+
+        A name such as |peak| stands for the measure of its formula's absolute value.
+        """
+        model, measures = self.ensemble.model, self.ensemble.measures
+        unsigned = {
+            f"|{name}|": Measure(reduction, Formula(("abs", formula.tree)))
+            for name, (reduction, formula) in measures.items()
+        }
+        added = np.zeros((len(model.members), *[1] * len(model.grid.shape)))
+        added[: len(model.names)] = traces * NO_CELLS / model.grid.volume
+        states = self.state + added, self.boxes + added
+        return evaluate_measures(measures | unsigned, names, model, *states)[0].T

@@ -50,16 +50,15 @@ class ObservationOperator:
         `state` has shape (realisation, time, populations then fields, *space). `boxes` is the same
         on a refined PDE's boxes, which measures read, or else `state` itself.
         """
-        states = (boxes if source.data.quantity == MEASURE else state for source in self.sources)
-        return np.hstack(list(map(self._predict, self.sources, states)))
+        return np.hstack([self._predict(source, state, boxes) for source in self.sources])
 
-    def _predict(self, source: Observations, state: np.ndarray) -> np.ndarray:
+    def _predict(self, source: Observations, state: np.ndarray, boxes: np.ndarray) -> np.ndarray:
         """Return the predictions for one source, with shape (realisation, observation)."""
         model, grid, quantity = self.model, self.model.grid, source.data.quantity
         labels, rows = np.unique(source.population, return_inverse=True)
         at = np.searchsorted(model.times, source.time), rows
         if quantity == MEASURE:
-            return evaluate_measures(self.measures, labels.tolist(), model, state)[:, *at]
+            return evaluate_measures(self.measures, labels.tolist(), model, state, boxes)[:, *at]
         density = with_total(state[:, :, : len(model.names)])
         if quantity in ("front", "gap"):
             fronts = [self._front(density, name, quantity) for name in labels.tolist()]

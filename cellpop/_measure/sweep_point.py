@@ -14,7 +14,7 @@ from cellpop._measure.answer import Comparison, no_answer
 from cellpop._measure.discrepancy import distances, flat, for_the_worst, split
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.fronts import FAILED, front_distances
-from cellpop._measure.measure_errors import measure_errors, roles_on_boxes
+from cellpop._measure.measure_errors import measure_errors
 from cellpop._measure.misfit import ObservationOperator, with_total
 from cellpop._measure.modes import ModeAmplitude
 from cellpop._measure.outputs import output_chunks
@@ -78,8 +78,6 @@ def _measure(
     )
     ensembles: dict[str, Ensemble] = {}
     checks: dict[str, np.ndarray] = {}  # the runs that are of no method, by role
-    boxes: dict[str, np.ndarray] = {}  # those of the PDE that measures read on its boxes
-    on_boxes = roles_on_boxes(model, folders) if study.measures else []
     failures: dict[str, str] = {}
     for role, folder in folders.items():
         count = realisations_of(role, realisations)
@@ -93,15 +91,14 @@ def _measure(
                     if mode_tracker
                     else ()
                 )
-            continue
-        if role in on_boxes:
-            (boxes[role],) = stream(folder, 1, model, boxes=True)
-        if role in study.spec.methods:
+        elif role in study.spec.methods:
             own = model if has_own_lattice(role) else off_lattice
             operator = ObservationOperator(own, sources, study, first) if sources else None
             ensemble = Ensemble(own, role, transects, operator, mode_tracker, study.measures)
             ensembles[role] = ensemble
-            yield from ensemble.absorb(stream(folder, count, model), boxes.get(role))
+            is_refined = study.measures and role == "pde" and model.pde.refine > 1
+            (boxes,) = stream(folder, 1, model, boxes=True) if is_refined else [None]
+            yield from ensemble.absorb(stream(folder, count, model), boxes)
             yield from ensemble.chunks(theory.kinks)
         else:
             (checks[role],) = stream(folder, 1, model)
@@ -122,7 +119,7 @@ def _measure(
         fronts = front_distances(means["pde_limit"], transects)
     if "pde" in ensembles:
         yield from pde_warnings(ensembles["pde"], means, convergence, tolerance)
-    errors = measure_errors(ensembles, checks | boxes, tolerance)
+    errors = measure_errors(ensembles, checks, folders, tolerance) if study.measures else []
     yield from (error.chunk() for error in errors)
     if "ibm" in ensembles and "pde" in ensembles:
         if "mean_field" in means and "step_check" in means and not model.takes_step(IBM):

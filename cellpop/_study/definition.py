@@ -131,6 +131,13 @@ class StudyDefinition:
         parts = (part for law in laws for part in law.parts())
         return self._read_by((Formula(part) for part in parts if part[0] in JUMPS), [parameter])
 
+    @property
+    def counted_measures(self) -> list[str]:
+        """The observed measures that compare or round the state, and so step with any parameter."""
+        state = {"rho", "p", *self.spec.populations, *map(plain_name, self.spec.fields)}
+        state |= set(self.measures)
+        return [k for k in self.observed_measures if self.measures[k].formula.jumps_with(state)]
+
     def _read_by(self, laws: Iterable[Formula], parameters: Collection[str]) -> bool:
         """Return whether the formulas read any of `parameters`, directly or by derived ones."""
         read = {name for law in laws for name in law.names}

@@ -1,13 +1,15 @@
 """The study's own measures, and the outputs that a sweep can be asked about."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
+from cellpop import _limits
 from cellpop._config.schema import Reduction, StudyFile
 from cellpop._errors import EntryError, Key, suggestion
 from cellpop._expressions.formula import JUMPS, Formula
 from cellpop._methods import IBM, PDE
 from cellpop._model.breakpoints import TIME
+from cellpop._model.model import Model
 from cellpop._study.name_checks import check_definition, in_order
 from cellpop._text import plain_name
 
@@ -64,6 +66,25 @@ def needed_for(measures: dict[str, Measure], wanted: Iterable[str]) -> list[str]
     for name in reversed(order):
         needed.update(reads[name] if name in needed else ())
     return [name for name in order if name in needed]
+
+
+def tests_of_place(law: Formula, axes: Iterable[str]) -> list[Formula]:
+    """Return the comparisons in a formula that read nothing but coordinates."""
+    tests = (Formula(part) for part in law.parts() if part[0] in _TESTS)
+    return [test for test in tests if test.names and test.names <= set(axes)]
+
+
+def measure_warnings(spec: StudyFile, model: Model) -> Iterator[tuple[Key, str]]:
+    """Yield warnings about measures of a place with no site, or of boxes too many to save."""
+    grid = model.grid
+    for name, (_, formula) in measures_of(spec).items():
+        for test in tests_of_place(formula.bind(model.parameters), grid.axes):
+            if not grid.masked(test(grid.variables())).any():
+                yield ("measures", name), f"no site of the domain has {test}"
+    if PDE.name in spec.methods and model.pde.refine > 1 and model.box_values > _limits.BOX_VALUES:
+        cause = f"the PDE's boxes would hold {model.box_values:,} values, too many to save"
+        effect = "its measures are read on the sites' means, and their grid error is not checked"
+        yield ("pde", "refine"), f"{cause}, so {effect}; save fewer times"
 
 
 def outputs_of(spec: StudyFile, method: str) -> list[str]:

@@ -6,7 +6,6 @@ from itertools import groupby
 
 import numpy as np
 
-from cellpop import _limits
 from cellpop._analysis.ranges import ModelRanges
 from cellpop._analysis.sampled_step_limits import SampledStepLimits, limits_of
 from cellpop._analysis.steady_balance import undetermined_fields
@@ -14,7 +13,7 @@ from cellpop._config.schema import NEIGHBOUR, RANDOM, SQUARE, StudyFile
 from cellpop._errors import Key
 from cellpop._expressions.formula import Formula
 from cellpop._geometry.grid import Grid
-from cellpop._methods import IBM, METHODS, PARTICLES, PDE, has_own_lattice
+from cellpop._methods import IBM, METHODS, PARTICLES, has_own_lattice
 from cellpop._model.breakpoints import lost_span
 from cellpop._model.model import Model
 from cellpop._model.start import Sampled, initial_values, starting_cells
@@ -25,6 +24,7 @@ from cellpop._study.exclusion_warnings import (
     cells_that_fit,
     wall_warnings,
 )
+from cellpop._study.measures import measure_warnings
 from cellpop._study.mesh_warnings import laws_on_mesh, rounding_on_mesh
 from cellpop._study.trait_classes import Classes
 
@@ -84,11 +84,7 @@ def _warnings(
     if on_lattice and model.grid.lattice != SQUARE:
         yield from rounding_on_mesh(model) if is_rounded else ()
         yield from laws_on_mesh(model)
-    is_refined = spec.measures and PDE.name in spec.methods and model.pde.refine > 1
-    if is_refined and model.box_values > _limits.BOX_VALUES:
-        cause = f"the PDE's boxes would hold {model.box_values:,} values, too many to save"
-        effect = "its measures are read on the sites' means, and their grid error is not checked"
-        yield ("pde", "refine"), f"{cause}, so {effect}; save fewer times"
+    yield from measure_warnings(spec, model) if spec.measures else ()
     if PARTICLES.name in spec.methods:
         yield from _few_particles(ranges)
     excluding = list(cells_that_fit(model)) if IBM.name in spec.methods else []

@@ -205,14 +205,14 @@ def failing(monkeypatch):
     """Fit the clean case with a solver that stops for some models."""
 
     def fit(fails):
-        run = Solver.run
+        run = Solver.realise
 
         def run_or_stop(solver, *arguments):
             if fails(solver.model):
                 raise cellpop.CellpopError("the run stopped")
             return run(solver, *arguments)
 
-        monkeypatch.setattr(Solver, "run", run_or_stop)
+        monkeypatch.setattr(Solver, "realise", run_or_stop)
         return fit_point(case("reference"), {})
 
     return fit

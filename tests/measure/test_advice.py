@@ -134,7 +134,7 @@ def test_the_advised_refine_ends_the_warning(tables):
     keys = answer_case("coarse_voxels").document.data | {"methods": ["pde"]}
     (message,) = tables(cellpop.load_study(keys))["warnings"]["warning"]
     refine = int(re.search(r"pde.refine to (\d+)", message)[1])
-    found = tables(cellpop.load_study(keys | {"pde": {"refine": refine}}))
+    found = tables(cellpop.load_study(keys | {"pde": {"refine": refine, "start": "cells"}}))
     assert "warnings" not in found
     assert found["speeds"]["speed"].iloc[0] == pytest.approx(0.0704, rel=0.01)
 

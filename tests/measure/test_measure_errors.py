@@ -68,7 +68,7 @@ def test_a_peak_that_the_grid_misses_is_put_down_to_the_grid(tmp_path):
         "methods": ["pde"],
     }
     warning = tables(cellpop.load_study(study), tmp_path)["measure_errors"].measure_warning.item()
-    better = re.search(r"but (\S+) on a finer grid; set pde.refine to 2", warning)[1]
+    better = re.search(r"but (\S+) on a finer grid; set pde.refine to", warning)[1]
     assert float(better) == pytest.approx(math.erf(2**-1.5), rel=0.02)
 
 
@@ -92,9 +92,9 @@ def outputs(study, folder, method="pde"):
 def test_a_refined_pde_is_measured_with_the_edge_that_its_law_saw(tmp_path, edge, methods):
     measures = {"treated": {"integral": f"rho * (x {edge} 1)"}}
     study = CUT | {"pde": {"refine": 2}, "measures": measures, "methods": methods}
-    rows, found = outputs(study | {"realisations": 2}, tmp_path)
+    rows, _ = outputs(study | {"realisations": 2}, tmp_path)
     assert rows.result["treated"] == pytest.approx(1.125 * math.exp(-4), rel=2e-3)
-    assert "measure_errors" not in found
+    assert not rows.result_note["treated"]
 
 
 @pytest.mark.parametrize("methods", [["pde"], ["ibm", "pde"]])
@@ -105,7 +105,7 @@ def test_a_region_counted_in_whole_sites_is_doubted_with_all_that_reads_it(tmp_p
     assert rows.result["treated"] == pytest.approx(math.exp(-4), rel=2e-3)
     note = f"the PDE's treated is 0.0183, but {1.125 * math.exp(-4):.3g} on a finer grid"
     assert list(rows.result_note[["cells", "treated", "share"]]) == ["", note, note]
-    assert "(3 saved times are off)" in found["measure_errors"].measure_warning.item()
+    assert "(3 saved times differ)" in found["measure_errors"].measure_warning.item()
 
 
 @pytest.mark.parametrize(
@@ -129,6 +129,87 @@ def test_the_boxes_of_shells_and_of_a_shape_have_their_volumes(tmp_path, domain,
     rows, _ = outputs(study, tmp_path)
     assert rows.result["treated"] == pytest.approx(6 * size * math.exp(-4), rel=2e-3)
     assert rows.result["level"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("refine", [1, 2, 3])
+def test_a_measure_that_picks_out_a_site_reads_that_site(tmp_path, refine):
+    places = ["(x == 1)", "(abs(x - 1) < 0.01)", "(x > 0.99) * (x < 1.01)"]
+    measures = {f"probe{i}": {"max": f"rho * {place}"} for i, place in enumerate(places)}
+    study = CUT | {
+        "populations": {"cells": {"diffusion": 0, "initial": "1 + x"}},
+        "measures": measures | {"amount": {"integral": "rho * (x == 1)"}},
+        "pde": {"refine": refine, "start": "exact"},
+    }
+    rows, found = outputs(study, tmp_path)
+    assert list(rows.result[[*measures, "amount"]]) == pytest.approx([2, 2, 2, 0.5])
+    assert "measure_errors" not in found
+
+
+def test_a_place_that_is_no_site_gets_a_warning():
+    study = cellpop.load_study(CUT | {"measures": {"probe": {"max": "rho * (x == 1.1)"}}})
+    with pytest.warns(cellpop.CellpopWarning, match=r"measures.probe: no site .* has \(?x == 1.1"):
+        study.model()
+
+
+def test_a_gap_between_methods_that_comes_from_reading_sites_is_put_down_to_that(tmp_path):
+    study = CUT | {
+        "populations": {"cells": {"diffusion": 0, "initial": 1}},
+        "methods": ["mean_field", "pde"],
+        "pde": {"refine": 2},
+    }
+    rows, found = outputs(study, tmp_path, "mean_field")
+    assert rows.result["treated"] == pytest.approx(1)
+    assert "is 1.12, but 1 on the sites, where other" in rows.result_note["treated"]
+    assert not found["outputs"].query("method == 'pde' and output == 'treated'").result_note.item()
+
+
+def test_a_grid_error_that_costs_too_much_to_check_is_said_to_be_unchecked(tmp_path, monkeypatch):
+    monkeypatch.setattr("cellpop._refinement.grids._MOST_SECONDS", 0)
+    rows, found = outputs(CUT, tmp_path / "capped")
+    assert rows.result_note["share"] == "the PDE's grid error is not checked"
+    assert "pde.reference: 2" in found["measure_errors"].measure_warning.item()
+    rows, _ = outputs(CUT | {"pde": {"reference": 2}}, tmp_path / "lifted")
+    assert rows.result_note["share"].endswith("on a finer grid")
+
+
+def test_one_advised_refinement_mends_an_error_of_several_times(tmp_path):
+    # Cells enter a lethal half-line from a wall, and settle at exp(-10 x).
+    study = {
+        "domain": {"x": [0.1, 2.9], "spacing": 0.2, "cross_section": 1e12},
+        "time": {"save": [40]},
+        "populations": {"cells": {"diffusion": 0.01, "death": 1, "initial": 0, "boundary": 1}},
+        "measures": {"deep": {"integral": "rho * (x > 1.2) * (x < 1.8)"}},
+        "methods": ["pde"],
+    }
+    exact_value = 2 * (math.exp(-12) - math.exp(-18)) / 10
+    rows, found = outputs(study, tmp_path)
+    assert rows.result["deep"] > 2 * exact_value
+    refine = int(re.search(r"refine to (\d+)", found["measure_errors"].measure_warning.item())[1])
+    rows, _ = outputs(study | {"pde": {"refine": refine}}, tmp_path)
+    assert rows.result["deep"] == pytest.approx(exact_value, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("threshold", "has_intervals"), [("acid > 1", False), ("1 - 1 / (1 + acid**20)", True)]
+)
+def test_a_fit_to_a_measure_that_counts_boxes_has_no_intervals(tmp_path, threshold, has_intervals):
+    times = np.linspace(1, 4, 40)
+    rows = [f"{t},{1 - 1 / (2 * t)}" for t in times]  # where 2 t x > 1, for x from 0 to 1
+    (tmp_path / "sour.csv").write_text("\n".join(["time,sour", *rows]))
+    study = {
+        "parameters": {"rate": 3},
+        "domain": {"x": [0.025, 0.975], "spacing": 0.05, "cross_section": 1e6},
+        "populations": {"cells": {"diffusion": 0, "initial": 1}},
+        "fields": {"acid": {"initial": 0, "production": "rate * x"}},
+        "measures": {"sour": {"mean": threshold}},
+        "observations": {"file": "sour.csv", "measure": "sour"},
+        "fit": {"rate": [0.5, 5]},
+        "methods": ["pde"],
+        "pde": {"refine": 16},
+    }
+    result = fit_point(cellpop.load_study(write_study(tmp_path, **study)), {})
+    assert np.isfinite(result["estimates"]["rate"]).all() == has_intervals
+    assert any("sour changes in steps" in text for text in result["warnings"]) != has_intervals
 
 
 def test_a_formula_with_no_value_beyond_an_end_site_is_read_there_as_on_that_site(tmp_path):

@@ -17,9 +17,9 @@ def measured_warnings(plan: Plan) -> Iterator[str]:
         yield f"{place(('pde',))}: {text}"
     if plan.study.measures:
         yield from _of_missing_values(plan)
-        keys = ("measure_warning", "measure_error", "checked_measure", "checked_method")
+        keys = ("measure_warning", "measure_error", "checked_measure", "measure_check")
         for (name, _), text in _at_worst_point(plan, *keys):
-            yield f"{place(('measures', name))}: {text}"
+            yield f"{place(('measures', name) if name else ('measures',))}: {text}"
 
 
 def _at_worst_point(

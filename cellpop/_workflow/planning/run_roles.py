@@ -7,7 +7,7 @@ other roles measure those methods' numerical errors:
 - `pde_reference`: the PDE on a grid `pde.reference` times finer.
 - `pde_reference_cells`: the same from whole cells, if the PDE starts from the exact formula.
 - `pde_check`: the PDE with much shorter time steps.
-- `start_check`: the PDE from the exact formula, if it runs alone and starts from cells by default.
+- `start_check`: the PDE from the exact formula, if it has whole cells by default and no IBM.
 - `pde_limit`: the PDE on ever finer grids, until it converges. Measures are checked on the boxes of
   `pde_reference`, so where there is none, this also saves those of its second grid.
 """
@@ -41,9 +41,9 @@ def roles(study: Study) -> list[str]:
     checked = PDE.name in wanted and spec.pde.reference != 1
     if everything or checked:
         wanted.append("pde_check")
-    # Beside another method whole cells are the common start, and a fit checks its own.
+    # Beside the IBM whole cells are the common start, and a fit checks its own.
     is_rounded = "start" not in spec.pde.model_fields_set and spec.ibm.start == ROUNDED
-    if checked and is_rounded and set(spec.methods) == {PDE.name} and not study.bounds:
+    if checked and is_rounded and IBM.name not in wanted and not study.bounds:
         wanted.append("start_check")
     if checked:
         wanted.append("pde_limit")
