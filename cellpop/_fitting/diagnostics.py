@@ -65,7 +65,7 @@ def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
     if problem.unrounded:
         warnings += _with_whole_cells(problem, best, moved)
     else:
-        warnings += _with_unrounded_data(problem, best, moved)
+        warnings += _with_unrounded_start(problem, best, moved)
     estimates = {
         name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
     }
@@ -127,19 +127,22 @@ def _on_a_finer_grid(
             yield f"{name} depends on the sites, over which the model is averaged; {remedy}"
 
 
-def _with_unrounded_data(
+def _with_unrounded_start(
     problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
 ) -> Iterator[str]:
-    """Yield a warning for each estimate that makes up for rounding a measured start to cells."""
+    """Yield a warning for each estimate that makes up for rounding the start to whole cells."""
     model = problem.model(best.unit)
-    is_rounded = model.ibm.rounds_start and model.pde.start == "cells"
-    if is_rounded and any(isinstance(one.initial, Sampled) for one in model.populations):
-        residuals = problem.residuals(best.unit, Variant(other_start=True))
-        for name, value in moved(residuals).items() if residuals is not None else ():
-            cause = (
-                f"depends on rounding the measured start to whole cells (about {value:.4g} without)"
-            )
-            yield f"{name} {cause}; set ibm: {{start: random}}, with which no method rounds it"
+    if not (model.ibm.rounds_start and model.pde.start == "cells"):
+        return
+    is_measured = any(isinstance(one.initial, Sampled) for one in model.populations)
+    start, remedy = "start", "set pde: {start: exact}"
+    if is_measured or problem.method != PDE.name:
+        start = "measured start" if is_measured else start
+        remedy = "set ibm: {start: random}, with which no method rounds it"
+    residuals = problem.residuals(best.unit, Variant(other_start=True))
+    for name, value in moved(residuals).items() if residuals is not None else ():
+        cause = f"depends on rounding the {start} to whole cells (about {value:.4g} without)"
+        yield f"{name} {cause}; {remedy}"
 
 
 def _with_whole_cells(

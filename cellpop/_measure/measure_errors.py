@@ -4,43 +4,18 @@ The solvers and their checks judge a population by its whole mass. A measure may
 that is nothing beside that, such as a treated region.
 """
 
-import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from cellpop._analysis.numerical_error import NO_CELLS
-from cellpop._expressions.formula import Formula
 from cellpop._measure.ensemble import Ensemble
-from cellpop._measure.own_measures import evaluate_measures
+from cellpop._measure.measure_check import MeasureCheck, MeasureError
 from cellpop._measure.pde_warnings import START_ADVICE
+from cellpop._measure.region_sizes import region_errors
 from cellpop._methods import IBM, MEAN_FIELD, METHODS, PDE
-from cellpop._storage.result_chunks import ResultChunk
 from cellpop._storage.run_files import stream
 from cellpop._storage.run_folders import RunFolder
-from cellpop._study.measures import Measure, needed_for
-
-_MOST_ADVISED = 16  # times the study's pde.refine
-
-
-class MeasureError(NamedTuple):
-    """A reason to doubt a measure, which the methods in `doubted` share."""
-
-    measure: str  # or "" for all of them
-    check: str  # names the check that found it
-    doubted: list[str]
-    size: float  # the relative error at the time that the warning names
-    warning: str
-    note: str  # for outputs.csv; empty if the value at the last time is sound
-
-    def chunk(self) -> ResultChunk:
-        """Return the chunk from which the study's warning is made."""
-        values = {"checked_measure": self.measure, "measure_check": self.check}
-        return ResultChunk(
-            None, {}, values | {"measure_error": self.size, "measure_warning": self.warning}
-        )
+from cellpop._study.measures import needed_for
 
 
 def measure_errors(
@@ -56,7 +31,7 @@ def measure_errors(
     found: list[MeasureError] = []
     if (mean_field := ensembles.get(MEAN_FIELD.name)) and "step_check" in checks:
         model, limit = mean_field.model, checks["step_check"]
-        check = _Check(mean_field, "in the limit of short steps", limit, limit, tolerance)
+        check = MeasureCheck(mean_field, "in the limit of short steps", limit, limit, tolerance)
         doubted = [MEAN_FIELD.name, *[IBM.name] * model.takes_step(IBM)]
         found += check.errors(doubted, f"state a time.step of {model.step / 4:.2g} or less")
     if PDE.name in ensembles:
@@ -81,12 +56,12 @@ def _of_the_pde(
     pde, doubted = ensembles[PDE.name], [PDE.name]
     model, refine = pde.model, pde.model.pde.refine
 
-    def against(role: str, how: str, is_finer: bool = False) -> _Check:
+    def against(role: str, how: str, is_finer: bool = False) -> MeasureCheck:
         state = checks[role]
         (boxes,) = (
             stream(folders[role], 1, model, boxes=True) if refine > 1 or is_finer else [state]
         )
-        return _Check(pde, how, state, boxes, tolerance)
+        return MeasureCheck(pde, how, state, boxes, tolerance)
 
     of_steps: dict[str, float] = {}
     if "pde_check" in checks:
@@ -96,92 +71,19 @@ def _of_the_pde(
             yield error
     if "start_check" in checks:
         yield from against("start_check", "from the start's formula").errors(doubted, START_ADVICE)
+    (state,), flagged = stream(folders[PDE.name], 1, model), set()
     finer = "pde_reference" if "pde_reference" in checks else "pde_limit"
     if finer in checks and model.grid.size > 1:
         for error in against(finer, "on a finer grid", is_finer=True).grid_errors():
+            flagged |= {error.measure} if error.note else set()
             # The finer grid has shorter steps too, so it is blamed only if those fall short.
             yield from [error] if of_steps.get(error.measure, 0) <= error.size / 2 else ()
+        (boxes,) = stream(folders[PDE.name], 1, model, boxes=True) if refine > 1 else [state]
+        by_region = region_errors(pde, state, boxes, tolerance)
+        yield from (error for error in by_region if error.measure not in flagged)
     if refine > 1 and (others := [name for name in METHODS if name in ensembles.keys() - doubted]):
-        (state,) = stream(folders[PDE.name], 1, model)
-        check = _Check(pde, "on the sites, where other methods are read", state, state, tolerance)
+        check = MeasureCheck(
+            pde, "on the sites, where other methods are read", state, state, tolerance
+        )
         remedy = "to compare methods, put edges midway between sites or use a finer spacing"
         yield from check.errors(others, remedy)
-
-
-@dataclass
-class _Check:
-    """The comparison of a deterministic method's measures with those of another run.
-
-    That run is `state` on the sites and `boxes` on its boxes, and `how` says how it differs.
-    """
-
-    ensemble: Ensemble
-    how: str
-    state: np.ndarray
-    boxes: np.ndarray
-    tolerance: float
-
-    def __post_init__(self) -> None:
-        measures = self.ensemble.measures
-        self.judged = [k for k, own in measures.items() if own.reduction and not own.is_indicator]
-
-    def grid_errors(self) -> Iterator[MeasureError]:
-        """Yield the errors that a run on a finer grid shows, with a refinement to try.
-
-        That run is of no use if its boxes were not saved, as its laws and its measures would then
-        put a region's edge in different places.
-        """
-        model = self.ensemble.model
-        own, finer = model.pde.refine, self.boxes.shape[3] // model.grid.shape[0]
-        if finer > own:
-            # It shows this share of a first-order error, and the advice hopes for second order.
-            for error in self.errors([PDE.name], "set pde.refine to", seen=1 - own / finer):
-                factor = min(math.sqrt(error.size / self.tolerance), _MOST_ADVISED)
-                enough = own * 2 ** math.ceil(math.log2(factor))
-                yield error._replace(warning=f"{error.warning} {enough} or more")
-        elif self.judged:
-            note = "the PDE's grid error is not checked"
-            warning = f"{note}, as a finer grid costs too much; pde.reference: 2 lifts that cap"
-            yield MeasureError("", self.how, [PDE.name], 0, warning, note)
-
-    def errors(self, doubted: list[str], remedy: str, seen: float = 1) -> Iterator[MeasureError]:
-        """Yield the measures that are off, if their differences show the share `seen` of that.
-
-        Only reductions over the domain are judged, against the same reduction of the formula's
-        absolute value, so that terms may cancel. What a trace of cells would change is no error.
-        """
-        if not (judged := self.judged):
-            return
-        measures, times = self.ensemble.measures, self.ensemble.model.times
-        found = self.ensemble.moments["measures"].mean.T[list(map(list(measures).index, judged))]
-        better, sizes = np.split(self._measured([*judged, *(f"|{name}|" for name in judged)]), 2)
-        relative = np.nan_to_num(abs(found - better) / (seen * sizes), posinf=np.inf)
-        if (relative > self.tolerance).any():
-            # The second trace's effect is taken, as the first makes a formula such as rho > 0 jump.
-            of_a_trace = self._measured(judged, traces=2) - self._measured(judged, traces=1)
-            relative[abs(found - better) <= abs(of_a_trace)] = 0
-        label = METHODS[self.ensemble.method].label
-        for name, own, other, errors in zip(judged, found, better, relative, strict=True):
-            if (is_off := errors > self.tolerance).any():
-                # The last time is that of the outputs, so it is the one to name if it is off.
-                time = -1 if is_off[-1] else errors.argmax()
-                values = f"{own[time]:.3g}, but {other[time]:.3g} {self.how}"
-                count = f" ({is_off.sum()} saved times differ)" * bool(is_off.sum() > 1)
-                warning = f"at t = {times[time]:g} the {label} gives {values}{count}; {remedy}"
-                note = f"the {label}'s {name} is {values}" * bool(is_off[-1])
-                yield MeasureError(name, self.how, doubted, errors[time], warning, note)
-
-    def _measured(self, names: Iterable[str], traces: int = 0) -> np.ndarray:
-        """Return the other run's (measure, time) values, with so many traces of cells on each site.
-
-        A name such as |peak| stands for the measure of its formula's absolute value.
-        """
-        model, measures = self.ensemble.model, self.ensemble.measures
-        unsigned = {
-            f"|{name}|": Measure(reduction, Formula(("abs", formula.tree)))
-            for name, (reduction, formula) in measures.items()
-        }
-        added = np.zeros((len(model.members), *[1] * len(model.grid.shape)))
-        added[: len(model.names)] = traces * NO_CELLS / model.grid.volume
-        states = self.state + added, self.boxes + added
-        return evaluate_measures(measures | unsigned, names, model, *states)[0].T

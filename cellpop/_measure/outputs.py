@@ -7,7 +7,8 @@ import numpy as np
 
 from cellpop._columns import FAILED_NOTE, TABLES
 from cellpop._measure.ensemble import Ensemble
-from cellpop._measure.measure_errors import MeasureError, doubt_of
+from cellpop._measure.measure_check import MeasureError
+from cellpop._measure.measure_errors import doubt_of
 from cellpop._measure.statistics import Moments, wilson
 from cellpop._methods import METHODS, PDE
 from cellpop._model.terms import changing

@@ -23,7 +23,7 @@ def evaluate_measures(
     `state` has shape (realisation, time, populations then fields, *sites), in the model's order.
     `boxes` is the same on a refined PDE's boxes, or else `state` itself. Measures read the boxes,
     so that a region has the edges that the laws saw, unless they pick out sites. One that is not
-    finite, such as a share of no cells, is NaN.
+    finite, such as a share of no cells, or that names a place with no site, is NaN.
     """
     wanted, grid = list(wanted), model.grid
     finest = boxes.shape[3] // grid.shape[0]
@@ -40,6 +40,8 @@ def evaluate_measures(
             known |= _sites_of_boxes(grid, refine)
             held = law({read: known[read] for read in law.names})
             values = np.where(np.isfinite(values), values, held)
+        if not all(test(grid.variables()).any() for test in _named_places(law, grid)):
+            values = values * np.nan
         shape = [sites * refine if reduction else 1 for sites in grid.shape]
         values = np.broadcast_to(values, (*state.shape[:2], *shape))
         with np.errstate(all="ignore"):
@@ -69,6 +71,11 @@ def _reduced(values: np.ndarray, reduction: str, grid: Grid, refine: int) -> np.
     return np.asarray(integral / whole if reduction == "mean" else integral)
 
 
+def _named_places(law: Formula, grid: Grid) -> list[Formula]:
+    """Return the parts of a formula that name a place, such as x == 1."""
+    return [test for test in tests_of_place(law, grid.axes) if next(test.parts())[0] == "=="]
+
+
 @lru_cache(maxsize=256)
 def _picks_sites(law: Formula, grid: Grid, refine: int) -> bool:
     """Return whether a formula names a place, as x == 1 does, or a region with a site but no box.
@@ -77,7 +84,7 @@ def _picks_sites(law: Formula, grid: Grid, refine: int) -> bool:
     """
     if not (tests := tests_of_place(law, grid.axes)):
         return False
-    if any(part[0] in ("==", "!=") for test in tests for part in test.parts()):
+    if _named_places(law, grid):
         return True
 
     def regions(refine: int) -> set[bytes]:

@@ -68,10 +68,14 @@ def needed_for(measures: dict[str, Measure], wanted: Iterable[str]) -> list[str]
     return [name for name in order if name in needed]
 
 
+def tests_in(law: Formula) -> list[Formula]:
+    """Return the comparisons and logical operations in a formula."""
+    return [Formula(part) for part in law.parts() if part[0] in _TESTS]
+
+
 def tests_of_place(law: Formula, axes: Iterable[str]) -> list[Formula]:
     """Return the comparisons in a formula that read nothing but coordinates."""
-    tests = (Formula(part) for part in law.parts() if part[0] in _TESTS)
-    return [test for test in tests if test.names and test.names <= set(axes)]
+    return [test for test in tests_in(law) if test.names and test.names <= set(axes)]
 
 
 def measure_warnings(spec: StudyFile, model: Model) -> Iterator[tuple[Key, str]]:

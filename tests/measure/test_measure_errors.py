@@ -145,10 +145,46 @@ def test_a_measure_that_picks_out_a_site_reads_that_site(tmp_path, refine):
     assert "measure_errors" not in found
 
 
-def test_a_place_that_is_no_site_gets_a_warning():
+def test_a_place_that_is_no_site_has_no_value_and_gets_a_warning(tmp_path):
     study = cellpop.load_study(CUT | {"measures": {"probe": {"max": "rho * (x == 1.1)"}}})
     with pytest.warns(cellpop.CellpopWarning, match=r"measures.probe: no site .* has \(?x == 1.1"):
         study.model()
+    assert tables(study, tmp_path)["measures"].value.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("formula", "size"),
+    [("rho * (x > 0.95) * (x < 1.05)", 0.1), ("acid < 0.195", 0.195), ("acid < 0.5", None)],
+)
+def test_a_region_that_two_grids_count_alike_is_checked_by_interpolation(tmp_path, formula, size):
+    study = CUT | {
+        "populations": {"cells": {"diffusion": 0, "initial": 1}},
+        "fields": {"acid": {"initial": 0, "production": "(x + 0.125) / 2"}},
+        "measures": {"amount": {"integral": formula}},
+    }
+    note = outputs(study, tmp_path)[0].result_note["amount"]
+    if size:
+        found = re.search(r"a size of 0.25, not about (\S+)", note)
+        assert float(found[1]) == pytest.approx(size, abs=0.008)
+    else:
+        assert not note
+
+
+def test_a_minimum_of_a_formula_that_passes_through_zero_is_judged_by_its_value(tmp_path):
+    study = CUT | {
+        "domain": {"x": [0, 2], "spacing": 0.02, "cross_section": 1e6},
+        "measures": {"least": {"min": "x - 1.005"}},
+    }
+    assert "measure_errors" not in outputs(study, tmp_path)[1]
+
+
+def test_a_power_of_a_sound_measure_is_judged_by_itself(tmp_path):
+    measures = {"length": {"integral": "x > 0"}, "volume": "length**3", "rest": "length - 2.1"}
+    domain = {"x": [0, 2], "spacing": 0.05, "cross_section": 1e6}
+    study = CUT | {"measures": measures, "domain": domain}
+    rows, _ = outputs(study, tmp_path)
+    assert f"volume is 8, but {2.025**3:.3g} on a finer grid" in rows.result_note["volume"]
+    assert list(rows.result_note[["length", "rest"]]) == ["", ""]
 
 
 def test_a_gap_between_methods_that_comes_from_reading_sites_is_put_down_to_that(tmp_path):
@@ -165,8 +201,8 @@ def test_a_gap_between_methods_that_comes_from_reading_sites_is_put_down_to_that
 
 def test_a_grid_error_that_costs_too_much_to_check_is_said_to_be_unchecked(tmp_path, monkeypatch):
     monkeypatch.setattr("cellpop._refinement.grids._MOST_SECONDS", 0)
-    rows, found = outputs(CUT, tmp_path / "capped")
-    assert rows.result_note["share"] == "the PDE's grid error is not checked"
+    rows, found = outputs(CUT | {"measures": {"peak": {"max": "rho"}}}, tmp_path / "capped")
+    assert rows.result_note["peak"] == "the PDE's grid error is not checked"
     assert "pde.reference: 2" in found["measure_errors"].measure_warning.item()
     rows, _ = outputs(CUT | {"pde": {"reference": 2}}, tmp_path / "lifted")
     assert rows.result_note["share"].endswith("on a finer grid")
@@ -287,3 +323,21 @@ def test_a_start_that_is_stated_or_has_no_tail_gets_no_warning(tmp_path, change)
     rows, found = outputs(TAIL | change, tmp_path)
     assert not any("whole cells" in text for text in found.get("warnings", {}).get("warning", []))
     assert not rows.result_note["all"]
+
+
+def test_a_fit_is_warned_of_the_tail_that_whole_cells_cut_off(tmp_path):
+    exact_start = {"pde": {"start": "exact"}, "time": {"save": [10, 15, 20, 25]}}
+    data = outputs(TAIL | exact_start, tmp_path)[1]["measures"]
+    data.rename(columns={"value": "all"})[["time", "all"]].to_csv(tmp_path / "all.csv", index=False)
+    study = {key: value for key, value in TAIL.items() if key != "time"} | {
+        "parameters": {"r": 0.8},
+        "populations": {"cells": TAIL["populations"]["cells"] | {"growth": "r * (1 - rho)"}},
+        "observations": {"file": "all.csv", "measure": "all"},
+        "fit": {"r": [0.1, 5]},
+    }
+    result = fit_point(cellpop.load_study(write_study(tmp_path, **study)), {})
+    assert result["estimates"]["r"][0] > 1.1
+    (warning,) = (text for text in result["warnings"] if "rounding the start" in text)
+    assert warning.endswith("set pde: {start: exact}")
+    mended = cellpop.load_study(write_study(tmp_path, **study, pde={"start": "exact"}))
+    assert fit_point(mended, {})["estimates"]["r"][0] == pytest.approx(1, rel=1e-3)

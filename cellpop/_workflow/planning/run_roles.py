@@ -41,9 +41,9 @@ def roles(study: Study) -> list[str]:
     checked = PDE.name in wanted and spec.pde.reference != 1
     if everything or checked:
         wanted.append("pde_check")
-    # Beside the IBM whole cells are the common start, and a fit checks its own.
+    # Beside the IBM whole cells are the common start.
     is_rounded = "start" not in spec.pde.model_fields_set and spec.ibm.start == ROUNDED
-    if checked and is_rounded and IBM.name not in wanted and not study.bounds:
+    if checked and is_rounded and IBM.name not in wanted:
         wanted.append("start_check")
     if checked:
         wanted.append("pde_limit")

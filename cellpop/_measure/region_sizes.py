@@ -1,0 +1,79 @@
+"""The error in the size of a measure's region, which is counted in whole boxes.
+
+Two grids can put an edge in the same wrong place, so a finer run need not show this error.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from cellpop._expressions.calculus import times
+from cellpop._expressions.formula import Formula
+from cellpop._measure.ensemble import Ensemble
+from cellpop._measure.measure_check import MeasureError
+from cellpop._measure.own_measures import evaluate_measures
+from cellpop._model.model import Model
+from cellpop._study.measures import Measure, tests_in
+
+_MOST_PARTS, _MOST_VALUES = 32, 2_000_000  # of a box's side, and of the interpolated state
+
+
+def region_errors(
+    pde: Ensemble, state: np.ndarray, boxes: np.ndarray, tolerance: float
+) -> list[MeasureError]:
+    """Return an entry for each of the PDE's measures with a region whose size is too far off.
+
+    `state` and `boxes` are the PDE's run, as for `evaluate_measures`.
+    """
+    found: dict[str, MeasureError] = {}
+    for name, region, counted, size in _region_sizes(pde.measures, pde.model, state, boxes):
+        if name not in found and abs(counted - size) > tolerance * size:
+            error = abs(counted - size) / max(counted, size)
+            enough = pde.model.pde.refine * 2 ** math.ceil(math.log2(max(2, error / tolerance)))
+            note = f"the PDE's boxes give {region} a size of {counted:.3g}, not about {size:.3g}"
+            warning = f"at the end, {note}; set pde.refine to {enough} or more"
+            found[name] = MeasureError(name, "region", [pde.method], error, warning, note)
+    return list(found.values())
+
+
+def _region_sizes(
+    measures: dict[str, Measure], model: Model, state: np.ndarray, boxes: np.ndarray
+) -> Iterator[tuple[str, Formula, float, float]]:
+    """Yield each integral's or mean's name, with one of its regions and two sizes of that.
+
+    The regions are where each of its comparisons holds, and where all do. The sizes are at the last
+    time: counted in the PDE's boxes, and in parts of them over which the state is interpolated.
+    """
+    regions: dict[str, tuple[str, Formula]] = {}
+    for name, (reduction, formula) in measures.items():
+        if reduction in ("integral", "mean") and (tests := tests_in(formula)):
+            every = Formula(reduce(times, (test.tree for test in tests)))
+            regions |= {f"{name} {test}": (name, test) for test in [every, *tests]}
+    parts = int((_MOST_VALUES / boxes[0, -1].size) ** (1 / len(model.grid.shape)))
+    if not regions or parts < 2:
+        return
+    wanted = measures | {key: Measure("integral", test) for key, (_, test) in regions.items()}
+    last, state, boxes = replace(model, times=model.times[-1:]), state[:, -1:], boxes[:, -1:]
+    counted, interpolated = (
+        evaluate_measures(wanted, regions, last, state, values)[0, 0].tolist()
+        for values in (boxes, _interpolated(model, boxes, min(parts, _MOST_PARTS)))
+    )
+    for (name, test), *sizes in zip(regions.values(), counted, interpolated, strict=True):
+        if all(map(math.isfinite, sizes)):
+            yield name, test, sizes[0], sizes[1]
+
+
+def _interpolated(model: Model, boxes: np.ndarray, parts: int) -> np.ndarray:
+    """Return (1, 1, row, *boxes) values interpolated linearly onto `parts` to each box's side."""
+    from scipy.ndimage import zoom
+
+    def finer(values: np.ndarray) -> np.ndarray:
+        return np.asarray(zoom(values, parts, order=1, mode="nearest", grid_mode=True))
+
+    # Boxes outside a shaped domain must have no weight.
+    mask = model.grid.mask(boxes.shape[3] // model.grid.shape[0]).astype(float)
+    weights = np.maximum(finer(mask), 1e-300)
+    return np.array([[[finer(row * mask) / weights for row in boxes[0, 0]]]])
