@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import cellpop
 from cellpop._fitting.fit import best_fit
 from cellpop._fitting.problem import Problem
 from cellpop._measure.sweep_point import measure_point
@@ -59,6 +60,12 @@ def tables(study, folder, **point):
                     )
                 )
     return {name: pd.concat(parts, ignore_index=True) for name, parts in found.items()}
+
+
+def outputs(study, folder, method="pde"):
+    """One method's rows of outputs.csv by their output, and all the tables of these keys."""
+    found = tables(cellpop.load_study(study), folder)
+    return found["outputs"].set_index(["method", "output"]).loc[method], found
 
 
 def fit_point(study, point, progress=lambda text: None):

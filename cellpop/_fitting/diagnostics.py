@@ -65,7 +65,7 @@ def diagnose(problem: Problem, best: Minimum) -> Diagnosis:
     if problem.unrounded:
         warnings += _with_whole_cells(problem, best, moved)
     else:
-        warnings += _with_unrounded_start(problem, best, moved)
+        warnings += _with_stated_start(problem, best, moved)
     estimates = {
         name: [float(f"{v[name]:.8g}") for v in (estimate, low, high)] for name in problem.names
     }
@@ -127,22 +127,27 @@ def _on_a_finer_grid(
             yield f"{name} depends on the sites, over which the model is averaged; {remedy}"
 
 
-def _with_unrounded_start(
+def _with_stated_start(
     problem: Problem, best: Minimum, moved: Callable[[np.ndarray], Point]
 ) -> Iterator[str]:
-    """Yield a warning for each estimate that makes up for rounding the start to whole cells."""
-    model = problem.model(best.unit)
-    if not (model.ibm.rounds_start and model.pde.start == "cells"):
-        return
-    is_measured = any(isinstance(one.initial, Sampled) for one in model.populations)
-    start, remedy = "start", "set pde: {start: exact}"
-    if is_measured or problem.method != PDE.name:
-        start = "measured start" if is_measured else start
+    """Yield a warning for each estimate that makes up for how the start is put on the grid."""
+    model, is_pde = problem.model(best.unit), problem.method == PDE.name
+    fault = "how the start is put on the grid ({} from its formula)"
+    if any(isinstance(one.initial, Sampled) for one in model.populations):
+        if not (model.ibm.rounds_start and model.pde.start == "cells"):
+            return
+        fault = "rounding the measured start to whole cells ({} without)"
         remedy = "set ibm: {start: random}, with which no method rounds it"
+    elif is_pde and model.pde.start == "exact":
+        remedy = "raise pde.refine, or put its edges midway between sites"
+    elif "start" in problem.study.spec.pde.model_fields_set and model.pde.start == "cells":
+        return
+    else:
+        unrounded = "pde: {start: exact}" if is_pde else "ibm: {start: random}"
+        remedy = f"set {unrounded}, and put any edge midway between sites"
     residuals = problem.residuals(best.unit, Variant(other_start=True))
     for name, value in moved(residuals).items() if residuals is not None else ():
-        cause = f"depends on rounding the {start} to whole cells (about {value:.4g} without)"
-        yield f"{name} {cause}; {remedy}"
+        yield f"{name} depends on {fault.format(f'about {value:.4g}')}; {remedy}"
 
 
 def _with_whole_cells(

@@ -16,6 +16,7 @@ from cellpop._model.start import initial_values
 from cellpop._solvers.pde.solver import lattice_limit
 from cellpop._solvers.simulate import Solver
 from cellpop._study.fit_setup import FIT_TOLERANCE, unknowns
+from cellpop._study.stated_start import with_stated_start
 from cellpop._study.study import Study, describe
 from cellpop._study.sweep import Point
 
@@ -26,7 +27,8 @@ class Variant(NamedTuple):
     """Another way to solve the model, which shows what an estimate owes to the usual one."""
 
     finer: int = 1  # times the study's `pde.refine`
-    other_start: bool = False  # from whole cells if the fit is unrounded, and the reverse
+    # From whole cells if the fit is unrounded, and otherwise from the start as it is stated.
+    other_start: bool = False
     sharp: bool = False  # with the value at each site's centre in place of the mean over its box
 
 
@@ -131,6 +133,9 @@ class Problem:
         Raises `CellpopError` if the model fails, or a prediction is not finite.
         """
         model, exact = self.model(unit, index).canonical(), self.unrounded != variant.other_start
+        if variant.other_start and exact:
+            refine = model.pde.refine if self.method == PDE.name else 1
+            model = with_stated_start(model.with_numerics(pde=replace(model.pde, refine=refine)))
         pde = replace(
             model.pde,
             start="exact" if exact else model.pde.start,

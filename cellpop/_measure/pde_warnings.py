@@ -74,7 +74,7 @@ def _grid_error(
 def _start_error(pde: Ensemble, exact: np.ndarray, tolerance: float) -> tuple[float, str]:
     """Return the PDE's distance from its run from the `exact` formula, and any warning.
 
-    Whole cells cut off the start's tail, which can set the speed of a pulled front.
+    Whole cells cut off a tail, which can set a pulled front's speed, and sites move an edge.
     """
     model, volumes = pde.model, pde.model.grid.volumes
     own, meant = (density[1:, :-1] * volumes for density in (pde.moments["density"].mean, exact))
@@ -83,8 +83,8 @@ def _start_error(pde: Ensemble, exact: np.ndarray, tolerance: float) -> tuple[fl
     size = float(errors[time, row])
     change = f"a change of {percent(size)} in {model.names[row]} at t = {model.times[time + 1]:g}"
     faults = " and ".join(filter(None, [change * (size > tolerance), _wrong_speed(pde, exact)]))
-    warning = f"starting from whole cells, and not the formula, gives {faults}; {START_ADVICE}"
-    return size, warning if faults else ""
+    cause = "starting from whole cells on the sites, and not the formula,"
+    return size, f"{cause} gives {faults}; {START_ADVICE}" if faults else ""
 
 
 def _wrong_speed(pde: Ensemble, better: np.ndarray) -> str:

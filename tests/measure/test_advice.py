@@ -132,7 +132,9 @@ def test_the_advised_reference_passes_the_cap(answer, monkeypatch):
 
 def test_the_advised_refine_ends_the_warning(tables):
     keys = answer_case("coarse_voxels").document.data | {"methods": ["pde"]}
-    (message,) = tables(cellpop.load_study(keys))["warnings"]["warning"]
+    (message,) = tables(cellpop.load_study(keys | {"pde": {"start": "cells"}}))["warnings"][
+        "warning"
+    ]
     refine = int(re.search(r"pde.refine to (\d+)", message)[1])
     found = tables(cellpop.load_study(keys | {"pde": {"refine": refine, "start": "cells"}}))
     assert "warnings" not in found

@@ -6,7 +6,7 @@ from contextlib import chdir
 
 import numpy as np
 import pytest
-from measuring import fit_point, tables
+from measuring import fit_point, outputs, tables
 from support import write_study
 
 import cellpop
@@ -80,11 +80,6 @@ CUT = {
     "measures": {"treated": {"integral": "rho * (x > 1)"}, "share": "treated / 2"},
     "methods": ["pde"],
 }
-
-
-def outputs(study, folder, method="pde"):
-    found = tables(cellpop.load_study(study), folder)
-    return found["outputs"].set_index(["method", "output"]).loc[method], found
 
 
 @pytest.mark.parametrize("methods", [["pde"], ["ibm", "pde"]])
@@ -290,54 +285,3 @@ def test_a_measure_of_next_to_no_cells_is_not_judged(tmp_path):
         "methods": ["pde"],
     }
     assert list(outputs(study, tmp_path)[1]["measure_errors"].checked_measure) == ["near"]
-
-
-# A pulled front from a tail exp(-λ x) moves at λ + 1 / λ, and from a compact start at 2.
-TAIL = {
-    "domain": {"x": [0, 130], "spacing": 0.25, "cross_section": 1e4},
-    "time": {"save": {"every": 5, "until": 40}},
-    "populations": {"cells": {"diffusion": 1, "growth": "1 - rho", "initial": "exp(-0.5 * x)"}},
-    "measures": {"all": {"integral": "rho"}},
-    "methods": ["pde"],
-}
-
-
-def test_a_pde_alone_is_warned_of_the_tail_that_whole_cells_cut_off(tmp_path):
-    rows, found = outputs(TAIL, tmp_path)
-    (warning,) = (text for text in found["warnings"].warning if "whole cells" in text)
-    own, meant = map(float, re.search(r"a speed of (\S+) in place of (\S+) ", warning).groups())
-    assert (own, meant) == pytest.approx((2, 2.5), rel=0.02)
-    assert "from the start's formula" in rows.result_note["all"]
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"pde": {"start": "cells"}},
-        {"pde": {"start": "exact"}},
-        {"ibm": {"start": "random"}},
-        {"populations": {"cells": {"diffusion": 1, "growth": "1 - rho", "initial": "exp(-x**2)"}}},
-    ],
-)
-def test_a_start_that_is_stated_or_has_no_tail_gets_no_warning(tmp_path, change):
-    rows, found = outputs(TAIL | change, tmp_path)
-    assert not any("whole cells" in text for text in found.get("warnings", {}).get("warning", []))
-    assert not rows.result_note["all"]
-
-
-def test_a_fit_is_warned_of_the_tail_that_whole_cells_cut_off(tmp_path):
-    exact_start = {"pde": {"start": "exact"}, "time": {"save": [10, 15, 20, 25]}}
-    data = outputs(TAIL | exact_start, tmp_path)[1]["measures"]
-    data.rename(columns={"value": "all"})[["time", "all"]].to_csv(tmp_path / "all.csv", index=False)
-    study = {key: value for key, value in TAIL.items() if key != "time"} | {
-        "parameters": {"r": 0.8},
-        "populations": {"cells": TAIL["populations"]["cells"] | {"growth": "r * (1 - rho)"}},
-        "observations": {"file": "all.csv", "measure": "all"},
-        "fit": {"r": [0.1, 5]},
-    }
-    result = fit_point(cellpop.load_study(write_study(tmp_path, **study)), {})
-    assert result["estimates"]["r"][0] > 1.1
-    (warning,) = (text for text in result["warnings"] if "rounding the start" in text)
-    assert warning.endswith("set pde: {start: exact}")
-    mended = cellpop.load_study(write_study(tmp_path, **study, pde={"start": "exact"}))
-    assert fit_point(mended, {})["estimates"]["r"][0] == pytest.approx(1, rel=1e-3)

@@ -14,11 +14,12 @@ other roles measure those methods' numerical errors:
 
 from dataclasses import replace
 
-from cellpop._config.schema import ROUNDED, TOLERANCE
+from cellpop._config.schema import TOLERANCE
 from cellpop._methods import IBM, METHODS, PDE, USUAL, method_of
 from cellpop._model.model import Model
 from cellpop._storage.run_folders import folder_name
 from cellpop._study.model_builder import reference_factor
+from cellpop._study.stated_start import with_stated_start
 from cellpop._study.study import Study
 
 # These roles are kept under checks/, and one that fails does not fail the workflow.
@@ -42,8 +43,7 @@ def roles(study: Study) -> list[str]:
     if everything or checked:
         wanted.append("pde_check")
     # Beside the IBM whole cells are the common start.
-    is_rounded = "start" not in spec.pde.model_fields_set and spec.ibm.start == ROUNDED
-    if checked and is_rounded and IBM.name not in wanted:
+    if checked and "start" not in spec.pde.model_fields_set and IBM.name not in wanted:
         wanted.append("start_check")
     if checked:
         wanted.append("pde_limit")
@@ -65,7 +65,7 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     if role == "pde_check":
         return model.with_tight_pde().saving_boxes()
     if role == "start_check":
-        return model.with_numerics(pde=replace(model.pde, start="exact")).saving_boxes()
+        return with_stated_start(model).saving_boxes()
     pde = replace(model.pde, tolerance=min(model.pde.tolerance, TOLERANCE))
     if role == "pde_limit":
         aim, reference = _AIM * study.spec.report.tolerance, reference_factor(study.spec)
