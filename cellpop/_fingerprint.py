@@ -30,9 +30,9 @@ _ONLY_FOR = {
     "pde": ("pde",),
 }
 # The packages behind a fit, and those behind a study's tables.
-FITTING = (*_MODEL, *KERNELS, "_config", "_data", "_study", "_measure", "_fitting")
+FITTING = (*_MODEL, *KERNELS, "_config", "_data", "_study", "_refinement", "_measure", "_fitting")
 NUMERICS = (
-    *(*FITTING, "_storage", "_theory", "_refinement", "_sweeps"),
+    *(*FITTING, "_storage", "_theory", "_sweeps"),
     *("_workflow/planning", "_workflow/jobs"),
 )
 _NOT_CODE = ("annotation", "returns", "type_comment", "kind", "ctx")

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellpop._analysis.cost import CostEstimator
+from cellpop._analysis.ranges import ModelRanges
 from cellpop._fitting.confidence_intervals import IntervalWidths, interval_widths
 from cellpop._fitting.optimise import Minimum
 from cellpop._fitting.problem import Problem, Variant, lost_to_rounding
 from cellpop._fitting.staircase import stepped
 from cellpop._methods import PDE
 from cellpop._model.start import Sampled
+from cellpop._refinement.grids import grids
 from cellpop._study.sweep import Point
 
 _CORRELATED = 0.98
@@ -109,18 +112,22 @@ def _on_a_finer_grid(
     This solves the model again. `moved` takes other residuals, and returns the new value of each
     estimate that they would shift appreciably.
     """
-    if (residuals := problem.residuals(best.unit, Variant(finer=2))) is None:
-        yield f"the estimates could not be checked on a grid twice as fine: {problem.failure}"
+    model = problem.model(best.unit)
+    *_, (finest, _) = grids(model, CostEstimator(ModelRanges(model)))
+    factor = min(model.checking_factor, max(2, finest.pde.refine // model.pde.refine))
+    as_fine = "twice as fine" if factor == 2 else f"{factor} times as fine"
+    if (residuals := problem.residuals(best.unit, Variant(finer=factor))) is None:
+        yield f"the estimates could not be checked on a grid {as_fine}: {problem.failure}"
         return
     for name, finer in moved(residuals).items():
-        yield f"{name} depends on the grid ({finer:.4g} on one twice as fine); raise pde.refine"
+        yield f"{name} depends on the grid ({finer:.4g} on one {as_fine}); raise pde.refine"
     # Results are averaged back onto the sites, which no finer grid of the PDE undoes.
     at_points = all(
         s.data.quantity == "density" and not s.data.widths
         for sources in problem.sources
         for s in sources
     )
-    if at_points and (model := problem.model(best.unit)).pde.refine > 1 and not model.bins:
+    if at_points and model.pde.refine > 1 and not model.bins:
         sharp = problem.residuals(best.unit, Variant(sharp=True))
         for name in moved(sharp) if sharp is not None else ():
             remedy = "halve domain.spacing, or if the data are means over bins, give their 'bin'"

@@ -68,9 +68,10 @@ class MeasureCheck:
         model = self.ensemble.model
         own, finer = model.pde.refine, self.boxes.shape[3] // model.grid.shape[0]
         if finer > own:
-            # It shows this share of a first-order error, and the advice hopes for second order.
+            # It shows this share of a first-order error. With no edge, the advice hopes for more.
+            order = 1 if model.checking_factor > 2 else 2
             for error in self.errors([PDE.name], "set pde.refine to", seen=1 - own / finer):
-                factor = min(math.sqrt(error.size / self.tolerance), _MOST_ADVISED)
+                factor = min((error.size / self.tolerance) ** (1 / order), _MOST_ADVISED)
                 enough = own * 2 ** math.ceil(math.log2(factor))
                 yield error._replace(warning=f"{error.warning} {enough} or more")
         elif self.judged:

@@ -13,7 +13,7 @@ from cellpop._refinement.convergence import Convergence
 from cellpop._refinement.resolution import REFERENCE_ADVICE
 from cellpop._storage.result_chunks import ResultChunk
 
-START_ADVICE = "set pde.start to exact, or to cells if that is meant"
+START_ADVICE = "set pde.start to exact, with a larger pde.refine for an edge, or state it as cells"
 _UNSURE = 0.02  # an error of the finest grid at which it cannot vouch for the study's own
 _SPEED_ERROR = 0.02  # a large colony dilutes the L1 error at its front, so speeds are judged too
 

@@ -178,7 +178,7 @@ class PdeSettings:
     # factor by which it may refine whatever the cost.
     aim: float = 0.0
     reference: int = 1
-    boxes_at: int = 0  # of that run too: the refinement of the grid whose boxes it saves, if any
+    boxes_at: int = 0  # of that run too: the refinement up to which it saves its last grid's boxes
     saves_boxes: bool = field(default=False, compare=False)  # see `Model.saving_boxes`
 
 
@@ -287,10 +287,23 @@ class Model:
 
     @property
     def formulas(self) -> list[Formula]:
-        """All formulas that the PDE evaluates on its boxes: terms, events and an exact start."""
-        starts = [member.initial for member in self.members if isinstance(member.initial, Formula)]
-        laws = [law for _, law in (*self.laws(), *self.event_laws())]
-        return laws + starts * (self.pde.start == "exact")
+        """All formulas that the PDE evaluates on its boxes: terms, events and starts.
+
+        A population's start is among them only if it is exact.
+        """
+        started = self.members if self.pde.start == "exact" else self.fields
+        starts = [member.initial for member in started if isinstance(member.initial, Formula)]
+        return [law for _, law in (*self.laws(), *self.event_laws())] + starts
+
+    @property
+    def checking_factor(self) -> int:
+        """How many times finer the grid is on which a measure or a fit is checked.
+
+        A grid twice as fine often leaves an edge such as x < 1 where it was. Along one axis nothing
+        averages that error out, and a much finer grid is cheap.
+        """
+        has_edges = any(law.jumps_with(set(self.grid.axes)) for law in self.formulas)
+        return 16 if has_edges and len(self.grid.shape) == 1 else 2
 
     @property
     def has_clock(self) -> bool:

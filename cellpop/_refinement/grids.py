@@ -21,7 +21,7 @@ def _refined(model: Model, factor: int) -> Model:
     pde = model.pde
     tolerance = pde.tolerance * min(1, 4 / factor)
     finer = model.with_numerics(pde=PdeSettings(pde.refine * factor, pde.start, tolerance))
-    return finer.saving_boxes() if finer.pde.refine == pde.boxes_at else finer
+    return finer.saving_boxes() if pde.refine < finer.pde.refine <= pde.boxes_at else finer
 
 
 def grids(model: Model, estimator: CostEstimator) -> Iterator[tuple[Model, Cost]]:

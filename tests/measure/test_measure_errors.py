@@ -175,10 +175,10 @@ def test_a_minimum_of_a_formula_that_passes_through_zero_is_judged_by_its_value(
 
 def test_a_power_of_a_sound_measure_is_judged_by_itself(tmp_path):
     measures = {"length": {"integral": "x > 0"}, "volume": "length**3", "rest": "length - 2.1"}
-    domain = {"x": [0, 2], "spacing": 0.05, "cross_section": 1e6}
+    domain = {"x": [0, 2], "spacing": 0.08, "cross_section": 1e6}
     study = CUT | {"measures": measures, "domain": domain}
     rows, _ = outputs(study, tmp_path)
-    assert f"volume is 8, but {2.025**3:.3g} on a finer grid" in rows.result_note["volume"]
+    assert f"volume is 8, but {2.04**3:.3g} on a finer grid" in rows.result_note["volume"]
     assert list(rows.result_note[["length", "rest"]]) == ["", ""]
 
 

@@ -117,3 +117,30 @@ def test_a_fit_is_warned_of_an_edge_that_the_sites_move(tmp_path, method, keys):
     (warning,) = (text for text in result["warnings"] if "how the start" in text)
     assert result["estimates"]["r"][0] > 0.53
     assert float(re.search(r"about (\S+) from", warning)[1]) == pytest.approx(0.5, abs=0.01)
+
+
+# Grids of 1 and 2 boxes to a site both give this dose a width of 0.5.
+BOLUS = {
+    "parameters": {"k": 1},
+    "domain": {"x": [-2.875, 2.875], "spacing": 0.25, "cross_section": 1e6},
+    "populations": {"cells": {"diffusion": 0, "initial": 1}},
+    "fields": {"drug": {"initial": "abs(x) < 0.3", "diffusion": 0.1, "consumption": "k * drug"}},
+    "measures": {"dose": {"integral": "drug"}},
+    "methods": ["pde"],
+}
+
+
+def test_an_edge_that_two_grids_place_alike_is_seen_in_a_measure(tmp_path):
+    note = outputs(BOLUS | {"time": {"save": [1]}}, tmp_path)[0].result_note["dose"]
+    finer = float(re.search(r"but (\S+) on a finer grid", note)[1])
+    assert finer == pytest.approx(0.6 / math.e, rel=0.02)
+
+
+def test_an_edge_that_two_grids_place_alike_is_seen_in_a_fit(tmp_path):
+    rows = [f"{t},{0.6 * math.exp(-t)}" for t in (1, 1.5, 2, 2.5)]
+    (tmp_path / "dose.csv").write_text("\n".join(["time,dose", *rows]))
+    keys = {"observations": {"file": "dose.csv", "measure": "dose"}, "fit": {"k": [0.1, 5]}}
+    result = fit_point(cellpop.load_study(write_study(tmp_path, **BOLUS, **keys)), {})
+    (warning,) = (text for text in result["warnings"] if "depends on the grid" in text)
+    assert result["estimates"]["k"][0] < 0.9
+    assert float(re.search(r"\((\S+) on one 16", warning)[1]) == pytest.approx(1, abs=0.03)

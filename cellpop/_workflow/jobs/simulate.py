@@ -112,13 +112,13 @@ def refine(
     `folder`.
     """
     model = model.canonical()
-    boxes: list[np.ndarray] = []  # of the one grid that saves them
+    boxes: list[np.ndarray] = []  # of the finest grid that saves them
 
     def solve(grid: Model) -> np.ndarray:
         stored = RunFolder(results / folder_for(PDE.name, grid))
         if grid.pde.saves_boxes or not stored.spans():
             solved = Solver(grid, PDE.name, threads).realise(0, 0, lambda _: report(0.5))
-            boxes.extend(solved.details)
+            boxes[:] = solved.details or boxes
             return solved.saved
         (run,) = stream(stored, 1, grid)
         return np.asarray(run[0])

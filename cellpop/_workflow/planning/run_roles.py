@@ -9,7 +9,7 @@ other roles measure those methods' numerical errors:
 - `pde_check`: the PDE with much shorter time steps.
 - `start_check`: the PDE from the exact formula, if it has whole cells by default and no IBM.
 - `pde_limit`: the PDE on ever finer grids, until it converges. Measures are checked on the boxes of
-  `pde_reference`, so where there is none, this also saves those of its second grid.
+  `pde_reference`, so where there is none, this also saves those of one of its grids.
 """
 
 from dataclasses import replace
@@ -69,7 +69,8 @@ def model_for(role: str, model: Model, step: float, study: Study) -> Model:
     pde = replace(model.pde, tolerance=min(model.pde.tolerance, TOLERANCE))
     if role == "pde_limit":
         aim, reference = _AIM * study.spec.report.tolerance, reference_factor(study.spec)
-        boxes_at = 0 if study.spec.well_mixed or "pde_reference" in roles(study) else 2 * pde.refine
+        has_no_use = study.spec.well_mixed or "pde_reference" in roles(study)
+        boxes_at = 0 if has_no_use else model.checking_factor * pde.refine
         return model.with_numerics(
             pde=replace(pde, aim=aim, reference=reference, boxes_at=boxes_at)
         )
