@@ -11,7 +11,7 @@ import numpy as np
 from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.measure_check import MeasureCheck, MeasureError
 from cellpop._measure.pde_warnings import START_ADVICE
-from cellpop._measure.region_sizes import region_errors
+from cellpop._measure.region_sizes import region_errors, unchecked_edges
 from cellpop._methods import IBM, MEAN_FIELD, METHODS, PDE
 from cellpop._storage.run_files import stream
 from cellpop._storage.run_folders import RunFolder
@@ -74,7 +74,9 @@ def _of_the_pde(
     (state,), flagged = stream(folders[PDE.name], 1, model), set()
     finer = "pde_reference" if "pde_reference" in checks else "pde_limit"
     if finer in checks and model.grid.size > 1:
-        for error in against(finer, "on a finer grid", is_finer=True).grid_errors():
+        check = against(finer, "on a finer grid", is_finer=True)
+        yield from unchecked_edges(pde, check.state, check.boxes, tolerance)
+        for error in check.grid_errors():
             flagged |= {error.measure} if error.note else set()
             # The finer grid has shorter steps too, so it is blamed only if those fall short.
             yield from [error] if of_steps.get(error.measure, 0) <= error.size / 2 else ()

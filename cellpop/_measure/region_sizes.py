@@ -16,7 +16,7 @@ from cellpop._measure.ensemble import Ensemble
 from cellpop._measure.measure_check import MeasureError
 from cellpop._measure.own_measures import evaluate_measures
 from cellpop._model.model import Model
-from cellpop._study.measures import Measure, tests_in
+from cellpop._study.measures import Measure, tests_in, tests_of_place
 
 _MOST_PARTS, _MOST_VALUES = 32, 2_000_000  # of a box's side, and of the interpolated state
 
@@ -37,6 +37,26 @@ def region_errors(
             warning = f"at the end, {note}; set pde.refine to {enough} or more"
             found[name] = MeasureError(name, "region", [pde.method], error, warning, note)
     return list(found.values())
+
+
+def unchecked_edges(
+    pde: Ensemble, state: np.ndarray, boxes: np.ndarray, tolerance: float
+) -> Iterator[MeasureError]:
+    """Yield a doubt of all measures if the finer run misplaces an edge in the model's formulas.
+
+    `state` and `boxes` are that run's. It cannot show an error that it shares.
+    """
+    model = pde.model
+    tests = (test for law in model.formulas for test in tests_of_place(law, model.grid.axes))
+    edges = {str(test): Measure("integral", test) for test in tests}
+    for _, region, counted, size in _region_sizes(edges, model, state, boxes):
+        if abs(counted - size) > tolerance * size:
+            note = (
+                f"even on a finer grid, {region} has a size of {counted:.3g}, not about {size:.3g}"
+            )
+            warning = f"{note}; put its edges midway between sites, or raise pde.refine"
+            yield MeasureError("", "edge", [pde.method], 0, warning, note)
+            return
 
 
 def _region_sizes(

@@ -297,13 +297,11 @@ class Model:
 
     @property
     def checking_factor(self) -> int:
-        """How many times finer the grid is on which a measure or a fit is checked.
+        """How many times finer a grid should be, if affordable, to check a measure or a fit.
 
-        A grid twice as fine often leaves an edge such as x < 1 where it was. Along one axis nothing
-        averages that error out, and a much finer grid is cheap.
+        One twice as fine often leaves an edge such as x < 1 where it was.
         """
-        has_edges = any(law.jumps_with(set(self.grid.axes)) for law in self.formulas)
-        return 16 if has_edges and len(self.grid.shape) == 1 else 2
+        return 16 if any(law.jumps_with(set(self.grid.axes)) for law in self.formulas) else 2
 
     @property
     def has_clock(self) -> bool:

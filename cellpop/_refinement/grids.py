@@ -8,6 +8,7 @@ from cellpop._model.model import Model, PdeSettings
 
 # A grid beyond those that the study asks for is passed over if it is estimated to need more.
 _MOST_SECONDS, _MOST_MEGABYTES, _MOST_FACTOR = 10, 1000, 128
+_MOST_SAVED = 2_000_000  # values on the boxes of a grid that is over twice as fine
 _USUAL_GRIDS = 4
 _QUICK_SECONDS = 0.2
 
@@ -21,7 +22,9 @@ def _refined(model: Model, factor: int) -> Model:
     pde = model.pde
     tolerance = pde.tolerance * min(1, 4 / factor)
     finer = model.with_numerics(pde=PdeSettings(pde.refine * factor, pde.start, tolerance))
-    return finer.saving_boxes() if pde.refine < finer.pde.refine <= pde.boxes_at else finer
+    is_wanted = pde.refine < finer.pde.refine <= pde.boxes_at
+    is_small = factor == 2 or finer.box_values <= _MOST_SAVED
+    return finer.saving_boxes() if is_wanted and is_small else finer
 
 
 def grids(model: Model, estimator: CostEstimator) -> Iterator[tuple[Model, Cost]]:

@@ -95,6 +95,6 @@ def _of_thresholds(study: Study, thresholds: list[dict[str, Any]]) -> Iterator[s
         others = dict(list(study.points[first["point"]].items())[1:])
         yield (
             f"{study.document.place(('threshold',))}: {len(lacking):,} of {len(thresholds):,} "
-            f"search(es) found no single, sure crossing. For {first['method']}{at_point(others)}: "
-            f"{first['threshold_note']}"
+            f"search(es) found no single crossing, or a doubtful one. "
+            f"For {first['method']}{at_point(others)}: {first['threshold_note']}"
         )

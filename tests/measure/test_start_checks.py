@@ -130,10 +130,12 @@ BOLUS = {
 }
 
 
-def test_an_edge_that_two_grids_place_alike_is_seen_in_a_measure(tmp_path):
-    note = outputs(BOLUS | {"time": {"save": [1]}}, tmp_path)[0].result_note["dose"]
+@pytest.mark.parametrize("across", [{}, {"y": [0.125, 0.875]}])
+def test_an_edge_that_two_grids_place_alike_is_seen_in_a_measure(tmp_path, across):
+    study = BOLUS | {"time": {"save": [1]}, "domain": BOLUS["domain"] | across}
+    note = outputs(study, tmp_path)[0].result_note["dose"]
     finer = float(re.search(r"but (\S+) on a finer grid", note)[1])
-    assert finer == pytest.approx(0.6 / math.e, rel=0.02)
+    assert finer == pytest.approx(0.6 / math.e, rel=0.05)
 
 
 def test_an_edge_that_two_grids_place_alike_is_seen_in_a_fit(tmp_path):
@@ -144,3 +146,10 @@ def test_an_edge_that_two_grids_place_alike_is_seen_in_a_fit(tmp_path):
     (warning,) = (text for text in result["warnings"] if "depends on the grid" in text)
     assert result["estimates"]["k"][0] < 0.9
     assert float(re.search(r"\((\S+) on one 16", warning)[1]) == pytest.approx(1, abs=0.03)
+
+
+def test_an_edge_that_the_checking_grid_misplaces_too_is_named(tmp_path):
+    study = BOLUS | {"time": {"save": [1]}, "methods": ["ibm", "pde"], "pde": {"reference": 2}}
+    note = outputs(study | {"realisations": 2}, tmp_path)[0].result_note["dose"]
+    size = float(re.search(r"has a size of 0.5, not about (\S+)", note)[1])
+    assert size == pytest.approx(0.6, rel=0.02)

@@ -159,6 +159,6 @@ def test_each_point_of_another_sweep_has_its_own_threshold():
     assert found == pytest.approx([4, 2, math.nan], nan_ok=True)
     assert [point for point, _ in last["trials"][:27]] == study.points
     assert (
-        "1 of 3 search(es) found no single, sure crossing. For pde (at b = 0.1)"
+        "1 of 3 search(es) found no single crossing, or a doubtful one. For pde (at b = 0.1)"
         in last["warnings"][0]
     )

@@ -142,7 +142,7 @@ def test_an_exact_threshold_under_names_that_the_tables_use(tmp_path):
             "sweep": {"value": [0.5, 2], "measure": [1]},
         },
     )
-    assert "1 of 2 search(es) found no single, sure crossing" in project.run()
+    assert "1 of 2 search(es) found no single crossing, or a doubtful one" in project.run()
     found = project.table("thresholds")
     assert list(found.crossings) == ["none", "one"]
     assert found.threshold[1] == pytest.approx(math.log(20) / 2, rel=1e-3)
