@@ -47,6 +47,8 @@ def unchecked_edges(
     `state` and `boxes` are that run's. It cannot show an error that it shares.
     """
     model = pde.model
+    if boxes.shape[3] <= model.grid.shape[0] * model.pde.refine:
+        return  # there is no finer run, which has a warning of its own
     tests = (test for law in model.formulas for test in tests_of_place(law, model.grid.axes))
     edges = {str(test): Measure("integral", test) for test in tests}
     for _, region, counted, size in _region_sizes(edges, model, state, boxes):
@@ -70,8 +72,10 @@ def _region_sizes(
     regions: dict[str, tuple[str, Formula]] = {}
     for name, (reduction, formula) in measures.items():
         if reduction in ("integral", "mean") and (tests := tests_in(formula)):
-            every = Formula(reduce(times, (test.tree for test in tests)))
-            regions |= {f"{name} {test}": (name, test) for test in [every, *tests]}
+            inner = {part for test in tests for part in tests_in(test)[1:]}
+            outer = [test for test in tests if test not in inner]
+            every = Formula(reduce(times, (test.tree for test in outer)))
+            regions |= {f"{name} {test}": (name, test) for test in [every, *outer]}
     parts = int((_MOST_VALUES / boxes[0, -1].size) ** (1 / len(model.grid.shape)))
     if not regions or parts < 2:
         return
