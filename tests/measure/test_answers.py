@@ -65,7 +65,8 @@ def test_a_pde_that_may_not_be_refined_gives_no_yes(answer):
 )
 def test_a_pde_alone_is_warned_of(found, name, message):
     tables = found(name, methods=["pde"])
-    assert message in tables["warnings"]["warning"].item()
+    (warning,) = (text for text in tables["warnings"]["warning"] if "PDE's" in text)
+    assert message in warning
     assert tables["answers"]["answer"].item() == "unclear"
 
 
