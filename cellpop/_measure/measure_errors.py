@@ -71,9 +71,13 @@ def _of_the_pde(
             yield error
     if "start_check" in checks:
         yield from against("start_check", "from the start's formula").errors(doubted, START_ADVICE)
-    (state,), flagged = stream(folders[PDE.name], 1, model), set()
     finer = "pde_reference" if "pde_reference" in checks else "pde_limit"
-    if finer in checks and model.grid.size > 1:
+    has_finer = finer in checks and model.grid.size > 1
+    others = [name for name in METHODS if name in ensembles.keys() - doubted and refine > 1]
+    if not (has_finer or others):
+        return
+    (state,), flagged = stream(folders[PDE.name], 1, model), set()
+    if has_finer:
         check = against(finer, "on a finer grid", is_finer=True)
         yield from unchecked_edges(pde, check.state, check.boxes, tolerance)
         for error in check.grid_errors():
@@ -83,7 +87,7 @@ def _of_the_pde(
         (boxes,) = stream(folders[PDE.name], 1, model, boxes=True) if refine > 1 else [state]
         by_region = region_errors(pde, state, boxes, tolerance)
         yield from (error for error in by_region if error.measure not in flagged)
-    if refine > 1 and (others := [name for name in METHODS if name in ensembles.keys() - doubted]):
+    if others:
         check = MeasureCheck(
             pde, "on the sites, where other methods are read", state, state, tolerance
         )

@@ -29,8 +29,8 @@ def region_errors(
     `state` and `boxes` are the PDE's run, as for `evaluate_measures`.
     """
     found: dict[str, MeasureError] = {}
-    for name, region, counted, size in _region_sizes(pde.measures, pde.model, state, boxes):
-        if name not in found and abs(counted - size) > tolerance * size:
+    for name, region, counted, size in _missized(pde.measures, pde.model, state, boxes, tolerance):
+        if name not in found:
             error = abs(counted - size) / max(counted, size)
             enough = pde.model.pde.refine * 2 ** math.ceil(math.log2(max(2, error / tolerance)))
             note = f"the PDE's boxes give {region} a size of {counted:.3g}, not about {size:.3g}"
@@ -51,20 +51,21 @@ def unchecked_edges(
         return  # there is no finer run, which has a warning of its own
     tests = (test for law in model.formulas for test in tests_of_place(law, model.grid.axes))
     edges = {str(test): Measure("integral", test) for test in tests}
-    for _, region, counted, size in _region_sizes(edges, model, state, boxes):
-        if abs(counted - size) > tolerance * size:
-            note = (
-                f"even on a finer grid, {region} has a size of {counted:.3g}, not about {size:.3g}"
-            )
-            warning = f"{note}; put its edges midway between sites, or raise pde.refine"
-            yield MeasureError("", "edge", [pde.method], 0, warning, note)
-            return
+    if first := next(_missized(edges, model, state, boxes, tolerance), None):
+        _, region, counted, size = first
+        note = f"even on a finer grid, {region} has a size of {counted:.3g}, not about {size:.3g}"
+        warning = f"{note}; put its edges midway between sites, or raise pde.refine"
+        yield MeasureError("", "edge", [pde.method], 0, warning, note)
 
 
-def _region_sizes(
-    measures: dict[str, Measure], model: Model, state: np.ndarray, boxes: np.ndarray
+def _missized(
+    measures: dict[str, Measure],
+    model: Model,
+    state: np.ndarray,
+    boxes: np.ndarray,
+    tolerance: float,
 ) -> Iterator[tuple[str, Formula, float, float]]:
-    """Yield each integral's or mean's name, with one of its regions and two sizes of that.
+    """Yield an integral's or mean's name, a region of it and two sizes, if those differ too much.
 
     The regions are where each of its comparisons holds, and where all do. The sizes are at the last
     time: counted in the PDE's boxes, and in parts of them over which the state is interpolated.
@@ -85,9 +86,9 @@ def _region_sizes(
         evaluate_measures(wanted, regions, last, state, values)[0, 0].tolist()
         for values in (boxes, _interpolated(model, boxes, min(parts, _MOST_PARTS)))
     )
-    for (name, test), *sizes in zip(regions.values(), counted, interpolated, strict=True):
-        if all(map(math.isfinite, sizes)):
-            yield name, test, sizes[0], sizes[1]
+    for (name, test), own, size in zip(regions.values(), counted, interpolated, strict=True):
+        if abs(own - size) > tolerance * size:  # false if either is missing
+            yield name, test, own, size
 
 
 def _interpolated(model: Model, boxes: np.ndarray, parts: int) -> np.ndarray:

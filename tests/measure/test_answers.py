@@ -64,9 +64,10 @@ def test_a_pde_that_may_not_be_refined_gives_no_yes(answer):
     ],
 )
 def test_a_pde_alone_is_warned_of(found, name, message):
-    tables = found(name, methods=["pde"])
-    (warning,) = (text for text in tables["warnings"]["warning"] if "PDE's" in text)
-    assert message in warning
+    # The pinned front starts with an edge on a site, which has its own warning unless it is meant.
+    stated = {"pde": {"start": "cells"}} if name == "pinned_front" else {}
+    tables = found(name, methods=["pde"], **stated)
+    assert message in tables["warnings"]["warning"].item()
     assert tables["answers"]["answer"].item() == "unclear"
 
 
